@@ -1,4 +1,4 @@
-"""The real cohorts on which the benchmarks plant effects."""
+"""The real cohorts that the benchmarks use."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,27 +22,30 @@ class Population:
     group: Floats
 
 
-def _population(name: str, **changes: object) -> Population:
+def _cohort(name: str, **changes: object) -> Cohort:
     config = read_yaml(Path(__file__).parents[1] / f"config/{name}.yaml") | changes
-    cohort = assemble(Analysis.model_validate(config))
+    return assemble(Analysis.model_validate(config))
+
+
+def _population(cohort: Cohort) -> Population:
     y = pd.DataFrame(cohort.y)
     y = y.loc[:, (y == 0).mean() < 0.4].dropna()  # a pile of zeros has no fold change
     return Population(y.to_numpy(), cohort.design.z[y.index], cohort.design.exposure[y.index])
 
 
-def milieu_interieur(folder: Path) -> Population:
+def whole_milieu_interieur(folder: Path, **changes: object) -> Cohort:
     files = folder / "milieu-interieur"
-    return _population(
-        "milieu-interieur",
-        table=files / "proportions.csv",
-        metadata=files / "donors.csv",
-        covariates="Age + Sex",
-    )
+    tables = {"table": files / "proportions.csv", "metadata": files / "donors.csv"}
+    return _cohort("milieu-interieur", **tables, **changes)
+
+
+def milieu_interieur(folder: Path) -> Population:
+    return _population(whole_milieu_interieur(folder, covariates="Age + Sex"))
 
 
 def impact(folder: Path) -> Population:
     (table,) = (folder / "impact").glob("*.xlsx")
-    return _population("impact", table=table, covariates="Age + sex")
+    return _population(_cohort("impact", table=table, covariates="Age + sex"))
 
 
 def me_cfs(folder: Path) -> Cohort:

@@ -1,7 +1,7 @@
 """The tests' speed against plain R loops, the cost of intervals, and growth with n.
 
-Usage: OPENBLAS_NUM_THREADS=1 python benchmarks/kernels.py [PART...]
-The parts are speed, refined, intervals, rows and memory.
+Usage: OPENBLAS_NUM_THREADS=1 python benchmarks/kernels.py COHORTS [PART...]
+COHORTS is the folder of the public cohorts. The parts are speed, intervals, rows and memory.
 `speed` needs Debian's r-cran-mass and r-cran-quantreg. Compared timings alternate, so that a
 change in the machine's load meets both.
 """
@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cohorts import whole_milieu_interieur
 
 import palmrt
 from palmrt.arrays import Floats
@@ -26,6 +27,8 @@ from palmrt.inference.named import Options, response_outcomes
 from palmrt.inference.warm_up import compile_kernels
 
 N, B, DATA_SETS = 176, 1999, 9
+Data = tuple[Floats, Floats, Floats]
+"""y, x and z."""
 TESTS: dict[str, Callable[..., palmrt.Result]] = {
     "huber": palmrt.location_test,
     "ols": partial(palmrt.location_test, fit="ols", loss="l2"),
@@ -36,7 +39,7 @@ TESTS: dict[str, Callable[..., palmrt.Result]] = {
 }
 
 
-def synthetic(seed: int, n: int = N) -> tuple[Floats, Floats, Floats]:
+def synthetic(seed: int, n: int = N) -> Data:
     """MY-LC's design, p = 6 with the intercept, and log-normal errors."""
     rng = np.random.default_rng(seed)
     x = rng.permutation(np.arange(n) < n * 99 / 176).astype(float)
@@ -44,13 +47,13 @@ def synthetic(seed: int, n: int = N) -> tuple[Floats, Floats, Floats]:
     return 0.3 * x + rng.lognormal(size=n), x, np.c_[age, sex, bmi, age * bmi, sex * bmi]
 
 
-def seconds(test: str, data: tuple[Floats, Floats, Floats], **options: Any) -> float:
+def seconds(test: str, data: Data, **options: Any) -> float:
     start = time.perf_counter()
     TESTS[test](*data, **{"permutations": B, "interval": False} | options)
     return time.perf_counter() - start
 
 
-def r_microseconds(data: tuple[Floats, Floats, Floats]) -> list[float]:
+def r_microseconds(data: Data) -> list[float]:
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         np.savetxt(
             file.name, np.column_stack(data), "%.17g", ",", header="y,x,a,b,c,d,e", comments=""
@@ -59,35 +62,29 @@ def r_microseconds(data: tuple[Floats, Floats, Floats]) -> list[float]:
         return [float(word) for word in subprocess.check_output(command, text=True).split()]
 
 
+def real(folder: Path) -> list[Data]:
+    """Every fourth response of the first 176 Milieu Intérieur donors, with MY-LC's covariates."""
+    cohort = whole_milieu_interieur(folder)
+    x, z = cohort.design.exposure[:N], cohort.design.z[:N]
+    return [(y[~np.isnan(y)], x[~np.isnan(y)], z[~np.isnan(y)]) for y in cohort.y[:N].T[::4]]
+
+
 def speed() -> None:
-    timings = []
-    for seed in range(DATA_SETS):
-        data = synthetic(seed)
-        r_huber, r_dispersion = r_microseconds(data)
-        ours = [seconds(test, data) for test in ("huber", "dispersion", "spread")]
-        ours.append(seconds("ols", data, interval=True))
-        timings.append([r_huber, r_dispersion, *(1e6 * each / B for each in ours)])
-    r_huber, r_dispersion, huber, dispersion, spread, ols = np.mean(timings, axis=0)
-    print(f"huber {huber:.1f} us, MASS::rlm loop {r_huber:.0f} us: {r_huber / huber:.0f} times")
-    print(
-        f"dispersion {dispersion:.1f} us, quantreg loop {r_dispersion:.0f} us:"
-        f" {r_dispersion / dispersion:.1f} times"
-    )
-    print(f"spread {spread:.1f} us")
-    print(f"ols with its interval {ols:.1f} us: {ols / huber:.2f} of a huber p-value")
-
-
-def refined() -> None:
-    for test, plain in (("studentised", "huber"), ("adjusted-spread", "spread")):
-        ratios = []
-        for interval in (False, True):
-            data_sets = (synthetic(seed) for seed in range(3 * DATA_SETS))
-            timings = [
-                [seconds(t, data, interval=interval) for t in (test, plain)] for data in data_sets
-            ]
-            ours, theirs = np.sum(timings, axis=0)
-            ratios.append(ours / theirs)
-        print(f"{test} takes {ratios[0]:.2f} of {plain}'s time; with intervals, {ratios[1]:.2f}")
+    sources = {
+        "Milieu Intérieur": real(Path(sys.argv[1])),
+        "synthetic": [synthetic(seed) for seed in range(DATA_SETS)],
+    }
+    for source, data_sets in sources.items():
+        timings = [
+            [*r_microseconds(data), *(1e6 * seconds(test, data) / B for test in TESTS)]
+            for data in data_sets
+        ]
+        rlm, rq, *ours = np.mean(timings, axis=0)
+        print(f"{source}, {len(data_sets)} turns: MASS::rlm {rlm:.0f} us, quantreg {rq:.0f} us")
+        loops = {"huber": rlm, "studentised": rlm, "dispersion": rq}
+        for test, taken in zip(TESTS, ours, strict=True):
+            against = f", {loops[test] / taken:.1f} times as fast" if test in loops else ""
+            print(f"  {test} {taken:.1f} us{against}")
 
 
 def intervals() -> None:
@@ -107,7 +104,7 @@ def rows() -> None:
             for interval in (False, True):
                 timed = partial(seconds, test, permutations=permutations, interval=interval)
                 small, large = np.sum(
-                    [[timed(synthetic(s, size)) for size in (n, 10 * n)] for s in range(3)], axis=0
+                    [[timed(synthetic(s, size)) for size in (n, 10 * n)] for s in range(4)], axis=0
                 )
                 growth.append(large / small)
             print(
@@ -132,6 +129,6 @@ if __name__ == "__main__":
     compile_kernels(["huber", "quantile"])
     for name in TESTS:
         seconds(name, synthetic(0), interval=True, permutations=99)
-    for part in (speed, refined, intervals, rows, memory):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+    for part in (speed, intervals, rows, memory):
+        if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
             part()

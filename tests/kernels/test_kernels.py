@@ -10,7 +10,8 @@ from helpers import ERRORS, run
 from scipy import optimize, stats
 
 from palmrt.inference.permutations import Permutations
-from palmrt.inference.spans import basis_of
+from palmrt.inference.spans import basis_of, standardised
+from palmrt.kernels.dispersion import dispersion_losses
 from palmrt.kernels.huber import huber_fit
 from palmrt.kernels.quantile import quantile_residuals
 
@@ -45,6 +46,24 @@ def test_quantile_fit_is_unique_even_on_a_flat_optimum(errors):
             quantile_residuals(y, basis_of(design), tau)[order],
             atol=1e-8,
         )
+
+
+@pytest.mark.parametrize("errors", ERRORS)
+def test_screening_the_rows_of_a_large_sample_does_not_change_the_fit(errors):
+    """The single fits look at all rows; the test's own fits look at those near the last one."""
+    rng, n = np.random.default_rng(7), 2500
+    for trial in range(4):
+        x, z = np.arange(n) % 2.0, awkward_design(rng, n)
+        y, rows = ERRORS[errors](rng, n) + trial * x, np.array([rng.permutation(n)])
+        basis, taus, expected = basis_of(z), np.array([0.1, 0.9]), []
+        y = standardised(basis, y)
+        for groups in (x, x[rows[0]]):
+            full = basis_of(z, z[rows[0]], groups)
+            low, high = (quantile_residuals(y, full, tau) for tau in taus)
+            ranges = [np.abs(high - low)[groups == group].mean() for group in (0, 1)]
+            expected.append(1 + min(ranges) / max(ranges))
+        ours = dispersion_losses(y, x, np.ones(n), basis, rows, taus, True)
+        np.testing.assert_allclose(ours[0], expected, rtol=1e-8)
 
 
 def test_flat_optimum_takes_the_least_sum_of_squares():

@@ -1,22 +1,27 @@
 """The losses that the dispersion test compares, permutation by permutation."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from palmrt.arrays import Floats, Indices
-from palmrt.kernels.jit import helper, kernel
-from palmrt.kernels.linear import (
-    absorb,
-    absorb_permuted,
+from palmrt.kernels.jit import allocating, helper, kernel
+from palmrt.kernels.lanes import ZEROS, blocks, total
+from palmrt.kernels.linear import absorb, absorb_permuted
+from palmrt.kernels.quantile import QuantileScratch, first_vertex, new_quantile_scratch, refit
+from palmrt.kernels.simplex import Vertex
+from palmrt.kernels.vectors import (
     copy,
     dot,
     largest_size,
+    padded,
+    padded_rows,
     permute,
-    room_for,
+    rescale,
+    zero_rows,
+    zeros,
 )
-from palmrt.kernels.quantile import finish, first_vertex
-from palmrt.kernels.simplex import descend, extend, new_simplex_scratch, new_vertex
 
 ZERO_RANGE = 1e-12
 """A range below this share of the largest residual is rounding error."""
@@ -27,22 +32,57 @@ def _balance(
     low: Floats, high: Floats, is_case: Floats, weights: Floats, negligible: float
 ) -> float:
     """1 + exp(-|log(s1 / s0)|), which orders fits as Algorithm 2 does. NaN if s0 = s1 = 0."""
-    cases = controls = case_weight = control_weight = 0.0
-    for i in range(len(low)):
+    cases = controls = case_weight = control_weight = ZEROS
+    for i in blocks(len(low)):
         width = abs(high[i] - low[i]) * weights[i]
         cases += width * is_case[i]
         controls += width * (1.0 - is_case[i])
         case_weight += weights[i] * is_case[i]
         control_weight += weights[i] * (1.0 - is_case[i])
-    cases, controls = cases / case_weight, controls / control_weight
-    if max(cases, controls) <= negligible:
+    s1, s0 = total(cases) / total(case_weight), total(controls) / total(control_weight)
+    if max(s0, s1) <= negligible:
         return math.nan
-    return 1.0 + min(cases, controls) / max(cases, controls)
+    return 1.0 + min(s0, s1) / max(s0, s1)
+
+
+class Unpermuted(NamedTuple):
+    """The two quantile fits on the first `rank` rows of a basis, which no permutation changes."""
+
+    basis: Floats
+    rank: int
+    low: Vertex
+    high: Vertex
+
+
+@allocating
+def _fit_unpermuted(
+    y: Floats, n: int, basis: Floats, rank: int, quantiles: Floats, scratch: QuantileScratch
+) -> Unpermuted:
+    low = first_vertex(y, n, basis, rank, quantiles[0], scratch)
+    return Unpermuted(basis, rank, low, first_vertex(y, n, basis, rank, quantiles[1], scratch))
+
+
+@helper
+def _fit_permuted(
+    y: Floats,
+    start: Unpermuted,
+    moved: Unpermuted,
+    permutation: Indices,
+    quantiles: Floats,
+    scratch: QuantileScratch,
+    residuals: Floats,
+) -> bool:
+    """Both quantile fits on the columns of `start`, and those of `moved` permuted."""
+    basis, fixed, low, high = start
+    vectors = moved.basis[1 : moved.rank]
+    rank = absorb_permuted(basis, fixed, vectors, permutation, scratch.simplex.column)
+    solved = refit(low, y, basis, fixed, rank, quantiles[0], scratch, residuals[0])
+    return solved and refit(high, y, basis, fixed, rank, quantiles[1], scratch, residuals[1])
 
 
 @kernel
 def dispersion_losses(
-    y: Floats,
+    values: Floats,
     is_case: Floats,
     weights: Floats,
     controls: Floats,
@@ -53,52 +93,31 @@ def dispersion_losses(
     """The loss with x and with x_pi for each permutation; NaN where a fit failed.
 
     With `fit_exposure` this is Algorithm 2. Without, x is among the controls already and one pair
-    of fits serves both sides. Each fit starts from the optimum of the model nested in it.
+    of fits serves both sides. Each fit starts from the optimum on its unpermuted columns.
     The groups' mean ranges are weighted by `weights`, which move with x.
     """
-    n = len(y)
-    out = np.empty((len(permutations), 2))
-    basis = room_for(controls, len(quantiles))
-    scratch, vertex = new_simplex_scratch(basis), new_vertex(basis)
-    on_controls = (
-        first_vertex(y, basis, len(controls), quantiles[0]),
-        first_vertex(y, basis, len(controls), quantiles[1]),
-    )
-    augmented = (new_vertex(basis), new_vertex(basis))
-    started = True
-    for q in range(2):
-        started &= descend(on_controls[q], basis, len(controls), quantiles[q], scratch)
-    residuals, groups = np.empty((2, n)), np.empty((2, n))
-    row_weights = np.empty((2, n))
-    copy(is_case, groups[0])
-    copy(weights, row_weights[0])
+    n, y, x, x_weights = len(values), padded(values), padded(is_case), padded(weights)
+    rank, basis = len(controls), padded_rows(controls, 2 * len(controls))
+    scratch = new_quantile_scratch(basis)
+    without_x = with_x = _fit_unpermuted(y, n, basis, rank, quantiles, scratch)
+    if fit_exposure:
+        basis = padded_rows(controls, 2 * rank)
+        copy(x, basis[rank])
+        rescale(basis[rank], 1.0 / math.sqrt(dot(x, x)))
+        rank = absorb(basis, rank, scratch.simplex.column)
+        with_x = _fit_unpermuted(y, n, basis, rank, quantiles, scratch)
+    r, moved_x, moved_weights = zero_rows(len(quantiles), n), zeros(n), zeros(n)
     negligible = ZERO_RANGE * largest_size(y)
-    per_length = 1.0 / math.sqrt(dot(is_case, is_case))
 
+    out = np.empty((len(permutations), 2))
     for b in range(len(permutations)):
-        rank = absorb_permuted(basis, len(controls), controls[1:], permutations[b], scratch.column)
-        permute(is_case, permutations[b], groups[1])
-        permute(weights, permutations[b], row_weights[1])
-        solved = started
-        # The quantile fits on [Z, Z_pi], from which both sides start.
-        for q in range(2):
-            if solved:
-                extend(augmented[q], on_controls[q], basis, len(controls), rank)
-                solved = finish(augmented[q], y, basis, rank, quantiles[q], scratch, residuals[q])
-        for side in range(2):
-            # Line 4 of Algorithm 2; `_balance` is its lines 5 to 8.
-            if fit_exposure:
-                for i in range(n):
-                    basis[rank, i] = groups[side, i] * per_length
-                full_rank = absorb(basis, rank, scratch.column)
-                for q in range(2):
-                    if solved:
-                        extend(vertex, augmented[q], basis, rank, full_rank)
-                        solved = finish(
-                            vertex, y, basis, full_rank, quantiles[q], scratch, residuals[q]
-                        )
-            balance = _balance(
-                residuals[0], residuals[1], groups[side], row_weights[side], negligible
-            )
-            out[b, side] = balance if solved else math.nan
+        # Line 4 of Algorithm 2, and `_balance` is its lines 5 to 8: on [Z, x, Z_pi] ...
+        solved = _fit_permuted(y, with_x, without_x, permutations[b], quantiles, scratch, r)
+        out[b, 0] = _balance(r[0], r[1], x, x_weights, negligible) if solved else math.nan
+        # ... and on [Z, Z_pi, x_pi].
+        if fit_exposure:
+            solved = _fit_permuted(y, without_x, with_x, permutations[b], quantiles, scratch, r)
+        permute(x, permutations[b], moved_x)
+        permute(x_weights, permutations[b], moved_weights)
+        out[b, 1] = _balance(r[0], r[1], moved_x, moved_weights, negligible) if solved else math.nan
     return out

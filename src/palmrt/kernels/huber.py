@@ -7,22 +7,31 @@ over the clipped rows. So Newton's method ends after a few steps, where reweight
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from palmrt.arrays import Floats, Indices
+from palmrt.arrays import Floats
+from palmrt.kernels.curvature import (
+    Curvature,
+    CurvatureScratch,
+    clip_beyond,
+    clip_none,
+    new_curvature,
+    new_curvature_scratch,
+    widen,
+)
 from palmrt.kernels.jit import allocating, helper, kernel
-from palmrt.kernels.linear import (
+from palmrt.kernels.lanes import ZEROS, Lanes, at_least, at_most, blocks, total, where
+from palmrt.kernels.linear import NO_ROWS, coordinates, negated_combination, project_out
+from palmrt.kernels.matrices import inner_product, invert, multiply
+from palmrt.kernels.selection import middle_rows
+from palmrt.kernels.vectors import (
     add_multiple,
-    cholesky,
-    coordinates,
+    clear,
     copy,
     dot,
-    mean_size,
-    negated_combination,
-    project_out,
-    solve,
+    padded,
+    padded_rows,
+    total_size,
+    zeros,
 )
-from palmrt.kernels.selection import middle_rows
 
 DELTA = 1.345
 """The paper's clipping point, in scales: 95% as efficient as least squares at normal errors."""
@@ -31,8 +40,6 @@ COLLAPSE = 1e-11
 
 _TOLERANCE = 1e-11
 """Of a fit's gradient and scale: well under a tie's tolerance, and well over rounding error."""
-_RIDGE = 1e-6
-"""Above `SINGULAR_PIVOT`, so that H plus it can be factored; tiny beside H's usual eigenvalues."""
 _MAX_STEPS = 500
 """A fit takes a handful of steps, and a slowly collapsing MAD some dozens. More is a failure."""
 _SMALL_SAMPLE = 64
@@ -40,105 +47,65 @@ _SMALL_SAMPLE = 64
 
 
 class Fit(NamedTuple):
-    """A fit in progress. `hessian` (its lower triangle) always matches `clipped`."""
-
     residuals: Floats
-    clipped: Floats
-    hessian: Floats
+    curvature: Curvature
 
 
 class HuberScratch(NamedTuple):
+    n: int
     by_row: Floats
     change: Floats
     ones: Floats
-    rows: Indices
     by_column: Floats
-    factor: Floats
+    step: Floats
+    updating: CurvatureScratch
 
 
 @allocating
 def new_fit(basis: Floats) -> Fit:
     size, n = basis.shape
-    return Fit(np.empty(n), np.empty(n), np.empty((size, size)))
+    return Fit(zeros(n), new_curvature(size, n))
 
 
 @allocating
-def new_huber_scratch(basis: Floats) -> HuberScratch:
-    size, n = basis.shape
-    ones = np.empty(n)
+def new_huber_scratch(size: int, n: int) -> HuberScratch:
+    ones = zeros(n)
     for i in range(n):
         ones[i] = 1.0
-    rows = np.empty(n, dtype=np.int64)
-    return HuberScratch(
-        np.empty(n), np.empty(n), ones, rows, np.empty(size), np.empty((size, size))
-    )
+    updating = new_curvature_scratch(size, n)
+    return HuberScratch(n, zeros(n), zeros(n), ones, zeros(size), zeros(size), updating)
+
+
+@helper
+def clip(values: Lanes, bound: float) -> Lanes:
+    """Huber's psi."""
+    return at_most(at_least(values, -bound), bound)
 
 
 @helper
 def start_at_least_squares(fit: Fit, y: Floats, basis: Floats, rank: int, scratch: Floats) -> None:
-    residuals, clipped, hessian = fit
-    copy(y, residuals)
-    project_out(basis, rank, residuals, scratch)
-    for i in range(len(y)):
-        clipped[i] = 0.0
-    for j in range(rank):
-        for m in range(j):
-            hessian[j, m] = 0.0
-        hessian[j, j] = 1.0
+    copy(y, fit.residuals)
+    project_out(basis, rank, fit.residuals, scratch)
+    clip_none(fit.curvature, rank)
 
 
 @helper
 def start_from(
-    fit: Fit, smaller: Fit, basis: Floats, old_rank: int, rank: int, tmp: Floats
+    fit: Fit, smaller: Fit, basis: Floats, old_rank: int, rank: int, scratch: HuberScratch
 ) -> None:
     """Start where a fit on the first `old_rank` rows of the basis ended."""
-    residuals, clipped, hessian = fit
-    copy(smaller.residuals, residuals)
-    copy(smaller.clipped, clipped)
-    for j in range(old_rank):
-        copy(smaller.hessian[j], hessian[j])
-    for j in range(old_rank, rank):
-        for i in range(len(tmp)):
-            tmp[i] = basis[j, i] * (1.0 - clipped[i])
-        coordinates(basis, j + 1, tmp, hessian[j])
+    copy(smaller.residuals, fit.residuals)
+    widen(fit.curvature, smaller.curvature, basis, old_rank, rank, scratch.by_row, scratch.updating)
 
 
 @helper
-def _update_hessian(
-    fit: Fit, basis: Floats, rank: int, bound: float, scratch: HuberScratch
-) -> bool:
-    """Move the rows that have crossed the bound into or out of H. True if any had."""
-    residuals, clipped, hessian = fit
-    rows, q = scratch.rows, scratch.by_column
-    count = 0
-    for i in range(len(residuals)):
-        rows[count] = i
-        count += (abs(residuals[i]) > bound) != (clipped[i] == 1.0)
-    for position in range(count):
-        i = rows[position]
-        sign = 2.0 * clipped[i] - 1.0
-        clipped[i] = 1.0 - clipped[i]
-        for j in range(rank):
-            q[j] = basis[j, i]
-            weight = sign * q[j]
-            for m in range(j + 1):
-                hessian[j, m] += weight * q[m]
-    return count > 0
-
-
-@helper
-def _factor(hessian: Floats, rank: int, factor: Floats) -> None:
-    # H is singular when the unclipped rows leave a direction free. A ridge treats all such
-    # directions alike, whatever the basis.
-    if not cholesky(hessian, rank, 0.0, factor):
-        cholesky(hessian, rank, _RIDGE, factor)
-
-
-@helper
-def factor_within(fit: Fit, basis: Floats, rank: int, bound: float, scratch: HuberScratch) -> None:
-    """After a fit: make H, and the factor in the scratch space, those of the rows in `bound`."""
-    if _update_hessian(fit, basis, rank, bound, scratch):
-        _factor(fit.hessian, rank, scratch.factor)
+def respond_to(
+    pull: Floats, inverse: Floats, basis: Floats, rank: int, scratch: HuberScratch
+) -> None:
+    """Set `scratch.change` to -Q' H^-1 Q pull."""
+    coordinates(basis, rank, pull, scratch.by_column)
+    multiply(scratch.by_column, inverse, rank, scratch.step)
+    negated_combination(scratch.change, basis, rank, scratch.step)
 
 
 @helper
@@ -146,11 +113,12 @@ def _step_length(residuals: Floats, change: Floats, bound: float, descent: float
     """A length near the minimum of the loss along `change`, and never beyond it."""
     low, high, length = 0.0, math.inf, 1.0
     for _ in range(_MAX_STEPS):
-        slope = curvature = 0.0
-        for i in range(len(residuals)):
+        slopes = curvatures = ZEROS
+        for i in blocks(len(residuals)):
             moved = residuals[i] + length * change[i]
-            slope += min(max(moved, -bound), bound) * change[i]
-            curvature += change[i] * change[i] if abs(moved) <= bound else 0.0
+            slopes += clip(moved, bound) * change[i]
+            curvatures += where(abs(moved) <= bound, change[i] * change[i], 0.0)
+        slope = total(slopes)
         # The slope starts at -descent. Stop once most of it is used up, as in Wolfe's curvature
         # condition; the small positive margin admits an exact minimum that rounding has overshot.
         if -0.3 * descent <= slope <= 1e-4 * descent:
@@ -159,79 +127,84 @@ def _step_length(residuals: Floats, change: Floats, bound: float, descent: float
             low = length
         else:
             high = length
-        length -= slope / curvature
+        length -= slope / total(curvatures)
         if not low < length < high:
             length = 2.0 * low if high == math.inf else 0.5 * (low + high)
     return low
 
 
 @helper
-def fit_at_scale(fit: Fit, basis: Floats, rank: int, scale: float, scratch: HuberScratch) -> bool:
+def fit_at_scale(
+    fit: Fit, basis: Floats, settled: int, rank: int, scale: float, scratch: HuberScratch
+) -> bool:
     """Algorithm A2: minimise the Huber loss of residuals / scale. False if that fails.
 
-    Leaves the factor of the final H in the scratch space.
+    The fit starts at the minimum over the first `settled` rows of the basis.
     """
-    residuals, psi, change, step = fit.residuals, scratch.by_row, scratch.change, scratch.by_column
-    bound = DELTA * scale
-    for iteration in range(_MAX_STEPS):
-        stale = _update_hessian(fit, basis, rank, bound, scratch) or iteration == 0
-        for i in range(len(residuals)):
-            psi[i] = min(max(residuals[i], -bound), bound)
-        coordinates(basis, rank, psi, step)
-        if stale:
-            _factor(fit.hessian, rank, scratch.factor)
-        if dot(step[:rank], step) <= (_TOLERANCE * bound) ** 2 * len(residuals):
+    residuals, curvature, psi, change = fit.residuals, fit.curvature, scratch.by_row, scratch.change
+    gradient, step, bound = scratch.by_column, scratch.step, DELTA * scale
+    was_exact = False
+    for _ in range(_MAX_STEPS):
+        have_crossed = clip_beyond(curvature, residuals, bound, basis, rank, scratch.updating)
+        if was_exact and not have_crossed:
             return True
-        solve(scratch.factor, rank, step)
+        for i in blocks(len(residuals)):
+            psi[i] = clip(residuals[i], bound)
+        clear(gradient)
+        coordinates(basis[settled:], rank - settled, psi, gradient[settled:])
+        if dot(gradient, gradient) <= (_TOLERANCE * bound) ** 2 * scratch.n:
+            return True
+        multiply(gradient, curvature.inverse, rank, step)
         negated_combination(change, basis, rank, step)
-        add_multiple(residuals, _step_length(residuals, change, bound, -dot(psi, change)), change)
+        length = _step_length(residuals, change, bound, inner_product(gradient, step, rank))
+        add_multiple(residuals, length, change)
+        # A whole Newton step ends at the minimum unless a row crosses the bound. One this short
+        # leaves no rounding error to speak of, and takes no row from one bound to the other.
+        is_short = inner_product(step, step, rank) < bound**2
+        was_exact, settled = length == 1.0 and is_short and not curvature.has_ridge[0], 0
     return False
 
 
 @helper
 def _median_size(residuals: Floats, guess: float, scratch: HuberScratch) -> tuple[float, int, int]:
-    sizes = scratch.by_row
-    for i in range(len(residuals)):
-        sizes[i] = abs(residuals[i])
-    lower, upper = middle_rows(sizes, guess, scratch.ones, scratch.rows)
+    sizes, ones = scratch.by_row, scratch.ones
+    for i in blocks(len(residuals)):
+        sizes[i] = where(ones[i] == 1.0, abs(residuals[i]), math.inf)
+    lower, upper = middle_rows(sizes, scratch.n, guess, ones, scratch.updating.rows)
     return 0.5 * (sizes[lower] + sizes[upper]), lower, upper
 
 
 @helper
 def _scale_derivative(fit: Fit, basis: Floats, rank: int, scratch: HuberScratch) -> None:
     """Set `scratch.change` to dr/ds = -Q' H^-1 Q delta sign(r) 1{clipped}."""
-    residuals, clipped, pull = fit.residuals, fit.clipped, scratch.by_row
-    for i in range(len(residuals)):
-        pull[i] = math.copysign(DELTA, residuals[i]) * clipped[i]
-    coordinates(basis, rank, pull, scratch.by_column)
-    solve(scratch.factor, rank, scratch.by_column)
-    negated_combination(scratch.change, basis, rank, scratch.by_column)
+    residuals, clipped, pull = fit.residuals, fit.curvature.clipped, scratch.by_row
+    for i in blocks(len(residuals)):
+        pull[i] = where(residuals[i] < 0.0, -DELTA, DELTA) * clipped[i]
+    respond_to(pull, fit.curvature.inverse, basis, rank, scratch)
 
 
 @helper
 def _reweight(fit: Fit, basis: Floats, rank: int, mad_factor: float, scratch: HuberScratch) -> None:
     """Follow A1's own steps from least-squares residuals until they have all but settled."""
-    residuals, weighted, change, step = (
-        fit.residuals,
-        scratch.by_row,
-        scratch.change,
-        scratch.by_column,
-    )
-    gram, scale = scratch.factor, mean_size(residuals)
+    residuals, weighted, change = fit.residuals, scratch.by_row, scratch.change
+    gram, scale = fit.curvature.inverse, total_size(residuals) / scratch.n
     for _ in range(_MAX_STEPS):
         scale = mad_factor * _median_size(residuals, scale / mad_factor, scratch)[0]
         # A collapsing MAD, which reweighting would follow for ever: Newton's method takes over.
-        if scale <= 1e-6 * mean_size(residuals):
+        if scale <= 1e-6 * total_size(residuals) / scratch.n:
             return
+        weights = change
+        for i in blocks(len(residuals)):
+            weights[i] = at_most(DELTA * scale / abs(residuals[i]), 1.0)
         for j in range(rank):
-            for i in range(len(residuals)):
-                weighted[i] = basis[j, i] * min(1.0, DELTA * scale / abs(residuals[i]))
-            coordinates(basis, j + 1, weighted, gram[j])
-            step[j] = dot(weighted, residuals)
-        if not cholesky(gram, rank, 0.0, gram):
+            for i in blocks(len(residuals)):
+                weighted[i] = weights[i] * basis[j, i]
+            coordinates(basis, rank, weighted, gram[j])
+        if not invert(gram, rank, scratch.step, scratch.by_column):
             return
-        solve(gram, rank, step)
-        negated_combination(change, basis, rank, step)
+        for i in blocks(len(residuals)):
+            weighted[i] = weights[i] * residuals[i]
+        respond_to(weighted, gram, basis, rank, scratch)
         add_multiple(residuals, 1.0, change)
         # Near enough to one solution for Newton's method to reach the same.
         if dot(change, change) <= (1e-3 * scale) ** 2:
@@ -248,17 +221,18 @@ def fit_with_mad(
     If the MAD collapses, s is mad_factor times the mean size of the least-squares residuals.
     """
     residuals, derivative = fit.residuals, scratch.change
-    mean = mean_size(residuals)
-    if len(residuals) < _SMALL_SAMPLE:
+    mean = total_size(residuals) / scratch.n
+    if scratch.n < _SMALL_SAMPLE:
         _reweight(fit, basis, rank, mad_factor, scratch)
+        clip_none(fit.curvature, rank)  # whose matrix the reweighting has used
     # The median size of normal errors is about 0.8 of their mean size; it is only a first guess.
     scale = mad_factor * _median_size(residuals, 0.8 * mean, scratch)[0]
     low, high, caution = 0.0, math.inf, 0.1
     for _ in range(_MAX_STEPS):
         if scale <= COLLAPSE * mean:
             scale = mad_factor * mean
-            return scale if fit_at_scale(fit, basis, rank, scale, scratch) else math.nan
-        if not fit_at_scale(fit, basis, rank, scale, scratch):
+            return scale if fit_at_scale(fit, basis, NO_ROWS, rank, scale, scratch) else math.nan
+        if not fit_at_scale(fit, basis, NO_ROWS, rank, scale, scratch):
             break
         median, lower, upper = _median_size(residuals, scale / mad_factor, scratch)
         mad = mad_factor * median
@@ -288,10 +262,12 @@ def fit_with_mad(
 
 
 @kernel
-def huber_fit(y: Floats, basis: Floats, mad_factor: float) -> tuple[Floats, float]:
-    """Residuals and scale of Algorithm A1."""
-    fit, scratch = new_fit(basis), new_huber_scratch(basis)
-    start_at_least_squares(fit, y, basis, len(basis), scratch.by_column)
-    if mean_size(fit.residuals) == 0.0:
-        return fit.residuals, 0.0
-    return fit.residuals, fit_with_mad(fit, basis, len(basis), mad_factor, scratch)
+def huber_fit(y: Floats, spanning: Floats, mad_factor: float) -> tuple[Floats, float]:
+    """Residuals and scale of Algorithm A1, on the basis `spanning`."""
+    rank, n = spanning.shape
+    basis = padded_rows(spanning, rank)
+    fit, scratch = new_fit(basis), new_huber_scratch(len(basis), n)
+    start_at_least_squares(fit, padded(y), basis, rank, scratch.by_column)
+    if total_size(fit.residuals) == 0.0:
+        return fit.residuals[:n], 0.0
+    return fit.residuals[:n], fit_with_mad(fit, basis, rank, mad_factor, scratch)

@@ -5,12 +5,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from palmrt.kernels import lane_instructions  # noqa: F401 (it teaches the compiler about lanes)
 from palmrt.kernels.cache import cache_folder
 from palmrt.kernels.numba_private import load_without_compiler, reference_counting
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+# A product and a sum may be fused, and sums reordered; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
@@ -21,7 +22,10 @@ _INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call and that makes no array."""
+    """Compile a function that only kernels call and that makes no array.
+
+    It counts no references, so it may return an array only to another helper.
+    """
     return cast(Function, numba.njit(**_INNER, **reference_counting(False))(function))
 
 

@@ -9,45 +9,28 @@ import math
 import numpy as np
 
 from palmrt.arrays import Floats, Indices
-from palmrt.kernels.huber import (
-    DELTA,
-    fit_at_scale,
-    fit_with_mad,
-    new_fit,
-    new_huber_scratch,
-    start_at_least_squares,
-    start_from,
-)
+from palmrt.kernels.augmented import EXACT_FIT, new_augmented, start_augmented
+from palmrt.kernels.huber import DELTA, fit_at_scale, fit_with_mad, new_fit, start_from
 from palmrt.kernels.jit import helper, kernel
-from palmrt.kernels.linear import (
-    RANK_TOLERANCE,
-    absorb,
-    absorb_permuted,
-    copy,
-    dot,
-    mean_size,
-    permute,
-    project_out,
-    room_for,
-)
+from palmrt.kernels.lanes import ZEROS, at_most, blocks, total
+from palmrt.kernels.linear import RANK_TOLERANCE, absorb, absorb_permuted, project_out
+from palmrt.kernels.vectors import copy, dot, padded, padded_rows, permute, total_size, zeros
 
 FITS = ("ols", "huber")
 LOSSES = ("l1", "l2", "huber")
-EXACT_FIT = 1e-11
-"""Residuals below this share of y are rounding error."""
 
 
 @helper
 def _record_losses(residuals: Floats, scale: float, out: Floats) -> None:
-    l1 = l2 = huber = 0.0
+    l1 = l2 = huber = ZEROS
     inverse = 1.0 / scale
-    for i in range(len(residuals)):
+    for i in blocks(len(residuals)):
         size = abs(residuals[i]) * inverse
-        inner = min(size, DELTA)
+        inner = at_most(size, DELTA)
         l1 += size
         l2 += size * size
         huber += inner * (size - 0.5 * inner)
-    out[0], out[1], out[2] = l1, l2, huber
+    out[0], out[1], out[2] = total(l1), total(l2), total(huber)
 
 
 @kernel
@@ -62,17 +45,15 @@ def location_losses(
 ) -> Floats:
     """Algorithm 1's loop: losses by permutation, side, FITS and LOSSES. NaN where a fit failed."""
     out = np.zeros((len(permutations), 2, 2, 3))
-    basis = room_for(controls, len(exposure))
-    null, full, scratch = new_fit(basis), new_fit(basis), new_huber_scratch(basis)
-    least_squares, tmp = np.empty(len(y)), scratch.by_column
-    negligible = EXACT_FIT * mean_size(y)
+    model, x = new_augmented(y, controls, exposure), padded_rows(exposure, len(exposure))
+    basis, null, scratch = model.basis, model.fit, model.scratch
+    full, least_squares, tmp = new_fit(basis), zeros(len(y)), scratch.by_column
     for b in range(len(permutations)):
-        rank = absorb_permuted(basis, len(controls), controls[1:], permutations[b], tmp)
-        start_at_least_squares(null, y, basis, rank, tmp)
+        rank, is_exact = start_augmented(model, permutations[b])
+        if is_exact:
+            continue  # both losses are zero
         copy(null.residuals, least_squares)
-        mean = mean_size(least_squares)
-        if mean <= negligible:
-            continue  # [Z, Z_pi] fits exactly: both losses are zero
+        mean = total_size(least_squares) / len(y)
         # Line 3: one scale for both sides, from the model that holds neither x nor x_pi.
         scale = fit_with_mad(null, basis, rank, mad_factor, scratch) if with_huber else math.nan
         # Lines 4 and 5. Each side adds its columns to the same basis, and starts from the same fit.
@@ -80,17 +61,17 @@ def location_losses(
             full_rank = rank
             for j in range(len(exposure)):
                 if side == 0:
-                    copy(exposure[j], basis[full_rank])
+                    copy(x[j], basis[full_rank])
                 else:
-                    permute(exposure[j], permutations[b], basis[full_rank])
+                    permute(x[j], permutations[b], basis[full_rank])
                 full_rank = absorb(basis, full_rank, tmp)
             if with_ols:
                 copy(least_squares, full.residuals)
                 project_out(basis[rank:], full_rank - rank, full.residuals, tmp)
                 _record_losses(full.residuals, mad_factor * mean, out[b, side, 0])
             if with_huber:
-                start_from(full, null, basis, rank, full_rank, scratch.by_row)
-                solved = scale > 0.0 and fit_at_scale(full, basis, full_rank, scale, scratch)
+                start_from(full, null, basis, rank, full_rank, scratch)
+                solved = scale > 0.0 and fit_at_scale(full, basis, rank, full_rank, scale, scratch)
                 _record_losses(full.residuals, scale if solved else math.nan, out[b, side, 1])
     return out
 
@@ -108,19 +89,18 @@ def least_squares_comparisons(
     """
     n = len(y)
     out = np.empty((len(permutations), 4))
-    basis = room_for(controls, 0)
-    tmp = np.empty(len(basis))
-    x_given_z, y_left, x_left, moved_left = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    copy(x, x_given_z)
-    project_out(controls, len(controls), x_given_z, tmp)
-    negligible = EXACT_FIT**2 * dot(y, y)
+    basis, first_moved = padded_rows(controls, 2 * len(controls)), len(controls)
+    tmp, y_given_z, x_given_z = zeros(len(basis)), padded(y), padded(x)
+    y_left, x_left, moved_left = zeros(n), zeros(n), zeros(n)
+    project_out(basis, len(controls), x_given_z, tmp)
+    negligible = EXACT_FIT**2 * dot(y_given_z, y_given_z)
     for b in range(len(permutations)):
-        rank = absorb_permuted(basis, len(controls), controls[1:], permutations[b], tmp)
-        copy(y, y_left)
+        rank = absorb_permuted(basis, first_moved, controls[1:], permutations[b], tmp)
+        copy(y_given_z, y_left)
         copy(x_given_z, x_left)
         permute(x, permutations[b], moved_left)
-        project_out(basis[len(controls) :], rank - len(controls), y_left, tmp)
-        project_out(basis[len(controls) :], rank - len(controls), x_left, tmp)
+        project_out(basis[first_moved:], rank - first_moved, y_left, tmp)
+        project_out(basis[first_moved:], rank - first_moved, x_left, tmp)
         project_out(basis, rank, moved_left, tmp)
         x_length, moved_length = (
             math.sqrt(dot(x_left, x_left)),
@@ -131,8 +111,8 @@ def least_squares_comparisons(
         y_u = dot(y_left, moved_left) / moved_length if has_moved else 0.0
         x_u = dot(x_left, moved_left) / moved_length if has_moved else 0.0
 
-        total = dot(y_left, y_left)
-        per_variance = n / total if total > negligible else 0.0
+        squares = dot(y_left, y_left)
+        per_variance = n / squares if squares > negligible else 0.0
         out[b, 0], out[b, 1] = n - y_x**2 * per_variance, n - y_u**2 * per_variance
         # With x in the span of [Z, Z_pi] and x_pi outside it, no shift lets x fit better. With the
         # two parallel up to rounding, the models are one.

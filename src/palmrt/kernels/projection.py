@@ -2,17 +2,16 @@
 
 import math
 
-import numpy as np
-
 from palmrt.arrays import Floats
 from palmrt.kernels.jit import allocating
-from palmrt.kernels.linear import absorb, add_multiple, coordinates, copy, dot, subtract_combination
+from palmrt.kernels.linear import absorb, coordinates, subtract_combination
+from palmrt.kernels.vectors import add_multiple, copy, dot, zero_rows, zeros
 
 
 @allocating
 def _split(normal: Floats, active: Floats, count: int, shares: Floats, rest: Floats) -> None:
     """Write normal = sum shares[j] active[j] + rest, with rest orthogonal to the active rows."""
-    basis, scratch = np.empty((count + 1, len(normal))), np.empty(count + 1)
+    basis, scratch = zero_rows(count + 1, len(normal)), zeros(count + 1)
     for j in range(count):
         copy(active[j], basis[j])
         absorb(basis, j, scratch)
@@ -26,21 +25,22 @@ def _split(normal: Floats, active: Floats, count: int, shares: Floats, rest: Flo
 
 
 @allocating
-def project_on_polyhedron(point: Floats, normals: Floats, limits: Floats, slack: float) -> bool:
+def project_on_polyhedron(
+    point: Floats, size: int, normals: Floats, limits: Floats, slack: float
+) -> bool:
     """Move the point to the nearest t with normals @ t <= limits + slack. False on failure.
 
     The normals are unit rows. Each round enforces the most violated constraint, releasing on the
     way any active one whose multiplier falls to zero.
     """
-    size = len(point)
-    active, multipliers = np.empty((size + 1, size)), np.empty(size + 1)
-    shares, rest = np.empty(size + 1), np.empty(size)
+    active, multipliers = zero_rows(size + 1, size), zeros(size + 1)
+    shares, rest = zeros(size + 1), zeros(size)
     count, entering = 0, -1
     # Each constraint enters and leaves a few times at most; the cap turns a cycle into a failure.
     for _ in range(100 * (size + 1)):
         if entering < 0:
             worst = slack
-            for i in range(len(limits)):
+            for i in range(len(normals)):
                 excess = dot(normals[i], point) - limits[i]
                 if excess > worst:
                     worst, entering = excess, i
@@ -58,7 +58,8 @@ def project_on_polyhedron(point: Floats, normals: Floats, limits: Floats, slack:
         if length == math.inf:
             return False
         add_multiple(point, -length, rest)
-        add_multiple(multipliers[:count], -length, shares)
+        for j in range(count):
+            multipliers[j] -= length * shares[j]
         multipliers[count] += length
         if released < 0:
             copy(normals[entering], active[count])

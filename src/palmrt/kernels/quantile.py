@@ -6,31 +6,42 @@ on the simplex's path, which is what the paper's two conditions ask of it.
 """
 
 import math
-
-import numpy as np
+from typing import NamedTuple
 
 from palmrt.arrays import Floats
-from palmrt.kernels.jit import allocating, kernel
+from palmrt.kernels.jit import allocating, helper, kernel
 from palmrt.kernels.linear import (
+    NO_ROWS,
     absorb,
     coordinates,
-    copy,
-    largest_size,
     negated_combination,
     subtract_combination,
 )
 from palmrt.kernels.projection import project_on_polyhedron
+from palmrt.kernels.screening import NearRows, new_near_rows, optimise
 from palmrt.kernels.simplex import (
     FLAT,
     SimplexScratch,
     Vertex,
+    better_sense,
     descend,
     extend,
-    gain,
     new_simplex_scratch,
     new_vertex,
     start,
 )
+from palmrt.kernels.vectors import clear, copy, largest_size, padded, padded_rows, zero_rows, zeros
+
+
+class QuantileScratch(NamedTuple):
+    vertex: Vertex
+    simplex: SimplexScratch
+    near: NearRows
+
+
+@allocating
+def new_quantile_scratch(basis: Floats) -> QuantileScratch:
+    return QuantileScratch(new_vertex(basis), new_simplex_scratch(basis), new_near_rows(basis))
 
 
 @allocating
@@ -39,17 +50,15 @@ def _settle_on_face(
 ) -> bool:
     """Minimise |r| over the optimal face: along the level edges, while no row changes side."""
     n = len(residuals)
-    face, sides, size = np.empty((rank, n)), np.empty(n), 0
-    copy(vertex.psi, sides)
+    face, sides, size = zero_rows(rank, n), padded(vertex.psi), 0
     for j in range(rank):
-        fall, sense = gain(scratch.pulls[j], tau)
-        if fall >= -FLAT * scratch.lengths[j]:
-            sides[vertex.anchors[j]] = -sense
+        if scratch.falls[j] >= -FLAT:
+            sides[vertex.anchors[j]] = -better_sense(scratch.pulls[j], tau)
             for m in range(rank):
                 scratch.column[m] = vertex.edges[m, j] / scratch.lengths[j]
             negated_combination(face[size], basis, rank, scratch.column)
             size = absorb(face, size, scratch.column)
-    normals, limits, count = np.empty((n, size)), np.empty(n), 0
+    normals, limits, count = zero_rows(n, size), zeros(n), 0
     for i in range(n):
         length = 0.0
         for j in range(size):
@@ -62,57 +71,82 @@ def _settle_on_face(
                 normals[count, j] = scaling * face[j, i]
             limits[count] = max(scaling * residuals[i], 0.0)
             count += 1
-    move = np.empty(size)
+    move = zeros(size)
     coordinates(face, size, residuals, move)
     # As much as the jitter, which may have put a tied row on either side.
     slack = 1e-12 * largest_size(residuals)
-    solved = project_on_polyhedron(move, normals[:count], limits[:count], slack)
+    solved = project_on_polyhedron(move, size, normals[:count], limits, slack)
     subtract_combination(residuals, face, size, move)
     return solved
 
 
-@allocating
-def finish(
-    vertex: Vertex,
-    y: Floats,
-    basis: Floats,
-    rank: int,
-    tau: float,
-    scratch: SimplexScratch,
-    out: Floats,
-) -> bool:
-    """Descend, then write the residuals of y itself, free of the jitter. False on failure."""
-    if not descend(vertex, basis, rank, tau, scratch):
-        return False
-    edges, anchors, coefficients = vertex.edges, vertex.anchors, scratch.column
-    copy(y, out)
+@helper
+def _fit_anchors(
+    vertex: Vertex, y: Floats, basis: Floats, rank: int, coefficients: Floats, gaps: Floats
+) -> None:
+    """The coefficients with which the fit passes through y at the anchors."""
+    clear(coefficients)
     for _ in range(2):  # the second round removes the rounding that the edges have gathered
+        for j in range(rank):
+            gap = y[vertex.anchors[j]]
+            for m in range(rank):
+                gap -= coefficients[m] * basis[m, vertex.anchors[j]]
+            gaps[j] = gap
         for m in range(rank):
-            total = 0.0
+            correction = 0.0
             for j in range(rank):
-                total += edges[m, j] * out[anchors[j]]
-            coefficients[m] = total
-        subtract_combination(out, basis, rank, coefficients)
-    for j in range(rank):
-        if gain(scratch.pulls[j], tau)[0] >= -FLAT * scratch.lengths[j]:
-            return _settle_on_face(out, vertex, basis, rank, tau, scratch)
-    return True
+                correction += vertex.edges[m, j] * gaps[j]
+            coefficients[m] += correction
 
 
 @allocating
-def first_vertex(y: Floats, basis: Floats, rank: int, tau: float) -> Vertex:
-    """A vertex of y on the first `rank` basis rows, ready to descend."""
+def first_vertex(
+    y: Floats, n: int, basis: Floats, rank: int, tau: float, scratch: QuantileScratch
+) -> Vertex:
+    """The optimum on the first `rank` basis rows. It is only a start, so it may fall short."""
     empty, vertex = new_vertex(basis), new_vertex(basis)
-    start(empty, y, tau)
-    extend(vertex, empty, basis, 0, rank)
+    start(empty, y, n, tau)
+    extend(vertex, empty, basis, NO_ROWS, rank)
+    descend(vertex, basis, rank, tau, scratch.simplex)
     return vertex
 
 
+@helper
+def refit(
+    smaller: Vertex,
+    y: Floats,
+    basis: Floats,
+    old_rank: int,
+    rank: int,
+    tau: float,
+    scratch: QuantileScratch,
+    out: Floats,
+) -> bool:
+    """From a vertex on fewer basis rows, find the residuals of y, free of the jitter.
+
+    False on failure.
+    """
+    vertex, simplex, near = scratch
+    extend(vertex, smaller, basis, old_rank, rank)
+    if not optimise(vertex, basis, rank, tau, simplex, near):
+        return False
+    _fit_anchors(vertex, y, basis, rank, simplex.column, simplex.at_row)
+    copy(y, out)
+    subtract_combination(out, basis, rank, simplex.column)
+    for j in range(rank):
+        if simplex.falls[j] >= -FLAT:
+            return _settle_on_face(out, vertex, basis, rank, tau, simplex)
+    return True
+
+
 @kernel
-def quantile_residuals(y: Floats, basis: Floats, tau: float) -> Floats:
-    """Residuals of the tau-th quantile regression; NaN on failure."""
-    residuals = np.empty(len(y))
-    vertex = first_vertex(y, basis, len(basis), tau)
-    if not finish(vertex, y, basis, len(basis), tau, new_simplex_scratch(basis), residuals):
-        residuals[:] = math.nan
-    return residuals
+def quantile_residuals(values: Floats, spanning: Floats, tau: float) -> Floats:
+    """Residuals of the tau-th quantile regression on the basis `spanning`; NaN on failure."""
+    rank, n = spanning.shape
+    y, basis, residuals = padded(values), padded_rows(spanning, rank), zeros(n)
+    scratch = new_quantile_scratch(basis)
+    vertex = first_vertex(y, n, basis, rank, tau, scratch)
+    if not refit(vertex, y, basis, rank, rank, tau, scratch, residuals):
+        for i in range(n):
+            residuals[i] = math.nan
+    return residuals[:n]

@@ -4,6 +4,7 @@ import math
 
 from palmrt.arrays import Floats, Indices
 from palmrt.kernels.jit import helper
+from palmrt.kernels.lanes import blocks, how_many, list_rows
 
 
 @helper
@@ -40,37 +41,36 @@ def weighted_select(keys: Floats, weights: Floats, rows: Indices, count: int, ne
 
 
 @helper
-def _count_below(keys: Floats, bound: float) -> int:
+def count_below(keys: Floats, bound: float) -> int:
     count = 0
-    for i in range(len(keys)):
-        count += keys[i] < bound
+    for i in blocks(len(keys)):
+        count += how_many(keys[i] < bound)
     return count
 
 
 @helper
-def middle_rows(keys: Floats, guess: float, ones: Floats, rows: Indices) -> tuple[int, int]:
-    """The two rows whose mean is the median of non-negative keys (one row twice if n is odd).
+def middle_rows(keys: Floats, n: int, guess: float, ones: Floats, rows: Indices) -> tuple[int, int]:
+    """The two rows whose mean is the median of n non-negative keys (one row twice if n is odd).
 
-    Counting vectorises and selecting does not, so only a window around `guess` is searched.
+    Counting works on whole blocks and selecting does not, so only a window around `guess` is
+    searched. The keys' padding must be infinite.
     """
-    n = len(keys)
     lower_rank, upper_rank = (n + 1) // 2, n // 2 + 1
     # A median's relative error shrinks as 1 / sqrt(n); the window is squared until it holds it.
     width = 1.0 + 0.5 / math.sqrt(n)
     low, high = guess / width, guess * width
-    below = _count_below(keys, low)
+    below = count_below(keys, low)
     while below >= lower_rank:
         width *= width
         # The median is under the old bound. The margin takes in its upper neighbour too.
         low, high = guess / width, low * 1.1
-        below = _count_below(keys, low)
-    while high < math.inf and _count_below(keys, high) < upper_rank:
+        below = count_below(keys, low)
+    while high < math.inf and count_below(keys, high) < upper_rank:
         width *= width
         high = guess * width if guess > 0.0 else math.inf
     count = 0
-    for i in range(n):
-        rows[count] = i
-        count += (keys[i] >= low) & (keys[i] < high)
+    for i in blocks(n):
+        count = list_rows(rows, count, i, (keys[i] >= low) & (keys[i] < high))
     if below + count < upper_rank:  # some keys are NaN, and the fit will fail
         return 0, 0
     place = weighted_select(keys, ones, rows, count, float(lower_rank - below))

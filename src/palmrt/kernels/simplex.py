@@ -12,30 +12,49 @@ import numpy as np
 
 from palmrt.arrays import Floats, Indices
 from palmrt.kernels.jit import allocating, helper
-from palmrt.kernels.linear import (
-    add_multiple,
-    coordinates,
-    copy,
-    largest_size,
-    mean_size,
-    negated_combination,
+from palmrt.kernels.lanes import (
+    ZEROS,
+    at_least,
+    blocks,
+    greatest,
+    list_rows,
+    numbers,
+    root,
+    where,
 )
+from palmrt.kernels.linear import coordinates, negated_combination
+from palmrt.kernels.matrices import exchange, multiply, take_column
 from palmrt.kernels.selection import weighted_select
 from palmrt.kernels.shuffle import uniform
+from palmrt.kernels.vectors import (
+    add_multiple,
+    clear,
+    copy,
+    largest_size,
+    room_for_rows,
+    total_size,
+    zero_rows,
+    zeros,
+)
 
 FLAT = 1e-9
 """An edge whose slope per unit length is smaller than this is level."""
 
 _JITTER = 1e-12
 """Of the largest residual: above rounding error, and below any difference in measured values."""
-_NO_ANCHOR = -1
+_STILL = 1e-10
+"""Along an edge of unit length, a row that moves by less could not be an anchor."""
 
 
 class Vertex(NamedTuple):
     residuals: Floats
     psi: Floats
     """The loss's derivative by row: tau above the fit, tau - 1 below it, 0 at an anchor."""
+    gradient: Floats
+    """Q psi."""
     anchors: Indices
+    is_anchored: Floats
+    """For each edge, 1 once it has an anchor."""
     edges: Floats
     """edges[m, j] is coefficient m of edge j."""
 
@@ -45,33 +64,38 @@ class SimplexScratch(NamedTuple):
     distances: Floats
     weights: Floats
     rows: Indices
-    gradient: Floats
     pulls: Floats
     lengths: Floats
+    falls: Floats
+    """How fast the loss falls along each edge, per unit length and in its better sense."""
     column: Floats
+    at_row: Floats
+    moved: Floats
+    """How far a descent has moved the coefficients."""
 
 
 @allocating
 def new_vertex(basis: Floats) -> Vertex:
     size, n = basis.shape
-    return Vertex(np.empty(n), np.empty(n), np.empty(size, dtype=np.int64), np.empty((size, size)))
+    return Vertex(
+        zeros(n), zeros(n), zeros(size), room_for_rows(size), zeros(size), zero_rows(size, size)
+    )
 
 
 @allocating
 def new_simplex_scratch(basis: Floats) -> SimplexScratch:
     size, n = basis.shape
-    rows = np.empty(n, dtype=np.int64)
     return SimplexScratch(
-        np.empty(n), np.empty(n), np.empty(n), rows,
-        np.empty(size), np.empty(size), np.empty(size), np.empty(size),
+        zeros(n), zeros(n), zeros(n), room_for_rows(max(n, size)),
+        zeros(size), zeros(size), zeros(size), zeros(size), zeros(size), zeros(size),
     )  # fmt: skip
 
 
 @helper
-def start(vertex: Vertex, y: Floats, tau: float) -> None:
+def start(vertex: Vertex, y: Floats, n: int, tau: float) -> None:
     """Start with no columns. A jitter in y's last digits parts tied rows, so nothing cycles."""
     jitter = _JITTER * largest_size(y)
-    for i in range(len(y)):
+    for i in range(n):
         vertex.residuals[i] = y[i] + jitter * (uniform(np.uint64(i + 1)) - 0.5)
         vertex.psi[i] = tau if vertex.residuals[i] >= 0.0 else tau - 1.0
 
@@ -79,153 +103,136 @@ def start(vertex: Vertex, y: Floats, tau: float) -> None:
 @helper
 def extend(vertex: Vertex, smaller: Vertex, basis: Floats, old_rank: int, rank: int) -> None:
     """Start from a vertex on the first `old_rank` basis rows; the new edges have no anchor yet."""
-    edges, anchors, old_edges = vertex.edges, vertex.anchors, smaller.edges
+    edges, anchors = vertex.edges, vertex.anchors
     copy(smaller.residuals, vertex.residuals)
     copy(smaller.psi, vertex.psi)
-    for m in range(rank):
-        anchors[m] = smaller.anchors[m] if m < old_rank else _NO_ANCHOR
-        for j in range(rank):
-            edges[m, j] = old_edges[m, j] if max(m, j) < old_rank else 1.0 * (m == j)
-    for j in range(old_rank, rank):
-        for old in range(old_rank):
-            overlap = basis[j, anchors[old]]
-            for m in range(old_rank):
-                edges[m, j] -= overlap * edges[m, old]
+    copy(smaller.gradient, vertex.gradient)
+    coordinates(basis[old_rank:], rank - old_rank, vertex.psi, vertex.gradient[old_rank:])
+    for j in blocks(rank):
+        is_old = numbers(j) < old_rank
+        vertex.is_anchored[j] = where(is_old, smaller.is_anchored[j], 0.0)
+        for m in range(old_rank):
+            edges[m, j] = where(is_old, smaller.edges[m, j], 0.0)
+        for m in range(old_rank, rank):
+            edges[m, j] = where(numbers(j) == m, 1.0, 0.0)
+    # A new edge is its basis row, less the old edges that cancel it at their anchors.
+    for old in range(old_rank):
+        anchors[old] = smaller.anchors[old]
+        if smaller.is_anchored[old] == 1.0:
+            for j in blocks(rank):
+                overlap = where(numbers(j) < old_rank, 0.0, basis[j, anchors[old]])
+                for m in range(old_rank):
+                    edges[m, j] -= overlap * smaller.edges[m, old]
 
 
 @helper
-def price(edges: Floats, rank: int, gradient: Floats, pulls: Floats, lengths: Floats) -> None:
-    """For each edge: how fast the other rows' loss falls along it, and its length."""
-    for j in range(rank):
-        pull = squared_length = 0.0
+def better_sense(pull: float, tau: float) -> float:
+    """Of an anchored edge, whose anchor costs 1 - tau as the fit rises and tau as it sinks."""
+    return 1.0 if pull - (1.0 - tau) > -pull - tau else -1.0
+
+
+@helper
+def _steepest_edge(vertex: Vertex, rank: int, tau: float, scratch: SimplexScratch) -> int:
+    """Price the edges, and return the one to follow; -1 at the optimum."""
+    gradient, edges, falls, steepest = vertex.gradient, vertex.edges, scratch.falls, ZEROS
+    for j in blocks(rank):
+        # The pull is how fast the loss of the other rows falls along the edge.
+        pull = squared_length = ZEROS
         for m in range(rank):
             pull += gradient[m] * edges[m, j]
             squared_length += edges[m, j] * edges[m, j]
-        pulls[j], lengths[j] = pull, math.sqrt(squared_length)
-
-
-@helper
-def gain(pull: float, tau: float) -> tuple[float, float]:
-    """The fall in loss along an anchored edge, net of the anchor's own, and its better sense."""
-    upward, downward = pull - (1.0 - tau), -pull - tau
-    return (upward, 1.0) if upward > downward else (downward, -1.0)
-
-
-@helper
-def _steepest_edge(
-    anchors: Indices, rank: int, tau: float, pulls: Floats, lengths: Floats
-) -> tuple[int, float, float]:
-    """The edge to follow, its sense and its fall per unit length. Edge -1 at the optimum."""
-    best, best_sense, best_fall = -1, 0.0, FLAT
-    for j in range(rank):
-        fall, sense = gain(pulls[j], tau)
-        if anchors[j] == _NO_ANCHOR:  # must find an anchor, even along a level edge
-            fall, sense = abs(pulls[j]) + 2.0 * FLAT * lengths[j], math.copysign(1.0, pulls[j])
-        if fall > best_fall * lengths[j]:
-            best, best_sense, best_fall = j, sense, fall / lengths[j]
-    return best, best_sense, best_fall
+        length = root(squared_length)
+        net_of_anchor = at_least(pull - (1.0 - tau), -pull - tau)
+        # An edge without an anchor must find one, even if it is level.
+        fall = where(vertex.is_anchored[j] == 1.0, net_of_anchor, abs(pull) + 2.0 * FLAT * length)
+        scratch.pulls[j], scratch.lengths[j] = pull, length
+        falls[j] = where(numbers(j) < rank, fall / length, -math.inf)
+        steepest = at_least(steepest, falls[j])
+    best, count = greatest(steepest), 0
+    for j in blocks(rank):
+        count = list_rows(scratch.rows, count, j, falls[j] == best)
+    return scratch.rows[0] if best > FLAT else -1
 
 
 @helper
 def _crossings(vertex: Vertex, fall: float, reach: float, scratch: SimplexScratch) -> int:
-    """Walk along `change` until the rows crossed have used up the fall.
+    """Walk along `change` until the rows crossed have used up the fall; -1 if they never do.
 
     Returns how many were crossed; they head `scratch.rows`, followed by the row at which the walk
     stops. Only rows within `reach` are ranked, and the reach grows until it holds enough.
     """
-    residuals, psi = vertex.residuals, vertex.psi
-    change, distances, weights, rows = (
-        scratch.change,
-        scratch.distances,
-        scratch.weights,
-        scratch.rows,
-    )
-    for i in range(len(residuals)):
-        weights[i] = abs(change[i])
-        # The edge has unit length, so a row that moves by less is still, and could not be an
-        # anchor.
-        approaches = (psi[i] * change[i] < 0.0) & (weights[i] > 1e-10)
-        distances[i] = max(-residuals[i] / change[i], 0.0) if approaches else math.inf
+    residuals, psi, change, rows = vertex.residuals, vertex.psi, scratch.change, scratch.rows
+    distances, weights = scratch.distances, scratch.weights
     while True:
-        total = 0.0
-        for i in range(len(residuals)):
-            total += weights[i] * (distances[i] < reach)
-        if total >= fall and total > 0.0:
-            break
+        listed = 0
+        for i in blocks(len(residuals)):
+            listed = list_rows(rows, listed, i, (residuals[i] + reach * change[i]) * psi[i] < 0.0)
+        count, weight = 0, 0.0
+        for position in range(listed):
+            row = np.uint64(rows[position])
+            # Rounding may have left a row on the wrong side, although it is not on its way there.
+            if psi[row] * change[row] < 0.0 and abs(change[row]) > _STILL:
+                distances[row] = max(-residuals[row] / change[row], 0.0)
+                weights[row], rows[count] = abs(change[row]), row
+                count, weight = count + 1, weight + weights[row]
+        if count > 0 and weight >= fall:
+            return weighted_select(distances, weights, rows, count, fall)
         if reach == math.inf:
             return -1
         reach *= 4.0
-    count = 0
-    for i in range(len(residuals)):
-        rows[count] = i
-        count += distances[i] < reach
-    return weighted_select(distances, weights, rows, count, fall)
 
 
 @helper
-def _set_psi(
-    psi: Floats, row: int, value: float, basis: Floats, rank: int, gradient: Floats
-) -> None:
+def set_psi(vertex: Vertex, row: int, value: float, basis: Floats, rank: int) -> None:
     """Keep gradient = Q psi."""
-    for m in range(rank):
-        gradient[m] += (value - psi[row]) * basis[m, row]
-    psi[row] = value
+    difference = value - vertex.psi[row]
+    for m in blocks(rank):
+        vertex.gradient[m] += difference * basis[m, row]
+    vertex.psi[row] = value
 
 
 @helper
-def _exchange(edges: Floats, rank: int, edge: int, basis: Floats, row: int, at_row: Floats) -> None:
-    """Make `row` the anchor of `edge`, and every other edge vanish there."""
-    for j in range(rank):
-        value = 0.0
-        for m in range(rank):
-            value += basis[m, row] * edges[m, j]
-        at_row[j] = value
-    inverse = 1.0 / at_row[edge]
-    for m in range(rank):
-        scaled = edges[m, edge] * inverse
-        for j in range(rank):
-            edges[m, j] -= scaled * at_row[j]
-        edges[m, edge] = scaled
+def change_side(vertex: Vertex, row: int, basis: Floats, rank: int, tau: float) -> None:
+    set_psi(vertex, row, tau - 1.0 if vertex.psi[row] > 0.0 else tau, basis, rank)
 
 
 @helper
 def descend(vertex: Vertex, basis: Floats, rank: int, tau: float, scratch: SimplexScratch) -> bool:
     """Pivot to an optimal vertex, whose prices stay in the scratch space. False on failure."""
-    residuals, psi, anchors, edges = vertex
-    gradient, pulls, lengths, column = (
-        scratch.gradient,
-        scratch.pulls,
-        scratch.lengths,
-        scratch.column,
-    )
-    coordinates(basis, rank, psi, gradient)
+    residuals, _, _, anchors, is_anchored, edges = vertex
+    change, column = scratch.change[: len(residuals)], scratch.column
+    clear(scratch.moved)
     # The reach only saves ranking far rows. Its floor lets it grow from residuals of zero.
-    reach = max(0.5 * mean_size(residuals), 1e-300)
+    reach = max(0.5 * total_size(residuals) / len(residuals), 1e-300)
     # A fit takes a few pivots for each column; the cap turns a cycle into a failed fit.
     for _ in range(1000 + 100 * rank):
-        price(edges, rank, gradient, pulls, lengths)
-        edge, sense, fall = _steepest_edge(anchors, rank, tau, pulls, lengths)
+        edge = _steepest_edge(vertex, rank, tau, scratch)
         if edge < 0:
             return True
-        for m in range(rank):
-            column[m] = sense * edges[m, edge] / lengths[edge]
-        negated_combination(scratch.change, basis, rank, column)
+        pull, has_anchor = scratch.pulls[edge], is_anchored[edge] == 1.0
+        sense = better_sense(pull, tau) if has_anchor else math.copysign(1.0, pull)
+        per_length = sense / scratch.lengths[edge]
+        for m in blocks(rank):
+            column[m] = edges[m, edge] * per_length
+        negated_combination(change, basis, rank, column)
         # Stopping just short of the whole fall keeps the walk off a level stretch, where rounding
         # would decide how far it goes.
-        crossed = _crossings(vertex, fall - 3.0 * FLAT, reach, scratch)
+        crossed = _crossings(vertex, scratch.falls[edge] - 3.0 * FLAT, reach, scratch)
         if crossed < 0:
             return False
         entering = scratch.rows[crossed]
         distance = scratch.distances[entering]
-        add_multiple(residuals, distance, scratch.change)
+        add_multiple(residuals, distance, change)
+        add_multiple(scratch.moved, distance, column)
         reach = max(2.0 * distance, 0.25 * reach, 1e-300)
         for position in range(crossed):
-            row = scratch.rows[position]
-            _set_psi(psi, row, tau - 1.0 if psi[row] > 0.0 else tau, basis, rank, gradient)
-        if anchors[edge] != _NO_ANCHOR:
-            _set_psi(psi, anchors[edge], tau - 1.0 if sense > 0.0 else tau, basis, rank, gradient)
-        _set_psi(psi, entering, 0.0, basis, rank, gradient)
-        residuals[entering] = 0.0
-        anchors[edge] = entering
-        _exchange(edges, rank, edge, basis, entering, column)
+            change_side(vertex, scratch.rows[position], basis, rank, tau)
+        if has_anchor:
+            set_psi(vertex, anchors[edge], tau - 1.0 if sense > 0.0 else tau, basis, rank)
+        set_psi(vertex, entering, 0.0, basis, rank)
+        residuals[entering], anchors[edge], is_anchored[edge] = 0.0, entering, 1.0
+        # Every other edge must now vanish at the new anchor.
+        take_column(basis, rank, entering, column)
+        multiply(column, edges, rank, scratch.at_row)
+        exchange(edges, rank, edge, scratch.at_row, column)
     return False

@@ -9,11 +9,13 @@ import math
 import numpy as np
 
 from palmrt.arrays import Floats, Indices
-from palmrt.kernels.huber import fit_with_mad, new_fit, new_huber_scratch, start_at_least_squares
+from palmrt.kernels.augmented import new_augmented, start_augmented
+from palmrt.kernels.huber import fit_with_mad
 from palmrt.kernels.jit import helper, kernel
-from palmrt.kernels.linear import absorb_permuted, copy, mean_size, project_out, room_for
-from palmrt.kernels.location import EXACT_FIT
+from palmrt.kernels.lanes import ZEROS, at_most, blocks, total
+from palmrt.kernels.linear import project_out
 from palmrt.kernels.studentised import NO_SCORES
+from palmrt.kernels.vectors import padded, padded_rows, zeros
 
 SCORE_CAP = 2.0
 """In scales. It leaves 95% of normal errors as they are, and bounds an outlier's say."""
@@ -23,20 +25,16 @@ SCORE_CAP = 2.0
 def spread_scores(y: Floats, controls: Floats, permutations: Indices, mad_factor: float) -> Floats:
     """A row of scores u for each permutation: zeros after an exact fit, NaN after a failed one."""
     scores = np.zeros((len(permutations), len(y)))
-    basis = room_for(controls, 0)
-    fit, scratch = new_fit(basis), new_huber_scratch(basis)
-    negligible = EXACT_FIT * mean_size(y)
+    model, u = new_augmented(y, controls, controls[:0]), zeros(len(y))
     for b in range(len(permutations)):
-        rank = absorb_permuted(
-            basis, len(controls), controls[1:], permutations[b], scratch.by_column
-        )
-        start_at_least_squares(fit, y, basis, rank, scratch.by_column)
-        if mean_size(fit.residuals) <= negligible:
+        rank, is_exact = start_augmented(model, permutations[b])
+        if is_exact:
             continue
-        scale = fit_with_mad(fit, basis, rank, mad_factor, scratch)
+        scale = fit_with_mad(model.fit, model.basis, rank, mad_factor, model.scratch)
+        for i in blocks(len(y)):
+            u[i] = at_most(abs(model.fit.residuals[i]) / scale, SCORE_CAP)
         for i in range(len(y)):
-            score = abs(fit.residuals[i]) / scale
-            scores[b, i] = SCORE_CAP if score > SCORE_CAP else score
+            scores[b, i] = u[i]
     return scores
 
 
@@ -57,22 +55,24 @@ def score_products(scores: Floats, x: Floats, permutations: Indices) -> Floats:
 def _centre_within(vector: Floats, strata: Indices, sizes: Floats, means: Floats) -> None:
     for stratum in range(len(means)):
         means[stratum] = 0.0
-    for i in range(len(vector)):
+    for i in range(len(strata)):
         means[strata[i]] += vector[i]
     for stratum in range(len(means)):
         means[stratum] /= sizes[stratum]
-    for i in range(len(vector)):
+    for i in range(len(strata)):
         vector[i] -= means[strata[i]]
 
 
 @helper
 def _self_normalised(d: Floats, e: Floats) -> float:
     """sum d e / sqrt(sum (d e)^2)."""
-    total = squares = 0.0
-    for i in range(len(d)):
-        total += d[i] * e[i]
-        squares += (d[i] * e[i]) ** 2
-    return 0.0 if squares < NO_SCORES**2 else total / math.sqrt(squares)
+    sums = squares = ZEROS
+    for i in blocks(len(d)):
+        product = d[i] * e[i]
+        sums += product
+        squares += product * product
+    length = math.sqrt(total(squares))
+    return 0.0 if length < NO_SCORES else total(sums) / length
 
 
 @kernel
@@ -87,21 +87,20 @@ def adjusted_score_products(
     """
     n = len(e)
     out = np.empty((len(permutations), 2))
-    d, tmp, sizes = np.empty(n), np.empty(len(adjusters)), np.zeros(n)
-    count = 0
+    basis, direction = padded_rows(adjusters, len(adjusters)), padded(e)
+    tmp, sizes, count = zeros(len(basis)), zeros(n), 0
     for i in range(n):
         sizes[strata[i]] += 1.0
         count = max(count, strata[i] + 1)
     means = np.empty(count)
     for b in range(len(permutations)):
         for side in range(2):
-            if side == 0:
-                copy(scores[b], d)
-            else:
+            d = padded(scores[b])
+            if side == 1:
                 for i in range(n):
                     d[np.uint64(permutations[b, i])] = scores[b, i]
             if count > 1:
                 _centre_within(d, strata, sizes, means)
-            project_out(adjusters, len(adjusters), d, tmp)
-            out[b, side] = _self_normalised(d, e)
+            project_out(basis, len(adjusters), d, tmp)
+            out[b, side] = _self_normalised(d, direction)
     return out

@@ -8,30 +8,22 @@ import math
 import numpy as np
 
 from palmrt.arrays import Floats, Indices
-from palmrt.kernels.huber import (
-    DELTA,
-    HuberScratch,
-    factor_within,
-    fit_with_mad,
-    new_fit,
-    new_huber_scratch,
-    start_at_least_squares,
-)
+from palmrt.kernels.augmented import new_augmented, start_augmented
+from palmrt.kernels.curvature import Curvature, clip_beyond
+from palmrt.kernels.huber import DELTA, HuberScratch, clip, fit_with_mad, respond_to
 from palmrt.kernels.jit import helper, kernel
-from palmrt.kernels.linear import (
-    absorb,
-    absorb_permuted,
-    coordinates,
+from palmrt.kernels.lanes import blocks
+from palmrt.kernels.linear import absorb, project_out
+from palmrt.kernels.vectors import (
+    add_multiple,
     copy,
     dot,
-    mean_size,
+    padded_rows,
     permute,
-    project_out,
-    room_for,
-    solve,
-    subtract_combination,
+    rescale,
+    zero_rows,
+    zeros,
 )
-from palmrt.kernels.location import EXACT_FIT
 
 NO_SCORES = 1e-7
 """Products of a unit vector with scores of about 1 are a fit's rounding error below this length."""
@@ -44,20 +36,19 @@ rounding does not decide, nor the place on the flat at which the fit stopped.
 
 @helper
 def _weighted_residuals(
-    v: Floats, clipped: Floats, basis: Floats, rank: int, scratch: HuberScratch
+    v: Floats, curvature: Curvature, basis: Floats, rank: int, scratch: HuberScratch
 ) -> None:
     """Replace v by its residuals, on all rows, from least squares on the unclipped rows.
 
-    That regression's Gram matrix is the Hessian whose factor is in the scratch space. Where it
+    That regression's Gram matrix is the fit's Hessian. Where it
     leaves a direction free, the coefficient stays at that of least squares on all rows.
     """
-    weighted, coefficients = scratch.by_row, scratch.by_column
-    project_out(basis, rank, v, coefficients)
-    for i in range(len(v)):
-        weighted[i] = v[i] * (1.0 - clipped[i])
-    coordinates(basis, rank, weighted, coefficients)
-    solve(scratch.factor, rank, coefficients)
-    subtract_combination(v, basis, rank, coefficients)
+    weighted = scratch.by_row
+    project_out(basis, rank, v, scratch.by_column)
+    for i in blocks(len(v)):
+        weighted[i] = v[i] * (1.0 - curvature.clipped[i])
+    respond_to(weighted, curvature.inverse, basis, rank, scratch)
+    add_multiple(v, 1.0, scratch.change)
 
 
 @helper
@@ -66,8 +57,7 @@ def _join(products: Floats, count: int, tmp: Floats) -> int:
     length = math.sqrt(dot(products[count], products[count]))
     if length < NO_SCORES:
         return count
-    for i in range(products.shape[1]):
-        products[count, i] /= length
+    rescale(products[count], 1.0 / length)
     return absorb(products, count, tmp)
 
 
@@ -83,34 +73,31 @@ def studentised_statistics(
     """
     n = len(y)
     out = np.zeros((len(permutations), 2))
-    basis = room_for(controls, 0)
-    fit, scratch = new_fit(basis), new_huber_scratch(basis)
-    a, products, tmp = np.empty(n), np.empty((len(exposure), n)), np.empty(len(exposure))
-    negligible = EXACT_FIT * mean_size(y)
+    model, x = new_augmented(y, controls, exposure), padded_rows(exposure, len(exposure))
+    basis, fit, scratch = model.basis, model.fit, model.scratch
+    a, products, tmp = zeros(n), zero_rows(len(x), n), zeros(len(x))
     for b in range(len(permutations)):
-        rank = absorb_permuted(
-            basis, len(controls), controls[1:], permutations[b], scratch.by_column
-        )
-        start_at_least_squares(fit, y, basis, rank, scratch.by_column)
-        if mean_size(fit.residuals) <= negligible:
-            continue  # [Z, Z_pi] fits exactly: both sides are zero
+        rank, is_exact = start_augmented(model, permutations[b])
+        if is_exact:
+            continue  # both sides are zero
         scale = fit_with_mad(fit, basis, rank, mad_factor, scratch)
         if math.isnan(scale):
             out[b, 0] = out[b, 1] = math.nan
             continue
-        factor_within(fit, basis, rank, _INSIDE * DELTA * scale, scratch)
-        for i in range(n):
-            a[i] = min(max(fit.residuals[i] / scale, -DELTA), DELTA)
+        bound = _INSIDE * DELTA * scale
+        clip_beyond(fit.curvature, fit.residuals, bound, basis, rank, scratch.updating)
+        for i in blocks(n):
+            a[i] = clip(fit.residuals[i] / scale, DELTA)
         for side in range(2):
             count = 0
             for j in range(len(exposure)):
                 e = products[count]
                 if side == 0:
-                    copy(exposure[j], e)
+                    copy(x[j], e)
                 else:
-                    permute(exposure[j], permutations[b], e)
-                _weighted_residuals(e, fit.clipped, basis, rank, scratch)
-                for i in range(n):
+                    permute(x[j], permutations[b], e)
+                _weighted_residuals(e, fit.curvature, basis, rank, scratch)
+                for i in blocks(n):
                     e[i] *= a[i]
                 count = _join(products, count, tmp)
             for j in range(count):
