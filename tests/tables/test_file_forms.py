@@ -14,6 +14,7 @@ from helpers import cohort_in, small_cohort
 
 from palmrt import limits
 from palmrt.errors import InputError
+from palmrt.tables import packing
 from palmrt.tables.sheet_xml import unread_cells
 
 FRAME = small_cohort()
@@ -68,6 +69,13 @@ def clean(tmp_path_factory):
     np.testing.assert_array_equal(cohort.design.z, np.c_[FRAME.age, FRAME.sex == "M"])
     np.testing.assert_array_equal(cohort.design.exposure, FRAME.group == "Case")
     return cohort.digest
+
+
+@pytest.fixture(autouse=True, params=["as lists", "packed"])
+def kept(request, monkeypatch):
+    """Every test runs a second time with its table kept as a wide one is."""
+    if request.param == "packed":
+        monkeypatch.setattr(packing, "NARROWEST_PACKED", 1)
 
 
 def saved(folder, content, **changes):

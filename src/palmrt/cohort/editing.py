@@ -11,8 +11,9 @@ from palmrt.config.blocks import Derivation
 from palmrt.errors import InputError, counted, some_of
 from palmrt.tables.cells import UNMEASURED, Cell, as_text, cleaned, extracted, is_missing, value_key
 from palmrt.tables.notes import Notes
+from palmrt.tables.packing import BREAK, joined
 from palmrt.tables.per_cell import COUNT
-from palmrt.tables.table import Column, Table, find_columns
+from palmrt.tables.table import Table, find_columns
 
 EVERY_COLUMN = "*"
 
@@ -123,17 +124,30 @@ def _named_apart(alike: set[str], name: str, config: Analysis) -> bool:
     return is_split or len({changes[old] for old in alike.intersection(changes)}) > 1
 
 
-def _recode_column(column: Column, changes: dict[str, str | None], notes: Notes) -> set[str]:
-    """Change the cells in place, each at most once. Returns the old values that were met."""
+def _rows_that_may_match(cells: Sequence[Cell], keys: Collection[str]) -> list[int]:
+    """Most cells of a large table are plain numbers, which only a key with digits can equal."""
+    if any(re.search("[0-9]", key) for key in keys):
+        return list(range(len(cells)))
+    texts = joined(cells).split(BREAK)
+    return [row for row, text in enumerate(texts) if not "0" <= text[-1:] <= "9"]
+
+
+def _recode_column(
+    table: Table, name: str, changes: dict[str, str | None], notes: Notes
+) -> set[str]:
+    """Change each cell at most once. Returns the old values that were met."""
+    column, met = table.columns[name], Counter[str]()
     old_values = {column.key(cleaned(old)): old for old in changes}
-    met = Counter[str]()
-    for row, cell in enumerate(column.cells):
-        if (old := old_values.get(column.key(cell))) is not None:
+    cells = list(column.cells)
+    for row in _rows_that_may_match(column.cells, old_values):
+        if (old := old_values.get(column.key(cells[row]))) is not None:
             new = changes[old] or UNMEASURED
             # The config writes numbers with a point, whatever the file does.
             is_decimal = re.fullmatch(r"-?[0-9]*\.[0-9]+", new)
-            column.cells[row] = float(new) if is_decimal else new
+            cells[row] = float(new) if is_decimal else new
             met[old] += 1
+    if met:
+        table.columns[name] = replace(column, cells=cells)
     for old, count in met.items():
         outcome = repr(changes[old]) if changes[old] else "missing"
         notes.count_cells(f"{old!r} was recoded as {outcome}", column.name, count)
@@ -151,15 +165,16 @@ def recode(
     names = {config.participant, COUNT, *config.id_columns}
     names.update(name for layout in layouts for name in (*layout.sample, *layout.name))
     for name, changes in named.items():
-        columns = find_columns(tables, name, "recode")
-        met = set().union(*(_recode_column(c, everywhere | changes, notes) for c in columns))
+        find_columns(tables, name, "recode")
+        having = (table for table in tables if name in table.columns)
+        met = set().union(*(_recode_column(t, name, everywhere | changes, notes) for t in having))
         if unused := [old for old in changes if old not in met]:
             notes.warnings.append(f"recode: {name!r} never holds {some_of(map(repr, unused))}.")
     if everywhere:
         for table in tables:
-            for name, column in table.columns.items():
+            for name in table.columns:
                 if name not in named and name not in names:
-                    _recode_column(column, everywhere, notes)
+                    _recode_column(table, name, everywhere, notes)
     _warn_of_zeros(config, notes)
     return waiting
 

@@ -124,20 +124,24 @@ def _values(table: Table, names: list[str], config: Analysis, notes: Notes) -> F
     columns = [table.columns[name] for name in names]
     if config.absent_as_zero:
         # A sample without any response was not measured; it does not lack every population.
-        measured = [
-            not all(is_missing(c.cells[row], True) for c in columns) for row in range(len(table))
-        ]
-        if lacking := measured.count(False):
+        unmeasured = set(range(len(table)))
+        for column in columns:
+            unmeasured = {row for row in unmeasured if is_missing(column.cells[row], True)}
+        if unmeasured:
             notes.warnings.append(
-                f"absent_as_zero: {counted(lacking, 'sample')} with no response at all stayed "
-                "missing."
+                f"absent_as_zero: {counted(len(unmeasured), 'sample')} with no response at all "
+                "stayed missing."
             )
         for k, column in enumerate(columns):
-            absent = [m and is_absent(cell) for m, cell in zip(measured, column.cells, strict=True)]
+            absent = [r not in unmeasured and is_absent(c) for r, c in enumerate(column.cells)]
             notes.count_cells("An absent value was counted as 0", column.name, sum(absent))
-            cells = [0.0 if a else cell for a, cell in zip(absent, column.cells, strict=True)]
-            columns[k] = replace(column, cells=cells)
-    return np.column_stack([as_numbers(column, notes) for column in columns])
+            if any(absent):
+                cells = [0.0 if a else cell for a, cell in zip(absent, column.cells, strict=True)]
+                columns[k] = replace(column, cells=cells)
+    values = np.empty((len(table), len(columns)))
+    for k, column in enumerate(columns):
+        values[:, k] = as_numbers(column, notes)
+    return values
 
 
 def read_responses(table: Table, design: Design, config: Analysis) -> tuple[Responses, Notes]:

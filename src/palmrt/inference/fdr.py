@@ -7,6 +7,17 @@ from palmrt.arrays import Floats
 from palmrt.inference.inputs import check_choice
 
 
+def _step_up(p: Floats, is_strict: bool) -> Floats:
+    """Written out, as importing SciPy's would add a second to every step of a run."""
+    order, ranks = np.argsort(p), np.arange(1, len(p) + 1)
+    bounds = (np.minimum(2 * p, 1) if is_strict else p)[order] * (len(p) / ranks)
+    if is_strict:
+        bounds *= np.sum(1 / ranks)
+    q = np.empty(len(p))
+    q[order] = np.minimum.accumulate(bounds[::-1])[::-1]
+    return np.minimum(q, 1)
+
+
 def q_values(p_values: ArrayLike, *, method: str = "bh") -> Floats:
     """Adjust p-values to control the false discovery rate.
 
@@ -39,16 +50,11 @@ def q_values(p_values: ArrayLike, *, method: str = "bh") -> Floats:
     >>> q_values([0.01, float("nan"), 0.04]).tolist()
     [0.02, nan, 0.04]
     """
-    from scipy.stats import false_discovery_control  # slow to import, and most jobs do without it
-
     check_choice("method", method, ("bh", "strict"))
     adjusted = np.array(p_values, dtype=np.float64)
     tested = ~np.isnan(adjusted)
     family = adjusted[tested]
     if ((family < 0) | (family > 1)).any():
         raise ValueError("p-values must lie between 0 and 1")
-    if method == "strict":
-        adjusted[tested] = false_discovery_control(np.minimum(2 * family, 1), method="by")
-    else:
-        adjusted[tested] = false_discovery_control(family, method="bh")
+    adjusted[tested] = _step_up(family, is_strict=method == "strict")
     return adjusted

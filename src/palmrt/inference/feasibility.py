@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices
+from palmrt.arrays import Floats, Indices, Mask
 from palmrt.inference.permutations import arrangements
-from palmrt.inference.spans import unit_rows
+from palmrt.inference.spans import ROUNDING, unit_rows
 from palmrt.inference.strata import stratum_means
 from palmrt.kernels.linear import RANK_TOLERANCE
+
+_WELL_CONDITIONED = 1e-10
+"""A Gram matrix's least eigenvalue. Its root is a thousand times the tolerance of a rank."""
+_COLUMNS_AT_ONCE = 200
 
 
 def rank(*blocks: Floats) -> int:
@@ -47,3 +51,43 @@ def obstacle(y: Floats, x: Floats, z: Floats, strata: Indices, grouped: bool) ->
     if strata.any() and arrangements(x, strata) == 1:
         return "exposure constant within strata"
     return None
+
+
+def surely_testable(y: Floats, x: Floats, z: Floats, strata: Indices) -> Mask:
+    """For each column of y, which is NaN where missing: True if it is far from any `obstacle`.
+
+    That is so if [1, x, Z, y] is well conditioned on the column's rows. Thousands of columns can
+    be judged at once by their Gram matrices, where `obstacle` takes nine decompositions for each.
+    """
+    n, columns = len(y), np.vstack([unit_rows(x), unit_rows(z)])
+    if len(unit_rows(x)) < x.shape[1]:
+        return np.zeros(y.shape[1], dtype=bool)
+    _, sizes, spanning = np.linalg.svd(columns[x.shape[1] :], full_matrices=False)
+    # A covariate that is redundant on all rows is left out; a nearly redundant one stays in doubt.
+    controls = spanning[sizes > ROUNDING] * np.minimum(sizes[sizes > ROUNDING, None], 1.0)
+    design = np.vstack([np.full(n, n**-0.5), columns[: x.shape[1]], controls])
+    # x varies within strata if a row differs from the first of its stratum, and both are present.
+    firsts = np.unique(strata, return_index=True)[1][strata]
+    differs = (x != x[firsts]).any(axis=1)
+    verdicts = []
+    for start in range(0, y.shape[1], _COLUMNS_AT_ONCE):
+        values = y[:, start : start + _COLUMNS_AT_ONCE].T
+        present = ~np.isnan(values)
+        is_conditioned = _least_eigenvalues(design, values, present) > _WELL_CONDITIONED
+        can_move = (present & present[:, firsts] & differs).any(axis=1) | ~strata.any()
+        has_rows = present.sum(axis=1) >= 2 * len(design)
+        verdicts.append(is_conditioned & can_move & has_rows)
+    return np.concatenate(verdicts)
+
+
+def _least_eigenvalues(design: Floats, values: Floats, present: Mask) -> Floats:
+    """Of the Gram matrix of the design's rows and each row of values, where that is present."""
+    filled = np.where(present, values, 0.0)
+    filled /= np.abs(filled).max(axis=1, keepdims=True).clip(min=1e-300) * len(design.T) ** 0.5
+    size = len(design)
+    gram = np.empty((len(values), size + 1, size + 1))
+    for j, row in enumerate(design):
+        gram[:, j, :size] = present @ (design * row).T
+    gram[:, size, :size] = filled @ design.T
+    gram[:, size, size] = (filled**2).sum(axis=1)
+    return np.linalg.eigvalsh(gram, UPLO="L")[:, 0].astype(np.float64)

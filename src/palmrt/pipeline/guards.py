@@ -89,7 +89,7 @@ class Run:
         if not (self.out / "cohort" / "cohort.json").exists():
             return []
         from palmrt.cohort.model import Cohort  # these need the numerics
-        from palmrt.pipeline.overview import obstacles_of, warnings_of
+        from palmrt.cohort.outlook import obstacles_of, warnings_of
 
         cohort = Cohort.load(self.out / "cohort")
         return warnings_of(cohort, self._config, obstacles_of(cohort))

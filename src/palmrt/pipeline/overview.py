@@ -5,24 +5,12 @@ from collections import Counter
 
 import numpy as np
 
-from palmrt.cohort.model import Cohort
-from palmrt.cohort.resolution import resolution
+from palmrt.cohort.outlook import obstacles_of, warnings_of
 from palmrt.config.analysis import Analysis
 from palmrt.errors import InputError, counted, some_of
-from palmrt.inference.named import design_obstacle
 from palmrt.pipeline.prepare import checked_cohort
 from palmrt.registry import TARGETS, TESTS
 from palmrt.report.text.people import strata_name, what_is_compared
-
-
-def obstacles_of(cohort: Cohort) -> list[str | None]:
-    """For each response, why it cannot be tested, or None."""
-    return [design_obstacle(y[~np.isnan(y)], cohort.design.take(~np.isnan(y))) for y in cohort.y.T]
-
-
-def warnings_of(cohort: Cohort, config: Analysis, obstacles: list[str | None]) -> list[str]:
-    limits = resolution(cohort, config, [obstacle is None for obstacle in obstacles])
-    return [*cohort.record.warnings, *limits.warnings]
 
 
 def _described(config: Analysis) -> str:

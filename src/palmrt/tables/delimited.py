@@ -4,27 +4,46 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 
 from palmrt.errors import InputError
-from palmrt.tables.cells import Cell, cleaned
+from palmrt.tables import packing
+from palmrt.tables.cells import Cell, cleaned, is_clean
 from palmrt.tables.grid import HEADER_SEARCH_ROWS, Grid, check_size, most_names_in
 from palmrt.tables.numbers import read_number
 
 _SEPARATORS = ",\t;|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _SAMPLE_CHARACTERS = 1_000_000
+_CHECKED_AT_ONCE = 100
+"""Cells of a wide row. A name with a space then holds up only its neighbours."""
+_ANY = "surrogatepass"
 
 
-def _rows(text: str, separator: str, strict: bool = False) -> Iterator[tuple[int, list[Cell]]]:
-    """Each row with the line on which it starts."""
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict
-    )
+def _lines(text: str) -> io.TextIOWrapper:
+    """With their endings. `io.StringIO` would take four bytes for each character."""
+    return io.TextIOWrapper(io.BytesIO(text.encode("utf-8", _ANY)), "utf-8", _ANY, newline="")
+
+
+def _cleaned_row(row: list[str]) -> Sequence[Cell]:
+    if len(row) < packing.NARROWEST_PACKED:
+        return [cleaned(cell) for cell in row]
+    for start in range(0, len(row), _CHECKED_AT_ONCE):
+        part = slice(start, start + _CHECKED_AT_ONCE)
+        if not is_clean("".join(row[part])):
+            row[part] = map(cleaned, row[part])
+    return packing.PackedCells.of(row)
+
+
+def _rows(
+    text: str, separator: str, strict: bool = False
+) -> Iterator[tuple[range, Sequence[Cell]]]:
+    """Each row, with the numbers of the lines on which it stands."""
+    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=strict)
     line = 1
     for row in reader:
-        yield line, [cleaned(cell) for cell in row]
+        yield range(line, reader.line_num + 1), _cleaned_row(row)
         line = reader.line_num + 1
 
 
@@ -46,20 +65,16 @@ def likeliest_separator(text: str, expected: Collection[str]) -> str:
     return best if merits[best][2] else " "
 
 
-def _check_quotes(text: str, separator: str, name: str) -> None:
+def _check_quotes(text: str, separator: str, name: str, broken_rows: list[range]) -> None:
     """An unclosed quote would swallow the rows after it without a word."""
-    start = 1
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    lines = io.StringIO(text, newline="").readlines()
-    for _ in reader:
-        if reader.line_num > start:
-            try:
-                list(_rows("".join(lines[start - 1 : reader.line_num]), separator, strict=True))
-            except csv.Error:
-                raise InputError(
-                    f'{name}, row {start}: a quote (") opens and is not closed. Close or remove it.'
-                ) from None
-        start = reader.line_num + 1
+    lines = _lines(text).readlines()
+    for span in broken_rows:
+        try:
+            list(_rows("".join(lines[span[0] - 1 : span[-1]]), separator, strict=True))
+        except csv.Error:
+            raise InputError(
+                f'{name}, row {span[0]}: a quote (") opens and is not closed. Close or remove it.'
+            ) from None
 
 
 def read_delimited(
@@ -70,16 +85,18 @@ def read_delimited(
     if declared := _DECLARATION.match(text):
         separator, text = separator or declared[1], text[declared.end() :]
     separator = separator or likeliest_separator(text, expected)
-    rows, lines, width = [], [], 0
+    rows, lines, broken_rows, width = [], [], [], 0
     try:
-        for line, row in _rows(text, separator):
-            if any(row):
+        for span, row in _rows(text, separator):
+            if len(span) > 1:
+                broken_rows.append(span)
+            if packing.has_text(row):
                 rows.append(row)
-                lines.append(line)
+                lines.append(span[0])
                 width = max(width, len(row))
                 check_size(name, len(rows), width, is_long)
-        if '"' in text:
-            _check_quotes(text, separator, name)
+        if broken_rows:
+            _check_quotes(text, separator, name, broken_rows)
     except csv.Error as error:
         raise InputError(
             f"{name}, after row {lines[-1] if lines else 0}: {error}. Look for an unclosed quote"

@@ -1,12 +1,13 @@
 """A file's cells before any row has been taken for the header."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from palmrt import limits
 from palmrt.errors import TooLargeError
 from palmrt.files import COUNT_THE_CELLS
-from palmrt.tables.cells import Cell, as_text
+from palmrt.tables.cells import Cell
+from palmrt.tables.packing import BREAK, joined
 
 HEADER_SEARCH_ROWS = 200
 
@@ -14,19 +15,20 @@ HEADER_SEARCH_ROWS = 200
 @dataclass(frozen=True)
 class Grid:
     name: str
-    rows: list[list[Cell]]
+    rows: Sequence[Sequence[Cell]]
     lines: list[int]
     separator: str | None = None
     remarks: tuple[str, ...] = ()
     """What was reinterpreted in reading it."""
 
 
-def names_in(row: list[Cell], expected: Collection[str]) -> int:
+def names_in(row: Sequence[Cell], expected: Collection[str]) -> int:
     """How many of the names that the config uses stand in this row."""
-    return len({as_text(cell).casefold() for cell in row} & {name.casefold() for name in expected})
+    names = {name.casefold() for name in expected}
+    return len(names.intersection(joined(row).casefold().split(BREAK)))
 
 
-def most_names_in(rows: list[list[Cell]], expected: Collection[str]) -> int:
+def most_names_in(rows: Sequence[Sequence[Cell]], expected: Collection[str]) -> int:
     return max((names_in(row, expected) for row in rows[:HEADER_SEARCH_ROWS]), default=0)
 
 

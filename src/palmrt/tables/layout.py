@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import zip_longest
 
 from palmrt.config.blocks import TableFile
 from palmrt.errors import InputError, counted, nearest, some_of
@@ -11,13 +10,14 @@ from palmrt.tables.cells import Cell, as_text, is_missing
 from palmrt.tables.grid import HEADER_SEARCH_ROWS, Grid, names_in
 from palmrt.tables.notes import Notes
 from palmrt.tables.numbers import read_number
+from palmrt.tables.packing import has_text, transposed
 from palmrt.tables.table import Column, Source, Table, column_letters
 
 SAMPLE_COLUMN = "sample"
 
 
 def _filled(row: Sequence[Cell]) -> int:
-    return sum(cell != "" for cell in row)
+    return len(row) - row.count("")
 
 
 def mostly_text(cells: Sequence[Cell]) -> bool:
@@ -38,13 +38,15 @@ def header_index(grid: Grid, file: TableFile, key: str, expected: Collection[str
     return max(wide or [0], key=lambda index: (names_in(rows[index], expected), -index))
 
 
-def _aligned_header(grid: Grid, index: int, file: TableFile, key: str, notes: Notes) -> list[Cell]:
+def _aligned_header(
+    grid: Grid, index: int, file: TableFile, key: str, notes: Notes
+) -> Sequence[Cell]:
     """The header, once it is clear that each value stands under its own name."""
     header, body, lines = grid.rows[index], grid.rows[index + 1 :], grid.lines[index + 1 :]
     if grid.separator is None:
         return header
     numbered = all(
-        row[0] == str(n) and len(row) == len(header) + 1 for n, row in enumerate(body, 1)
+        len(row) == len(header) + 1 and row[0] == str(n) for n, row in enumerate(body, 1)
     )
     if file.row_names or (numbered and any(row[-1] != "" for row in body)):
         notes.reinterpreted.append(
@@ -54,9 +56,8 @@ def _aligned_header(grid: Grid, index: int, file: TableFile, key: str, notes: No
     usual = Counter(map(len, body)).most_common(1)[0][0]
     for line, row in zip(lines, body, strict=True):
         # One row longer than the others has shifted, even if an empty last cell hides it.
-        if _filled(row[len(header) :]) or (
-            len(row) > usual == len(header) and _filled(row[usual - 1 :])
-        ):
+        beyond = len(header) - 1 if usual == len(header) else len(header)
+        if len(row) > len(header) and has_text(row[beyond:]):
             raise InputError(
                 f"{grid.name}, row {line} has {len(row)} cells but the header has {len(header)}. "
                 f"Put quotes around any value that holds {grid.separator!r}; or, if R wrote row "
@@ -72,7 +73,7 @@ def _aligned_header(grid: Grid, index: int, file: TableFile, key: str, notes: No
     return header
 
 
-def _names_column(columns: list[tuple[Cell, ...]], wanted: bool | str, name: str, key: str) -> int:
+def _names_column(columns: list[Sequence[Cell]], wanted: bool | str, name: str, key: str) -> int:
     """In a file with populations as rows, the column that holds their names."""
     if wanted is True:
         return next((j for j, column in enumerate(columns) if mostly_text(column[1:])), 0)
@@ -133,21 +134,24 @@ def tabulate(
             f"{grid.name}: the header is row {grid.lines[index]}; "
             f"{counted(index, 'row')} of text above it {'was' if index == 1 else 'were'} skipped."
         )
-    rows = [_aligned_header(grid, index, file, source.key, notes), *grid.rows[index + 1 :]]
-    down = list(zip_longest(*rows, fillvalue=""))
-    lines, positions = grid.lines[index + 1 :], list(range(1, len(down) + 1))
+    header, body = _aligned_header(grid, index, file, source.key, notes), grid.rows[index + 1 :]
+    width = max(map(len, [header, *body]))
     if file.populations_as_rows:
+        down = transposed([header, *body], width)
         first = _names_column(down, file.populations_as_rows, grid.name, source.key)
-        kept = [j for j in range(first, len(down)) if j == first or _filled(down[j])]
+        samples = [j for j in range(first + 1, width) if has_text(down[j])]
         corner = as_text(down[first][0])
-        down = list(zip(*(down[j] for j in kept), strict=True))
         is_id = corner in expected and corner != file.populations_as_rows
-        down[0] = (corner if is_id else SAMPLE_COLUMN, *down[0][1:])
-        lines, positions = [j + 1 for j in kept[1:]], grid.lines[index:]
+        headers = [corner if is_id else SAMPLE_COLUMN, *down[first][1:]]
+        down = transposed([down[j] for j in samples], len(headers))
+        lines, positions = [j + 1 for j in samples], grid.lines[index:]
         notes.reinterpreted.append(f"{grid.name}: each column was read as a sample.")
+    else:
+        headers, down = [*header, *[""] * (width - len(header))], transposed(body, width)
+        lines, positions = grid.lines[index + 1 :], list(range(1, width + 1))
     columns = [
-        Column("", list(cells[1:]), lines, position, source, as_text(cells[0]))
-        for position, cells in zip(positions, down, strict=True)
-        if _filled(cells)
+        Column("", cells, lines, position, source, as_text(name))
+        for position, name, cells in zip(positions, headers, down, strict=True)
+        if name != "" or has_text(cells)
     ]
     return _named(columns, grid.name, notes)

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ from palmrt.arrays import Floats
 from palmrt.errors import InputError, counted, yaml_text
 from palmrt.tables.cells import Cell, is_missing
 from palmrt.tables.notes import Notes
+from palmrt.tables.plain_numbers import plain_numbers
 from palmrt.tables.table import Column
 
+_COMMA_AS_MARK = "A comma was read as the decimal mark"
 _SPACERS = " '’\u2009\u202f"
 
 
@@ -60,8 +63,10 @@ def read_number(cell: Cell) -> Reading | None:
 
 
 def usual_mark(cells: Iterable[Cell]) -> str | None:
-    readings = filter(None, map(read_number, cells))
-    marks = Counter(reading.mark for reading in readings if reading.mark)
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    others = list(filterfalse(_PLAINLY_POINT.fullmatch, texts))
+    marks = Counter(r.mark for r in filter(None, map(read_number, others)) if r.mark)
+    marks += Counter({".": len(texts) - len(others)})
     return next((mark for mark, count in marks.items() if count >= 0.9 * marks.total()), None)
 
 
@@ -134,18 +139,31 @@ def _check_percent_signs(column: Column, readings: dict[int, Reading], values: F
         )
 
 
+def _note_missing(cells: Iterable[Cell], column: Column, notes: Notes) -> None:
+    for spelling, count in Counter(filter(None, cells)).items():
+        notes.count_cells(f"{spelling!r} was read as missing", column.name, count)
+
+
 def as_numbers(column: Column, notes: Notes, may_be_factor: bool = False) -> Floats:
     """The values, NaN where missing. Any other text is an error."""
+    if (plain := plain_numbers(column)) is None:
+        return cell_by_cell(column, notes, may_be_factor)
+    _note_missing(plain.missing, column, notes)
+    notes.count_cells(_COMMA_AS_MARK, column.name, plain.commas)
+    return plain.values
+
+
+def cell_by_cell(column: Column, notes: Notes, may_be_factor: bool = False) -> Floats:
     column.check_calculated()
     readings: dict[int, Reading] = {}
-    text_rows, blanks = [], Counter[Cell]()
+    text_rows, missing = [], []
     for row, cell in enumerate(column.cells):
         if reading := read_number(cell):
             readings[row] = reading
         elif not is_missing(cell, among_numbers=True):
             text_rows.append(row)
-        elif cell:
-            blanks[cell] += 1
+        else:
+            missing.append(cell)
     if text_rows:
         raise _refuse_text(column, text_rows, may_be_factor)
 
@@ -160,9 +178,8 @@ def as_numbers(column: Column, notes: Notes, may_be_factor: bool = False) -> Flo
     percents = sum(reading.percent for reading in readings.values())
     if percents:
         _check_percent_signs(column, readings, values)
-    for spelling, count in blanks.items():
-        notes.count_cells(f"{spelling!r} was read as missing", column.name, count)
+    _note_missing(missing, column, notes)
     notes.count_cells("A % sign was removed, leaving the percentage", column.name, percents)
-    notes.count_cells("A comma was read as the decimal mark", column.name, commas)
+    notes.count_cells(_COMMA_AS_MARK, column.name, commas)
     notes.count_cells("A thousands separator was removed", column.name, grouped)
     return values

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -113,6 +113,15 @@ def _repeated_headers(table: Table) -> dict[int, str]:
     return found
 
 
+def _at_the_foot(table: Table, skip: Collection[int]) -> list[int]:
+    """The last rows, as far up as they have nothing beside their first column."""
+    upwards = [row for row in reversed(range(len(table))) if row not in skip]
+    for column in list(table.columns.values())[1:]:
+        filled = (place for place, row in enumerate(upwards) if column.cells[row] != "")
+        del upwards[next(filled, len(upwards)) :]
+    return upwards
+
+
 def rows_that_are_not_samples(table: Table, is_long: bool = False) -> dict[int, str]:
     """Each with its label. In a long table, `Total` or `Mean` may name a population."""
     labels, found = [as_text(cell) for cell in table.first.cells], _repeated_headers(table)
@@ -120,9 +129,6 @@ def rows_that_are_not_samples(table: Table, is_long: bool = False) -> dict[int, 
         found |= _in_the_first_column(labels)
         for column in list(table.columns.values())[:_LEADING]:
             found = _after_each_group(table, column) | found
-    others = list(table.columns.values())[1:]
-    for row in reversed(range(len(table) if len(others) > 1 else 0)):
-        if row not in found and any(column.cells[row] != "" for column in others):
-            break
-        found.setdefault(row, labels[row])
+    if len(table.columns) > 2:
+        found |= {row: labels[row] for row in _at_the_foot(table, found)}
     return dict(sorted(found.items()))

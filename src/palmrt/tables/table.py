@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from palmrt.errors import InputError, nearest, some_of
 from palmrt.tables.cells import UNCALCULATED, Cell, as_text, id_key, id_text, is_missing, value_key
+from palmrt.tables.packing import picked
 
 
 def column_letters(position: int) -> str:
@@ -32,7 +33,7 @@ class Source:
 @dataclass(frozen=True)
 class Column:
     name: str
-    cells: list[Cell]
+    cells: Sequence[Cell]
     lines: list[int]
     position: int
     source: Source
@@ -123,7 +124,7 @@ class Table:
         for name, column in self.columns.items():
             if column.source not in lines:
                 lines[column.source] = [column.lines[row] for row in rows]
-            cells = [column.cells[row] for row in rows]
+            cells = picked(column.cells, rows)
             columns[name] = replace(column, cells=cells, lines=lines[column.source])
         return replace(self, columns=columns)
 
@@ -158,7 +159,7 @@ def find_columns(tables: Sequence[Table], name: str, key: str) -> list[Column]:
 
 def id_keys(table: Table, name: str | None = None) -> list[str]:
     """Of the id, or of another such column. Empty where missing; `NA` is so only if it recurs."""
-    cells: list[Cell] = table.columns[name or table.id or ""].cells
+    cells = table.columns[name or table.id or ""].cells
     blanks = Counter(cell for cell in cells if is_missing(cell))
     absent = {cell for cell in blanks if cell == "" or blanks[cell] > 1}
     return ["" if cell in absent else id_key(cell) for cell in cells]

@@ -1,0 +1,69 @@
+"""Reading a whole column at once, when all of its cells are plainly numbers or missing.
+
+It answers only where `numbers`, which reads cell by cell, would give the same and refuse nothing.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from palmrt.arrays import Floats
+from palmrt.tables.cells import Cell, is_missing
+from palmrt.tables.packing import BREAK, PackedCells, joined
+from palmrt.tables.table import Column, Source
+
+_WITHOUT_DIGITS = re.compile(f"{BREAK}([^{BREAK}0-9]*+)(?={BREAK})")
+_NUMERALS = f"0123456789+-eE{BREAK}".encode()
+
+
+class PlainNumbers(NamedTuple):
+    values: Floats
+    missing: Sequence[Cell]
+    """The cells that were read as missing."""
+    commas: int = 0
+
+
+def _expected_mark(source: Source) -> str | None:
+    """That by which a cell such as `1,234` is read in a column that shows no other."""
+    return source.decimal or source.usual_decimal or (None if source.separator == ";" else ".")
+
+
+def _parsed(text: str, mark: str | None) -> Floats | None:
+    """Among these few characters, Python's `float` accepts just what `read_number` does."""
+    if not text.isascii() or text.encode().translate(None, _NUMERALS + (mark or "").encode()):
+        return None
+    try:
+        return np.array(text.replace(",", ".").split(BREAK), dtype=np.float64)
+    except ValueError:
+        return None
+
+
+def _from_text(text: str, mark: str | None) -> PlainNumbers | None:
+    commas = text.count(",")
+    if (values := _parsed(text, mark)) is not None:
+        return PlainNumbers(values, [], commas)
+    missing = _WITHOUT_DIGITS.findall(BREAK + text + BREAK)
+    zeroed = _WITHOUT_DIGITS.sub(BREAK + "0", BREAK + text + BREAK)[1:-1]
+    if (values := _parsed(zeroed, mark)) is None:
+        return None
+    absent = set(missing)
+    values[[cell in absent for cell in text.split(BREAK)]] = math.nan
+    return PlainNumbers(values, missing, commas)
+
+
+def plain_numbers(column: Column) -> PlainNumbers | None:
+    """None if any cell needs a closer look."""
+    cells = column.cells
+    if isinstance(cells, PackedCells) or float not in set(map(type, cells)):
+        found = _from_text(joined(cells), _expected_mark(column.source)) if cells else None
+    else:  # a workbook's numbers, and any text among them
+        values = np.array([math.nan if isinstance(cell, str) else cell for cell in cells])
+        found = PlainNumbers(
+            values, [cells[row] for row in np.flatnonzero(np.isnan(values)).tolist()]
+        )
+    if found is None or np.isinf(found.values).any():
+        return None
+    return found if all(is_missing(cell, True) for cell in set(found.missing)) else None

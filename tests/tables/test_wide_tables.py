@@ -1,0 +1,82 @@
+"""The quick ways of reading a wide table give what the careful ones give."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import cohort_in, small_cohort
+
+from palmrt.errors import InputError
+from palmrt.tables import packing
+from palmrt.tables.cells import UNCALCULATED, UNMEASURED
+from palmrt.tables.notes import Notes
+from palmrt.tables.numbers import as_numbers, cell_by_cell
+from palmrt.tables.packing import PackedCells, transposed
+from palmrt.tables.plain_numbers import plain_numbers
+from palmrt.tables.table import Column, Source, column_letters
+
+# fmt: off
+TEXTS = [
+    "7", "-0", "+3", "007", "1.5", "1.", ".5", "1.234", "123.456", "1.234.567", "1,5", "1,234",
+    ",5", "1,234,567", "1.234,5", "1e3", "1.234E-2", "1,5e2", "1e999", "1e", "e", "--", "-", "+",
+    "1-2", ".", ",", "", "NA", "nan", "inf", "1_0", "0x1", "1 000", "5 %", "#DIV/0!", "１２", "−4",
+    "–", "<0.1", "none", UNCALCULATED,
+]
+# fmt: on
+SOURCES = [
+    Source("t.csv", "table", "t.csv", separator=separator, decimal=given, usual_decimal=usual)
+    for separator, given, usual in itertools.product(",;", (None, ".", ","), (None, ".", ","))
+]
+
+
+def outcome(read, column):
+    notes = Notes()
+    try:
+        return read(column, notes).tobytes(), notes
+    except InputError as error:
+        return str(error)
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_a_column_read_at_once_equals_one_read_cell_by_cell(source):
+    in_bulk = 0
+    for cells in itertools.combinations_with_replacement([*TEXTS, 2.5, 1234.0, UNMEASURED], 2):
+        column = Column("a", [*cells, cells[0]], [2, 3, 4], 1, source, "a")
+        expected = outcome(cell_by_cell, column)
+        assert outcome(as_numbers, column) == expected, cells
+        if float not in map(type, cells):
+            packed = replace(column, cells=PackedCells.of(column.cells))
+            assert outcome(as_numbers, packed) == expected, cells
+        in_bulk += plain_numbers(column) is not None
+    assert in_bulk > 50
+
+
+def test_ragged_packed_rows_turn_into_the_same_columns(monkeypatch):
+    monkeypatch.setattr(packing, "_CELLS_AT_ONCE", 7)
+    rows = [["a", "", "c"], ["d"], ["", "", ""], ["e", "f"], ["g", "h", "i"]]
+    columns = transposed([PackedCells.of(row) for row in rows], 4)
+    assert list(map(list, columns)) == transposed(rows, 4)
+    assert [packing.has_text(column) for column in columns] == [True, True, True, False]
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_wide_file_gives_its_values_and_names_a_bad_cell(tmp_path, turned):
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((120, 150)) < 0.02, np.nan, rng.lognormal(size=(120, 150)))
+    features = pd.DataFrame(values).add_suffix(" cells")
+    frame = small_cohort(120).iloc[:, :4].join(features).sample(frac=1, random_state=0)
+    table = {"path": str(tmp_path / "cohort.csv"), "populations_as_rows": turned}
+
+    def read(frame, **changes):
+        saved = frame.set_index("id").T.reset_index(names="id") if turned else frame
+        saved.to_csv(table["path"], index=False, na_rep="ND")
+        return cohort_in(tmp_path, table=table, **changes)
+
+    np.testing.assert_array_equal(read(frame, missing=["ND"]).y, values)
+    line = frame.index.get_loc(np.flatnonzero(np.isnan(values[:, 0]))[0]) + 2
+    with pytest.raises(InputError, match=r"\('0 cells'\): 'ND' is not a number") as refusal:
+        read(frame)
+    place = f"row 5, column {column_letters(line)} " if turned else f"row {line}, column E "
+    assert place in str(refusal.value)
