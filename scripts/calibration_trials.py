@@ -1,7 +1,10 @@
 from typing import TYPE_CHECKING
 
-from palmrt.config.analysis import Analysis
-from palmrt.pipeline.calibrate import run_part
+from palmrt.pipeline.startup import lasting_imports
+
+with lasting_imports():
+    from palmrt.config.analysis import Analysis
+    from palmrt.pipeline.calibrate import run_part
 from palmrt.pipeline.logs import logged
 
 if TYPE_CHECKING:

@@ -1,8 +1,11 @@
 from typing import TYPE_CHECKING
 
-from palmrt.config.analysis import Analysis
 from palmrt.pipeline.logs import logged
-from palmrt.pipeline.prepare import prepare
+from palmrt.pipeline.startup import lasting_imports
+
+with lasting_imports():
+    from palmrt.config.analysis import Analysis
+    from palmrt.pipeline.prepare import prepare
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -1,11 +1,8 @@
-import gc
-import os
 import sys
 
-# Collecting among Numba's modules, and tearing them down, would be a good part of a short job.
-gc.disable()
+from palmrt.pipeline.startup import lasting_imports
 
-from palmrt.pipeline.job import run_job  # noqa: E402
+with lasting_imports():
+    from palmrt.pipeline.job import run_jobs
 
-run_job(sys.argv[1], sys.argv[2])
-os._exit(0)
+run_jobs(sys.argv[1:-1], sys.argv[-1])

@@ -2,8 +2,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from palmrt.pipeline.logs import logged
-from palmrt.report.folder import ResultFolder
-from palmrt.report.workbook import write_workbook
+from palmrt.pipeline.startup import lasting_imports
+
+with lasting_imports():
+    from palmrt.report.folder import ResultFolder
+    from palmrt.report.workbook import write_workbook
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -115,11 +115,9 @@ def analyse(config):
     """The workflow's steps up to the result files, without Snakemake."""
     out = Path(config.outdir)
     prepare(config, out / "cohort")
-    tested = []
     for job in (out / "cohort" / "jobs").glob("*.npz"):
-        tested.append(out / "work" / f"{job.stem}.json")
-        run_job(job, tested[-1])
-    gather(config, out / "cohort", tested, out / "results.tsv")
+        run_job(job, out / "work" / "tests" / f"{job.stem}.json")
+    gather(config, out)
     write_provenance(config, out / "run.json")
     return ResultFolder(out)
 

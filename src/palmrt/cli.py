@@ -17,6 +17,7 @@ from palmrt.errors import InputError
 from palmrt.files import write_text
 from palmrt.pipeline.launch import SHIPPED, config_path, snakemake_command
 from palmrt.pipeline.logs import MISTAKE
+from palmrt.pipeline.startup import lasting_imports
 
 
 def _init(arguments: argparse.Namespace) -> None:
@@ -41,7 +42,8 @@ def _init(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    from palmrt.pipeline.overview import describe
+    with lasting_imports():
+        from palmrt.pipeline.overview import describe
 
     files = [config_path(name) for name in (arguments.file, *arguments.configfile)]
     config = resolve(merged_config(files, arguments.config), files)[0]

@@ -2,12 +2,14 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import time
 import zipfile
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
@@ -178,3 +180,27 @@ def test_init_check_and_run(tmp_path):
     small_cohort().to_csv(tmp_path / "cohort.csv", index=False)
     expected = expected_table(tmp_path)
     assert (tmp_path / "results/my-study/results.tsv").read_bytes() == expected
+
+
+@pytest.mark.slow
+def test_few_cores_bundle_the_jobs_and_lose_no_reuse(tmp_path):
+    frame = small_cohort().iloc[:, :4]
+    for k in range(12):
+        frame[f"{k} cells"] = np.random.default_rng(k).lognormal(size=len(frame)).round(3)
+    write_project(tmp_path, frame, tests=["huber", "spread"])
+
+    def started(*arguments):
+        return len(
+            re.findall(r"(?m)^ *(?:local)?rule test_responses:", snakemake(tmp_path, *arguments))
+        )
+
+    snakemake(tmp_path, "results/cohort")
+    assert started("--dry-run", "--cores", "40") == 12
+    assert started("--dry-run") == started(TABLE) == 2
+    assert (tmp_path / TABLE).read_bytes() == expected_table(tmp_path, tests=["huber", "spread"])
+    assert "Nothing to be done" in snakemake(tmp_path, TABLE, "--cores", "40")
+
+    frame.insert(4, "new cells", frame["0 cells"] + 1)
+    frame.to_csv(tmp_path / "cohort.csv", index=False)
+    assert started(TABLE) == 1
+    assert (tmp_path / TABLE).read_bytes() == expected_table(tmp_path, tests=["huber", "spread"])

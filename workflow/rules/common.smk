@@ -1,7 +1,9 @@
+import gc
 import json
 import re
 
 from palmrt.config.analysis import DEMO_TABLE
+from palmrt.pipeline.bundling import BUNDLE_NAME, JOB_NAME
 from palmrt.pipeline.guards import Run
 from palmrt.pipeline.plan import Plan
 from palmrt.pipeline.resources import CALIBRATION_PARTS
@@ -12,6 +14,7 @@ this_run = Run(plan.config, plan.is_current, plan.frozen.started)
 if not workflow.is_main_process:
     this_run.yield_to_a_later_run()
 elif not plan.is_module:
+    gc.freeze()  # Snakemake's own modules, as `lasting_imports` does for a step's
     plan.require_tables()
     # The logger plugin, if it is in use, learns of the run from this record.
     logger.info(f"The result folder is {plan.out}", extra={"palmrt_run": this_run})
@@ -22,7 +25,7 @@ ENVIRONMENT = "../../envs/palmrt.yaml"
 
 
 wildcard_constraints:
-    job="[0-9a-f]{20}",
+    job=f"{BUNDLE_NAME}|{JOB_NAME}",
     family="|".join(KERNEL_FAMILIES),
     part="[0-9]+",
     comparison="|".join(map(re.escape, plan.comparisons)),
@@ -62,6 +65,11 @@ def tables_behind(output):
     return tables
 
 
+def job_files(wildcards):
+    """A job's name holds its content, so dates do not matter."""
+    return [ancient(path) for path in analysis_of(wildcards).job_files(wildcards.job)]
+
+
 def kernels_of(wildcards):
     return [ancient(path) for path in analysis_of(wildcards).analysis_kernels]
 
@@ -71,7 +79,10 @@ def test_results(wildcards):
         checkpoints.comparison_prepare.get(**wildcards)
     else:
         checkpoints.prepare.get()
-    return analysis_of(wildcards).test_results()
+    # A dry run counts as local, but a cluster's profile shows in its number of jobs.
+    settings = workflow.resource_settings
+    is_local = workflow.local_exec and settings.nodes in (None, settings.cores)
+    return analysis_of(wildcards).test_results(settings.cores if is_local else None)
 
 
 def calibration_trials(wildcards):

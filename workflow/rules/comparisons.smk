@@ -23,9 +23,6 @@ checkpoint comparison_prepare:
 
 
 use rule test_responses as comparison_test_responses with:
-    input:
-        job=ancient(FOLDER / "cohort" / "jobs" / "{job}.npz"),
-        kernels=kernels_of,
     output:
         rows=FOLDER / "work" / "tests" / "{job}.json",
     log:

@@ -17,10 +17,10 @@ rule compile_kernels:
         "{params.command} {wildcards.family} 2> {log:q}"
 
 
-# Test one cell type, batch or marker set. Its name holds its content, so dates do not matter.
+# Test one cell type, batch or marker set; or, on a few cores, a bundle of them.
 rule test_responses:
     input:
-        job=ancient(plan.cohort / "jobs" / "{job}.npz"),
+        job=job_files,
         kernels=kernels_of,
     output:
         rows=plan.work / "tests" / "{job}.json",

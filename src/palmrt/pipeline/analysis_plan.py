@@ -7,6 +7,7 @@ from typing import Any
 
 from palmrt.config.analysis import Analysis
 from palmrt.files import digest, read_json
+from palmrt.pipeline.bundling import bundled, members
 from palmrt.pipeline.freshness import outdated_outputs, package_key
 from palmrt.registry import HUBER, kernel_families
 
@@ -23,6 +24,7 @@ class AnalysisPlan:
     def __init__(self, config: Analysis, main_outdir: Path) -> None:
         self.config, self.out = config, Path(config.outdir)
         self.logs, self.work, self.cohort = (self.out / name for name in ("logs", "work", "cohort"))
+        self._bundles: dict[tuple[str, ...], list[str]] = {}
         self.shared_work = main_outdir / "work"
         self.settings_key = digest(self.settings("cohort"), package_key())
 
@@ -54,10 +56,27 @@ class AnalysisPlan:
         path = self.cohort / "jobs.json"
         return _job_list(path, path.stat().st_mtime_ns)
 
-    def test_results(self) -> list[Path]:
-        """Known once `prepare` has run."""
-        names = dict.fromkeys(self.jobs()["responses"] + self.jobs()["sets"])
-        return [self.work / "tests" / f"{name}.json" for name in names]
+    def _seconds(self) -> dict[str, float]:
+        """Expected of each job of responses. Version 1.0 stored none."""
+        needs = self.jobs()["needs"]
+        return {name: needs[name].get("seconds", 1) for name in self.jobs()["responses"]}
+
+    def test_results(self, cores: int | None) -> list[Path]:
+        """Known once `prepare` has run. `cores` are this computer's, or None for a cluster."""
+        folder, seconds = self.work / "tests", self._seconds()
+        # Snakemake may ask again while the jobs run, and must then get the same answer.
+        if (key := tuple(seconds)) not in self._bundles:
+            self._bundles[key] = bundled(seconds, folder, None if self.config.batch_size else cores)
+        names = dict.fromkeys(self._bundles[key] + self.jobs()["sets"])
+        return [folder / f"{name}.json" for name in names]
+
+    def job_files(self, name: str) -> list[Path]:
+        """Of a job, or of a bundle of them."""
+        return [self.cohort / "jobs" / f"{job}.npz" for job in self._members(name)]
 
     def needs(self, name: str, resource: str) -> int:
-        return int(self.jobs()["needs"][name][resource])
+        amounts = [self.jobs()["needs"][job][resource] for job in self._members(name)]
+        return int(sum(amounts) if resource == "runtime" else max(amounts))
+
+    def _members(self, name: str) -> list[str]:
+        return members(name, list(self._seconds())) if "-" in name else [name]

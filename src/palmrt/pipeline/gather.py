@@ -1,13 +1,13 @@
 """Collect the jobs' results, add the classical tests, and control the FDR."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
 from palmrt.cohort.model import Cohort
 from palmrt.config.analysis import Analysis
-from palmrt.files import PathLike, read_json
+from palmrt.files import read_json
 from palmrt.inference.design import JOINT
 from palmrt.inference.fdr import q_values
 from palmrt.inference.named import Options, response_outcomes
@@ -45,12 +45,11 @@ def _named_outcomes(
                 yield replace(outcome, response=response, level=level, reference=reference)
 
 
-def gather(
-    config: Analysis, cohort_folder: PathLike, tested: Iterable[PathLike], results: PathLike
-) -> None:
-    """`tested` are the jobs' outputs. The contrasts and sets are written beside `results`."""
-    files, outdir = {Path(file).stem: file for file in tested}, Path(results).parent
-    cohort, jobs = Cohort.load(cohort_folder), read_json(Path(cohort_folder) / "jobs.json")
+def gather(config: Analysis, outdir: Path) -> None:
+    """From the cohort and the jobs' results in a result folder, write its three tables."""
+    cohort_folder, tested = outdir / "cohort", outdir / "work" / "tests"
+    cohort, jobs = Cohort.load(cohort_folder), read_json(cohort_folder / "jobs.json")
+    files = {job: tested / f"{job}.json" for job in jobs["responses"] + jobs["sets"]}
     permuted = [each for job in jobs["responses"] for each in read_job_outcomes(files[job])]
     outcomes = list(_named_outcomes(cohort, config, permuted))
     if config.transform.is_logarithmic:
@@ -62,6 +61,6 @@ def gather(
     for path, family, columns in (
         (outdir / "contrasts.tsv", [o for o in outcomes if o.level], CONTRAST_COLUMNS),
         (outdir / "sets.tsv", sets, SET_COLUMNS),
-        (results, [o for o in outcomes if not o.level], RESULT_COLUMNS),
+        (outdir / "results.tsv", [o for o in outcomes if not o.level], RESULT_COLUMNS),
     ):
         write_outcomes(path, _with_q_values(family, config.fdr_method), columns)

@@ -1,6 +1,7 @@
 """The memory and time that a job asks of a scheduler."""
 
 import math
+from typing import Any
 
 STATISTICS_CODE = (
     "kernels/*.py",
@@ -16,9 +17,9 @@ SIMULATION_CODE = ("simulation/comparators.py", "simulation/generators.py", "sim
 CALIBRATION_PARTS = 8
 
 # For the six default permutation tests at 6 covariate columns; see docs/performance.md.
-_SECONDS_PER_ROW_AND_PERMUTATION = 1.6e-6
-_INTERVAL_FACTOR = 7
-_SLOW_NODE_FACTOR = 4
+_SECONDS_PER_ROW_AND_PERMUTATION = 0.7e-6
+_INTERVAL_FACTOR = 6
+_SLOW_NODE_FACTOR = 6
 _START_UP_MINUTES = 3
 """Enough to compile the kernels, on a node whose CPU has none yet."""
 _BASE_MB = 700
@@ -26,15 +27,17 @@ _BASE_MB = 700
 
 def estimate_needs(
     n: int, columns: int, repeats: int, permutations: int, intervals: bool = False, cap: int = 0
-) -> dict[str, int]:
-    """`mem_mb` and `runtime` (minutes) for `repeats` responses or trials with `columns` in Z.
+) -> dict[str, Any]:
+    """The expected `seconds`, and the `mem_mb` and `runtime` (minutes) to ask for.
 
+    They are for `repeats` responses or trials, with `columns` in Z.
     Each response may be a clear effect, whose p-values take all of `cap`, the most permutations.
     """
     passes = permutations * (_INTERVAL_FACTOR if intervals else 1) + cap
     seconds = _SECONDS_PER_ROW_AND_PERMUTATION * n * passes * repeats * max(columns / 6, 1) ** 2
     numbers = n * (20 * columns + repeats) + 60 * permutations + 10 * cap
     return {
+        "seconds": seconds,
         "mem_mb": _BASE_MB + math.ceil(8 * numbers / 2**20),
         "runtime": _START_UP_MINUTES + math.ceil(_SLOW_NODE_FACTOR * seconds / 60),
     }

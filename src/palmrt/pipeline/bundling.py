@@ -1,0 +1,60 @@
+"""Running several short jobs in one process, on a computer with few cores.
+
+Each still writes its own result, which any later run can reuse, whatever its cores. The bundle's
+own output only marks it as done. Its name lists its jobs, as a mask of their places, and holds a
+digest of their names. So it means the same to every process, and nothing once a job has changed.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from palmrt.files import digest
+
+JOB_NAME = "[0-9a-f]{20}"
+BUNDLE_NAME = f"{JOB_NAME}-[0-9a-f]+"
+
+_JOBS_FOR_A_CORE = 5
+"""Up to this many, each job has its own process. On 40 cores that covers the largest panel."""
+_SECONDS_FOR_A_BUNDLE = 20
+"""Long enough to dwarf its start-up, and short enough to show progress."""
+
+
+def _name(jobs: Sequence[str], places: Sequence[int]) -> str:
+    if len(places) == 1:
+        return jobs[places[0]]
+    return f"{digest([jobs[place] for place in places])}-{sum(1 << place for place in places):x}"
+
+
+def _places(name: str, count: int) -> list[int]:
+    mask = int(name.partition("-")[2], 16)
+    return [place for place in range(count) if mask >> place & 1]
+
+
+def members(name: str, jobs: Sequence[str]) -> list[str]:
+    """The jobs of a bundle."""
+    return [jobs[place] for place in _places(name, len(jobs))]
+
+
+def bundled(seconds: Mapping[str, float], folder: Path, cores: int | None) -> list[str]:
+    """The jobs and bundles that give all results in `folder`, from each job's expected time.
+
+    Finished bundles are named again, as Snakemake reruns a step whose list of inputs has changed.
+    With `cores` of None, no new bundle is made.
+    """
+    jobs, present = list(seconds), {path.stem for path in folder.glob("*.json")}
+    names, covered = [], set()
+    for name in sorted(name for name in present if re.fullmatch(BUNDLE_NAME, name)):
+        places = _places(name, len(jobs))
+        if _name(jobs, places) == name and all(jobs[place] in present for place in places):
+            names.append(name)
+            covered.update(places)
+    left = [place for place in range(len(jobs)) if place not in covered]
+    names += [jobs[place] for place in left if jobs[place] in present]
+    missing = [place for place in left if jobs[place] not in present]
+    count = len(missing)
+    if cores and count > _JOBS_FOR_A_CORE * cores:
+        rounds = sum(seconds[jobs[place]] for place in missing) / (cores * _SECONDS_FOR_A_BUNDLE)
+        count = min(count, cores * math.ceil(rounds))
+    return sorted(names + [_name(jobs, missing[first::count]) for first in range(count)])
