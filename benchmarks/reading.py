@@ -1,8 +1,9 @@
 """Reading large tables, against `pandas.read_csv`. Each reading is a process of its own, in turn.
 
-Usage: python benchmarks/reading.py [cells] [wide]
+Usage: python benchmarks/reading.py [cells] [wide] [huge] [untidy]
 """
 
+import csv
 import resource
 import sys
 import tempfile
@@ -32,12 +33,29 @@ def cells(path: Path) -> dict[str, Any]:
     return {"table": {"path": path, "cells": {"sample": "sample", "type": "celltype"}}}
 
 
-def wide(path: Path) -> dict[str, Any]:
-    """600 synthetic samples of 7,000 features."""
-    frame = pd.DataFrame(np.random.default_rng(0).lognormal(size=(600, 7000)).round(4))
-    about = {"id": range(600), "group": ["Case", "Control"] * 300, "age": np.arange(600) % 61}
+def wide(path: Path, rows: int = 600) -> dict[str, Any]:
+    """Synthetic samples of 7,000 features."""
+    frame = pd.DataFrame(np.random.default_rng(0).lognormal(size=(rows, 7000)).round(4))
+    ids = np.arange(rows)
+    about = {"id": ids, "group": np.where(ids % 2, "Control", "Case"), "age": ids % 61}
     pd.DataFrame(about).join(frame.add_prefix("feature ")).to_csv(path, index=False)
     return {"table": path, "id": "id", "responses": "feature"}
+
+
+def huge(path: Path) -> dict[str, Any]:
+    """14 million cells."""
+    return wide(path, 2000)
+
+
+def untidy(path: Path) -> dict[str, Any]:
+    """The wide table as R writes it, with quotes and every digit, and 2% of its values missing."""
+    config, rng = wide(path), np.random.default_rng(1)
+    frame = pd.read_csv(path)
+    features = frame.filter(like="feature") * rng.lognormal(sigma=0.1, size=(600, 7000))
+    frame = frame.iloc[:, :3].join(features.mask(rng.random(features.shape) < 0.02))
+    text = frame.to_csv(index=False, na_rep="NA", quoting=csv.QUOTE_NONNUMERIC)
+    path.write_text(text.replace('"NA"', "NA"), encoding="utf-8")
+    return config
 
 
 def timed(path: Path, config: dict[str, Any] | None) -> tuple[float, float]:
@@ -52,9 +70,8 @@ def timed(path: Path, config: dict[str, Any] | None) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    for write in (
-        each for each in (cells, wide) if each.__name__ in (sys.argv[1:] or [each.__name__])
-    ):
+    writers = {each.__name__: each for each in (cells, wide, huge, untidy)}
+    for write in (writers[name] for name in sys.argv[1:] or writers):
         with (
             tempfile.TemporaryDirectory() as folder,
             get_context("spawn").Pool(1, maxtasksperchild=1) as pool,

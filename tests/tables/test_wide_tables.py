@@ -1,6 +1,7 @@
 """The quick ways of reading a wide table give what the careful ones give."""
 
 import itertools
+import random
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from helpers import cohort_in, small_cohort
 from palmrt.errors import InputError
 from palmrt.tables import packing
 from palmrt.tables.cells import UNCALCULATED, UNMEASURED
+from palmrt.tables.delimited import read_delimited
 from palmrt.tables.notes import Notes
 from palmrt.tables.numbers import as_numbers, cell_by_cell
 from palmrt.tables.packing import PackedCells, transposed
@@ -80,3 +82,23 @@ def test_a_wide_file_gives_its_values_and_names_a_bad_cell(tmp_path, turned):
         read(frame)
     place = f"row 5, column {column_letters(line)} " if turned else f"row {line}, column E "
     assert place in str(refusal.value)
+
+
+@pytest.mark.parametrize("separator", [",", "\t", ";", " ", "§"])
+def test_a_wide_line_is_split_as_the_csv_parser_splits_it(monkeypatch, separator):
+    rng = random.Random(0)
+    pieces = [*[separator] * 6, "1.5", "NA", "a", "%", ",", '"', '"', " ", "=", "é", "\xa0", "\t"]
+    pieces += ["_x000D_", "\n", "\r\n"]
+    texts = ["".join(rng.choices(pieces, k=rng.randrange(25))) for _ in range(3000)]
+
+    def grids():
+        for text in texts:
+            try:
+                grid = read_delimited(text, "t.csv", separator, [])
+                yield [(len(row), *row) for row in grid.rows], grid.lines
+            except InputError as error:
+                yield str(error)
+
+    expected = list(grids())
+    monkeypatch.setattr(packing, "NARROWEST_PACKED", 1)
+    assert list(grids()) == expected

@@ -61,8 +61,8 @@ def as_proportions(
 
 def warning_of_raw_counts(y: Floats, design: Design) -> list[str]:
     """If more cells were acquired in one group, every count is higher there."""
-    complete = ~np.isnan(y).any(axis=1)
-    totals, exposure = y[complete].sum(axis=1), design.exposure[complete]
+    sums = y.sum(axis=1)
+    totals, exposure = sums[~np.isnan(sums)], design.exposure[~np.isnan(sums)]
     if not look_like_counts(y) or len(np.unique(exposure)) < 2 or not np.ptp(totals):
         return []
     from scipy import stats

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from palmrt.arrays import Floats, Indices, Mask
-from palmrt.kernels.jit import allocating, helper
+from palmrt.kernels.jit import allocating, helper, routine
 from palmrt.kernels.lanes import blocks, list_rows, numbers, where
 from palmrt.kernels.linear import coordinates
 from palmrt.kernels.matrices import add_square, inner_product, invert, multiply, take_column
@@ -63,7 +63,7 @@ def clip_none(curvature: Curvature, rank: int) -> None:
     curvature.has_ridge[0] = False
 
 
-@helper
+@routine
 def _invert_afresh(
     curvature: Curvature, basis: Floats, rank: int, scratch: CurvatureScratch
 ) -> None:

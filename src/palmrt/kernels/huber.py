@@ -17,7 +17,7 @@ from palmrt.kernels.curvature import (
     new_curvature_scratch,
     widen,
 )
-from palmrt.kernels.jit import allocating, helper, kernel
+from palmrt.kernels.jit import allocating, helper, kernel, routine
 from palmrt.kernels.lanes import ZEROS, Lanes, at_least, at_most, blocks, total, where
 from palmrt.kernels.linear import NO_ROWS, coordinates, negated_combination, project_out
 from palmrt.kernels.matrices import inner_product, invert, multiply
@@ -133,7 +133,7 @@ def _step_length(residuals: Floats, change: Floats, bound: float, descent: float
     return low
 
 
-@helper
+@routine
 def fit_at_scale(
     fit: Fit, basis: Floats, settled: int, rank: int, scale: float, scratch: HuberScratch
 ) -> bool:
@@ -183,7 +183,7 @@ def _scale_derivative(fit: Fit, basis: Floats, rank: int, scratch: HuberScratch)
     respond_to(pull, fit.curvature.inverse, basis, rank, scratch)
 
 
-@helper
+@routine
 def _reweight(fit: Fit, basis: Floats, rank: int, mad_factor: float, scratch: HuberScratch) -> None:
     """Follow A1's own steps from least-squares residuals until they have all but settled."""
     residuals, weighted, change = fit.residuals, scratch.by_row, scratch.change
@@ -211,7 +211,7 @@ def _reweight(fit: Fit, basis: Floats, rank: int, mad_factor: float, scratch: Hu
             return
 
 
-@helper
+@routine
 def fit_with_mad(
     fit: Fit, basis: Floats, rank: int, mad_factor: float, scratch: HuberScratch
 ) -> float:

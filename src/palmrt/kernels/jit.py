@@ -21,12 +21,18 @@ _OPTIONS: dict[str, Any] = {
 _INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
 
-def helper(function: Function) -> Function:
+def routine(function: Function) -> Function:
     """Compile a function that only kernels call and that makes no array.
 
-    It counts no references, so it may return an array only to another helper.
+    It counts no references, so it may return an array only to another of its kind.
     """
     return cast(Function, numba.njit(**_INNER, **reference_counting(False))(function))
+
+
+def helper(function: Function) -> Function:
+    """A short `routine`, which is copied into its callers, as a call would cost as much as it."""
+    compiler = numba.njit(forceinline=True, **_INNER, **reference_counting(False))
+    return cast(Function, compiler(function))
 
 
 def allocating(function: Function) -> Function:

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from palmrt.arrays import Floats, Indices
-from palmrt.kernels.jit import helper, kernel
+from palmrt.kernels.jit import helper, kernel, routine
 from palmrt.kernels.lanes import ZEROS, blocks, total
 from palmrt.kernels.vectors import copy, dot, padded_rows, permute, rescale, zeros
 
@@ -64,7 +64,7 @@ def project_out(basis: Floats, rank: int, vector: Floats, scratch: Floats) -> No
     subtract_combination(vector, basis, rank, scratch)
 
 
-@helper
+@routine
 def absorb(basis: Floats, rank: int, scratch: Floats) -> int:
     """Let the unit vector in row `rank` join the basis, unless it is in the span. The new rank."""
     candidate = basis[rank]

@@ -9,7 +9,8 @@ import math
 from typing import NamedTuple
 
 from palmrt.arrays import Floats
-from palmrt.kernels.jit import allocating, helper, kernel
+from palmrt.kernels.jit import allocating, helper, kernel, routine
+from palmrt.kernels.lanes import blocks
 from palmrt.kernels.linear import (
     NO_ROWS,
     absorb,
@@ -17,6 +18,7 @@ from palmrt.kernels.linear import (
     negated_combination,
     subtract_combination,
 )
+from palmrt.kernels.matrices import inner_product, take_column
 from palmrt.kernels.projection import project_on_polyhedron
 from palmrt.kernels.screening import NearRows, new_near_rows, optimise
 from palmrt.kernels.simplex import (
@@ -82,21 +84,17 @@ def _settle_on_face(
 
 @helper
 def _fit_anchors(
-    vertex: Vertex, y: Floats, basis: Floats, rank: int, coefficients: Floats, gaps: Floats
+    vertex: Vertex, y: Floats, basis: Floats, rank: int, coefficients: Floats, q: Floats
 ) -> None:
     """The coefficients with which the fit passes through y at the anchors."""
     clear(coefficients)
-    for _ in range(2):  # the second round removes the rounding that the edges have gathered
+    # Edge j closes the gap at anchor j. A second round removes the rounding that the edges hold.
+    for _ in range(2):
         for j in range(rank):
-            gap = y[vertex.anchors[j]]
-            for m in range(rank):
-                gap -= coefficients[m] * basis[m, vertex.anchors[j]]
-            gaps[j] = gap
-        for m in range(rank):
-            correction = 0.0
-            for j in range(rank):
-                correction += vertex.edges[m, j] * gaps[j]
-            coefficients[m] += correction
+            take_column(basis, rank, vertex.anchors[j], q)
+            gap = y[vertex.anchors[j]] - inner_product(q, coefficients, rank)
+            for m in blocks(rank):
+                coefficients[m] += gap * vertex.edges[m, j]
 
 
 @allocating
@@ -111,7 +109,7 @@ def first_vertex(
     return vertex
 
 
-@helper
+@routine
 def refit(
     smaller: Vertex,
     y: Floats,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from palmrt.arrays import Floats, Indices
-from palmrt.kernels.jit import allocating, helper
+from palmrt.kernels.jit import allocating, helper, routine
 from palmrt.kernels.lanes import blocks, how_many, list_rows
 from palmrt.kernels.linear import subtract_combination
 from palmrt.kernels.simplex import SimplexScratch, Vertex, change_side, descend
@@ -108,7 +108,7 @@ def _catch_up(
     return strays == 0
 
 
-@helper
+@routine
 def optimise(
     vertex: Vertex, basis: Floats, rank: int, tau: float, scratch: SimplexScratch, near: NearRows
 ) -> bool:

@@ -2,9 +2,31 @@
 
 import math
 
+import numpy as np
+
 from palmrt.arrays import Floats, Indices
 from palmrt.kernels.jit import helper
 from palmrt.kernels.lanes import blocks, how_many, list_rows
+from palmrt.kernels.linear import NO_ROWS
+
+_FEW = 12
+"""Among no more keys than this, taking the smallest in turn is quicker than partitioning."""
+
+
+@helper
+def _select_in_turn(
+    keys: Floats, weights: Floats, rows: Indices, low: int, high: int, needed: float
+) -> int:
+    for place in range(low, high):
+        least, least_key = place, keys[np.uint64(rows[place])]
+        for position in range(place + 1, high + 1):
+            key = keys[np.uint64(rows[position])]
+            least, least_key = (position, key) if key < least_key else (least, least_key)
+        rows[place], rows[least] = rows[least], rows[place]
+        needed -= weights[np.uint64(rows[place])]
+        if needed <= 0.0:
+            return place
+    return high
 
 
 @helper
@@ -13,8 +35,8 @@ def weighted_select(keys: Floats, weights: Floats, rows: Indices, count: int, ne
 
     Returns its place in `rows`, which is rearranged so that the smaller keys stand before it.
     """
-    low, high = 0, count - 1
-    while low < high:
+    low, high = NO_ROWS, count - 1
+    while high - low >= _FEW:
         middle = (low + high) // 2
         pivot = rows[middle]
         rows[middle] = rows[high]
@@ -37,7 +59,7 @@ def weighted_select(keys: Floats, weights: Floats, rows: Indices, count: int, ne
         else:
             needed -= weight_below + weights[pivot]
             low = place + 1
-    return low
+    return _select_in_turn(keys, weights, rows, low, high, needed)
 
 
 @helper

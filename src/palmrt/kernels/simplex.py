@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from palmrt.arrays import Floats, Indices
-from palmrt.kernels.jit import allocating, helper
+from palmrt.kernels.jit import allocating, helper, routine
 from palmrt.kernels.lanes import (
     ZEROS,
     at_least,
@@ -196,14 +196,14 @@ def change_side(vertex: Vertex, row: int, basis: Floats, rank: int, tau: float) 
     set_psi(vertex, row, tau - 1.0 if vertex.psi[row] > 0.0 else tau, basis, rank)
 
 
-@helper
+@routine
 def descend(vertex: Vertex, basis: Floats, rank: int, tau: float, scratch: SimplexScratch) -> bool:
     """Pivot to an optimal vertex, whose prices stay in the scratch space. False on failure."""
     residuals, _, _, anchors, is_anchored, edges = vertex
     change, column = scratch.change[: len(residuals)], scratch.column
     clear(scratch.moved)
     # The reach only saves ranking far rows. Its floor lets it grow from residuals of zero.
-    reach = max(0.5 * total_size(residuals) / len(residuals), 1e-300)
+    reach = max(total_size(residuals) / len(residuals), 1e-300)
     # A fit takes a few pivots for each column; the cap turns a cycle into a failed fit.
     for _ in range(1000 + 100 * rank):
         edge = _steepest_edge(vertex, rank, tau, scratch)
@@ -224,7 +224,7 @@ def descend(vertex: Vertex, basis: Floats, rank: int, tau: float, scratch: Simpl
         distance = scratch.distances[entering]
         add_multiple(residuals, distance, change)
         add_multiple(scratch.moved, distance, column)
-        reach = max(2.0 * distance, 0.25 * reach, 1e-300)
+        reach = max(1.5 * distance, 0.7 * reach, 1e-300)
         for position in range(crossed):
             change_side(vertex, scratch.rows[position], basis, rank, tau)
         if has_anchor:

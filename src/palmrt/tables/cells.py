@@ -36,12 +36,6 @@ UNCALCULATED = "=(a formula without a stored value)"
 _BOOLEANS = {"yes": "true", "on": "true", "no": "false", "off": "false"}
 
 
-def is_clean(text: str) -> bool:
-    """Whether `cleaned` is sure to leave every part of the text as it is."""
-    is_plain = text.isascii() and text.isprintable()
-    return is_plain and not any(mark in text for mark in (" ", "=", "_x000D_"))
-
-
 def cleaned(text: str) -> str:
     """Without padding, invisible marks, line breaks or a spreadsheet's ="text" wrapper."""
     if not (text.isascii() and text.isprintable()) or "_x000D_" in text:

@@ -3,13 +3,14 @@
 import csv
 import io
 import re
+import string
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 from palmrt.errors import InputError
 from palmrt.tables import packing
-from palmrt.tables.cells import Cell, cleaned, is_clean
+from palmrt.tables.cells import Cell, cleaned
 from palmrt.tables.grid import HEADER_SEARCH_ROWS, Grid, check_size, most_names_in
 from palmrt.tables.numbers import read_number
 
@@ -18,6 +19,7 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _SAMPLE_CHARACTERS = 1_000_000
 _CHECKED_AT_ONCE = 100
 """Cells of a wide row. A name with a space then holds up only its neighbours."""
+_ORDINARY = (string.ascii_letters + string.digits + ".,+-%").encode()
 _ANY = "surrogatepass"
 
 
@@ -26,25 +28,56 @@ def _lines(text: str) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(text.encode("utf-8", _ANY)), "utf-8", _ANY, newline="")
 
 
+def _special_characters(text: str, separator: str = "") -> str:
+    """Those that the CSV parser or `cleaned` might not leave as they are, in their order."""
+    ordinary = _ORDINARY + separator.encode("ascii", "ignore")
+    return text.encode("utf-8", _ANY).translate(None, ordinary).decode("utf-8", _ANY)
+
+
 def _cleaned_row(row: list[str]) -> Sequence[Cell]:
     if len(row) < packing.NARROWEST_PACKED:
         return [cleaned(cell) for cell in row]
     for start in range(0, len(row), _CHECKED_AT_ONCE):
         part = slice(start, start + _CHECKED_AT_ONCE)
-        if not is_clean("".join(row[part])):
+        if _special_characters("".join(row[part])):
             row[part] = map(cleaned, row[part])
     return packing.PackedCells.of(row)
+
+
+def _wide_row(line: str, separator: str) -> Sequence[Cell] | None:
+    """A long line that is a whole row, or None. Only its start needs the CSV parser.
+
+    That is up to the last quote, space or the like. After it, each separator parts two cells.
+    """
+    if separator == " " or line.count(separator) < packing.NARROWEST_PACKED:
+        return None
+    line = line.rstrip("\r\n")
+    special = _special_characters(line, separator)
+    cut = line.find(separator, line.rfind(special[-1])) if special else line.find(separator)
+    if cut <= 0:
+        return None
+    try:
+        (start,) = csv.reader([line[:cut]], delimiter=separator, skipinitialspace=True, strict=True)
+    except csv.Error:  # such as a quote that closes on a later line
+        return None
+    text = packing.joined(_cleaned_row(start)) + line[cut:].replace(separator, packing.BREAK)
+    return packing.PackedCells(text, len(start) + line.count(separator, cut))
 
 
 def _rows(
     text: str, separator: str, strict: bool = False
 ) -> Iterator[tuple[range, Sequence[Cell]]]:
     """Each row, with the numbers of the lines on which it stands."""
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=strict)
-    line = 1
-    for row in reader:
-        yield range(line, reader.line_num + 1), _cleaned_row(row)
-        line = reader.line_num + 1
+    lines, number = _lines(text), 1
+    for line in lines:
+        row, height = _wide_row(line, separator), 1
+        if row is None:
+            rest = chain([line], lines)
+            reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=strict)
+            row = _cleaned_row(next(reader))
+            height = reader.line_num
+        yield range(number, number + height), row
+        number += height
 
 
 def likeliest_separator(text: str, expected: Collection[str]) -> str:

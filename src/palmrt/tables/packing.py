@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import zip_longest
+from operator import itemgetter
 from typing import overload
 
 from palmrt.tables.cells import Cell, as_text
@@ -67,9 +68,8 @@ def has_text(cells: Sequence[Cell]) -> bool:
 
 
 def picked(cells: Sequence[Cell], places: Sequence[int]) -> Sequence[Cell]:
-    if isinstance(cells, PackedCells):
-        texts = cells.text.split(BREAK)
-        return PackedCells.of([texts[place] for place in places])
+    if isinstance(cells, PackedCells) and len(places) > 1:
+        return PackedCells.of(itemgetter(*places)(cells.text.split(BREAK)))
     return [cells[place] for place in places]
 
 

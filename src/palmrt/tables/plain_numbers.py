@@ -31,10 +31,12 @@ def _expected_mark(source: Source) -> str | None:
     return source.decimal or source.usual_decimal or (None if source.separator == ";" else ".")
 
 
-def _parsed(text: str, mark: str | None) -> Floats | None:
+def _has_only_numerals(text: str, mark: str | None) -> bool:
     """Among these few characters, Python's `float` accepts just what `read_number` does."""
-    if not text.isascii() or text.encode().translate(None, _NUMERALS + (mark or "").encode()):
-        return None
+    return text.isascii() and not text.encode().translate(None, _NUMERALS + (mark or "").encode())
+
+
+def _parsed(text: str) -> Floats | None:
     try:
         return np.array(text.replace(",", ".").split(BREAK), dtype=np.float64)
     except ValueError:
@@ -42,16 +44,14 @@ def _parsed(text: str, mark: str | None) -> Floats | None:
 
 
 def _from_text(text: str, mark: str | None) -> PlainNumbers | None:
-    commas = text.count(",")
-    if (values := _parsed(text, mark)) is not None:
-        return PlainNumbers(values, [], commas)
-    missing = _WITHOUT_DIGITS.findall(BREAK + text + BREAK)
-    zeroed = _WITHOUT_DIGITS.sub(BREAK + "0", BREAK + text + BREAK)[1:-1]
-    if (values := _parsed(zeroed, mark)) is None:
+    if _has_only_numerals(text, mark) and (values := _parsed(text)) is not None:
+        return PlainNumbers(values, [], text.count(","))
+    parts = _WITHOUT_DIGITS.split(BREAK + text + BREAK)
+    runs_of_numbers, missing = parts[::2], parts[1::2]
+    if not _has_only_numerals("".join(runs_of_numbers), mark):
         return None
-    absent = set(missing)
-    values[[cell in absent for cell in text.split(BREAK)]] = math.nan
-    return PlainNumbers(values, missing, commas)
+    values = _parsed(f"{BREAK}nan".join(runs_of_numbers)[1:-1])
+    return None if values is None else PlainNumbers(values, missing, text.count(","))
 
 
 def plain_numbers(column: Column) -> PlainNumbers | None:

@@ -26,12 +26,14 @@ _LEAST_FILL = 0.5
 
 def look_like_counts(values: Floats) -> bool:
     """Whole numbers, too large for percentages or scores."""
-    present = values[np.isfinite(values)]
-    is_whole = (present >= 0).all() and (present == present.round()).all()
-    totals = np.nansum(values, axis=1)
-    return bool(
-        values.shape[1] > 1 and is_whole and (present > 100).any() | (np.median(totals) > 110)
-    )
+    if values.shape[1] < 2:
+        return False
+    for row in values:  # one at a time, as the first nearly always settles it
+        present = row[np.isfinite(row)]
+        if (present < 0).any() or (present != present.round()).any():
+            return False
+    is_large = (values > 100) & np.isfinite(values)
+    return bool(is_large.any() or np.median(np.nansum(values, axis=1)) > 110)
 
 
 def _keys(columns: Sequence[Column]) -> list[tuple[object, ...]]:

@@ -119,6 +119,8 @@ class Table:
         return self.take([row for row in range(len(self)) if row not in rows]) if rows else self
 
     def take(self, rows: Sequence[int]) -> "Table":
+        if list(rows) == list(range(len(self))):
+            return replace(self, columns=dict(self.columns))
         lines: dict[Source, list[int]] = {}  # the columns of one source share their list
         columns = {}
         for name, column in self.columns.items():
