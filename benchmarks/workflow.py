@@ -1,15 +1,20 @@
-"""The whole workflow's time on 2 cores, and where it goes.
+"""The whole workflow's time, and where it goes.
 
-Usage: OPENBLAS_NUM_THREADS=1 python benchmarks/workflow.py [compile] [demo] [650] [7000]
-A number is a count of synthetic responses, for which only p-values are computed, at B = 999.
+Usage: OPENBLAS_NUM_THREADS=1 python benchmarks/workflow.py PART...
+The parts are compile, demo, one-core, screen, and any count of synthetic responses, for which only
+p-values are computed, at B = 999. For demo, --release names a checkout of version 1.0.0 in which
+`make setup` has been run; its demo then takes turns with ours.
 """
 
+import argparse
+import math
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import chdir
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -18,16 +23,20 @@ import numpy as np
 import pandas as pd
 
 from palmrt.bundle import ROOT
+from palmrt.config.analysis import DEMO_TABLE
 from palmrt.inference.warm_up import compile_kernels
+from palmrt.pipeline.gather import gather
 from palmrt.pipeline.job import run_job
 from palmrt.pipeline.launch import snakemake_command
+from palmrt.pipeline.prepare import prepare
 from palmrt.report.figures.writing import write_figures
 from palmrt.report.folder import ResultFolder
 from palmrt.report.page import write_page
-from palmrt.report.workbook import write_workbook
 from palmrt.simulation.demo import write_demo
 
-CORES = 2
+CORES, ALTERNATIONS = 2, 4
+RELEASED_TESTS = "[huber, ols, f, dispersion, spread, breusch-pagan]"
+COMPILE = [sys.executable, str(ROOT / "scripts/compile_kernels.py")]
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -43,9 +52,8 @@ def snakemake(folder: Path, *arguments: str) -> float:
 
 def compilation(folder: Path) -> None:
     def compile_in(cache: str, *jobs: list[str]) -> None:
-        script = [sys.executable, str(ROOT / "scripts/compile_kernels.py")]
         environment = os.environ | {"PALMRT_CACHE_DIR": str(folder / cache)}
-        for process in [subprocess.Popen([*script, *job], env=environment) for job in jobs]:
+        for process in [subprocess.Popen([*COMPILE, *job], env=environment) for job in jobs]:
             if process.wait():
                 raise RuntimeError("the kernels did not compile")
 
@@ -58,40 +66,74 @@ def compilation(folder: Path) -> None:
     )
 
 
-def demo(folder: Path) -> None:
-    """Overhead is what is left after the same work, timed in processes that are already warm."""
-    wall = snakemake(folder)
-    jobs = [(job, folder / job.name) for job in (folder / "results/cohort/jobs").glob("*.npz")]
-    run_job(*jobs[0])
-    with get_context("fork").Pool(CORES) as pool:
-        arithmetic = seconds(lambda: pool.starmap(run_job, jobs, chunksize=1))
-    results = ResultFolder(folder / "results")
-    report = sum(
-        seconds(partial(write, results)) for write in (write_figures, write_page, write_workbook)
-    )
-    overhead = wall - arithmetic - report
-    print(
-        f"demo: {wall:.0f} s; tests {arithmetic:.0f} s, report {report:.1f} s, start-up and"
-        f" scheduling {overhead:.0f} s ({overhead / wall:.0%})"
-    )
-    size = (folder / "results/report.html").stat().st_size / 1e6
-    print(
-        f"report.html {size:.1f} MB; rebuilt with its figures in"
-        f" {snakemake(folder, '--config', 'fdr=0.1'):.0f} s"
-    )
-    project_to_40_cores(folder, wall)
+def _in_warm_processes(folder: Path) -> dict[str, float]:
+    """The seconds of a finished demo's own work, done again with everything already imported."""
+    out = folder / "results"
+    config = ResultFolder(out).config
+    jobs = [(job, out / "work/tests" / f"{job.stem}.json") for job in out.glob("cohort/jobs/*.npz")]
+
+    def tables() -> None:
+        write_demo(DEMO_TABLE)
+        prepare(config, out / "cohort")
+        gather(config, out)
+
+    def report() -> None:
+        write_figures(ResultFolder(out), CORES)
+        write_page(ResultFolder(out))  # the workflow writes the workbook beside it
+
+    with chdir(folder):
+        run_job(*jobs[0])
+        tables()
+        report()
+        with get_context("fork").Pool(CORES) as pool:
+            tests = seconds(lambda: pool.starmap(run_job, jobs, chunksize=1))
+        return {"tests": tests, "tables": seconds(tables), "report": seconds(report)}
 
 
-def project_to_40_cores(folder: Path, wall: float) -> None:
-    # A job's log is made as it starts and stays empty; its result is written as it ends.
-    starts = [log.stat().st_mtime for log in (folder / "results/logs/tests").glob("*.log")]
-    ends = [result.stat().st_mtime for result in (folder / "results/work/tests").glob("*.json")]
-    serial, job = wall - (max(ends) - min(starts)), (sum(ends) - sum(starts)) / len(ends)
-    estimate = serial + job * -(-len(ends) // 40)
-    print(
-        f"  {len(ends)} jobs of {job:.1f} s; serial {serial:.0f} s ({serial / wall:.1%}); estimate"
-        f" for 40 cores {estimate:.0f} s"
-    )
+def _released_demo(release: Path, folder: Path) -> float:
+    command: list[str | Path] = [release / ".venv/bin/snakemake", "-s", release / "Snakefile"]
+    command += ["--cores", str(CORES)]
+    return seconds(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))
+
+
+def demo(folder: Path, release: Path | None) -> None:
+    if release:
+        script = [release / ".venv/bin/python", release / "scripts/compile_kernels.py"]
+        subprocess.run([*script, "huber", "quantile"], check=True)
+    turns = []
+    for _ in range(ALTERNATIONS):
+        theirs, six, ours = (Path(tempfile.mkdtemp(dir=folder)) for _ in range(3))
+        turn = {"release": _released_demo(release, theirs)} if release else {}
+        turn["six tests"] = snakemake(six, "--config", f"tests={RELEASED_TESTS}")
+        turn["defaults"] = snakemake(ours)
+        turn["on 40 cores, estimated"] = estimate_for_40_cores(ours, turn["defaults"])
+        work = _in_warm_processes(ours)
+        turns.append(turn | work | {"start-up": turn["defaults"] - sum(work.values())})
+    times = pd.DataFrame(turns)
+    print(times.round(1).T.assign(mean=times.mean().round(1)))
+    mean = times.mean()
+    print(f"start-up and scheduling: {mean['start-up'] / mean['defaults']:.1%}")
+    for name in ("six tests", "defaults") if release else ():
+        print(f"{name}: {mean['release'] / mean[name]:.2f} times as fast as the release")
+    size = (ours / "results/report.html").stat().st_size / 1e6
+    snakemake(ours)
+    print(f"report.html {size:.1f} MB, rebuilt in {snakemake(ours, '--config', 'fdr=0.1'):.0f} s")
+
+
+def one_core(folder: Path) -> None:
+    print(f"demo on 1 core: {snakemake(folder, '--cores', '1'):.0f} s")
+
+
+def estimate_for_40_cores(folder: Path, wall: float) -> float:
+    """The time outside the tests, plus the mean job and its start for each round of 40 jobs."""
+    # A process's log is made as it starts and stays empty; its output is written as it ends.
+    out = folder / "results"
+    starts = {log.stem: log.stat().st_mtime for log in out.glob("logs/tests/*.log")}
+    ends = [(out / f"work/tests/{name}.json").stat().st_mtime for name in starts]
+    jobs = len(list(out.glob("cohort/jobs/*.npz")))
+    start_up = seconds(lambda: subprocess.run([*COMPILE, "huber"], check=True))
+    job = (sum(ends) - sum(starts.values()) - len(ends) * start_up) / jobs + start_up
+    return wall - (max(ends) - min(starts.values())) + job * math.ceil(jobs / 40)
 
 
 def many_responses(folder: Path, count: int) -> None:
@@ -114,7 +156,7 @@ def many_responses(folder: Path, count: int) -> None:
         f"{count} responses: {wall:.0f} s, {1000 * wall / count:.0f} ms each; dry run {graph:.1f}"
         f" s; report.html {size:.1f} MB"
     )
-    project_to_40_cores(folder, wall)
+    print(f"  on 40 cores, estimated: {estimate_for_40_cores(folder, wall):.0f} s")
 
 
 def screen(folder: Path) -> None:
@@ -138,10 +180,20 @@ def screen(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("parts", nargs="+")
+    parser.add_argument("--release", type=lambda path: Path(path).resolve())
+    arguments = parser.parse_args()
+    named: dict[str, Callable[[Path], None]] = {
+        "compile": compilation,
+        "demo": partial(demo, release=arguments.release),
+        "one-core": one_core,
+        "screen": screen,
+    }
     compile_kernels(["huber", "quantile"])
-    for part in sys.argv[1:] or ["compile", "demo", "650", "7000", "screen"]:
+    for part in arguments.parts:
         with tempfile.TemporaryDirectory() as scratch:
             if part.isdigit():
                 many_responses(Path(scratch), int(part))
             else:
-                {"compile": compilation, "demo": demo, "screen": screen}[part](Path(scratch))
+                named[part](Path(scratch))

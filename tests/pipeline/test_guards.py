@@ -18,9 +18,9 @@ def test_every_output_is_guarded_unless_palmrt_wrote_it(tmp_path):
     names = [path.name for path in reported(config, figures=False).path.iterdir() if path.is_file()]
     check_outdir(config)
     assert len(names) >= 8
-    for name in names:
+    for name in [*names, "calibration/null.tsv", "calibration/power.png"]:
         theirs = tmp_path / f"with {name}"
-        theirs.mkdir()
+        (theirs / name).parent.mkdir(parents=True)
         (theirs / name).write_text("{}")
         with pytest.raises(InputError, match=f"would overwrite .*{name}"):
             check_outdir(config_in(tmp_path, outdir=str(theirs)))

@@ -21,7 +21,11 @@ SLURM = [
     "--slurm-init-seconds-before-status-checks",
     "2",
 ]
-SETTINGS = {"tests": ["huber", "adjusted-spread"], "covariates": "age + `touch ran`"}
+SETTINGS = {
+    "tests": ["huber", "adjusted-spread"],
+    "covariates": "age + `touch ran`",
+    "max_permutations": 499,
+}
 
 
 @pytest.fixture

@@ -99,7 +99,7 @@ def test_a_run_and_what_each_change_reruns(tmp_path):
 def test_a_killed_run_resumes_with_the_same_result(tmp_path):
     frame = small_cohort()
     frame = frame.assign(**{f"{k} cells": frame["B cells"] ** (1 / k) for k in range(2, 6)})
-    write_project(tmp_path, frame)
+    write_project(tmp_path, frame, batch_size=1)  # a bundle would go on while Snakemake is paused
     process = subprocess.Popen(
         snakemake_command(TABLE, cores=1),
         cwd=tmp_path,

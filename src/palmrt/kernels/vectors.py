@@ -33,7 +33,7 @@ def zero_rows(count: int, n: int) -> Floats:
 @allocating
 def room_for_rows(n: int) -> Indices:
     """For a list of row numbers."""
-    return np.empty(padded_length(n), dtype=np.int64)
+    return np.zeros(padded_length(n), dtype=np.int64)
 
 
 @allocating

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NoReturn
@@ -16,6 +15,7 @@ _OUTPUTS = (
     *("cohort", "figures", "results.tsv", "contrasts.tsv", "sets.tsv", "run.json"),
     *("results.xlsx", "report.html", "summary.txt", "sample-record.tsv"),
     *(f"calibration/{name}" for name in ("null.tsv", "power.tsv", "trials.tsv", "summary.txt")),
+    *(f"calibration/{name}" for name in ("null.png", "null.pdf", "power.png", "power.pdf")),
 )
 
 
@@ -56,8 +56,8 @@ class Run:
         """`is_current` unless the folder's results are from other tables, settings or code."""
         self._config, self._is_current, self.out = config, is_current, Path(config.outdir)
         self._comparisons = {name: self.out / "comparisons" / name for name in config.comparisons}
-        self._started, self._held = time.time(), ExitStack()
-        self._started_ns, self._latest = started_ns, self.out / "work" / "latest-run"
+        self._started_ns, self._started = started_ns, started_ns / 1e9
+        self._held, self._latest = ExitStack(), self.out / "work" / "latest-run"
         self.is_displayed = False
         """Set by the logger plugin, which then has the last word itself."""
 

@@ -44,13 +44,13 @@ class Plan(AnalysisPlan):
             self.comparisons = {
                 name: AnalysisPlan(config.comparison(name), self.out) for name in config.comparisons
             }
+            self.analyses = [self, *self.comparisons.values()]
             if workflow.is_main_process:  # a job relies on this, and reads no table
                 self.is_current = not self.outdated
-                for analysis in (self, *self.comparisons.values()):
+                for analysis in self.analyses:
                     check_outdir(analysis.config)
         except InputError as error:
             stop(error)
-        self.analyses = [self, *self.comparisons.values()]
         self.simulated = self.out / "simulation" / self.simulation.preset
         self.code = package_key()
         self.calibration_work = self.work / "calibration" / digest(config.calibration.model_dump())
