@@ -80,7 +80,10 @@ def checked_permutations(permutations: ArrayLike, strata: Indices) -> Indices:
 
 def arrangements(x: Floats, strata: Indices) -> float:
     """How many different x the permutations within strata can make."""
-    _, repeats = np.unique(np.column_stack([strata, x]), axis=0, return_counts=True)
+    # Runs of equal rows. `np.unique` would count them several times as slowly.
+    keys = np.vstack([x.T, strata])
+    changes = np.diff(keys[:, np.lexsort(keys)]).any(axis=0)
+    repeats = np.diff(np.flatnonzero(np.concatenate([[True], changes, [True]])))
     logarithm = sum(math.lgamma(size + 1) for size in np.bincount(strata).tolist())
     logarithm -= sum(math.lgamma(size + 1) for size in repeats.tolist())
     # Beyond e^40 a float no longer holds a whole number, and no B comes near.
