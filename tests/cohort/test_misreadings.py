@@ -176,6 +176,17 @@ def test_counts_get_a_warning_only_if_their_totals_differ_and_are_analysed_as_th
     assert not cohort_in(tmp_path, proportions={"row_total": True}).record.warnings
 
 
+@pytest.mark.parametrize(
+    ("factor", "scatter", "warns"), [(1.05, 1, True), (1.05, 40, False), (1.005, 0.1, False)]
+)
+def test_totals_a_little_apart_get_a_warning_only_if_that_is_sure(tmp_path, factor, scatter, warns):
+    frame = FRAME.copy()
+    depth = (10_000 + 10 * scatter * np.repeat(np.arange(-15, 15), 2)) * np.tile([1, factor], 30)
+    frame[FRAME.columns[4:7]] = np.outer(depth, [1, 2, 3]).round()
+    warnings = cohort_in(tmp_path, frame).record.warnings
+    assert any("look like cell counts" in warning for warning in warnings) == warns
+
+
 def test_a_level_that_a_missing_covariate_empties_is_named(tmp_path):
     frame = FRAME.assign(group=["aa", "bb", "cc"] * 20, age=FRAME.age.where(np.arange(60) % 3 > 0))
     cohort = cohort_in(tmp_path, frame, exposure={"column": "group", "reference": "bb"})

@@ -13,6 +13,8 @@ from palmrt.tables.table import Table
 
 _UNEQUAL_TOTALS, _BEYOND_CHANCE = 1.15, 0.01
 """Totals earn a warning if their medians are this far apart, or their ranks this surely."""
+_EQUAL_TOTALS = 1.01
+"""Medians this close do no harm, however sure their difference."""
 
 
 def refuse_first(table: Table, names: list[str], bad: np.ndarray, cause: str) -> None:
@@ -59,20 +61,23 @@ def as_proportions(
     return shares
 
 
+def _surely_differ(groups: list[Floats]) -> bool:
+    from scipy import stats  # which takes a second to import
+
+    return bool(stats.kruskal(*groups).pvalue <= _BEYOND_CHANCE)
+
+
 def warning_of_raw_counts(y: Floats, design: Design) -> list[str]:
     """If more cells were acquired in one group, every count is higher there."""
     sums = y.sum(axis=1)
     totals, exposure = sums[~np.isnan(sums)], design.exposure[~np.isnan(sums)]
     if not look_like_counts(y) or len(np.unique(exposure)) < 2 or not np.ptp(totals):
         return []
-    from scipy import stats
-
     sides = exposure > np.median(exposure) if design.kind == "numeric" else exposure
     groups = [totals[sides == side] for side in np.unique(sides)]
     medians = [float(np.median(group)) for group in groups]
     low, high = min(medians), max(medians)
-    is_sure = len(groups) > 1 and stats.kruskal(*groups).pvalue <= _BEYOND_CHANCE
-    if high < _UNEQUAL_TOTALS * low and not (is_sure and high > 1.01 * low):
+    if high <= _EQUAL_TOTALS * low or (high < _UNEQUAL_TOTALS * low and not _surely_differ(groups)):
         return []
     return [
         "The responses look like cell counts, and their totals differ with the exposure (medians "

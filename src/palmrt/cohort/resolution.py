@@ -15,6 +15,11 @@ from palmrt.inference.permutations import arrangements, repeats_of
 from palmrt.registry import TESTS
 
 
+def _repeats_are_rare(arrangements: float, config: Analysis) -> bool:
+    """With a thousand arrangements for each permutation, a repeat is too rare to look for."""
+    return arrangements > 1000 * config.most_permutations
+
+
 @dataclass(frozen=True)
 class Floor:
     """The smallest p-value of one response, however large its effect."""
@@ -27,11 +32,9 @@ class Floor:
     @classmethod
     def of(cls, design: Design, config: Analysis) -> "Floor":
         count = arrangements(design.x, design.strata)
-        # With a thousand arrangements for each permutation, a repeat is too rare to look for.
-        rare = count > 1000 * config.most_permutations
         repeats = (
             0
-            if rare
+            if _repeats_are_rare(count, config)
             else repeats_of(design.x, design.strata, config.most_permutations, config.seed)
         )
         return cls((1 + repeats) / (1 + config.most_permutations), count, repeats)
@@ -46,14 +49,22 @@ class Resolution:
 
 def _families(cohort: Cohort, config: Analysis, tested: Sequence[bool]) -> list[list[Floor]]:
     """The floors of the whole exposure and, if there are any, of the contrasts."""
-    by_pattern: dict[bytes, list[Floor]] = {}
+    design = cohort.design
+    kinds = np.unique(np.c_[design.exposure, design.strata], axis=0, return_inverse=True)[1].ravel()
+    by_rows: dict[bytes, list[Floor]] = {}
+    by_sizes: dict[bytes, list[Floor]] = {}
     joint, contrasts = [], []
     for present in ~np.isnan(cohort.y.T[np.array(tested)]):
-        if (pattern := present.tobytes()) not in by_pattern:
-            designs = (part for _, part in cohort.design.contrasts(present))
-            by_pattern[pattern] = [Floor.of(d, config) for d in designs if np.ptp(d.exposure)]
-        joint.append(by_pattern[pattern][JOINT])
-        contrasts += by_pattern[pattern][JOINT + 1 :]
+        rows, sizes = present.tobytes(), np.bincount(kinds[present]).tobytes()
+        floors = by_rows.get(rows) or by_sizes.get(sizes)
+        if floors is None:
+            parts = (part for _, part in design.contrasts(present))
+            floors = by_rows[rows] = [Floor.of(p, config) for p in parts if np.ptp(p.exposure)]
+            # Only the repeats depend on which rows are missing, and not just on how many of a kind.
+            if all(_repeats_are_rare(floor.arrangements, config) for floor in floors):
+                by_sizes[sizes] = floors
+        joint.append(floors[JOINT])
+        contrasts += floors[JOINT + 1 :]
     return [family for family in (joint, contrasts) if family]
 
 
