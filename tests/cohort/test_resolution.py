@@ -1,10 +1,11 @@
-"""The smallest p-value of each response, where responses lack different samples."""
+"""The smallest p-value of each response, and the permutations that a lone finding needs."""
 
 import numpy as np
 import pytest
 from helpers import cohort_in, config_in, small_cohort
 
-from palmrt.cohort.resolution import Floor, _families
+from palmrt import location_test
+from palmrt.cohort.resolution import Floor, _families, resolution
 
 
 @pytest.mark.parametrize("n", [12, 40], ids=["with repeats", "without"])
@@ -15,7 +16,26 @@ def test_each_response_has_the_floor_of_its_own_rows(tmp_path, n, strata):
         frame[f"type {k} cells"] = np.where(rng.permutation(n) < 2, np.nan, rng.lognormal(size=n))
     settings = {"covariates": "", "responses": "cells"} | strata
     cohort, config = cohort_in(tmp_path, frame, **settings), config_in(tmp_path, **settings)
-    one_by_one = [Floor.of(cohort.design.take(~np.isnan(y)), config) for y in cohort.y.T]
+    designs = [cohort.design.take(~np.isnan(y)) for y in cohort.y.T]
+    one_by_one = [Floor.of(d.x, d.strata, config.permutations, config.seed) for d in designs]
     assert len(set(one_by_one)) > 1
     assert any(floor.repeats for floor in one_by_one) == (n == 12)
     assert _families(cohort, config, [True] * 30) == [one_by_one]
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("n", [14, 16, 60])
+def test_the_offered_count_lets_a_lone_effect_be_found_despite_repeats(tmp_path, n, seed):
+    rng, frame = np.random.default_rng(2), small_cohort(n).iloc[:, :4]
+    frame = frame.assign(**{f"type {k} cells": rng.normal(size=n) for k in range(60)})
+    settings = {"covariates": "", "responses": "cells", "permutations": 999, "seed": seed}
+    cohort, config = cohort_in(tmp_path, frame, **settings), config_in(tmp_path, **settings)
+    needed = resolution(cohort, config, [True] * 60).needed
+    assert needed == 1199 or n < 60
+
+    x = cohort.design.exposure
+    counts = {"permutations": 999, "max_permutations": needed, "seed": seed}
+    strong = location_test(1000 * x + rng.normal(size=n), x, interval=False, **counts)
+    assert round(strong.p_value * 60, 9) <= 0.05
+    followed = config_in(tmp_path, **settings, max_permutations=needed)
+    assert resolution(cohort, followed, [True] * 60).warnings == []

@@ -7,6 +7,7 @@ from palmrt.cohort.assembly import assemble
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile
 from palmrt.config.yaml_file import read_yaml
+from palmrt.pipeline.overview import describe
 from palmrt.starter.writing import starter_config
 
 
@@ -46,6 +47,19 @@ def test_huber_is_proposed_for_few_samples_in_groups_of_one_size(tmp_path):
     config, text = proposed(tmp_path, small_cohort(20).assign(group=["Case", *["Control"] * 3] * 5))
     assert config.findings.level is None
     assert "# findings: {level: huber}" in text
+
+
+@pytest.mark.parametrize(
+    ("groups", "responses", "offered"), [(2, 100, None), (2, 150, 2999), (3, 80, 3199)]
+)
+def test_enough_permutations_are_offered_for_a_lone_effect(groups, responses, offered, tmp_path):
+    values = pd.DataFrame(np.random.default_rng(0).lognormal(size=(60, responses)))
+    frame = small_cohort()[["id"]].assign(
+        group=["Control", "Mild", "Bad"][:groups] * (60 // groups)
+    )
+    config = proposed(tmp_path, frame.join(values.add_prefix("protein ")))[0]
+    assert config.max_permutations == offered
+    assert "Warning" not in describe(config)
 
 
 def test_participant_is_proposed_for_repeated_people(tmp_path):

@@ -19,6 +19,11 @@ def obstacles_of(cohort: Cohort) -> list[str | None]:
     ]
 
 
+def permutations_needed(cohort: Cohort, config: Analysis) -> int | None:
+    """The `max_permutations` that the warning of too few would offer."""
+    return resolution(cohort, config, [reason is None for reason in obstacles_of(cohort)]).needed
+
+
 def warnings_of(cohort: Cohort, config: Analysis, obstacles: list[str | None]) -> list[str]:
     limits = resolution(cohort, config, [obstacle is None for obstacle in obstacles])
     return [*cohort.record.warnings, *limits.warnings]

@@ -2,42 +2,52 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from palmrt import limits
+from palmrt.arrays import Floats, Indices
 from palmrt.cohort.model import Cohort
 from palmrt.config.analysis import Analysis
-from palmrt.inference.design import JOINT, Design
+from palmrt.inference.design import JOINT
 from palmrt.inference.fdr import q_values
 from palmrt.inference.permutations import arrangements, repeats_of
 from palmrt.registry import TESTS
 
-
-def _repeats_are_rare(arrangements: float, config: Analysis) -> bool:
-    """With a thousand arrangements for each permutation, a repeat is too rare to look for."""
-    return arrangements > 1000 * config.most_permutations
+_RARE = 1000
+"""With this many arrangements for each permutation, a repeat is too rare to look for."""
 
 
 @dataclass(frozen=True)
 class Floor:
     """The smallest p-value of one response, however large its effect."""
 
-    p_value: float
     arrangements: float
+    permutations: int
     repeats: int
     """The drawn permutations that give the real groups again, and so tie."""
+    x: Floats = field(compare=False)
+    strata: Indices = field(compare=False)
 
     @classmethod
-    def of(cls, design: Design, config: Analysis) -> "Floor":
-        count = arrangements(design.x, design.strata)
-        repeats = (
-            0
-            if _repeats_are_rare(count, config)
-            else repeats_of(design.x, design.strata, config.most_permutations, config.seed)
-        )
-        return cls((1 + repeats) / (1 + config.most_permutations), count, repeats)
+    def of(cls, x: Floats, strata: Indices, permutations: int, seed: int) -> "Floor":
+        floor = cls(arrangements(x, strata), permutations, 0, x, strata)
+        if floor.may_repeat:
+            return replace(floor, repeats=repeats_of(x, strata, permutations, seed))
+        return floor
+
+    @property
+    def may_repeat(self) -> bool:
+        return self.arrangements <= _RARE * self.permutations
+
+    @property
+    def p_value(self) -> float:
+        return (1 + self.repeats) / (1 + self.permutations)
+
+    def reaches(self, multiple: float) -> bool:
+        """Whether it is 1 / multiple or less."""
+        return self.p_value * multiple <= 1 + 1e-12
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,8 @@ class Resolution:
     warnings: list[str]
     allows_a_finding: bool = True
     allows_a_lone_finding: bool = True
+    needed: int | None = None
+    """The `max_permutations` that would allow a lone finding, if more permutations can."""
 
 
 def _families(cohort: Cohort, config: Analysis, tested: Sequence[bool]) -> list[list[Floor]]:
@@ -58,10 +70,13 @@ def _families(cohort: Cohort, config: Analysis, tested: Sequence[bool]) -> list[
         rows, sizes = present.tobytes(), np.bincount(kinds[present]).tobytes()
         floors = by_rows.get(rows) or by_sizes.get(sizes)
         if floors is None:
-            parts = (part for _, part in design.contrasts(present))
-            floors = by_rows[rows] = [Floor.of(p, config) for p in parts if np.ptp(p.exposure)]
+            floors = by_rows[rows] = [
+                Floor.of(part.x, part.strata, config.most_permutations, config.seed)
+                for _, part in design.contrasts(present)
+                if np.ptp(part.exposure)
+            ]
             # Only the repeats depend on which rows are missing, and not just on how many of a kind.
-            if all(_repeats_are_rare(floor.arrangements, config) for floor in floors):
+            if not any(floor.may_repeat for floor in floors):
                 by_sizes[sizes] = floors
         joint.append(floors[JOINT])
         contrasts += floors[JOINT + 1 :]
@@ -77,22 +92,38 @@ def _cause(floor: Floor, config: Analysis) -> str:
     return f"There are only {config.most_permutations:,} permutations; raise `max_permutations`."
 
 
-def _lone_effect(best: Floor, family: int, config: Analysis) -> str | None:
-    """A warning if the smallest p-value, alone in its family, would not be a finding."""
+def _lone_multiple(family: int, config: Analysis) -> float:
+    """What the FDR adjustment multiplies a p-value by, if it is the only small one."""
     # Benjamini-Yekutieli pays the harmonic sum, and `strict` doubles each p-value first.
     is_strict = config.fdr_method == "strict"
     penalty = 2 * sum(1 / rank for rank in range(1, family + 1)) if is_strict else 1
-    multiple = round(penalty * family / config.fdr, 6)
-    if best.p_value * multiple <= 1 + 1e-12:
+    return round(penalty * family / config.fdr, 6)
+
+
+def _permutations_for(multiple: float, floor: Floor, seed: int) -> int | None:
+    """Enough for a p-value of 1 / multiple, or None if too many of them would be repeats."""
+    if floor.arrangements <= multiple:
         return None
+    count = math.ceil(multiple * (1 + floor.repeats)) - 1
+    if count > limits.PERMUTATIONS:
+        return None if floor.repeats else count
+    # The repeats are counted, not estimated, so that the number is sure to do with this seed.
+    while not (tried := Floor.of(floor.x, floor.strata, count, seed)).reaches(multiple):
+        if count == limits.PERMUTATIONS:
+            return None
+        # Growing by a quarter at least bounds the work of a search that fails.
+        wanted = max(math.ceil(multiple * (1 + tried.repeats)) - 1, math.ceil(1.25 * count))
+        count = min(wanted, limits.PERMUTATIONS)
+    return count
+
+
+def _lone_effect(best: Floor, family: int, needed: int | None, config: Analysis) -> str:
     problem = (
         f"a lone effect among {family:,} could not be a finding at an FDR of {config.fdr:g}, "
         "however strong"
     )
-    tied_share = max(best.repeats / config.most_permutations, 1 / best.arrangements)
-    if tied_share * multiple >= 1:
+    if needed is None:
         return f"Too few samples: with {best.arrangements:,.0f} arrangements of them, {problem}."
-    needed = math.ceil(multiple / (1 - tied_share * multiple) if best.repeats else multiple) - 1
     beyond = ""
     if needed > limits.PERMUTATIONS:
         beyond = f" That is above the limit of {limits.PERMUTATIONS:,}, so test fewer responses."
@@ -130,7 +161,10 @@ def resolution(cohort: Cohort, config: Analysis, tested: Sequence[bool]) -> Reso
             f"{tests} can give is {smallest_q[-1]:.2g}."
             + ("" if blocked else f" {_cause(best, config)}")
         )
-    lone = _lone_effect(best, len(floors), config)
-    if lone and (smallest_q[-1] <= config.fdr or not best.repeats):
-        warnings.append(lone)
-    return Resolution(warnings, min(smallest_q) <= config.fdr, lone is None)
+    allows_a_finding, multiple = min(smallest_q) <= config.fdr, _lone_multiple(len(floors), config)
+    if best.reaches(multiple):
+        return Resolution(warnings, allows_a_finding)
+    needed = _permutations_for(multiple, best, config.seed)
+    if smallest_q[-1] <= config.fdr or not best.repeats:
+        warnings.append(_lone_effect(best, len(floors), needed, config))
+    return Resolution(warnings, allows_a_finding, False, needed)

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import filterfalse
 
 from palmrt.tables import vocabulary as words
-from palmrt.tables.cells import as_text, extracted, is_missing, value_key
+from palmrt.tables.cells import Cell, as_text, extracted, is_missing, value_key
 from palmrt.tables.layout import mostly_text
 from palmrt.tables.people import is_named_like_people
 from palmrt.tables.table import Column
@@ -17,11 +18,15 @@ _BEFORE_A_NUMBER = r"^(?:[A-P]\d+[ _-])?(.*?)[ _-]*\d*(?:\.fcs)?$"
 _MOST_LEVELS = 8
 
 
-def levels_of(cells: list[str]) -> Counter[str]:
-    """Empty unless the cells look like a few groups."""
-    spelling = {value_key(cell): cell for cell in reversed(cells)}
-    counts = Counter(spelling[value_key(cell)] for cell in cells if not is_missing(cell))
-    return counts if 2 <= len(counts) <= min(_MOST_LEVELS, counts.total() / 2) else Counter()
+def levels_of(cells: Iterable[Cell]) -> Counter[str]:
+    """Empty unless the cells look like a few groups. Each is spelt as it is first met."""
+    spelling: dict[str, str] = {}
+    counts: Counter[str] = Counter()
+    for cell in filterfalse(is_missing, cells):
+        counts[spelling.setdefault(value_key(cell), as_text(cell))] += 1
+        if len(counts) > _MOST_LEVELS:
+            return Counter()
+    return counts if 2 <= len(counts) <= counts.total() / 2 else Counter()
 
 
 def texts_of(column: Column) -> list[str]:
@@ -72,7 +77,7 @@ def groupings(columns: list[Column], id_column: Column | None) -> list[Grouping]
     """The likeliest first: named like a group, then with a control among its values."""
     ranked: list[tuple[int, Grouping]] = []
     for column in columns:
-        levels = levels_of(texts_of(column))
+        levels = levels_of(column.cells)
         is_people = len(levels) > 3 and is_named_like_people(column.name)
         if not levels or is_people or COVARIATE.fullmatch(column.name):
             continue

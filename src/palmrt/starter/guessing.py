@@ -15,6 +15,7 @@ from palmrt.tables.layout import mostly_text
 from palmrt.tables.notes import Notes
 from palmrt.tables.numbers import as_numbers, has_numbers, read_number
 from palmrt.tables.people import People, repeated_people
+from palmrt.tables.plain_numbers import plain_numbers
 from palmrt.tables.recognition import look_like_counts
 from palmrt.tables.table import Column, Table
 
@@ -95,12 +96,22 @@ def _people(
 def _is_measurement(column: Column) -> bool:
     numeric = has_numbers(column) and not mostly_text(column.cells)
     is_design = words.only_describes(column.name)
-    return numeric and bool(column.header) and not is_design and not levels_of(texts_of(column))
+    return numeric and bool(column.header) and not is_design and not levels_of(column.cells)
 
 
 def _stray_text(column: Column) -> list[str]:
+    if plain_numbers(column):
+        return []
     present = (cell for cell in column.cells if not is_missing(cell, among_numbers=True))
     return sorted({as_text(cell) for cell in present if not read_number(cell)})
+
+
+def _numbers_in(column: Column) -> Floats:
+    """Whatever can be read as one, in a column that may hold text too."""
+    if plain := plain_numbers(column):
+        return plain.values
+    readings = filter(None, map(read_number, column.cells))
+    return np.array([r.comma if r.point is None else r.point for r in readings], dtype=float)
 
 
 def _count_skewed(columns: list[Column]) -> int:
@@ -108,9 +119,7 @@ def _count_skewed(columns: list[Column]) -> int:
         return float(np.mean((values - values.mean()) ** 3) / values.std() ** 3)
 
     count = 0
-    for column in columns:
-        readings = filter(None, map(read_number, column.cells))
-        values = np.array([r.comma if r.point is None else r.point for r in readings], dtype=float)
+    for values in map(_numbers_in, columns):
         if (values < 0).any():
             return 0
         if len(np.unique(positive := values[values > 0])) > 2:

@@ -1,6 +1,8 @@
 """Writing the guesses out as a config, and trying it."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ import yaml
 
 from palmrt import limits
 from palmrt.cohort.assembly import assemble
+from palmrt.cohort.outlook import permutations_needed
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import validated
 from palmrt.config.blocks import TableFile
@@ -37,13 +40,22 @@ def _block(file: TableFile, **more: Any) -> str:
     return str(yaml.safe_dump(keys, default_flow_style=True, **style)).strip()
 
 
-def _stop_of(text: str) -> str | None:
-    """What `palmrt check` would stop at."""
+def _tried(render: Callable[..., str], responses: int) -> str:
+    """The config with the permutations that its cohort needs, or with what `check` stops at."""
+
+    def offering(needed: int) -> str:
+        return render(needed=min(needed, limits.PERMUTATIONS))
+
+    text, for_two_groups = offering(0), 20 * responses - 1
+    if "CHOOSE" in text:
+        return offering(for_two_groups)
     try:
-        assemble(validated(Analysis, parse_yaml(text, "this config"), "this config"))
+        config = validated(Analysis, parse_yaml(text, "this config"), "this config")
+        return offering(permutations_needed(assemble(config), config) or 0)
     except InputError as error:
-        return str(error)
-    return None
+        lines = ["CHOOSE what to do about this, at which `palmrt check` stops:"]
+        lines += str(error).splitlines()
+        return "".join(f"# {line}\n" for line in lines) + f"\n{offering(for_two_groups)}"
 
 
 def starter_config(files: dict[str, TableFile]) -> str:
@@ -60,7 +72,8 @@ def starter_config(files: dict[str, TableFile]) -> str:
     others = sorted(map(re.escape, columns - set(guess.responses)))
     templates = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
     templates.filters.update(quoted=yaml_text, some_of=some_of)
-    text = templates.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
+    render = partial(
+        templates.from_string(_TEMPLATE.read_text(encoding="utf-8")).render,
         panels=[_block(panel) for panel in proposal.panels],
         layout=first,
         metadata=_block(metadata[0], **own_id) if metadata else None,
@@ -70,10 +83,6 @@ def starter_config(files: dict[str, TableFile]) -> str:
         few_samples=_FEW_SAMPLES,
         formula=" + ".join(n if n.isidentifier() else f"`{n}`" for n in guess.covariates),
         all_but_others=f"^(?!(?:{'|'.join(others)})$)",
-        needed=min(20 * len(guess.responses) - 1, limits.PERMUTATIONS),
         folder=re.sub(r"[^\w-]+", "-", Path(first.paths[0]).stem),
     )
-    if "CHOOSE" not in text and (stop := _stop_of(text)):
-        lines = ["CHOOSE what to do about this, at which `palmrt check` stops:", *stop.splitlines()]
-        return "".join(f"# {line}\n" for line in lines) + f"\n{text}"
-    return text
+    return _tried(render, len(guess.responses))

@@ -1,5 +1,6 @@
 """Finding the table in a grid: its header and its orientation."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -10,10 +11,11 @@ from palmrt.tables.cells import Cell, as_text, is_missing
 from palmrt.tables.grid import HEADER_SEARCH_ROWS, Grid, names_in
 from palmrt.tables.notes import Notes
 from palmrt.tables.numbers import read_number
-from palmrt.tables.packing import has_text, transposed
+from palmrt.tables.packing import has_text, joined, transposed
 from palmrt.tables.table import Column, Source, Table, column_letters
 
 SAMPLE_COLUMN = "sample"
+_LINE_OF_A_NUMBER = re.compile(r"^-?[0-9]{1,20}(?:[.,][0-9]+)?$", re.MULTILINE)
 
 
 def _filled(row: Sequence[Cell]) -> int:
@@ -21,7 +23,10 @@ def _filled(row: Sequence[Cell]) -> int:
 
 
 def mostly_text(cells: Sequence[Cell]) -> bool:
-    present = [cell for cell in cells[:200] if not is_missing(cell)]
+    first = cells[:200]
+    if len(_LINE_OF_A_NUMBER.findall(joined(first))) >= len(first) / 2:
+        return False  # as nearly all columns of a wide table are, without a look at each cell
+    present = [cell for cell in first if not is_missing(cell)]
     return sum(read_number(cell) is None for cell in present) > len(present) / 2
 
 
