@@ -1,11 +1,14 @@
 """The smallest p-value of each response, and the permutations that a lone finding needs."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 from helpers import cohort_in, config_in, small_cohort
 
 from palmrt import location_test
 from palmrt.cohort.resolution import Floor, _families, resolution
+from palmrt.inference.permutations import relabellings
 
 
 @pytest.mark.parametrize("n", [12, 40], ids=["with repeats", "without"])
@@ -39,3 +42,34 @@ def test_the_offered_count_lets_a_lone_effect_be_found_despite_repeats(tmp_path,
     assert round(strong.p_value * 60, 9) <= 0.05
     followed = config_in(tmp_path, **settings, max_permutations=needed)
     assert resolution(cohort, followed, [True] * 60).warnings == []
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_count_is_offered_that_could_do_only_by_luck(tmp_path, seed):
+    """Four against four give p = 2 / 70 at best, and one of two responses needs 1 / 40."""
+    frame = small_cohort(8).iloc[:, :6]
+    settings = {"covariates": "", "responses": "cells", "permutations": 1999, "seed": seed}
+    cohort, config = cohort_in(tmp_path, frame, **settings), config_in(tmp_path, **settings)
+    assert resolution(cohort, config, [True, True]).needed is None
+
+
+@pytest.mark.parametrize(
+    ("groups", "strata"),
+    [
+        ("000111", "000000"),
+        ("001111", "000000"),
+        ("001122", "000000"),
+        ("012222", "000000"),
+        ("010101", "001122"),
+        ("001011", "000111"),
+    ],
+)
+def test_relabellings_are_the_arrangements_with_the_same_groups(groups, strata):
+    def partition(labels):
+        return {frozenset(np.flatnonzero(np.array(labels) == label)) for label in labels}
+
+    groups, strata = (np.array(list(text), dtype=int) for text in (groups, strata))
+    orders = (list(order) for order in permutations(range(6)))
+    arranged = {tuple(groups[order]) for order in orders if (strata[order] == strata).all()}
+    x = (groups[:, None] == np.arange(1, groups.max() + 1)).astype(float)
+    assert relabellings(x, strata) == sum(partition(each) == partition(groups) for each in arranged)

@@ -12,7 +12,7 @@ from palmrt.cohort.model import Cohort
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import JOINT
 from palmrt.inference.fdr import q_values
-from palmrt.inference.permutations import arrangements, repeats_of
+from palmrt.inference.permutations import arrangements, relabellings, repeats_of
 from palmrt.registry import TESTS
 
 _RARE = 1000
@@ -102,7 +102,8 @@ def _lone_multiple(family: int, config: Analysis) -> float:
 
 def _permutations_for(multiple: float, floor: Floor, seed: int) -> int | None:
     """Enough for a p-value of 1 / multiple, or None if too many of them would be repeats."""
-    if floor.arrangements <= multiple:
+    # All arrangements together give no smaller p-value, so only the luck of a draw could.
+    if relabellings(floor.x, floor.strata) * multiple >= floor.arrangements:
         return None
     count = math.ceil(multiple * (1 + floor.repeats)) - 1
     if count > limits.PERMUTATIONS:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -88,6 +89,15 @@ def arrangements(x: Floats, strata: Indices) -> float:
     logarithm -= sum(math.lgamma(size + 1) for size in repeats.tolist())
     # Beyond e^40 a float no longer holds a whole number, and no B comes near.
     return float(round(math.exp(logarithm))) if logarithm < 40 else math.inf
+
+
+def relabellings(x: Floats, strata: Indices) -> int:
+    """How many arrangements are the real groups again: those of equal sizes can trade names."""
+    values, groups = np.unique(x, axis=0, return_inverse=True)
+    if len(values) > x.shape[1] + 1:  # a numeric x, whose values are no mere names
+        return 1
+    sizes = Counter(tuple(np.sort(strata[groups.ravel() == k])) for k in range(len(values)))
+    return math.prod(map(math.factorial, sizes.values()))
 
 
 def repeats_of(x: Floats, strata: Indices, permutations: int, seed: int) -> int:
