@@ -167,16 +167,18 @@ def screen(folder: Path) -> None:
     people = {"group": np.where(case, "Case", "Control"), "age": rng.integers(20, 80, 176)}
     pd.DataFrame(people).join(values).to_csv(folder / "s.csv", index=False, float_format="%.5g")
     settings = ["table=s.csv", "exposure=group", "covariates=age", "responses=feature"]
-    settings += ["tests=[studentised]", "intervals=false", "max_permutations=139999"]
-    wall = snakemake(folder, "--config", *settings, "synthetic=true")
-    results = ResultFolder(folder / "results").results
-    print(
-        f"screen: {wall:.0f} s; {results.permutations.mean():.0f} permutations on average; found"
-        f" {results.response[results.q_value <= 0.05].tolist()}; p ≤ 0.05 in"
-        f" {(results.p_value[1:] <= 0.05).mean():.4f} of the nulls, and p ≤ 0.001 in"
-        f" {(results.p_value[1:] <= 0.001).mean():.4f}; report.html"
-        f" {(folder / 'results/report.html').stat().st_size / 1e6:.1f} MB"
-    )
+    settings += ["intervals=false", "max_permutations=139999", "synthetic=true"]
+    wall = snakemake(folder, "--config", *settings)
+    size = (folder / "results/report.html").stat().st_size / 1e6
+    print(f"screen: {wall:.0f} s; report.html {size:.1f} MB")
+    for test, results in ResultFolder(folder / "results").results.groupby("test", sort=False):
+        nulls = results.p_value[results.response != "feature 0"]
+        print(
+            f"  {test}: {results.permutations.mean():.0f} permutations on average; found"
+            f" {results.response[results.q_value <= 0.05].tolist()}; p ≤ 0.05 in"
+            f" {(nulls <= 0.05).mean():.4f} of the nulls, and p ≤ 0.001 in"
+            f" {(nulls <= 0.001).mean():.4f}"
+        )
 
 
 if __name__ == "__main__":

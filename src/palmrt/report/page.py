@@ -26,6 +26,7 @@ from palmrt.report.text.provenance import (
 )
 from palmrt.report.text.run_cautions import run_cautions
 from palmrt.report.text.scale import medians_note
+from palmrt.report.text.shortlist import shortlists
 from palmrt.report.text.summary import summary_text
 
 
@@ -49,6 +50,7 @@ def write_page(folder: ResultFolder) -> None:
         unrefined=unrefined_findings(folder),
         permutes=any(test.permutes for test in folder.tests) or bool(folder.config.sets),
         findings=finding_groups(folder),
+        shortlists=shortlists(folder),
         sets=folder.set_outcomes,
         disagreements=disagreements(folder),
         run_cautions=warnings,

@@ -26,5 +26,6 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters.update(number=wording.number, percent=wording.percent, embedded=_embedded)
+    templates.filters.update(number=wording.number, percent=wording.percent, effect=wording.effect)
+    templates.filters.update(thousands="{:,}".format, embedded=_embedded)
     return templates.get_template(template).render(**values)

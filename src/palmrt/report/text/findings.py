@@ -5,7 +5,7 @@ import math
 from palmrt.registry import RegisteredTest
 from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.groups import Remark, RemarkGroup
-from palmrt.report.text.scale import fold_change_behind, shift_meaning
+from palmrt.report.text.scale import fold_change_behind, shift_meaning, spread_meaning
 from palmrt.report.text.wording import effect, number, percent
 from palmrt.report.trend import spread_rises
 
@@ -59,11 +59,7 @@ def _level_groups(folder: ResultFolder, test: RegisteredTest) -> list[RemarkGrou
 def _spread_groups(folder: ResultFolder, test: RegisteredTest) -> list[RemarkGroup]:
     rows, level, note = folder.effect_rows, folder.level_test, f"{test.title} test."
     if any(not math.isnan(row.of(test).estimate) for row in rows):
-        of_what = "the spreads of the log values" if folder.has_folds else "spreads"
-        note = (
-            f"{test.title} test: the ratio of {of_what}, {folder.direction}"
-            f"{_with_interval(folder, test)}."
-        )
+        note = f"{test.title} test: {spread_meaning(folder)}{_with_interval(folder, test)}."
     if test.reacts_to_shifts:
         note += (
             " A shift alone can trigger this test. Only an interval that excludes 1 shows that the"

@@ -36,6 +36,11 @@ def shift_meaning(folder: ResultFolder) -> str:
     return f"the {adjusted}shift, {folder.direction}, in {units}"
 
 
+def spread_meaning(folder: ResultFolder) -> str:
+    of_what = "the spreads of the log values" if folder.has_folds else "spreads"
+    return f"the ratio of {of_what}, {folder.direction}"
+
+
 def sample_title(folder: ResultFolder) -> str:
     """For an axis of the samples' values, with their units."""
     name, is_share = folder.config.transform.name, bool(folder.config.proportions)
