@@ -62,6 +62,12 @@ def test_enough_permutations_are_offered_for_a_lone_effect(groups, responses, of
     assert "Warning" not in describe(config)
 
 
+def test_controls_are_recognised_in_full_width_letters(tmp_path):
+    wide = "".join(chr(ord(letter) + 0xFEE0) for letter in "Control")
+    config = proposed(tmp_path, small_cohort().replace({"group": {"Control": wide}}))[0]
+    assert config.exposure.control == [wide]
+
+
 def test_participant_is_proposed_for_repeated_people(tmp_path):
     frame = visits_cohort()
     for table in (frame, frame.drop(columns="id"), frame.assign(person=frame.person.str[1:])):

@@ -2,10 +2,12 @@
 
 import re
 
+from palmrt.tables.cells import narrow
+
 
 def _words(name: str) -> str:
     """`cellType` and `CELL_TYPE` are both `cell type`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", narrow(name))
     return " ".join(re.findall(r"[^\W_]+|[%#]", spaced.casefold()))
 
 
