@@ -79,7 +79,7 @@ if __name__ == "__main__":
         "signatures": signatures(),
         "conditions": condition_attributes(),
         "commands": sorted(command_words(cli._parser())),
-        "shipped configs": sorted(cli._SHIPPED),
+        "shipped configs": sorted(cli.SHIPPED),
         "analysis keys": dict(config_keys(Analysis)),
         "simulation keys": dict(config_keys(Simulation)),
         "rules": rule_names(),

@@ -11,12 +11,20 @@ from palmrt import cli
 from palmrt.config.analysis import Analysis
 from palmrt.config.simulation import Simulation
 
-RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text(encoding="utf-8"))
+PINS = {"1.0.0": "interface.json", "1.1.0": "1.1.0/interface.json"}
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_signatures_gain_only_optional_arguments(name):
-    old, new = RELEASED["signatures"][name], interface.signatures()[name]
+@pytest.fixture(params=PINS)
+def released(request):
+    return json.loads((Path(__file__).parent / PINS[request.param]).read_text(encoding="utf-8"))
+
+
+@pytest.fixture(scope="module")
+def rule_names():
+    return interface.rule_names()
+
+
+def assert_only_options_are_added(old, new):
     by_position = [parameter for parameter in old if parameter[1] != "KEYWORD_ONLY"]
     assert new[: len(by_position)] == by_position
     assert not [parameter for parameter in old if parameter not in new]
@@ -24,22 +32,27 @@ def test_signatures_gain_only_optional_arguments(name):
     assert not [parameter for parameter in new if parameter not in old and parameter[2] == required]
 
 
-def test_conditions_keep_their_attributes():
-    assert set(RELEASED["conditions"]) <= set(interface.condition_attributes())
+def test_signatures_gain_only_optional_arguments(released):
+    for name, old in released["signatures"].items():
+        assert_only_options_are_added(old, interface.signatures()[name])
 
 
-def test_commands_keep_their_flags_and_require_no_more():
-    old, new = set(RELEASED["commands"]), set(interface.command_words(cli._parser()))
+def test_conditions_keep_their_attributes(released):
+    assert set(released["conditions"]) <= set(interface.condition_attributes())
+
+
+def test_commands_keep_their_flags_and_require_no_more(released):
+    old, new = set(released["commands"]), set(interface.command_words(cli._parser()))
     assert old <= new
     released_commands = {tuple(word.split()[:2]) for word in old}
     added = [word for word in new - old if tuple(word.split()[:2]) in released_commands]
     assert not [word for word in added if "required=True" in word]
-    assert set(RELEASED["shipped configs"]) <= set(cli.SHIPPED)
+    assert set(released["shipped configs"]) <= set(cli.SHIPPED)
 
 
 @pytest.mark.parametrize(("model", "pin"), [(Analysis, "analysis"), (Simulation, "simulation")])
-def test_config_keys_keep_their_defaults(model, pin):
-    old, new = RELEASED[f"{pin} keys"], dict(interface.config_keys(model))
+def test_config_keys_keep_their_defaults(model, pin, released):
+    old, new = released[f"{pin} keys"], dict(interface.config_keys(model))
     for key, default in old.items():
         if key.endswith("tests"):  # more tests add rows to the results
             assert new[key][: len(default)] == default
@@ -50,5 +63,6 @@ def test_config_keys_keep_their_defaults(model, pin):
     assert not [key for key in added if new[key] == "required"]
 
 
-def test_rules_keep_their_names():
-    assert set(RELEASED["rules"]) <= set(interface.rule_names())
+@pytest.mark.xdist_group("rule names")
+def test_rules_keep_their_names(released, rule_names):
+    assert set(released["rules"]) <= set(rule_names)

@@ -19,17 +19,29 @@ from palmrt.report.folder import ResultFolder
 from palmrt.report.page import write_page
 from palmrt.report.workbook import write_workbook
 
-STORED = Path(__file__).with_name("format-1")
-NAMES = ["two-groups", "levels", "numeric", "strata", "pairs", "sets", "calibration"]
+RELEASES = Path(__file__).parent
+FOLDERS = [
+    *(f"format-1/{name}" for name in ("two-groups", "levels", "numeric", "strata", "pairs")),
+    *(f"format-1/{name}" for name in ("sets", "calibration")),
+    *(f"1.1.0/{name}" for name in ("participants", "change", "strata", "clr", "sets")),
+    *(f"1.1.0/{name}" for name in ("comparisons", "max-permutations")),
+]
+WITH_WRONG_RATIOS = ("format-1/strata", "format-1/pairs")
+CALIBRATED = ("format-1/calibration", "1.1.0/max-permutations")
 TABLES = ["results", "contrasts", "sets"]
 KEYS = ["response", "level", "reference", "set", "test"]
 
 
 @pytest.fixture
-def project(tmp_path, monkeypatch):
-    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
+def copy_of(tmp_path, monkeypatch):
+    """Enters a copy of a stored folder's release, and gives the folder's path there."""
+
+    def entered(stored):
+        shutil.copytree((RELEASES / stored).parent, tmp_path, dirs_exist_ok=True)
+        monkeypatch.chdir(tmp_path)
+        return Path(Path(stored).name)
+
+    return entered
 
 
 def read(path):
@@ -64,73 +76,88 @@ def is_part_of(old, new):
     return old == new
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_stored_folder_opens_whole(name, tmp_path):
-    folder = ResultFolder(STORED / name)
-    recorded = json.loads((STORED / name / "run.json").read_text(encoding="utf-8"))
+@pytest.mark.parametrize("stored", [*FOLDERS, "1.1.0/comparisons/comparisons/By age"])
+def test_a_stored_folder_opens_whole(stored, tmp_path):
+    path = RELEASES / stored
+    folder = ResultFolder(path)
+    recorded = json.loads((path / "run.json").read_text(encoding="utf-8"))
     assert is_part_of(recorded["config"], folder.config.as_dict())
+    assert list(folder.comparisons) == list(recorded["config"].get("comparisons", {}))
     for table in TABLES:
-        assert_holds(getattr(folder, table), read(STORED / name / f"{table}.tsv"))
+        assert_holds(getattr(folder, table), read(path / f"{table}.tsv"))
 
     folder.cohort.save(tmp_path)
     described = [
         json.loads((place / "cohort.json").read_text(encoding="utf-8"))
-        for place in (STORED / name / "cohort", tmp_path)
+        for place in (path / "cohort", tmp_path)
     ]
     assert is_part_of(*described)
-    with (
-        np.load(STORED / name / "cohort/values.npz") as old,
-        np.load(tmp_path / "values.npz") as new,
-    ):
+    with np.load(path / "cohort/values.npz") as old, np.load(tmp_path / "values.npz") as new:
         for array in old:
             np.testing.assert_array_equal(new[array], old[array])
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_its_report_is_rebuilt_with_the_same_findings(name, project):
-    (project / "synthetic.csv").unlink()
-    folder = ResultFolder(Path(name))
+@pytest.mark.parametrize("stored", FOLDERS)
+def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of):
+    path = copy_of(stored)
+    Path("synthetic.csv").unlink()
+    folder = ResultFolder(path)
     for write in (write_figures, write_page, write_workbook):
         write(folder)
-    old, new = (findings_in(root / name / "summary.txt") for root in (STORED, project))
+    old, new = (findings_in(place / "summary.txt") for place in (RELEASES / stored, path))
     assert new[: len(old)] == old
-    page = (project / name / "report.html").read_text(encoding="utf-8")
+    page = (path / "report.html").read_text(encoding="utf-8")
     assert "data:image/png" in page
-    assert ("Run the analysis again to correct them" in page) == (name in ("strata", "pairs"))
-    assert ("The smallest effect found with 80% power" in page) == (name == "calibration")
-    book = openpyxl.load_workbook(project / name / "results.xlsx")
-    assert book["Results"].max_row == len(read(STORED / name / "results.tsv")) + 1
+    assert ("Run the analysis again to correct them" in page) == (stored in WITH_WRONG_RATIOS)
+    assert ("The smallest effect found with 80% power" in page) == (stored in CALIBRATED)
+    book = openpyxl.load_workbook(path / "results.xlsx")
+    assert book["Results"].max_row == len(read(RELEASES / stored / "results.tsv")) + 1
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_its_config_gives_the_stored_values(name, project):
-    analyse(resolve(read_yaml(f"{name}.yaml") | {"outdir": "again"})[0])
-    for table in TABLES:
-        new, old = (read(root / f"{table}.tsv") for root in (Path("again"), STORED / name))
-        if name in ("strata", "pairs") and table == "results":
-            # These ratios were wrong; tests/inference/test_strata.py checks the corrected ones.
-            for frame in (new, old):
-                is_ratio = frame.test.isin(["dispersion", "spread"])
-                frame.loc[is_ratio, ["estimate", "ci_low", "ci_high"]] = np.nan
-        assert_holds(new, old)
+@pytest.mark.parametrize("stored", FOLDERS)
+def test_its_config_gives_the_stored_values(stored, copy_of):
+    config = resolve(read_yaml(f"{copy_of(stored)}.yaml") | {"outdir": "again"})[0]
+    for analysis in (config, *map(config.comparison, config.comparisons)):
+        path = analyse(analysis).path
+        for table in (f"{name}.tsv" for name in TABLES):
+            new, old = (
+                read(path / table),
+                read(RELEASES / stored / path.relative_to("again") / table),
+            )
+            if stored in WITH_WRONG_RATIOS and table == "results.tsv":
+                # tests/inference/test_strata.py checks the corrected ratios.
+                for frame in (new, old):
+                    is_ratio = frame.test.isin(["dispersion", "spread"])
+                    frame.loc[is_ratio, ["estimate", "ci_low", "ci_high"]] = np.nan
+            assert_holds(new, old)
 
 
 @pytest.mark.slow
-def test_the_workflow_takes_over_a_stored_folder_and_repeats_its_calibration(project):
-    run(project, BIN / "palmrt", "run", "calibration.yaml", "calibrate", "--cores", "2")
+@pytest.mark.parametrize("stored", CALIBRATED)
+def test_the_workflow_takes_over_a_stored_folder_and_repeats_its_calibration(stored, copy_of):
+    path = copy_of(stored)
+    run(".", BIN / "palmrt", "run", f"{path}.yaml", "calibrate", "--cores", "2")
     for table, keys in (
         ("results.tsv", KEYS),
         ("calibration/null.tsv", ["test"]),
         ("calibration/power.tsv", ["test", "n"]),
         ("calibration/trials.tsv", ["trial", "test", "n"]),
     ):
-        new, old = (root / "calibration" / table for root in (project, STORED))
-        assert new.stat().st_mtime > (project / "calibration.yaml").stat().st_mtime
+        new, old = path / table, RELEASES / stored / table
+        assert new.stat().st_mtime > Path(f"{path}.yaml").stat().st_mtime
         assert_holds(read(new), read(old), keys)
 
 
-def test_a_folder_of_a_later_format_is_refused(project):
-    recorded = json.loads(Path("sets/run.json").read_text(encoding="utf-8"))
-    Path("sets/run.json").write_text(json.dumps(recorded | {"format_version": 99}))
+def test_two_stored_folders_compare_as_they_did(copy_of):
+    path = copy_of("1.1.0/compared")
+    run(".", BIN / "palmrt", "compare", "participants", "strata", "-o", path)
+    new, old = (read(place / "comparison.tsv") for place in (path, RELEASES / "1.1.0/compared"))
+    assert_holds(new, old, ["response", "first_test"])
+
+
+def test_a_folder_of_a_later_format_is_refused(copy_of):
+    path = copy_of("format-1/sets")
+    recorded = json.loads((path / "run.json").read_text(encoding="utf-8"))
+    (path / "run.json").write_text(json.dumps(recorded | {"format_version": 99}))
     with pytest.raises(InputError, match="newer palmrt"):
-        ResultFolder(Path("sets"))
+        ResultFolder(path)

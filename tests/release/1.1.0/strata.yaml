@@ -1,0 +1,13 @@
+table: synthetic.csv
+synthetic: true
+id: id
+responses: cells
+permutations: 199
+batch_size: 5
+exposure: {column: group, case: [Case], control: [Control]}
+proportions: {row_total: true}
+transform: {name: log, offset: auto}
+keep: {visit: [v0]}
+covariates: sex
+strata: batch
+outdir: strata
