@@ -5,17 +5,18 @@ BIN := .venv/bin
 .PHONY: run setup test check manual test-slow test-install test-slurm
 
 run: setup
-	$(BIN)/snakemake --cores $(CORES)
+	@$(BIN)/palmrt run --cores $(CORES)
 
 setup: .venv/ready
 
 # Without bytecode, each of Snakemake's processes starts several times more slowly.
 .venv/ready: pyproject.toml envs/constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "palmrt needs Python 3.11 or newer: make PYTHON=python3.12")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --compile --constraint envs/constraints.txt --editable '.[slurm]'
-	$(BIN)/python -m compileall -q src
-	touch $@
+	@echo "Installing palmrt in .venv, once. That takes a minute or two."
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --quiet --compile --constraint envs/constraints.txt --editable '.[slurm]'
+	@$(BIN)/python -m compileall -q src
+	@touch $@
 
 .venv/ready-to-develop: .venv/ready
 	$(BIN)/python -m pip install --quiet --compile --constraint envs/constraints.txt --editable '.[slurm,dev]'

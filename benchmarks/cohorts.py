@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from palmrt.arrays import Floats
 from palmrt.cohort.assembly import assemble
 from palmrt.cohort.model import Cohort
+from palmrt.common.arrays import Floats
 from palmrt.config.analysis import Analysis
 from palmrt.config.yaml_file import read_yaml
 

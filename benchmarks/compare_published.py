@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from palmrt.config.resolving import resolve
+from palmrt.config.merging import resolve
 
 LIMIT = 3.5
 LOCATION_KEYS = ["design", "errors", "n", "p", "target_power"]

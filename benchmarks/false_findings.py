@@ -12,11 +12,11 @@ import pandas as pd
 from cohorts import Population, logarithms, me_cfs, milieu_interieur
 
 import palmrt
-from palmrt.arrays import Floats
 from palmrt.cohort.model import Cohort
-from palmrt.inference.counting import MAD_FACTOR
+from palmrt.common.arrays import Floats
+from palmrt.inference.kernels.huber import huber_fit
+from palmrt.inference.p_values import MAD_FACTOR
 from palmrt.inference.spans import basis_of
-from palmrt.kernels.huber import huber_fit
 
 Trial = tuple[Floats, Floats, Floats]
 ALPHA, B = 0.05, 199

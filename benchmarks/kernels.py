@@ -21,10 +21,9 @@ import numpy as np
 from cohorts import whole_milieu_interieur
 
 import palmrt
-from palmrt.arrays import Floats
+from palmrt.common.arrays import Floats
 from palmrt.inference.design import Design
-from palmrt.inference.named import Options, response_outcomes
-from palmrt.inference.warm_up import compile_kernels
+from palmrt.inference.dispatch import Options, compile_kernels, outcomes_of
 
 N, B, DATA_SETS = 176, 1999, 9
 Data = tuple[Floats, Floats, Floats]
@@ -115,7 +114,7 @@ def rows() -> None:
 def _large_job() -> tuple[float, float]:
     y, x, z = synthetic(0, 10_000)
     start, design = time.perf_counter(), Design("groups", x, 2, z, np.zeros(len(y), dtype=np.int64))
-    response_outcomes(y, design, list(TESTS), Options(9999, 0, 0.05))
+    outcomes_of(y[:, None], design, list(TESTS), Options(9999, 0, 0.05))
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, time.perf_counter() - start
 
 

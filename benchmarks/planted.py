@@ -24,10 +24,10 @@ from cohorts import Population, impact, logarithms, milieu_interieur
 from scipy import stats
 
 import palmrt
-from palmrt.arrays import Floats, Mask
-from palmrt.inference.counting import MAD_FACTOR
+from palmrt.common.arrays import Floats, Mask
+from palmrt.inference.kernels.huber import huber_fit
+from palmrt.inference.p_values import MAD_FACTOR
 from palmrt.inference.spans import basis_of
-from palmrt.kernels.huber import huber_fit
 
 ALPHA, B = 0.05, 499
 SHIFT_IN_SDS = {20: 1.6, 40: 1.1, 120: 0.65}

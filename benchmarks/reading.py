@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from palmrt.cli.check import describe
 from palmrt.config.analysis import Analysis
-from palmrt.pipeline.overview import describe
 
 ALTERNATIONS = 4
 

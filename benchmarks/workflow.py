@@ -23,13 +23,13 @@ import numpy as np
 import pandas as pd
 
 from palmrt.bundle import ROOT
+from palmrt.cli.run import snakemake_command
 from palmrt.config.analysis import DEMO_TABLE
-from palmrt.inference.warm_up import compile_kernels
-from palmrt.pipeline.gather import gather
-from palmrt.pipeline.job import run_job
-from palmrt.pipeline.launch import snakemake_command
-from palmrt.pipeline.prepare import prepare
-from palmrt.report.figures.writing import write_figures
+from palmrt.inference.dispatch import compile_kernels
+from palmrt.pipeline.steps.gather import gather
+from palmrt.pipeline.steps.job import run_job
+from palmrt.pipeline.steps.prepare import prepare
+from palmrt.report.figures.catalogue import write_figures
 from palmrt.report.folder import ResultFolder
 from palmrt.report.page import write_page
 from palmrt.simulation.demo import write_demo

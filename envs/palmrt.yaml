@@ -1,8 +1,7 @@
-# The dependencies of pyproject.toml, with the slurm extra. Conda has not been run on this file.
+# The dependencies of pyproject.toml, with the slurm extra. docs/cluster.md says how to use it.
 name: palmrt
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python>=3.11
@@ -10,7 +9,7 @@ dependencies:
   - charset-normalizer>=3.4
   - formulaic>=1.1
   - jinja2>=3.1
-  - matplotlib>=3.9
+  - matplotlib-base>=3.9
   - numba>=0.61,<1
   - numpy>=2.0
   - pandas>=2.2.2
@@ -21,8 +20,9 @@ dependencies:
   - requests>=2.32.3
   - rich>=13.7
   - scipy>=1.15
-  - snakemake>=9.27,<10
-  - snakemake-executor-plugin-slurm>=2.8
   - tenacity>=9.1.4
   - urllib3>=2.2
   - xlsxwriter>=3.2
+  - pip:   # conda-forge does not have these
+      - snakemake>=9.27,<10
+      - snakemake-executor-plugin-slurm>=2.8

@@ -1,12 +1,12 @@
+import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from palmrt.pipeline.calibrate import sum_up
-from palmrt.pipeline.logs import logged
-from palmrt.report.folder import ResultFolder
+from palmrt.pipeline.process import lasting_imports, logged
 
-if TYPE_CHECKING:
-    from snakemake.iocontainers import snakemake
+with lasting_imports():
+    from palmrt.pipeline.steps.calibrate import sum_up
+    from palmrt.report.folder import ResultFolder
 
-with logged(snakemake.log[0]):
-    sum_up(ResultFolder(Path(snakemake.input.page).parent), snakemake.input.trials)
+log, outdir, *trials = sys.argv[1:]
+with logged(log):
+    sum_up(ResultFolder(Path(outdir)), trials)

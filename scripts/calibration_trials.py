@@ -1,19 +1,11 @@
-from typing import TYPE_CHECKING
+import sys
+from pathlib import Path
 
-from palmrt.pipeline.startup import lasting_imports
+from palmrt.pipeline.process import lasting_imports, logged, piped_config
 
 with lasting_imports():
-    from palmrt.config.analysis import Analysis
-    from palmrt.pipeline.calibrate import run_part
-from palmrt.pipeline.logs import logged
+    from palmrt.pipeline.steps.calibrate import run_part
 
-if TYPE_CHECKING:
-    from snakemake.iocontainers import snakemake
-
-with logged(snakemake.log[0]):
-    run_part(
-        Analysis(**snakemake.params.config),
-        snakemake.input.cohort,
-        int(snakemake.wildcards.part),
-        snakemake.output.trials,
-    )
+log, outdir, part, trials = sys.argv[1:]
+with logged(log):
+    run_part(piped_config(), Path(outdir) / "cohort", int(part), trials)

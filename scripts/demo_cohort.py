@@ -1,13 +1,10 @@
-from typing import TYPE_CHECKING
+import sys
 
-from palmrt.pipeline.logs import logged
-from palmrt.pipeline.startup import lasting_imports
+from palmrt.pipeline.process import lasting_imports, logged
 
 with lasting_imports():
     from palmrt.simulation.demo import write_demo
 
-if TYPE_CHECKING:
-    from snakemake.iocontainers import snakemake
-
-with logged(snakemake.log[0]):
-    write_demo(snakemake.output.table)
+log, table = sys.argv[1:]
+with logged(log):
+    write_demo(table)

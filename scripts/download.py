@@ -1,12 +1,10 @@
-from typing import TYPE_CHECKING
+import sys
 
-from palmrt.pipeline.download import download
-from palmrt.pipeline.logs import logged
+from palmrt.pipeline.process import lasting_imports, logged
 
-if TYPE_CHECKING:
-    from snakemake.iocontainers import snakemake
+with lasting_imports():
+    from palmrt.pipeline.steps.download import download
 
-with logged(snakemake.log[0]):
-    download(
-        snakemake.params.url, snakemake.params.sha256, snakemake.output.table, snakemake.params.key
-    )
+log, url, sha256, table, key = sys.argv[1:]
+with logged(log):
+    download(url, sha256, table, key)

@@ -1,15 +1,12 @@
+import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from palmrt.pipeline.logs import logged
-from palmrt.pipeline.startup import lasting_imports
+from palmrt.pipeline.process import lasting_imports, logged
 
 with lasting_imports():
-    from palmrt.report.figures.writing import write_figures
+    from palmrt.report.figures.catalogue import write_figures
     from palmrt.report.folder import ResultFolder
 
-if TYPE_CHECKING:
-    from snakemake.iocontainers import snakemake
-
-with logged(snakemake.log[0]):
-    write_figures(ResultFolder(Path(snakemake.output.figures).parent), snakemake.threads)
+log, outdir, threads = sys.argv[1:]
+with logged(log):
+    write_figures(ResultFolder(Path(outdir)), int(threads))

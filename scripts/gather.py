@@ -1,15 +1,11 @@
+import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from palmrt.pipeline.startup import lasting_imports
+from palmrt.pipeline.process import lasting_imports, logged, piped_config
 
 with lasting_imports():
-    from palmrt.config.analysis import Analysis
-    from palmrt.pipeline.gather import gather
-from palmrt.pipeline.logs import logged
+    from palmrt.pipeline.steps.gather import gather
 
-if TYPE_CHECKING:
-    from snakemake.iocontainers import snakemake
-
-with logged(snakemake.log[0]):
-    gather(Analysis(**snakemake.params.config), Path(snakemake.output.results).parent)
+log, outdir = sys.argv[1:]
+with logged(log):
+    gather(piped_config(), Path(outdir))

@@ -1,14 +1,11 @@
-from typing import TYPE_CHECKING
+import sys
+from pathlib import Path
 
-from palmrt.pipeline.logs import logged
-from palmrt.pipeline.startup import lasting_imports
+from palmrt.pipeline.process import lasting_imports, logged, piped_config
 
 with lasting_imports():
-    from palmrt.config.analysis import Analysis
-    from palmrt.pipeline.prepare import prepare
+    from palmrt.pipeline.steps.prepare import prepare
 
-if TYPE_CHECKING:
-    from snakemake.iocontainers import snakemake
-
-with logged(snakemake.log[0]):
-    prepare(Analysis(**snakemake.params.config), snakemake.output.cohort, snakemake.params.key)
+log, outdir, key = sys.argv[1:]
+with logged(log):
+    prepare(piped_config(), Path(outdir), key)

@@ -1,11 +1,11 @@
-from typing import TYPE_CHECKING
+import sys
+from pathlib import Path
 
-from palmrt.config.analysis import Analysis
-from palmrt.pipeline.logs import logged
-from palmrt.pipeline.provenance import write_provenance
+from palmrt.pipeline.process import lasting_imports, logged, piped_config
 
-if TYPE_CHECKING:
-    from snakemake.iocontainers import snakemake
+with lasting_imports():
+    from palmrt.pipeline.steps.provenance import write_provenance
 
-with logged(snakemake.log[0]):
-    write_provenance(Analysis(**snakemake.params.config), snakemake.output.run)
+log, outdir = sys.argv[1:]
+with logged(log):
+    write_provenance(piped_config(), Path(outdir))

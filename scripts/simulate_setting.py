@@ -1,7 +1,7 @@
 import json
 import sys
 
-from palmrt.pipeline.startup import lasting_imports
+from palmrt.pipeline.process import lasting_imports
 
 with lasting_imports():
     from palmrt.simulation.trials import simulate_setting

@@ -1,10 +1,11 @@
-from typing import TYPE_CHECKING
+import sys
+from pathlib import Path
 
-from palmrt.pipeline.logs import logged
-from palmrt.simulation.figures import write_simulation_figures
+from palmrt.pipeline.process import lasting_imports, logged
 
-if TYPE_CHECKING:
-    from snakemake.iocontainers import snakemake
+with lasting_imports():
+    from palmrt.simulation.study_figures import write_simulation_figures
 
-with logged(snakemake.log[0]):
-    write_simulation_figures(snakemake.input.rates, snakemake.input.ecdf, snakemake.output.figures)
+log, outdir, preset = sys.argv[1:]
+with logged(log):
+    write_simulation_figures(Path(outdir), preset)

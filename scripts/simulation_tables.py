@@ -1,11 +1,11 @@
+import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from palmrt.pipeline.logs import logged
-from palmrt.simulation.rates import tabulate_study
+from palmrt.pipeline.process import lasting_imports, logged
 
-if TYPE_CHECKING:
-    from snakemake.iocontainers import snakemake
+with lasting_imports():
+    from palmrt.simulation.rates import tabulate_study
 
-with logged(snakemake.log[0]):
-    tabulate_study(snakemake.input.outcomes, Path(snakemake.output.rates).parent)
+log, outdir, preset, *outcomes = sys.argv[1:]
+with logged(log):
+    tabulate_study(outcomes, Path(outdir), preset)

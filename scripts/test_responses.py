@@ -1,8 +1,8 @@
 import sys
 
-from palmrt.pipeline.startup import lasting_imports
+from palmrt.pipeline.process import lasting_imports
 
 with lasting_imports():
-    from palmrt.pipeline.job import run_jobs
+    from palmrt.pipeline.steps.job import run_jobs
 
 run_jobs(sys.argv[1:-1], sys.argv[-1])

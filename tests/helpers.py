@@ -12,11 +12,11 @@ from scipy import stats
 from palmrt.cohort.assembly import assemble
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import validated
-from palmrt.pipeline.gather import gather
-from palmrt.pipeline.job import run_job
-from palmrt.pipeline.prepare import prepare
-from palmrt.pipeline.provenance import write_provenance
-from palmrt.report.figures.writing import write_figures
+from palmrt.pipeline.steps.gather import gather
+from palmrt.pipeline.steps.job import run_job
+from palmrt.pipeline.steps.prepare import prepare
+from palmrt.pipeline.steps.provenance import write_provenance
+from palmrt.report.figures.catalogue import write_figures
 from palmrt.report.folder import ResultFolder
 from palmrt.report.page import write_page
 from palmrt.report.workbook import write_workbook
@@ -114,11 +114,11 @@ def cohort_in(folder, frame=None, **changes):
 def analyse(config):
     """The workflow's steps up to the result files, without Snakemake."""
     out = Path(config.outdir)
-    prepare(config, out / "cohort")
+    prepare(config, out)
     for job in (out / "cohort" / "jobs").glob("*.npz"):
         run_job(job, out / "work" / "tests" / f"{job.stem}.json")
     gather(config, out)
-    write_provenance(config, out / "run.json")
+    write_provenance(config, out)
     return ResultFolder(out)
 
 

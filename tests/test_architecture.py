@@ -5,6 +5,7 @@ import inspect
 import re
 import sys
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from helpers import ROOT, run
@@ -42,20 +43,63 @@ def test_each_layer_imports_only_the_listed_ones_above_it():
         above.add(layer)
 
 
-def test_the_shared_modules_import_no_layer():
-    shared = [file for file in PACKAGE.glob("*.py") if file.stem not in ("__init__", "cli")]
-    assert len(shared) > 5
-    assert not layers_imported(shared)
+def importers_of(*packages):
+    """The modules that import one of these, or a part of one."""
+
+    def imported(node):
+        if isinstance(node, ast.ImportFrom):
+            return [node.module]
+        return [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+
+    return {
+        file.relative_to(PACKAGE).as_posix()
+        for file in PACKAGE.rglob("*.py")
+        for node in nodes(file)
+        for name in imported(node)
+        if any(f"{name}.".startswith(f"{package}.") for package in packages)
+    }
 
 
-def test_the_registry_loads_without_the_numerics(tmp_path):
-    program = "import sys, palmrt.registry; print({'numpy', 'numba', 'scipy'} & set(sys.modules))"
+def test_only_the_kernels_import_numba():
+    assert {Path(name).parent.as_posix() for name in importers_of("numba", "llvmlite")} == {
+        "inference/kernels"
+    }
+
+
+def test_each_dependencys_internals_are_used_in_one_place():
+    assert importers_of("numba.core") == {"inference/kernels/numba_private.py"}
+    assert importers_of("formulaic.parser") == {"cohort/formulaic_private.py"}
+    snakemakes = importers_of("snakemake", "snakemake_interface_executor_plugins")
+    assert snakemakes == {"pipeline/snakemake_private.py"}
+    files = [*PACKAGE.rglob("*.py"), *ROOT.glob("workflow/rules/*"), ROOT / "workflow/Snakefile"]
+    reaching_in = re.compile(r"\b(workflow\.(?!rst)[a-z]|numba\.config|context\.[a-z]|_getvalue)")
+    users = {file.name for file in files if reaching_in.search(file.read_text(encoding="utf-8"))}
+    assert users == {"numba_private.py", "snakemake_private.py"}
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [
+        ("palmrt.pipeline.plan", "numpy pandas"),
+        ("palmrt.pipeline.steps.job", "pandas pydantic scipy"),
+        ("palmrt.report.page, palmrt.report.figures.catalogue", "numba formulaic"),
+        ("palmrt.cli.check", "numba matplotlib"),
+    ],
+)
+def test_a_step_imports_no_more_than_it_needs(module, unwanted, tmp_path):
+    program = f"import sys, {module}; print(set({unwanted.split()}) & set(sys.modules))"
     assert run(tmp_path, sys.executable, "-c", program) == "set()\n"
 
 
 def test_each_layer_has_its_folder_of_tests():
     folders = {file.parent.name for file in ROOT.glob("tests/*/test_*.py")}
     assert folders == LAYERS | {"workflow", "release"}
+
+
+def test_the_tree_can_be_read():
+    assert {file.stem for file in PACKAGE.glob("*.py")} == {"__init__", "bundle"}
+    names = Counter(file.stem for file in PACKAGE.rglob("*.py") if file.stem != "__init__")
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_no_two_classes_share_a_name():

@@ -10,9 +10,9 @@ from helpers import BIN, CONFIG, ROOT, analyse, run, small_cohort, write_project
 from palmrt.config import analysis, simulation
 from palmrt.config import blocks as config_blocks
 from palmrt.config.base import Block
-from palmrt.config.resolving import resolve
+from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
-from palmrt.results import CONTRAST_COLUMNS, SET_COLUMNS
+from palmrt.inference.results import CONTRAST_COLUMNS, SET_COLUMNS
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -1,11 +1,12 @@
 import re
+import shutil
 import sys
 import tomllib
 
 import pandas as pd
 import pytest
 import yaml
-from helpers import ROOT, run, write_project
+from helpers import ROOT, analyse, config_in, run, write_project
 from packaging.requirements import Requirement
 
 import palmrt
@@ -14,8 +15,12 @@ import palmrt
 def test_environments_and_citation_agree_with_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     needed = project["dependencies"] + project["optional-dependencies"]["slurm"]
-    conda = yaml.safe_load((ROOT / "envs/palmrt.yaml").read_text())["dependencies"]
-    assert set(conda) == {*needed, "pip", f"python{project['requires-python']}"}
+    environment = yaml.safe_load((ROOT / "envs/palmrt.yaml").read_text())
+    *conda, by_pip = environment["dependencies"]
+    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    assert all(name.startswith("snakemake") for name in by_pip["pip"])
+    listed = {name.replace("matplotlib-base", "matplotlib") for name in conda + by_pip["pip"]}
+    assert listed == {*needed, "pip", f"python{project['requires-python']}"}
     pins = dict(re.findall(r"(?m)^([\w-]+)==(\S+)$", (ROOT / "envs/constraints.txt").read_text()))
     for requirement in map(Requirement, needed + project["optional-dependencies"]["dev"]):
         assert pins[requirement.name.lower()] in requirement.specifier
@@ -58,3 +63,17 @@ def test_an_installed_package_runs_the_demo_and_a_cohort_anywhere(source, tmp_pa
     assert pd.read_csv(folder / "results/results.tsv", sep="\t").status.tolist() == ["ok"] * 24
     # Nothing is written into the installation, so it can be shared and read-only.
     assert {file: file.stat().st_mtime_ns for file in (tmp_path / "env").rglob("*")} == before
+
+
+@pytest.mark.install
+def test_the_conda_environment_runs_a_cohort(tmp_path, needs):
+    needs(shutil.which("micromamba"), "micromamba is not installed")
+    place, recipe = tmp_path / "env", shutil.copy(ROOT / "envs/palmrt.yaml", tmp_path)
+    run(tmp_path, "micromamba", "create", "--yes", "--quiet", "--prefix", place, "--file", recipe)
+    run(tmp_path, place / "bin/python", "-m", "pip", "install", "--quiet", "--no-deps", ROOT)
+    folder = write_project(tmp_path / "project", tests=["huber", "f"])
+    start = ["env", f"PALMRT_CACHE_DIR={tmp_path}/cache", place / "bin/palmrt", "run", "my.yaml"]
+    assert "Report: results/report.html" in run(folder, *start)
+    expected = analyse(config_in(folder, tests=["huber", "f"], outdir=str(tmp_path / "here")))
+    results = pd.read_csv(folder / "results/results.tsv", sep="\t")
+    assert results.p_value.tolist() == pytest.approx(expected.results.p_value.tolist())

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from palmrt.inference.dispersion import dispersion_test
     from palmrt.inference.fdr import q_values
     from palmrt.inference.location import location_test, marker_set_test
-    from palmrt.inference.result import Result
+    from palmrt.inference.results import Result
     from palmrt.inference.spread import spread_test
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "Result",
@@ -32,7 +32,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Result": "result",
+    "Result": "results",
     "breusch_pagan_test": "classical",
     "check_conditions": "custom",
     "dispersion_test": "dispersion",

@@ -1,5 +1,5 @@
 """`snakemake --logger palmrt`. Snakemake finds its plugins by the names of their packages."""
 
-from palmrt.pipeline.terminal import LogHandler
+from palmrt.cli.terminal import LogHandler
 
 __all__ = ["LogHandler"]

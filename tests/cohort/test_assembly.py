@@ -6,7 +6,7 @@ import pytest
 import yaml
 from helpers import cohort_in, small_cohort
 
-from palmrt.errors import InputError
+from palmrt.common.errors import InputError
 
 FRAME = small_cohort()
 VALUES = FRAME.iloc[:, 4:].to_numpy()

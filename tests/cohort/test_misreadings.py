@@ -9,10 +9,10 @@ import pytest
 import xlsxwriter
 from helpers import analyse, cohort_in, config_in, small_cohort
 
+from palmrt.cli.check import describe
+from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.config.yaml_file import read_yaml
-from palmrt.errors import InputError
-from palmrt.pipeline.overview import describe
 from palmrt.report.text.methods import methods_paragraph
 
 FRAME = small_cohort().assign(batch=[1, 2, 3] * 20, weight=np.arange(60) % 17 + 60)
@@ -203,7 +203,7 @@ def case(shared, monkeypatch, name, **changes):
 @pytest.mark.parametrize(
     ("name", "said"),
     [
-        ("absent-cluster-as-zero", "Warning: .*absent_as_zero"),
+        ("absent-cluster-as-zero", "Warning: .*\n  absent_as_zero: true"),
         ("caret-in-formula", r"stopped: .*I\(age\*\*2\)"),
         ("covariate-lost", "stopped: .*leaves out values"),
         ("exposure-in-covariates", "stopped: .*holds the exposure"),

@@ -8,8 +8,8 @@ import yaml
 from helpers import analyse, cohort_in, config_in, holds_five_percent, visits_cohort
 
 import palmrt
-from palmrt.errors import InputError
-from palmrt.inference.named import Options, run_test
+from palmrt.common.errors import InputError
+from palmrt.inference.dispatch import Options, run_test
 
 FRAME = visits_cohort()
 PEOPLE = {"participant": "person", "covariates": "age + np.log(weight)"}

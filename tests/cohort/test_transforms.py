@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import analyse, cohort_in, config_in, small_cohort
 
-from palmrt.errors import InputError
+from palmrt.common.errors import InputError
 
 FRAME = small_cohort().assign(rare=[0, 0.4, 3, 0.8] * 15)
 NAMES = ["B cells", "NK cells", "rare"]

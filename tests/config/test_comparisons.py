@@ -1,8 +1,8 @@
 import pytest
 from helpers import CONFIG
 
-from palmrt.config.resolving import resolve
-from palmrt.errors import InputError
+from palmrt.common.errors import InputError
+from palmrt.config.merging import resolve
 
 MAIN = CONFIG | {"keep": {"visit": [1]}, "strata": "batch", "title": "Study"}
 MAIN["exposure"] = CONFIG["exposure"] | {"case_label": "Patients", "control_label": "Healthy"}

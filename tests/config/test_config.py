@@ -2,11 +2,10 @@ import pytest
 import yaml
 from helpers import CONFIG
 
-from palmrt.config.merging import merged_config, recovered
-from palmrt.config.resolving import resolve
+from palmrt.cli.run import snakemake_command
+from palmrt.common.errors import InputError
+from palmrt.config.merging import merged_config, recovered, resolve
 from palmrt.config.yaml_file import read_yaml
-from palmrt.errors import InputError
-from palmrt.pipeline.launch import snakemake_command
 
 TEXT = (
     "table: données.csv\nexposure:\n  column: CMV\n  case: [Yes]\nresponses: ^X_\ndrop:\n  id:"

@@ -9,13 +9,13 @@ import pytest
 from helpers import ERRORS, model, some_permutations
 
 import palmrt
-from palmrt.inference.counting import Rule
-from palmrt.inference.score_contrasts import AdjustedContrast, PlainContrast
+from palmrt.inference.kernels.dispersion_losses import dispersion_losses
+from palmrt.inference.kernels.location_losses import location_losses
+from palmrt.inference.kernels.spread_scores import spread_scores
+from palmrt.inference.kernels.studentised import studentised_statistics
+from palmrt.inference.p_values import Rule
 from palmrt.inference.spans import basis_of, standardised, unit_rows
-from palmrt.kernels.dispersion import dispersion_losses
-from palmrt.kernels.location import location_losses
-from palmrt.kernels.spread import spread_scores
-from palmrt.kernels.studentised import studentised_statistics
+from palmrt.inference.spread import AdjustedContrast, PlainContrast
 
 TESTS = {
     "huber": palmrt.location_test,

@@ -1,6 +1,6 @@
 import pytest
 
-from palmrt.files import digest
+from palmrt.common.files import digest
 from palmrt.pipeline.bundling import bundled, members
 
 JOBS = [digest(number) for number in range(65)]

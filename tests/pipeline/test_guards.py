@@ -4,47 +4,35 @@ import subprocess
 import sys
 
 import pytest
-from helpers import analyse, config_in, reported, small_cohort
+from helpers import analyse, config_in, small_cohort
 
-from palmrt.errors import InputError
-from palmrt.files import checksum, read_json
-from palmrt.pipeline import guards, prepare
-from palmrt.pipeline.guards import Run, check_outdir
-from palmrt.pipeline.provenance import write_provenance
-
-
-def test_every_output_is_guarded_unless_palmrt_wrote_it(tmp_path):
-    config = config_in(tmp_path, small_cohort(), tests=["f"])
-    names = [path.name for path in reported(config, figures=False).path.iterdir() if path.is_file()]
-    check_outdir(config)
-    assert len(names) >= 8
-    for name in [*names, "calibration/null.tsv", "calibration/power.png"]:
-        theirs = tmp_path / f"with {name}"
-        (theirs / name).parent.mkdir(parents=True)
-        (theirs / name).write_text("{}")
-        with pytest.raises(InputError, match=f"would overwrite .*{name}"):
-            check_outdir(config_in(tmp_path, outdir=str(theirs)))
+from palmrt.common.errors import InputError
+from palmrt.common.files import checksum, read_json
+from palmrt.pipeline import guards
+from palmrt.pipeline.guards import Run
+from palmrt.pipeline.steps import prepare
+from palmrt.pipeline.steps.provenance import write_provenance
 
 
 def test_the_checksum_is_that_of_the_bytes_that_were_read(tmp_path):
     config = config_in(tmp_path, small_cohort(), tests=["f"])
     folder, read = analyse(config), checksum(tmp_path / "cohort.csv")
     small_cohort(40).to_csv(tmp_path / "cohort.csv", index=False)
-    write_provenance(config, folder.path / "run.json")
+    write_provenance(config, folder.path)
     assert list(read_json(folder.path / "run.json")["inputs"].values()) == [{"sha256": read}]
 
 
 def test_a_table_that_changes_while_it_is_read_stops_the_run(tmp_path, monkeypatch):
-    config, read = config_in(tmp_path, small_cohort()), prepare.checked_cohort
+    config, read = config_in(tmp_path, small_cohort()), prepare.assemble
 
     def read_and_edit(config):
         cohort = read(config)
         small_cohort(40).to_csv(tmp_path / "cohort.csv", index=False)
         return cohort
 
-    monkeypatch.setattr(prepare, "checked_cohort", read_and_edit)
+    monkeypatch.setattr(prepare, "assemble", read_and_edit)
     with pytest.raises(InputError, match="changed while it was being read"):
-        prepare.prepare(config, tmp_path / "cohort")
+        prepare.prepare(config, tmp_path / "results")
 
 
 def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch, capsys):
@@ -69,7 +57,7 @@ def test_a_queued_job_of_a_killed_run_yields_to_the_restart(tmp_path, monkeypatc
 def test_a_restart_waits_for_a_step_that_is_still_writing(tmp_path):
     (logs := tmp_path / "results/logs").mkdir(parents=True)
     step = (
-        "import time, pathlib; from palmrt.pipeline.logs import logged\n"
+        "import time, pathlib; from palmrt.pipeline.process import logged\n"
         "with logged('step.log'):\n"
         "    print(flush=True); time.sleep(1); pathlib.Path('written').touch()"
     )

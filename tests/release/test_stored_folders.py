@@ -11,10 +11,11 @@ import pandas as pd
 import pytest
 from helpers import BIN, analyse, run
 
-from palmrt.config.resolving import resolve
+from palmrt.common.errors import InputError
+from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
-from palmrt.errors import InputError
-from palmrt.report.figures.writing import write_figures
+from palmrt.report.figures import catalogue
+from palmrt.report.figures.catalogue import write_figures
 from palmrt.report.folder import ResultFolder
 from palmrt.report.page import write_page
 from palmrt.report.workbook import write_workbook
@@ -98,7 +99,13 @@ def test_a_stored_folder_opens_whole(stored, tmp_path):
 
 
 @pytest.mark.parametrize("stored", FOLDERS)
-def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of):
+def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of, monkeypatch):
+    def save_small(pages, folder, name):
+        folder.mkdir(parents=True, exist_ok=True)
+        pages[0].set_layout_engine("none")
+        pages[0].savefig(folder / f"{name}.png", dpi=20)
+
+    monkeypatch.setattr(catalogue, "save", save_small)  # the layout and PDFs are tested elsewhere
     path = copy_of(stored)
     Path("synthetic.csv").unlink()
     folder = ResultFolder(path)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import config_in, reported, small_cohort
 
-from palmrt.registry import TESTS
+from palmrt.inference.registry import TESTS
 from palmrt.report.text.captions import captions
 from palmrt.report.text.headline import headline
 

@@ -7,8 +7,8 @@ from helpers import analyse, config_in, reported, small_cohort
 from matplotlib.collections import LineCollection
 from statsmodels.multivariate.pca import PCA
 
-from palmrt.report.components import principal_components
-from palmrt.report.figures.writing import FIGURES
+from palmrt.inference.descriptive import principal_components
+from palmrt.report.figures.catalogue import FIGURES
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.values import group_medians, shares_of_a_whole
@@ -47,7 +47,10 @@ def test_components_agree_with_statsmodels_and_name_the_odd_sample(tmp_path):
     frame = percentages().assign(plate=list("abc") * 20)
     frame.loc[17, ["0 cells", "1 cells", "5 cells"]] = [40, 45, 1]
     folder = reported(config_in(tmp_path, frame, strata="plate", **QUICK), figures=False)
-    ours, theirs = principal_components(folder.cohort), PCA(frame.iloc[:, 4:10], 2, normalize=False)
+    ours, theirs = (
+        principal_components(folder.cohort.y, folder.cohort.design),
+        PCA(frame.iloc[:, 4:10], 2, normalize=False),
+    )
     np.testing.assert_allclose(np.abs(ours.scores), np.abs(theirs.factors), atol=1e-8)
     np.testing.assert_allclose(np.cumsum(ours.shares), theirs.rsquare[1:])
     record = pd.read_csv(folder.path / "sample-record.tsv", sep="\t", dtype=str)

@@ -10,7 +10,7 @@ import pytest
 from helpers import config_in, reported, small_cohort, visits_cohort
 from matplotlib.collections import PathCollection
 
-from palmrt.report.figures.writing import FIGURES
+from palmrt.report.figures.catalogue import FIGURES
 
 QUICK = {"tests": ["f"]}
 

@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 from helpers import analyse, config_in, names_under, reported, small_cohort, visits_cohort
 
-from palmrt.plotting.style import figure_style
-from palmrt.report.figures.intervals import interval_pages
+from palmrt.report.figures.estimates import interval_pages
+from palmrt.report.figures.style import figure_style
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.disagreements import disagreements
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.headline import headline
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.text.run_cautions import run_cautions
+from palmrt.report.text.run_cautions import banner
 from palmrt.simulation.demo import demo_cohort
 
 NAMES = ["</script><script>alert(1)</script>", "=1+1", "$x_1$", "IFNγ+ (%)", "{{ 7 * 7 }} \\frac{"]
@@ -206,7 +206,7 @@ def test_findings_cautions_and_methods(folder):
     cautions = names_under(caution_groups(folder))
     assert cautions["p-value at the floor 1/(B+1)"] == NAMES[:2]
     assert (cautions["Many ties"], cautions["Not tested"]) == (NAMES[3:4], NAMES[4:])
-    assert run_cautions(folder) == []
+    assert banner(folder) == []
     paragraph, references = methods_paragraph(folder)
     for phrase in ("adjusting for age + sex", "199 permutations", "P(p ≤ α) ≤ 2α", "at least 90%"):
         assert phrase in paragraph
@@ -216,7 +216,7 @@ def test_findings_cautions_and_methods(folder):
 def test_cautions_and_disagreements_follow_the_numbers(tmp_path):
     findings = {"level": "huber", "spread": "spread"}
     folder = analyse(config_in(tmp_path, small_cohort(), permutations=19, findings=findings))
-    assert "set max_permutations: 59" in run_cautions(folder)[0]
+    assert "max_permutations: 59" in banner(folder)[0]
     outcomes = folder.rows[2].outcomes
     for test, changes in {
         "dispersion": {"p_value": 0.01, "ci_low": 0.9, "ci_high": 3, "failures": 2},

@@ -8,16 +8,15 @@ import pandas as pd
 import pytest
 from helpers import analyse, config_in, names_under, small_cohort
 
-from palmrt.errors import InputError
-from palmrt.pipeline.overview import describe
+from palmrt.cli.check import describe
+from palmrt.common.errors import InputError
 from palmrt.report.text.assurance import assurances
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.disagreements import unrefined_findings
 from palmrt.report.text.findings import finding_groups
-from palmrt.report.text.headline import headline
+from palmrt.report.text.headline import headline, summary_text
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.text.run_cautions import run_cautions
-from palmrt.report.text.summary import summary_text
+from palmrt.report.text.run_cautions import banner
 
 FRAME = small_cohort()
 
@@ -96,14 +95,14 @@ def test_the_log_scale_speaks_of_fold_changes_and_the_raw_scale_points_to_it(tmp
     spreads = texts(finding_groups(raw)[1:])
     assert "A fold change would give this" in spreads["B cells"]
     assert "fold" not in spreads["Naïve T cells"]
-    assert "Of the 2 findings of spread, 1 is what a fold change would give" in run_cautions(raw)[0]
+    assert "Of the 2 findings of spread, 1 is what a fold change would give" in banner(raw)[0]
 
     logged = analyse(config_in(tmp_path, tests=tests, transform="log"))
     fold = logged.results.fold_change[0]
     assert fold == pytest.approx(3, rel=0.15)
     assert f"higher in Case, {fold:.3g} times as high (" in texts(finding_groups(logged))["B cells"]
     assert "B cells" not in texts(finding_groups(logged)[1:])
-    assert run_cautions(logged) == []
+    assert banner(logged) == []
 
 
 def tiny(cases, controls, responses=1):
@@ -138,7 +137,7 @@ def test_four_against_four_can_reach_alpha_but_not_alone_among_many(tmp_path):
 
 def test_too_few_permutations_are_not_blamed_on_the_study(tmp_path):
     folder = analyse(config_in(tmp_path, FRAME, permutations=9, intervals=False))
-    assert "There are only 9 permutations" in run_cautions(folder)[0]
+    assert "There are only 9 permutations" in banner(folder)[0]
     assert "study of this size" not in headline(folder)
 
 
@@ -150,7 +149,7 @@ def test_a_spread_that_could_not_be_tested_is_not_reported_as_equal(tmp_path):
 
 def test_pairs_are_told_what_their_p_value_of_spread_tests(tmp_path):
     folder = analyse(config_in(tmp_path, FRAME.assign(id=np.arange(60) // 2), strata="id"))
-    assert "interchangeable apart from a shift" in run_cautions(folder)[0]
+    assert "interchangeable apart from a shift" in banner(folder)[0]
     assert "ratio" not in finding_groups(folder)[-1].note
 
 

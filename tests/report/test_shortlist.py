@@ -6,7 +6,7 @@ import pytest
 from helpers import analyse, config_in, small_cohort
 
 from palmrt.report.page import write_page
-from palmrt.report.text.shortlist import shortlists
+from palmrt.report.text.findings import shortlists
 
 SETTINGS = {"responses": "marker", "intervals": False, "permutations": 99}
 

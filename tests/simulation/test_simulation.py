@@ -5,15 +5,15 @@ from helpers import BIN, cohort_in, run, small_cohort, snakemake, write_project
 from scipy import stats
 
 import palmrt
-from palmrt.config.resolving import resolve
+from palmrt.config.merging import resolve
 from palmrt.inference.design import Design
-from palmrt.inference.named import Options, run_test
-from palmrt.pipeline.calibrate import smallest_effect
+from palmrt.inference.dispatch import Options, run_test
+from palmrt.pipeline.steps.calibrate import smallest_effect
+from palmrt.report.tsv import read_tsv
 from palmrt.simulation.calibration import detection_threshold, own_spread_p_value
-from palmrt.simulation.figures import study_figures
 from palmrt.simulation.generators import beta_for_power, draw, draw_designs
 from palmrt.simulation.nulls import NullResponse
-from palmrt.tsv import read_tsv
+from palmrt.simulation.study_figures import study_figures
 
 
 def test_the_paper_preset_covers_the_published_settings(shared):
@@ -57,6 +57,7 @@ def test_calibrated_beta_gives_the_f_test_its_power(design, errors):
     assert np.mean(np.array(p_values) <= 0.05) == pytest.approx(0.6, abs=0.045)
 
 
+@pytest.mark.slow
 def test_simulate_a_tiny_grid(tmp_path):
     command = [BIN / "palmrt", "run", "simulate", "--cores", "2", "--config", "preset=tiny"]
     assert "Simulated 5 settings" in run(tmp_path, *command)

@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 from helpers import cohort_in, small_cohort
 
-from palmrt import limits
-from palmrt.errors import InputError
-from palmrt.tables import packing
-from palmrt.tables.sheet_xml import unread_cells
+from palmrt.common import limits
+from palmrt.common.errors import InputError
+from palmrt.tables.formats import packing
+from palmrt.tables.formats.excel import unread_cells
 
 FRAME = small_cohort()
 CSV = FRAME.to_csv(index=False, lineterminator="\n")

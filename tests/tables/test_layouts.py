@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 from helpers import cohort_in, small_cohort
 
-from palmrt import limits
 from palmrt.cohort.assembly import assemble
+from palmrt.common import limits
+from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.errors import InputError
-from palmrt.tables import columnar, per_cell, text_stream
+from palmrt.tables import tallying
+from palmrt.tables.formats import columnar, text_stream
 
 ABOUT = ["id", "group", "age", "sex"]
 LONG = {"sample": "id", "name": "population", "value": "value"}
@@ -170,7 +171,7 @@ def test_each_layout_gives_the_wide_tables_cohort(write, seed, tmp_path, monkeyp
     (tmp_path / "other").mkdir()
     for module in (columnar, text_stream):  # so that the cells come in many parts
         monkeypatch.setattr(module, "rows_at_once", lambda columns: 37)
-    monkeypatch.setattr(per_cell, "_FIRST_ROWS", 5)
+    monkeypatch.setattr(tallying, "_FIRST_ROWS", 5)
     assert cohort_in(tmp_path, **write(frame, tmp_path / "other")).digest == expected.digest
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 from helpers import cohort_in, small_cohort
 
-from palmrt.errors import InputError
-from palmrt.tables import packing
-from palmrt.tables.cells import UNCALCULATED, UNMEASURED
-from palmrt.tables.delimited import read_delimited
-from palmrt.tables.notes import Notes
+from palmrt.common.errors import InputError
+from palmrt.common.notes import Notes
+from palmrt.tables.cell_values import UNCALCULATED, UNMEASURED
+from palmrt.tables.formats import packing
+from palmrt.tables.formats.delimited import read_delimited
+from palmrt.tables.formats.packing import PackedCells, transposed
 from palmrt.tables.numbers import as_numbers, cell_by_cell
-from palmrt.tables.packing import PackedCells, transposed
 from palmrt.tables.plain_numbers import plain_numbers
 from palmrt.tables.table import Column, Source, column_letters
 

@@ -12,11 +12,11 @@ from helpers import ROOT, snakemake
 
 from palmrt.cohort.assembly import assemble
 from palmrt.cohort.model import Cohort
+from palmrt.common.errors import InputError
+from palmrt.common.files import checksum
 from palmrt.config.analysis import Analysis
 from palmrt.config.yaml_file import read_yaml
-from palmrt.errors import InputError
-from palmrt.files import checksum
-from palmrt.pipeline.download import download
+from palmrt.pipeline.steps.download import download
 
 
 def synthetic_my_lc():

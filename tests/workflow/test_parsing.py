@@ -42,8 +42,8 @@ def test_looking_at_a_changed_config_touches_nothing(moved):
 def test_a_moved_folder_notices_a_change_and_reruns_no_more_than_it_must(moved):
     results = moved / "results/results.tsv"
     written = results.stat().st_mtime_ns
-    snakemake(moved, "results/run.json", "--config", "fdr=0.2")
-    assert json.loads((moved / "results/run.json").read_text())["config"]["fdr"] == 0.2
+    snakemake(moved, "results/run.json", "--config", "title=Other")
+    assert json.loads((moved / "results/run.json").read_text())["config"]["title"] == "Other"
     assert results.stat().st_mtime_ns == written
 
 

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -103,9 +104,15 @@ def test_a_module_is_bundled_too_and_outlasts_a_cancelled_job(project):
     assert (project / "results/results.tsv").read_bytes() == local_result(project)
 
 
-def test_the_generic_profile_gives_the_local_result(project):
-    assert_ends_well(
-        started(project, "results/results.tsv", "--profile", "generic", *QUICK), project
-    )
-    assert submissions(project, "%T") == [["COMPLETED"]] * 2
+def test_the_generic_profile_outlasts_a_killed_job_in_an_environment_with_a_space(project):
+    (project / "my env").symlink_to(sys.prefix)
+    start = [project / "my env/bin/python", "-c", "from palmrt.cli import main; main()", "run"]
+    command = [*start, "my.yaml", "results/results.tsv", "--profile", "generic", *QUICK]
+    with (project / "printed.txt").open("w") as log:
+        main = subprocess.Popen(command, cwd=project, stdout=log, stderr=log)
+    (job,) = wait_until(lambda: submissions(project, "%i", "running"), main)[0]
+    run(project, "scancel", job)
+    assert_ends_well(main, project)
+    assert sorted(submissions(project, "%T")) == [["CANCELLED"], ["COMPLETED"], ["COMPLETED"]]
     assert (project / "results/results.tsv").read_bytes() == local_result(project)
+    assert "for ever" not in (project / "printed.txt").read_text()

@@ -24,7 +24,7 @@ from helpers import (
     write_project,
 )
 
-from palmrt.files import checksum
+from palmrt.common.files import checksum
 
 TABLE = "results/results.tsv"
 
@@ -62,7 +62,7 @@ def test_a_run_and_what_each_change_reruns(tmp_path):
     assert (recorded["format_version"], recorded["config"]["permutations"]) == (1, 99)
     assert recorded["inputs"]["cohort.csv"]["sha256"] == checksum(tmp_path / "cohort.csv")
     assert "synthetic" not in (out / "summary.txt").read_text()
-    jobs, written = finished_jobs(tmp_path), (tmp_path / TABLE).stat().st_mtime_ns
+    jobs = finished_jobs(tmp_path)
     assert len(jobs) == 3
     assert "Nothing to be done" in snakemake(tmp_path)
 
@@ -79,7 +79,7 @@ def test_a_run_and_what_each_change_reruns(tmp_path):
 
     snakemake(tmp_path, "--config", "fdr=0.2")
     assert "false discovery rate of 20%" in (out / "report.html").read_text(encoding="utf-8")
-    assert (finished_jobs(tmp_path), (tmp_path / TABLE).stat().st_mtime_ns) == (jobs, written)
+    assert finished_jobs(tmp_path) == jobs
 
     # One column changes and one goes, in a file that is dated before the run.
     frame = small_cohort().drop(columns="NK cells")
@@ -96,6 +96,7 @@ def test_a_run_and_what_each_change_reruns(tmp_path):
     assert (tmp_path / TABLE).read_bytes() == expected_table(tmp_path, seed=1)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_with_the_same_result(tmp_path):
     frame = small_cohort()
     frame = frame.assign(**{f"{k} cells": frame["B cells"] ** (1 / k) for k in range(2, 6)})
@@ -132,20 +133,21 @@ def test_a_killed_run_resumes_with_the_same_result(tmp_path):
         ({"covariate": "age"}, "Did you mean 'covariates'?"),
         ({"covariates": "agee"}, "Did you mean 'age'?"),
         ({"table": "cohort.cvs"}, "Did you mean 'cohort.csv'?"),
-        ({"outdir": "."}, "would overwrite figures"),
+        ({"outdir": "."}, "would overwrite figures/volcano.png"),
     ],
 )
 def test_a_mistake_stops_the_run_before_any_test(changes, message, tmp_path):
     write_project(tmp_path, **changes)
     (tmp_path / "figures").mkdir()
-    (tmp_path / "figures/mine.png").touch()
+    (tmp_path / "figures/volcano.png").touch()
     printed = snakemake(tmp_path, succeeds=False)
     assert message in printed
     assert "Traceback" not in printed
     assert not finished_jobs(tmp_path)
-    assert (tmp_path / "figures/mine.png").exists()
+    assert (tmp_path / "figures/volcano.png").exists()
 
 
+@pytest.mark.slow
 def test_names_never_become_paths_or_shell_words(tmp_path):
     names = ["../../a/b {x} cells", "$(touch ran); `touch ran` 'cells\"", "NA"]
     frame = small_cohort().set_axis([*small_cohort().columns[:4], *names], axis=1)

@@ -1,7 +1,7 @@
 # A share of the trials on the cohort's own design.
 rule calibrate_responses:
     input:
-        cohort=plan.cohort,
+        cohort=plan.mark("prepare"),
         kernels=ancient(plan.calibration_kernels),
     output:
         trials=plan.calibration_work / "{part}.json",
@@ -16,9 +16,11 @@ rule calibrate_responses:
         mem_mb=per_attempt(lambda wildcards: plan.calibration_needs("mem_mb")),
         runtime=per_attempt(lambda wildcards: plan.calibration_needs("runtime")),
     params:
+        command=plan.command("calibration_trials.py"),
+        outdir=outdir,
         config=settings("calibrate"),
-    script:
-        "../../scripts/calibration_trials.py"
+    shell:
+        "{params.command} {log:q} {params.outdir:q} {wildcards.part} {output.trials:q} <<< {params.config:q}"
 
 
 # Check the level and power on this design, and add that section to the report.
@@ -36,5 +38,8 @@ rule calibrate:
     localrule: True
     conda:
         ENVIRONMENT
-    script:
-        "../../scripts/calibration_summary.py"
+    params:
+        command=plan.command("calibration_summary.py"),
+        outdir=outdir,
+    shell:
+        "{params.command} {log:q} {params.outdir:q} {input.trials:q}"

@@ -2,16 +2,17 @@ import gc
 import json
 import re
 
+from palmrt.common.ledger import BOOKS
 from palmrt.config.analysis import DEMO_TABLE
 from palmrt.pipeline.bundling import BUNDLE_NAME, JOB_NAME
 from palmrt.pipeline.guards import Run
 from palmrt.pipeline.plan import Plan
 from palmrt.pipeline.resources import CALIBRATION_PARTS
-from palmrt.registry import KERNEL_FAMILIES, TESTS
+from palmrt.inference.registry import KERNEL_FAMILIES, TESTS
 
 plan = Plan(workflow, config)
 this_run = Run(plan.config, plan.is_current, plan.frozen.started)
-if not workflow.is_main_process:
+if not plan.engine.is_main_process:
     this_run.yield_to_a_later_run()
 elif not plan.is_module:
     gc.freeze()  # Snakemake's own modules, as `lasting_imports` does for a step's
@@ -41,28 +42,47 @@ def analysis_of(wildcards):
     return plan if name is None else plan.comparisons[name]
 
 
-def settings(stage):
+def literal(text):
     """A function, since Snakemake would read braces in a plain value as wildcards."""
+    return lambda wildcards: text
+
+
+def settings(stage):
     return lambda wildcards: analysis_of(wildcards).settings(stage)
+
+
+def outdir(wildcards):
+    return str(analysis_of(wildcards).out)
 
 
 def needs(resource):
     return per_attempt(lambda wildcards: analysis_of(wildcards).needs(wildcards.job, resource))
 
 
-def tables_behind(output):
-    """A rule's input tables. As they are asked for, its output is forced if other settings made it.
+def force_if_stale(step, wildcards):
+    if plan.engine.is_main_process:
+        for output in analysis_of(wildcards).stale_outputs(step):
+            plan.engine.force(output)
 
-    `--forcerun` would also make it a target, of a run that may have nothing to do with it.
-    """
+
+def tables_behind(step):
+    """A rule's input tables. As they are asked for, the rule is forced if its output is stale."""
 
     def tables(wildcards):
-        analysis = analysis_of(wildcards)
-        if workflow.is_main_process and analysis.out / output in analysis.outdated:
-            workflow.dag.forcefiles.add(str(analysis.out / output))
-        return analysis.tables
+        force_if_stale(step, wildcards)
+        return analysis_of(wildcards).tables
 
     return tables
+
+
+def remade_if_incomplete(step):
+    """No input; but the rule is forced if a file that it wrote has been deleted."""
+    return lambda wildcards: force_if_stale(step, wildcards) or []
+
+
+def for_snakemakes_report(outputs):
+    """A folder is otherwise no output, so that not even `--delete-all-output` deletes it whole."""
+    return outputs if plan.engine.makes_own_report else []
 
 
 def job_files(wildcards):
@@ -79,10 +99,7 @@ def test_results(wildcards):
         checkpoints.comparison_prepare.get(**wildcards)
     else:
         checkpoints.prepare.get()
-    # A dry run counts as local, but a cluster's profile shows in its number of jobs.
-    settings = workflow.resource_settings
-    is_local = workflow.local_exec and settings.nodes in (None, settings.cores)
-    return analysis_of(wildcards).test_results(settings.cores if is_local else None)
+    return analysis_of(wildcards).test_results(plan.engine.local_cores)
 
 
 def calibration_trials(wildcards):

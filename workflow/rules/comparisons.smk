@@ -1,14 +1,15 @@
 # The further analyses: the main one's rules again, each in a result folder of its own.
 FOLDER = plan.out / "comparisons" / "{comparison}"
+PREPARED, DRAWN = (FOLDER / BOOKS / f"{step}.done" for step in ("prepare", "figures"))
 TABLES = {name: FOLDER / f"{name}.tsv" for name in ("results", "contrasts", "sets")}
 
 
 # Written out, since `use rule` would not make a checkpoint.
 checkpoint comparison_prepare:
     input:
-        tables=tables_behind("cohort"),
+        tables=tables_behind("prepare"),
     output:
-        cohort=directory(FOLDER / "cohort"),
+        cohort=touch(PREPARED),
     log:
         FOLDER / "logs" / "prepare.log",
     retries: 0
@@ -16,10 +17,12 @@ checkpoint comparison_prepare:
     conda:
         ENVIRONMENT
     params:
-        config=settings("cohort"),
+        command=plan.command("prepare.py"),
+        outdir=outdir,
         key=lambda wildcards: analysis_of(wildcards).settings_key,
-    script:
-        "../../scripts/prepare.py"
+        config=settings("cohort"),
+    shell:
+        "{params.command} {log:q} {params.outdir:q} {params.key} <<< {params.config:q}"
 
 
 use rule test_responses as comparison_test_responses with:
@@ -31,7 +34,7 @@ use rule test_responses as comparison_test_responses with:
 
 use rule gather as comparison_gather with:
     input:
-        cohort=FOLDER / "cohort",
+        cohort=PREPARED,
         rows=test_results,
     output:
         **TABLES,
@@ -41,8 +44,8 @@ use rule gather as comparison_gather with:
 
 use rule provenance as comparison_provenance with:
     input:
-        tables=tables_behind("run.json"),
-        cohort=FOLDER / "cohort",
+        tables=tables_behind("provenance"),
+        cohort=PREPARED,
         results=TABLES["results"],
     output:
         run=FOLDER / "run.json",
@@ -53,8 +56,9 @@ use rule provenance as comparison_provenance with:
 use rule figures as comparison_figures with:
     input:
         [*TABLES.values(), FOLDER / "run.json"],
+        missing=remade_if_incomplete("figures"),
     output:
-        figures=directory(FOLDER / "figures"),
+        figures=touch(DRAWN),
     log:
         FOLDER / "logs" / "figures.log",
 
@@ -62,7 +66,7 @@ use rule figures as comparison_figures with:
 use rule report_page as comparison_report_page with:
     input:
         [*TABLES.values(), FOLDER / "run.json"],
-        figures=FOLDER / "figures",
+        figures=DRAWN,
     output:
         page=FOLDER / "report.html",
         summary=FOLDER / "summary.txt",

@@ -7,8 +7,10 @@ rule demo_cohort:
     localrule: True
     conda:
         ENVIRONMENT
-    script:
-        "../../scripts/demo_cohort.py"
+    params:
+        command=plan.command("demo_cohort.py"),
+    shell:
+        "{params.command} {log:q} {output.table:q}"
 
 
 for key, file in plan.downloads.items():
@@ -24,20 +26,21 @@ for key, file in plan.downloads.items():
         conda:
             ENVIRONMENT
         params:
-            url=file.url,
+            command=plan.command("download.py"),
+            url=literal(file.url),
             sha256=file.sha256,
             # One of several panels cannot be replaced on the command line.
-            key="" if key == "table" and len(plan.config.panels) > 1 else key,
-        script:
-            "../../scripts/download.py"
+            key="panel" if key == "table" and len(plan.config.panels) > 1 else key,
+        shell:
+            "{params.command} {log:q} {params.url:q} {params.sha256} {output.table:q} {params.key}"
 
 
 # Read and validate the tables, and split the responses into jobs.
 checkpoint prepare:
     input:
-        tables=tables_behind("cohort"),
+        tables=tables_behind("prepare"),
     output:
-        cohort=directory(plan.cohort),
+        cohort=touch(plan.mark("prepare")),
     log:
         plan.logs / "prepare.log",
     retries: 0
@@ -45,7 +48,18 @@ checkpoint prepare:
     conda:
         ENVIRONMENT
     params:
-        config=settings("cohort"),
+        command=plan.command("prepare.py"),
+        outdir=outdir,
         key=lambda wildcards: analysis_of(wildcards).settings_key,
-    script:
-        "../../scripts/prepare.py"
+        config=settings("cohort"),
+    shell:
+        "{params.command} {log:q} {params.outdir:q} {params.key} <<< {params.config:q}"
+
+
+# Lets the folder itself be asked for. Snakemake deletes no output of a rule that runs nothing.
+rule cohort_folder:
+    input:
+        rules.prepare.output.cohort,
+    output:
+        directory(plan.cohort),
+    localrule: True

@@ -6,13 +6,9 @@ RESULT_FILES += plan.in_comparisons("results.tsv", "contrasts.tsv", "sets.tsv", 
 rule figures:
     input:
         RESULT_FILES,
+        missing=remade_if_incomplete("figures"),
     output:
-        figures=report(
-            directory(plan.out / "figures"),
-            patterns=["{name}.png"],
-            caption="../report/figures.rst",
-            category="Figures",
-        ),
+        figures=touch(plan.mark("figures")),
     log:
         plan.logs / "figures.log",
     priority: 1  # so that the workbook is written beside the page, and holds nothing up
@@ -24,8 +20,25 @@ rule figures:
     resources:
         mem_mb=per_attempt(2000),
         runtime=per_attempt(15),
-    script:
-        "../../scripts/figures.py"
+    params:
+        command=plan.command("figures.py"),
+        outdir=outdir,
+    shell:
+        "{params.command} {log:q} {params.outdir:q} {threads}"
+
+
+# Lets the folder itself be asked for, as `cohort_folder` does.
+rule figures_folder:
+    input:
+        rules.figures.output.figures,
+    output:
+        report(
+            directory(plan.out / "figures"),
+            patterns=["{name}.png"],
+            caption="../report/figures.rst",
+            category="Figures",
+        ),
+    localrule: True
 
 
 rule report_page:
@@ -45,8 +58,11 @@ rule report_page:
     resources:
         mem_mb=per_attempt(2000),
         runtime=per_attempt(10),
-    script:
-        "../../scripts/report_page.py"
+    params:
+        command=plan.command("report_page.py"),
+        outdir=outdir,
+    shell:
+        "{params.command} {log:q} {params.outdir:q}"
 
 
 rule workbook:
@@ -63,5 +79,8 @@ rule workbook:
     resources:
         mem_mb=per_attempt(2000),
         runtime=per_attempt(10),
-    script:
-        "../../scripts/workbook.py"
+    params:
+        command=plan.command("workbook.py"),
+        outdir=outdir,
+    shell:
+        "{params.command} {log:q} {params.outdir:q}"

@@ -1,3 +1,6 @@
+SIMULATION_FIGURES = f"simulation-figures-{plan.simulation.preset}"
+
+
 rule simulate_setting:
     input:
         kernels=ancient(plan.kernels(TESTS)),
@@ -35,29 +38,46 @@ rule simulation_tables:
     conda:
         ENVIRONMENT
     params:
+        command=plan.command("simulation_tables.py"),
+        outdir=outdir,
+        preset=lambda wildcards: plan.simulation.preset,
         code=plan.code,
-    script:
-        "../../scripts/simulation_tables.py"
+    shell:
+        "{params.command} {log:q} {params.outdir:q} {params.preset} {input.outcomes:q}"
 
 
 rule simulation_figures:
     input:
         rates=rules.simulation_tables.output.rates,
         ecdf=rules.simulation_tables.output.ecdf,
+        missing=remade_if_incomplete(SIMULATION_FIGURES),
     output:
-        figures=report(
-            directory(plan.simulated / "figures"),
-            patterns=["{name}.png"],
-            caption="../report/simulation.rst",
-            category="Simulation",
-        ),
+        figures=touch(plan.mark(SIMULATION_FIGURES)),
     log:
         plan.logs / "simulation_figures.log",
     localrule: True
     conda:
         ENVIRONMENT
-    script:
-        "../../scripts/simulation_figures.py"
+    params:
+        command=plan.command("simulation_figures.py"),
+        outdir=outdir,
+        preset=lambda wildcards: plan.simulation.preset,
+    shell:
+        "{params.command} {log:q} {params.outdir:q} {params.preset}"
+
+
+# Lets the folder itself be asked for, as `cohort_folder` does.
+rule simulation_figures_folder:
+    input:
+        rules.simulation_figures.output.figures,
+    output:
+        report(
+            directory(plan.simulated / "figures"),
+            patterns=["{name}.png"],
+            caption="../report/simulation.rst",
+            category="Simulation",
+        ),
+    localrule: True
 
 
 # The paper's simulation studies, at the settings of the chosen preset.
@@ -65,3 +85,4 @@ rule simulate:
     input:
         rules.simulation_tables.input,
         rules.simulation_figures.output,
+        for_snakemakes_report(rules.simulation_figures_folder.output),

@@ -3,7 +3,7 @@ rule compile_kernels:
     output:
         done=touch(plan.work / "kernels" / "{family}"),
     log:
-        plan.logs / "compile_{family}.log",
+        plan.logs / "kernels" / "palmrt-{family}.log",
     group:
         "kernels"
     conda:
@@ -40,10 +40,10 @@ rule test_responses:
         "{params.command} {input.job:q} {output.rows:q} 2> {log:q}"
 
 
-# Collect the results, add the classical tests and control the FDR.
+# Collect the results, add the tests that have no jobs, and control the FDR.
 rule gather:
     input:
-        cohort=plan.cohort,
+        cohort=plan.mark("prepare"),
         rows=test_results,
     output:
         results=report(
@@ -57,15 +57,17 @@ rule gather:
     conda:
         ENVIRONMENT
     params:
+        command=plan.command("gather.py"),
+        outdir=outdir,
         config=settings("cohort"),
-    script:
-        "../../scripts/gather.py"
+    shell:
+        "{params.command} {log:q} {params.outdir:q} <<< {params.config:q}"
 
 
 rule provenance:
     input:
-        tables=tables_behind("run.json"),
-        cohort=plan.cohort,
+        tables=tables_behind("provenance"),
+        cohort=plan.mark("prepare"),
         results=rules.gather.output.results,
     output:
         run=plan.out / "run.json",
@@ -75,6 +77,8 @@ rule provenance:
     conda:
         ENVIRONMENT
     params:
+        command=plan.command("provenance.py"),
+        outdir=outdir,
         config=settings("report"),
-    script:
-        "../../scripts/provenance.py"
+    shell:
+        "{params.command} {log:q} {params.outdir:q} <<< {params.config:q}"

@@ -1,23 +1,40 @@
 """From a config to a cohort. Each stage returns its result, and its notes for the user."""
 
-from palmrt.cohort.baseline import baseline_table
-from palmrt.cohort.batches import find_batches
-from palmrt.cohort.checks import check_design
+from palmrt.cohort.checks import Stages, estimability, repeats, totals
 from palmrt.cohort.coding import code_samples
 from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.description import baseline_table, find_batches, find_identifiers
 from palmrt.cohort.exposure import group_names
-from palmrt.cohort.identifiers import find_identifiers
-from palmrt.cohort.model import Cohort
-from palmrt.cohort.record import Record
+from palmrt.cohort.model import Cohort, Record, Reduction
 from palmrt.cohort.reduction import reduce_samples
-from palmrt.cohort.repeats import warn_of_repeated_people
 from palmrt.cohort.responses import read_responses
-from palmrt.cohort.samples_behind import Reduction
+from palmrt.cohort.samples import Samples
 from palmrt.cohort.selection import select_samples
 from palmrt.cohort.sources import read_sources
+from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
-from palmrt.tables.cells import id_text
+from palmrt.tables.cell_values import id_text
 from palmrt.tables.table import Table
+
+CHECKS = (
+    estimability.covariates_leave_room,
+    estimability.strata_leave_room,
+    estimability.tests_suit_the_exposure,
+    repeats.people_counted_twice,
+    repeats.unequal_spans,
+    totals.raw_counts,
+)
+"""Each takes the `Stages` and the config."""
+
+
+def _record(samples: Samples, stages: list[Notes]) -> Record:
+    made = list(dict.fromkeys(note for notes in stages for note in notes.made))
+    cells: dict[str, dict[str, int]] = {}
+    for notes in stages:
+        for what, columns in notes.cells.items():
+            cells[what] = cells.get(what, {}) | columns
+    unmatched = list(samples.unmatched_metadata)
+    return Record(samples.rows_read, list(samples.drops), made, unmatched, cells)
 
 
 def _row_names(table: Table, reduction: Reduction | None, config: Analysis) -> list[str]:
@@ -34,12 +51,12 @@ def assemble(config: Analysis) -> Cohort:
     sources, on_files = read_sources(config)
     samples, on_rows = select_samples(sources, config)
     coded, on_variables = code_samples(samples, config)
-    responses, on_responses = read_responses(coded.samples.table, coded.design, config)
+    responses, on_responses = read_responses(coded.samples.table, config)
     reduced, on_people = reduce_samples(coded, responses.values, config)
-    on_design = check_design(reduced, coded, config)
-    exposure = coded.design.exposure.tolist()
-    on_repeats = warn_of_repeated_people(coded.samples.table, exposure, responses.names, config)
-    notes = [on_repeats, on_files, on_rows, on_variables, on_responses, on_people, on_design]
+    checked = Notes()
+    for check in CHECKS:
+        checked.add(check(Stages(coded, responses, reduced), config))
+    notes = [checked, on_files, on_rows, on_variables, on_responses, on_people]
 
     identifiers = find_identifiers([*sources.tables, samples.table], coded.variables, config)
     exposure_name = config.labels.get(coded.exposure.name, coded.exposure.name)
@@ -59,5 +76,5 @@ def assemble(config: Analysis) -> Cohort:
         identifiers=identifiers,
         batches=find_batches(reduced.variables, identifiers.columns, config),
         row_names=_row_names(coded.samples.table, reduced.reduction, config),
-        record=Record.of(coded.samples, notes),
+        record=_record(coded.samples, notes),
     )

@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from palmrt.cohort.checks.formulas import check_column_names
+from palmrt.cohort.checks.repeats import check_repeated_ids
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.exposure import CodedExposure, check_labels, code_exposure, pooled, read_exposure
-from palmrt.cohort.formula_checks import check_column_names
-from palmrt.cohort.repeats import check_repeated_ids
 from palmrt.cohort.samples import Samples
 from palmrt.cohort.variables import Variable, as_factor, as_variable
 from palmrt.cohort.visits import Schedule, at_first_visits, read_schedule
+from palmrt.common.errors import InputError
+from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
-from palmrt.errors import InputError
 from palmrt.inference.design import Design
-from palmrt.tables.cells import id_key, natural_order
-from palmrt.tables.notes import Notes
+from palmrt.tables.cell_values import id_key, natural_order
 from palmrt.tables.people import is_constant_within
 from palmrt.tables.table import Table, id_keys
 
@@ -108,7 +108,8 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
     check_repeated_ids(samples.table, groups.take(chosen), strata, config)
     coded = code_exposure(exposure.take(chosen), config.exposure, samples.losses, notes)
     check_labels(coded, config.exposure, notes)
-    notes.warnings += [f"{sentence}." for sentence in samples.emptied]
+    for sentence in samples.emptied:
+        notes.warn(f"{sentence}.")
     z, design_columns = covariates.matrix(
         variables, samples.table.row_names(range(len(rows))), notes
     )

@@ -8,24 +8,25 @@ import ast
 import re
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.parser.types import Factor, Term
 
-from palmrt.arrays import Floats
-from palmrt.cohort.formula_checks import (
+from palmrt.cohort.checks.formulas import (
     QUOTED,
     check_comparisons,
     check_operators,
     check_quotients,
 )
+from palmrt.cohort.formulaic_private import formula_of, is_code, is_column
 from palmrt.cohort.variables import Variable
-from palmrt.errors import InputError, some_of
-from palmrt.tables.cells import cleaned
-from palmrt.tables.notes import Notes
+from palmrt.common.arrays import Floats
+from palmrt.common.errors import InputError, some_of
+from palmrt.common.notes import Notes
+from palmrt.tables.cell_values import cleaned
 
 _MOST_ENTRIES = 50_000_000
 _AS_CATEGORY = re.compile(r"\bC\(\s*(?:`([^`]+)`|([\w.]+))\s*[,)]")
@@ -38,10 +39,10 @@ def _refuse(text: str, error: object) -> InputError:
     )
 
 
-def _columns_in(factor: Factor) -> list[str]:
+def _columns_in(factor: Any) -> list[str]:
     """Formulaic's own list cuts `Age.years` at the dot, and misses a column called `scale`."""
-    if factor.eval_method is not Factor.EvalMethod.PYTHON:
-        return [factor.expr] if factor.eval_method is Factor.EvalMethod.LOOKUP else []
+    if not is_code(factor):
+        return [factor.expr] if is_column(factor) else []
     nodes = list(ast.walk(ast.parse(QUOTED.sub("(0)", factor.expr))))
     called = {node.func for node in nodes if isinstance(node, ast.Call)}
     bare = {node.id for node in nodes if isinstance(node, ast.Name) and node not in called}
@@ -91,7 +92,7 @@ class Covariates:
         by_name = {variable.name: variable for variable in variables}
         check_quotients(self.text, by_name)
         for factor in dict.fromkeys(factor for term in self._formula for factor in term.factors):
-            if factor.eval_method is Factor.EvalMethod.PYTHON:
+            if is_code(factor):
                 check_comparisons(factor.expr, by_name)
                 self._check_varies(factor, frame)
         z, names = self._evaluate(self._formula, frame)
@@ -102,12 +103,12 @@ class Covariates:
                 "Change the term, or `drop` that row."
             )
         if constant := [name for name in frame if frame[name].nunique() == 1]:
-            notes.warnings.append(
+            notes.warn(
                 f"Every analysed row has the same {some_of(constant)}, so nothing is adjusted for "
                 "there."
             )
         if not any(term == "1" for term in self._formula):
-            notes.reinterpreted.append("The model has an intercept, though the formula removes it.")
+            notes.explain("The model has an intercept, though the formula removes it.")
         return z, names
 
     def _evaluate(self, formula: SimpleFormula, frame: pd.DataFrame) -> tuple[Floats, list[str]]:
@@ -129,10 +130,9 @@ class Covariates:
                 ) from None
             raise _refuse(self.text, error) from None
 
-    def _check_varies(self, factor: Factor, frame: pd.DataFrame) -> None:
+    def _check_varies(self, factor: Any, frame: pd.DataFrame) -> None:
         varying = [name for name in _columns_in(factor) if frame[name].nunique() > 1]
-        alone = SimpleFormula([Term([factor])])
-        values = self._evaluate(alone, frame)[0]
+        values = self._evaluate(formula_of(factor), frame)[0]
         if varying and np.isfinite(values).all() and (values == values[0]).all():
             raise InputError(
                 f"covariates: {factor.expr} is the same in every analysed row, though "

@@ -6,14 +6,22 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from palmrt.cohort.covariates import Covariates
+from palmrt.common.errors import InputError, counted, some_of
+from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Derivation
-from palmrt.errors import InputError, counted, some_of
-from palmrt.tables.cells import UNMEASURED, Cell, as_text, cleaned, extracted, is_missing, value_key
-from palmrt.tables.notes import Notes
-from palmrt.tables.packing import BREAK, joined
-from palmrt.tables.per_cell import COUNT
+from palmrt.tables.cell_values import (
+    UNMEASURED,
+    Cell,
+    as_text,
+    cleaned,
+    extracted,
+    is_missing,
+    value_key,
+)
+from palmrt.tables.formats.packing import BREAK, joined
 from palmrt.tables.table import Table, find_columns
+from palmrt.tables.tallying import COUNT
 
 EVERY_COLUMN = "*"
 
@@ -39,9 +47,7 @@ def adopt_spellings(
                 for old, c in table.columns.items()
             }
             pairs = some_of(f"{old!r} for {new!r}" for old, new in changed.items())
-            notes.warnings.append(
-                f"{table.name}: headers in another letter case were taken: {pairs}."
-            )
+            notes.warn(f"{table.name}: headers in another letter case were taken: {pairs}.")
 
 
 def _has(tables: Sequence[Table], name: str) -> bool:
@@ -71,7 +77,7 @@ def derive(
                 )
             table.columns[name] = replace(source, name=name, header=name, cells=cells)
             left = f"; {counted(cells.count(''), 'row')} did not match" if "" in cells else ""
-            notes.reinterpreted.append(
+            notes.explain(
                 f"{name!r} was taken from {rule.source!r} with the pattern {rule.pattern}{left}."
             )
     return waiting
@@ -111,7 +117,7 @@ def keep_letter_case(
             if distinct or name in config.case_sensitive:
                 table.columns[name] = replace(column, exact_case=True)
             if distinct and name not in config.case_sensitive:
-                notes.reinterpreted.append(
+                notes.explain(
                     f"In {name!r}, letter case tells values apart: {some_of(sorted(distinct[0]))}."
                 )
 
@@ -169,7 +175,7 @@ def recode(
         having = (table for table in tables if name in table.columns)
         met = set().union(*(_recode_column(t, name, everywhere | changes, notes) for t in having))
         if unused := [old for old in changes if old not in met]:
-            notes.warnings.append(f"recode: {name!r} never holds {some_of(map(repr, unused))}.")
+            notes.warn(f"recode: {name!r} never holds {some_of(map(repr, unused))}.")
     if everywhere:
         for table in tables:
             for name in table.columns:
@@ -185,7 +191,8 @@ def _warn_of_zeros(config: Analysis, notes: Notes) -> None:
     for old, new in config.recode.get(EVERY_COLUMN, {}).items():
         met = notes.cells.get(f"{old!r} was recoded as {new!r}", {})
         if new and is_missing(old, True) and (hit := [name for name in covariates if name in met]):
-            notes.warnings.append(
+            notes.warn(
                 f"recode: '*' also made the missing values of {some_of(hit)} into {new}. To count "
-                "absent populations as 0, and nothing else, use absent_as_zero: true instead."
+                "absent populations as 0, and nothing else, write in its place:",
+                "absent_as_zero: true",
             )

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from palmrt import limits
-from palmrt.arrays import Floats, Mask
 from palmrt.cohort.filters import check_values_occur
 from palmrt.cohort.variables import Variable, as_factor, as_variable
+from palmrt.common import limits
+from palmrt.common.arrays import Floats, Mask
+from palmrt.common.errors import InputError, some_of, yaml_text
+from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Exposure
-from palmrt.errors import InputError, some_of, yaml_text
-from palmrt.registry import ExposureKind
-from palmrt.tables.cells import as_text, value_key
-from palmrt.tables.notes import Notes
+from palmrt.inference.registry import ExposureKind
+from palmrt.tables.cell_values import as_text, value_key
 from palmrt.tables.numbers import read_number
 from palmrt.tables.table import Column, Table
 from palmrt.tables.vocabulary import looks_like_controls
@@ -90,7 +90,7 @@ def _two_groups(variable: Variable, rule: Exposure, losses: str, notes: Notes) -
                 f" {losses}."
             )
         if len(members) > 1 and not getattr(rule, side):
-            notes.warnings.append(
+            notes.warn(
                 f"The {side}s are all other values of {variable.name!r}:"
                 f" {some_of(map(repr, members))}."
             )
@@ -109,10 +109,10 @@ def _against_reference(
         )
     keys = [variable.key(level) for level in levels]
     if rule.reference is None and (rule.pairs != "all" or len(levels) == 2):
-        notes.warnings.append(
+        notes.warn(
             f"No reference was given for {variable.name!r}, so it is the first value in order. To "
-            f"change that, edit: exposure: {{column: {yaml_text(variable.name)}, "
-            f"reference: {yaml_text(levels[0])}}}"
+            "change that, edit:",
+            f"exposure: {{column: {yaml_text(variable.name)}, reference: {yaml_text(levels[0])}}}",
         )
     elif rule.reference is not None and variable.key(rule.reference) not in keys:
         raise InputError(
@@ -142,9 +142,10 @@ def code_exposure(variable: Variable, rule: Exposure, losses: str, notes: Notes)
         levels = [as_text(float(value)) for value in distinct]
         return CodedExposure(variable.name, "groups", variable.values - distinct[0], levels)
     if len(distinct) <= 5 and (distinct == distinct.round()).all():
-        notes.warnings.append(
+        notes.warn(
             f"{variable.name!r} is analysed as a number, though it has only {len(distinct)} values."
-            f" If they are codes for groups, add: categorical: [{yaml_text(variable.name)}]"
+            " If they are codes for groups, add:",
+            f"categorical: [{yaml_text(variable.name)}]",
         )
     return CodedExposure(variable.name, "numeric", variable.values, [])
 
@@ -155,32 +156,34 @@ def check_labels(exposure: CodedExposure, rule: Exposure, notes: Notes) -> None:
     if not any(labels):
         return
     if exposure.kind != "groups":
-        notes.warnings.append(
+        notes.warn(
             "exposure: case_label and control_label are unused, as there are not two groups."
         )
         return
     control, case = exposure.levels
-    other = f"give:\n  exposure: {{column: {yaml_text(exposure.name)}, case: [VALUE], ...}}"
+    remedy = f"exposure: {{column: {yaml_text(exposure.name)}, case: [VALUE], ...}}"
     if any(
         label and value_key(label) == value_key(value)
         for label, value in zip(labels, (case, control), strict=True)
     ):
         raise InputError(
             f"exposure: the cases are {case!r} and the controls {control!r}, but a label gives one "
-            f"group the other's name. Swap the labels; or, to say which are the cases, {other}"
+            f"group the other's name. Swap the labels; or, to say which are the cases, "
+            f"give:\n  {remedy}"
         )
     is_plain = looks_like_controls(control) and not looks_like_controls(case)
     if rule.case or rule.control or rule.reference is not None or is_plain:
         return
     if all(map(read_number, exposure.levels)):
-        notes.warnings.append(
+        notes.warn(
             f"The case label went to the larger value of {exposure.name!r}, {case}. If that is "
-            f"wrong, {other}"
+            "wrong, give:",
+            remedy,
         )
         return
     raise InputError(
         f"exposure: labels need to know which of {control!r} and {case!r} are the cases. To say "
-        f"so, {other}"
+        f"so, give:\n  {remedy}"
     )
 
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 
+from palmrt.common.errors import InputError, nearest, some_of
+from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import RowRule
-from palmrt.errors import InputError, nearest, some_of
-from palmrt.tables.cells import Cell, as_text, id_key, is_missing
-from palmrt.tables.notes import Notes
+from palmrt.tables.cell_values import Cell, as_text, id_key, is_missing
 from palmrt.tables.table import Column, Table, find_columns
 
 
@@ -59,5 +59,5 @@ def exclusions(
                     if hit != wanted:
                         removed.setdefault(row, reason)
             if not hits:
-                notes.warnings.append(f"{key}.{name}: the pattern {rule.pattern} matches no row.")
+                notes.warn(f"{key}.{name}: the pattern {rule.pattern} matches no row.")
     return reasons

@@ -1,4 +1,4 @@
-"""A validated cohort, and the two files that store it in a result folder."""
+"""A validated cohort with the record of how it was made, and the two files that store it."""
 
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
@@ -7,13 +7,125 @@ from typing import Any
 
 import numpy as np
 
-from palmrt.arrays import Floats, Mask
-from palmrt.cohort.batches import Batches
-from palmrt.cohort.identifiers import Identifiers
-from palmrt.cohort.record import Record
-from palmrt.cohort.samples_behind import Reduction
-from palmrt.files import PathLike, digest, read_json, replacing, write_json
+from palmrt.common.arrays import Floats, Indices, Mask
+from palmrt.common.errors import counted, some_of
+from palmrt.common.files import PathLike, digest, read_json, replacing, write_json
+from palmrt.common.notes import Note, texts_of
 from palmrt.inference.design import Design
+from palmrt.inference.feasibility import obstacles
+
+
+@dataclass(frozen=True)
+class Identifiers:
+    columns: list[str] = field(default_factory=list)
+    values: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Batches:
+    name: str
+    levels: list[str]
+    codes: list[int]
+
+
+@dataclass(frozen=True)
+class Drop:
+    reason: str
+    rows: list[str]
+
+
+@dataclass(frozen=True)
+class Record:
+    """What happened to the data between the file and the tests."""
+
+    rows_read: int
+    drops: list[Drop]
+    notes: list[Note]
+    unmatched_metadata: list[str]
+    cells: dict[str, dict[str, int]]
+    """For each way of reinterpreting a cell, how many it met in each column."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return texts_of(self.notes, "warning")
+
+    @property
+    def reinterpreted(self) -> list[str]:
+        return texts_of(self.notes, "reading", "change")
+
+    def reinterpretations(self, most_columns: int = 8) -> list[str]:
+        by_cell = [
+            f"{what}: {counted(sum(columns.values()), 'cell')} in {some_of(columns, most_columns)}."
+            for what, columns in self.cells.items()
+        ]
+        return self.reinterpreted + by_cell
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self) | {"reinterpreted": self.reinterpreted, "warnings": self.warnings}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Record":
+        if "notes" in stored:
+            notes = [Note(**note) for note in stored["notes"]]
+        else:  # up to version 1.1, only their texts were stored
+            notes = [Note("reading", text) for text in stored["reinterpreted"]]
+            notes += [Note("warning", text) for text in stored["warnings"]]
+        drops = [Drop(**drop) for drop in stored["drops"]]
+        return cls(stored["rows_read"], drops, notes, stored["unmatched_metadata"], stored["cells"])
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """The samples behind the analysed rows."""
+
+    people: Indices
+    """Of each analysed row. A person has a row for each level of the exposure that they have."""
+    rows: Indices
+    """Of each sample: the analysed row that it went into."""
+    times: Floats
+    values: Floats
+    """The samples' responses, on the analysed scale."""
+
+    @property
+    def is_within_people(self) -> bool:
+        return len(np.unique(self.people)) < len(self.people)
+
+    @property
+    def has_values(self) -> Mask:
+        """The samples with any response."""
+        return np.asarray(np.isfinite(self.values).any(axis=1))
+
+    def totals(self, values: Floats) -> Floats:
+        """For each analysed row, the sum over its samples of each column."""
+        sums = np.zeros((len(self.people), values.shape[1]))
+        np.add.at(sums, self.rows, values)
+        return sums
+
+    def means(self, values: Floats, weights: Floats) -> Floats:
+        """NaN where no sample has any weight."""
+        with np.errstate(invalid="ignore"):
+            return self.totals(np.where(weights > 0, values, 0) * weights) / self.totals(weights)
+
+    @property
+    def visits(self) -> Floats:
+        """For each analysed row and response, the samples that have a value."""
+        return self.totals(np.isfinite(self.values).astype(np.float64))
+
+    def summaries(self, summary: str) -> Floats:
+        """Each response uses the samples that have it."""
+        present = np.isfinite(self.values).astype(np.float64)
+        means = self.means(self.values, present)
+        if summary == "mean":
+            return means
+        # Between two visits, coded 0 and 1, the least-squares slope is the change in the means.
+        times = np.broadcast_to(self.times[:, None], present.shape)
+        lags = np.nan_to_num(times - self.means(times, present)[self.rows]) * present
+        squares = self.totals(lags**2)
+        products = self.totals(lags * np.nan_to_num(self.values - means[self.rows]))
+        # One time alone leaves only the rounding error of its mean.
+        has_two_times = squares > 1e-24 * self.totals(present * times**2)
+        return np.divide(products, squares, out=np.full(means.shape, np.nan), where=has_two_times)
+
 
 _DESCRIBED = (
     "responses",
@@ -71,6 +183,11 @@ class Cohort:
     def visits(self) -> Floats | None:
         return self.reduction.visits if self.reduction else None
 
+    @cached_property
+    def obstacles(self) -> list[str | None]:
+        """For each response, why it cannot be tested, or None."""
+        return obstacles(self.y, self.design)
+
     def design_for(self, response: int) -> Design:
         return self.design.of_response(self.visits, response)
 
@@ -96,7 +213,7 @@ class Cohort:
         write_json(
             Path(folder) / "cohort.json",
             described
-            | {"kind": design.kind, "all_pairs": design.all_pairs, "record": asdict(self.record)},
+            | {"kind": design.kind, "all_pairs": design.all_pairs, "record": self.record.as_json()},
         )
 
     @classmethod

@@ -4,18 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices
 from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.samples_behind import Reduction
+from palmrt.cohort.model import Reduction
 from palmrt.cohort.variables import Variable
 from palmrt.cohort.visits import Schedule
+from palmrt.common.arrays import Floats, Indices
+from palmrt.common.errors import InputError, counted, yaml_text
+from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
-from palmrt.errors import InputError, counted, yaml_text
 from palmrt.inference.design import Design
-from palmrt.tables.notes import Notes
-
-_UNEQUAL_SPANS = 1.25
-"""A ratio of spreads that a study of a few hundred people could find."""
 
 
 @dataclass(frozen=True)
@@ -75,23 +72,6 @@ def _check_strata(coded: CodedSamples, schedule: Schedule, config: Analysis) -> 
         )
 
 
-def _unequal_spans(reduction: Reduction, design: Design, config: Analysis) -> str:
-    """A slope over a shorter time is less precise, which the number of visits does not show."""
-    if config.visits.summary != "slope" or design.kind == "numeric":
-        return ""
-    times = reduction.times[:, None]
-    lags = times - reduction.means(times, np.ones_like(times))[reduction.rows]
-    spans = np.sqrt(reduction.means(lags**2, np.ones_like(times)))[:, 0]
-    typical = [np.median(spans[design.exposure == level]) for level in range(design.levels)]
-    if max(typical) < _UNEQUAL_SPANS * min(typical):
-        return ""
-    return (
-        f"One group's visits span {max(typical) / min(typical):.2g} times as long as another's. "
-        "Slopes over a shorter time vary more, so that alone can give a finding of spread; and if "
-        "the course is not straight, a finding of level."
-    )
-
-
 def reduce_samples(
     coded: CodedSamples, y: Floats, config: Analysis
 ) -> tuple[ReducedSamples, Notes]:
@@ -111,9 +91,9 @@ def reduce_samples(
     is_first = (schedule.times == schedule.times[firsts][rows]).astype(np.float64)[:, None]
     design = replace(old.take(firsts), z=reduction.means(old.z, is_first))
     if reduction.is_within_people:
-        notes.warnings += filter(None, [_check_exposure_within(coded, people, config)])
+        if warning := _check_exposure_within(coded, people, config):
+            notes.warn(warning)
         design = replace(design, strata=people)
-    notes.warnings += filter(None, [_unequal_spans(reduction, design, config)])
     variables = [
         Variable(v.name, reduction.means(v.values[:, None], is_first)[:, 0])
         if v.levels is None

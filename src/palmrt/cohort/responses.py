@@ -5,15 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.arrays import Floats
 from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.proportions import as_proportions, warning_of_raw_counts
-from palmrt.cohort.transforms import transformed
+from palmrt.cohort.transforms import as_proportions, transformed
+from palmrt.common.arrays import Floats
+from palmrt.common.errors import InputError, counted, nearest, some_of
+from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
-from palmrt.errors import InputError, counted, nearest, some_of
-from palmrt.inference.design import Design
-from palmrt.tables.cells import extracted, is_absent, is_missing
-from palmrt.tables.notes import Notes
+from palmrt.tables.cell_values import extracted, is_absent, is_missing
 from palmrt.tables.numbers import as_numbers
 from palmrt.tables.table import Table
 
@@ -26,6 +24,8 @@ class Responses:
     """A column for each response; NaN where missing."""
     offsets: list[float]
     sets: dict[str, list[int]]
+    as_read: Floats
+    """The same before any proportion or transform."""
 
 
 def select(
@@ -49,9 +49,7 @@ def select_responses(
     """`roles` are the columns that serve as id, exposure, covariate or stratum."""
     wanted = config.responses
     if isinstance(wanted, str) and not table.matching(wanted) and table.matching(f"(?i){wanted}"):
-        notes.warnings.append(
-            f"responses: the pattern {wanted} matches only if letter case is ignored."
-        )
+        notes.warn(f"responses: the pattern {wanted} matches only if letter case is ignored.")
         wanted = f"(?i){wanted}"
     # Beside a long table's populations, its other columns and the metadata describe the samples.
     is_reshaped = all(file.layout for file in config.panels)
@@ -67,7 +65,7 @@ def select_responses(
             f"responses: {taken[0]!r} is part of the design. Remove it from one of them."
         )
     if taken:
-        notes.reinterpreted.append(f"Not responses, as the design uses them: {some_of(taken)}.")
+        notes.explain(f"Not responses, as the design uses them: {some_of(taken)}.")
     return [name for name in names if name not in roles]
 
 
@@ -128,32 +126,34 @@ def _values(table: Table, names: list[str], config: Analysis, notes: Notes) -> F
         for column in columns:
             unmeasured = {row for row in unmeasured if is_missing(column.cells[row], True)}
         if unmeasured:
-            notes.warnings.append(
+            notes.warn(
                 f"absent_as_zero: {counted(len(unmeasured), 'sample')} with no response at all "
                 "stayed missing."
             )
+        zeros = 0
         for k, column in enumerate(columns):
             absent = [r not in unmeasured and is_absent(c) for r, c in enumerate(column.cells)]
             notes.count_cells("An absent value was counted as 0", column.name, sum(absent))
+            zeros += sum(absent)
             if any(absent):
                 cells = [0.0 if a else cell for a, cell in zip(absent, column.cells, strict=True)]
                 columns[k] = replace(column, cells=cells)
+        if zeros:
+            notes.change(f"Absent responses were counted as 0 ({counted(zeros, 'value')}).")
     values = np.empty((len(table), len(columns)))
     for k, column in enumerate(columns):
         values[:, k] = as_numbers(column, notes)
     return values
 
 
-def read_responses(table: Table, design: Design, config: Analysis) -> tuple[Responses, Notes]:
+def read_responses(table: Table, config: Analysis) -> tuple[Responses, Notes]:
     notes = Notes()
     names = select_responses(table, config, _design_roles(config), notes)
-    values = _values(table, names, config, notes)
-    if not config.proportions and config.transform.name != "clr":
-        notes.warnings += warning_of_raw_counts(values, design)
+    values = as_read = _values(table, names, config, notes)
     if config.proportions:
         values = as_proportions(values, table, names, config.proportions, notes)
     values, offsets = transformed(values, table, names, config.transform, notes)
     if not isinstance(config.response_figures, bool):
         select(table, config.response_figures, "response_figures")
     labels, sets = display_names(table, config, names), marker_sets(table, config, names)
-    return Responses(names, labels, values, offsets.tolist(), sets), notes
+    return Responses(names, labels, values, offsets.tolist(), sets, as_read), notes

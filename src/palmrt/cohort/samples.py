@@ -4,16 +4,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from palmrt import limits
-from palmrt.errors import InputError, counted
-from palmrt.tables.cells import as_text, is_missing
+from palmrt.cohort.model import Drop
+from palmrt.common import limits
+from palmrt.common.errors import InputError, counted
+from palmrt.tables.cell_values import as_text, is_missing
 from palmrt.tables.table import Table
-
-
-@dataclass(frozen=True)
-class Drop:
-    reason: str
-    rows: list[str]
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,92 @@
-"""The second stage: choose the samples, and join their metadata."""
+"""The second stage: choose the samples, and join one row of metadata at most to each."""
 
 from dataclasses import replace
 
+from palmrt.cohort.checks.table_layout import misread_layout
 from palmrt.cohort.exposure import check_exposure_values
 from palmrt.cohort.filters import check_values_occur, exclusions
-from palmrt.cohort.joining import join
-from palmrt.cohort.misreading import check_layout
-from palmrt.cohort.samples import Drop, Samples
+from palmrt.cohort.model import Drop
+from palmrt.cohort.samples import Samples
 from palmrt.cohort.sources import Sources
+from palmrt.common.errors import InputError, counted, some_of
+from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
-from palmrt.tables.combining import with_id
-from palmrt.tables.notes import Notes
-from palmrt.tables.table import find_columns, id_keys
+from palmrt.tables.cell_values import value_key
+from palmrt.tables.joins import with_id
+from palmrt.tables.table import Table, find_columns, id_keys
+
+
+def _metadata_rows(metadata: Table, excluded: dict[int, str], needed: set[str]) -> dict[str, int]:
+    rows: dict[str, int] = {}
+    for row, key in enumerate(id_keys(metadata)):
+        if key and row not in excluded and rows.setdefault(key, row) != row and key in needed:
+            column = metadata.columns[metadata.id or ""]
+            raise InputError(
+                f"{column.place(row)}: the id {metadata.row_names([row])[0]!r} also stands in "
+                f"{column.row_place(rows[key])}, so the join would multiply samples. Remove one, "
+                "or choose between them with `keep` or `drop`."
+            )
+    return rows
+
+
+def _merged(table: Table, metadata: Table) -> Table:
+    joined = replace(table, name=f"{table.name} or {metadata.name}", columns=dict(table.columns))
+    joined.ambiguous = metadata.ambiguous | table.ambiguous
+    joined.left_behind = metadata.left_behind | table.left_behind
+    for name, column in metadata.columns.items():
+        twin = joined.columns.setdefault(name, column)
+        if twin is column or name == table.id:
+            continue
+        if list(map(value_key, twin.cells)) != list(map(value_key, column.cells)):
+            joined.ambiguous[name] = [f"{name} (table)", f"{name} (metadata)"]
+            first, second = joined.ambiguous[name]
+            joined.columns = {
+                first if old == name else old: replace(twin, name=first) if old == name else kept
+                for old, kept in joined.columns.items()
+            } | {second: replace(column, name=second)}
+    return joined
+
+
+def join(
+    samples: Samples, metadata: Table, excluded: dict[int, str], all_keys: set[str], notes: Notes
+) -> Samples:
+    """`excluded` are the metadata's filtered rows, and `all_keys` the table's unfiltered ids."""
+    table = samples.table
+    keys, metadata_keys = id_keys(table), id_keys(metadata)
+    rows = _metadata_rows(metadata, excluded, set(keys))
+    if not set(metadata_keys) & all_keys - {""}:
+        raise InputError(
+            f"No id of {table.name} ({some_of(table.row_names(range(len(table))), 3)}) is in "
+            f"{metadata.name} ({some_of(metadata.row_names(range(len(metadata))), 3)}). Name the "
+            "right columns with `id`, or take the shared part out of a longer name with `derive`."
+        )
+    filtered = {
+        metadata_keys[row]: reason for row, reason in excluded.items() if metadata_keys[row]
+    }
+    no_match = f"no row in {metadata.name}"
+    reasons = {row: filtered.get(key, no_match) for row, key in enumerate(keys) if key not in rows}
+    lonely = [row for row, reason in reasons.items() if reason == no_match]
+    spare = [row for key, row in rows.items() if key not in all_keys]
+    unmatched = metadata.row_names(spare)
+    for names, here, there in (
+        (table.row_names(lonely), table, metadata),
+        (unmatched, metadata, table),
+    ):
+        if names:
+            notes.warn(
+                f"{counted(len(names), 'id')} of {here.name} not found in {there.name}: "
+                f"{some_of(names)}."
+            )
+    if {keys[row].lstrip("0") for row in lonely} & {
+        metadata_keys[row].lstrip("0") for row in spare
+    }:
+        notes.warn(
+            "Some unmatched ids differ only in leading zeros. If they are the same participants, "
+            "join on a column derived with the pattern '^0*(.+)'."
+        )
+    matched = samples.without(reasons)
+    joined = _merged(matched.table, metadata.take([rows[key] for key in keys if key in rows]))
+    return replace(matched, table=joined, unmatched_metadata=tuple(unmatched))
 
 
 def select_samples(sources: Sources, config: Analysis) -> tuple[Samples, Notes]:
@@ -38,5 +113,5 @@ def select_samples(sources: Sources, config: Analysis) -> tuple[Samples, Notes]:
         keyed = replace(samples, table=with_id(samples.table, sources.join_on))
         samples = join(keyed, sources.tables[1], excluded[1], all_keys, notes)
         samples = replace(samples, table=replace(samples.table, id=table.id))
-    check_layout(samples.table, config, notes)
+    notes.add(misread_layout(samples.table, config))
     return samples, notes

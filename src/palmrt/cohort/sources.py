@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.editing import adopt_spellings, derive, keep_letter_case, recode
 from palmrt.cohort.filters import exclusions
+from palmrt.common.errors import InputError, counted
+from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import CellLayout, LongLayout
-from palmrt.errors import InputError, counted
-from palmrt.tables.combining import side_by_side, with_id
-from palmrt.tables.notes import Notes
+from palmrt.tables.joins import side_by_side, with_id
 from palmrt.tables.reading import Expected, origins, read_table
 from palmrt.tables.reshaping import rows_of_samples, sample_keys, widened
 from palmrt.tables.table import Table
@@ -56,14 +56,12 @@ def _widened(
     }
     (excluded,) = exclusions([table], config, notes, early)
     for reason in dict.fromkeys(excluded.values()):
-        notes.reinterpreted.append(f"{table.name}: the rows in which {reason} were left out.")
+        notes.explain(f"{table.name}: the rows in which {reason} were left out.")
     if len(excluded) == len(table):
         raise InputError(f"No row of {table.name} is left by `keep` and `drop`. Check their rules.")
     kept = {sample for row, sample in enumerate(samples) if row not in excluded}
     if lost := len(set(samples) - kept):
-        notes.warnings.append(
-            f"{table.name}: `keep` and `drop` left no row of {counted(lost, 'sample')}."
-        )
+        notes.warn(f"{table.name}: `keep` and `drop` left no row of {counted(lost, 'sample')}.")
     return widened(table.without(excluded), layout, key, notes), early
 
 
@@ -80,7 +78,7 @@ def _ids(tables: list[Table], config: Analysis, notes: Notes) -> tuple[list[list
         # Metadata with a row for each person serve all of that person's samples.
         ids[-1] = [name for name in ids[-1] if name in tables[-1].columns] or ids[-1]
         join_on = ids[-1] if set(ids[-1]) <= set(ids[0]) else join_on
-        notes.reinterpreted.append(f"The metadata were joined on {' and '.join(join_on)}.")
+        notes.explain(f"The metadata were joined on {' and '.join(join_on)}.")
     return ids, join_on
 
 

@@ -1,13 +1,55 @@
-"""The scale on which the responses are analysed."""
+"""From the table's values to the analysed ones: proportions of counts, and the scale."""
 
 import numpy as np
 
-from palmrt.arrays import Floats
-from palmrt.cohort.proportions import refuse_first
-from palmrt.config.blocks import Transform
-from palmrt.errors import InputError, counted, some_of
-from palmrt.tables.notes import Notes
+from palmrt.common.arrays import Floats
+from palmrt.common.errors import InputError, counted, nearest, some_of
+from palmrt.common.notes import Notes
+from palmrt.config.blocks import Proportions, Transform
+from palmrt.tables.numbers import as_numbers
 from palmrt.tables.table import Table
+
+
+def refuse_first(table: Table, names: list[str], bad: np.ndarray, cause: str) -> None:
+    if bad.any():
+        row, position = np.argwhere(bad)[0]
+        column = table.columns[names[position]]
+        raise InputError(f"{column.place(row)}: {column.cells[row]!r} {cause}")
+
+
+def as_proportions(
+    y: Floats, table: Table, names: list[str], rule: Proportions, notes: Notes
+) -> Floats:
+    refuse_first(table, names, y < 0, "is negative, so it is not a count. Correct or `recode` it.")
+    if rule.parent is None:
+        totals = np.repeat(y.sum(axis=1, keepdims=True), len(names), axis=1)
+        notes.explain("Each response was divided by the sum of all responses in its row.")
+    else:
+        parents = (
+            rule.parent if isinstance(rule.parent, dict) else dict.fromkeys(names, rule.parent)
+        )
+        for name in sorted(parents.keys() ^ set(names)):
+            raise InputError(
+                f"proportions.parent: list each response and nothing else; {name!r} is "
+                f"{'not listed' if name in names else 'not a response. ' + nearest(name, names)}"
+            )
+        counts = {
+            parent: as_numbers(table.column(parent, "proportions.parent"), notes)
+            for parent in dict.fromkeys(parents.values())
+        }
+        totals = np.column_stack([counts[parents[name]] for name in names])
+        for parent in counts:
+            children = some_of(name for name in names if parents[name] == parent)
+            notes.explain(f"Divided by {parent!r}: {children}.")
+    usable = totals > 0
+    for name, lost in zip(names, (~usable & ~np.isnan(y)).sum(axis=0), strict=True):
+        notes.count_cells(
+            "A value is missing because its total is zero or missing", name, int(lost)
+        )
+    shares = np.divide(y, totals, out=np.full(y.shape, np.nan), where=usable)
+    if above := [name for name, over in zip(names, (shares > 1).any(axis=0), strict=True) if over]:
+        notes.warn(f"Some counts exceed their parent's: {some_of(above)}.")
+    return shares
 
 
 def _offsets(distances: Floats, rule: Transform) -> Floats:
@@ -28,7 +70,7 @@ def _offset_text(rule: Transform, names: list[str], offsets: Floats, notes: Note
     added = [
         f"{name} ({offset:.3g})" for name, offset in zip(names, offsets, strict=True) if offset
     ]
-    notes.reinterpreted.append(
+    notes.explain(
         f"The offset is half the smallest positive value in {some_of(added)}, and otherwise 0."
         if added
         else "The offset is 0, as no response needs one."
@@ -49,7 +91,7 @@ def _centred(logs: Floats, y: Floats, names: list[str], notes: Notes) -> Floats:
     is_part = (y > 0).any(axis=0)
     if not is_part.all():
         absent = some_of(np.array(names)[~is_part])
-        notes.warnings.append(f"Left out of the clr and not tested, as never above zero: {absent}.")
+        notes.warn(f"Left out of the clr and not tested, as never above zero: {absent}.")
     if is_part.sum() < 2:
         raise InputError("transform: clr needs at least two responses with values. Use log.")
     gaps = np.isnan(logs[:, is_part])
@@ -58,7 +100,7 @@ def _centred(logs: Floats, y: Floats, names: list[str], notes: Notes) -> Floats:
         cause = f"The clr needs every response, and values are missing in {lacking}."
         if incomplete == len(y):
             raise InputError(f"transform: {cause} No sample has them all. Use log, or fewer.")
-        notes.warnings.append(f"{cause} That leaves out {counted(incomplete, 'sample')}.")
+        notes.warn(f"{cause} That leaves out {counted(incomplete, 'sample')}.")
     return np.where(is_part, logs - logs[:, is_part].mean(axis=1, keepdims=True), np.nan)
 
 
@@ -74,7 +116,7 @@ def _logarithms(
     if rule.name == "clr":
         formula += ", less its mean over the sample's responses"
         logs = _centred(logs, y, names, notes)
-    notes.reinterpreted.append(f"Responses are analysed as {formula}.")
+    notes.explain(f"Responses are analysed as {formula}.")
     return logs, offsets
 
 
@@ -91,13 +133,13 @@ def transformed(
     outside = (y < 0) | (y > whole)
     refuse_first(table, names, outside, f"is not between 0 and {whole:g}. {percentages}")
     if rule.name == "arcsine":
-        notes.reinterpreted.append(f"Responses are analysed as arcsin(sqrt(value / {whole:g})).")
+        notes.explain(f"Responses are analysed as arcsin(sqrt(value / {whole:g})).")
         return np.arcsin(np.sqrt(y / whole)), np.zeros(len(names))
     distances = np.minimum(y, whole - y)
     offsets = _offsets(distances, rule)
     refuse_first(table, names, distances + offsets <= 0, f"has no logit. {_add_offset(rule)}")
     offset = _offset_text(rule, names, offsets, notes)
-    notes.reinterpreted.append(
+    notes.explain(
         f"Responses are analysed as log((value + {offset}) / ({whole:g} - value + {offset}))."
     )
     return np.log((y + offsets) / (whole - y + offsets)), offsets

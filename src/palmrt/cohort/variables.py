@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices, Mask
-from palmrt.cohort.spelling import spelling_warnings
-from palmrt.errors import InputError, some_of, yaml_text
-from palmrt.tables.cells import as_text, is_missing, narrow, natural_order, value_key
-from palmrt.tables.notes import Notes
+from palmrt.cohort.checks.spelling import misspelt_levels
+from palmrt.common.arrays import Floats, Indices, Mask
+from palmrt.common.errors import InputError, some_of, yaml_text
+from palmrt.common.notes import Notes
+from palmrt.tables.cell_values import as_text, is_missing, narrow, natural_order, value_key
 from palmrt.tables.numbers import as_numbers, has_numbers
 from palmrt.tables.table import Column
 
@@ -77,9 +77,8 @@ def as_factor(column: Column, notes: Notes, named: Collection[str] = ()) -> Vari
                 f"{spelling!r} was read as {level!r}", column.name, spellings[key][spelling]
             )
     positions = {key: float(position) for position, key in enumerate(order)}
-    notes.warnings += spelling_warnings(
-        column, {level: spellings[key] for key, level in zip(order, levels, strict=True)}
-    )
+    by_level = {level: spellings[key] for key, level in zip(order, levels, strict=True)}
+    notes.add(misspelt_levels(column, by_level))
     values = np.array([positions.get(key, np.nan) for key in keys])
     return Variable(column.name, values, levels, column.exact_case)
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices, Mask
 from palmrt.cohort.variables import Variable
+from palmrt.common.arrays import Floats, Indices, Mask
+from palmrt.common.errors import InputError, some_of, yaml_text
+from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Visits
-from palmrt.errors import InputError, some_of, yaml_text
-from palmrt.tables.cells import as_text, is_missing, natural_order, value_key
-from palmrt.tables.notes import Notes
+from palmrt.tables.cell_values import as_text, is_missing, natural_order, value_key
 from palmrt.tables.numbers import as_numbers, has_numbers
 from palmrt.tables.table import Column, Table, id_keys
 

@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from palmrt.common.errors import InputError
 from palmrt.config.base import (
     Block,
     Count,
@@ -44,8 +45,14 @@ from palmrt.config.blocks import (
     switch,
 )
 from palmrt.config.comparisons import ComparisonName, overridden
-from palmrt.errors import InputError
-from palmrt.registry import DEFAULT_TESTS, TESTS, ExposureKind, RegisteredTest, Target, by_trust
+from palmrt.inference.registry import (
+    DEFAULT_TESTS,
+    TESTS,
+    ExposureKind,
+    RegisteredTest,
+    Target,
+    by_trust,
+)
 
 DEMO_TABLE = "resources/demo/synthetic-cohort.csv"
 

@@ -15,8 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from palmrt import limits
-from palmrt.errors import InputError, nearest
+from palmrt.common import limits
+from palmrt.common.errors import InputError, nearest
 
 Item = TypeVar("Item")
 

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from palmrt import limits
+from palmrt.common import limits
+from palmrt.common.errors import some_of
 from palmrt.config.base import (
     Block,
     Count,
@@ -18,8 +19,7 @@ from palmrt.config.base import (
     Some,
     Text,
 )
-from palmrt.errors import some_of
-from palmrt.registry import TESTS
+from palmrt.inference.registry import TESTS
 
 
 def _known_test(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Config files and `--config` values as one mapping, each value as it was typed."""
+"""From config files and `--config` values, each as it was typed, to validated configs."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -6,9 +6,13 @@ from typing import Any
 
 import yaml
 
+from palmrt.bundle import CONFIGS
+from palmrt.common.errors import InputError
+from palmrt.common.files import PathLike
+from palmrt.config.analysis import Analysis
+from palmrt.config.base import validated
+from palmrt.config.simulation import Simulation
 from palmrt.config.yaml_file import read_yaml
-from palmrt.errors import InputError
-from palmrt.files import PathLike
 
 _FILE_KEYS = ("table", "metadata")
 _PLAIN_TEXT = ("title", "outdir", "covariates", "responses", "label_pattern")
@@ -99,3 +103,26 @@ def recovered(
             if repr(part) in changed
         ]
     return content, warnings
+
+
+_SIMULATION_KEYS = ("preset", "presets")
+
+
+def resolve(
+    given: Mapping[str, Any], files: Iterable[PathLike] = ()
+) -> tuple[Analysis, Simulation]:
+    """The demo's settings apply only when the user has brought no analysis config at all.
+
+    `files` are those that `given` was merged from.
+    """
+    files = list(files)
+    content, source = dict(given), str(files[-1]) if files else "config"
+    grid = {key: content.pop(key) for key in _SIMULATION_KEYS if key in content}
+    if "table" not in content and (grid or not files):
+        content = read_yaml(CONFIGS / "config.yaml") | content
+    analysis = validated(Analysis, content, source)
+    if analysis.is_demo:
+        analysis = analysis.model_copy(update={"synthetic": True})
+    if "presets" not in grid:
+        grid = read_yaml(CONFIGS / "simulation.yaml") | grid
+    return analysis, validated(Simulation, grid, source)

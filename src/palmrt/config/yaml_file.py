@@ -6,10 +6,10 @@ from typing import Any
 
 import yaml
 
-from palmrt import limits
-from palmrt.encoding import decode
-from palmrt.errors import InputError
-from palmrt.files import PathLike
+from palmrt.common import limits
+from palmrt.common.encoding import decode
+from palmrt.common.errors import InputError
+from palmrt.common.files import PathLike
 
 
 class _AsTyped(yaml.SafeLoader):

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from palmrt.inference.inputs import as_model, as_strata, check_between
-from palmrt.inference.result import Result
+from palmrt.inference.results import Result
 from palmrt.inference.spans import basis_of, length, residuals_on, standardised
 from palmrt.inference.strata import centred_within
 

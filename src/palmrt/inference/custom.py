@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palmrt.arrays import Floats, Indices
-from palmrt.inference.counting import DEFAULT_PERMUTATIONS, Rule, checked_cap
+from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.inputs import as_columns, as_exposure
+from palmrt.inference.p_values import DEFAULT_PERMUTATIONS, Rule, checked_cap
 from palmrt.inference.permutations import Permutations, warn_if_strata_bind
-from palmrt.inference.result import Result
+from palmrt.inference.results import Result
 
 FitFunction = Callable[[Floats, Floats, Floats], Any]
 Evaluate = Callable[[Any], float]

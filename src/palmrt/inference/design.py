@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices, Mask
-from palmrt.registry import ExposureKind
+from palmrt.common.arrays import Floats, Indices, Mask
+from palmrt.inference.registry import ExposureKind
 
 JOINT = 0
 """The place of the whole exposure among a design's contrasts. Its `pairs` follow."""

@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palmrt.arrays import Floats, Indices
-from palmrt.inference.counting import DEFAULT_PERMUTATIONS, set_up
+from palmrt.common.arrays import Floats, Indices
+from palmrt.common.limits import ROWS_FOR_A_RANGE
 from palmrt.inference.inputs import as_model, case_indicator, check_between
-from palmrt.inference.inversion.pooled import Effort
+from palmrt.inference.intervals.pooled import Effort
+from palmrt.inference.kernels.dispersion_losses import ZERO_RANGE, dispersion_losses
+from palmrt.inference.kernels.quantile import quantile_residuals
+from palmrt.inference.p_values import DEFAULT_PERMUTATIONS, set_up
 from palmrt.inference.ratio import RatioModel, log_start, untestable_ratio
-from palmrt.inference.result import Result
+from palmrt.inference.results import Result
 from palmrt.inference.spans import basis_of, standardised
 from palmrt.inference.strata import can_be_fitted, centred_within, leave_a_spread, with_indicators
-from palmrt.kernels.dispersion import ZERO_RANGE, dispersion_losses
-from palmrt.kernels.quantile import quantile_residuals
-from palmrt.limits import ROWS_FOR_A_RANGE
 
 # Quantile fits jump as the ratio changes, so the accepted set can have islands close to an end.
 _SEARCH = Effort(survey=math.inf, pool=1.5, probes=(1.02, 2.0))

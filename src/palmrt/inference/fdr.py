@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palmrt.arrays import Floats
+from palmrt.common.arrays import Floats
 from palmrt.inference.inputs import check_choice
 
 

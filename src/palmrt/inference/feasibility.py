@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices, Mask
+from palmrt.common.arrays import Floats, Indices, Mask
+from palmrt.inference.design import Design
+from palmrt.inference.kernels.constants import RANK_TOLERANCE
 from palmrt.inference.permutations import arrangements
 from palmrt.inference.spans import ROUNDING, unit_rows
 from palmrt.inference.strata import stratum_means
-from palmrt.kernels.linear import RANK_TOLERANCE
 
 _WELL_CONDITIONED = 1e-10
 """A Gram matrix's least eigenvalue. Its root is a thousand times the tolerance of a rank."""
@@ -51,6 +52,20 @@ def obstacle(y: Floats, x: Floats, z: Floats, strata: Indices, grouped: bool) ->
     if strata.any() and arrangements(x, strata) == 1:
         return "exposure constant within strata"
     return None
+
+
+def design_obstacle(y: Floats, design: Design) -> str | None:
+    columns = y if y.ndim == 2 else y[:, None]
+    return obstacle(columns, design.x, design.z, design.strata, design.kind != "numeric")
+
+
+def obstacles(y: Floats, design: Design) -> list[str | None]:
+    """For each column of y, which is NaN where missing."""
+    sure = surely_testable(y, design.x, design.z, design.strata)
+    return [
+        None if is_sure else design_obstacle(values[present], design.take(present))
+        for values, present, is_sure in zip(y.T, ~np.isnan(y.T), sure, strict=True)
+    ]
 
 
 def surely_testable(y: Floats, x: Floats, z: Floats, strata: Indices) -> Mask:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palmrt.arrays import Floats, Indices
+from palmrt.common.arrays import Floats, Indices
 
 
 def as_columns(values: ArrayLike | None, name: str, n: int | None = None) -> Floats:

@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palmrt.arrays import Floats, Indices
-from palmrt.inference.counting import DEFAULT_PERMUTATIONS, MAD_FACTOR, Rule, set_up
+from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.inputs import as_columns, as_exposure, as_model, check_between, check_choice
-from palmrt.inference.inversion.ranges import hull_of_ranges
-from palmrt.inference.result import Result
+from palmrt.inference.intervals.search import hull_of_ranges
+from palmrt.inference.kernels.location_losses import FITS, LOSSES
+from palmrt.inference.p_values import DEFAULT_PERMUTATIONS, MAD_FACTOR, Rule, set_up
+from palmrt.inference.results import Result
 from palmrt.inference.shift import (
     ROUGH_SEARCH,
     SMOOTH_SEARCH,
@@ -22,7 +23,6 @@ from palmrt.inference.shift import (
     searched_interval,
 )
 from palmrt.inference.strata import centred_within
-from palmrt.kernels.location import FITS, LOSSES
 
 _NO_INTERVAL, _WHOLE_LINE = (math.nan, math.nan), (-math.inf, math.inf)
 

@@ -9,10 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palmrt.arrays import Floats, Indices
+from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.inputs import as_strata
 from palmrt.inference.spans import basis_of
-from palmrt.kernels.shuffle import shuffles
 
 _CHUNK_ENTRIES = 2**15
 """256 kB of row numbers, which stay in the cache between being drawn and being used."""
@@ -51,6 +50,8 @@ class Permutations:
     def rows(self, numbers: Indices) -> Indices:
         if self._given is not None:
             return self._given[numbers]
+        from palmrt.inference.kernels.shuffle import shuffles  # late, as it imports Numba
+
         return shuffles(self._key, numbers, self._members, self._ends)
 
     def map(self, kernel: Callable[[Indices], Floats], numbers: Indices | None = None) -> Floats:

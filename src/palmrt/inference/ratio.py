@@ -14,13 +14,13 @@ from functools import partial
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices
-from palmrt.inference.counting import Rule
-from palmrt.inference.inversion.pooled import Effort, pooled_search
+from palmrt.common.arrays import Floats, Indices
+from palmrt.inference.intervals.pooled import Effort, pooled_search
+from palmrt.inference.kernels.linear import orthonormalise
+from palmrt.inference.p_values import Rule
 from palmrt.inference.permutations import Permutations
-from palmrt.inference.result import Result
+from palmrt.inference.results import Result
 from palmrt.inference.spans import ROUNDING, basis_of, residuals_on, standardised
-from palmrt.kernels.linear import orthonormalise
 
 LARGEST_LOG_RATIO = math.log(1e6)
 """A ratio beyond a million counts as infinite."""

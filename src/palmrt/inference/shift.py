@@ -6,10 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices
-from palmrt.inference.counting import Rule
+from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.inputs import check_between
-from palmrt.inference.inversion.pooled import Effort, pooled_search
+from palmrt.inference.intervals.pooled import Effort, pooled_search
+from palmrt.inference.kernels.constants import DELTA
+from palmrt.inference.kernels.huber import huber_fit
+from palmrt.inference.kernels.location_losses import (
+    FITS,
+    LOSSES,
+    least_squares_comparisons,
+    location_losses,
+)
+from palmrt.inference.kernels.studentised import studentised_statistics
+from palmrt.inference.p_values import Rule
 from palmrt.inference.permutations import Permutations
 from palmrt.inference.spans import (
     basis_of,
@@ -20,9 +29,6 @@ from palmrt.inference.spans import (
     unit_rows,
 )
 from palmrt.inference.strata import stratum_means
-from palmrt.kernels.huber import DELTA, huber_fit
-from palmrt.kernels.location import FITS, LOSSES, least_squares_comparisons, location_losses
-from palmrt.kernels.studentised import studentised_statistics
 
 _UNBOUNDED = 1e5
 """A shift this many times the largest that the data could show counts as infinite."""

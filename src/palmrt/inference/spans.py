@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from palmrt.arrays import Floats
-from palmrt.kernels.linear import RANK_TOLERANCE, orthonormalise
+from palmrt.common.arrays import Floats
+from palmrt.inference.kernels.constants import RANK_TOLERANCE
 
 ROUNDING = 1e-13
 """Variation below this share of the values is some hundreds of units in their last place."""
@@ -21,6 +21,8 @@ def unit_rows(columns: Floats) -> Floats:
 
 def basis_of(*blocks: Floats) -> Floats:
     """Orthonormal rows that span the intercept (row 0) and the blocks' columns."""
+    from palmrt.inference.kernels.linear import orthonormalise  # late, as it imports Numba
+
     n = len(blocks[0])
     vectors = np.vstack([np.full(n, n**-0.5), unit_rows(np.column_stack(blocks))])
     return vectors[: orthonormalise(vectors)]

@@ -1,22 +1,74 @@
-"""The spread test: does the scale of y depend on x, whatever x does to its level?"""
+"""The spread tests: does the scale of y depend on x, whatever x does to its level?"""
 
 import math
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palmrt.arrays import Floats, Indices
-from palmrt.inference.counting import DEFAULT_PERMUTATIONS, MAD_FACTOR, Rule, set_up
+from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.inputs import as_model, case_indicator, check_between
-from palmrt.inference.inversion.pooled import Effort
+from palmrt.inference.intervals.pooled import Effort
+from palmrt.inference.kernels.huber import huber_fit
+from palmrt.inference.kernels.spread_scores import (
+    SCORE_CAP,
+    adjusted_score_products,
+    score_products,
+    spread_scores,
+)
+from palmrt.inference.p_values import DEFAULT_PERMUTATIONS, MAD_FACTOR, Rule, set_up
 from palmrt.inference.ratio import LARGEST_LOG_RATIO, RatioModel, log_start, untestable_ratio
-from palmrt.inference.result import Result
-from palmrt.inference.score_contrasts import AdjustedContrast, PlainContrast, ScoreContrast
-from palmrt.inference.spans import basis_of, standardised
+from palmrt.inference.results import Result
+from palmrt.inference.spans import basis_of, lies_in, standardised, unit_rows
 from palmrt.inference.strata import can_be_fitted, centred_within, leave_a_spread, with_indicators
-from palmrt.kernels.huber import huber_fit
-from palmrt.kernels.spread import SCORE_CAP, spread_scores
+
+
+@dataclass(frozen=True)
+class PlainContrast:
+    """u . x, for centred x."""
+
+    direction: Floats
+
+    @classmethod
+    def of(cls, x: Floats) -> "PlainContrast":
+        rows = unit_rows(x)
+        return cls(rows[0] if len(rows) else np.zeros(len(x)))
+
+    def statistics(self, scores: Floats, permutations: Indices) -> Floats:
+        """Signed, with x and with x_pi, for each permutation and its row of scores."""
+        return score_products(scores, self.direction, permutations)
+
+    def as_losses(self, statistics: Floats) -> Floats:
+        """Measured down from the statistic's bound, so that a tie at zero is seen as a tie."""
+        return 1 - np.abs(statistics) / (SCORE_CAP * np.abs(self.direction).sum() or 1.0)
+
+
+@dataclass(frozen=True)
+class AdjustedContrast:
+    """u . e over its standard error, where e is the part of x that Z and the strata leave."""
+
+    direction: Floats
+    adjusters: Floats
+    strata: Indices
+
+    @classmethod
+    def of(cls, x: Floats, z: Floats, strata: Indices) -> "AdjustedContrast":
+        adjusters, x = basis_of(centred_within(z, strata)), centred_within(x[:, 0], strata)
+        e = np.zeros(len(x)) if lies_in(adjusters, x) else standardised(adjusters, x)
+        return cls(e, adjusters, strata)
+
+    def statistics(self, scores: Floats, permutations: Indices) -> Floats:
+        return adjusted_score_products(
+            scores, self.direction, self.adjusters, self.strata, permutations
+        )
+
+    def as_losses(self, statistics: Floats) -> Floats:
+        return len(self.direction) - statistics**2
+
+
+ScoreContrast = PlainContrast | AdjustedContrast
+
 
 _SEARCH = Effort(survey=8, pool=1.4)
 _ROOT_TOLERANCE = 1e-11

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices
+from palmrt.common.arrays import Floats, Indices
+from palmrt.common.limits import FITTED_STRATA, ROWS_FOR_A_SCALE
 from palmrt.inference.spans import ROUNDING
-from palmrt.limits import FITTED_STRATA, ROWS_FOR_A_SCALE
 
 
 def stratum_means(columns: Floats, strata: Indices) -> Floats:

@@ -1,1 +1,1 @@
-"""The steps of the workflow, as functions from files to files."""
+"""The workflow: its plan, the guards around a run, and its steps."""

@@ -10,7 +10,7 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from palmrt.files import digest
+from palmrt.common.files import digest
 
 JOB_NAME = "[0-9a-f]{20}"
 BUNDLE_NAME = f"{JOB_NAME}-[0-9a-f]+"

@@ -1,54 +1,38 @@
 """What Snakemake's main process does around a run: refuse it, lock it, and have the last word."""
 
-import os
 import sys
 from contextlib import ExitStack, suppress
+from itertools import chain
 from pathlib import Path
-from typing import NoReturn
 
+from palmrt.common.errors import InputError
+from palmrt.common.files import locked, write_text
+from palmrt.common.notes import texts_of
 from palmrt.config.analysis import Analysis
-from palmrt.errors import InputError
-from palmrt.files import locked, read_json, write_text
-from palmrt.pipeline.logs import MISTAKE, mistakes_since, wait_for_writers
-
-_OUTPUTS = (
-    *("cohort", "figures", "results.tsv", "contrasts.tsv", "sets.tsv", "run.json"),
-    *("results.xlsx", "report.html", "summary.txt", "sample-record.tsv"),
-    *(f"calibration/{name}" for name in ("null.tsv", "power.tsv", "trials.tsv", "summary.txt")),
-    *(f"calibration/{name}" for name in ("null.png", "null.pdf", "power.png", "power.pdf")),
-)
+from palmrt.inference.registry import kernel_families
+from palmrt.pipeline.process import MISTAKE, SIGNATURE, mistakes_since, stop, wait_for_writers
+from palmrt.report.contents import FILES, LOG_NAME, ledger_of, simulation_files
 
 
-def stop(error: object) -> NoReturn:
-    """Snakemake would wrap an exception in a traceback of the Snakefile."""
-    print(f"\n{MISTAKE}{error}\n", file=sys.stderr, flush=True)
-    os._exit(1)
+def _has_foreign_text(log: Path) -> bool:
+    """Before version 1.2, a log had no signature: it was empty, or held a mistake."""
+    text = log.read_text(encoding="utf-8", errors="replace") if log.is_file() else ""
+    return bool(text) and not text.startswith((SIGNATURE, MISTAKE))
 
 
-def _was_written_by_palmrt(out: Path) -> bool:
-    """A run may have stopped half-way, and a copy may lack a part, so any of its marks will do."""
-    marks = ("cohort/jobs.json", "logs/prepare.log", "work/tests")
-    try:
-        return any((out / mark).exists() for mark in marks) or (
-            "palmrt" in read_json(out / "run.json")["versions"]
-        )
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
-
-
-def check_outdir(config: Analysis) -> None:
-    """Snakemake deletes an output before writing it, which must not cost a user's files."""
+def check_outdir(config: Analysis, preset: str | None = None) -> None:
+    """Snakemake deletes an output before it is written, so the ledger is asked beforehand."""
     out = Path(config.outdir)
-    is_ours = _was_written_by_palmrt(out)
-    for name in _OUTPUTS:
-        path = (out / name).resolve()
-        holds_input = any(Path(table).resolve().is_relative_to(path) for table in config.paths)
-        is_taken = any(path.iterdir()) if path.is_dir() else path.exists()
-        if holds_input or (is_taken and not is_ours):
-            raise InputError(
-                f"outdir: the run would overwrite {out / name}, which palmrt did not write. Move "
-                "it, or choose another outdir."
-            )
+    names = [*chain(*FILES.values()), *(simulation_files(preset) if preset else [])]
+    tables = {Path(table).resolve() for table in config.paths}
+    for path in (out / name for name in names if (out / name).resolve() in tables):
+        raise InputError(f"outdir: the run would overwrite its own table, {path}. Choose another.")
+    logs = (log for log in out.glob("logs/*.log") if LOG_NAME.fullmatch(log.name))
+    names += [f"logs/{log.name}" for log in logs if _has_foreign_text(log)]
+    try:
+        ledger_of(out).refuse_foreign(names)
+    except InputError as error:
+        raise InputError(f"outdir: {error}") from None
 
 
 class Run:
@@ -63,11 +47,14 @@ class Run:
 
     def claim_outdir(self) -> None:
         """In place of Snakemake's lock, which would outlive a killed run and block the next."""
-        for out in (self.out, *self._comparisons.values()):
+        folders = (self.out, *self._comparisons.values())
+        for out in folders:
             try:
                 is_held = self._held.enter_context(locked(out / "work" / "lock", wait=False))
             except BlockingIOError:
                 stop(f"another run is writing to {out}. Wait for it, or choose another outdir.")
+            except OSError as error:
+                stop(f"outdir: {out} cannot be written to ({error.strerror}). Choose another.")
             if not is_held:
                 print(
                     f"Warning: the file system of {out} has no locks. Make sure that no other run "
@@ -75,8 +62,11 @@ class Run:
                     file=sys.stderr,
                 )
         write_text(self._latest, str(self._started_ns))
-        for out in (self.out, *self._comparisons.values()):
+        for out in folders:
             wait_for_writers(out / "logs")
+            ledger = ledger_of(out)
+            ledger.open()
+            ledger.keep_edits()
 
     def yield_to_a_later_run(self) -> None:
         """For a job that a killed run left in a queue, before Snakemake deletes its output."""
@@ -88,11 +78,18 @@ class Run:
         """Those that can be given before any test, once the cohort has been read."""
         if not (self.out / "cohort" / "cohort.json").exists():
             return []
-        from palmrt.cohort.model import Cohort  # these need the numerics
-        from palmrt.cohort.outlook import obstacles_of, warnings_of
+        from palmrt.cohort.checks.outlook import notes_on  # these need the numerics
+        from palmrt.cohort.model import Cohort
 
-        cohort = Cohort.load(self.out / "cohort")
-        return warnings_of(cohort, self._config, obstacles_of(cohort))
+        return texts_of(notes_on(Cohort.load(self.out / "cohort"), self._config), "warning")
+
+    def will_compile(self, rule: str) -> bool:
+        """Whether a job of this rule finds kernels that this computer has yet to compile."""
+        if not rule.startswith(("compile_kernels", "test_responses")):
+            return False
+        from palmrt.inference.kernels.cache import is_compiled  # needs LLVM
+
+        return not all(map(is_compiled, kernel_families(self._config.tests)))
 
     def summaries(self, also_earlier: bool = False) -> list[str]:
         """Those that this run wrote, or also that of an earlier one if it still holds."""

@@ -4,51 +4,141 @@ Every Snakemake process builds a plan, twice for each cluster job, and a dry run
 imports no numerics, and it never writes.
 """
 
+import json
 import shlex
 import sys
-from functools import cached_property
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 from palmrt.bundle import ROOT
-from palmrt.config.analysis import DEMO_TABLE
-from palmrt.config.blocks import TableFile
-from palmrt.config.resolving import resolve
-from palmrt.config.simulation import Setting
-from palmrt.errors import InputError
-from palmrt.files import (
+from palmrt.common.errors import InputError
+from palmrt.common.files import (
     check_input_file,
     code_digest,
     digest,
+    read_json,
 )
-from palmrt.pipeline.analysis_plan import AnalysisPlan
-from palmrt.pipeline.freezing import frozen_config
-from palmrt.pipeline.freshness import package_key
-from palmrt.pipeline.guards import check_outdir, stop
+from palmrt.common.ledger import BOOKS
+from palmrt.config.analysis import DEMO_TABLE, Analysis
+from palmrt.config.blocks import TableFile
+from palmrt.config.merging import resolve
+from palmrt.config.simulation import Setting
+from palmrt.inference.registry import HUBER, kernel_families
+from palmrt.pipeline.bundling import bundled, members
+from palmrt.pipeline.frozen_config import frozen_config
+from palmrt.pipeline.guards import check_outdir
+from palmrt.pipeline.process import stop
 from palmrt.pipeline.resources import (
     CALIBRATION_PARTS,
     SIMULATION_CODE,
     STATISTICS_CODE,
     estimate_needs,
 )
-from palmrt.registry import HUBER
+from palmrt.pipeline.snakemake_private import Engine, quote_python_for_jobs
+from palmrt.pipeline.staleness import cohort_is_stale, package_key, run_is_stale
+from palmrt.report.contents import ledger_of
+
+_AFTER_THE_TESTS = {"title", "synthetic", "report", "calibration", "comparisons"}
+"""Config keys that change neither the cohort, nor whether it is refused, nor the result tables."""
+
+
+@lru_cache(maxsize=64)
+def _job_list(path: Path, _modified: int) -> dict[str, Any]:
+    return dict(read_json(path))
+
+
+class AnalysisPlan:
+    def __init__(self, config: Analysis, main_outdir: Path) -> None:
+        self.config, self.out = config, Path(config.outdir)
+        self.logs, self.work, self.cohort = (self.out / name for name in ("logs", "work", "cohort"))
+        self._bundles: dict[tuple[str, ...], list[str]] = {}
+        self.shared_work = main_outdir / "work"
+        self.settings_key = digest(self.settings("cohort"), package_key())
+
+    @property
+    def tables(self) -> list[str]:
+        return self.config.paths
+
+    def mark(self, step: str) -> Path:
+        """Stands for the folder that a step fills. Snakemake would delete a folder whole."""
+        return self.out / BOOKS / f"{step}.done"
+
+    @cached_property
+    def has_stale_cohort(self) -> bool:
+        return cohort_is_stale(self.config, self.settings_key)
+
+    def stale_outputs(self, step: str) -> list[Path]:
+        """Those that Snakemake would take for current, though they are not."""
+        if step == "provenance":
+            return [self.out / "run.json"] if run_is_stale(self.config) else []
+        is_stale = step == "prepare" and self.has_stale_cohort
+        return [self.mark(step)] if is_stale or ledger_of(self.out).lacks_files(step) else []
+
+    def settings(self, stage: str) -> str:
+        """The config as JSON for a stage, without the keys whose change should not rerun it."""
+        ignored = {
+            "cohort": _AFTER_THE_TESTS,
+            "calibrate": _AFTER_THE_TESTS - {"calibration"},
+            "report": set(),
+        }[stage]
+        return json.dumps({k: v for k, v in self.config.as_dict().items() if k not in ignored})
+
+    def kernels(self, tests: Iterable[str]) -> list[str]:
+        return [str(self.shared_work / "kernels" / family) for family in kernel_families(tests)]
+
+    @property
+    def analysis_kernels(self) -> list[str]:
+        return self.kernels([*self.config.tests, *([HUBER.name] if self.config.sets else [])])
+
+    def jobs(self) -> dict[str, Any]:
+        path = self.cohort / "jobs.json"
+        return _job_list(path, path.stat().st_mtime_ns)
+
+    def _seconds(self) -> dict[str, float]:
+        """Expected of each job of responses. Version 1.0 stored none."""
+        needs = self.jobs()["needs"]
+        return {name: needs[name].get("seconds", 1) for name in self.jobs()["responses"]}
+
+    def test_results(self, cores: int | None) -> list[Path]:
+        """Known once `prepare` has run. `cores` are this computer's, or None for a cluster."""
+        folder, seconds = self.work / "tests", self._seconds()
+        # Snakemake may ask again while the jobs run, and must then get the same answer.
+        if (key := tuple(seconds)) not in self._bundles:
+            self._bundles[key] = bundled(seconds, folder, None if self.config.batch_size else cores)
+        names = dict.fromkeys(self._bundles[key] + self.jobs()["sets"])
+        return [folder / f"{name}.json" for name in names]
+
+    def job_files(self, name: str) -> list[Path]:
+        """Of a job, or of a bundle of them."""
+        return [self.cohort / "jobs" / f"{job}.npz" for job in self._members(name)]
+
+    def needs(self, name: str, resource: str) -> int:
+        amounts = [self.jobs()["needs"][job][resource] for job in self._members(name)]
+        return int(sum(amounts) if resource == "runtime" else max(amounts))
+
+    def _members(self, name: str) -> list[str]:
+        return members(name, list(self._seconds())) if "-" in name else [name]
 
 
 class Plan(AnalysisPlan):
     def __init__(self, workflow: Any, given: dict[str, Any]) -> None:
-        self.is_module, self.is_current = bool(workflow.modifier.parent_modifier), False
+        self.engine, self.is_current = Engine(workflow), False
+        quote_python_for_jobs()
         try:
-            self.frozen = frozen_config(workflow, given, self.is_module)
+            self.is_module = self.engine.is_module
+            self.frozen = frozen_config(self.engine, given)
             config, self.simulation = resolve(self.frozen.content, self.frozen.files)
             super().__init__(config, Path(config.outdir))
             self.comparisons = {
                 name: AnalysisPlan(config.comparison(name), self.out) for name in config.comparisons
             }
             self.analyses = [self, *self.comparisons.values()]
-            if workflow.is_main_process:  # a job relies on this, and reads no table
-                self.is_current = not self.outdated
+            if self.engine.is_main_process:  # a job relies on this, and reads no table
+                self.is_current = not (self.has_stale_cohort or run_is_stale(config))
                 for analysis in self.analyses:
-                    check_outdir(analysis.config)
+                    check_outdir(analysis.config, self.simulation.preset)
         except InputError as error:
             stop(error)
         self.simulated = self.out / "simulation" / self.simulation.preset
@@ -79,20 +169,20 @@ class Plan(AnalysisPlan):
         except InputError as error:
             stop(error)
 
-    def check_comparisons(self) -> None:
-        """Read each new cohort first, or one's tests could start before another's mistake shows.
+    def check_cohorts(self) -> None:
+        """Read each new cohort before anything is written, where a refusal would cost something.
 
-        A table that a rule has yet to make is left to `prepare`.
+        That is where results exist, or where one analysis could start before another's mistake
+        shows. Elsewhere it is left to `prepare`, as is a table that a rule has yet to make.
         """
-        if not self.comparisons:
+        if not self.comparisons and not self.cohort.exists():
             return
-        from palmrt.pipeline.prepare import checked_cohort  # needs the numerics
-
         for name, analysis in {"": self, **self.comparisons}.items():
-            is_current = analysis.cohort.exists() and analysis.cohort not in analysis.outdated
-            if not is_current and all(Path(table).exists() for table in analysis.tables):
+            if analysis.has_stale_cohort and all(Path(table).exists() for table in analysis.tables):
+                from palmrt.cohort.assembly import assemble  # needs the numerics
+
                 try:
-                    checked_cohort(analysis.config)
+                    assemble(analysis.config)
                 except InputError as error:
                     stop(f"comparisons.{name}: {error}" if name else error)
 
@@ -100,7 +190,7 @@ class Plan(AnalysisPlan):
         return [analysis.out / name for analysis in self.comparisons.values() for name in names]
 
     def command(self, script: str) -> str:
-        """A script run without the `script:` wrapper, whose imports would double a short job."""
+        """For `shell:`. `script:` is slower to start, and does not quote Python's path."""
         return shlex.join([sys.executable, str(ROOT / "scripts" / script)])
 
     @property

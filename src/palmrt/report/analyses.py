@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from palmrt.registry import RegisteredTest, Target
+from palmrt.inference.registry import RegisteredTest, Target
 from palmrt.report.folder import ResponseRow, ResultFolder
 
 MAIN = "Main analysis"

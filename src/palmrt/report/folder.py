@@ -8,18 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from palmrt.cohort.model import Cohort
-from palmrt.cohort.record import Record
-from palmrt.cohort.resolution import Resolution, resolution
+from palmrt.cohort.checks.attainable_p import Resolution, resolution
+from palmrt.cohort.checks.outlook import notes_on
+from palmrt.cohort.model import Cohort, Record
+from palmrt.common.errors import InputError
+from palmrt.common.files import FORMAT_VERSION, read_json
+from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import as_list
-from palmrt.errors import InputError
-from palmrt.files import FORMAT_VERSION, read_json
 from palmrt.inference.design import JOINT, Design
-from palmrt.registry import HUBER, TARGETS, TESTS, RegisteredTest, Target
+from palmrt.inference.registry import HUBER, TARGETS, TESTS, RegisteredTest, Target
+from palmrt.inference.results import OK, Outcome
+from palmrt.report.contents import stored
 from palmrt.report.privacy import Redactor
-from palmrt.results import OK, Outcome
-from palmrt.tsv import outcomes_in, read_tsv
+from palmrt.report.tsv import outcomes_in, read_tsv
 
 _NOT_RUN = Outcome(test="", n=0, status="not run")
 
@@ -50,6 +52,11 @@ class ResultFolder:
         self.path, self.run = path, read_json(path / "run.json")
         if self.run["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} was written by a newer palmrt. Upgrade to open it.")
+        if self.run.get("cohort_key") not in (None, stored(path / "cohort/jobs.json", "key")):
+            raise InputError(
+                f"{path} is not a finished result folder: its cohort is not the one that its "
+                "results came from. Run its analysis again."
+            )
         self.config = Analysis(**self.run["config"])
         self.cohort = Cohort.load(path / "cohort")
         self.results, self.contrasts, self.sets = (
@@ -69,6 +76,11 @@ class ResultFolder:
     def record(self) -> Record:
         """The cohort's record as a report may show it."""
         return self.redactor.record(self.cohort.record)
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """They may name people."""
+        return notes_on(self.cohort, self.config)
 
     @property
     def shows_individuals(self) -> bool:

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Any
 
-from palmrt.cohort.identifiers import Identifiers
-from palmrt.cohort.record import Record
+from palmrt.cohort.model import Identifiers, Record
+from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
 
 SAMPLE_RECORD = "sample-record.tsv"
@@ -51,6 +51,9 @@ class Redactor:
                 text = re.sub(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", _HIDDEN, text)
         return text
 
+    def note(self, note: Note) -> Note:
+        return replace(note, sentence=self.text(note.sentence), remedy=self.text(note.remedy))
+
     def record(self, record: Record) -> Record:
         """Each dropped row is still counted, but has no name."""
         return replace(
@@ -59,8 +62,7 @@ class Redactor:
                 replace(d, reason=self.text(d.reason), rows=[""] * len(d.rows))
                 for d in record.drops
             ],
-            reinterpreted=[self.text(text) for text in record.reinterpreted],
-            warnings=[self.text(text) for text in record.warnings],
+            notes=[self.note(note) for note in record.notes],
             unmatched_metadata=[""] * len(record.unmatched_metadata),
         )
 

@@ -6,16 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from palmrt.arrays import Floats
-from palmrt.palette import GROUP_COLOURS
-from palmrt.registry import TARGETS
-from palmrt.report.details import QUANTILE_LINES, details_of, trajectories_of
+from palmrt.common.arrays import Floats
+from palmrt.common.palette import GROUP_COLOURS
+from palmrt.inference.registry import TARGETS
+from palmrt.inference.results import Outcome
 from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.groups import RemarkGroup
-from palmrt.report.text.people import time_axis
+from palmrt.report.text.findings import RemarkGroup
+from palmrt.report.text.participants import time_axis
 from palmrt.report.text.scale import sample_title, value_title
-from palmrt.report.values import ShownGroups, box_of, group_counts, group_medians, shown_groups
-from palmrt.results import Outcome
+from palmrt.report.values import (
+    QUANTILE_LINES,
+    ShownGroups,
+    box_of,
+    details_of,
+    group_counts,
+    group_medians,
+    shown_groups,
+    trajectories_of,
+)
 
 _MOST_PLOTTED_VALUES = 200_000
 """Keeps the page at a few MB. Beyond it, the responses with the least evidence go without plots."""

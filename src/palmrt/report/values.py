@@ -5,9 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices
-from palmrt.cohort.identifiers import FEWEST_IN_A_SUMMARY
 from palmrt.cohort.model import Cohort
+from palmrt.common.arrays import Floats, Indices
+from palmrt.common.limits import FEWEST_IN_A_SUMMARY
+from palmrt.inference.descriptive import residuals_of
 from palmrt.report.folder import ResultFolder
 from palmrt.report.text.wording import number
 
@@ -107,3 +108,44 @@ def shares_of_a_whole(folder: ResultFolder) -> tuple[Floats, Indices] | None:
     if np.mean(np.abs(totals / whole - 1) <= 0.02) < 0.95:
         return None
     return parts / totals[:, None], codes[complete]
+
+
+QUANTILE_LINES = (0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95)
+"""Those of the paper's Figure 1."""
+
+
+@dataclass(frozen=True)
+class Details:
+    """Each group's, sorted apart: a value less its residual would give away the covariates."""
+
+    values: list[Floats]
+    residuals: list[Floats]
+
+
+def details_of(cohort: Cohort, groups: ShownGroups, position: int) -> Details:
+    values = cohort.y[:, position]
+    residuals = residuals_of(values, cohort.design)
+    return Details(*([np.sort(part) for part in groups.split(v)] for v in (values, residuals)))
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    group: int
+    times: Floats
+    values: Floats
+    """Replicates at one time are averaged."""
+
+
+def trajectories_of(cohort: Cohort, groups: ShownGroups, position: int) -> list[Trajectory]:
+    """Of those whose change or slope was tested."""
+    reduction, lines = cohort.reduction, []
+    if reduction is None:
+        return []
+    values = reduction.values[:, position]
+    for row in np.flatnonzero(np.isfinite(cohort.y[:, position])):
+        own = (reduction.rows == row) & np.isfinite(values)
+        times, visit = np.unique(reduction.times[own], return_inverse=True)
+        means = np.bincount(visit, values[own]) / np.bincount(visit)
+        lines.append(Trajectory(int(groups.codes[row]), times, means))
+    # By their first value, so that no group is drawn wholly on top of another.
+    return sorted(lines, key=lambda line: line.values[0])

@@ -6,14 +6,14 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 import xlsxwriter
 
-from palmrt.files import replacing
+from palmrt.report.contents import ledger_of
 from palmrt.report.folder import ResultFolder
 from palmrt.report.privacy import SAMPLE_RECORD
+from palmrt.report.text.account import baseline, missing_values, run_facts
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.disagreements import unrefined_findings
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.text.provenance import baseline, missing_values, run_facts
-from palmrt.report.text.run_cautions import run_cautions
+from palmrt.report.text.run_cautions import banner
 from palmrt.report.text.scale import medians_note
 from palmrt.report.values import group_counts, group_medians
 
@@ -58,7 +58,7 @@ def write_workbook(folder: ResultFolder) -> None:
         "Contrasts": folder.contrasts,
         "Marker sets": folder.sets,
     }
-    cautions = [["", "The whole run", text] for text in [*run_cautions(folder), *record.warnings]]
+    cautions = [["", "The whole run", text] for text in banner(folder)]
     cautions += [
         [f.row.title, group.heading, f.text]
         for group in [*unrefined_findings(folder), *caution_groups(folder)]
@@ -84,7 +84,10 @@ def write_workbook(folder: ResultFolder) -> None:
         *run_facts(folder),
     ]
 
-    with replacing(folder.path / "results.xlsx") as partial, xlsxwriter.Workbook(partial) as book:
+    with (
+        ledger_of(folder.path).writing("workbook") as fresh,
+        xlsxwriter.Workbook(fresh / "results.xlsx") as book,
+    ):
         for name, frame in tables.items():
             if "response" in frame and cohort.labels != cohort.responses:
                 frame = frame.assign(label=frame["response"].map(labels))

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.arrays import Floats
+from palmrt.common.arrays import Floats
+from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.errors import InputError
 from palmrt.inference.design import Design
-from palmrt.inference.named import Options, design_obstacle, run_test
-from palmrt.inference.warm_up import compile_kernels
-from palmrt.registry import HUBER, TESTS, kernel_families
+from palmrt.inference.dispatch import Options, compile_kernels, run_test
+from palmrt.inference.feasibility import design_obstacle
+from palmrt.inference.registry import HUBER, TESTS, kernel_families
 from palmrt.simulation.nulls import NullResponse, resampled, without_shift
 
 _SEARCHED = {"level": (0.02, 40.0), "spread": (0.02, math.log(100))}

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices
+from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.spans import basis_of, length, residuals_on
 
 _CYCLE = 20

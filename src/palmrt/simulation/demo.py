@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from palmrt.bundle import CONFIGS
-from palmrt.errors import InputError
-from palmrt.files import PathLike, replacing, write_text
+from palmrt.common.errors import InputError
+from palmrt.common.files import PathLike, replacing, write_text
 
 CASES, CONTROLS = 99, 77
 

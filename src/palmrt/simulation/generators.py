@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from palmrt.arrays import Floats, Indices
+from palmrt.common.arrays import Floats, Indices
 from palmrt.config.simulation import Setting
 from palmrt.inference.design import Design
 

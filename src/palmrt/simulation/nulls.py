@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.arrays import Floats, Indices
-from palmrt.inference.counting import MAD_FACTOR
+from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.design import Design
+from palmrt.inference.kernels.huber import huber_fit
+from palmrt.inference.p_values import MAD_FACTOR
 from palmrt.inference.permutations import Permutations
+from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.spans import basis_of, residuals_on
 from palmrt.inference.strata import centred_within, leave_a_spread, stratum_means
-from palmrt.kernels.huber import huber_fit
-from palmrt.registry import RegisteredTest
 
 _LARGEST_MATCHED_SET = 4
 

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from palmrt.files import PathLike, read_json, write_text
+from palmrt.common.files import PathLike, read_json, write_text
+from palmrt.report.contents import ledger_of
+from palmrt.report.tsv import write_tsv
 from palmrt.simulation.trials import ALPHA, COMPLICATIONS
-from palmrt.tsv import write_tsv
 
 SETTING_COLUMNS = [
     "family",
@@ -25,6 +26,7 @@ SETTING_COLUMNS = [
     "trials",
     "permutations",
 ]
+_ECDF_COLUMNS = ["experiment", "design", "errors", "n", "p", "method", "alpha", "share"]
 _ECDF_ALPHAS = np.arange(0, 201) / 1000
 
 
@@ -33,7 +35,7 @@ def rate_and_error(hits: np.ndarray) -> tuple[float, float]:
     return rate, math.sqrt(rate * (1 - rate) / len(hits))
 
 
-def tabulate_study(files: Sequence[PathLike], folder: PathLike) -> None:
+def tabulate_study(files: Sequence[PathLike], outdir: Path, preset: str) -> None:
     """Write rates.tsv, the null settings' ecdf.tsv, and a summary."""
     rates, curves, seconds = [], [], 0.0
     for file in files:
@@ -62,16 +64,12 @@ def tabulate_study(files: Sequence[PathLike], folder: PathLike) -> None:
                         setting | {"method": method, "alpha": _ECDF_ALPHAS, "share": shares}
                     )
                 )
-    folder = Path(folder)
-    write_tsv(folder / "rates.tsv", pd.DataFrame(rates))
-    ecdf = pd.concat(curves) if curves else pd.DataFrame()
-    write_tsv(
-        folder / "ecdf.tsv",
-        ecdf,
-        ["experiment", "design", "errors", "n", "p", "method", "alpha", "share"],
-    )
-    write_text(
-        folder / "summary.txt",
-        f"Simulated {len(files)} settings of synthetic data in {seconds / 60:.1f} CPU-minutes.\n"
-        f"Rates: {folder / 'rates.tsv'}\nFigures: {folder / 'figures'}\n",
-    )
+    ecdf, place = pd.concat(curves) if curves else pd.DataFrame(), Path("simulation", preset)
+    with ledger_of(outdir).writing(f"rates-{preset}") as fresh:
+        write_tsv(fresh / place / "rates.tsv", pd.DataFrame(rates))
+        write_tsv(fresh / place / "ecdf.tsv", ecdf, _ECDF_COLUMNS)
+        write_text(
+            fresh / place / "summary.txt",
+            f"Simulated {len(files)} settings of synthetic data in {seconds / 60:.1f} CPU-minutes."
+            f"\nRates: {outdir / place / 'rates.tsv'}\nFigures: {outdir / place / 'figures'}\n",
+        )

@@ -7,17 +7,16 @@ from itertools import product
 
 import numpy as np
 
-from palmrt.arrays import Floats
+from palmrt.common.arrays import Floats
+from palmrt.common.files import PathLike, digest, write_json
 from palmrt.config.simulation import Setting
-from palmrt.files import PathLike, digest, write_json
 from palmrt.inference.classical import f_test
-from palmrt.inference.counting import MAD_FACTOR, set_up
-from palmrt.inference.named import Options, run_test
+from palmrt.inference.dispatch import Options, compile_kernels, run_test
+from palmrt.inference.kernels.location_losses import FITS, LOSSES
+from palmrt.inference.p_values import MAD_FACTOR, set_up
+from palmrt.inference.registry import HUBER, TESTS, kernel_families
 from palmrt.inference.shift import LocationModel
 from palmrt.inference.strata import can_be_fitted, with_indicators
-from palmrt.inference.warm_up import compile_kernels
-from palmrt.kernels.location import FITS, LOSSES
-from palmrt.registry import HUBER, TESTS, kernel_families
 from palmrt.simulation.comparators import COMPARATORS
 from palmrt.simulation.generators import beta_for_power, draw, draw_designs, draw_groups
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from palmrt.arrays import Floats
-from palmrt.errors import InputError, counted, yaml_text
-from palmrt.tables.cells import Cell, is_missing
-from palmrt.tables.notes import Notes
+from palmrt.common.arrays import Floats
+from palmrt.common.errors import InputError, counted, yaml_text
+from palmrt.common.notes import Notes
+from palmrt.tables.cell_values import Cell, is_missing
 from palmrt.tables.plain_numbers import plain_numbers
 from palmrt.tables.table import Column
 

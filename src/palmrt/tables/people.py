@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from palmrt.tables.cells import as_text, extracted, id_key, is_missing
-from palmrt.tables.layout import mostly_text
+from palmrt.tables.cell_values import as_text, extracted, id_key, is_missing
+from palmrt.tables.headers import mostly_text
 from palmrt.tables.table import Column, Table
 
 _WORDS = (

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from palmrt.arrays import Floats
-from palmrt.tables.cells import Cell, is_missing
-from palmrt.tables.packing import BREAK, PackedCells, joined
+from palmrt.common.arrays import Floats
+from palmrt.tables.cell_values import Cell, is_missing
+from palmrt.tables.formats.packing import BREAK, PackedCells, joined
 from palmrt.tables.table import Column, Source
 
 _WITHOUT_DIGITS = re.compile(f"{BREAK}([^{BREAK}0-9]*+)(?={BREAK})")

@@ -7,24 +7,24 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from palmrt import limits
+from palmrt.common import limits
+from palmrt.common.encoding import decode
+from palmrt.common.errors import InputError, TooLargeError, yaml_text
+from palmrt.common.files import COUNT_THE_CELLS, check_input_file, checksum
+from palmrt.common.notes import Notes
 from palmrt.config.blocks import TableFile, as_list
-from palmrt.encoding import decode
-from palmrt.errors import InputError, TooLargeError, yaml_text
-from palmrt.files import COUNT_THE_CELLS, check_input_file, checksum
-from palmrt.tables.columnar import frames_of, grid_of
-from palmrt.tables.combining import stacked, with_constant
-from palmrt.tables.delimited import read_delimited
-from palmrt.tables.formats import GZIP, Format, format_of
-from palmrt.tables.grid import Grid
-from palmrt.tables.layout import tabulate
-from palmrt.tables.notes import Notes
+from palmrt.tables.formats.columnar import frames_of, grid_of
+from palmrt.tables.formats.delimited import read_delimited
+from palmrt.tables.formats.detection import GZIP, Format, format_of
+from palmrt.tables.formats.excel import Workbook
+from palmrt.tables.formats.grid import Grid
+from palmrt.tables.formats.text_stream import head_of
+from palmrt.tables.headers import tabulate
+from palmrt.tables.joins import stacked, with_constant
 from palmrt.tables.numbers import usual_mark
-from palmrt.tables.per_cell import COUNT, tally, tally_text
-from palmrt.tables.summaries import rows_that_are_not_samples
+from palmrt.tables.summary_rows import rows_that_are_not_samples
 from palmrt.tables.table import Source, Table
-from palmrt.tables.text_stream import head_of
-from palmrt.tables.workbook import Workbook
+from palmrt.tables.tallying import COUNT, tally, tally_text
 
 _CELLS_FOR_DECIMAL_MARK = 200_000
 
@@ -86,7 +86,7 @@ def _grids(
         words = [*expected.columns, *expected.values]
         text, code_page = decode(content_of(path), path, file.encoding, words)
         if code_page:
-            notes.warnings.append(
+            notes.warn(
                 f"{path} is not UTF-8 and was read as {code_page}. If letters look wrong, "
                 f"set {key}.encoding. Numbers are not affected."
             )
@@ -108,7 +108,8 @@ def table_in(
         decimal=file.decimal,
         usual_decimal=usual_mark(cell for row in sample for cell in row),
     )
-    notes.reinterpreted += grid.remarks
+    for remark in grid.remarks:
+        notes.explain(remark)
     return tabulate(grid, file, source, expected.columns, expected.ids, notes)
 
 

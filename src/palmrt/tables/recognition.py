@@ -7,12 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from palmrt.arrays import Floats
+from palmrt.common.arrays import Floats
+from palmrt.common.errors import yaml_text
 from palmrt.config.blocks import CellLayout, LongLayout
-from palmrt.errors import yaml_text
 from palmrt.tables import vocabulary as words
-from palmrt.tables.cells import is_missing
-from palmrt.tables.layout import mostly_text
+from palmrt.tables.cell_values import is_missing
+from palmrt.tables.headers import mostly_text
 from palmrt.tables.numbers import read_number
 from palmrt.tables.table import Column, Table
 

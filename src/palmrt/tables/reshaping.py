@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from palmrt import limits
+from palmrt.common import limits
+from palmrt.common.errors import InputError, counted, some_of
+from palmrt.common.notes import Notes
 from palmrt.config.blocks import CellLayout, LongLayout
-from palmrt.errors import InputError, counted, some_of
-from palmrt.tables.cells import (
+from palmrt.tables.cell_values import (
     as_text,
     id_text,
     is_missing,
     natural_order,
     value_key,
 )
-from palmrt.tables.notes import Notes
-from palmrt.tables.per_cell import COUNT, varies_within_a_sample
 from palmrt.tables.table import Column, Table, id_keys
+from palmrt.tables.tallying import COUNT, varies_within_a_sample
 
 
 def sample_keys(table: Table, layout: LongLayout | CellLayout, key: str) -> list[tuple[str, ...]]:
@@ -85,7 +85,7 @@ def _warn_of_spellings(names: Sequence[str], table: Table, notes: Notes) -> None
     for name in names:
         spellings.setdefault("".join(name.casefold().split()), []).append(name)
     for alike in (alike for alike in spellings.values() if len(alike) > 1):
-        notes.warnings.append(
+        notes.warn(
             f"{table.name}: {some_of(map(repr, alike))} were taken for different populations. If "
             "they are one, `recode` them to one name."
         )
@@ -144,12 +144,12 @@ def widened(table: Table, layout: LongLayout | CellLayout, key: str, notes: Note
 
     unit = "row" if is_long else "cell"
     total = len(table) if is_long else int(sum(map(float, values.cells)))
-    notes.reinterpreted.append(
+    notes.explain(
         f"{table.name}: {counted(total, unit)} became {counted(len(order), 'sample')} of "
         f"{counted(len(populations), 'population')}."
     )
     if unnamed:
-        notes.warnings.append(
+        notes.warn(
             f"{table.name}: {counted(int(unnamed), unit)} without a sample or a population "
             f"{'was' if unnamed == 1 else 'were'} left out."
         )

@@ -5,9 +5,17 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from palmrt.errors import InputError, nearest, some_of
-from palmrt.tables.cells import UNCALCULATED, Cell, as_text, id_key, id_text, is_missing, value_key
-from palmrt.tables.packing import picked
+from palmrt.common.errors import InputError, nearest, some_of
+from palmrt.tables.cell_values import (
+    UNCALCULATED,
+    Cell,
+    as_text,
+    id_key,
+    id_text,
+    is_missing,
+    value_key,
+)
+from palmrt.tables.formats.packing import picked
 
 
 def column_letters(position: int) -> str:

@@ -2,7 +2,7 @@
 
 import re
 
-from palmrt.tables.cells import narrow
+from palmrt.tables.cell_values import narrow
 
 
 def _words(name: str) -> str:

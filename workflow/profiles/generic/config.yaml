@@ -1,9 +1,17 @@
-# For any scheduler; see docs/cluster.md. Copy this folder, and put in your own two commands.
+# For any scheduler; see docs/cluster.md. Copy this folder, and put in your own three commands.
 # The submit command must print the job's id. These are SLURM's, with which it is tested.
 executor: cluster-generic
 cluster-generic-submit-cmd: >-
   sbatch --parsable --cpus-per-task {threads} --mem {resources.mem_mb} --time {resources.runtime}
   --output .snakemake/log/job-%j.log
+# Given a job's id, this prints running, success or failed. Without it, a run would wait for ever for
+# a job that the scheduler killed. A scheduler that does not answer is asked again later.
+cluster-generic-status-cmd: >-
+  status() { case $(squeue --noheader --states=all --format=%T --jobs="$1" 2>&1) in
+  COMPLETED) echo success;;
+  BOOT_FAIL|CANCELLED|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|TIMEOUT) echo failed;;
+  ""|*"Invalid job id"*) echo failed;;
+  *) echo running;; esac; }; status
 cluster-generic-cancel-cmd: scancel
 jobs: 100
 retries: 2

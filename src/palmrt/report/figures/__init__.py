@@ -1,1 +1,1 @@
-"""The report's figures, a module for each."""
+"""The figures. `catalogue` lists those of a report."""

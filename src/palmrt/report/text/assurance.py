@@ -1,10 +1,10 @@
 """Which test the findings rest on, what it guarantees, and what holds only approximately."""
 
-from palmrt.errors import counted
-from palmrt.registry import TESTS, RegisteredTest
+from palmrt.common.errors import counted
+from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.report.folder import ResultFolder
 from palmrt.report.text.headline import found_in
-from palmrt.report.text.people import strata_name
+from palmrt.report.text.participants import strata_name
 from palmrt.report.text.wording import percent
 
 

@@ -1,11 +1,11 @@
 """The figures' captions, which name only what is drawn."""
 
-from palmrt import limits
-from palmrt.report.components import FAR
+from palmrt.common import limits
+from palmrt.common.errors import listed
+from palmrt.inference.descriptive import FAR
 from palmrt.report.folder import ResultFolder
 from palmrt.report.privacy import SAMPLE_RECORD
 from palmrt.report.text.scale import shift_meaning
-from palmrt.report.text.wording import listed
 
 
 def captions(folder: ResultFolder) -> dict[str, str]:

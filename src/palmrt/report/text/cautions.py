@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from palmrt.common.errors import listed
+from palmrt.inference.registry import RegisteredTest
+from palmrt.inference.results import OK
 from palmrt.inference.strata import can_be_fitted
-from palmrt.registry import RegisteredTest
 from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.groups import Remark, RemarkGroup
-from palmrt.report.text.wording import effect, listed, number, titles
-from palmrt.results import OK
+from palmrt.report.text.findings import Remark, RemarkGroup
+from palmrt.report.text.wording import effect, number, titles
 
 _MANY_TIED_VALUES, _MANY_TIED_PERMUTATIONS = 0.2, 0.05
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 
-from palmrt.registry import TESTS, RegisteredTest
+from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.findings import sentence
-from palmrt.report.text.groups import Remark, RemarkGroup
+from palmrt.report.text.findings import Remark, RemarkGroup, sentence
 from palmrt.report.text.wording import number
 
 

@@ -1,13 +1,26 @@
-"""The findings, in plain sentences."""
+"""The findings in plain sentences, and the shortlists of a screen."""
 
 import math
+from dataclasses import dataclass
 
-from palmrt.registry import RegisteredTest
+from palmrt.inference.descriptive import spread_rises
+from palmrt.inference.registry import RegisteredTest
 from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.groups import Remark, RemarkGroup
 from palmrt.report.text.scale import fold_change_behind, shift_meaning, spread_meaning
 from palmrt.report.text.wording import effect, number, percent
-from palmrt.report.trend import spread_rises
+
+
+@dataclass(frozen=True)
+class Remark:
+    row: ResponseRow
+    text: str
+
+
+@dataclass(frozen=True)
+class RemarkGroup:
+    heading: str
+    note: str
+    remarks: list[Remark]
 
 
 def sentence(folder: ResultFolder, row: ResponseRow, test: RegisteredTest) -> str:
@@ -18,7 +31,8 @@ def sentence(folder: ResultFolder, row: ResponseRow, test: RegisteredTest) -> st
             return f"differs between the groups; {q}"
         if test.target == "level":
             return f"varies with {folder.cohort.exposure_name}; {q}"
-        more = "more" if spread_rises(folder.cohort, row.position) else "less"
+        rises = spread_rises(folder.cohort.y[:, row.position], folder.cohort.design)
+        more = "more" if rises else "less"
         return f"{more} variable at higher {folder.cohort.exposure_name}; {q}"
     if test.target == "spread":
         direction = "more variable" if outcome.estimate > 1 else "less variable"
@@ -81,3 +95,42 @@ def finding_groups(folder: ResultFolder) -> list[RemarkGroup]:
     groups = _level_groups(folder, folder.level_test) if folder.level_test else []
     groups += _spread_groups(folder, folder.spread_test) if folder.spread_test else []
     return [group for group in groups if group.remarks]
+
+
+_LARGEST_PANEL = 200
+"""Up to this many rows, the table of all responses shows them at once."""
+_LENGTH = 10
+
+
+@dataclass(frozen=True)
+class Shortlist:
+    test: RegisteredTest
+    rows: list[ResponseRow]
+    note: str
+
+
+def _shortlist(folder: ResultFolder, test: RegisteredTest) -> Shortlist:
+    tested = [row for row in folder.effect_rows if not math.isnan(row.of(test).p_value)]
+    rows = folder.strongest_first(tested, test)[:_LENGTH]
+    sentences = [f"Ranked by p-value ({test.title}). Any findings are bold."]
+    if test.reacts_to_shifts:
+        sentences.append("A shift alone can trigger this test.")
+    if any(not math.isnan(row.of(test).estimate) for row in rows):
+        meaning = shift_meaning(folder) if test.target == "level" else spread_meaning(folder)
+        sentences.append(
+            f"The estimate is {meaning}; at the top of a ranking it tends to overstate the effect."
+        )
+    if rows and not folder.is_finding(rows[-1], test):
+        by_chance = len(tested) * rows[-1].of(test).p_value
+        sentences.append(
+            f"If nothing differed, about {number(float(f'{by_chance:.2g}'))} of the "
+            f"{len(tested):,} p-values could be as small as the last one here by chance."
+        )
+    return Shortlist(test, rows, " ".join(sentences))
+
+
+def shortlists(folder: ResultFolder) -> list[Shortlist]:
+    if len(folder.effect_rows) <= _LARGEST_PANEL:
+        return []
+    lists = (_shortlist(folder, test) for test in (folder.level_test, folder.spread_test) if test)
+    return [each for each in lists if each.rows]

@@ -1,11 +1,15 @@
-"""The whole result in a sentence or two."""
+"""The whole result in a sentence or two, and in the few lines that end a run."""
 
-from palmrt.errors import counted
-from palmrt.registry import RegisteredTest
+from palmrt.common.errors import counted, listed
+from palmrt.common.notes import texts_of
+from palmrt.inference.registry import RegisteredTest
+from palmrt.inference.results import OK
 from palmrt.report.folder import ResultFolder
-from palmrt.report.text.people import what_is_compared
-from palmrt.report.text.wording import listed, percent
-from palmrt.results import OK
+from palmrt.report.text.disagreements import unrefined_findings
+from palmrt.report.text.findings import finding_groups
+from palmrt.report.text.participants import what_is_compared
+from palmrt.report.text.run_cautions import run_cautions
+from palmrt.report.text.wording import percent
 
 
 def _aspect(test: RegisteredTest) -> str:
@@ -86,3 +90,25 @@ def headline(folder: ResultFolder) -> str:
         found = sum(outcome.q_value <= folder.config.fdr for outcome in sets)
         sentences.append(f"Marker sets found to differ in level: {found} of {len(sets)}.")
     return " ".join(sentences)
+
+
+_SHOWN = 3
+
+
+def summary_text(folder: ResultFolder) -> str:
+    lines = [f"{folder.title} (synthetic data)" if folder.config.synthetic else folder.title]
+    lines.append(headline(folder))
+    warnings = texts_of(folder.notes, "warning")
+    for group in finding_groups(folder):
+        lines.append(f"  {group.heading}:")
+        lines += [f"    {remark.row.title}: {remark.text}" for remark in group.remarks[:_SHOWN]]
+        if len(group.remarks) > _SHOWN:
+            lines.append(f"    and {len(group.remarks) - _SHOWN} more")
+    lines += [f"  {group.heading}: {len(group.remarks)}" for group in unrefined_findings(folder)]
+    lines += [f"Comparison {name}: {headline(each)}" for name, each in folder.comparisons.items()]
+    for name, each in folder.comparisons.items():
+        own = [text for text in texts_of(each.notes, "warning") if text not in warnings]
+        lines += [f"Warning, in {name}: {text}" for text in own]
+    lines += [f"Warning: {warning}" for warning in warnings]
+    lines += [f"Caution: {caution}" for caution in run_cautions(folder)]
+    return "\n".join([*lines, f"Report: {folder.path / 'report.html'}", ""])

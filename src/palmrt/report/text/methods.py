@@ -4,14 +4,21 @@ import re
 
 import numpy as np
 
-from palmrt.citations import BENJAMINI_HOCHBERG, BENJAMINI_YEKUTIELI, BESAG_CLIFFORD
+from palmrt.common.citations import BENJAMINI_HOCHBERG, BENJAMINI_YEKUTIELI, BESAG_CLIFFORD
+from palmrt.common.errors import counted, listed
+from palmrt.common.notes import texts_of
 from palmrt.config.blocks import Transform
-from palmrt.errors import counted
-from palmrt.inference.counting import Rule
-from palmrt.registry import RegisteredTest
+from palmrt.inference.p_values import Rule
+from palmrt.inference.registry import RegisteredTest
 from palmrt.report.folder import ResultFolder
-from palmrt.report.text.people import has_pairs, head_count, row_unit, strata_name, summary_name
-from palmrt.report.text.wording import listed, percent
+from palmrt.report.text.participants import (
+    has_pairs,
+    head_count,
+    row_unit,
+    strata_name,
+    summary_name,
+)
+from palmrt.report.text.wording import percent
 
 
 def _guarantee(alpha: float) -> str:
@@ -107,6 +114,7 @@ def _data_sentences(folder: ResultFolder) -> list[str]:
     if has_pairs(cohort):
         pairing = "paired" if len(cohort.levels) == 2 else "matched"
         sentences.append(f"Samples were {pairing} by {strata_name(cohort, config)}.")
+    sentences += texts_of(folder.record.notes, "change")
     if config.proportions:
         total = "the row total" if config.proportions.row_total else "their parent population"
         sentences.append(f"Counts were expressed as proportions of {total}.")

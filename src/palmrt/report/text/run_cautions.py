@@ -3,18 +3,15 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from palmrt import limits
-from palmrt.errors import counted
+from palmrt.common import limits
+from palmrt.common.errors import counted
+from palmrt.common.notes import texts_of
+from palmrt.inference.registry import TESTS, RegisteredTest
+from palmrt.inference.results import OK
 from palmrt.inference.strata import can_be_fitted, leave_a_spread
-from palmrt.registry import TESTS, RegisteredTest
 from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.scale import fold_change_behind
-from palmrt.report.text.wording import listed, titles
-from palmrt.results import OK
-
-_UNEVEN_MISSINGNESS = 0.2
+from palmrt.report.text.wording import titles
 
 
 def _left_out(folder: ResultFolder) -> Iterator[str]:
@@ -69,25 +66,15 @@ def _fold_changes(folder: ResultFolder) -> Iterator[str]:
         )
 
 
-def _uneven_missingness(folder: ResultFolder) -> Iterator[str]:
-    cohort = folder.cohort
-    groups = [cohort.design.exposure == level for level in range(len(cohort.levels))]
-    shares = [float(np.isnan(cohort.y[group]).mean()) for group in groups]
-    if shares and max(shares) - min(shares) >= _UNEVEN_MISSINGNESS:
-        rates = listed(
-            [f"{s:.0%} in {name}" for s, name in zip(shares, cohort.levels, strict=True)]
-        )
-        yield (
-            f"The share of missing values differs between the groups: {rates}. The results are of "
-            "those who have values, and are biased if they are unlike those who have none."
-        )
-
-
 def run_cautions(folder: ResultFolder) -> list[str]:
+    """What the results themselves give cause for."""
     return [
-        *folder.resolution.warnings,
         *_left_out(folder),
-        *_uneven_missingness(folder),
         *_ratios_under_strata(folder),
         *_fold_changes(folder),
     ]
+
+
+def banner(folder: ResultFolder) -> list[str]:
+    """Every caution about the whole run, without anyone's name."""
+    return [*texts_of(map(folder.redactor.note, folder.notes), "warning"), *run_cautions(folder)]

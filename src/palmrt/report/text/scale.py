@@ -4,15 +4,11 @@ import math
 
 import numpy as np
 
-from palmrt.arrays import Floats
-from palmrt.inference.counting import MAD_FACTOR
-from palmrt.kernels.huber import DELTA
-from palmrt.registry import RegisteredTest
+from palmrt.inference.descriptive import huber_level
+from palmrt.inference.registry import RegisteredTest
 from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.people import summary_name
+from palmrt.report.text.participants import summary_name
 from palmrt.report.values import medians_are_transformed
-
-_LOCATION_STEPS = 20
 
 
 def shift_meaning(folder: ResultFolder) -> str:
@@ -70,14 +66,6 @@ def medians_note(folder: ResultFolder) -> str:
     return f"The medians{of_what} are {units}, and are not adjusted for anything."
 
 
-def _huber_level(values: Floats) -> float:
-    level = float(np.median(values))
-    bound = DELTA * MAD_FACTOR * np.median(np.abs(values - level))
-    for _ in range(_LOCATION_STEPS):
-        level += float(np.clip(values - level, -bound, bound).mean())
-    return level
-
-
 def fold_change_behind(
     folder: ResultFolder, row: ResponseRow, test: RegisteredTest
 ) -> float | None:
@@ -89,8 +77,8 @@ def fold_change_behind(
     design = folder.cohort.design
     pair = [(1, 0), *design.pairs][row.place]
     cases, controls = (y[(design.exposure == level) & ~np.isnan(y)] for level in pair)
-    baseline, shift = _huber_level(controls), row.of(folder.level_test).estimate
-    shift = _huber_level(cases) - baseline if math.isnan(shift) else shift
+    baseline, shift = huber_level(controls), row.of(folder.level_test).estimate
+    shift = huber_level(cases) - baseline if math.isnan(shift) else shift
     if baseline <= 0 or baseline + shift <= 0:
         return None
     fold, low, high = 1 + shift / baseline, spread.ci_low, spread.ci_high

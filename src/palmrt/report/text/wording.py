@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Iterable
 
-from palmrt.registry import TESTS, RegisteredTest
-from palmrt.results import Outcome
+from palmrt.common.errors import listed
+from palmrt.inference.registry import TESTS, RegisteredTest
+from palmrt.inference.results import Outcome
 
 
 def number(value: float) -> str:
@@ -46,7 +47,3 @@ def effect(outcome: Outcome) -> str:
 
 def titles(tests: Iterable[RegisteredTest]) -> str:
     return listed([test.title for test in tests])
-
-
-def listed(items: list[str]) -> str:
-    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)

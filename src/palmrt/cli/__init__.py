@@ -1,0 +1,146 @@
+"""The `palmrt` command: its arguments here, and a module for each of its longer subcommands."""
+
+import argparse
+import io
+import os
+import shlex
+import sys
+from pathlib import Path
+
+from palmrt import __version__
+from palmrt.cli.run import SHIPPED, config_path, snakemake_command, snakemake_environment
+from palmrt.common.errors import InputError
+from palmrt.common.files import write_text
+from palmrt.config.analysis import DEMO_TABLE
+from palmrt.config.base import validated
+from palmrt.config.blocks import TableFile
+from palmrt.config.merging import merged_config, resolve
+from palmrt.pipeline.process import MISTAKE, lasting_imports
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    from palmrt.cli.init.starter import starter_config
+
+    table = {
+        "path": [arguments.table, *arguments.more] if arguments.more else arguments.table,
+        "sheet": arguments.sheet,
+        "populations_as_rows": arguments.populations_as_rows,
+    }
+    files = {"table": validated(TableFile, table, "table")}
+    if arguments.metadata:
+        files["metadata"] = validated(TableFile, {"path": arguments.metadata}, "metadata")
+    target = Path(arguments.output or f"{Path(files['table'].paths[0]).stem}.yaml")
+    if target.exists() and str(target) != "-":
+        raise InputError(f"{target} exists already. Remove it, or name another file with --output.")
+    text = starter_config(files)
+    print(text, end="")
+    if str(target) != "-":
+        write_text(target, text)
+        print(f"\nWrote {target}. Correct it, then: palmrt check {target}", file=sys.stderr)
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    with lasting_imports():
+        from palmrt.cli.check import describe
+
+    files = [config_path(name) for name in (arguments.file, *arguments.configfile)]
+    config = resolve(merged_config(files, arguments.config), files)[0]
+    if config.is_demo and not Path(DEMO_TABLE).exists():
+        from palmrt.simulation.demo import write_demo
+
+        write_demo(DEMO_TABLE)
+    for file in config.files.values():
+        if file.url and not Path(file.name).exists():
+            raise InputError(
+                f"{file.name} is not here yet. `palmrt run` downloads it from {file.url}"
+            )
+    print(describe(config))
+
+
+def _demo(arguments: argparse.Namespace) -> None:
+    from palmrt.simulation.demo import write_demo_folder
+
+    config = write_demo_folder(Path(arguments.folder))
+    print(
+        f"Wrote a synthetic cohort and its config to {config.parent}. To analyse it:\n"
+        f"  cd {shlex.quote(str(config.parent))}\n  palmrt run {config.name}"
+    )
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    from palmrt.compare.output import compare
+
+    studies = [arguments.first, *arguments.others]
+    try:
+        print(compare(studies, Path(arguments.output), arguments.mapping, arguments.fdr))
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}. Check that path.") from None
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="palmrt", description="Robust permutation tests for cytometry cohorts."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    demo = commands.add_parser("demo", help="write a synthetic table and its config, to copy from")
+    demo.add_argument("folder", nargs="?", default="palmrt-demo", help="default: palmrt-demo")
+    demo.set_defaults(action=_demo)
+
+    init = commands.add_parser("init", help="look at a table and write a commented starter config")
+    init.add_argument("table", metavar="TABLE", help="a CSV, TSV, xlsx, xls, Parquet or .h5ad file")
+    init.add_argument("more", nargs="*", default=[], metavar="MORE", help="files to stack or join")
+    init.add_argument("--metadata", help="a second table, to be joined on an id")
+    init.add_argument("--sheet", help="the workbook's sheet")
+    init.add_argument("--populations-as-rows", action="store_true", help="the samples are columns")
+    init.add_argument(
+        "-o", "--output", help="default: the table's name with .yaml; - only prints it"
+    )
+    init.set_defaults(action=_init)
+
+    check = commands.add_parser("check", help="show what a config would analyse")
+    check.add_argument("file", metavar="CONFIG")
+    check.add_argument("--config", nargs="*", default=[], metavar="KEY=VALUE", help="override keys")
+    check.add_argument("--configfile", nargs="*", default=[], metavar="FILE", help="merged in turn")
+    check.set_defaults(action=_check)
+
+    compare = commands.add_parser("compare", help="see whether findings replicate in other studies")
+    compare.add_argument("first", metavar="STUDY", help="a result folder, or a table of results")
+    compare.add_argument("others", nargs="+", metavar="OTHER", help="each is set against the first")
+    compare.add_argument("-o", "--output", required=True, metavar="OUTDIR")
+    compare.add_argument("--mapping", help="a table of response names, a column for each study")
+    compare.add_argument(
+        "--fdr", type=float, default=0.05, help="of the replications; default 0.05"
+    )
+    compare.set_defaults(action=_compare)
+
+    run = commands.add_parser(
+        "run",
+        help="run the workflow",
+        description=(
+            "Run the workflow. Other arguments go to Snakemake, such as --cores 40, "
+            "--profile slurm, --config seed=1, or the targets calibrate and simulate. "
+            "--verbose shows the full log, which is also kept in .snakemake/log."
+        ),
+    )
+    run.add_argument(
+        "file",
+        nargs="?",
+        metavar="CONFIG",
+        help=f"a file, or one of {', '.join(SHIPPED)}; default: demo",
+    )
+    return parser
+
+
+def main() -> None:
+    words = sys.argv[1:]
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        if words[:1] == ["run"] and words[1:2] not in (["-h"], ["--help"]):
+            os.execve(sys.executable, snakemake_command(words[1:]), snakemake_environment())
+        arguments = _parser().parse_args(words)
+        arguments.action(arguments)
+    except InputError as error:
+        sys.exit(f"{MISTAKE}{error}")

@@ -1,0 +1,82 @@
+"""`palmrt check`: what a config would analyse."""
+
+import textwrap
+from collections import Counter
+
+import numpy as np
+
+from palmrt.cohort.assembly import assemble
+from palmrt.cohort.checks.outlook import notes_on
+from palmrt.common.errors import InputError, counted, some_of
+from palmrt.common.notes import texts_of
+from palmrt.config.analysis import Analysis
+from palmrt.inference.registry import TARGETS, TESTS
+from palmrt.pipeline.guards import check_outdir
+from palmrt.report.text.participants import strata_name, what_is_compared
+
+
+def _described(config: Analysis) -> str:
+    check_outdir(config)
+    cohort = assemble(config)
+    record, design, present = cohort.record, cohort.design, ~np.isnan(cohort.y)
+    lines = [f"Rows read: {record.rows_read:,}"]
+    lines += [f"  dropped {len(d.rows):,}: {d.reason} ({some_of(d.rows, 4)})" for d in record.drops]
+    if reduction := cohort.reduction:
+        lines.append(f"Rows analysed: {len(reduction.rows):,}")
+        lines.append(
+            f"Participants: {reduction.people.max() + 1:,}. {what_is_compared(cohort, config)}"
+        )
+    else:
+        lines.append(f"Rows analysed: {len(cohort.y):,}")
+    kind = ", a number" if design.kind == "numeric" else ""
+    lines.append(f"Exposure: {cohort.exposure_name}{kind}")
+    for level, (name, size) in enumerate(zip(cohort.levels, cohort.group_sizes, strict=True)):
+        lines.append(
+            f"  {name}: {size:,}"
+            + (" (reference)" if level == 0 and not (design.all_pairs and design.pairs) else "")
+        )
+    if design.all_pairs and design.pairs:
+        lines.append(f"Contrasts: {some_of(' vs '.join(pair) for pair in cohort.pair_names)}")
+    if strata := strata_name(cohort, config):
+        lines.append(f"Strata: {design.strata.max() + 1:,} of {strata}")
+    lines.append(f"Design columns: {some_of(['intercept', *cohort.design_columns], 20)}")
+    lines.append(f"Responses: {len(cohort.responses):,} ({some_of(cohort.responses, 5)})")
+    lines.append(
+        f"  values in each: {present.sum(axis=0).min():,} to {present.sum(axis=0).max():,}"
+    )
+    obstacles = cohort.obstacles
+    for reason, count in Counter(filter(None, obstacles)).items():
+        names = (
+            name for name, found in zip(cohort.responses, obstacles, strict=True) if found == reason
+        )
+        lines.append(f"  {count:,} cannot be tested, {reason}: {some_of(names, 4)}")
+    lines += [
+        f"Marker set {name}: {counted(len(members), 'response')}"
+        for name, members in cohort.sets.items()
+    ]
+    reasons = {test: TESTS[test].why_not(design.kind) for test in config.tests}
+    lines.append(
+        f"Tests: {', '.join(t for t in reasons if not reasons[t])}; {config.permutations:,}"
+        " permutations"
+        + (f", or up to {config.max_permutations:,}" if config.max_permutations else "")
+    )
+    lines += [f"  not {test}: {reason}" for test, reason in reasons.items() if reason]
+    for target in TARGETS:
+        lines += [
+            f"  findings of {target}: {t.name}" for t in config.tests_of(target, design.kind)[:1]
+        ]
+    lines += [f"Reinterpreted: {text}" for text in record.reinterpretations(3)]
+    lines += [f"Warning: {text}" for text in texts_of(notes_on(cohort, config), "warning")]
+    return "\n".join(lines)
+
+
+def describe(config: Analysis) -> str:
+    parts = [_described(config)]
+    for name in config.comparisons:
+        try:
+            parts.append(
+                f"Comparison {name}\n{textwrap.indent(_described(config.comparison(name)), '  ')}"
+            )
+        except InputError as error:
+            raise InputError(f"comparisons.{name}: {error}") from None
+    return "\n\n".join(parts)

@@ -1,0 +1,103 @@
+"""Guessing the comparison. Where that would be a toss of a coin, there is no guess."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import filterfalse
+
+from palmrt.tables import vocabulary as words
+from palmrt.tables.cell_values import Cell, as_text, extracted, is_missing, value_key
+from palmrt.tables.headers import mostly_text
+from palmrt.tables.people import is_named_like_people
+from palmrt.tables.table import Column
+
+COVARIATE = re.compile(r"(?:.*[_.])?(?:age|sex|gender|bmi)(?:[ _(].*)?", re.IGNORECASE)
+_WELL = re.compile(r"[A-P](?:\d{1,2})?|\d{1,2}[A-P]", re.IGNORECASE)
+_BEFORE_A_NUMBER = r"^(?:[A-P]\d+[ _-])?(.*?)[ _-]*\d*(?:\.fcs)?$"
+_MOST_LEVELS = 8
+
+
+def levels_of(cells: Iterable[Cell]) -> Counter[str]:
+    """Empty unless the cells look like a few groups. Each is spelt as it is first met."""
+    spelling: dict[str, str] = {}
+    counts: Counter[str] = Counter()
+    for cell in filterfalse(is_missing, cells):
+        counts[spelling.setdefault(value_key(cell), as_text(cell))] += 1
+        if len(counts) > _MOST_LEVELS:
+            return Counter()
+    return counts if 2 <= len(counts) <= counts.total() / 2 else Counter()
+
+
+def cell_texts(column: Column) -> list[str]:
+    return [as_text(cell) for cell in column.cells]
+
+
+@dataclass(frozen=True)
+class Grouping:
+    column: str
+    levels: Counter[str]
+    pattern: str | None = None
+    """Set if the groups are not a column yet, but a part of each id."""
+    is_likely: bool = True
+
+    @property
+    def control(self) -> str:
+        return next(filter(words.looks_like_controls, self.levels), min(self.levels))
+
+    @property
+    def has_controls(self) -> bool:
+        return 0 < sum(map(words.looks_like_controls, self.levels)) < len(self.levels)
+
+
+def _in_names(ids: list[str]) -> Iterator[Grouping]:
+    """All that stands before a number, or else each word that tells a few sets of samples apart."""
+    if levels := levels_of([extracted(_BEFORE_A_NUMBER, text) for text in ids]):
+        yield Grouping("sample group", levels, _BEFORE_A_NUMBER)
+    parts = [re.findall(r"[A-Za-z]{2,}", text.removesuffix(".fcs")) for text in ids]
+    seen = set()
+    for place in (*range(6), *range(-1, -4, -1)):
+        if all(-len(each) <= place < len(each) for each in parts):
+            levels = levels_of([each[place] for each in parts])
+            pattern = f"(?i)(?<![a-z])({'|'.join(sorted(levels))})(?![a-z])"
+            if (
+                levels
+                and pattern not in seen
+                and levels_of([extracted(pattern, t) for t in ids]) == levels
+            ):
+                seen.add(pattern)
+                yield Grouping("sample group", levels, pattern)
+
+
+def _are_wells(levels: Counter[str]) -> bool:
+    return all(_WELL.fullmatch(re.split(r"[ _.-]", level)[-1] or level) for level in levels)
+
+
+def groupings(columns: list[Column], id_column: Column | None) -> list[Grouping]:
+    """The likeliest first: named like a group, then with a control among its values."""
+    ranked: list[tuple[int, Grouping]] = []
+    for column in columns:
+        levels = levels_of(column.cells)
+        is_people = len(levels) > 3 and is_named_like_people(column.name)
+        if not levels or is_people or COVARIATE.fullmatch(column.name):
+            continue
+        found = Grouping(column.name, levels)
+        if words.names_a_group(column.name):
+            ranked.append((0, found))
+        elif (
+            words.names_lab_work(column.name) or _are_wells(levels) or not mostly_text(column.cells)
+        ):
+            ranked.append((5, replace(found, is_likely=False)))
+        else:
+            ranked.append((1 if found.has_controls else 3, found))
+    in_names = (
+        [g for g in _in_names(cell_texts(id_column)) if not _are_wells(g.levels)]
+        if id_column
+        else []
+    )
+    choices = {frozenset(grouping.levels) for grouping in in_names}
+    for found in in_names:
+        # A group of one is a control tube, such as an FMO.
+        is_likely = (found.has_controls or len(choices) == 1) and min(found.levels.values()) > 1
+        ranked.append((2 if found.has_controls else 4, replace(found, is_likely=is_likely)))
+    return [grouping for _, grouping in sorted(ranked, key=lambda pair: pair[0])]

@@ -1,0 +1,134 @@
+"""From the words after `palmrt run` to a Snakemake command."""
+
+import json
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import platformdirs
+import yaml
+
+from palmrt.bundle import CONFIGS, PROFILES, SNAKEFILE
+from palmrt.common.files import digest, write_text
+from palmrt.config.yaml_file import read_yaml
+
+SHIPPED = {
+    "demo": "config",
+    "my-lc": "my-lc",
+    "impact": "impact",
+    "milieu-interieur": "milieu-interieur",
+    "milieu-interieur-by-sex": "milieu-interieur-by-sex",
+    "me-cfs": "me-cfs",
+}
+_TARGETS = ("all", "calibrate", "simulate")
+_CONFIG_OPTIONS, _CONFIG_ENDINGS = ("--configfile", "--configfiles"), (".yaml", ".yml", ".json")
+_TAKE_A_PATH = ("--profile", "--workflow-profile", "--report", "--directory", "-d")
+_ASK_FOR_THE_LOG = (
+    "--verbose",
+    "--logger",
+    "--printshellcmds",
+    "-p",
+    "--dry-run",
+    "--dryrun",
+    "-n",
+)
+
+
+def config_path(name: str) -> Path:
+    return (
+        CONFIGS / f"{SHIPPED[name]}.yaml"
+        if name in SHIPPED and not Path(name).is_file()
+        else Path(name)
+    )
+
+
+def _readable_by_snakemake(path: Path) -> Path:
+    """The config itself, or a plain copy if it is in UTF-16, has tabs, or the like."""
+    content = read_yaml(path)
+    try:
+        yaml.safe_load(path.read_text(encoding="utf-8"))
+    except (UnicodeDecodeError, yaml.YAMLError):
+        pass
+    else:
+        if "\xa0" not in path.read_text(encoding="utf-8"):
+            return path
+    copy = Path(".snakemake") / "configs" / digest(str(content)) / path.name
+    write_text(copy, json.dumps(content, ensure_ascii=False))
+    return copy
+
+
+def _options_apart(words: Sequence[str]) -> list[str]:
+    """`--profile=slurm` as two words, for the options that are looked at here."""
+    apart: list[str] = []
+    for word in words:
+        option, equals, value = word.partition("=")
+        apart += [option, value] if equals and option in (*_CONFIG_OPTIONS, "--profile") else [word]
+    return apart
+
+
+def _configs_apart(words: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The configs in their order, wherever they stand, and the other words."""
+    configs: list[str] = []
+    rest: list[str] = []
+    for before, word in zip(["", *words], words, strict=False):
+        if word in _CONFIG_OPTIONS:
+            continue
+        is_file = word.lower().endswith(_CONFIG_ENDINGS) and Path(word).name != "run.json"
+        is_named = (is_file or word in SHIPPED) and "=" not in word and before not in _TAKE_A_PATH
+        is_first = not before and word not in _TARGETS and not word.startswith("-")
+        is_config = is_named or is_first or before in _CONFIG_OPTIONS
+        (configs if is_config else rest).append(word)
+    return configs, rest
+
+
+def _profile(name: str) -> str:
+    """A shipped profile, unless the user has one of that name where Snakemake looks for it."""
+    places = (
+        Path(),
+        platformdirs.user_config_path("snakemake"),
+        platformdirs.site_config_path("snakemake"),
+    )
+    is_shipped = name in ("slurm", "generic") and not any((p / name).exists() for p in places)
+    return str(PROFILES / name) if is_shipped else name
+
+
+def _default_flags() -> list[str]:
+    """The default profile as flags, since Snakemake announces a profile before any logger runs."""
+    flags = ["--workflow-profile", "none"]
+    for key, value in read_yaml(PROFILES / "default" / "config.yaml").items():
+        flags += [f"--{key}"] if value == "true" else [f"--{key}", value]
+    return flags
+
+
+def snakemake_command(arguments: Sequence[str]) -> list[str]:
+    """`arguments` are any configs, and anything that Snakemake takes."""
+    configs, rest = _configs_apart(_options_apart(arguments))
+    command = [sys.executable, "-m", "snakemake"]
+    if configs:
+        command += ["--configfile", *(str(_readable_by_snakemake(config_path(c))) for c in configs)]
+    rest = [
+        _profile(word) if before == "--profile" else word
+        for before, word in zip(["", *rest], rest, strict=False)
+    ]
+    sets_cores = any(
+        word.startswith(("--cores", "-c", "--jobs", "-j", "--profile")) for word in rest
+    )
+    if not sets_cores and not os.environ.get("SNAKEMAKE_PROFILE"):
+        command += ["--cores", "all"]
+    if not any(word.partition("=")[0] in _ASK_FOR_THE_LOG for word in rest):
+        command += ["--logger", "palmrt"]
+    return [*command, *_default_flags(), "--snakefile", str(SNAKEFILE), *rest]
+
+
+def snakemake_environment() -> dict[str, str]:
+    """With a cache folder that can be written to, as a home on a cluster may not be."""
+    cache = platformdirs.user_cache_path()
+    with suppress(OSError):
+        cache.mkdir(parents=True, exist_ok=True)
+    places = [cache, *cache.glob("snakemake")]
+    if all(os.access(place, os.W_OK) for place in places):
+        return dict(os.environ)
+    own = Path(".snakemake").absolute()
+    return {"MPLCONFIGDIR": str(own / "matplotlib"), **os.environ, "XDG_CACHE_HOME": str(own)}

@@ -1,0 +1,23 @@
+"""What only warns or stops. A check is a function that yields notes.
+
+`assembly.CHECKS` lists those that need the table itself; their notes are stored with the cohort.
+`outlook.CHECKS` lists those that need only the stored cohort and the config. The checks of a
+column's spelling, a formula and a table's layout are made where those are read.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # the checks of a stored cohort must not import the readers
+    from palmrt.cohort.coding import CodedSamples
+    from palmrt.cohort.reduction import ReducedSamples
+    from palmrt.cohort.responses import Responses
+
+
+@dataclass(frozen=True)
+class Stages:
+    """What the stages of assembly made."""
+
+    coded: "CodedSamples"
+    responses: "Responses"
+    reduced: "ReducedSamples"

@@ -1,0 +1,120 @@
+"""Rows of one person are never taken for independent ones in silence."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from palmrt.cohort.checks import Stages
+from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.variables import Variable
+from palmrt.common.errors import InputError, counted, yaml_text
+from palmrt.common.notes import Note, Severity
+from palmrt.config.analysis import Analysis
+from palmrt.tables.cell_values import id_key
+from palmrt.tables.people import is_constant_within, person_keys, repeated_people
+from palmrt.tables.table import Table, id_keys
+
+_UNEQUAL_SPANS = 1.25
+"""A ratio of spreads that a study of a few hundred people could find."""
+
+
+def _same_partition(first: Sequence[object], second: Sequence[object]) -> bool:
+    return len(set(zip(first, second, strict=True))) == len(set(first)) == len(set(second))
+
+
+def people_note(severity: Severity, problem: str, column: str, keeps_exposure: bool) -> Note:
+    """With what to do about the repeated values of a column that names people."""
+    name = yaml_text(column)
+    if keeps_exposure:
+        advice = (
+            "Each has one value of the exposure, so analyse each person's mean (or, with `visits`, "
+            "their change or slope) by adding:"
+        )
+        return Note(severity, f"{problem} {advice}", f"participant: {name}")
+    return Note(
+        severity,
+        f"{problem} The exposure varies within them, so compare each person's own samples by "
+        "adding:",
+        f"strata: {name}   # or, if a person has several samples at one level: participant: {name}",
+    )
+
+
+def check_repeated_ids(
+    table: Table, exposure: Variable, strata: Variable | None, config: Analysis
+) -> None:
+    """Repeats are allowed only where the id is the participant, or the stratum."""
+    if table.id is None:
+        return
+    keys = id_keys(table)
+    repeated = [key for key, count in Counter(keys).items() if count > 1]
+    groupings: list[Sequence[object]] = [strata.codes.tolist()] if strata else []
+    groupings += [id_keys(table, config.participant)] if config.participant else []
+    if not repeated or any(_same_partition(keys, grouping) for grouping in groupings):
+        return
+    column = table.columns[table.id]
+    rows = (row for row, key in enumerate(keys) if key == repeated[0])
+    first, second = sorted(rows, key=column.lines.__getitem__)[:2]
+    problem = (
+        f"{column.place(second)}: the id {table.row_names([second])[0]!r} is repeated from "
+        f"{column.row_place(first)} ({counted(len(repeated), 'repeated id')} in all)."
+    )
+    if config.participant:
+        raise InputError(
+            f"{problem} An id names either one sample or one participant. Correct it, or give "
+            f"id: {yaml_text(config.participant)}."
+        )
+    problem += (
+        " If that is a mistake, or you want one visit, use `keep` or `drop`. Otherwise these are "
+        "people with several samples."
+    )
+    keeps_exposure = is_constant_within(keys, exposure.values.tolist())
+    raise InputError(people_note("stop", problem, table.id, keeps_exposure).text)
+
+
+def people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
+    if config.participant:
+        return
+    table, exposure = stages.coded.samples.table, stages.coded.design.exposure.tolist()
+    people = repeated_people(table, exposure, {*stages.responses.names, config.exposure.column})
+    if people is None:
+        return
+    if not people.keeps_exposure:
+        keys = person_keys(table.columns[people.column], people.pattern)
+        strata = [id_key(c) for c in table.columns[config.strata].cells] if config.strata else None
+        is_allowed_for = people.column in Covariates(config.covariates).columns or (
+            strata and is_constant_within(strata, keys)
+        )
+        if is_allowed_for:
+            return
+    subject, column, derivation = f"{people.column!r} seems to name people", people.column, ""
+    if people.pattern:
+        source, pattern = yaml_text(people.column), yaml_text(people.pattern)
+        subject, column = f"Without its endings, {subject}", "person"
+        derivation = f"\nderive: {{person: {{from: {source}, pattern: {pattern}}}}}"
+    harm = "too small" if people.keeps_exposure else "wrong"
+    problem = (
+        f"{subject}: {len(table):,} rows share {people.count:,} values. The tests take each row "
+        f"for another person, so repeated samples make their p-values {harm}."
+    )
+    note = people_note("warning", problem, column, people.keeps_exposure)
+    yield replace(note, remedy=note.remedy + derivation)
+
+
+def unequal_spans(stages: Stages, config: Analysis) -> Iterator[Note]:
+    """A slope over a shorter time is less precise, which the number of visits does not show."""
+    reduction, design = stages.reduced.reduction, stages.reduced.design
+    if reduction is None or config.visits.summary != "slope" or design.kind == "numeric":
+        return
+    times = reduction.times[:, None]
+    lags = times - reduction.means(times, np.ones_like(times))[reduction.rows]
+    spans = np.sqrt(reduction.means(lags**2, np.ones_like(times)))[:, 0]
+    typical = [np.median(spans[design.exposure == level]) for level in range(design.levels)]
+    if max(typical) >= _UNEQUAL_SPANS * min(typical):
+        yield Note(
+            "warning",
+            f"One group's visits span {max(typical) / min(typical):.2g} times as long as "
+            "another's. Slopes over a shorter time vary more, so that alone can give a finding of "
+            "spread; and if the course is not straight, a finding of level.",
+        )

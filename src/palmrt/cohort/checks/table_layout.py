@@ -1,0 +1,33 @@
+"""A long table, or one with a row for each cell, is never taken for a wide one in silence."""
+
+from collections.abc import Iterator
+
+from palmrt.cohort.covariates import Covariates
+from palmrt.common.errors import yaml_text
+from palmrt.common.notes import Note
+from palmrt.config.analysis import Analysis
+from palmrt.config.blocks import CellLayout
+from palmrt.tables.recognition import recognise
+from palmrt.tables.table import Table
+
+
+def misread_layout(table: Table, config: Analysis) -> Iterator[Note]:
+    if any(file.layout or file.populations_as_rows for file in config.panels):
+        return
+    found = recognise(table)
+    design = {config.exposure.column, config.strata, config.visits.column}
+    if found is None or design.union(Covariates(config.covariates).columns) & set(
+        found.layout.name
+    ):
+        return
+    is_per_cell = isinstance(found.layout, CellLayout)
+    if is_per_cell and config.participant:  # each participant's mean of a marker is meant
+        return
+    rows = "each cell" if is_per_cell else "each sample and population"
+    harm = "count cells as people" if is_per_cell else "pool the populations"
+    yield Note(
+        "stop" if found.is_sure else "warning",
+        f"{table.name} seems to have a row for {rows}. Taken as a row for each sample, the tests "
+        f"would {harm}. Say how it is laid out:",
+        f"table: {{path: {yaml_text(config.panels[0].paths[0])}, {found.yaml}}}",
+    )

@@ -1,0 +1,146 @@
+"""palmrt removes or replaces only the files that it has recorded writing.
+
+Each step has a record of its files and their checksums, in `.palmrt` within the folder. A file of
+its own so lets steps run on several computers at once. Any other file is the user's, and so is what
+they changed in a recorded one.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from palmrt.common.errors import InputError, some_of
+from palmrt.common.files import checksum, read_json, replacing, write_json
+
+BOOKS, EARLIER = ".palmrt", "earlier"
+UNKNOWN, DISPOSABLE = "unknown", "disposable"
+"""In place of a checksum: of a file that a user may have edited, and of one that nobody would."""
+
+Records = dict[str, dict[str, str]]
+"""For each step, its files' paths within the folder, with their checksums."""
+
+
+def _tell(message: str) -> None:
+    """On the terminal, also from a step whose other messages go to its log."""
+    print(message, file=sys.__stderr__, flush=True)
+
+
+def _stored(record: Path) -> dict[str, str]:
+    """A damaged record vouches for nothing, and none for a file outside the folder."""
+    with suppress(OSError, ValueError, AttributeError):
+        files = read_json(record).items()
+        return {n: mark for n, mark in files if n[:1] != "/" and ".." not in Path(n).parts}
+    return {}
+
+
+class Ledger:
+    def __init__(self, folder: Path, kind: str, inherited: Callable[[Path], Records]) -> None:
+        """`inherited` recognises the files of a release that kept no records.
+
+        It is asked only until this `kind` of output has been written here once.
+        """
+        self.folder, self._books, self._kind = folder, folder / BOOKS, kind
+        is_open = (self._books / f"{kind}.opened").exists()
+        self._records = {path.stem: _stored(path) for path in self._books.glob("[!.]*.json")}
+        self._inherited = {} if is_open else inherited(folder)
+        self._inherited = {s: f for s, f in self._inherited.items() if s not in self._records}
+        self._records |= self._inherited
+
+    def files(self, *steps: str) -> dict[str, str]:
+        """Of these steps, or of all."""
+        records = (self._records.get(step, {}) for step in steps or self._records)
+        return {name: mark for files in records for name, mark in files.items()}
+
+    def lacks_files(self, step: str) -> bool:
+        return not all((self.folder / name).exists() for name in self.files(step))
+
+    def refuse_foreign(self, names: Iterable[str]) -> None:
+        """Stop if one of the user's files stands where one of these is to go."""
+        ours, foreign = self.files(), []
+        for name in names:
+            path = self.folder / name
+            places = [path] if name not in ours and os.path.lexists(path) else []
+            foreign += places or [up for up in path.parents if up.exists() and not up.is_dir()]
+        if foreign:
+            raise InputError(
+                f"this would overwrite {some_of(dict.fromkeys(foreign), 5)}, which palmrt did not "
+                "write. Move that, or choose another folder for the output."
+            )
+
+    def open(self) -> None:
+        """Store what was inherited, before the files that vouch for it are replaced."""
+        for step, files in self._inherited.items():
+            write_json(self._books / f"{step}.json", files)
+        self._inherited = {}
+        self._books.mkdir(parents=True, exist_ok=True)
+        (self._books / f"{self._kind}.opened").touch()
+
+    def _record(self, step: str, files: dict[str, str]) -> None:
+        self.open()
+        self._records[step] = files
+        write_json(self._books / f"{step}.json", files)
+
+    def _copy(self, names: Iterable[str]) -> Path:
+        """To a new folder, which is the user's from then on."""
+        for number in count(1):
+            name = time.strftime("%Y-%m-%d-%H%M") + (f"-{number}" if number > 1 else "")
+            with suppress(FileExistsError):
+                (copies := self.folder / EARLIER / name).mkdir(parents=True)
+                break
+        for name in names:
+            (copies / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(self.folder / name, copies / name)
+        return copies
+
+    def _present(self, steps: Iterable[str]) -> dict[str, str]:
+        files = self.files(*steps).items()
+        return {n: mark for n, mark in files if mark != DISPOSABLE and (self.folder / n).is_file()}
+
+    def keep_edits(self, *steps: str) -> None:
+        """Copy the files of these steps, or of all, that are not as palmrt left them."""
+        recorded = self._present(steps)
+        found = {name: checksum(self.folder / name) for name in recorded}
+        edited = {name: mark for name, mark in found.items() if mark != recorded[name]}
+        if not edited:
+            return
+        what = f"{some_of(edited, 3)} changed after palmrt wrote it"
+        if any(recorded[name] == UNKNOWN for name in edited):
+            what = "An earlier version of palmrt wrote these results"
+        _tell(f"{what}. A copy is kept in {self._copy(edited)}.")
+        for step, files in list(self._records.items()):
+            if files.keys() & edited.keys():
+                self._record(step, {name: edited.get(name, mark) for name, mark in files.items()})
+
+    def set_aside(self, steps: Iterable[str], reason: str) -> None:
+        """Move these steps' files out of the way."""
+        if names := self._present(steps):
+            self.open()
+            _tell(f"{reason} They are now in {self._copy(names)}.")
+            for name in names:
+                (self.folder / name).unlink()
+
+    @contextmanager
+    def writing(self, step: str) -> Iterator[Path]:
+        """An empty folder to write in. If all goes well, its files replace the step's old ones."""
+        self.open()
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=self._books) as name:
+            yield (fresh := Path(name))
+            paths = sorted(path for path in fresh.rglob("*") if path.is_file())
+            new = {path.relative_to(fresh).as_posix(): checksum(path) for path in paths}
+            self.refuse_foreign(new)
+            self.keep_edits(step)
+            old = self.files(step)
+            self._record(step, old | new)  # first, so that a kill leaves no file without a record
+            for name in new:
+                with replacing(self.folder / name) as partial:
+                    shutil.move(fresh / name, partial)
+            for name in old.keys() - new.keys():
+                if (self.folder / name).is_file():
+                    (self.folder / name).unlink()
+            self._record(step, new)

@@ -1,0 +1,70 @@
+"""What palmrt has to tell the user about their data.
+
+Everything is a `Note`. `init`, `check`, the terminal, the report's banner and its methods differ
+only in which severities they show.
+"""
+
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from palmrt.common.errors import InputError
+
+Severity = Literal["reading", "change", "warning", "stop"]
+"""How the file was read; a change to the values, which the methods paragraph must state; a threat
+to the results; and a reason not to run at all.
+"""
+
+
+@dataclass(frozen=True)
+class Note:
+    severity: Severity
+    sentence: str
+    remedy: str = ""
+    """The lines of config that settle it."""
+    is_safe: bool = False
+    """Whether the remedy is right whatever the user meant, so that `init` may write it unasked."""
+
+    @property
+    def text(self) -> str:
+        return "\n".join(filter(None, [self.sentence, textwrap.indent(self.remedy, "  ")]))
+
+
+def texts_of(notes: Iterable[Note], *severities: Severity) -> list[str]:
+    return [note.text for note in notes if note.severity in severities]
+
+
+def unless_stopped(notes: Iterable[Note]) -> list[Note]:
+    """The first stop is raised at once, so a check may rely on those before it having passed."""
+    passed = []
+    for note in notes:
+        if note.severity == "stop":
+            raise InputError(note.text)
+        passed.append(note)
+    return passed
+
+
+@dataclass
+class Notes:
+    """Each stage fills one of its own and hands it on with its result. No stage reads one."""
+
+    made: list[Note] = field(default_factory=list)
+    cells: dict[str, dict[str, int]] = field(default_factory=dict)
+    """For each way of reinterpreting a cell, how many it met in each column."""
+
+    def explain(self, sentence: str) -> None:
+        self.made.append(Note("reading", sentence))
+
+    def change(self, sentence: str) -> None:
+        self.made.append(Note("change", sentence))
+
+    def warn(self, sentence: str, remedy: str = "") -> None:
+        self.made.append(Note("warning", sentence, remedy))
+
+    def add(self, notes: Iterable[Note]) -> None:
+        self.made += unless_stopped(notes)
+
+    def count_cells(self, what: str, column: str, count: int) -> None:
+        if count:
+            self.cells.setdefault(what, {})[column] = count

@@ -1,0 +1,135 @@
+"""Which response of one study is which of another."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from palmrt.common.errors import InputError, nearest, some_of
+from palmrt.compare.published import read_any_table
+from palmrt.compare.study import Contrast, Study, StudyRow
+from palmrt.tables.cell_values import as_text
+
+
+@dataclass(frozen=True)
+class Matching:
+    pairs: list[tuple[StudyRow, StudyRow]]
+    """The second row compares its groups in the order of the first."""
+    only_first: list[StudyRow]
+    only_second: list[StudyRow]
+    is_reversed: bool
+    """Whether any of the second study's rows was turned round."""
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def _names(study: Study, names_of: Callable[[StudyRow], Sequence[str]]) -> dict[str, str]:
+    """The response of each name that only one response has."""
+    claims = {(name, row.response) for row in study.rows for name in names_of(row)}
+    counts = Counter(name for name, _ in claims)
+    return {name: response for name, response in sorted(claims) if counts[name] == 1}
+
+
+_WAYS_OF_NAMING: tuple[Callable[[StudyRow], Sequence[str]], ...] = (
+    lambda row: [row.response],
+    lambda row: [row.response, *row.aliases],
+    lambda row: [_folded(name) for name in (row.response, *row.aliases)],
+)
+"""The strictest first."""
+
+
+def _look_up(study: Study) -> Callable[[str], str | None]:
+    exact, by_alias, loosely = (_names(study, way) for way in _WAYS_OF_NAMING)
+    return lambda name: exact.get(name) or by_alias.get(name) or loosely.get(_folded(name))
+
+
+def read_mapping(path: str, studies: Sequence[Study]) -> list[dict[str, str]]:
+    """For each later study, its response for each of the first's. Each study has a column."""
+    table = read_any_table(path, "mapping")
+    columns, look_ups = list(table.columns.values()), [_look_up(study) for study in studies]
+    if len(columns) != len(studies):
+        raise InputError(
+            f"{table.name} has {len(columns)} columns. Give it one for each of the {len(studies)} "
+            "studies, in their order, and a row for each response."
+        )
+    # A first row of responses is no header.
+    headed = [look_up(c.header) for c, look_up in zip(columns, look_ups, strict=True)]
+    mapped: list[list[str | None]] = []
+    for study, column, look_up, header in zip(studies, columns, look_ups, headed, strict=True):
+        mapped.append([header if all(headed) else None])
+        for row, name in enumerate(map(as_text, column.cells)):
+            response = look_up(name)
+            if name and response is None:
+                raise InputError(
+                    f"{column.place(row)}: {study.name} has no response {name!r}. "
+                    f"{nearest(name, study.responses)}"
+                )
+            if response and response in mapped[-1]:
+                raise InputError(f"{column.place(row)}: {name!r} is mapped twice. Keep one row.")
+            mapped[-1].append(response)
+    return [
+        {first: other for first, other in zip(mapped[0], others, strict=True) if first and other}
+        for others in mapped[1:]
+    ]
+
+
+def _partners(first: Study, second: Study, mapping: dict[str, str]) -> dict[str, str]:
+    partners = dict(mapping)
+    for way in _WAYS_OF_NAMING:
+        theirs, taken = _names(second, way), set(partners.values())
+        links = {
+            (response, theirs[name])
+            for name, response in _names(first, way).items()
+            if name in theirs and response not in partners and theirs[name] not in taken
+        }
+        # A response with two candidates is left unmatched, not guessed.
+        ours, others = Counter(a for a, _ in links), Counter(b for _, b in links)
+        partners |= {a: b for a, b in links if ours[a] == others[b] == 1}
+    return partners
+
+
+def _key(contrast: Contrast) -> Contrast:
+    return _folded(contrast[0]), _folded(contrast[1])
+
+
+def _is_turned(ours: Contrast, theirs: Contrast) -> bool:
+    """Whether the studies name the same two groups, in opposite orders."""
+    return all(ours) and _key(ours) == _key(theirs)[::-1]
+
+
+def match(first: Study, second: Study, mapping: dict[str, str]) -> Matching:
+    """Of two studies with one contrast each, those are compared, whatever the groups' names."""
+    partners, pairs, used = _partners(first, second, mapping), [], set()
+    if not partners:
+        raise InputError(
+            f"No response of {first.name} ({some_of(first.responses, 2)}) has the name or label of "
+            f"one in {second.name} ({some_of(second.responses, 2)}). Pair them in a table with a "
+            "column for each study, and give it with --mapping."
+        )
+    any_contrast, is_reversed = first.has_one_contrast and second.has_one_contrast, False
+    by_response: dict[str, list[StudyRow]] = {}
+    for row in second.rows:
+        by_response.setdefault(row.response, []).append(row)
+    only_first = []
+    for ours in first.rows:
+        candidates = by_response.get(partners.get(ours.response, ""), [])
+        groups = set(_key(ours.contrast))
+        theirs = next(
+            (c for c in candidates if any_contrast or set(_key(c.contrast)) == groups), None
+        )
+        if theirs is None:
+            only_first.append(ours)
+            continue
+        used.add((theirs.response, theirs.contrast))
+        if _is_turned(ours.contrast, theirs.contrast):
+            theirs, is_reversed = theirs.reversed(), True
+        pairs.append((ours, theirs))
+    if not pairs:
+        raise InputError(
+            f"{first.name} and {second.name} have no contrast between groups of the same names. "
+            "Add the one that you mean under `comparisons`, with its case and control, and give "
+            "that comparison's folder."
+        )
+    only_second = [row for row in second.rows if (row.response, row.contrast) not in used]
+    return Matching(pairs, only_first, only_second, is_reversed)

@@ -1,0 +1,151 @@
+"""From the studies' paths to the tables, figures and page in the output folder."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from palmrt import __version__
+from palmrt.common.citations import BENJAMINI_HELLER
+from palmrt.common.errors import InputError
+from palmrt.common.files import write_json, write_text
+from palmrt.common.ledger import UNKNOWN, Ledger, Records
+from palmrt.compare import sentences
+from palmrt.compare.conjunction import Family, Replication
+from palmrt.compare.matching import match, read_mapping
+from palmrt.compare.plots import intervals_figure, scatter_figure
+from palmrt.compare.published import study_in_table
+from palmrt.compare.scales import comparability, scale_of
+from palmrt.compare.study import Study, study_in_folder
+from palmrt.report.contents import stored
+from palmrt.report.figures.style import figure_style, save
+from palmrt.report.page import render
+from palmrt.report.tsv import write_tsv
+
+PAGE, TABLE, UNMATCHED = "comparison.html", "comparison.tsv", "unmatched.tsv"
+_FIGURES, _RECORD = "comparison-figures", "comparison.json"
+_FIGURE_NAME = re.compile(r"\d+-\d+-(level|spread)-(intervals|estimates)\.(png|pdf)")
+
+
+def _names(paths: Sequence[str]) -> list[str]:
+    """The shortest ends of the paths that tell them apart, so that no page holds a whole one."""
+    parts = [Path(path).resolve().parts for path in paths]
+    depth = 1
+    while len({each[-depth:] for each in parts}) < len(set(parts)):
+        depth += 1
+    names = ["/".join(each[1:][-depth:]) for each in parts]
+    return [f"{name} ({k})" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
+
+
+def _read(path: str, name: str) -> Study:
+    return study_in_folder(Path(path), name) if Path(path).is_dir() else study_in_table(path, name)
+
+
+def _inherited(out: Path) -> Records:
+    """What version 1.1 wrote, which kept no ledger."""
+    if stored(out / _RECORD, "palmrt") is None:
+        return {}
+    figures = [path.name for path in (out / _FIGURES).glob("*")]
+    names = [f"{_FIGURES}/{name}" for name in figures if _FIGURE_NAME.fullmatch(name)]
+    return {"compare": dict.fromkeys([PAGE, TABLE, UNMATCHED, _RECORD, *names], UNKNOWN)}
+
+
+def _rows(replication: Replication, family: Family, fdr: float) -> Iterator[dict[str, object]]:
+    shares_an_axis = comparability(replication, family).shares_an_axis
+    for effect in family.effects:
+        row: dict[str, object] = {"response": effect.first_row.response, "target": family.target}
+        for side, study, study_row, test, values in (
+            ("first", replication.first, effect.first_row, family.first_test, effect.first),
+            ("second", replication.second, effect.second_row, family.second_test, effect.second),
+        ):
+            described = {
+                "study": study.name,
+                "response": study_row.response,
+                "contrast": " vs ".join(filter(None, study_row.contrast)),
+                "test": test,
+            }
+            row |= {f"{side}_{key}": value for key, value in (described | vars(values)).items()}
+        yield row | {
+            "same_scale": shares_an_axis,
+            "signs_agree": effect.signs_agree,
+            "replication_p": effect.p_value,
+            "replication_q": effect.q_value,
+            "q_ignoring_signs": effect.q_ignoring_signs,
+            "verdict": effect.verdict(fdr),
+        }
+
+
+def _unmatched(replication: Replication) -> Iterator[list[str]]:
+    first, second, matching = replication.first, replication.second, replication.matching
+    for study, other, rows in (
+        (first, second, matching.only_first),
+        (second, first, matching.only_second),
+    ):
+        for row in rows:
+            yield [study.name, row.response, " vs ".join(filter(None, row.contrast)), other.name]
+
+
+def _draw(replication: Replication, number: int, folder: Path, fdr: float) -> list[list[Path]]:
+    """The files of each family that the page shows."""
+    files: list[list[Path]] = []
+    for family in replication.shown:
+        files.append([])
+        for kind, draw in (("intervals", intervals_figure), ("estimates", scatter_figure)):
+            if figure := draw(replication, family, fdr):
+                name = f"{number}-{len(files)}-{family.target}-{kind}"
+                save([figure], folder, name)
+                files[-1].append(folder / f"{name}.png")
+    return files
+
+
+def _write(studies: list[Study], replications: list[Replication], out: Path, fdr: float) -> None:
+    write_json(
+        out / _RECORD, {"palmrt": __version__, "studies": [s.name for s in studies], "fdr": fdr}
+    )
+    rows = (row for each in replications for f in each.families for row in _rows(each, f, fdr))
+    write_tsv(out / TABLE, pd.DataFrame(rows))
+    unmatched = [row for each in replications for row in _unmatched(each)]
+    write_tsv(
+        out / UNMATCHED,
+        pd.DataFrame(unmatched, columns=["study", "response", "contrast", "not_in"]),
+    )
+    with figure_style():
+        figures = [_draw(r, k, out / _FIGURES, fdr) for k, r in enumerate(replications, 1)]
+    page = render(
+        "comparison.html",
+        studies=studies,
+        replications=list(zip(replications, figures, strict=True)),
+        text=sentences,
+        comparability=comparability,
+        scale_of=scale_of,
+        fdr=fdr,
+        citation=BENJAMINI_HELLER,
+    )
+    write_text(out / PAGE, page)
+
+
+def compare(paths: Sequence[str], out: Path, mapping: str | None = None, fdr: float = 0.05) -> str:
+    """Set each later study against the first. Returns the lines for the terminal."""
+    if not 0 < fdr < 1:
+        raise InputError(f"--fdr must lie between 0 and 1, not {fdr:g}.")
+    first, *others = studies = [_read(*each) for each in zip(paths, _names(paths), strict=True)]
+    mappings = read_mapping(mapping, studies) if mapping else [{} for _ in others]
+    replications = [
+        Replication.of(first, other, match(first, other, pairs))
+        for other, pairs in zip(others, mappings, strict=True)
+    ]
+    for each in (each for each in replications if not each.families):
+        raise InputError(
+            f"{first.name} and {each.second.name} have no response with a result of the same kind, "
+            "level or spread, in both. Run one again with a test of the other's kind."
+        )
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give a folder with --output.")
+    ledger = Ledger(out, "compare", _inherited)
+    ledger.refuse_foreign([PAGE, TABLE, UNMATCHED, _RECORD])
+    with ledger.writing("compare") as fresh:
+        _write(studies, replications, fresh, fdr)
+    return "\n".join(
+        [*sentences.summary(replications, fdr), f"Page: {out / PAGE}", f"Table: {out / TABLE}"]
+    )

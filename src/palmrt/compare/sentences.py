@@ -1,0 +1,145 @@
+"""What the page says of two studies."""
+
+import math
+
+from palmrt.common.errors import counted, listed
+from palmrt.compare.conjunction import REPLICATED, Family, PairedEffect, Replication
+from palmrt.compare.scales import comparability
+from palmrt.compare.study import Effect, Study, StudyRow, title_of
+from palmrt.inference.results import exponential
+from palmrt.report.text.wording import interval, number, percent, ratio
+
+
+def row_title(study: Study, row: StudyRow) -> str:
+    return row.label if study.has_one_contrast else f"{row.label} ({' vs '.join(row.contrast)})"
+
+
+def line_title(replication: Replication, effect: PairedEffect) -> str:
+    return row_title(replication.first, effect.first_row)
+
+
+def strongest_first(family: Family) -> list[PairedEffect]:
+    """By replication p-value; without one, by how clearly the first study has an effect."""
+
+    def key(effect: PairedEffect) -> list[float]:
+        first, null = effect.first, float(family.target == "spread")
+        width = first.ci_high - first.ci_low
+        distance = -abs(first.estimate - null) / width if width > 0 else math.nan
+        ranks = (effect.p_value, effect.q_ignoring_signs, first.p_value, distance)
+        return [math.inf if math.isnan(rank) else rank for rank in ranks]
+
+    return sorted(family.effects, key=key)
+
+
+def effect_text(effect: Effect, study: Study, family: Family) -> str:
+    values = [effect.estimate, effect.ci_low, effect.ci_high]
+    if math.isnan(effect.estimate):
+        return "–"
+    if family.target == "level" and not study.has_folds:
+        return f"{'+' if values[0] > 0 else ''}{number(values[0])}{interval(values[1], values[2])}"
+    estimate, low, high = values if family.target == "spread" else map(exponential, values)
+    return f"×{ratio(estimate)}{interval(low, high, ratio)}"
+
+
+def heading(family: Family) -> str:
+    tests = dict.fromkeys(map(title_of, (family.first_test, family.second_test)))
+    return f"{family.target.capitalize()} ({' and '.join(tests)})"
+
+
+def _lacking(replication: Replication, family: Family, measure: str) -> str:
+    sides = {"first": replication.first, "second": replication.second}
+    names = [
+        study.name
+        for side, study in sides.items()
+        if all(math.isnan(getattr(getattr(e, side), measure)) for e in family.effects)
+    ]
+    return listed(names or ["one study or the other"])
+
+
+def outcome(replication: Replication, family: Family, fdr: float) -> str:
+    """The family's result in a few sentences."""
+    effects, rate = family.effects, f"a false discovery rate of {percent(fdr)}"
+    verdicts = [effect.verdict(fdr) for effect in effects]
+    noun = "response" if replication.first.has_one_contrast else "contrast"
+    with_p = [effect for effect in effects if not math.isnan(effect.q_ignoring_signs)]
+    if family.has_q_values:
+        found = verdicts.count(REPLICATED)
+        sentences = [
+            f"Of {counted(len(with_p), f'matched {noun}')}, {found or 'none'} "
+            f"{'are' if found > 1 else 'is'} shown to replicate at {rate}."
+        ]
+        if opposite := verdicts.count("opposite effects"):
+            sentences.append(f"In {opposite}, both studies have an effect, in opposite directions.")
+    elif with_p:
+        both = sum(effect.q_ignoring_signs <= fdr for effect in effects)
+        sentences = [
+            f"There is no direction from {_lacking(replication, family, 'estimate')}, so nothing "
+            f"is counted as replicated. Of {counted(len(with_p), f'matched {noun}')}, "
+            f"{both or 'none'} {'have' if both > 1 else 'has'} an effect of some direction in both "
+            f"studies, at {rate}."
+        ]
+    else:
+        sentences = [
+            f"There are no p-values from {_lacking(replication, family, 'p_value')} for this test, "
+            "so there is no replication q-value."
+        ]
+    if signs := [e.signs_agree for e in effects if e.signs_agree is not None]:
+        sentences.append(
+            f"The estimates have the same direction in {sum(signs)} of {len(signs)}; with no "
+            "effects at all, about half would."
+        )
+    return " ".join(sentences)
+
+
+def cautions(replication: Replication) -> list[str]:
+    first, second = replication.first, replication.second
+    said = [*first.cautions, *second.cautions]
+    if replication.matching.is_reversed:
+        said.append(
+            f"{second.name} compared the same groups in the opposite order. Its estimates were "
+            f"turned round to match {first.name}."
+        )
+    elif (
+        first.has_one_contrast
+        and second.has_one_contrast
+        and (first.direction != second.direction or first.direction is None)
+    ):
+        ours, theirs = (
+            f"{s.name} ({s.direction or 'it does not name its groups'})" for s in (first, second)
+        )
+        said.append(
+            f"The directions can be compared only if {ours} and {theirs} compare the same kinds of "
+            "group in the same order."
+        )
+    if first.checksums & second.checksums:
+        said.append(
+            "The two studies come from the same file. They replicate each other only if no "
+            "participant is in both, as with two subgroups."
+        )
+    if first.confidence and second.confidence and first.confidence != second.confidence:
+        said.append(
+            f"The intervals are at {percent(first.confidence)} in {first.name}, and at "
+            f"{percent(second.confidence)} in {second.name}."
+        )
+    return said
+
+
+def matched(replication: Replication) -> str:
+    matching = replication.matching
+    return (
+        f"Matched: {len(matching.pairs):,}. Only in {replication.first.name}: "
+        f"{len(matching.only_first):,}. Only in {replication.second.name}: "
+        f"{len(matching.only_second):,}."
+    )
+
+
+def summary(replications: list[Replication], fdr: float) -> list[str]:
+    lines = []
+    for each in replications:
+        lines.append(f"{each.second.name} against {each.first.name}. {matched(each)}")
+        lines += [f"  {heading(family)}: {outcome(each, family, fdr)}" for family in each.shown]
+        remarks = (
+            remark for family in each.shown for remark in comparability(each, family).remarks
+        )
+        lines += [f"  Caution: {said}" for said in dict.fromkeys([*cautions(each), *remarks])]
+    return lines

@@ -1,0 +1,116 @@
+"""Statistics that describe a cohort and test nothing. Plain NumPy, for the report's sake."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from palmrt.common.arrays import Floats, Indices
+from palmrt.inference.design import Design
+from palmrt.inference.kernels.constants import DELTA
+from palmrt.inference.p_values import MAD_FACTOR
+
+FAR = 5.0
+"""In robust standard deviations. Skewed values reach it now and then, so it is only a hint."""
+_MOST_NUMBERED, _FEWEST_ROWS = 10, 5
+
+
+@dataclass(frozen=True)
+class Components:
+    rows: Indices
+    """The analysed rows that have at least half of the responses."""
+    scores: Floats
+    shares: Floats
+    """Of the variance, for each of the two."""
+    outlying: Indices
+    """Positions in `rows`, the furthest first."""
+
+
+def _z_scores(y: Floats) -> Floats:
+    """Each response less its mean, over its SD. NaN stays, and fills a constant response."""
+    present = np.isfinite(y)
+    counts = np.maximum(present.sum(axis=0), 1)
+    centred = y - np.nansum(y, axis=0) / counts
+    deviations = np.sqrt(np.nansum(centred**2, axis=0) / counts)
+    varies = deviations > 1e-12 * np.where(present, np.abs(y), 0).max(axis=0, initial=0)
+    return np.asarray(centred / np.where(varies, deviations, np.nan))
+
+
+def _outlying(scores: Floats, groups: Floats) -> Indices:
+    """Far from their own group: a real difference between the groups makes no one an outlier."""
+    distances = np.zeros(len(scores))
+    for group in np.unique(groups):
+        own = scores[groups == group]
+        away = own - np.median(own, axis=0)
+        scales = MAD_FACTOR * np.median(np.abs(away), axis=0)
+        if len(own) >= 2 * _FEWEST_ROWS and (scales > 0).all():
+            distances[groups == group] = np.linalg.norm(away / scales, axis=1)
+    furthest = np.argsort(-distances, kind="stable")[:_MOST_NUMBERED]
+    return furthest[distances[furthest] > FAR]
+
+
+def principal_components(y: Floats, design: Design) -> Components | None:
+    """Of the standardised responses, with a missing value at its response's mean."""
+    z = _z_scores(y)
+    z = z[:, np.isfinite(z).any(axis=0)]
+    if z.shape[1] < 2:
+        return None
+    rows = np.flatnonzero(np.isfinite(z).mean(axis=1) >= 0.5)
+    if len(rows) < _FEWEST_ROWS:
+        return None
+    filled = np.nan_to_num(z[rows])
+    left, sizes, right = np.linalg.svd(filled - filled.mean(axis=0), full_matrices=False)
+    if sizes[1] <= 1e-9 * sizes[0]:
+        return None
+    # A component's sign is arbitrary, so its largest loading is made positive.
+    signs = np.sign(right[[0, 1], np.abs(right[:2]).argmax(axis=1)])
+    scores = left[:, :2] * sizes[:2] * signs
+    groups = np.zeros(len(rows)) if design.kind == "numeric" else design.exposure[rows]
+    return Components(rows, scores, sizes[:2] ** 2 / (sizes**2).sum(), _outlying(scores, groups))
+
+
+_REWEIGHTINGS = 20
+
+
+def spread_rises(y: Floats, design: Design) -> bool:
+    """The direction of a finding of spread along a numeric exposure, which has no ratio to give it.
+
+    It is that of the slope of the absolute residuals' ranks on the exposure, given the covariates.
+    """
+    design, y = design.take(~np.isnan(y)), y[~np.isnan(y)]
+    columns = np.column_stack([design.exposure, design.z])
+    for stratum in np.unique(design.strata):
+        own = design.strata == stratum
+        columns[own] -= columns[own].mean(axis=0)
+        y[own] -= np.median(y[own])
+    columns /= np.where(columns.any(axis=0), np.abs(columns).max(axis=0), 1)
+    ranks = np.abs(_robust_residuals(columns, y)).argsort().argsort()
+    return bool(np.linalg.lstsq(columns, ranks - ranks.mean(), rcond=1e-10)[0][0] > 0)
+
+
+def _robust_residuals(columns: Floats, y: Floats) -> Floats:
+    """Huber's, as one extreme value would tilt a least-squares line and so the residuals' sizes."""
+    columns, roots = np.c_[np.ones(len(y)), columns], np.ones(len(y))
+    for _ in range(_REWEIGHTINGS):
+        residuals = (
+            y - columns @ np.linalg.lstsq(columns * roots[:, None], y * roots, rcond=1e-10)[0]
+        )
+        bound = DELTA * MAD_FACTOR * np.median(np.abs(residuals)) or 1.0
+        roots = np.sqrt(bound / np.maximum(np.abs(residuals), bound))
+    return np.asarray(residuals)
+
+
+def huber_level(values: Floats) -> float:
+    return float(np.mean(values - _robust_residuals(np.empty((len(values), 0)), values)))
+
+
+def residuals_of(values: Floats, design: Design) -> Floats:
+    """Of least squares on the covariates and the exposure, as in the paper's Figure 1."""
+    residuals = values.copy()
+    present = ~np.isnan(residuals)
+    if present.any():
+        y, design = residuals[present] - residuals[present].mean(), design.take(present)
+        columns = np.column_stack([design.x, design.z])
+        columns = columns - columns.mean(axis=0)
+        columns /= np.where(columns.any(axis=0), np.abs(columns).max(axis=0), 1)
+        residuals[present] = y - columns @ np.linalg.lstsq(columns, y, rcond=1e-10)[0]
+    return residuals

@@ -1,0 +1,175 @@
+"""Running the registry's tests by name, on a matrix of responses."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib import import_module
+from typing import Any
+from warnings import catch_warnings
+
+import numpy as np
+
+from palmrt.common.arrays import Floats
+from palmrt.common.files import locked
+from palmrt.inference.design import Design
+from palmrt.inference.feasibility import design_obstacle, obstacles
+from palmrt.inference.kernels.cache import cache_folder, is_compiled
+from palmrt.inference.registry import HUBER, KERNEL_FAMILIES, TESTS, RegisteredTest
+from palmrt.inference.results import Outcome, Result
+
+SMALLEST_GROUP_WITH_A_SPREAD = 3
+"""Two values lie equally far from their own level, so they say nothing of a group's shape."""
+
+
+@dataclass(frozen=True)
+class Options:
+    permutations: int
+    seed: int
+    alpha: float
+    intervals: bool = False
+    ties: str = "conservative"
+    max_permutations: int | None = None
+
+
+@cache
+def _function(path: str) -> tuple[Callable[..., Any], frozenset[str]]:
+    """With its arguments' names. It is imported late, as the classical tests bring in SciPy."""
+    module, name = path.split(".")
+    function = getattr(import_module(f"palmrt.inference.{module}"), name)
+    return function, frozenset(inspect.signature(function).parameters)
+
+
+def _called(test: RegisteredTest, y: Floats, design: Design, options: Options) -> Any:
+    function, takes = _function(test.function)
+    design = design.adjusted_for_visits() if test.adjusts_for_visits else design
+    offered = {
+        "permutations": options.permutations,
+        "max_permutations": options.max_permutations,
+        "seed": options.seed,
+        "alpha": options.alpha,
+        "interval": options.intervals,
+        "ties": options.ties,
+        "strata": design.strata if design.strata.any() else None,
+    }
+    taken = {argument: value for argument, value in offered.items() if argument in takes}
+    # The cohort's own checks have already warned of strata that leave few permutations.
+    with catch_warnings(action="ignore", category=UserWarning):
+        return function(y, design.x, design.z, **test.arguments, **taken)
+
+
+def run_test(name: str, y: Floats, design: Design, options: Options) -> Result:
+    """A test of one response at a time, on a response without missing values."""
+    result: Result = _called(TESTS[name], y, design, options)
+    return result if options.intervals else replace(result, ci_low=math.nan, ci_high=math.nan)
+
+
+def obstacle_to(test: RegisteredTest, y: Floats, design: Design) -> str | None:
+    """Why this test cannot run on a design on which others can."""
+    adjusted = design.adjusted_for_visits() if test.adjusts_for_visits else design
+    if adjusted is not design and (reason := design_obstacle(y, adjusted)):
+        return reason.replace("covariates", "number of visits")
+    if test.target != "spread" or design.kind == "numeric":
+        return None
+    smallest = np.unique(design.exposure, return_counts=True)[1].min()
+    return "too few values in a group" if smallest < SMALLEST_GROUP_WITH_A_SPREAD else None
+
+
+def _outcome(test: RegisteredTest, design: Design, result: Result | str) -> Outcome:
+    """In place of a result there may be the reason for none."""
+    outcome = Outcome(test=test.name, n=len(design.exposure))
+    if design.visits is not None:
+        outcome = replace(outcome, n_rows=int(design.visits.sum()))
+    if design.kind == "groups":
+        cases = int(design.exposure.sum())
+        outcome = replace(outcome, n_case=cases, n_control=outcome.n - cases)
+    if isinstance(result, str):
+        return replace(outcome, status=result)
+    if 0 < result.permutations == result.failures:
+        return replace(outcome, status=test.failure)
+    if math.isnan(result.p_value):
+        return replace(outcome, status="no residual variation")
+    if test.permutes:
+        outcome = replace(
+            outcome, permutations=result.permutations, ties=result.ties, failures=result.failures
+        )
+    return replace(
+        outcome,
+        p_value=result.p_value,
+        estimate=result.estimate,
+        ci_low=result.ci_low,
+        ci_high=result.ci_high,
+    )
+
+
+def contrast_outcomes(
+    y: Floats, design: Design, names: Sequence[str], options: Options, visits: Floats | None = None
+) -> list[list[Outcome]]:
+    """For each column of y, which is NaN where missing, the outcomes of the tests that apply."""
+    tests = [TESTS[name] for name in names if not TESTS[name].why_not(design.kind)]
+    together = {t.name: _called(t, y, design, options) for t in tests if t.scope == "matrix"}
+    by_response = []
+    for j, reason in enumerate(obstacles(y, design)):
+        present = ~np.isnan(y[:, j])
+        values, own, outcomes = y[present, j], design.of_response(visits, j).take(present), []
+        for test in tests:
+            if test.scope == "matrix":
+                result = together[test.name][j]
+            else:
+                result = reason or obstacle_to(test, values, own)
+                result = result or run_test(test.name, values, own, options)
+            outcomes.append(_outcome(test, own, result))
+        by_response.append(outcomes)
+    return by_response
+
+
+def outcomes_of(
+    y: Floats, design: Design, names: Sequence[str], options: Options, visits: Floats | None = None
+) -> list[list[list[Outcome]]]:
+    """By response, contrast and test. `visits` is shaped as y, if the rows are participants."""
+    by_contrast = [
+        contrast_outcomes(y[rows], part, names, options, None if visits is None else visits[rows])
+        for rows, part in design.contrasts(np.ones(len(y), dtype=bool))
+    ]
+    return [list(contrasts) for contrasts in zip(*by_contrast, strict=True)]
+
+
+def set_outcome(y: Floats, design: Design, options: Options) -> Outcome:
+    """The joint test of y's columns, on the rows that have them all."""
+    from palmrt.inference.location import marker_set_test  # which imports Numba
+
+    complete = np.flatnonzero(~np.isnan(y).any(axis=1))
+    y, design = y[complete], design.take(complete)
+    with catch_warnings(action="ignore", category=UserWarning):
+        result = design_obstacle(y, design) or marker_set_test(
+            y,
+            design.x,
+            design.z,
+            permutations=options.permutations,
+            seed=options.seed,
+            strata=design.strata,
+        )
+    return _outcome(HUBER, design, result)
+
+
+_ROWS = 40
+_OPTIONS = Options(permutations=39, seed=0, alpha=0.05, intervals=True)
+"""Just enough permutations for a bounded interval, so that the search's kernels are used too."""
+
+
+def compile_kernels(families: Iterable[str]) -> None:
+    """Run each family's tests on a few made-up numbers. Families can compile side by side."""
+    for family in families:
+        if family not in KERNEL_FAMILIES:
+            raise ValueError(f"unknown family of kernels {family!r}; known: {KERNEL_FAMILIES}")
+        if is_compiled(family):
+            continue
+        with locked(cache_folder() / f"{family}.lock", wait=True):
+            rows = np.arange(_ROWS)
+            is_case = (rows % 2).astype(np.float64)
+            design = Design("groups", is_case, 2, np.empty((_ROWS, 0)), np.zeros_like(rows))
+            for test in TESTS.values():
+                if test.kernels == family:
+                    run_test(test.name, np.sin(rows**2), design, _OPTIONS)
+            (cache_folder() / f"{family}.done").touch()

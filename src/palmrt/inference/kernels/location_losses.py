@@ -1,0 +1,138 @@
+"""The losses that the location tests compare, permutation by permutation.
+
+`controls` is a basis of Z whose first row is the constant, `exposure` holds the centred columns
+of x as unit rows, and y is orthogonal to Z. Side 0 is the model with x, side 1 that with x_pi.
+"""
+
+import math
+
+import numpy as np
+
+from palmrt.common.arrays import Floats, Indices
+from palmrt.inference.kernels.augmented import EXACT_FIT, new_augmented, start_augmented
+from palmrt.inference.kernels.constants import DELTA, RANK_TOLERANCE
+from palmrt.inference.kernels.huber import fit_at_scale, fit_with_mad, new_fit, start_from
+from palmrt.inference.kernels.jit import helper, kernel
+from palmrt.inference.kernels.lanes import ZEROS, at_most, blocks, total
+from palmrt.inference.kernels.linear import absorb, absorb_permuted, project_out
+from palmrt.inference.kernels.vectors import (
+    copy,
+    dot,
+    padded,
+    padded_rows,
+    permute,
+    total_size,
+    zeros,
+)
+
+FITS = ("ols", "huber")
+LOSSES = ("l1", "l2", "huber")
+
+
+@helper
+def _record_losses(residuals: Floats, scale: float, out: Floats) -> None:
+    l1 = l2 = huber = ZEROS
+    inverse = 1.0 / scale
+    for i in blocks(len(residuals)):
+        size = abs(residuals[i]) * inverse
+        inner = at_most(size, DELTA)
+        l1 += size
+        l2 += size * size
+        huber += inner * (size - 0.5 * inner)
+    out[0], out[1], out[2] = total(l1), total(l2), total(huber)
+
+
+@kernel
+def location_losses(
+    y: Floats,
+    exposure: Floats,
+    controls: Floats,
+    permutations: Indices,
+    mad_factor: float,
+    with_ols: bool,
+    with_huber: bool,
+) -> Floats:
+    """Algorithm 1's loop: losses by permutation, side, FITS and LOSSES. NaN where a fit failed."""
+    out = np.zeros((len(permutations), 2, 2, 3))
+    model, x = new_augmented(y, controls, exposure), padded_rows(exposure, len(exposure))
+    basis, null, scratch = model.basis, model.fit, model.scratch
+    full, least_squares, tmp = new_fit(basis), zeros(len(y)), scratch.by_column
+    for b in range(len(permutations)):
+        rank, is_exact = start_augmented(model, permutations[b])
+        if is_exact:
+            continue  # both losses are zero
+        copy(null.residuals, least_squares)
+        mean = total_size(least_squares) / len(y)
+        # Line 3: one scale for both sides, from the model that holds neither x nor x_pi.
+        scale = fit_with_mad(null, basis, rank, mad_factor, scratch) if with_huber else math.nan
+        # Lines 4 and 5. Each side adds its columns to the same basis, and starts from the same fit.
+        for side in range(2):
+            full_rank = rank
+            for j in range(len(exposure)):
+                if side == 0:
+                    copy(x[j], basis[full_rank])
+                else:
+                    permute(x[j], permutations[b], basis[full_rank])
+                full_rank = absorb(basis, full_rank, tmp)
+            if with_ols:
+                copy(least_squares, full.residuals)
+                project_out(basis[rank:], full_rank - rank, full.residuals, tmp)
+                _record_losses(full.residuals, mad_factor * mean, out[b, side, 0])
+            if with_huber:
+                start_from(full, null, basis, rank, full_rank, scratch)
+                solved = scale > 0.0 and fit_at_scale(full, basis, rank, full_rank, scale, scratch)
+                _record_losses(full.residuals, scale if solved else math.nan, out[b, side, 1])
+    return out
+
+
+@kernel
+def least_squares_comparisons(
+    y: Floats, x: Floats, controls: Floats, permutations: Indices
+) -> Floats:
+    """OLS-L2 for one unit column x. Per permutation: the two losses, then `low` and `high`.
+
+    The permutation counts against the shift t exactly for low <= t <= high; both are NaN if the
+    two models are the same, a tie at every t. With [Z, Z_pi] projected out of everything, e the
+    residuals of y on x, u the unit vector along x_pi and d = t - estimate,
+    RSS(x_pi) - RSS(x) = (d |x|)^2 - (e.u - d x.u)^2, whose roots are d = e.u / (x.u +- |x|).
+    """
+    n = len(y)
+    out = np.empty((len(permutations), 4))
+    basis, first_moved = padded_rows(controls, 2 * len(controls)), len(controls)
+    tmp, y_given_z, x_given_z = zeros(len(basis)), padded(y), padded(x)
+    y_left, x_left, moved_left = zeros(n), zeros(n), zeros(n)
+    project_out(basis, len(controls), x_given_z, tmp)
+    negligible = EXACT_FIT**2 * dot(y_given_z, y_given_z)
+    for b in range(len(permutations)):
+        rank = absorb_permuted(basis, first_moved, controls[1:], permutations[b], tmp)
+        copy(y_given_z, y_left)
+        copy(x_given_z, x_left)
+        permute(x, permutations[b], moved_left)
+        project_out(basis[first_moved:], rank - first_moved, y_left, tmp)
+        project_out(basis[first_moved:], rank - first_moved, x_left, tmp)
+        project_out(basis, rank, moved_left, tmp)
+        x_length, moved_length = (
+            math.sqrt(dot(x_left, x_left)),
+            math.sqrt(dot(moved_left, moved_left)),
+        )
+        has_x, has_moved = x_length >= RANK_TOLERANCE, moved_length >= RANK_TOLERANCE
+        y_x = dot(y_left, x_left) / x_length if has_x else 0.0
+        y_u = dot(y_left, moved_left) / moved_length if has_moved else 0.0
+        x_u = dot(x_left, moved_left) / moved_length if has_moved else 0.0
+
+        squares = dot(y_left, y_left)
+        per_variance = n / squares if squares > negligible else 0.0
+        out[b, 0], out[b, 1] = n - y_x**2 * per_variance, n - y_u**2 * per_variance
+        # With x in the span of [Z, Z_pi] and x_pi outside it, no shift lets x fit better. With the
+        # two parallel up to rounding, the models are one.
+        if not has_x and has_moved:
+            low, high = -math.inf, math.inf
+        elif not has_x or x_length - abs(x_u) <= 1e-12 * x_length:
+            low = high = math.nan
+        else:
+            estimate = y_x / x_length
+            e_u = y_u - estimate * x_u
+            first, second = e_u / (x_u + x_length), e_u / (x_u - x_length)
+            low, high = estimate + min(first, second), estimate + max(first, second)
+        out[b, 2], out[b, 3] = low, high
+    return out

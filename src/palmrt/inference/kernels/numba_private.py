@@ -1,0 +1,97 @@
+"""Every use of what Numba does not document. tests/test_private_interfaces.py checks each.
+
+Those that only save time fall back on Numba's own behaviour when the interface is not as it was
+tested. Its documented extension interface, which `lane_instructions` uses, is not private.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+def _if_known(option: str, value: bool) -> dict[str, Any]:
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {option: value} if hasattr(CPUTargetOptions, option) else {}
+
+
+def reference_counting(wanted: bool) -> dict[str, Any]:
+    """The compiler option that turns reference counts off, as they cost more than a short loop."""
+    return _if_known("_nrt", wanted)
+
+
+def entry_points(from_python: bool) -> dict[str, Any]:
+    """The options that leave out entry points which nothing calls, and so shorten compiling."""
+    return _if_known("no_cfunc_wrapper", True) | _if_known("no_cpython_wrapper", not from_python)
+
+
+@contextmanager
+def caching_in(folder: Path) -> Iterator[None]:
+    """Numba reads its setting as it decorates. The environment variable would bind all packages."""
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = previous
+
+
+def load_without_compiler(dispatcher: Any) -> None:
+    """Have a cached function load its machine code without first importing Numba's compiler.
+
+    Numba imports all that it could compile, SciPy included, before it looks in its cache, and that
+    would double a job's start-up. Stored code needs only the runtime that allocates arrays.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    if cache is None or not hasattr(cache, "load_overload"):
+        return
+    load_as_numba_does = cache.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        try:
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            return cache._load_overload(signature, context)
+        except Exception:
+            return load_as_numba_does(signature, context)
+
+    cache.load_overload = load
+
+
+# What the code generator's context gives to an operation that is being lowered.
+
+
+def converted(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
+    return context.cast(builder, value, kind, wanted)
+
+
+def conversion_to_float(context: Any, kind: Any) -> Any:
+    """How readily a type becomes a float, which decides among an operation's signatures."""
+    return context.can_convert(kind, numba.float64)
+
+
+def array_parts(context: Any, builder: Any, kind: Any, array: Any) -> tuple[Any, Any]:
+    """The address of its entries, and its shape."""
+    fields = context.make_helper(builder, kind, array)
+    return fields.data, fields.shape
+
+
+def iteration_step(context: Any, builder: Any, kind: Any, item: Any, is_valid: Any) -> Any:
+    pair = context.make_helper(builder, kind)
+    pair.first, pair.second = item, is_valid
+    return pair._getvalue()
+
+
+def constant_bytes(context: Any, builder: Any, content: bytes, name: str) -> Any:
+    return context.insert_const_bytes(builder.module, content, name)
+
+
+def nothing(context: Any) -> Any:
+    """What an operation without a result returns."""
+    return context.get_dummy_value()

@@ -1,0 +1,106 @@
+"""The statistics that the two spread tests compare, permutation by permutation.
+
+Both score the rows by u = min(|r| / s, 2), where r and s come from the Huber fit on [W, W_pi].
+`controls` is a basis of W whose first row is the constant.
+"""
+
+import math
+
+import numpy as np
+
+from palmrt.common.arrays import Floats, Indices
+from palmrt.inference.kernels.augmented import new_augmented, start_augmented
+from palmrt.inference.kernels.huber import fit_with_mad
+from palmrt.inference.kernels.jit import helper, kernel
+from palmrt.inference.kernels.lanes import ZEROS, at_most, blocks, total
+from palmrt.inference.kernels.linear import project_out
+from palmrt.inference.kernels.studentised import NO_SCORES
+from palmrt.inference.kernels.vectors import padded, padded_rows, zeros
+
+SCORE_CAP = 2.0
+"""In scales. It leaves 95% of normal errors as they are, and bounds an outlier's say."""
+
+
+@kernel
+def spread_scores(y: Floats, controls: Floats, permutations: Indices, mad_factor: float) -> Floats:
+    """A row of scores u for each permutation: zeros after an exact fit, NaN after a failed one."""
+    scores = np.zeros((len(permutations), len(y)))
+    model, u = new_augmented(y, controls, controls[:0]), zeros(len(y))
+    for b in range(len(permutations)):
+        rank, is_exact = start_augmented(model, permutations[b])
+        if is_exact:
+            continue
+        scale = fit_with_mad(model.fit, model.basis, rank, mad_factor, model.scratch)
+        for i in blocks(len(y)):
+            u[i] = at_most(abs(model.fit.residuals[i]) / scale, SCORE_CAP)
+        for i in range(len(y)):
+            scores[b, i] = u[i]
+    return scores
+
+
+@kernel
+def score_products(scores: Floats, x: Floats, permutations: Indices) -> Floats:
+    """u . x and u . x_pi for each permutation and its row of scores."""
+    out = np.empty((len(permutations), 2))
+    for b in range(len(permutations)):
+        with_x = with_moved = 0.0
+        for i in range(len(x)):
+            with_x += scores[b, i] * x[i]
+            with_moved += scores[b, i] * x[np.uint64(permutations[b, i])]
+        out[b, 0], out[b, 1] = with_x, with_moved
+    return out
+
+
+@helper
+def _centre_within(vector: Floats, strata: Indices, sizes: Floats, means: Floats) -> None:
+    for stratum in range(len(means)):
+        means[stratum] = 0.0
+    for i in range(len(strata)):
+        means[strata[i]] += vector[i]
+    for stratum in range(len(means)):
+        means[stratum] /= sizes[stratum]
+    for i in range(len(strata)):
+        vector[i] -= means[strata[i]]
+
+
+@helper
+def _self_normalised(d: Floats, e: Floats) -> float:
+    """sum d e / sqrt(sum (d e)^2)."""
+    sums = squares = ZEROS
+    for i in blocks(len(d)):
+        product = d[i] * e[i]
+        sums += product
+        squares += product * product
+    length = math.sqrt(total(squares))
+    return 0.0 if length < NO_SCORES else total(sums) / length
+
+
+@kernel
+def adjusted_score_products(
+    scores: Floats, e: Floats, adjusters: Floats, strata: Indices, permutations: Indices
+) -> Floats:
+    """The signed root of T = (sum u e)^2 / sum (d e)^2, with (x, Z) and with (x_pi, Z_pi).
+
+    e and d are the residuals of x and of u on the strata and on `adjusters`, a basis of [1, Z]
+    centred within strata. As e is a residual, sum u e = sum d e. Moving x and Z by pi is the same
+    as moving u back by it, so both sides use the one e and the one basis.
+    """
+    n = len(e)
+    out = np.empty((len(permutations), 2))
+    basis, direction = padded_rows(adjusters, len(adjusters)), padded(e)
+    tmp, sizes, count = zeros(len(basis)), zeros(n), 0
+    for i in range(n):
+        sizes[strata[i]] += 1.0
+        count = max(count, strata[i] + 1)
+    means = np.empty(count)
+    for b in range(len(permutations)):
+        for side in range(2):
+            d = padded(scores[b])
+            if side == 1:
+                for i in range(n):
+                    d[np.uint64(permutations[b, i])] = scores[b, i]
+            if count > 1:
+                _centre_within(d, strata, sizes, means)
+            project_out(basis, len(adjusters), d, tmp)
+            out[b, side] = _self_normalised(d, direction)
+    return out

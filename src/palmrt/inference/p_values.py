@@ -1,0 +1,141 @@
+"""From pairs of losses to a p-value."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from palmrt.common.arrays import Floats, Indices, Mask
+from palmrt.inference.inputs import check_between, check_choice
+from palmrt.inference.permutations import Permutations, warn_if_strata_bind
+from palmrt.inference.results import Result
+
+DEFAULT_PERMUTATIONS = 1999
+MAD_FACTOR = 1.4826
+"""Algorithm A1's: it makes the median absolute residual of normal errors their SD."""
+
+_FEWEST_DRAWN = 32
+_TIE_WEIGHTS = {"conservative": 1.0, "half": 0.5}
+_TIE_TOLERANCE = 1e-9
+"""A hundred times the precision of the fits, so that two equal models are always seen to tie."""
+_ROUNDING = 1e-13
+"""The relative error of a long sum of floats: some hundreds of units in the last place."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How the B comparisons are counted. Losses come as rows (with x, with x_pi).
+
+    The tie tolerance is relative up to `usual_loss`. What a loss has beyond that comes from
+    outliers that both sides share, and must not turn real differences into ties.
+    """
+
+    count: int
+    alpha: float = 0.05
+    ties: str = "conservative"
+    usual_loss: float = math.inf
+    cap: int | None = None
+    """If set, a p-value takes permutations until it has its answer, and at most this many."""
+
+    def __post_init__(self) -> None:
+        check_between("alpha", self.alpha, 0, 1)
+        check_choice("ties", self.ties, list(_TIE_WEIGHTS))
+        is_whole = isinstance(self.cap, int | np.integer)
+        if self.cap is not None and not (is_whole and self.cap >= self.count):
+            raise ValueError(
+                f"max_permutations must be an integer of at least {self.count}, not {self.cap!r}"
+            )
+
+    @property
+    def enough(self) -> int:
+        """Besag and Clifford's h: this many counts against rejection end the drawing."""
+        return max(math.ceil(round(self.alpha * (self.count + 1), 9)), 1)
+
+    @property
+    def tie_weight(self) -> float:
+        return _TIE_WEIGHTS[self.ties]
+
+    def tied(self, losses: Floats) -> Mask:
+        size = np.abs(losses[:, 0]) + np.abs(losses[:, 1])
+        tolerance = _TIE_TOLERANCE * np.minimum(size, self.usual_loss) + _ROUNDING * size
+        with np.errstate(invalid="ignore"):
+            close = (np.abs(losses[:, 0] - losses[:, 1]) <= tolerance) & np.isfinite(size)
+        return close | (losses[:, 0] == losses[:, 1])
+
+    def weights(self, losses: Floats) -> Floats:
+        """Each permutation's count against rejection. A failed fit (NaN) counts in full."""
+        return np.where(self.tied(losses), self.tie_weight, ~(losses[:, 0] < losses[:, 1]))
+
+    def accepts(self, total_weight: float) -> bool:
+        # The paper's p-value: the data count as one more permutation.
+        return (1 + total_weight) / (1 + self.count) > self.alpha
+
+    def accepted(self, value: float, losses: Floats) -> list[float]:
+        """The value whose losses these are, if it is accepted: for an interval to take in."""
+        # Losses that end before B hold h counts already, which is enough to accept.
+        return [value] if self.accepts(self.weights(losses[: self.count]).sum()) else []
+
+    def compared(self, losses_of: Callable[[Indices], Floats]) -> Floats:
+        """The losses behind a p-value: of all B, or with a cap up to the h-th that counts."""
+        if self.cap is None:
+            return losses_of(np.arange(self.count))
+        parts, done, weight = [], 0, 0.0
+        while done < self.cap and weight < self.enough:
+            # As many as the rate so far suggests, but no more than doubles the work.
+            missing = self.enough - weight
+            size = math.ceil(
+                max(min(missing * done / max(weight, 1), done), missing, _FEWEST_DRAWN)
+            )
+            losses = losses_of(np.arange(done, min(done + size, self.cap)))
+            totals = weight + np.cumsum(self.weights(losses))
+            kept = min(int(np.searchsorted(totals, self.enough)) + 1, len(losses))
+            parts.append(losses[:kept])
+            done, weight = done + kept, float(totals[kept - 1])
+        return np.concatenate(parts)
+
+    def p_value(self, losses: Floats) -> float:
+        weight = float(self.weights(losses).sum())
+        if self.cap is not None and weight >= self.enough:
+            return self.enough / len(losses)
+        return (1 + weight) / (1 + len(losses))
+
+    def result(
+        self,
+        losses: Floats,
+        estimate: float = math.nan,
+        interval: tuple[float, float] = (math.nan, math.nan),
+    ) -> Result:
+        return Result(
+            p_value=self.p_value(losses),
+            estimate=float(estimate),
+            ci_low=float(interval[0]),
+            ci_high=float(interval[1]),
+            permutations=len(losses),
+            ties=int(self.tied(losses).sum()),
+            failures=int(np.isnan(losses).any(axis=1).sum()),
+        )
+
+
+def checked_cap(cap: int | None, permutations: int | ArrayLike) -> int | None:
+    if cap is not None and np.ndim(permutations) > 0:
+        raise ValueError("max_permutations draws its own, so permutations must be a count")
+    return cap
+
+
+def set_up(
+    x: Floats,
+    permutations: int | ArrayLike,
+    seed: int,
+    strata: ArrayLike | None,
+    alpha: float,
+    ties: str,
+    threads: int,
+    cap: int | None = None,
+) -> tuple[Permutations, Rule]:
+    """The permutations and counting rule of a built-in test, whose scaled losses are about n."""
+    drawn = Permutations(permutations, len(x), seed, strata, threads)
+    rule = Rule(drawn.count, alpha, ties, usual_loss=len(x), cap=checked_cap(cap, permutations))
+    warn_if_strata_bind(x, drawn.strata, alpha)
+    return drawn, rule

@@ -1,0 +1,263 @@
+"""The tests that the workflow can run. To add one, add its entry here; everything else reads it.
+
+Every Snakemake process imports this, so it names the numerics and does not import them.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from palmrt.common import limits, palette
+from palmrt.common.citations import GUAN, HILBERT, KOENKER, Citation
+from palmrt.common.errors import nearest
+
+ExposureKind = Literal["groups", "numeric", "levels"]
+Target = Literal["level", "spread"]
+TARGETS: tuple[Target, ...] = ("level", "spread")
+
+
+@dataclass(frozen=True)
+class PlotStyle:
+    """Markers and lines differ as well as colours, for print in grey."""
+
+    colour: str
+    marker: str
+    line: str = "-"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegisteredTest:
+    name: str
+    title: str
+    target: Target
+    exposures: tuple[ExposureKind, ...] = ("groups", "numeric", "levels")
+    function: str
+    """Under `palmrt.inference`. It gets y, x, z, `arguments`, and the run's options that it has."""
+    arguments: Mapping[str, object] = field(default_factory=dict)
+    scope: Literal["response", "matrix"] = "response"
+    """Whether y is one response without missing values, or all of them at once, with NaN. A test of
+    the matrix gives a list, with a `Result` for each response or the reason for none.
+    """
+    permutes: bool = True
+    kernels: str | None = None
+    """The family of compiled kernels that it needs."""
+    method: str
+    """Completes the sentence "Differences in level were tested with ..."."""
+    citation: Citation | None = None
+    assurance: str = ""
+    """For the report: what holds approximately where the guarantee does not."""
+    style: PlotStyle
+    trust: int
+    """Findings come from the test with the most, among those of a target that were run."""
+    by_default: bool = False
+    robust: bool = False
+    """Whether extreme values have a bounded say. The report sets such tests against the others."""
+    estimand: str | None
+    """What the estimate is a difference or a ratio of; None if the test has no estimate."""
+    refines: str | None = None
+    """The test that this one corrects: for unequal spreads, or for the covariates' own spread."""
+    adjusts_for_visits: bool = False
+    """Whether it gets 1 / visits as a covariate, when samples were reduced to participants."""
+    reacts_to_shifts: bool = False
+    """For a test of spread: whether a difference in level alone can make its p-value small."""
+    rows_per_stratum: int = limits.ROWS_FOR_A_SCALE
+    """For a test of spread: the mean size of strata below which it gives no ratio."""
+    under_strata: str = ""
+    """For the methods paragraph, if the test does something else than permute within strata."""
+    failure: str = "every fit failed"
+    """The status of a response on which no permutation could be compared."""
+
+    @property
+    def fans_out(self) -> bool:
+        """Whether each response gets a job. The other tests are quick, and run in `gather`."""
+        return self.permutes and self.scope == "response"
+
+    def why_not(self, kind: ExposureKind) -> str | None:
+        """The reason for leaving the test out with this kind of exposure, if there is one."""
+        if kind in self.exposures:
+            return None
+        if kind == "levels":
+            return "it compares two groups, so it runs on each contrast and has no joint form"
+        return "it compares two groups, and the exposure is numeric"
+
+
+_ENTRIES = (
+    RegisteredTest(
+        name="huber",
+        title="Huber-Huber",
+        target="level",
+        function="location.location_test",
+        arguments={"fit": "huber", "loss": "huber"},
+        kernels="huber",
+        method="RobustPALMRT, with Huber regression, a MAD scale and the Huber loss",
+        citation=HILBERT,
+        style=PlotStyle(palette.VERMILION, "o"),
+        trust=40,
+        by_default=True,
+        robust=True,
+        estimand="Huber locations",
+    ),
+    RegisteredTest(
+        name="ols",
+        title="OLS-L2",
+        target="level",
+        function="location.location_test",
+        arguments={"fit": "ols", "loss": "l2"},
+        kernels="huber",
+        method="least-squares PALMRT",
+        citation=GUAN,
+        style=PlotStyle(palette.BLUE, "s", "--"),
+        trust=20,
+        by_default=True,
+        estimand="means",
+    ),
+    RegisteredTest(
+        name="f",
+        title="F-test",
+        target="level",
+        function="classical.f_test",
+        permutes=False,
+        method="the F-test",
+        style=PlotStyle(palette.GREY, "^"),
+        trust=10,
+        by_default=True,
+        estimand="means",
+        under_strata="The F-test took the strata as fixed effects.",
+    ),
+    RegisteredTest(
+        name="dispersion",
+        title="Dispersion",
+        target="spread",
+        exposures=("groups",),
+        function="dispersion.dispersion_test",
+        kernels="quantile",
+        method="DispersionPALMRT on the range between the 10% and 90% regression quantiles",
+        citation=HILBERT,
+        style=PlotStyle(palette.PURPLE, "s", "--"),
+        trust=20,
+        by_default=True,
+        robust=True,
+        estimand="10% to 90% ranges",
+        reacts_to_shifts=True,
+        rows_per_stratum=limits.ROWS_FOR_A_RANGE,
+        failure="no spread between the quantiles",
+    ),
+    RegisteredTest(
+        name="spread",
+        title="Spread",
+        target="spread",
+        exposures=("groups", "numeric"),
+        function="spread.spread_test",
+        kernels="huber",
+        method=(
+            "palmrt's own shift-free test, which compares absolute Huber residuals capped at twice "
+            "their scale within the RobustPALMRT framework"
+        ),
+        citation=HILBERT,
+        style=PlotStyle(palette.GREEN, "o"),
+        trust=40,
+        by_default=True,
+        robust=True,
+        estimand="robust scales",
+    ),
+    RegisteredTest(
+        name="breusch-pagan",
+        title="Breusch-Pagan",
+        target="spread",
+        function="classical.breusch_pagan_test",
+        permutes=False,
+        method="the studentised Breusch-Pagan test",
+        citation=KOENKER,
+        style=PlotStyle(palette.GREY, "^", "-."),
+        trust=10,
+        by_default=True,
+        estimand=None,
+        under_strata="The Breusch-Pagan test ignored the strata.",
+    ),
+    RegisteredTest(
+        name="studentised",
+        title="Studentised",
+        target="level",
+        function="location.location_test",
+        arguments={"studentise": True},
+        kernels="huber",
+        method=(
+            "palmrt's own studentised Huber score test, which allows for unequal spreads, within "
+            "the RobustPALMRT framework"
+        ),
+        citation=HILBERT,
+        assurance=(
+            "When the spread depends on the exposure, the error rate is right only approximately, "
+            "as that of Welch's t-test is."
+        ),
+        style=PlotStyle(palette.NAVY, "D"),
+        trust=50,
+        by_default=True,
+        robust=True,
+        estimand="Huber locations",
+        refines="huber",
+        under_strata="The studentised test centred all variables within the strata.",
+    ),
+    RegisteredTest(
+        name="adjusted-spread",
+        title="Adjusted spread",
+        target="spread",
+        exposures=("groups", "numeric"),
+        function="spread.spread_test",
+        arguments={"adjust": True},
+        kernels="huber",
+        method=(
+            "palmrt's own adjusted test of spread, which compares capped absolute Huber residuals "
+            "after allowing for what any covariates do to both level and spread, within the "
+            "RobustPALMRT framework"
+        ),
+        citation=HILBERT,
+        assurance=(
+            "When the spread depends on a covariate, the error rate is right only approximately."
+        ),
+        style=PlotStyle(palette.ORANGE, "D"),
+        trust=50,
+        by_default=True,
+        robust=True,
+        estimand="robust scales at equal covariates",
+        refines="spread",
+        adjusts_for_visits=True,
+    ),
+    RegisteredTest(
+        name="ols-huber",
+        title="OLS-Huber",
+        target="level",
+        function="location.location_test",
+        arguments={"fit": "ols", "loss": "huber"},
+        kernels="huber",
+        method="RobustPALMRT, with a least-squares fit and the Huber loss",
+        citation=HILBERT,
+        style=PlotStyle(palette.GREEN, "D", ":"),
+        trust=30,
+        estimand="means",
+    ),
+)
+
+
+class _Registry(dict[str, RegisteredTest]):
+    def __missing__(self, name: str) -> RegisteredTest:
+        raise ValueError(f"unknown test {name!r}. {nearest(name, self)} Known: {', '.join(self)}.")
+
+
+TESTS = _Registry({entry.name: entry for entry in _ENTRIES})
+DEFAULT_TESTS = [name for name, test in TESTS.items() if test.by_default]
+KERNEL_FAMILIES = sorted({test.kernels for test in TESTS.values() if test.kernels})
+
+HUBER = TESTS["huber"]
+"""Marker sets sum this test's losses, and a calibration takes its residuals from this fit."""
+
+
+def kernel_families(names: Iterable[str]) -> list[str]:
+    """The families of kernels that these tests need compiled."""
+    return sorted({family for name in names if (family := TESTS[name].kernels)})
+
+
+def by_trust(names: Iterable[str], target: Target) -> list[RegisteredTest]:
+    """Those of the named tests that have this target, the most trusted first."""
+    chosen = [TESTS[name] for name in names if TESTS[name].target == target]
+    return sorted(chosen, key=lambda test: -test.trust)

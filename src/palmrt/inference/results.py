@@ -1,0 +1,92 @@
+"""What a test returns, and its outcome as it travels from a job to the report."""
+
+import math
+from dataclasses import dataclass, fields, replace
+
+from palmrt.inference.registry import TESTS
+
+
+@dataclass(frozen=True)
+class Result:
+    """A test's p-value, with the estimate and interval where they exist and NaN elsewhere.
+
+    Attributes
+    ----------
+    p_value : float
+    estimate, ci_low, ci_high : float
+        A shift or a ratio. An unbounded end is infinite, or 0 for the lower end of a ratio.
+    permutations, ties, failures : int
+        How many permutations were compared, how many of them tied, and how many had a failed fit.
+    """
+
+    p_value: float
+    estimate: float = math.nan
+    ci_low: float = math.nan
+    ci_high: float = math.nan
+    permutations: int = 0
+    ties: int = 0
+    failures: int = 0
+
+
+OK = "ok"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """Its fields are the result columns.
+
+    NaN or None stands where there is no such number, so that no comparison with it is true.
+    """
+
+    response: str = ""
+    level: str = ""
+    reference: str = ""
+    set: str = ""
+    size: int | None = None
+    test: str
+    n: int
+    estimate: float = math.nan
+    ci_low: float = math.nan
+    ci_high: float = math.nan
+    p_value: float = math.nan
+    q_value: float = math.nan
+    status: str = OK
+    n_case: int | None = None
+    n_control: int | None = None
+    permutations: int | None = None
+    ties: int | None = None
+    failures: int | None = None
+    fold_change: float = math.nan
+    fold_low: float = math.nan
+    fold_high: float = math.nan
+    n_rows: int | None = None
+
+    def with_fold_change(self) -> "Outcome":
+        """For responses on a log scale. A ratio of spreads is no fold change, and gets none."""
+        if TESTS[self.test].target != "level":
+            return self
+        change, low, high = map(exponential, (self.estimate, self.ci_low, self.ci_high))
+        return replace(self, fold_change=change, fold_low=low, fold_high=high)
+
+
+def exponential(value: float) -> float:
+    """Infinite where it is too large for a float."""
+    try:
+        return math.exp(value)
+    except OverflowError:
+        return math.inf
+
+
+def _columns_without(*left_out: str) -> list[str]:
+    return [column.name for column in fields(Outcome) if column.name not in left_out]
+
+
+_OF_A_SET = ("set", "size")
+_OF_A_CONTRAST = ("level", "reference")
+_OF_AN_EFFECT = ("estimate", "ci_low", "ci_high", "fold_change", "fold_low", "fold_high")
+
+RESULT_COLUMNS = _columns_without(*_OF_A_SET, *_OF_A_CONTRAST)
+CONTRAST_COLUMNS = _columns_without(*_OF_A_SET)
+SET_COLUMNS = _columns_without("response", "test", *_OF_A_CONTRAST, *_OF_AN_EFFECT)
+TEXT_COLUMNS = [column.name for column in fields(Outcome) if column.type is str]
+COUNT_COLUMNS = [column.name for column in fields(Outcome) if column.type in (int, int | None)]

@@ -1,0 +1,80 @@
+"""The process in which a step runs: its start, its log, and how it ends."""
+
+import gc
+import json
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+from palmrt import __version__
+from palmrt.common.errors import InputError
+from palmrt.common.files import PathLike, locked
+
+if TYPE_CHECKING:
+    from palmrt.config.analysis import Analysis
+
+MISTAKE = "palmrt stopped: "
+SIGNATURE = "Log of palmrt"
+"""How a step's log starts, by which a later run knows it for its own."""
+_WRITERS = ".writers"
+
+
+@contextmanager
+def lasting_imports() -> Iterator[None]:
+    """Keep what is imported from the garbage collector, which would search it again and again.
+
+    With NumPy, pandas and Numba that saves about half a second for each process.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def piped_config() -> "Analysis":
+    """A rule gives it on the standard input, as it may be longer than a command can be."""
+    from palmrt.config.analysis import Analysis  # the short jobs do without pydantic
+
+    return Analysis(**json.load(sys.stdin))
+
+
+def stop(error: object) -> NoReturn:
+    """End Snakemake's own process. It would wrap an exception in a traceback of the Snakefile."""
+    print(f"\n{MISTAKE}{error}\n", file=sys.stderr, flush=True)
+    os._exit(1)
+
+
+@contextmanager
+def logged(path: PathLike) -> Iterator[None]:
+    """Send warnings to the log. A user's mistake ends the job with its message and no traceback."""
+    writing = locked(Path(path).parent / _WRITERS, wait=True, shared=True)
+    with writing, Path(path).open("w", encoding="utf-8") as log:
+        print(SIGNATURE, __version__, file=log, flush=True)
+        try:
+            with redirect_stderr(log):
+                yield
+        except InputError as error:
+            log.write(f"{MISTAKE}{error}\n")
+            sys.exit(1)
+        except Exception:
+            traceback.print_exc(file=log)
+            raise
+
+
+def wait_for_writers(folder: Path) -> None:
+    """A step that outlived a killed run must end first, or it could overwrite a newer file."""
+    with locked(folder / _WRITERS, wait=True):
+        pass
+
+
+def mistakes_since(folder: Path, start: float) -> list[str]:
+    """The messages that this run's jobs left, to show them last, where the user will look."""
+    logs = (log for log in sorted(folder.glob("*.log")) if log.stat().st_mtime >= start - 2)
+    texts = (log.read_text(encoding="utf-8", errors="replace") for log in logs)
+    return [text[text.index(MISTAKE) :] for text in texts if MISTAKE in text]

@@ -1,0 +1,99 @@
+"""Every use of what Snakemake does not promise to keep as it is.
+
+A run stops with a plain message if one of these is gone, and tests/test_private_interfaces.py
+checks them. The one use elsewhere is the top-level Snakefile's `workflow.include`.
+"""
+
+import shlex
+import sys
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from palmrt.common.errors import InputError
+
+NOTHING_TO_DO, LOG_HINT = "Nothing to be done", "Complete log(s): "
+"""How two messages start that have no event of their own for a logger plugin."""
+
+
+class Engine:
+    """The `workflow` object of a Snakefile."""
+
+    def __init__(self, workflow: Any) -> None:
+        self._workflow = workflow
+
+    def _get(self, path: str) -> Any:
+        try:
+            return reduce(getattr, path.split("."), self._workflow)
+        except AttributeError:
+            raise InputError(
+                f"this version of Snakemake has no workflow.{path}, which palmrt needs. Upgrade "
+                "palmrt, or install the Snakemake that its envs/constraints.txt names."
+            ) from None
+
+    @property
+    def is_module(self) -> bool:
+        return bool(self._get("modifier.parent_modifier"))
+
+    @property
+    def is_main_process(self) -> bool:
+        """A cluster's jobs parse the Snakefile too."""
+        return bool(self._get("is_main_process"))
+
+    @property
+    def config_sources(self) -> tuple[list[str], list[str]]:
+        """The command's config files and `--config` values, which palmrt reads again as typed."""
+        files = self._get("config_settings.configfiles")
+        return list(map(str, files)), list(self._get("config_settings.config_args") or ())
+
+    @property
+    def outer_config_files(self) -> list[str]:
+        """Those of the `configfile:` lines of a workflow that has this one as a module."""
+        return list(map(str, self._get("configfiles")))
+
+    def forget_config_sources(self) -> None:
+        """So that no job reads the files again, and no shell on the way reads the values."""
+        settings = self._get("config_settings")
+        settings.configfiles, settings.config_args = [], []
+
+    @property
+    def passed_variables(self) -> list[str]:
+        return list(self._get("envvars"))
+
+    def pass_variable(self, name: str) -> None:
+        """To the jobs' environment, as `envvars:` does with a name that is known beforehand."""
+        self._get("register_envvars")(name)
+
+    def force(self, output: Path) -> None:
+        """Make it again if it is needed. `--forcerun` would also make it a target."""
+        self._get("dag.forcefiles").add(str(output))
+
+    @property
+    def local_cores(self) -> int | None:
+        """None on a cluster. A dry run counts as local, but a profile shows in its job limit."""
+        cores, nodes = self._get("resource_settings.cores"), self._get("resource_settings.nodes")
+        return cores if self._get("local_exec") and nodes in (None, cores) else None
+
+    @property
+    def overlooks_killed_jobs(self) -> bool:
+        """Whether the generic executor runs without a command that gives a job's status."""
+        return getattr(self._get("executor_settings"), "status_cmd", "") is None
+
+    @property
+    def makes_own_report(self) -> bool:
+        """`--report` reaches the workflow only after its rules have been read."""
+        return any(word.partition("=")[0] in ("--report", "--reporter") for word in sys.argv)
+
+
+def quote_python_for_jobs() -> None:
+    """Snakemake starts a cluster's job with its own Python, and does not quote that path."""
+    from snakemake_interface_executor_plugins.executors.real import RealExecutor
+
+    unquoted, python = RealExecutor.format_job_exec, f"{sys.executable} -m snakemake"
+
+    def quoted(executor: Any, job: Any) -> str:
+        safe = shlex.join([sys.executable, "-m", "snakemake"])
+        return str(unquoted(executor, job)).replace(python, safe)
+
+    if shlex.quote(sys.executable) != sys.executable:
+        RealExecutor.format_job_exec = quoted

@@ -1,0 +1,1 @@
+"""What the workflow's rules run, as functions from files to files."""

@@ -1,0 +1,82 @@
+"""The two steps of `snakemake calibrate`: run a share of the trials, and sum them all up."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from palmrt.cohort.model import Cohort
+from palmrt.common.arrays import Floats
+from palmrt.common.files import PathLike, read_json, write_json, write_text
+from palmrt.config.analysis import Analysis
+from palmrt.pipeline.resources import CALIBRATION_PARTS
+from palmrt.report.contents import ledger_of
+from palmrt.report.figures.calibration_curves import write_calibration_figures
+from palmrt.report.folder import ResultFolder
+from palmrt.report.page import write_page
+from palmrt.report.text.calibration_section import calibration_key, calibration_summary
+from palmrt.report.tsv import write_tsv
+from palmrt.simulation.calibration import calibration_trials
+from palmrt.simulation.rates import rate_and_error
+
+POWER = 0.8
+
+
+def run_part(config: Analysis, cohort_folder: PathLike, part: int, path: PathLike) -> None:
+    cohort = Cohort.load(cohort_folder)
+    trials = calibration_trials(
+        cohort.y, cohort.responses, cohort.design, config, part, CALIBRATION_PARTS, cohort.visits
+    )
+    write_json(path, [vars(trial) for trial in trials])
+
+
+def smallest_effect(thresholds: Floats) -> dict[str, float]:
+    """The effect that 80% of the trials detect, with its 95% Monte Carlo interval."""
+    ordered = np.append(np.sort(thresholds), math.inf)
+    rank, margin = POWER * len(thresholds), 1.96 * math.sqrt(POWER * (1 - POWER) * len(thresholds))
+    ranks = {"effect": rank, "ci_low": rank - margin, "ci_high": rank + margin + 1}
+    return {
+        name: ordered[int(np.clip(math.ceil(r) - 1, 0, len(thresholds)))]
+        for name, r in ranks.items()
+    }
+
+
+def _false_positives(trials: pd.DataFrame, prefix: str, alpha: float) -> dict[str, float]:
+    """The columns of null.tsv for one of the two nulls."""
+    p_values = trials[f"{prefix}p_value"].dropna().to_numpy()
+    rate, error = rate_and_error(p_values <= alpha) if len(p_values) else (math.nan, math.nan)
+    return {
+        f"{prefix}trials": len(p_values),
+        f"{prefix}rate": rate,
+        f"{prefix}standard_error": error,
+    }
+
+
+def sum_up(folder: ResultFolder, parts: Iterable[PathLike]) -> None:
+    """Write the calibration's tables and figures, and add its section to the report."""
+    trials = pd.DataFrame([row for part in parts for row in read_json(part)])
+    trials = trials.sort_values(["n", "trial"], kind="stable")
+    null, power = trials.dropna(subset="p_value"), trials.dropna(subset="threshold")
+    rates = pd.DataFrame(
+        {"test": test}
+        | _false_positives(group, "", folder.config.alpha)
+        | _false_positives(group, "own_spread_", folder.config.alpha)
+        for test, group in null.groupby("test", sort=False)
+    )
+    effects = [
+        {"test": test, "n": n, "trials": len(group)}
+        | smallest_effect(group["threshold"].to_numpy())
+        for (n, test), group in power.groupby(["n", "test"], sort=False)
+    ]
+    link = f"Calibration and power: {folder.path / 'report.html'}#calibration"
+    with ledger_of(folder.path).writing("calibration") as fresh:
+        target = fresh / "calibration"
+        write_tsv(target / "trials.tsv", trials)
+        write_tsv(target / "null.tsv", rates)
+        write_tsv(target / "power.tsv", pd.DataFrame(effects))
+        write_calibration_figures(null, power[power["n"] == len(folder.cohort.y)], target)
+        write_json(target / "key.json", calibration_key(folder))
+        summary = [*calibration_summary(folder, rates), link, ""]
+        write_text(target / "summary.txt", "\n".join(summary))
+    write_page(folder)

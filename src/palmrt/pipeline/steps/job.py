@@ -1,0 +1,82 @@
+"""One job of the fan-out: a response, a batch of them, or a marker set.
+
+This module imports NumPy and Numba alone, as anything more would cost as much as its arithmetic.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from palmrt.common.arrays import Floats
+from palmrt.common.files import PathLike, digest, read_json, replacing, write_json
+from palmrt.inference.design import Design
+from palmrt.inference.dispatch import Options, compile_kernels, outcomes_of, set_outcome
+from palmrt.inference.registry import kernel_families
+from palmrt.inference.results import Outcome
+
+
+@dataclass(frozen=True)
+class Job:
+    y: Floats
+    design: Design
+    tests: list[str]
+    options: Options
+    is_set: bool = False
+    visits: Floats | None = None
+    """Shaped as y, if its rows are participants: the number of samples behind each value."""
+
+    def save(self, folder: Path, code: str) -> str:
+        """Write the job under a name made from all that its result depends on, and return that.
+
+        A result is therefore reused exactly when it still holds, and never goes stale.
+        """
+        design = self.design
+        arrays = {"y": self.y, "exposure": design.exposure, "z": design.z, "strata": design.strata}
+        arrays |= {} if self.visits is None else {"visits": self.visits}
+        described = [design.kind, design.levels, design.all_pairs]
+        settings = [described, self.tests, asdict(self.options), self.is_set]
+        name = digest(code, settings, self.y.shape, *(array.tobytes() for array in arrays.values()))
+        with replacing(folder / f"{name}.npz") as partial:
+            np.savez(partial, allow_pickle=False, settings=json.dumps(settings), **arrays)
+        return name
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Job":
+        with np.load(path) as file:
+            (kind, levels, all_pairs), tests, options, is_set = json.loads(str(file["settings"]))
+            design = Design(kind, file["exposure"], levels, file["z"], file["strata"], all_pairs)
+            return cls(file["y"], design, tests, Options(**options), is_set, file.get("visits"))
+
+    def outcomes(self) -> list[list[list[Outcome]]]:
+        """By response (or the one set), contrast and test."""
+        if self.is_set:  # a sample counts if any member uses it
+            most = None if self.visits is None else self.visits.max(axis=1, keepdims=True)
+            return [[[set_outcome(self.y, self.design.of_response(most, 0), self.options)]]]
+        return outcomes_of(self.y, self.design, self.tests, self.options, self.visits)
+
+
+def run_job(source: PathLike, target: PathLike) -> None:
+    job = Job.load(source)
+    compile_kernels(kernel_families(job.tests))
+    tested = job.outcomes()
+    write_json(target, [[list(map(vars, tests)) for tests in contrasts] for contrasts in tested])
+
+
+def run_jobs(sources: Sequence[PathLike], target: PathLike) -> None:
+    """One job, or a bundle. Each result is named after its job, and `target` is written last."""
+    results = [Path(target).with_stem(Path(source).stem) for source in sources]
+    for source, result in zip(sources, results, strict=True):
+        run_job(source, result)
+    if Path(target) not in results:
+        write_json(target, [result.stem for result in results])
+
+
+def read_job_outcomes(path: PathLike) -> list[list[list[Outcome]]]:
+    """What `run_job` wrote."""
+    return [
+        [[Outcome(**fields) for fields in tests] for tests in contrasts]
+        for contrasts in read_json(path)
+    ]

@@ -1,1 +1,0 @@
-"""What the report's figures and the simulation's have in common."""

@@ -1,0 +1,81 @@
+"""Which figures a run gets, and their file names."""
+
+import multiprocessing
+import re
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from palmrt.report.contents import ledger_of, response_figure_name
+from palmrt.report.figures.distributions import (
+    response_figure,
+    top_findings_figure,
+    trajectory_figure,
+)
+from palmrt.report.figures.estimates import comparisons_figure, findings_figure, interval_pages
+from palmrt.report.figures.evidence import overview_figure, volcano_figure
+from palmrt.report.figures.multivariate import components_figure, composition_figure, heatmap_figure
+from palmrt.report.figures.style import figure_style, save
+from palmrt.report.folder import ResultFolder
+
+Drawing = Callable[[ResultFolder], list[Figure]]
+
+
+def _requested(folder: ResultFolder) -> list[int]:
+    wanted = folder.config.response_figures
+
+    def is_wanted(name: str) -> bool:
+        if isinstance(wanted, bool):
+            return wanted
+        return name in wanted if isinstance(wanted, list) else bool(re.search(wanted, name))
+
+    return [position for position, name in enumerate(folder.cohort.responses) if is_wanted(name)]
+
+
+def _one_page(draw: Callable[[ResultFolder], Figure | None]) -> Drawing:
+    return lambda folder: list(filter(None, [draw(folder)]))
+
+
+FIGURES: dict[str, Drawing] = {
+    "intervals": lambda folder: interval_pages(folder, folder.drawn_tests("level")),
+    "spread-ratios": lambda folder: interval_pages(folder, folder.drawn_tests("spread")),
+    "top-findings": _one_page(top_findings_figure),
+    "heatmap": _one_page(heatmap_figure),
+    "overview": _one_page(overview_figure),
+    "trajectories": _one_page(trajectory_figure),
+    "comparisons": _one_page(comparisons_figure),
+    "composition": _one_page(composition_figure),
+    "components": _one_page(components_figure),
+    "volcano": _one_page(volcano_figure),
+    "findings-level": _one_page(lambda folder: findings_figure(folder, folder.level_test)),
+    "findings-spread": _one_page(lambda folder: findings_figure(folder, folder.spread_test)),
+}
+"""By file name, the slowest first. One that does not apply to a run draws no page."""
+
+
+def _write_share(folder: ResultFolder, target: Path, share: int, shares: int) -> None:
+    with figure_style():
+        for name in list(FIGURES)[share::shares]:
+            if pages := FIGURES[name](folder):
+                save(pages, target, name)
+        for position in _requested(folder)[share::shares]:
+            name = response_figure_name(position, folder.cohort.labels[position])
+            save([response_figure(folder, position)], target / "responses", name)
+
+
+def _open_and_write_share(path: Path, target: Path, share: int, shares: int) -> None:
+    _write_share(ResultFolder(path), target, share, shares)
+
+
+def write_figures(folder: ResultFolder, processes: int = 1) -> None:
+    with ledger_of(folder.path).writing("figures") as fresh:
+        if processes == 1 or sys.platform != "linux":  # elsewhere, forking is not safe
+            _write_share(folder, fresh / "figures", 0, 1)
+            return
+        write = partial(_open_and_write_share, folder.path, fresh / "figures", shares=processes)
+        with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
+            list(pool.map(write, range(processes)))

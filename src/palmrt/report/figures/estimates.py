@@ -1,0 +1,165 @@
+"""Estimates with their intervals: of all responses, of the findings, and in each analysis."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from palmrt.common.arrays import Floats
+from palmrt.inference.registry import RegisteredTest
+from palmrt.inference.results import Outcome
+from palmrt.report.analyses import Estimates, estimates_of, ranked_responses
+from palmrt.report.figures import forest
+from palmrt.report.figures.forest import Panel, side_by_side
+from palmrt.report.figures.style import titled, wrapped
+from palmrt.report.folder import ResponseRow, ResultFolder
+from palmrt.report.text.wording import percent
+
+_WHOLE_PANEL, _PER_PAGE, _MOST_PAGES = 70, 50, 12
+
+
+def plotted(
+    outcome: Outcome, test: RegisteredTest, folder: ResultFolder, deviation: float
+) -> Floats:
+    """Estimate, low and high: a ratio, a fold change, or a shift in units of `deviation`."""
+    if test.target == "level" and folder.has_folds:
+        return np.array([outcome.fold_change, outcome.fold_low, outcome.fold_high])
+    point = np.array([outcome.estimate, outcome.ci_low, outcome.ci_high])
+    return point if test.target == "spread" else point / (deviation or math.nan)
+
+
+def axis_title(folder: ResultFolder, test: RegisteredTest) -> str:
+    if test.target == "spread":
+        return "Ratio of spreads"
+    visits, per_unit = folder.config.visits, " per unit" if folder.kind == "numeric" else ""
+    if folder.has_folds:
+        return ("Ratio of fold changes" if visits.is_over_time else "Fold change") + per_unit
+    return (
+        f"Shift{per_unit}, in SDs of the "
+        f"{visits.summary if folder.cohort.reduction else 'response'}"
+    )
+
+
+def points_of(folder: ResultFolder, rows: Sequence[ResponseRow], test: RegisteredTest) -> Floats:
+    return np.array(
+        [plotted(r.of(test), test, folder, folder.deviations[r.position]) for r in rows]
+    )
+
+
+def _page(
+    folder: ResultFolder, rows: list[ResponseRow], tests: Sequence[RegisteredTest], part: str
+) -> Figure:
+    rows = [rows[i] for i in np.argsort(-points_of(folder, rows, tests[0])[:, 0], kind="stable")]
+    is_narrow = max(len(row.title) for row in rows) <= 84
+    names = [wrapped(row.title, 42 if is_narrow else 62, 3) for row in rows]
+    height = 1.45 + forest.INCHES_PER_LINE * max(forest.line_heights(names).sum(), 3)
+    figure = Figure((6.5 if is_narrow else 8, height), layout="constrained")
+    axes = figure.subplots()
+    points = np.array([points_of(folder, rows, test) for test in tests])
+    forest.set_scale(axes, points, is_ratio=tests[0].target == "spread" or folder.has_folds)
+    centres = forest.name_lines(axes, names)
+    for index, test in enumerate(tests):
+        found = [folder.is_finding(row, test) for row in rows]
+        heights = centres + 0.56 * (index - (len(tests) - 1) / 2)
+        forest.draw_intervals(axes, points[index], heights, found, test.style)
+    axes.set_xlabel(axis_title(folder, tests[0]))
+
+    config, has_intervals = folder.config, not np.isnan(points[:, :, 1]).all()
+    intervals = f", with {percent(1 - config.alpha)} intervals" if has_intervals else ""
+    title = f"{tests[0].target.capitalize()}, {folder.direction}{intervals}{part}"
+    figure.suptitle(wrapped(titled(title, config.synthetic), 85, 2), fontsize=9.5)
+    keys = [forest.series_key(test.title, test.style) for test in tests]
+    keys += [forest.filled_key(f"filled: q ≤ {config.fdr:g}")]
+    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    return figure
+
+
+def interval_pages(folder: ResultFolder, tests: Sequence[RegisteredTest]) -> list[Figure]:
+    """A panel fits one page. Of more responses, the strongest evidence comes first."""
+    rows = [r for r in folder.effect_rows if any(not math.isnan(r.of(t).estimate) for t in tests)]
+    rows = folder.strongest_first(rows, *tests[:1]) if rows else []
+    if len(rows) <= _WHOLE_PANEL:
+        return [_page(folder, rows, tests, "")] if rows else []
+    return [
+        _page(
+            folder,
+            rows[start : start + _PER_PAGE],
+            tests,
+            f"; {start + 1} to {min(start + _PER_PAGE, len(rows))} of {len(rows):,} by p-value",
+        )
+        for start in range(0, min(len(rows), _PER_PAGE * _MOST_PAGES), _PER_PAGE)
+    ]
+
+
+_MOST_SHOWN = 10
+
+
+def _directions(folder: ResultFolder, test: RegisteredTest) -> str:
+    if folder.kind == "numeric":
+        return f"Right of the line: rises with {folder.cohort.exposure_name}"
+    more = "higher" if test.target == "level" else "more variable"
+    group = folder.cohort.levels[1] if folder.kind == "groups" else "the first-named group"
+    return f"Right of the line: {more} in {group}"
+
+
+def findings_figure(folder: ResultFolder, test: RegisteredTest | None) -> Figure | None:
+    sized = [row for row in folder.effect_rows if not math.isnan(row.of(test).estimate)]
+    if test is None or not sized:
+        return None
+    found = [row for row in sized if folder.is_finding(row, test)]
+    rows = folder.strongest_first(found or sized, test)[:_MOST_SHOWN]
+    rows = [rows[k] for k in np.argsort(-points_of(folder, rows, test)[:, 0], kind="stable")]
+    names, points = [wrapped(row.title, 36, 2) for row in rows], points_of(folder, rows, test)
+    height = 1.3 + forest.INCHES_PER_LINE * max(forest.line_heights(names).sum(), 3)
+    figure = Figure((5.6, height), layout="constrained")
+    axes = figure.subplots()
+    forest.set_scale(axes, points, is_ratio=test.target == "spread" or folder.has_folds)
+    centres = forest.name_lines(axes, names)
+    forest.draw_intervals(axes, points, centres, [bool(found)] * len(rows), test.style)
+    axes.set_xlabel(f"{axis_title(folder, test)}\n{wrapped(_directions(folder, test), 50, 2)}")
+
+    shown = f"the {len(rows)} strongest of {len(found)} findings"
+    if len(found) <= len(rows):
+        shown = "all findings" if found else "no finding; the smallest p-values"
+    title = f"{test.target.capitalize()}: {shown}"
+    figure.suptitle(titled(title, folder.config.synthetic), fontsize=9.5)
+    key = forest.series_key(f"{test.title} estimate", test.style, is_filled=bool(found))
+    if not np.isnan(points[:, 1]).all():
+        key.set_label(f"{key.get_label()}, with its {percent(1 - folder.config.alpha)} interval")
+    figure.legend(handles=[key], loc="outside lower center")
+    return figure
+
+
+MOST_RESPONSES, MOST_PANELS = 30, 6
+
+
+def _panel(column: Estimates, responses: list[str], columns: list[Estimates]) -> Panel:
+    folder, test = column.folder, column.test
+    points, found = np.full((len(responses), 3), np.nan), [False] * len(responses)
+    for line, response in enumerate(responses):
+        if row := column.rows.get(response):
+            # One SD for all panels on a scale, so that equal shifts look equal.
+            first = next(
+                c for c in columns if c.folder.scale == folder.scale and response in c.rows
+            )
+            deviation = first.folder.deviations[first.rows[response].position]
+            points[line] = plotted(row.of(test), test, folder, deviation)
+            found[line] = folder.is_finding(row, test)
+    transform = folder.config.transform.name
+    scale = f" on the {transform} scale" if transform not in ("none", "log") else ""
+    title = f"{axis_title(folder, test)}{scale}, {column.direction} ({test.title})"
+    return Panel(column.name, title, points, found, folder.has_folds, (folder.scale, test.name))
+
+
+def comparisons_figure(folder: ResultFolder) -> Figure | None:
+    columns = estimates_of(folder, "level")[:MOST_PANELS] if folder.comparisons else []
+    labels = dict(list(ranked_responses(columns).items())[:MOST_RESPONSES])
+    if not labels:
+        return None
+    return side_by_side(
+        list(labels.values()),
+        [_panel(column, list(labels), columns) for column in columns],
+        titled("Level in each analysis", folder.config.synthetic),
+        "filled: a finding within that analysis",
+    )

@@ -1,0 +1,85 @@
+"""The account of the data and the run, as tables for the page and the workbook."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import yaml
+
+from palmrt.cohort.model import Record
+from palmrt.common.errors import some_of
+from palmrt.common.limits import FEWEST_IN_A_SUMMARY
+from palmrt.report.folder import ResultFolder
+
+
+def flow(record: Record) -> list[tuple[str, int, int]]:
+    """Each step's reason, rows dropped, and rows left."""
+    steps, left = [], record.rows_read
+    for drop in record.drops:
+        left -= len(drop.rows)
+        steps.append((drop.reason, len(drop.rows), left))
+    return steps
+
+
+def missing_values(folder: ResultFolder) -> list[tuple[str, list[int]]]:
+    """The responses that lack values, with how many in each group."""
+    cohort, absent = folder.cohort, np.isnan(folder.cohort.y)
+    groups = [absent[cohort.design.exposure == level] for level in range(len(cohort.levels))]
+    counts = np.array([group.sum(axis=0) for group in groups or [absent]]).T
+    lacking = [
+        (label, row.tolist()) for label, row in zip(cohort.labels, counts, strict=True) if row.any()
+    ]
+    return sorted(lacking, key=lambda item: -sum(item[1]))
+
+
+def baseline(folder: ResultFolder) -> list[list[str]]:
+    """Without individual data, a group of a few people is only counted."""
+    cohort = folder.cohort
+    if folder.shows_individuals:
+        return cohort.baseline
+    counts = 2 if cohort.reduction else 1
+    is_few = [int(size.replace(",", "")) < FEWEST_IN_A_SUMMARY for size in cohort.baseline[0][1:]]
+    return cohort.baseline[:counts] + [
+        [name, *("–" if few else cell for cell, few in zip(cells, is_few, strict=True))]
+        for name, *cells in cohort.baseline[counts:]
+    ]
+
+
+def _design_columns(folder: ResultFolder) -> list[str]:
+    """A column for each person is named without the person."""
+    private = folder.cohort.identifiers.columns
+    names = Counter(
+        re.sub(r"\[.*\]", "[…]", name) if any(column in name for column in private) else name
+        for name in folder.cohort.design_columns
+    )
+    return [name if count == 1 else f"{name} × {count}" for name, count in names.items()]
+
+
+def shared_config(folder: ResultFolder) -> str:
+    settings = folder.run["config"]
+    for each in (*folder.comparisons.values(), folder):
+        settings = each.redactor.settings(settings)
+    return yaml.safe_dump(settings, allow_unicode=True, sort_keys=False)
+
+
+def privacy_notice(folder: ResultFolder) -> str:
+    if not folder.shows_individuals:
+        return "This page holds summaries of groups only: no ids, and no individual's values."
+    return (
+        "This page holds individual values, though no ids. For a page of summaries only, set "
+        "report: {individual_data: false}."
+    )
+
+
+def run_facts(folder: ResultFolder) -> list[tuple[str, str]]:
+    run = folder.run
+    return [
+        ("Run at", run["created"]),
+        *(
+            (f"SHA-256 of {folder.redactor.text(path)}", file["sha256"])
+            for path, file in run["inputs"].items()
+        ),
+        ("Design columns", some_of(["intercept", *_design_columns(folder)], 40)),
+        ("Versions", ", ".join(f"{name} {version}" for name, version in run["versions"].items())),
+        ("Format version", str(run["format_version"])),
+    ]

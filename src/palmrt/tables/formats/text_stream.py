@@ -1,0 +1,105 @@
+"""A text table that is too large to hold, as a stream of data frames."""
+
+import gzip
+import warnings
+import zlib
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from palmrt.common.encoding import STRAYS_AS_WESTERN, decode, encoding_of
+from palmrt.common.errors import InputError
+from palmrt.config.blocks import TableFile
+from palmrt.tables.cell_values import as_text
+from palmrt.tables.formats.columnar import Frames, rows_at_once
+from palmrt.tables.formats.delimited import read_delimited
+from palmrt.tables.formats.detection import GZIP
+from palmrt.tables.headers import header_index
+
+_HEAD_BYTES = 2**20
+
+
+def head_of(path: str) -> bytes:
+    """The start of the file's content."""
+    with Path(path).open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    try:
+        return (
+            zlib.decompressobj(wbits=31).decompress(head, _HEAD_BYTES) if head[:2] == GZIP else head
+        )
+    except zlib.error as error:
+        raise InputError(f"{path} cannot be unpacked ({error}). Copy it again.") from None
+
+
+@dataclass(frozen=True)
+class TextLayout:
+    """What the start of a text file shows of the rest."""
+
+    encoding: str
+    separator: str
+    header_line: int
+    headers: list[str]
+
+    @classmethod
+    def of(cls, path: str, file: TableFile, key: str, expected: Collection[str]) -> "TextLayout":
+        head = head_of(path)
+        encoding = file.encoding or encoding_of(head, expected)
+        text = head.decode(encoding, "replace")
+        text = text[: text.rfind("\n") + 1] if len(head) == _HEAD_BYTES else text
+        text = decode("".join(text.splitlines(keepends=True)[:2000]).encode(), path)[0]
+        grid = read_delimited(text, path, file.separator, expected)
+        index = header_index(grid, file, key, expected) if grid.rows else 0
+        if len(grid.rows) < index + 2:
+            raise InputError(f"{path} holds no table. It needs a header and rows below it.")
+        headers = [as_text(cell) for cell in grid.rows[index]]
+        if file.row_names or all(
+            len(row) == len(headers) + 1 and row[-1] for row in grid.rows[index + 1 :]
+        ):
+            headers.insert(0, "")
+        headers = [header or f"column_{k}" for k, header in enumerate(headers, 1)]
+        if len(set(headers)) < len(headers):
+            twice = next(header for header in headers if headers.count(header) > 1)
+            raise InputError(f"{path} has two columns called {twice!r}. Rename one.")
+        return cls(encoding, grid.separator or ",", grid.lines[index], headers)
+
+    def frames(self, path: str, wanted: Collection[str], rows: int | None = None) -> Frames:
+        """The wanted columns, as typed. All are parsed, or a row with too many would go unseen."""
+        with Path(path).open("rb") as file:
+            is_packed = file.read(2) == GZIP
+        try:
+            with (
+                warnings.catch_warnings(action="error", category=pd.errors.ParserWarning),
+                pd.read_csv(
+                    path,
+                    sep=self.separator,
+                    names=self.headers,
+                    skiprows=self.header_line,
+                    index_col=False,
+                    skipinitialspace=True,
+                    # Of the others one byte is kept, which costs far less than reading them.
+                    dtype={name: "category" if name in wanted else "S1" for name in self.headers},
+                    na_filter=False,
+                    encoding=self.encoding,
+                    encoding_errors=STRAYS_AS_WESTERN if self.encoding == "utf-8" else "replace",
+                    compression="gzip" if is_packed else None,
+                    chunksize=rows or rows_at_once(len(self.headers)),
+                    low_memory=False,
+                ) as reader,
+            ):
+                yield from (
+                    frame[[name for name in self.headers if name in wanted]] for frame in reader
+                )
+        except (
+            ValueError,
+            EOFError,
+            zlib.error,
+            gzip.BadGzipFile,
+            pd.errors.ParserWarning,
+        ) as error:
+            cause = str(error).strip().removeprefix("Error tokenizing data. C error: ")
+            raise InputError(
+                f"{path} cannot be read to its end ({cause}). Put quotes around any value that "
+                f"holds {self.separator!r}, and check that the file is whole."
+            ) from None

@@ -1,0 +1,160 @@
+"""Finding the table in a grid: its header and its orientation."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from palmrt.common.errors import InputError, counted, nearest, some_of
+from palmrt.common.notes import Notes
+from palmrt.config.blocks import TableFile
+from palmrt.tables.cell_values import Cell, as_text, is_missing
+from palmrt.tables.formats.grid import HEADER_SEARCH_ROWS, Grid, names_in
+from palmrt.tables.formats.packing import has_text, joined, transposed
+from palmrt.tables.numbers import read_number
+from palmrt.tables.table import Column, Source, Table, column_letters
+
+SAMPLE_COLUMN = "sample"
+_LINE_OF_A_NUMBER = re.compile(r"^-?[0-9]{1,20}(?:[.,][0-9]+)?$", re.MULTILINE)
+
+
+def _filled(row: Sequence[Cell]) -> int:
+    return len(row) - row.count("")
+
+
+def mostly_text(cells: Sequence[Cell]) -> bool:
+    first = cells[:200]
+    if len(_LINE_OF_A_NUMBER.findall(joined(first))) >= len(first) / 2:
+        return False  # as nearly all columns of a wide table are, without a look at each cell
+    present = [cell for cell in first if not is_missing(cell)]
+    return sum(read_number(cell) is None for cell in present) > len(present) / 2
+
+
+def header_index(grid: Grid, file: TableFile, key: str, expected: Collection[str]) -> int:
+    if file.header_row is not None:
+        if file.header_row not in grid.lines:
+            raise InputError(f"{key}.header_row: row {file.header_row} of {grid.name} is empty.")
+        return grid.lines.index(file.header_row)
+    rows = grid.rows[:HEADER_SEARCH_ROWS]
+    widths = [_filled(row) for row in rows]
+    full = sorted(widths)[-2:][0]  # the very widest may be a title with many commas
+    wide = [index for index, width in enumerate(widths) if width > 0.6 * full]
+    # A legend may name columns too, so only the wide rows compete.
+    return max(wide or [0], key=lambda index: (names_in(rows[index], expected), -index))
+
+
+def _aligned_header(
+    grid: Grid, index: int, file: TableFile, key: str, notes: Notes
+) -> Sequence[Cell]:
+    """The header, once it is clear that each value stands under its own name."""
+    header, body, lines = grid.rows[index], grid.rows[index + 1 :], grid.lines[index + 1 :]
+    if grid.separator is None:
+        return header
+    numbered = all(
+        len(row) == len(header) + 1 and row[0] == str(n) for n, row in enumerate(body, 1)
+    )
+    if file.row_names or (numbered and any(row[-1] != "" for row in body)):
+        notes.explain(f"{grid.name}: the first column, with no header, holds row names.")
+        header = ["", *header]
+    usual = Counter(map(len, body)).most_common(1)[0][0]
+    for line, row in zip(lines, body, strict=True):
+        # One row longer than the others has shifted, even if an empty last cell hides it.
+        beyond = len(header) - 1 if usual == len(header) else len(header)
+        if len(row) > len(header) and has_text(row[beyond:]):
+            raise InputError(
+                f"{grid.name}, row {line} has {len(row)} cells but the header has {len(header)}. "
+                f"Put quotes around any value that holds {grid.separator!r}; or, if R wrote row "
+                f"names before each row, set {key}.row_names: true."
+            )
+    width = max(position for position, cell in enumerate(header, 1) if cell != "")
+    short = [line for line, row in zip(lines, body, strict=True) if 1 < len(row) < width]
+    if short:
+        notes.warn(
+            f"{grid.name} has fewer cells than its header in row {some_of(short)}. The last ones "
+            "were read as missing; check that no cell was lost or the file cut short."
+        )
+    return header
+
+
+def _names_column(columns: list[Sequence[Cell]], wanted: bool | str, name: str, key: str) -> int:
+    """In a file with populations as rows, the column that holds their names."""
+    if wanted is True:
+        return next((j for j, column in enumerate(columns) if mostly_text(column[1:])), 0)
+    headers = [as_text(column[0]) for column in columns]
+    if wanted not in headers:
+        raise InputError(
+            f"{key}.populations_as_rows: there is no column {wanted!r} in {name}. "
+            f"{nearest(str(wanted), headers)}"
+        )
+    return headers.index(str(wanted))
+
+
+def _named(columns: list[Column], name: str, notes: Notes) -> Table:
+    """Give blank and repeated headers names of their own."""
+    by_header: dict[str, list[Column]] = {}
+    for number, column in enumerate(columns, 1):
+        header = column.header or f"column_{number}"
+        if not column.header:
+            letters = column_letters(column.position)
+            notes.explain(f"{name}: column {letters} has no header and is {header!r}.")
+        twins = by_header.setdefault(header, [])
+        if any(twin.cells == column.cells for twin in twins):
+            notes.explain(f"{name}: an exact copy of column {header!r} was left out.")
+        else:
+            twins.append(column)
+    table, named = Table(name, {}), []
+    for header, twins in by_header.items():
+        names = [header]
+        if len(twins) > 1:
+            numbered = (f"{header} ({n})" for n in range(1, len(columns) + 1))
+            names = table.ambiguous[header] = [n for n in numbered if n not in by_header][
+                : len(twins)
+            ]
+            notes.warn(
+                f"{name}: {len(twins)} different columns are headed {header!r}. "
+                f"They are called {some_of(map(repr, names))}."
+            )
+        named += [replace(twin, name=own) for twin, own in zip(twins, names, strict=True)]
+    table.columns = {column.name: column for column in sorted(named, key=lambda c: c.position)}
+    return table
+
+
+def tabulate(
+    grid: Grid,
+    file: TableFile,
+    source: Source,
+    expected: Collection[str],
+    ids: Collection[str],
+    notes: Notes,
+) -> Table:
+    # With a column for each sample, the config's other names stand in rows of values.
+    in_header = {*ids, str(file.populations_as_rows)} if file.populations_as_rows else expected
+    index = header_index(grid, file, source.key, in_header) if grid.rows else 0
+    if len(grid.rows) < index + 2:
+        raise InputError(f"{grid.name} holds no table. It needs a header and rows below it.")
+    if index:
+        notes.explain(
+            f"{grid.name}: the header is row {grid.lines[index]}; "
+            f"{counted(index, 'row')} of text above it {'was' if index == 1 else 'were'} skipped."
+        )
+    header, body = _aligned_header(grid, index, file, source.key, notes), grid.rows[index + 1 :]
+    width = max(map(len, [header, *body]))
+    if file.populations_as_rows:
+        down = transposed([header, *body], width)
+        first = _names_column(down, file.populations_as_rows, grid.name, source.key)
+        samples = [j for j in range(first + 1, width) if has_text(down[j])]
+        corner = as_text(down[first][0])
+        is_id = corner in expected and corner != file.populations_as_rows
+        headers = [corner if is_id else SAMPLE_COLUMN, *down[first][1:]]
+        down = transposed([down[j] for j in samples], len(headers))
+        lines, positions = [j + 1 for j in samples], grid.lines[index:]
+        notes.explain(f"{grid.name}: each column was read as a sample.")
+    else:
+        headers, down = [*header, *[""] * (width - len(header))], transposed(body, width)
+        lines, positions = grid.lines[index + 1 :], list(range(1, width + 1))
+    columns = [
+        Column("", cells, lines, position, source, as_text(name))
+        for position, name, cells in zip(positions, headers, down, strict=True)
+        if name != "" or has_text(cells)
+    ]
+    return _named(columns, grid.name, notes)

@@ -1,0 +1,134 @@
+"""The rows of a table that are not samples: means, repeated headers and notes at the foot."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from palmrt.common.errors import InputError, some_of
+from palmrt.tables.cell_values import as_text
+from palmrt.tables.numbers import read_number
+from palmrt.tables.table import Column, Table
+
+_CENTRES = {"mean", "average", "median", "total", "sum"}
+_SPREADS = {"sd", "stdev", "std", "sem", "cv"}
+_CENTRE = re.compile(
+    r"(?i)(?<![a-z0-9])(?:(?:geo\.? ?)?mean|average|avg|median|total|sum)(?![a-z0-9])"
+)
+_SPREAD = re.compile(
+    r"(?i)(?<![a-z0-9])"
+    r"(?:s\.?d\.?|st\.? ?dev|std(?:ev| dev)?|s\.?e\.?m?\.?|cv|n|min|max)(?![a-z0-9])"
+)
+_LEADING = 6
+"""The columns in which a summary's label, or a repeated header, is looked for."""
+
+
+def _in_the_first_column(labels: Sequence[str]) -> dict[int, str]:
+    """As FlowJo writes them. A label that recurs is a category, and a lone SD may be initials."""
+    folded = [label.casefold().rstrip(":") for label in labels]
+    counts = Counter(folded)
+    found = {row: labels[row] for row, f in enumerate(folded) if f in _CENTRES and counts[f] == 1}
+    if found:
+        last = {label: row for row, label in enumerate(folded) if label in _SPREADS}
+        found |= {row: labels[row] for row in last.values()}
+    return found
+
+
+def _summarises(table: Table, row: int, start: int) -> bool:
+    """Whether most of the row's numbers are the mean, median or sum of the rows from `start`."""
+    hits = []
+    for column in list(table.columns.values())[:40]:
+        readings = [read_number(cell) for cell in column.cells[start : row + 1]]
+        values = [r.comma if r.point is None else r.point for r in readings if r]
+        if readings[-1] and len(set(values[:-1])) > 1:
+            block, own = np.array(values[:-1], dtype=float), float(values[-1] or 0)
+            # A summary is often rounded, to within a small part of the values' own spread.
+            gaps = np.abs(np.array([block.mean(), np.median(block), block.sum()]) - own)
+            hits.append(gaps.min() <= max(0.03 * block.std(), 0.002 * abs(own)))
+    return bool(hits) and sum(hits) > len(hits) / 2
+
+
+def _after_each_group(table: Table, column: Column) -> dict[int, str]:
+    """Labels such as `Mean` or `WT average`, which may recur, with the SD rows that follow them."""
+    labels = [cell if isinstance(cell, str) and len(cell) < 60 else "" for cell in column.cells]
+    centres = [row for row, label in enumerate(labels) if _CENTRE.search(label)]
+    if not centres or len(centres) > len(labels) / 3:
+        return {}
+    others = [
+        label for label in labels if not _CENTRE.search(label) and not _SPREAD.fullmatch(label)
+    ]
+    names_samples = len({*others}) > 0.8 * len(others)
+    found: dict[int, str] = {}
+    for row in centres:
+        start, is_bare = (
+            max((r for r in found if r < row), default=-1) + 1,
+            _CENTRE.fullmatch(labels[row]),
+        )
+        has_spread = row + 1 < len(labels) and _SPREAD.fullmatch(labels[row + 1])
+        if (
+            row - 1 in found
+            or (is_bare and (names_samples or has_spread))
+            or _summarises(table, row, start)
+        ):
+            found[row], following = labels[row], row + 1
+            while following < len(labels) and _is_spread(labels[following], labels[row]):
+                found[following], following = labels[following], following + 1
+    return found
+
+
+def _is_spread(label: str, centre: str) -> bool:
+    """Such as `SD` after `Mean`, or `WT SD` after `WT mean`."""
+    rest = _SPREAD.sub("", label, count=1)
+    return rest != label and rest.strip(": ") in ("", _CENTRE.sub("", centre, count=1).strip(": "))
+
+
+def _repeated_headers(table: Table) -> dict[int, str]:
+    columns, found = list(table.columns.values()), {}
+    headers = {c.header.casefold() for c in columns if c.header and not read_number(c.header)}
+    leading = [column for column in columns if column.header][: _LEADING * 5]
+    hits = Counter(
+        row
+        for column in leading
+        for row, cell in enumerate(column.cells)
+        if isinstance(cell, str) and cell.casefold() in headers
+    )
+    enough = max(min(len(headers), len(leading)) / 2, 1)
+    for row in sorted(
+        row for row, count in hits.items() if count > enough or count == len(columns)
+    ):
+        texts = {column.name: as_text(column.cells[row]) for column in columns}
+        moved = [c for c in columns if c.header and texts[c.name].casefold() != c.header.casefold()]
+        if len({text.casefold() for text in texts.values()} & headers) <= enough and moved:
+            continue  # one value that recurs across the row
+        if moved:
+            raise InputError(
+                f"{moved[0].place(row)}: this row is a second header, with other columns or in "
+                "another order "
+                f"({some_of((f'{texts[c.name]!r} under {c.header!r}' for c in moved), 3)}). Put "
+                "the parts in separate files or sheets and list them, so that they are stacked by "
+                "name."
+            )
+        found[row] = "the header again"
+    return found
+
+
+def _at_the_foot(table: Table, skip: Collection[int]) -> list[int]:
+    """The last rows, as far up as they have nothing beside their first column."""
+    upwards = [row for row in reversed(range(len(table))) if row not in skip]
+    for column in list(table.columns.values())[1:]:
+        filled = (place for place, row in enumerate(upwards) if column.cells[row] != "")
+        del upwards[next(filled, len(upwards)) :]
+    return upwards
+
+
+def rows_that_are_not_samples(table: Table, is_long: bool = False) -> dict[int, str]:
+    """Each with its label. In a long table, `Total` or `Mean` may name a population."""
+    labels, found = [as_text(cell) for cell in table.first.cells], _repeated_headers(table)
+    if not is_long:
+        found |= _in_the_first_column(labels)
+        for column in list(table.columns.values())[:_LEADING]:
+            found = _after_each_group(table, column) | found
+    if len(table.columns) > 2:
+        found |= {row: labels[row] for row in _at_the_foot(table, found)}
+    return dict(sorted(found.items()))

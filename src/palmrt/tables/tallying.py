@@ -1,0 +1,165 @@
+"""Tallying a table with a row for each cell, a part at a time.
+
+The tally is a small table with a row for each kind of cell: each combination of the columns that
+tell cells apart, with its count. The columns that are constant within a sample come along.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from palmrt.common import limits
+from palmrt.common.errors import InputError
+from palmrt.config.blocks import TableFile
+from palmrt.tables.cell_values import Cell, as_text, cleaned, is_missing, value_key
+from palmrt.tables.formats.columnar import as_cell
+from palmrt.tables.formats.text_stream import TextLayout
+from palmrt.tables.table import Column, Source, Table
+
+COUNT = "number of cells"
+_FIRST_ROWS = 5000
+
+
+def _combinations(frame: pd.DataFrame, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The number of each row's combination of these columns, and the first row of each."""
+    labels = np.zeros(len(frame), dtype=np.int64)
+    for name in names:
+        codes, distinct = pd.factorize(frame[name], use_na_sentinel=False)
+        labels = pd.factorize(labels * len(distinct) + codes)[0]
+    return labels, _first_rows(labels)
+
+
+def _first_rows(labels: np.ndarray) -> np.ndarray:
+    """Labels are numbered as they first appear, so a new one is a new maximum."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(labels), prepend=-1))
+
+
+def _cells_at(
+    frame: pd.DataFrame, names: Sequence[str], rows: np.ndarray
+) -> list[tuple[Cell, ...]]:
+    columns = [[as_cell(value) for value in frame[name].iloc[rows].to_numpy()] for name in names]
+    return [tuple(column[k] for column in columns) for k in range(len(rows))]
+
+
+@dataclass
+class Tally:
+    source: Source
+    keys: list[str]
+    """The columns that tell cells apart. Those of the sample come first."""
+    sample_keys: int
+    line: int
+    """The file's line of the next row."""
+    counts: dict[tuple[Cell, ...], int] = field(default_factory=dict)
+    lines: dict[tuple[Cell, ...], int] = field(default_factory=dict)
+    constants: dict[str, dict[tuple[Cell, ...], Cell]] = field(default_factory=dict)
+    """For each column that has not varied within a sample so far, its value in each."""
+    varying: dict[str, str] = field(default_factory=dict)
+
+    def add(self, frame: pd.DataFrame) -> None:
+        labels, firsts = _combinations(frame, self.keys)
+        if len(self.counts) + len(firsts) > 2 * limits.LONG_ROWS or len(firsts) > limits.ROWS:
+            raise InputError(
+                f"{self.source.name}: too many different combinations of {', '.join(self.keys)}. "
+                "The sample, the type and any column that is edited must each have few values."
+            )
+        for kind, count, row in zip(
+            _cells_at(frame, self.keys, firsts), np.bincount(labels), firsts, strict=True
+        ):
+            self.counts[kind] = self.counts.get(kind, 0) + int(count)
+            self.lines.setdefault(kind, self.line + int(row))
+        samples, firsts = _combinations(frame, self.keys[: self.sample_keys])
+        names = _cells_at(frame, self.keys[: self.sample_keys], firsts)
+        for name in (name for name in frame if name not in self.keys and name not in self.varying):
+            self._follow(str(name), frame[name], samples, names)
+        self.line += len(frame)
+
+    def _follow(
+        self, name: str, values: pd.Series, samples: np.ndarray, names: list[tuple[Cell, ...]]
+    ) -> None:
+        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        known, distinct = self.constants.setdefault(name, {}), np.asarray(distinct)
+        for row in _first_rows(pd.factorize(samples * len(distinct) + codes)[0]):
+            sample, cell = names[samples[row]], as_cell(distinct[codes[row]])
+            if is_missing(known.setdefault(sample, cell)):
+                known[sample] = cell if not is_missing(cell) else known[sample]
+            elif not is_missing(cell) and value_key(cell) != value_key(known[sample]):
+                place = f"{self.source.name}, row {self.line + row}"
+                self.varying[name] = varies_within_a_sample(name, place, cell, known[sample])
+                del self.constants[name]
+                return
+
+    def table(self, headers: Sequence[str]) -> Table:
+        kinds = list(self.counts)
+        cells = {name: [kind[k] for kind in kinds] for k, name in enumerate(self.keys)}
+        for name, known in self.constants.items():
+            cells[name] = [known[kind[: self.sample_keys]] for kind in kinds]
+        cells[COUNT] = [float(count) for count in self.counts.values()]
+        lines, positions = list(self.lines.values()), {name: k for k, name in enumerate(headers, 1)}
+        columns = {
+            name: Column(name, cells[name], lines, positions.get(name, 1), self.source, name)
+            for name in [*headers, COUNT]
+            if name in cells
+        }
+        return Table(self.source.name, columns, left_behind=self.varying)
+
+
+def varies_within_a_sample(name: str, place: str, cell: Cell, other: Cell) -> str:
+    return (
+        f"{name!r} is not the same throughout a sample: {place} holds {as_text(cell)!r}, and an "
+        f"earlier row of that sample {as_text(other)!r}. Correct it; or, if those are different "
+        "samples, list that column under `sample` too."
+    )
+
+
+def tally(
+    frames: Iterable[pd.DataFrame],
+    source: Source,
+    file: TableFile,
+    edited: Collection[str],
+    line: int,
+) -> Table:
+    """`edited` are the columns that the config edits or filters; `line` is the first row's."""
+    counter, headers = None, []
+    for frame in frames:
+        frame = frame.rename(columns=lambda header: cleaned(str(header)))
+        if counter is None:
+            headers = list(frame.columns)
+            counter = Tally(source, *key_columns(headers, file, edited), line)
+        counter.add(frame)
+    if counter is None or not counter.counts:
+        raise InputError(f"{source.name} holds no table. It needs a header and rows below it.")
+    return counter.table(headers)
+
+
+def key_columns(
+    headers: Sequence[str], file: TableFile, edited: Collection[str]
+) -> tuple[list[str], int]:
+    """Those that tell cells apart, and how many of the first of them tell samples apart."""
+
+    def present(names: Collection[str]) -> list[str]:
+        folded = {name.casefold() for name in names}
+        return [header for header in headers if header.casefold() in folded]
+
+    samples, types = (file.cells.sample, file.cells.name) if file.cells else ([], [])
+    of_samples = present(samples)
+    if len(of_samples) < len(set(samples) - {file.source_column}):  # derived from an edited column
+        of_samples = [name for name in present([*samples, *edited]) if name not in present(types)]
+    return list(dict.fromkeys([*of_samples, *present([*types, *edited])])), len(of_samples)
+
+
+def tally_text(
+    path: str, source: Source, file: TableFile, edited: Collection[str], expected: Collection[str]
+) -> Table:
+    """Markers and barcodes are seen to vary in the first rows, and are not followed further."""
+    layout = TextLayout.of(path, file, source.key, expected)
+    source, first_line = replace(source, separator=layout.separator), layout.header_line + 1
+    with closing(layout.frames(path, layout.headers, _FIRST_ROWS)) as frames:
+        start = tally(islice(frames, 1), source, file, edited, first_line)
+    table = tally(layout.frames(path, start.columns), source, file, edited, first_line)
+    positions = {name: k for k, name in enumerate(layout.headers, 1)}
+    columns = {n: replace(c, position=positions.get(n, 1)) for n, c in table.columns.items()}
+    return replace(table, columns=columns, left_behind=start.left_behind | table.left_behind)

@@ -1,0 +1,204 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import small_cohort, visits_cohort
+
+from palmrt.cli.check import describe
+from palmrt.cli.init.starter import starter_config
+from palmrt.cohort.assembly import assemble
+from palmrt.config.analysis import Analysis
+from palmrt.config.blocks import TableFile
+from palmrt.config.yaml_file import read_yaml
+
+
+@pytest.mark.parametrize(
+    ("table", "metadata", "sizes"),
+    [
+        ("exports/flowjo-frequencies.csv", None, [4, 4, 4, 4]),
+        ("exports/flowjo-percent-text.xls", None, [16, 8]),
+        ("cohorts/milieu-interieur/proportions.csv", "cohorts/milieu-interieur/donors.csv", None),
+    ],
+)
+def test_a_starter_config_works_as_it_is_written(table, metadata, sizes, shared, tmp_path):
+    paths = {"table": table} | ({"metadata": metadata} if metadata else {})
+    text = starter_config({key: TableFile(path=shared / path) for key, path in paths.items()})
+    (tmp_path / "starter.yaml").write_text(text, encoding="utf-8")
+    cohort = assemble(Analysis(**read_yaml(tmp_path / "starter.yaml")))
+    assert cohort.group_sizes == sizes if sizes else cohort.y.shape == (816, 68)
+
+
+def proposed(folder, frame):
+    frame.to_csv(folder / "t.csv", index=False)
+    text = starter_config({"table": TableFile(path=folder / "t.csv")})
+    (folder / "t.yaml").write_text(text, encoding="utf-8")
+    return Analysis(**read_yaml(folder / "t.yaml")), text
+
+
+def test_the_log_scale_is_proposed_for_positive_skewed_values_alone(tmp_path):
+    frame = small_cohort()
+    assert proposed(tmp_path, frame[["id", "group", "NK cells"]])[0].transform.offset == "auto"
+    for other in (frame[["id", "group", "Naïve T cells"]], frame.assign(change=frame.age - 50)):
+        assert proposed(tmp_path, other)[0].transform.name == "none"
+
+
+def test_huber_is_proposed_for_few_samples_in_groups_of_one_size(tmp_path):
+    assert proposed(tmp_path, small_cohort(20))[0].findings.level == "huber"
+    assert "findings" not in proposed(tmp_path, small_cohort())[1]
+    config, text = proposed(tmp_path, small_cohort(20).assign(group=["Case", *["Control"] * 3] * 5))
+    assert config.findings.level is None
+    assert "# findings: {level: huber}" in text
+
+
+@pytest.mark.parametrize(
+    ("groups", "responses", "offered"), [(2, 100, None), (2, 150, 2999), (3, 80, 3199)]
+)
+def test_enough_permutations_are_offered_for_a_lone_effect(groups, responses, offered, tmp_path):
+    values = pd.DataFrame(np.random.default_rng(0).lognormal(size=(60, responses)))
+    frame = small_cohort()[["id"]].assign(
+        group=["Control", "Mild", "Bad"][:groups] * (60 // groups)
+    )
+    config = proposed(tmp_path, frame.join(values.add_prefix("protein ")))[0]
+    assert config.max_permutations == offered
+    assert "Warning" not in describe(config)
+
+
+def test_controls_are_recognised_in_full_width_letters(tmp_path):
+    wide = "".join(chr(ord(letter) + 0xFEE0) for letter in "Control")
+    config = proposed(tmp_path, small_cohort().replace({"group": {"Control": wide}}))[0]
+    assert config.exposure.control == [wide]
+
+
+def test_participant_is_proposed_for_repeated_people(tmp_path):
+    frame = visits_cohort()
+    for table in (frame, frame.drop(columns="id"), frame.assign(person=frame.person.str[1:])):
+        config = proposed(tmp_path, table)[0]
+        assert (config.participant, config.exposure.column) == ("person", "group")
+        assert len(assemble(config).y) == 48
+    assert proposed(tmp_path, small_cohort())[0].participant is None
+
+
+def started(folder, *paths, metadata=None):
+    files = {"table": TableFile(path=list(paths) if len(paths) > 1 else paths[0])}
+    text = starter_config(files | ({"metadata": TableFile(path=metadata)} if metadata else {}))
+    (folder / "starter.yaml").write_text(text, encoding="utf-8")
+    return None if "CHOOSE" in text else assemble(Analysis(**read_yaml(folder / "starter.yaml")))
+
+
+@pytest.mark.parametrize(
+    ("table", "sizes", "responses"),
+    [
+        ("cases/init-row-names/t.tsv", [8, 8], 2),
+        ("cases/init-wrong-group/t.csv", [6, 6], 2),
+        ("cases/long-table/t.csv", [5, 5], 3),
+        ("cases/row-per-cell/t.csv", [3, 3], 3),
+        ("cases/several-sheets/t.xlsx", [6, 6], 2),
+        ("cases/transposed-header/t.csv", [4, 4], 2),
+        ("cases/per-group-mean-rows/t.csv", [5, 5], 2),
+        ("cases/merged-cells/t.xlsx", [6, 6], 2),
+        ("cases/raw-counts/t.csv", [12, 12], 4),
+    ],
+)
+def test_each_layout_is_recognised_unaided(table, sizes, responses, shared, tmp_path):
+    cohort = started(tmp_path, shared / table)
+    assert (cohort.group_sizes, len(cohort.responses)) == (sizes, responses)
+    if "wrong-group" in table:
+        assert cohort.levels == ["WT", "KO"]
+    is_of_counts = "counts" in table or "per-cell" in table
+    assert ("\nproportions:" in (tmp_path / "starter.yaml").read_text()) == is_of_counts
+
+
+def test_a_turned_table_finds_its_metadata_and_its_people(shared, tmp_path):
+    files = shared / "cohorts/me-cfs"
+    cohort = started(
+        tmp_path, files / "immune_percentage.csv", metadata=files / "Metadata_061523.csv"
+    )
+    assert cohort.levels == ["Control", "MECFS"]
+    assert len(cohort.y) < 241 < len(cohort.reduction.rows)
+
+
+def test_pairs_are_seen_in_the_samples_names(shared, tmp_path):
+    cohort = started(tmp_path, shared / "exports/populations-as-rows.csv")
+    assert np.bincount(cohort.design.strata).tolist() == [2] * 43
+
+
+def long_exports():
+    frame = small_cohort(24).rename(columns={"Naïve T cells": "T cells"}).fillna(1.5)
+    rows = frame.melt(["id", "group", "age", "sex"])
+    yield pd.DataFrame(
+        {
+            "name": rows.id + ".fcs",
+            "Treatment": rows.group,
+            "Parent": "Live",
+            "Population": rows.variable,
+            "Frequency": rows.value,
+        }
+    )
+    yield pd.DataFrame(
+        {
+            "Data Set": rows.group + " " + rows.id,
+            "Gate": rows.variable,
+            "Number": (rows.value * 99).round(),
+            "%Gated": rows.value,
+        }
+    )
+    yield pd.DataFrame(
+        {
+            "RESULT_ID": range(len(rows)),
+            "ARM_NAME": rows.group,
+            "EXPSAMPLE_ACCESSION": "ES" + rows.id,
+            "POPULATION_DEFNITION_REPORTED": "CD45+ " + rows.variable,
+            "POPULATION_NAME_REPORTED": rows.variable,
+            "POPULATION_STATISTIC_REPORTED": rows.value,
+            "STUDY_TIME_COLLECTED": 0,
+            "SUBJECT_ACCESSION": "SUB" + rows.id,
+        }
+    )
+
+
+@pytest.mark.parametrize("export", list(long_exports()))
+def test_long_exports_of_the_usual_tools(export, tmp_path):
+    export.to_csv(tmp_path / "t.csv", index=False)
+    cohort = started(tmp_path, tmp_path / "t.csv")
+    assert (cohort.responses, cohort.group_sizes) == (["B cells", "T cells", "NK cells"], [12, 12])
+
+
+def test_a_table_of_cells_beyond_the_wide_limit_is_recognised(tmp_path):
+    rng, sample = np.random.default_rng(0), np.repeat(np.arange(6), 25_000)
+    cells = {
+        "orig.ident": [f"s{k}" for k in sample],
+        "condition": np.where(sample % 2, "ill", "healthy"),
+    }
+    frame = pd.DataFrame(
+        cells
+        | {"seurat_clusters": rng.integers(0, 5, len(sample)), "CD3": rng.normal(size=len(sample))}
+    )
+    frame.to_csv(tmp_path / "t.csv")
+    cohort = started(tmp_path, tmp_path / "t.csv")
+    assert (cohort.responses, cohort.group_sizes) == (list("01234"), [3, 3])
+
+
+def test_files_are_stacked_or_joined_by_what_they_share(tmp_path):
+    frame, paths = small_cohort(), [tmp_path / "a.csv", tmp_path / "b.csv"]
+    for parts, shape in (
+        ((frame[:30], frame[30:]), (60, 3)),
+        ((frame.iloc[:, :5], frame.iloc[:, [0, 5, 6]]), (60, 3)),
+        ((frame, frame), None),
+    ):
+        for part, path in zip(parts, paths, strict=True):
+            part.to_csv(path, index=False)
+        cohort = started(tmp_path, *paths)
+        assert (cohort and cohort.y.shape) == shape
+
+
+@pytest.mark.parametrize(
+    "about",
+    [
+        {"name": [f"{row}{k} tube.fcs" for row in "AB" for k in range(1, 7)]},
+        {"name": [f"Specimen_001_{row}{k}.fcs" for row in "AB" for k in range(1, 7)]},
+        {"id": range(12), "row": list("AB") * 6, "plate": ["first"] * 6 + ["second"] * 6},
+    ],
+)
+def test_a_plate_position_is_never_the_comparison(about, tmp_path):
+    pd.DataFrame(about).join(small_cohort(12).iloc[:, 4:]).to_csv(tmp_path / "t.csv", index=False)
+    assert started(tmp_path, tmp_path / "t.csv") is None
+    assert "column: CHOOSE" in (tmp_path / "starter.yaml").read_text(encoding="utf-8")

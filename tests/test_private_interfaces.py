@@ -1,0 +1,102 @@
+"""What palmrt uses of its dependencies' internals. A failure names what an upgrade has changed."""
+
+import inspect
+import sys
+
+import numba
+import pytest
+import snakemake.api
+import snakemake.workflow
+from formulaic import Formula
+from helpers import BIN, run
+from snakemake_interface_executor_plugins.executors.real import RealExecutor
+
+from palmrt.cohort.formulaic_private import formula_of, is_code, is_column, words_of
+from palmrt.common.errors import InputError
+from palmrt.inference.kernels import numba_private
+from palmrt.inference.kernels.linear import orthonormalise
+from palmrt.pipeline import snakemake_private
+
+SNAKEFILE = """
+from pathlib import Path
+import os
+from palmrt.pipeline.snakemake_private import Engine
+
+configfile: "outer.yaml"
+
+engine = Engine(workflow)
+assert (engine.is_module, engine.is_main_process) == (False, True)
+files, overrides = engine.config_sources
+assert ([Path(file).name for file in files], overrides) == (["given.yaml"], ["a=010"])
+assert "outer.yaml" in engine.outer_config_files
+engine.forget_config_sources()
+assert engine.config_sources == ([], [])
+os.environ["PASSED"] = "1"
+engine.pass_variable("PASSED")
+assert engine.passed_variables == ["PASSED"]
+
+rule stale:
+    input: lambda wildcards: engine.force(Path("stale")) or []
+    output: "stale"
+    run:
+        Path("stale").write_text(f"{engine.local_cores} {engine.overlooks_killed_jobs}")
+"""
+
+
+def test_snakemakes_workflow_object(tmp_path):
+    for name, text in {"Snakefile": SNAKEFILE, "outer.yaml": "b: 1", "given.yaml": "c: 1"}.items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / "stale").touch()
+    options = ["--force-use-threads", "--configfile", "given.yaml", "--config", "a=010"]
+    run(tmp_path, BIN / "snakemake", "--cores", "3", *options)
+    assert (tmp_path / "stale").read_text() == "3 False"
+
+
+def test_a_missing_attribute_of_snakemakes_is_named():
+    with pytest.raises(InputError, match=r"has no workflow\.modifier\.parent_modifier"):
+        assert snakemake_private.Engine(object()).is_module
+
+
+def test_snakemakes_messages():
+    source = inspect.getsource(snakemake.workflow) + inspect.getsource(snakemake.logging)
+    source += inspect.getsource(snakemake.common)
+    assert snakemake_private.NOTHING_TO_DO in source
+    assert snakemake_private.LOG_HINT in source
+
+
+def test_snakemake_still_leaves_its_python_unquoted(monkeypatch):
+    """Once this fails, `quote_python_for_jobs` must be looked at, and can perhaps go."""
+    source = "".join(inspect.getsource(RealExecutor.format_job_exec).split())
+    assert 'self.get_python_executable(),"-msnakemake"' in source
+    monkeypatch.setattr(sys, "executable", "/my env/python")
+    monkeypatch.setattr(RealExecutor, "format_job_exec", lambda *_: "/my env/python -m snakemake")
+    snakemake_private.quote_python_for_jobs()
+    assert RealExecutor.format_job_exec(None, None) == "'/my env/python' -m snakemake"
+
+
+def test_numbas_options_and_cache():
+    assert numba_private.reference_counting(False) == {"_nrt": False}
+    assert len(numba_private.entry_points(from_python=False)) == 2
+    assert callable(orthonormalise._cache._load_overload)
+    assert "palmrt-kernels" in orthonormalise.stats.cache_path
+    assert "palmrt-kernels" not in numba.config.CACHE_DIR
+
+
+@pytest.mark.parametrize("name", ["cast", "make_helper", "insert_const_bytes", "get_dummy_value"])
+def test_numbas_code_generator(name):
+    from numba.core.base import BaseContext
+
+    assert callable(getattr(BaseContext, name))
+
+
+def test_formulaics_parser():
+    assert words_of("`a b` + log(c)^2") == [
+        ("a b", "name"),
+        ("+", "operator"),
+        ("log(c)", "python"),
+        ("^", "operator"),
+        ("2", "value"),
+    ]
+    factors = [factor for term in Formula("a + log(c)") for factor in term.factors]
+    assert [(is_column(f), is_code(f)) for f in factors] == [(0, 0), (1, 0), (0, 1)]
+    assert str(formula_of(factors[2])) == "log(c)"
