@@ -1,6 +1,6 @@
 """The real cohorts that the benchmarks use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -48,11 +48,19 @@ def impact(folder: Path) -> Population:
     return _population(_cohort("impact", table=table, covariates="Age + sex"))
 
 
-def me_cfs(folder: Path) -> Cohort:
+def me_cfs(folder: Path, **changes: object) -> Cohort:
     config = read_yaml(Path(__file__).parents[1] / "config/me-cfs.yaml")
     for key in ("table", "metadata"):
         config[key]["path"] = folder / "me-cfs" / Path(config[key]["path"]).name
-    return assemble(Analysis.model_validate(config))
+    return assemble(Analysis.model_validate(config | changes))
+
+
+def me_cfs_people(folder: Path) -> Population:
+    """Each participant's first sample, as a study with one visit would have it."""
+    cohort = me_cfs(folder, transform="none")
+    assert cohort.reduction
+    firsts = np.unique(cohort.reduction.rows, return_index=True)[1]
+    return _population(replace(cohort, y=cohort.reduction.values[firsts]))
 
 
 def logarithms(y: Floats) -> Floats:

@@ -1,8 +1,13 @@
-# limma's p-values for the coefficient of x, with a robust prior on the variances.
-# Usage: Rscript limma.R DATA.csv, with columns draw, x, age, sex and the log responses.
-data <- read.csv(commandArgs(trailingOnly = TRUE)[1])
-for (draw in split(data, data$draw)) {
-  design <- model.matrix(~ x + age + sex, draw)
-  fit <- suppressWarnings(limma::eBayes(limma::lmFit(t(draw[, -(1:4)]), design), robust = TRUE))
-  cat(format(fit$p.value[, "x"], digits = 10), "\n")
+# limma's p-values for the coefficient of x, with a trend and a robust prior on the variances.
+# Usage: Rscript limma.R DATA.csv COLUMNS. The file has the draw, then COLUMNS of the design with
+# x first, and then the responses.
+arguments <- commandArgs(trailingOnly = TRUE)
+data <- as.matrix(read.csv(arguments[1], header = FALSE))
+design_columns <- 1 + seq_len(as.integer(arguments[2]))
+for (rows in split(seq_len(nrow(data)), data[, 1])) {
+  design <- cbind(1, data[rows, design_columns])
+  invisible(capture.output(fit <- suppressWarnings(limma::eBayes(
+    limma::lmFit(t(data[rows, -c(1, design_columns)]), design), trend = TRUE, robust = TRUE
+  ))))
+  cat(format(fit$p.value[, 2], digits = 10), "\n")
 }

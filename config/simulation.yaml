@@ -107,6 +107,14 @@ presets:
       - {<<: *shifts, n: 60, stratum_size: 2, stratum_tilt: 0}
       - {experiment: strata, errors: t3, n: 60, p: 3, shift: 1, stratum_size: 2, stratum_shift: 5, tests: *spread}
 
+  # Three to twenty samples a group. `moderated` borrows from 49 further synthetic responses.
+  small:
+    conventions: palmrt
+    trials: 400
+    permutations: 199
+    groups:
+      - {experiment: small_studies, errors: [Normal, t3], n: [6, 8, 12, 20, 40], p: 1, shift: [0, 2], tests: [moderated, studentised, f]}
+
   # Only shows that the machinery runs.
   tiny:
     trials: 20

@@ -1,7 +1,7 @@
 """The tests written from their definitions in plain NumPy and SciPy: slow, and easy to check."""
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, special, stats
 
 DELTA = 1.345
 MAD_FACTOR = 1.4826
@@ -156,3 +156,75 @@ def adjusted_spread_p(y, x, z, permutations, ratio=1.0):
             pair.append(-((u @ e) ** 2) / np.sum((d * e) ** 2))
         pairs.append(pair)
     return p_value(pairs)
+
+
+# The moderated test, one response at a time, as docs/method.md gives its steps.
+
+TILTS = np.linspace(-4, 4, 41)
+
+
+def moderated_evidence(y, x, controls):
+    """c'a, S(g), W(g) and d."""
+    n, rank = len(y), np.linalg.matrix_rank(controls)
+    hat = controls @ np.linalg.pinv(controls)
+    fit = hat @ y
+    for _ in range(100_000):
+        r = y - fit
+        scale = max(1.4826 * np.median(abs(r)), 0.3 * r.std()) * np.sqrt(n / (n - rank))
+        a = np.clip(r, -1.345 * scale, 1.345 * scale)
+        fit = fit + hat @ a
+        if abs(hat @ a).max() < 1e-12 * scale:
+            break
+    model = np.c_[x, controls]
+    maker = np.eye(n) - model @ np.linalg.pinv(model)
+    c, r, m = np.linalg.pinv(model)[0], maker @ a, np.diag(maker)
+    h = (x - m @ x / m.sum()) / (np.ptp(x) if len(set(x)) == 2 else 2 * x.std())
+    return c @ a, np.exp(-np.outer(TILTS, h)) @ r**2, np.exp(np.outer(TILTS, h)) @ c**2, m.sum()
+
+
+def moderated_weights(d0, s0, b, mu, tau, level, squares, d):
+    tilts, v = stats.norm.pdf(TILTS, mu, tau), d0 * s0 * np.exp(b * level)
+    gammas = np.exp(special.gammaln((d0 + d) / 2) - special.gammaln(d0 / 2))
+    return tilts / tilts.sum() * gammas * v ** (d0 / 2) * (v + squares) ** (-(d0 + d) / 2), v
+
+
+def moderated_prior(evidence, levels):
+    def loss(point):
+        log_d0, log_s0, b, mu, log_tau = point
+        prior = np.exp(log_d0), np.exp(log_s0), b, mu, np.exp(log_tau)
+        sums = [
+            moderated_weights(*prior, level, squares, d)[0].sum()
+            for (_, squares, _, d), level in zip(evidence, levels, strict=True)
+        ]
+        beliefs = stats.norm.logpdf(
+            [log_d0, mu, log_tau, b], np.log([4, 1, 0.7, 1]), [1, 1, 0.5, 1]
+        )
+        return -np.log(sums).sum() - beliefs.sum()
+
+    log_d0, log_s0, b, mu, log_tau = optimize.minimize(loss, [1.4, 0, 0, 0, -0.4], jac="3-point").x
+    return np.exp(log_d0), np.exp(log_s0), b, mu, np.exp(log_tau)
+
+
+def moderated_test(y, x, controls, log_scale=True):
+    """A function of a response's number and a shift, which gives the p-value and c'a."""
+    rows = [~np.isnan(column) for column in y.T]
+    own = [(y[kept, j], x[kept], controls[kept]) for j, kept in enumerate(rows)]
+    levels = np.array([v.mean() if log_scale else np.log(abs(v).mean()) for v, _, _ in own])
+    levels, count = levels - levels.mean(), len(own)
+    evidence = [moderated_evidence(*each) for each in own]
+    d0, s0, b, _, tau = moderated_prior(evidence, levels)
+    without_effects = [
+        moderated_evidence(v - u * np.linalg.lstsq(np.c_[u, w], v)[0][0], u, w) for v, u, w in own
+    ]
+    mu = moderated_prior(without_effects, levels)[3]
+    d0 = 1 / (1 / d0 + 2 / ((count - 1) * np.mean([each[3] for each in evidence])))
+    tau = np.sqrt(tau**2 + 1 / count)
+
+    def tested(j, shift=0.0):
+        v, u, w = own[j]
+        contrast, squares, variances, d = moderated_evidence(v - u * shift, u, w)
+        weights, prior_squares = moderated_weights(d0, s0, b, mu, tau, levels[j], squares, d)
+        t = abs(contrast) / np.sqrt(variances * (prior_squares + squares) / (d0 + d))
+        return weights @ (2 * stats.t.sf(t, d0 + d)) / weights.sum(), contrast
+
+    return tested

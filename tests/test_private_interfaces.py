@@ -27,7 +27,7 @@ configfile: "outer.yaml"
 engine = Engine(workflow)
 assert (engine.is_module, engine.is_main_process) == (False, True)
 files, overrides = engine.config_sources
-assert ([Path(file).name for file in files], overrides) == (["given.yaml"], ["a=010"])
+assert ([Path(file).name for file in files], overrides) == (["given.yaml"], ["key=010"])
 assert "outer.yaml" in engine.outer_config_files
 engine.forget_config_sources()
 assert engine.config_sources == ([], [])
@@ -47,7 +47,7 @@ def test_snakemakes_workflow_object(tmp_path):
     for name, text in {"Snakefile": SNAKEFILE, "outer.yaml": "b: 1", "given.yaml": "c: 1"}.items():
         (tmp_path / name).write_text(text)
     (tmp_path / "stale").touch()
-    options = ["--force-use-threads", "--configfile", "given.yaml", "--config", "a=010"]
+    options = ["--force-use-threads", "--configfile", "given.yaml", "--config", "key=010"]
     run(tmp_path, BIN / "snakemake", "--cores", "3", *options)
     assert (tmp_path / "stale").read_text() == "3 False"
 

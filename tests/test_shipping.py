@@ -60,7 +60,7 @@ def test_an_installed_package_runs_the_demo_and_a_cohort_anywhere(source, tmp_pa
     assert "Synthetic demo cohort" in printed
     assert "These data are synthetic" in (folder / "demo/report.html").read_text(encoding="utf-8")
     run(folder, *command, "my.yaml")
-    assert pd.read_csv(folder / "results/results.tsv", sep="\t").status.tolist() == ["ok"] * 24
+    assert pd.read_csv(folder / "results/results.tsv", sep="\t").status.tolist() == ["ok"] * 27
     # Nothing is written into the installation, so it can be shared and read-only.
     assert {file: file.stat().st_mtime_ns for file in (tmp_path / "env").rglob("*")} == before
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from palmrt.inference.dispersion import dispersion_test
     from palmrt.inference.fdr import q_values
     from palmrt.inference.location import location_test, marker_set_test
+    from palmrt.inference.moderated import moderated_test
     from palmrt.inference.results import Result
     from palmrt.inference.spread import spread_test
 
@@ -26,6 +27,7 @@ __all__ = [
     "f_test",
     "location_test",
     "marker_set_test",
+    "moderated_test",
     "permutation_test",
     "q_values",
     "spread_test",
@@ -39,6 +41,7 @@ _MODULES = {
     "f_test": "classical",
     "location_test": "location",
     "marker_set_test": "location",
+    "moderated_test": "moderated",
     "permutation_test": "custom",
     "q_values": "fdr",
     "spread_test": "spread",

@@ -41,12 +41,10 @@ def test_the_log_scale_is_proposed_for_positive_skewed_values_alone(tmp_path):
         assert proposed(tmp_path, other)[0].transform.name == "none"
 
 
-def test_huber_is_proposed_for_few_samples_in_groups_of_one_size(tmp_path):
-    assert proposed(tmp_path, small_cohort(20))[0].findings.level == "huber"
-    assert "findings" not in proposed(tmp_path, small_cohort())[1]
-    config, text = proposed(tmp_path, small_cohort(20).assign(group=["Case", *["Control"] * 3] * 5))
-    assert config.findings.level is None
-    assert "# findings: {level: huber}" in text
+def test_the_test_for_a_small_study_is_left_to_the_design(tmp_path):
+    config, text = proposed(tmp_path, small_cohort(20))
+    assert "findings" not in text
+    assert "findings of level: moderated" in describe(config)
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import cohort_in, small_cohort
+from helpers import cohort_in, config_in, small_cohort
 
+from palmrt.cohort.checks.attainable_p import attainable_p_values
 from palmrt.common.errors import InputError
 
 FRAME = small_cohort()
@@ -45,7 +46,11 @@ def drops(cohort):
         ({"responses": ["age"]}, "part of the design"),
         ({"responses": "^X_"}, "matches no column"),
         ({"keep": {"sex": ["X"]}}, "keep.sex: 'sex' .* never holds 'X'"),
-        ({"keep": {"id": {"pattern": "^00[1-6]"}}}, "too few rows"),
+        ({"keep": {"id": {"pattern": "^00[1-6]"}}, "tests": ["huber"]}, "too few rows"),
+        (
+            {"keep": {"id": {"pattern": "^00[1-4]"}}, "covariates": "age + I(age**2)"},
+            "too few rows",
+        ),
         ({"keep": {"group": "Case"}}, "no control is left"),
         ({"keep": {"id": {"pattern": "z"}}}, "No row of"),
         ({"derive": {"site": {"from": "id", "pattern": "z"}}}, "matches no value"),
@@ -194,7 +199,8 @@ def test_repeated_ids_need_to_be_strata(tmp_path):
     assert np.bincount(cohort.design.strata).tolist() == [2] * 30
     assert cohort_in(tmp_path, paired[::-1], strata="id").digest == cohort.digest
     few = cohort_in(tmp_path, paired[:10], strata="id", covariates="")
-    assert "only 32 arrangements" in few.record.warnings[-1]
+    (note,) = attainable_p_values(few, config_in(tmp_path, tests=["huber"], permutations=1999))
+    assert "No p-value can reach 0.05" in note.sentence  # 2 of 32 arrangements are as extreme
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from helpers import cohort_in, config_in, small_cohort
 from palmrt import location_test
 from palmrt.cohort.checks.attainable_p import Floor, _families, resolution
 from palmrt.inference.permutations import relabellings
+from palmrt.inference.registry import TESTS
 
 
 @pytest.mark.parametrize("n", [12, 40], ids=["with repeats", "without"])
@@ -33,7 +34,7 @@ def test_the_offered_count_lets_a_lone_effect_be_found_despite_repeats(tmp_path,
     frame = frame.assign(**{f"type {k} cells": rng.normal(size=n) for k in range(60)})
     settings = {"covariates": "", "responses": "cells", "permutations": 999, "seed": seed}
     cohort, config = cohort_in(tmp_path, frame, **settings), config_in(tmp_path, **settings)
-    needed = resolution(cohort, config, [True] * 60).needed
+    needed = resolution(cohort, config, TESTS["huber"], tries_it=False).needed
     assert needed == 1199 or n < 60
 
     x = cohort.design.exposure
@@ -41,7 +42,7 @@ def test_the_offered_count_lets_a_lone_effect_be_found_despite_repeats(tmp_path,
     strong = location_test(1000 * x + rng.normal(size=n), x, interval=False, **counts)
     assert round(strong.p_value * 60, 9) <= 0.05
     followed = config_in(tmp_path, **settings, max_permutations=needed)
-    assert resolution(cohort, followed, [True] * 60).notes == []
+    assert resolution(cohort, followed, TESTS["huber"], tries_it=False).notes == []
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -50,7 +51,7 @@ def test_no_count_is_offered_that_could_do_only_by_luck(tmp_path, seed):
     frame = small_cohort(8).iloc[:, :6]
     settings = {"covariates": "", "responses": "cells", "permutations": 1999, "seed": seed}
     cohort, config = cohort_in(tmp_path, frame, **settings), config_in(tmp_path, **settings)
-    assert resolution(cohort, config, [True, True]).needed is None
+    assert resolution(cohort, config, TESTS["huber"]).needed is None
 
 
 @pytest.mark.parametrize(

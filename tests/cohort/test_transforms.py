@@ -51,7 +51,7 @@ def test_mistakes(changes, message, tmp_path):
 
 def test_fold_columns_are_the_exponentials_of_shifts_on_a_log_scale_alone(tmp_path):
     results = analyse(config_in(tmp_path, FRAME, transform="log")).results
-    is_level = results.test.isin(["huber", "ols", "f", "studentised"])
+    is_level = results.test.isin(["huber", "ols", "f", "studentised", "moderated"])
     shifts = results.loc[is_level, ["estimate", "ci_low", "ci_high"]]
     np.testing.assert_allclose(results.loc[is_level, FOLDS], np.exp(shifts), rtol=1e-8)
     assert results.loc[~is_level, FOLDS].isna().all(axis=None)

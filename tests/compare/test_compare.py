@@ -126,7 +126,7 @@ def test_groups_in_the_opposite_order_are_turned_round(compared, tmp_path):
     [
         (1, {"seed": 1}, None),
         (1, {"transform": "log"}, "The scales differ"),
-        (1, {"tests": ["ols"]}, "share no test of level"),
+        (1, {"tests": ["ols"]}, "tests of level differ"),
         (0.01, {}, "The units seem to differ"),
     ],
 )

@@ -21,7 +21,7 @@ MEASURES = ["p_value", "estimate", "ci_low", "ci_high"]
 def test_rows_match_the_python_api(tmp_path):
     results = analyse(config_in(tmp_path, FRAME, seed=5, alpha=0.1)).results
     tests = ["huber", "ols", "f", "dispersion", "spread", "breusch-pagan"]
-    tests += ["studentised", "adjusted-spread"]
+    tests += ["studentised", "adjusted-spread", "moderated"]
     assert list(zip(results.response, results.test, strict=True)) == [
         (r, t) for r in FRAME.columns[4:] for t in tests
     ]
@@ -37,6 +37,9 @@ def test_rows_match_the_python_api(tmp_path):
         palmrt.breusch_pagan_test(*data),
         palmrt.location_test(*data, studentise=True, **options),
         palmrt.spread_test(*data, adjust=True, **options),
+        palmrt.moderated_test(
+            FRAME.iloc[:, 4:], FRAME.group == "Case", Z, alpha=0.1, log_scale=False
+        )[2],
     ]
     rows = results[results.response == "NK cells"]
     np.testing.assert_allclose(
@@ -80,7 +83,8 @@ def test_results_ignore_row_order_batching_and_other_responses(tmp_path):
     assert table(FRAME) == table(FRAME.sample(frac=1, random_state=1), batch_size=2)
     together = analyse(config_in(tmp_path)).results.query("response == 'NK cells'")
     alone = analyse(config_in(tmp_path, responses=["NK cells"])).results
-    np.testing.assert_array_equal(alone[MEASURES], together[MEASURES])
+    # The moderated test, which is last, borrows from the other responses.
+    np.testing.assert_array_equal(alone[MEASURES][:-1], together[MEASURES][:-1])
 
 
 def test_panels_get_a_job_each_and_thousands_are_batched(tmp_path):
@@ -94,7 +98,14 @@ def test_levels_get_a_joint_test_and_contrasts_in_one_family(tmp_path):
     folder = analyse(
         config_in(tmp_path, frame, exposure={"column": "group", "reference": "Control"})
     )
-    assert set(folder.results.test) == {"huber", "ols", "f", "breusch-pagan", "studentised"}
+    assert set(folder.results.test) == {
+        "huber",
+        "ols",
+        "f",
+        "breusch-pagan",
+        "studentised",
+        "moderated",
+    }
     joint = palmrt.location_test(
         frame["Naïve T cells"],
         np.c_[frame.group == "Case", frame.group == "Mild"],

@@ -34,6 +34,7 @@ def folder(tmp_path_factory):
             responses=NAMES,
             exposure=exposure,
             permutations=199,
+            findings={"level": "studentised"},
         )
     )
 
@@ -210,7 +211,7 @@ def test_findings_cautions_and_methods(folder):
     paragraph, references = methods_paragraph(folder)
     for phrase in ("adjusting for age + sex", "199 permutations", "P(p ≤ α) ≤ 2α", "at least 90%"):
         assert phrase in paragraph
-    assert len(references) == 4
+    assert len(references) == 5
 
 
 def test_cautions_and_disagreements_follow_the_numbers(tmp_path):

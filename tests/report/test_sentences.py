@@ -28,7 +28,8 @@ def texts(groups):
 @pytest.mark.parametrize(
     ("changes", "level", "spread"),
     [
-        ({}, "Studentised", "Adjusted spread"),
+        ({"covariates": ""}, "Studentised", "Adjusted spread"),
+        ({}, "Moderated", "Adjusted spread"),
         ({"tests": ["f", "spread", "huber", "dispersion"]}, "Huber-Huber", "Spread"),
         ({"findings": {"level": "f", "spread": "dispersion"}}, "F", "Dispersion"),
     ],
@@ -64,7 +65,7 @@ def test_a_classical_test_alone_claims_no_guarantee(tmp_path):
 
 
 def test_what_only_the_uncorrected_test_finds_is_explained(tmp_path):
-    folder = analyse(config_in(tmp_path, FRAME, intervals=False))
+    folder = analyse(config_in(tmp_path, FRAME, intervals=False, findings={"level": "studentised"}))
     for row, wide in zip(folder.rows[1:], (True, False), strict=True):
         for test, p in {
             "huber": 0.01,
@@ -118,26 +119,26 @@ def test_three_against_three_cannot_reach_alpha_and_says_so(tmp_path):
     folder = analyse(config)
     for said in (describe(config), summary_text(folder)):
         assert "No p-value can reach 0.05" in said
-        assert f"can give is {folder.results.p_value[0]:.2g}" in said
-        assert "only 20 arrangements" in said
-        assert "No q-value can reach 0.05" in said
-        assert "set max_permutations" not in said
+        assert f"can give is about {folder.results.p_value[0]:.2g}" in said
+        assert said.count("can give") == 1
+        assert "max_permutations" not in said
     assert "could not have given a finding" in headline(folder)
     assert "no difference" not in summary_text(folder)
 
 
 def test_four_against_four_can_reach_alpha_but_not_alone_among_many(tmp_path):
-    said = describe(config_in(tmp_path, tiny(4, 4, 5), covariates="", permutations=1999))
+    settings = {"covariates": "", "permutations": 1999, "findings": {"level": "studentised"}}
+    said = describe(config_in(tmp_path, tiny(4, 4, 5), **settings))
     assert "can reach" not in said
-    assert "Too few samples: with 70 arrangements of them, a lone effect among 5" in said
-    strict = describe(config_in(tmp_path, covariates="", permutations=1999, fdr_method="strict"))
+    assert "Too few samples: a lone effect among 5" in said
+    strict = describe(config_in(tmp_path, **settings, fdr_method="strict"))
     assert "No q-value can reach" in strict
     assert "No p-value" not in strict
 
 
 def test_too_few_permutations_are_not_blamed_on_the_study(tmp_path):
-    folder = analyse(config_in(tmp_path, FRAME, permutations=9, intervals=False))
-    assert "There are only 9 permutations" in banner(folder)[0]
+    folder = analyse(config_in(tmp_path, FRAME, permutations=9, intervals=False, covariates=""))
+    assert "Too few permutations: with 9," in banner(folder)[0]
     assert "study of this size" not in headline(folder)
 
 

@@ -5,7 +5,9 @@ from helpers import BIN, cohort_in, run, small_cohort, snakemake, write_project
 from scipy import stats
 
 import palmrt
+from palmrt.common.files import read_json
 from palmrt.config.merging import resolve
+from palmrt.config.simulation import Preset
 from palmrt.inference.design import Design
 from palmrt.inference.dispatch import Options, run_test
 from palmrt.pipeline.steps.calibrate import smallest_effect
@@ -14,6 +16,7 @@ from palmrt.simulation.calibration import detection_threshold, own_spread_p_valu
 from palmrt.simulation.generators import beta_for_power, draw, draw_designs
 from palmrt.simulation.nulls import NullResponse
 from palmrt.simulation.study_figures import study_figures
+from palmrt.simulation.trials import simulate_setting
 
 
 def test_the_paper_preset_covers_the_published_settings(shared):
@@ -156,3 +159,17 @@ def test_the_null_with_own_spreads_is_neither_too_tame_nor_too_wild_on_pairs(tes
     y = 3 * x + np.repeat(rng.normal(0, 9, 40), 2) + rng.normal(size=80)
     p_values = [own_spread_p_value(y, design, test, Options(59, s, 0.05), rng) for s in range(300)]
     assert stats.kstest(p_values, "uniform").statistic < 0.1
+
+
+def test_a_test_of_all_responses_is_simulated_among_companions(tmp_path):
+    def outcomes(tests):
+        grid = {"experiment": "small_studies", "errors": "Normal", "n": 6, "p": 1, "shift": 4}
+        preset = Preset(trials=30, groups=[grid | {"tests": tests, "intervals": True}])
+        simulate_setting({"seed": 0} | preset.settings()[0], tmp_path / "setting.json")
+        return read_json(tmp_path / "setting.json")["outcomes"]
+
+    both = outcomes(["moderated", "f"])
+    assert both["p/f"] == outcomes(["f"])["p/f"]
+    assert np.median(both["p/moderated"]) < np.median(both["p/f"])
+    assert np.mean(both["covers/moderated"]) > 0.8
+    assert np.median(both["estimate/moderated"]) == pytest.approx(4, abs=0.5)

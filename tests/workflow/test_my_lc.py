@@ -84,7 +84,7 @@ def test_the_case_study_from_download_to_results(server, tmp_path):
         5,
     )
     results = pd.read_csv(tmp_path / "results/my-lc/results.tsv", sep="\t")
-    assert results.n.tolist() == [171] * 8 + [176] * 64 * 8
+    assert results.n.tolist() == [171] * 9 + [176] * 64 * 9
     assert "Nothing to be done" in snakemake(tmp_path, "results/my-lc/results.tsv")
     frame.to_csv(tmp_path / "own.csv", index=False)
     assert assemble(Analysis(**config | {"table": tmp_path / "own.csv"})).digest == cohort.digest

@@ -3,7 +3,7 @@ SIMULATION_FIGURES = f"simulation-figures-{plan.simulation.preset}"
 
 rule simulate_setting:
     input:
-        kernels=ancient(plan.kernels(TESTS)),
+        kernels=ancient(plan.simulation_kernels),
     output:
         outcomes=plan.work / "simulation" / "{job}.json",
     log:

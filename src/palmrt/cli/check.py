@@ -7,12 +7,26 @@ import numpy as np
 
 from palmrt.cohort.assembly import assemble
 from palmrt.cohort.checks.outlook import notes_on
+from palmrt.cohort.choice import choice_of
+from palmrt.cohort.model import Cohort
 from palmrt.common.errors import InputError, counted, some_of
 from palmrt.common.notes import texts_of
 from palmrt.config.analysis import Analysis
+from palmrt.inference.dispatch import Options, contrast_outcomes
 from palmrt.inference.registry import TARGETS, TESTS
+from palmrt.inference.results import OK
 from palmrt.pipeline.guards import check_outdir
 from palmrt.report.text.participants import strata_name, what_is_compared
+
+
+def _obstacles(cohort: Cohort, config: Analysis) -> list[str | None]:
+    """For each response, why the test behind the findings of level cannot test it."""
+    test = choice_of(cohort, config, "level").test
+    if test is None or test.scope == "response":
+        return cohort.obstacles
+    options = Options(config.permutations, config.seed, config.alpha)
+    outcomes = contrast_outcomes(cohort.y, cohort.design, [test.name], options)
+    return [None if outcome.status == OK else outcome.status for (outcome,) in outcomes]
 
 
 def _described(config: Analysis) -> str:
@@ -44,7 +58,7 @@ def _described(config: Analysis) -> str:
     lines.append(
         f"  values in each: {present.sum(axis=0).min():,} to {present.sum(axis=0).max():,}"
     )
-    obstacles = cohort.obstacles
+    obstacles = _obstacles(cohort, config)
     for reason, count in Counter(filter(None, obstacles)).items():
         names = (
             name for name, found in zip(cohort.responses, obstacles, strict=True) if found == reason
@@ -62,9 +76,12 @@ def _described(config: Analysis) -> str:
     )
     lines += [f"  not {test}: {reason}" for test, reason in reasons.items() if reason]
     for target in TARGETS:
-        lines += [
-            f"  findings of {target}: {t.name}" for t in config.tests_of(target, design.kind)[:1]
-        ]
+        choice = choice_of(cohort, config, target)
+        if choice.test:
+            lines.append(f"  findings of {target}: {choice.test.name}")
+        is_approximate = choice.test and choice.test.for_small_designs
+        said = [choice.reason, choice.test.assurance if choice.test and is_approximate else ""]
+        lines += [f"{'    ' if choice.test else '  '}{sentence}" for sentence in filter(None, said)]
     lines += [f"Reinterpreted: {text}" for text in record.reinterpretations(3)]
     lines += [f"Warning: {text}" for text in texts_of(notes_on(cohort, config), "warning")]
     return "\n".join(lines)

@@ -43,3 +43,9 @@ BESAG_CLIFFORD = Citation(
     "Besag and Clifford, 1991",
     "Besag J, Clifford P (1991). Sequential Monte Carlo p-values. Biometrika 78, 301–304",
 )
+SMYTH = Citation(
+    "after Smyth, 2004",
+    "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential "
+    "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
+    "Biology 3, article 3",
+)

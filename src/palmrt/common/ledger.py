@@ -16,7 +16,7 @@ from itertools import count
 from pathlib import Path
 
 from palmrt.common.errors import InputError, some_of
-from palmrt.common.files import checksum, read_json, replacing, write_json
+from palmrt.common.files import checksum, read_json, replacing, write_json, write_text
 
 BOOKS, EARLIER = ".palmrt", "earlier"
 UNKNOWN, DISPOSABLE = "unknown", "disposable"
@@ -45,10 +45,10 @@ class Ledger:
 
         It is asked only until this `kind` of output has been written here once.
         """
-        self.folder, self._books, self._kind = folder, folder / BOOKS, kind
-        is_open = (self._books / f"{kind}.opened").exists()
+        self.folder, self._books = folder, folder / BOOKS
+        self._opened = self._books / f"{kind}.opened"
         self._records = {path.stem: _stored(path) for path in self._books.glob("[!.]*.json")}
-        self._inherited = {} if is_open else inherited(folder)
+        self._inherited = {} if self._opened.exists() else inherited(folder)
         self._inherited = {s: f for s, f in self._inherited.items() if s not in self._records}
         self._records |= self._inherited
 
@@ -78,8 +78,8 @@ class Ledger:
         for step, files in self._inherited.items():
             write_json(self._books / f"{step}.json", files)
         self._inherited = {}
-        self._books.mkdir(parents=True, exist_ok=True)
-        (self._books / f"{self._kind}.opened").touch()
+        if not self._opened.exists():
+            write_text(self._opened, "")
 
     def _record(self, step: str, files: dict[str, str]) -> None:
         self.open()

@@ -11,7 +11,7 @@ import numpy as np
 from palmrt.compare.matching import Matching
 from palmrt.compare.study import Effect, Study, StudyRow, target_of
 from palmrt.inference.fdr import q_values
-from palmrt.inference.registry import TARGETS, Target
+from palmrt.inference.registry import TARGETS, TESTS, Target
 
 REPLICATED = "replicated"
 
@@ -58,10 +58,12 @@ class Family:
 
 
 def _test_pairs(first: Study, second: Study, target: Target) -> list[tuple[str, str]]:
-    """The tests that both ran; failing that, each one's own."""
+    """The tests that both ran. Each one's own go first if there is no such, or a study is small."""
     ours, theirs = ([t for t in study.tests if target_of(t) == target] for study in (first, second))
     shared = [(test, test) for test in ours if test in theirs]
-    return shared or list(zip(ours[:1], theirs[:1], strict=False))
+    own = list(zip(ours[:1], theirs[:1], strict=False))
+    is_small = any(name in TESTS and TESTS[name].for_small_designs for pair in own for name in pair)
+    return list(dict.fromkeys(own + shared)) if is_small or not shared else shared
 
 
 def _family(matching: Matching, target: Target, first_test: str, second_test: str) -> Family:

@@ -97,10 +97,12 @@ def _measures(columns: dict[str, Column]) -> tuple[dict[str, dict[str, Floats]],
     return by_test, has_folds
 
 
-def _ordered(tests: list[str]) -> list[str]:
+def _ordered(tests: list[str], with_findings: set[str]) -> list[str]:
+    """Those behind the table's own findings first, and then by trust."""
     known = [test for test in tests if test in TESTS]
     trusted = [test.name for target in TARGETS for test in by_trust(known, target)]
-    return trusted + [test for test in tests if test not in TESTS]
+    ordered = trusted + [test for test in tests if test not in TESTS]
+    return sorted(ordered, key=lambda test: test not in with_findings)
 
 
 def study_in_table(path: str, name: str) -> Study:
@@ -133,7 +135,14 @@ def study_in_table(path: str, name: str) -> Study:
                 raise InputError(f"{names.place(row)}: {problem}. Give each response one row.")
             entry.effects[test] = effect
     tests = list(dict.fromkeys(test for entry in rows.values() for test in entry.effects))
+    found = {
+        text("test", row) for row in range(len(table)) if text("finding", row).lower() == "true"
+    }
     named = [entry for entry in rows.values() if entry.response]
     return Study(
-        name, named, _ordered(tests), has_folds=has_folds, checksums=frozenset([checksum(path)])
+        name,
+        named,
+        _ordered(tests, found),
+        has_folds=has_folds,
+        checksums=frozenset([checksum(path)]),
     )

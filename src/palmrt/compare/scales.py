@@ -6,6 +6,7 @@ import numpy as np
 
 from palmrt.compare.conjunction import Family, Replication
 from palmrt.compare.study import UNSTATED, Study, title_of
+from palmrt.inference.registry import TESTS
 
 _OTHER_UNITS = 10
 """Cohorts differ in spread by a factor of a few; percentages and fractions, by a hundred."""
@@ -34,9 +35,12 @@ def _ratio_of_units(family: Family) -> float:
 
 def comparability(replication: Replication, family: Family) -> Comparability:
     first, second, differences = replication.first, replication.second, []
-    if family.first_test != family.second_test:
+    tests = [TESTS.get(name) for name in (family.first_test, family.second_test)]
+    estimands = {test and test.estimand for test in tests}
+    are_alike = len(estimands) == 1 and any(test and test.for_small_designs for test in tests)
+    if family.first_test != family.second_test and not are_alike:
         differences.append(
-            f"The studies share no test of {family.target}: {first.name} has "
+            f"The studies' tests of {family.target} differ: {first.name} has "
             f"{title_of(family.first_test)}, and {second.name} {title_of(family.second_test)}."
         )
     unstated = [study.name for study in (first, second) if study.scale is None]
@@ -64,6 +68,8 @@ def comparability(replication: Replication, family: Family) -> Comparability:
         f"assumption that both are of {usual} in the same units."
         for name in unstated
     ]
+    if any(test and test.for_small_designs for test in tests):
+        remarks.append("The moderated test's error rate is approximate, so the q-values are too.")
     if family.first_test == UNSTATED:
         remarks.append("Neither table names its test, so the estimates may be of different things.")
     return Comparability(True, remarks)

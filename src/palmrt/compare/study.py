@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from palmrt.common.errors import InputError
-from palmrt.inference.registry import TARGETS, TESTS, Target
+from palmrt.inference.registry import TESTS, Target
 from palmrt.inference.results import OK
 from palmrt.report.folder import ResultFolder
 
@@ -105,7 +105,7 @@ def _opened(path: Path) -> ResultFolder:
 def study_in_folder(path: Path, name: str) -> Study:
     folder = _opened(path)
     cohort, rows, cautions = folder.cohort, [], []
-    tests = [test for target in TARGETS for test in folder.tests_of(target)]
+    tests = [test for each in folder.choices.values() if each.test for test in each.tests]
     if folder.has_wrong_ratios:
         cautions.append(
             f"The ratios of spreads of {name} are left out: under strata, palmrt 1.0.0 got them "

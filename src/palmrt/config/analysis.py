@@ -47,11 +47,6 @@ from palmrt.config.blocks import (
 from palmrt.config.comparisons import ComparisonName, overridden
 from palmrt.inference.registry import (
     DEFAULT_TESTS,
-    TESTS,
-    ExposureKind,
-    RegisteredTest,
-    Target,
-    by_trust,
 )
 
 DEMO_TABLE = "resources/demo/synthetic-cohort.csv"
@@ -192,13 +187,6 @@ class Analysis(Block):
         }
         content = overridden(self.as_dict() | own, self.comparisons[name] or {}, name)
         return validated(Analysis, content, f"comparisons.{name}")
-
-    def tests_of(self, target: Target, kind: ExposureKind) -> list[RegisteredTest]:
-        """Those that run with such an exposure or its contrasts. Findings rest on the first."""
-        pairwise = "groups" if kind == "levels" else kind
-        running = (name for name in self.tests if not TESTS[name].why_not(pairwise))
-        chosen = self.findings.chosen.get(target)
-        return sorted(by_trust(running, target), key=lambda test: test.name != chosen)
 
     @property
     def most_permutations(self) -> int:

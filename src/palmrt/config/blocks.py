@@ -230,9 +230,13 @@ class Transform(Block):
         """Whether a shift on this scale is a fold change of the values."""
         return self.name in ("log", "clr")
 
+    @property
+    def gives_logarithms(self) -> bool:
+        return self.is_logarithmic or self.name == "logit"
+
 
 class Findings(Block):
-    """The test behind each kind of finding; None for the most trusted of those that are run."""
+    """The test behind each kind of finding; None to leave the choice to the design."""
 
     level: TestName | None = None
     spread: TestName | None = None

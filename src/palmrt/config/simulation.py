@@ -21,7 +21,7 @@ class SettingGrid(Block):
 
     experiment: Text
     errors: Some[ErrorName]
-    n: Some[Annotated[int, Field(ge=10, le=100_000)]] = [100]
+    n: Some[Annotated[int, Field(ge=6, le=100_000)]] = [100]
     p: Some[Count] = [6]
     trials: Count | None = None
     permutations: PermutationCount | None = None
@@ -61,6 +61,7 @@ class GroupGrid(SettingGrid):
     case_share: Some[Probability] = [0.5]
     tests: Some[TestName] = [name for name in DEFAULT_TESTS if TESTS[name].target == "spread"]
     intervals: bool = False
+    responses: Some[Count] = [50]
     comparators: Several[ComparatorName] = []
     imbalance: Some[float] = [0.0]
     spread_slope: Some[float] = [0.0]

@@ -38,6 +38,12 @@ class Design:
         references = range(self.levels if self.all_pairs else 1)
         return [(level, first) for first in references for level in range(first + 1, self.levels)]
 
+    @property
+    def spare_rows(self) -> int:
+        """Those left to a permutation test, which fits each covariate twice."""
+        strata = int(self.strata.max()) + 1 if self.strata.any() else 0
+        return len(self.exposure) - strata - 2 * self.z.shape[1]
+
     def take(self, rows: Mask | Indices) -> "Design":
         return replace(
             self,

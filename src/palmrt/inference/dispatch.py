@@ -21,6 +21,8 @@ from palmrt.inference.results import Outcome, Result
 
 SMALLEST_GROUP_WITH_A_SPREAD = 3
 """Two values lie equally far from their own level, so they say nothing of a group's shape."""
+_OVERWHELMING = (1000, 100, 10, 5) * 4
+"""Shifts in SDs, or ratios. With few rows, the largest need not give the smallest p-value."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Options:
     intervals: bool = False
     ties: str = "conservative"
     max_permutations: int | None = None
+    log_scale: bool = False
 
 
 @cache
@@ -51,6 +54,7 @@ def _called(test: RegisteredTest, y: Floats, design: Design, options: Options) -
         "alpha": options.alpha,
         "interval": options.intervals,
         "ties": options.ties,
+        "log_scale": options.log_scale,
         "strata": design.strata if design.strata.any() else None,
     }
     taken = {argument: value for argument, value in offered.items() if argument in takes}
@@ -63,6 +67,12 @@ def run_test(name: str, y: Floats, design: Design, options: Options) -> Result:
     """A test of one response at a time, on a response without missing values."""
     result: Result = _called(TESTS[name], y, design, options)
     return result if options.intervals else replace(result, ci_low=math.nan, ci_high=math.nan)
+
+
+def run_on_matrix(name: str, y: Floats, design: Design, options: Options) -> list[Result]:
+    """A test of all responses at once. One that it cannot test has a p-value of NaN."""
+    results = _called(TESTS[name], y, design, options)
+    return [result if isinstance(result, Result) else Result(math.nan) for result in results]
 
 
 def obstacle_to(test: RegisteredTest, y: Floats, design: Design) -> str | None:
@@ -133,6 +143,19 @@ def outcomes_of(
         for rows, part in design.contrasts(np.ones(len(y), dtype=bool))
     ]
     return [list(contrasts) for contrasts in zip(*by_contrast, strict=True)]
+
+
+def smallest_p_value(test: RegisteredTest, design: Design, options: Options, floor: float) -> float:
+    """Among some synthetic responses with an overwhelming effect. None can be below `floor`."""
+    rng, smallest = np.random.default_rng(0), 1.0
+    dose = (design.exposure - design.exposure.min()) / np.ptp(design.exposure)
+    for size in _OVERWHELMING:
+        noise = rng.normal(size=len(dose))
+        y = size * dose + noise if test.target == "level" else size**dose * noise
+        smallest = np.fmin(smallest, run_test(test.name, y, design, options).p_value)
+        if smallest <= floor:
+            break
+    return float(smallest)
 
 
 def set_outcome(y: Floats, design: Design, options: Options) -> Outcome:

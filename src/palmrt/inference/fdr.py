@@ -18,6 +18,11 @@ def _step_up(p: Floats, is_strict: bool) -> Floats:
     return np.minimum(q, 1)
 
 
+def simes(p_values: ArrayLike) -> float:
+    """The p-value of the null that none of these tests has an effect."""
+    return float(_step_up(np.asarray(p_values, dtype=np.float64), is_strict=False).min())
+
+
 def q_values(p_values: ArrayLike, *, method: str = "bh") -> Floats:
     """Adjust p-values to control the false discovery rate.
 

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from palmrt.common.arrays import Floats, Indices
 
 
-def as_columns(values: ArrayLike | None, name: str, n: int | None = None) -> Floats:
+def as_columns(
+    values: ArrayLike | None, name: str, n: int | None = None, allows_nan: bool = False
+) -> Floats:
     """A finite (n, columns) array; None has no columns."""
     if values is None and n is not None:
         return np.empty((n, 0))
@@ -21,7 +23,12 @@ def as_columns(values: ArrayLike | None, name: str, n: int | None = None) -> Flo
     if n is not None and len(array) != n:
         raise ValueError(f"{name} has {len(array)} rows but y has {n}")
     array = array.reshape(len(array), -1)
-    if np.ma.is_masked(values) or not np.isfinite(array).all():
+    if allows_nan:
+        if isinstance(values, np.ma.MaskedArray):
+            array[np.ma.getmaskarray(values).reshape(array.shape)] = np.nan
+        if np.isinf(array).any():
+            raise ValueError(f"{name} has infinite values; add an offset before a logarithm")
+    elif np.ma.is_masked(values) or not np.isfinite(array).all():
         raise ValueError(f"{name} has missing or infinite values; drop those rows first")
     return array
 

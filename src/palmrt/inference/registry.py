@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from palmrt.common import limits, palette
-from palmrt.common.citations import GUAN, HILBERT, KOENKER, Citation
+from palmrt.common.citations import GUAN, HILBERT, KOENKER, SMYTH, Citation
 from palmrt.common.errors import nearest
 
 ExposureKind = Literal["groups", "numeric", "levels"]
@@ -49,6 +49,8 @@ class RegisteredTest:
     style: PlotStyle
     trust: int
     """Findings come from the test with the most, among those of a target that were run."""
+    for_small_designs: bool = False
+    """Whether it goes before all others where a design is too small for permutations."""
     by_default: bool = False
     robust: bool = False
     """Whether extreme values have a bounded say. The report sets such tests against the others."""
@@ -71,6 +73,11 @@ class RegisteredTest:
     def fans_out(self) -> bool:
         """Whether each response gets a job. The other tests are quick, and run in `gather`."""
         return self.permutes and self.scope == "response"
+
+    @property
+    def in_a_sentence(self) -> str:
+        """Between "the" and "test". Names such as Huber keep their capital."""
+        return self.title.removesuffix("-test") if "-" in self.title else self.title.lower()
 
     def why_not(self, kind: ExposureKind) -> str | None:
         """The reason for leaving the test out with this kind of exposure, if there is one."""
@@ -222,6 +229,27 @@ _ENTRIES = (
         estimand="robust scales at equal covariates",
         refines="spread",
         adjusts_for_visits=True,
+    ),
+    RegisteredTest(
+        name="moderated",
+        title="Moderated",
+        target="level",
+        function="moderated.moderated_results",
+        scope="matrix",
+        permutes=False,
+        method=(
+            "palmrt's own moderated Huber test, which clips extreme values, allows for unequal "
+            "spreads and borrows each response's variance from the others"
+        ),
+        citation=SMYTH,
+        assurance="Its error rate is approximate: it has no finite-sample guarantee.",
+        style=PlotStyle(palette.WINE, "o"),
+        trust=35,
+        for_small_designs=True,
+        by_default=True,
+        robust=True,
+        estimand="Huber locations",
+        under_strata="The moderated test took the strata as fixed effects.",
     ),
     RegisteredTest(
         name="ols-huber",

@@ -60,6 +60,7 @@ class Outcome:
     fold_low: float = math.nan
     fold_high: float = math.nan
     n_rows: int | None = None
+    finding: bool = False
 
     def with_fold_change(self) -> "Outcome":
         """For responses on a log scale. A ratio of spreads is no fold change, and gets none."""
@@ -87,6 +88,6 @@ _OF_AN_EFFECT = ("estimate", "ci_low", "ci_high", "fold_change", "fold_low", "fo
 
 RESULT_COLUMNS = _columns_without(*_OF_A_SET, *_OF_A_CONTRAST)
 CONTRAST_COLUMNS = _columns_without(*_OF_A_SET)
-SET_COLUMNS = _columns_without("response", "test", *_OF_A_CONTRAST, *_OF_AN_EFFECT)
+SET_COLUMNS = _columns_without("response", "test", "finding", *_OF_A_CONTRAST, *_OF_AN_EFFECT)
 TEXT_COLUMNS = [column.name for column in fields(Outcome) if column.type is str]
 COUNT_COLUMNS = [column.name for column in fields(Outcome) if column.type in (int, int | None)]

@@ -25,7 +25,7 @@ from palmrt.config.analysis import DEMO_TABLE, Analysis
 from palmrt.config.blocks import TableFile
 from palmrt.config.merging import resolve
 from palmrt.config.simulation import Setting
-from palmrt.inference.registry import HUBER, kernel_families
+from palmrt.inference.registry import HUBER, TESTS, kernel_families
 from palmrt.pipeline.bundling import bundled, members
 from palmrt.pipeline.frozen_config import frozen_config
 from palmrt.pipeline.guards import check_outdir
@@ -195,7 +195,13 @@ class Plan(AnalysisPlan):
 
     @property
     def calibration_kernels(self) -> list[str]:
-        return self.kernels([*self.config.tests, HUBER.name])
+        one_by_one = [name for name in self.config.tests if TESTS[name].scope == "response"]
+        return self.kernels([*one_by_one, HUBER.name] if one_by_one else [])
+
+    @property
+    def simulation_kernels(self) -> list[str]:
+        settings = self.simulation_settings.values()
+        return self.kernels({name for each in settings for name in each.get("tests", [HUBER.name])})
 
     def calibration_needs(self, resource: str) -> int:
         (n, columns), settings = self.jobs()["shape"], self.config.calibration

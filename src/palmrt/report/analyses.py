@@ -33,7 +33,7 @@ def estimates_of(folder: ResultFolder, target: Target) -> list[Estimates]:
             contrasts.setdefault(row.contrast, {})[analysis.cohort.responses[row.position]] = row
         columns += [
             Estimates(name, analysis, test, contrast or analysis.direction, rows)
-            for test in analysis.tests_of(target)[:1]
+            for test in filter(None, [analysis.choices[target].test])
             for contrast, rows in contrasts.items()
         ]
     return columns

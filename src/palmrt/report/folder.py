@@ -10,6 +10,7 @@ import numpy as np
 
 from palmrt.cohort.checks.attainable_p import Resolution, resolution
 from palmrt.cohort.checks.outlook import notes_on
+from palmrt.cohort.choice import choice_of
 from palmrt.cohort.model import Cohort, Record
 from palmrt.common.errors import InputError
 from palmrt.common.files import FORMAT_VERSION, read_json
@@ -18,7 +19,7 @@ from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import as_list
 from palmrt.inference.design import JOINT, Design
 from palmrt.inference.registry import HUBER, TARGETS, TESTS, RegisteredTest, Target
-from palmrt.inference.results import OK, Outcome
+from palmrt.inference.results import Outcome
 from palmrt.report.contents import stored
 from palmrt.report.privacy import Redactor
 from palmrt.report.tsv import outcomes_in, read_tsv
@@ -63,10 +64,11 @@ class ResultFolder:
             read_tsv(path / f"{name}.tsv") for name in ("results", "contrasts", "sets")
         )
         self.kind = self.cohort.design.kind
+        self.choices = {target: choice_of(self.cohort, self.config, target) for target in TARGETS}
         running = [test for target in TARGETS for test in self.tests_of(target)]
         self.tests = [TESTS[name] for name in self.config.tests if TESTS[name] in running]
-        self.level_test = next(iter(self.tests_of("level")), None)
-        self.spread_test = next(iter(self.tests_of("spread")), None)
+        self.level_test, self.spread_test = (self.choices[target].test for target in TARGETS)
+        self._resolutions: dict[str, Resolution] = {}
 
     @cached_property
     def redactor(self) -> Redactor:
@@ -87,13 +89,13 @@ class ResultFolder:
         return self.config.report.individual_data
 
     def tests_of(self, target: Target) -> list[RegisteredTest]:
-        """Those that ran. The first is behind the findings."""
-        return self.config.tests_of(target, self.kind)
+        """Those that ran. If any is behind the findings, it is the first."""
+        return self.choices[target].tests
 
     def drawn_tests(self, target: Target) -> list[RegisteredTest]:
         """A figure has room for two: the findings' test, and the next with another estimand."""
         by_estimand: dict[str, RegisteredTest] = {}
-        for test in self.tests_of(target):
+        for test in self.tests_of(target) if self.choices[target].test else ():
             if test.estimand:
                 by_estimand.setdefault(test.estimand, test)
         return list(by_estimand.values())[:2]
@@ -119,13 +121,15 @@ class ResultFolder:
         parts += [f"per unit of {config.exposure.column}"] if self.kind == "numeric" else []
         return " ".join(parts)
 
-    @cached_property
-    def resolution(self) -> Resolution:
-        tested = [False] * len(self.cohort.responses)
-        for row in self.rows:
-            if not row.contrast:
-                tested[row.position] = any(each.status == OK for each in row.outcomes.values())
-        return resolution(self.cohort, self.config, tested)
+    def resolution(self, test: RegisteredTest) -> Resolution:
+        if test.name not in self._resolutions:
+            self._resolutions[test.name] = resolution(self.cohort, self.config, test)
+        return self._resolutions[test.name]
+
+    def smallest_p(self, test: RegisteredTest) -> float:
+        """That a permutation test can give here; a real response may just beat that limit."""
+        seen = (row.of(test).p_value for row in self.effect_rows)
+        return float(np.fmin.reduce([self.resolution(test).smallest_p, *seen]))
 
     @cached_property
     def rows(self) -> list[ResponseRow]:

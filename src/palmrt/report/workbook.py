@@ -31,6 +31,8 @@ def _add_sheet(
             if isinstance(value, str):
                 sheet.write_string(last, column, value)
                 widths[column] = max(widths[column], len(value))
+            elif isinstance(value, bool):
+                sheet.write_boolean(last, column, value)
             elif isinstance(value, int | float) and math.isfinite(value):
                 sheet.write_number(last, column, value)
             elif isinstance(value, float) and math.isinf(value):

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.common.arrays import Floats
+from palmrt.cohort.model import Cohort
+from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import Design
-from palmrt.inference.dispatch import Options, compile_kernels, run_test
+from palmrt.inference.dispatch import Options, compile_kernels, run_on_matrix, run_test
 from palmrt.inference.feasibility import design_obstacle
 from palmrt.inference.registry import HUBER, TESTS, kernel_families
 from palmrt.simulation.nulls import NullResponse, resampled, without_shift
@@ -19,6 +20,10 @@ from palmrt.simulation.nulls import NullResponse, resampled, without_shift
 _SEARCHED = {"level": (0.02, 40.0), "spread": (0.02, math.log(100))}
 """The range of planted shifts, in robust SDs, and of the logarithms of planted ratios."""
 _HALVINGS = 8
+PLANTED_SHARE = 0.2
+"""Of the responses, for a test that takes them all at once."""
+_MOST_RESPONSES, _TRIALS_IN_A_DRAW = 200, 5
+"""Such a test is given so many responses at most, and so many of them count as trials."""
 
 
 def detection_threshold(response: NullResponse, test: str, options: Options) -> float:
@@ -63,49 +68,56 @@ def own_spread_p_value(
     )
 
 
-def _usable_responses(y: Floats, names: list[str], design: Design, config: Analysis) -> list[int]:
-    wanted, present = config.calibration.responses, ~np.isnan(y)
+def detection_thresholds(
+    null: NullResponse, planted: Indices, test: str, options: Options
+) -> list[float]:
+    """As `detection_threshold`, for a test of the matrix. All shifts are searched at once."""
+    low, high = (np.full(len(planted), end) for end in _SEARCHED["level"])
+    for _ in range(_HALVINGS):
+        middle, y = np.sqrt(low * high), null.fitted + null.residuals
+        y[:, planted] += np.outer(null.dose, middle * np.asarray(null.scale)[planted])
+        results = run_on_matrix(test, y, null.design, options)
+        rejects = np.array([results[j].p_value <= options.alpha for j in planted])
+        low, high = np.where(rejects, low, middle), np.where(rejects, middle, high)
+    return list(np.where(high == _SEARCHED["level"][1], math.inf, np.sqrt(low * high)))
+
+
+def _studies(size: int, config: Analysis) -> list[tuple[int, int]]:
+    """Each number of rows with its number of trials. 0 stands for the null."""
+    settings = config.calibration
+    sizes = sorted({size, *settings.sizes})
+    return [(0, settings.null_trials), *((n, settings.power_trials) for n in sizes)]
+
+
+def _wanted(cohort: Cohort, config: Analysis, testable: list[bool]) -> list[int]:
+    wanted = config.calibration.responses
     usable = [
         j
-        for j, name in enumerate(names)
-        if (name in wanted if isinstance(wanted, list) else re.search(wanted, name))
-        and not design_obstacle(y[present[:, j], j], design.take(present[:, j]))
+        for j, name in enumerate(cohort.responses)
+        if (name in wanted if isinstance(wanted, list) else re.search(wanted, name)) and testable[j]
     ]
-    return np.random.default_rng(config.seed).permutation(usable).tolist()
+    return np.random.default_rng(config.seed).permutation(usable).astype(int).tolist()
 
 
-def calibration_trials(
-    y: Floats,
-    names: list[str],
-    design: Design,
-    config: Analysis,
-    part: int,
-    parts: int,
-    visits: Floats | None = None,
+def _response_trials(
+    cohort: Cohort, tests: list[str], config: Analysis, part: int, parts: int
 ) -> Iterator[Trial]:
-    """This part's share of the trials. Each has its own random stream, whatever the split."""
-    settings = config.calibration
-    tests = [test for test in config.tests if not TESTS[test].why_not(design.kind)]
-    compile_kernels(kernel_families([HUBER.name, *tests]))
-    usable = _usable_responses(y, names, design, config)
-    if not usable or not tests:
-        raise InputError("calibration.responses: no response that can be tested matches. Widen it.")
-    studies = [(0, settings.null_trials)]
-    studies += [(n, settings.power_trials) for n in sorted({len(y), *settings.sizes})]
-    for n, trials in studies:
+    y, usable = cohort.y, _wanted(cohort, config, [not reason for reason in cohort.obstacles])
+    for n, trials in _studies(len(y), config) if usable else ():
         for trial in range(part, trials, parts):
             rng, j = np.random.default_rng([config.seed, n, trial]), usable[trial % len(usable)]
             present = ~np.isnan(y[:, j])
-            real = y[present, j], design.of_response(visits, j).take(present)
+            real = y[present, j], cohort.design_for(j).take(present)
             response = NullResponse.of(*real)
             # A response keeps its share of missing values at every size.
             response = response.resized(round(n * present.mean()), rng) if n else response
             response = response.reshuffled(rng)
-            options = Options(settings.permutations, int(rng.integers(2**62)), config.alpha)
+            seed = int(rng.integers(2**62))
+            options = Options(config.calibration.permutations, seed, config.alpha)
             null, resampling = response.fitted + response.residuals, rng.integers(2**62)
             hopeless = design_obstacle(null, response.design)
             for test in tests:
-                row = Trial(trial, names[j], test, n or len(y))
+                row = Trial(trial, cohort.responses[j], test, n or len(y))
                 if n:
                     found = math.inf if hopeless else detection_threshold(response, test, options)
                     yield replace(row, threshold=found)
@@ -116,3 +128,50 @@ def calibration_trials(
                         p_value=run_test(test, null, response.design, options).p_value,
                         own_spread_p_value=own_spread_p_value(*real, test, options, same_rows),
                     )
+
+
+def _matrix_trials(
+    cohort: Cohort, test: str, config: Analysis, part: int, parts: int
+) -> Iterator[Trial]:
+    """Each draw makes all the responses anew. A few of them, taken in turn, are its trials."""
+    options = Options(1, 0, config.alpha, log_scale=config.transform.gives_logarithms)
+    results = run_on_matrix(test, cohort.y, cohort.design, options)
+    testable = [not math.isnan(result.p_value) for result in results]
+    usable, others = _wanted(cohort, config, testable), np.flatnonzero(testable)
+    share = math.ceil(PLANTED_SHARE * min(len(others), _MOST_RESPONSES))
+    at_once = min(_TRIALS_IN_A_DRAW, share, len(usable))
+    for n, trials in _studies(len(cohort.y), config) if usable else ():
+        for first in range(part * at_once, trials, parts * at_once):
+            rng = np.random.default_rng([config.seed, n, first])
+            numbers = range(first, min(first + at_once, trials))
+            own = [usable[trial % len(usable)] for trial in numbers]
+            columns = [*own, *rng.permutation(np.setdiff1d(others, own))][:_MOST_RESPONSES]
+            null = NullResponse.of_matrix(cohort.y[:, columns], cohort.design)
+            shuffled = (null.resized(n, rng) if n else null).reshuffled(rng)
+            if n:
+                found = detection_thresholds(shuffled, np.arange(share), test, options)
+                measured = [{"threshold": threshold} for threshold in found]
+            else:
+                nulls = (shuffled.fitted + shuffled.residuals, null.with_random_signs(rng))
+                both = zip(
+                    *(run_on_matrix(test, y, null.design, options) for y in nulls), strict=True
+                )
+                measured = [
+                    {"p_value": a.p_value, "own_spread_p_value": b.p_value} for a, b in both
+                ]
+            for trial, j, values in zip(numbers, own, measured, strict=False):
+                yield Trial(trial, cohort.responses[j], test, n or len(cohort.y), **values)
+
+
+def calibration_trials(cohort: Cohort, config: Analysis, part: int, parts: int) -> list[Trial]:
+    """This part's share of the trials. Each has its own random stream, whatever the split."""
+    tests = [TESTS[name] for name in config.tests if not TESTS[name].why_not(cohort.design.kind)]
+    trials: list[Trial] = []
+    if one_by_one := [test.name for test in tests if test.scope == "response"]:
+        compile_kernels(kernel_families([HUBER.name, *one_by_one]))
+        trials += _response_trials(cohort, one_by_one, config, part, parts)
+    for test in (test for test in tests if test.scope == "matrix"):
+        trials += _matrix_trials(cohort, test.name, config, part, parts)
+    if not trials and part == 0:
+        raise InputError("calibration.responses: no response that can be tested matches. Widen it.")
+    return trials

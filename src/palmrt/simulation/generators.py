@@ -11,6 +11,8 @@ from palmrt.inference.design import Design
 
 _LOG_NORMAL_SD = math.sqrt((math.e - 1) * math.e)
 _OUTLIER = 1e4
+_SD_OF_LOG_UNITS = 0.4
+"""It gives a prior of about four degrees of freedom, as the real cohorts do."""
 _ENTRIES_AT_ONCE = 2_000_000
 
 
@@ -100,3 +102,18 @@ def draw_groups(setting: Setting, rng: np.random.Generator) -> tuple[Floats, Des
         levels = setting["stratum_shift"] * rng.normal(size=strata.max() + 1)[strata]
     y = levels + setting["shift"] * x + scale * errors
     return y, Design("groups", x, 2, z, strata)
+
+
+def with_companions(
+    y: Floats, design: Design, setting: Setting, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """y and further responses for a test to borrow from, each in a unit of its own; and y's unit.
+
+    They have y's errors and spreads. Every fifth also has its shift.
+    """
+    count, x = setting["responses"], design.exposure[:, None]
+    errors = draw(setting["errors"], rng, (count, len(y))).T * (1 + setting["beta"] * x)
+    matrix = errors + setting["shift"] * x * (np.arange(count) % 5 == 0)
+    matrix[:, 0] = y
+    units = np.exp(_SD_OF_LOG_UNITS * draw("Normal", rng, (count,)))
+    return matrix * units, float(units[0])

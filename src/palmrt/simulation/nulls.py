@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
+from palmrt.inference.clipped_scores import Controls
 from palmrt.inference.design import Design
-from palmrt.inference.kernels.huber import huber_fit
 from palmrt.inference.p_values import MAD_FACTOR
 from palmrt.inference.permutations import Permutations
 from palmrt.inference.registry import RegisteredTest
@@ -21,6 +21,12 @@ def _are_matched(strata: Indices) -> bool:
     return bool(np.median(np.bincount(strata)) <= _LARGEST_MATCHED_SET)
 
 
+def _huber_fit(y: Floats, basis: Floats) -> tuple[Floats, float]:
+    from palmrt.inference.kernels.huber import huber_fit  # late, as it imports Numba
+
+    return huber_fit(y, basis, MAD_FACTOR)
+
+
 def without_shift(y: Floats, design: Design, test: RegisteredTest) -> Floats:
     """y less the effect of x as this test sees it: equal Huber levels are not equal means."""
     x, z, values = design.x, design.z, y
@@ -30,9 +36,7 @@ def without_shift(y: Floats, design: Design, test: RegisteredTest) -> Floats:
         x, z, values = (centred_within(part, design.strata) for part in (x, z, y))
     basis, controls = basis_of(z, x), basis_of(z)
     values = residuals_on(controls, values)
-    residuals = (
-        huber_fit(values, basis, MAD_FACTOR)[0] if test.robust else residuals_on(basis, values)
-    )
+    residuals = _huber_fit(values, basis)[0] if test.robust else residuals_on(basis, values)
     x_left = np.column_stack([residuals_on(controls, column) for column in x.T])
     return y - design.x @ np.linalg.lstsq(x_left, values - residuals)[0]
 
@@ -59,18 +63,45 @@ def resampled(design: Design, rng: np.random.Generator) -> tuple[Indices, Design
 
 @dataclass(frozen=True)
 class NullResponse:
-    """A response without the exposure's effect: y = fitted + residuals."""
+    """A response without the exposure's effect, or a matrix of them: y = fitted + residuals."""
 
     design: Design
     fitted: Floats
     residuals: Floats
-    scale: float
+    scale: float | Floats
 
     @classmethod
     def of(cls, y: Floats, design: Design) -> "NullResponse":
-        residuals, scale = huber_fit(y, basis_of(design.z, design.x), MAD_FACTOR)
+        residuals, scale = _huber_fit(y, basis_of(design.z, design.x))
         controls = basis_of(design.z)
         return cls(design, controls.T @ (controls @ (y - residuals)), residuals, scale)
+
+    @classmethod
+    def of_matrix(cls, y: Floats, design: Design) -> "NullResponse":
+        """By least squares. A sample's residuals stay together, with its missing values."""
+        order = np.argsort(design.strata, kind="stable")
+        design, present = design.take(order), ~np.isnan(y[order].T)
+        model = Controls.of(present, np.column_stack([design.z, design.x]), design.strata)
+        # Undoing the shrinkage by leverage gives each residual the variance of its error.
+        left = np.sqrt(np.maximum(1 - model.leverages, 1e-12))
+        residuals = np.where(present, model.residuals(np.nan_to_num(y[order].T)) / left, np.nan).T
+        sizes = np.abs(residuals)
+        scales = np.maximum(
+            MAD_FACTOR * np.nanmedian(sizes, axis=0), 0.3 * np.nanmean(sizes, axis=0)
+        )
+        return cls(design, np.broadcast_to(np.nanmean(y, axis=0), y.shape), residuals, scales)
+
+    def with_random_signs(self, rng: np.random.Generator) -> Floats:
+        """Each sample keeps its own spread. Drawing with replacement would tie a small group."""
+        strata = self.design.strata
+        units = strata if strata.any() and _are_matched(strata) else np.arange(len(strata))
+        return self.fitted + self.residuals * rng.choice([-1, 1], (units.max() + 1, 1))[units]
+
+    @property
+    def dose(self) -> Floats:
+        """What an effect is planted along: the first level, or a numeric exposure in SDs."""
+        x = self.design.x[:, 0]
+        return (x - x.mean()) / x.std() if self.design.kind == "numeric" else x
 
     def resized(self, n: int, rng: np.random.Generator) -> "NullResponse":
         """Whole copies of the cohort and a random part of one. Pairs stay together."""
@@ -96,8 +127,7 @@ class NullResponse:
 
     def planted(self, target: str, size: float) -> Floats:
         """y with a shift of `size` robust SDs, or a ratio of exp(size), in the first level."""
-        x = self.design.x[:, 0]
-        dose = (x - x.mean()) / x.std() if self.design.kind == "numeric" else x
+        dose = self.dose
         if target == "level":
             return self.fitted + self.residuals + size * self.scale * dose
         # A difference in level between batches is no part of the spread.

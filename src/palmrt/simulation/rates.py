@@ -56,6 +56,7 @@ def tabulate_study(files: Sequence[PathLike], outdir: Path, preset: str) -> None
                 | {"setting_cpu_seconds": round(content["setting"]["cpu_seconds"], 1)}
                 | {key: content["setting"].get(key) for key in COMPLICATIONS}
                 | {"median_estimate": float(np.median(estimates))}
+                | {"responses": content["setting"].get("responses")}
             )
             if setting["target_power"] == 0:
                 shares = (outcomes[:, None] <= _ECDF_ALPHAS).mean(axis=0)

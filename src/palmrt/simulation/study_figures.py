@@ -46,7 +46,7 @@ def _panels(
     cells = []
     for (i, j), axes in np.ndenumerate(grid):
         cell = frame[(frame[down] == rows[i]) & (frame["errors"] == columns[j])]
-        name = f"n = {rows[i]}" if down == "n" else f"{rows[i]} design"
+        name = f"{rows[i]} design" if down == "design" else f"{down} = {rows[i]:g}"
         axes.set_title(f"{name}\n{columns[j]} errors", fontsize=8)
         axes.set(
             xlabel=labels[0] if i == len(rows) - 1 else "",
@@ -167,6 +167,15 @@ def study_figures(rates: pd.DataFrame, ecdf: pd.DataFrame) -> Iterator[tuple[str
             _draw_rates(axes, cell, "beta")
             axes.set_ylim(-0.03, 1.03)
         yield f"dispersion-power-{design}-p{p}", figure
+
+    small = rates[(rates["experiment"] == "small_studies") & (rates["family"] == "groups")]
+    for p, frame in small.groupby("p"):
+        figure, cells = _panels(frame, "shift", ("n", "Share rejected"), f"Small studies, p = {p}")
+        for axes, cell in cells:
+            axes.axhline(0.05, color=GREY, linewidth=0.7, linestyle=":")
+            _draw_rates(axes, cell, "n")
+            axes.set_ylim(bottom=0)
+        yield f"small-studies-p{p}", figure
 
 
 def write_simulation_figures(outdir: Path, preset: str) -> None:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections import defaultdict
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -11,14 +12,22 @@ from palmrt.common.arrays import Floats
 from palmrt.common.files import PathLike, digest, write_json
 from palmrt.config.simulation import Setting
 from palmrt.inference.classical import f_test
-from palmrt.inference.dispatch import Options, compile_kernels, run_test
+from palmrt.inference.design import Design
+from palmrt.inference.dispatch import Options, compile_kernels, run_on_matrix, run_test
 from palmrt.inference.kernels.location_losses import FITS, LOSSES
 from palmrt.inference.p_values import MAD_FACTOR, set_up
 from palmrt.inference.registry import HUBER, TESTS, kernel_families
+from palmrt.inference.results import Result
 from palmrt.inference.shift import LocationModel
 from palmrt.inference.strata import can_be_fitted, with_indicators
 from palmrt.simulation.comparators import COMPARATORS
-from palmrt.simulation.generators import beta_for_power, draw, draw_designs, draw_groups
+from palmrt.simulation.generators import (
+    beta_for_power,
+    draw,
+    draw_designs,
+    draw_groups,
+    with_companions,
+)
 
 ALPHA = 0.05
 _CONVENTIONS = {"authors": (1 / 0.7649, "half"), "palmrt": (MAD_FACTOR, "conservative")}
@@ -77,13 +86,27 @@ def _location_trial(setting: Setting, beta: float, rng: np.random.Generator) -> 
     return measured | _comparators(setting, y, x[:, 0], z, seed)
 
 
+def _among_companions(
+    name: str, y: Floats, design: Design, setting: Setting, options: Options
+) -> Result:
+    """They have a stream of their own, so that this test changes no other's result."""
+    matrix, unit = with_companions(y, design, setting, np.random.default_rng(options.seed))
+    result = run_on_matrix(name, matrix, design, replace(options, log_scale=True))[0]
+    return Result(
+        result.p_value, result.estimate / unit, result.ci_low / unit, result.ci_high / unit
+    )
+
+
 def _groups_trial(setting: Setting, beta: float, rng: np.random.Generator) -> Measurements:
     y, design = draw_groups(setting, rng)
     seed, ties = int(rng.integers(2**62)), _CONVENTIONS[setting["conventions"]][1]
     options = Options(setting["permutations"], seed, ALPHA, setting["intervals"], ties)
     measured = {}
     for test in (TESTS[name] for name in setting["tests"]):
-        result = run_test(test.name, y, design, options)
+        if test.scope == "matrix":
+            result = _among_companions(test.name, y, design, setting, options)
+        else:
+            result = run_test(test.name, y, design, options)
         measured[f"p/{test.name}"] = result.p_value
         is_given = test.target == "level" or can_be_fitted(design.strata, test.rows_per_stratum)
         if options.intervals and test.estimand and is_given:

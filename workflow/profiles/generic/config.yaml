@@ -6,11 +6,11 @@ cluster-generic-submit-cmd: >-
   --output .snakemake/log/job-%j.log
 # Given a job's id, this prints running, success or failed. Without it, a run would wait for ever for
 # a job that the scheduler killed. A scheduler that does not answer is asked again later.
+# Snakemake refuses a value of over 255 letters; put a longer command in a script.
 cluster-generic-status-cmd: >-
-  status() { case $(squeue --noheader --states=all --format=%T --jobs="$1" 2>&1) in
+  status() { case $(squeue -h -t all -o %T -j "$1" 2>&1) in
   COMPLETED) echo success;;
-  BOOT_FAIL|CANCELLED|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|TIMEOUT) echo failed;;
-  ""|*"Invalid job id"*) echo failed;;
+  *FAIL*|CANCELLED|DEADLINE|OUT_OF_MEMORY|PREEMPTED|TIMEOUT|""|*"Invalid job"*) echo failed;;
   *) echo running;; esac; }; status
 cluster-generic-cancel-cmd: scancel
 jobs: 100

@@ -24,8 +24,6 @@ from palmrt.config.yaml_file import parse_yaml
 
 _TEMPLATE = Path(__file__).with_name("starter.yaml.jinja")
 _WIDTH = 110
-_FEW_SAMPLES = 40
-"""Below this, `studentised` loses noticeably to `huber`; see docs/validation.md."""
 
 
 def _block(file: TableFile, **more: Any) -> str:
@@ -100,7 +98,6 @@ def starter_config(files: dict[str, TableFile]) -> str:
         has_own_id=bool(first.layout and guess.id == table.id),
         doubts=proposal.doubts,
         guess=guess,
-        few_samples=_FEW_SAMPLES,
         formula=" + ".join(n if n.isidentifier() else f"`{n}`" for n in guess.covariates),
         all_but_others=f"^(?!(?:{'|'.join(others)})$)",
         folder=re.sub(r"[^\w-]+", "-", Path(first.paths[0]).stem),

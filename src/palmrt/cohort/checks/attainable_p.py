@@ -1,20 +1,22 @@
 """How small the permutation tests' p-values can be, and whether that is enough for a finding."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from palmrt.cohort.choice import analysed_design, choice_of, why_small
 from palmrt.cohort.model import Cohort
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import JOINT
+from palmrt.inference.dispatch import Options, smallest_p_value
 from palmrt.inference.fdr import q_values
 from palmrt.inference.permutations import arrangements, relabellings, repeats_of
-from palmrt.inference.registry import TESTS
+from palmrt.inference.registry import TARGETS, TESTS, RegisteredTest
 
 _RARE = 1000
 """With this many arrangements for each permutation, a repeat is too rare to look for."""
@@ -54,6 +56,8 @@ class Floor:
 @dataclass(frozen=True)
 class Resolution:
     notes: list[Note]
+    smallest_p: float = math.nan
+    """Of a response, or with several levels of a contrast."""
     allows_a_finding: bool = True
     allows_a_lone_finding: bool = True
     needed: int | None = None
@@ -84,13 +88,16 @@ def _families(cohort: Cohort, config: Analysis, tested: Sequence[bool]) -> list[
     return [family for family in (joint, contrasts) if family]
 
 
-def _cause(floor: Floor, config: Analysis) -> str:
-    if floor.repeats and floor.arrangements <= config.most_permutations:
-        return (
-            f"The samples allow only {floor.arrangements:,.0f} arrangements of the exposure, so "
-            "more permutations would not help; more samples would."
-        )
-    return f"There are only {config.most_permutations:,} permutations; raise `max_permutations`."
+def _advice(config: Analysis, test: RegisteredTest) -> tuple[str, str]:
+    """The end of a sentence, and the config for it."""
+    (other,) = (each.name for each in TESTS.values() if each.for_small_designs)
+    if test.target != "level":
+        return "", ""
+    tests = "" if other in config.tests else f"tests: [{', '.join([*config.tests, other])}]\n"
+    return (
+        f" The {other} test is made for small studies, though its error rate is approximate:",
+        f"{tests}findings: {{level: {other}}}",
+    )
 
 
 def _lone_multiple(family: int, config: Analysis) -> float:
@@ -119,66 +126,93 @@ def _permutations_for(multiple: float, floor: Floor, seed: int) -> int | None:
     return count
 
 
-def _lone_effect(best: Floor, family: int, needed: int | None, config: Analysis) -> Note:
-    problem = (
-        f"a lone effect among {family:,} could not be a finding at an FDR of {config.fdr:g}, "
-        "however strong"
-    )
-    if needed is None:
-        arranged = f"{best.arrangements:,.0f} arrangements of them"
-        return Note("warning", f"Too few samples: with {arranged}, {problem}.")
+def _too_few_permutations(problem: str, needed: int, config: Analysis) -> Note:
     sentence = f"Too few permutations: with {config.most_permutations:,}, {problem}."
     if needed > limits.PERMUTATIONS:
         sentence += f" It needs {needed:,}, which is above the limit, so test fewer responses."
-    remedy = f"max_permutations: {min(needed, limits.PERMUTATIONS)}"
     if config.most_permutations == limits.PERMUTATIONS:
         return Note("warning", sentence)
+    remedy = f"max_permutations: {min(needed, limits.PERMUTATIONS)}"
     return Note("warning", f"{sentence} To draw more only where they matter, set:", remedy, True)
 
 
-def resolution(cohort: Cohort, config: Analysis, tested: Sequence[bool]) -> Resolution:
-    """`tested` says which responses get a p-value."""
-    targets = {TESTS[name].target for name in config.tests if TESTS[name].permutes}
-    families = _families(cohort, config, tested) if targets else []
+def _design_limits(cohort: Cohort, config: Analysis, test: RegisteredTest) -> list[float]:
+    """For each family, the p-value that the covariates or the statistic allow, or else 0.
+
+    In a small design, many permutations fit about as well as the truth, whatever the effect.
+    """
+    design = analysed_design(cohort)
+    options = Options(config.permutations, config.seed, config.alpha)
+    found = []
+    for _, part in design.contrasts(np.ones(len(design.exposure), dtype=bool)):
+        if not why_small(cohort) or test.why_not(part.kind) or not np.ptp(part.exposure):
+            found.append(math.inf)
+            continue
+        floor = Floor.of(part.x, part.strata, config.permutations, config.seed).p_value
+        p_value = smallest_p_value(test, part, options, floor)
+        found.append(p_value if p_value > floor else 0.0)
+    families = filter(None, (found[:1], found[1:]))
+    return [min(family) if min(family) < math.inf else 0.0 for family in families]
+
+
+def resolution(
+    cohort: Cohort, config: Analysis, test: RegisteredTest, tries_it: bool = True
+) -> Resolution:
+    """Unless it `tries_it`, which needs the compiled test, only the permutations are counted."""
+    tested = [reason is None for reason in cohort.obstacles]
+    families = _families(cohort, config, tested) if test.permutes and any(tested) else []
     if not families:
         return Resolution([])
-    # A repeat of the groups always ties in a test of level, but need not in an adjusted spread.
-    tests = "permutation tests of level" if "level" in targets else "permutation tests"
-    floors, notes = families[-1], []
-    what = "contrasts" if len(families) > 1 else "responses"
-    best = min(floors, key=lambda floor: floor.p_value)
-    if blocked := [floor for floor in floors if floor.p_value > config.alpha]:
-        least = min(blocked, key=lambda floor: floor.p_value)
-        where = f"any of the {what}" if blocked == floors else f"{len(blocked)} of the {what}"
-        notes.append(
-            Note(
-                "warning",
-                f"No p-value can reach {config.alpha:g} in {where}, however large the effect: the "
-                f"smallest that the {tests} can give is {least.p_value:.2g}. "
-                f"{_cause(least, config)}",
-            )
-        )
-    smallest_q = [
-        q_values([floor.p_value for floor in family], method=config.fdr_method).min()
-        for family in families
+    by_design = _design_limits(cohort, config, test) if tries_it else [0.0] * len(families)
+    p_values = [
+        [max(floor.p_value, limit) for floor in family]
+        for family, limit in zip(families, by_design, strict=False)
     ]
-    if smallest_q[-1] > config.fdr:
+    smallest_q = [q_values(family, method=config.fdr_method).min() for family in p_values]
+    smallest, size = min(p_values[-1]), len(p_values[-1])
+    best = min(families[-1], key=lambda floor: floor.p_value)
+    multiple, by_count = _lone_multiple(size, config), smallest == best.p_value
+    allows_a_lone_finding = smallest * multiple <= 1 + 1e-12
+    needed = None
+    if by_count and not allows_a_lone_finding:
+        needed = _permutations_for(multiple, best, config.seed)
+
+    what = "contrasts" if len(families) > 1 else "responses"
+    kind = "" if test.target == "level" else " of spread"
+    lone = (
+        f"a lone effect among {size:,} could not be a finding{kind} at an FDR of {config.fdr:g}, "
+        "however strong"
+    )
+    limit = (
+        f"With these samples{' and covariates' if cohort.design_columns else ''}, the smallest "
+        f"p-value that the {test.in_a_sentence} test can give is about {smallest:.2g}"
+    )
+    advice, remedy = _advice(config, test)
+    notes = []
+    if needed:
+        notes.append(_too_few_permutations(lone, needed, config))
+    elif smallest_q[-1] > config.fdr:
+        measure, level = ("p", config.alpha) if smallest > config.alpha else ("q", config.fdr)
+        problem = f"No {measure}-value{kind} can reach {level:g} in any of the {what}"
         notes.append(
-            Note(
-                "warning",
-                f"No q-value can reach {config.fdr:g} in any of the {what}: the smallest that the "
-                f"{tests} can give is {smallest_q[-1]:.2g}."
-                + ("" if blocked else f" {_cause(best, config)}"),
-            )
+            Note("warning", f"{problem}, however large the effect. {limit}.{advice}", remedy)
         )
-    allows_a_finding, multiple = min(smallest_q) <= config.fdr, _lone_multiple(len(floors), config)
-    if best.reaches(multiple):
-        return Resolution(notes, allows_a_finding)
-    needed = _permutations_for(multiple, best, config.seed)
-    if smallest_q[-1] <= config.fdr or not best.repeats:
-        notes.append(_lone_effect(best, len(floors), needed, config))
-    return Resolution(notes, allows_a_finding, False, needed)
+    elif not allows_a_lone_finding:
+        notes.append(Note("warning", f"Too few samples: {lone}. {limit}.{advice}", remedy))
+    blocked = sum(p_value > config.alpha for p_value in p_values[-1])
+    if 0 < blocked < size:
+        problem = f"{blocked} of the {what} have too few values for a p-value{kind} to reach"
+        notes.append(Note("warning", f"{problem} {config.alpha:g}, however large the effect."))
+    return Resolution(notes, smallest, min(smallest_q) <= config.fdr, allows_a_lone_finding, needed)
 
 
-def attainable_p_values(cohort: Cohort, config: Analysis) -> list[Note]:
-    return resolution(cohort, config, [reason is None for reason in cohort.obstacles]).notes
+def attainable_p_values(cohort: Cohort, config: Analysis) -> Iterator[Note]:
+    level, spread = (choice_of(cohort, config, target).test for target in TARGETS)
+    notes = resolution(cohort, config, level).notes if level else []
+    yield from notes
+    if spread and config.findings.spread:
+        own = resolution(cohort, config, spread).notes
+    else:  # nobody asked for it, so no compiler is started and only the count can be advised
+        own = resolution(cohort, config, spread, tries_it=False).notes if spread else []
+        own = [note for note in own if note.is_safe or not level]
+    yield from (note for note in own if not note.is_safe or not any(n.is_safe for n in notes))

@@ -54,14 +54,17 @@ def _group_by_time(coded: CodedSamples, config: Analysis) -> str:
 def covariates_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
     coded, design, columns = stages.coded, stages.reduced.design, stages.coded.design_columns
     name, x, n = config.exposure.column, design.x, len(design.exposure)
-    needed = rows_needed(x, design.z, design.strata)
+    needed, copy = rows_needed(x, design.z, design.strata), " and a permuted copy of those"
+    fits_once = any(TESTS[test].for_small_designs for test in config.tests)
+    if fits_once and not _people_as_covariate(coded, config):
+        needed, copy = x.shape[1] + rank(design.z) + 1, ""
     if n < needed:
         advice = "Use fewer `covariates`." if columns else "More samples are needed."
         yield Note(
             "stop",
             f"{config.panels[0].name}: too few rows. {counted(n, 'row')} can be analysed, but the "
             f"model holds the exposure, {counted(len(columns), 'covariate column')}"
-            f" ({some_of(columns, 4) or 'none'}) and a permuted copy of those, and needs at least "
+            f" ({some_of(columns, 4) or 'none'}){copy}, and needs at least "
             f"{needed}. Dropped rows: {coded.samples.losses}. "
             f"{_people_as_covariate(coded, config) or advice}",
         )
@@ -108,12 +111,6 @@ def strata_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
             f"{config.strata!r}, so no permutation moves the exposure and nothing can be tested. "
             "If the strata are batches, use coarser ones, or none. If they are people, write "
             f"participant: {yaml_text(config.strata or '')} in place of `strata`.",
-        )
-    if count <= config.permutations:
-        yield Note(
-            "warning",
-            f"The strata leave too few distinct permutations: the exposure has only {count:.0f} "
-            f"arrangements, so p-values cannot fall much below {1 / count:.2g}.",
         )
     between = stratum_means(x, strata)
     share = float(np.max(between.var(axis=0) / x.var(axis=0)))

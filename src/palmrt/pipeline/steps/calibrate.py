@@ -24,10 +24,7 @@ POWER = 0.8
 
 
 def run_part(config: Analysis, cohort_folder: PathLike, part: int, path: PathLike) -> None:
-    cohort = Cohort.load(cohort_folder)
-    trials = calibration_trials(
-        cohort.y, cohort.responses, cohort.design, config, part, CALIBRATION_PARTS, cohort.visits
-    )
+    trials = calibration_trials(Cohort.load(cohort_folder), config, part, CALIBRATION_PARTS)
     write_json(path, [vars(trial) for trial in trials])
 
 

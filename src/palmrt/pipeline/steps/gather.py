@@ -5,13 +5,14 @@ from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
+from palmrt.cohort.choice import choice_of
 from palmrt.cohort.model import Cohort
 from palmrt.common.files import read_json
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import JOINT
 from palmrt.inference.dispatch import Options, outcomes_of
 from palmrt.inference.fdr import q_values
-from palmrt.inference.registry import TESTS
+from palmrt.inference.registry import TARGETS, TESTS
 from palmrt.inference.results import CONTRAST_COLUMNS, RESULT_COLUMNS, SET_COLUMNS, Outcome
 from palmrt.pipeline.steps.job import read_job_outcomes
 from palmrt.report.contents import ledger_of
@@ -29,12 +30,34 @@ def _with_q_values(outcomes: list[Outcome], method: str) -> list[Outcome]:
     return adjusted
 
 
+def _with_findings(outcomes: list[Outcome], cohort: Cohort, config: Analysis) -> list[Outcome]:
+    chosen = (choice_of(cohort, config, target).test for target in TARGETS)
+    names = {test.name for test in chosen if test}
+
+    def is_finding(outcome: Outcome) -> bool:
+        # Of several levels, only the contrasts have findings of spread.
+        is_joint = cohort.design.kind == "levels" and not outcome.level
+        is_listed = TESTS[outcome.test].target == "level" or not is_joint
+        # The report reads the q-value from the table, where it has ten digits.
+        return (
+            outcome.test in names and is_listed and float(f"{outcome.q_value:.10g}") <= config.fdr
+        )
+
+    return [replace(outcome, finding=is_finding(outcome)) for outcome in outcomes]
+
+
 def _named_outcomes(
     cohort: Cohort, config: Analysis, permuted: list[list[list[Outcome]]]
 ) -> Iterator[Outcome]:
     """The jobs' outcomes and those of the other tests, with their response and contrast."""
     others = [test for test in config.tests if not TESTS[test].fans_out]
-    options = Options(config.permutations, config.seed, config.alpha, config.intervals)
+    options = Options(
+        config.permutations,
+        config.seed,
+        config.alpha,
+        config.intervals,
+        log_scale=config.transform.gives_logarithms,
+    )
     tested = outcomes_of(cohort.y, cohort.design, others, options, cohort.visits)
     permuted, pairs = permuted or [[] for _ in cohort.responses], [("", ""), *cohort.pair_names]
     for response, from_job, from_here in zip(cohort.responses, permuted, tested, strict=True):
@@ -63,4 +86,5 @@ def gather(config: Analysis, outdir: Path) -> None:
             ("sets.tsv", sets, SET_COLUMNS),
             ("results.tsv", [o for o in outcomes if not o.level], RESULT_COLUMNS),
         ):
-            write_outcomes(fresh / name, _with_q_values(family, config.fdr_method), columns)
+            adjusted = _with_q_values(family, config.fdr_method)
+            write_outcomes(fresh / name, _with_findings(adjusted, cohort, config), columns)

@@ -40,7 +40,7 @@ def volcano_figure(folder: ResultFolder) -> Figure | None:
         label = f"{name} ({chosen.sum():,})"
         axes.scatter(sizes[chosen], heights[chosen], 16, colour, alpha=0.7, lw=0, label=label)
     if test.permutes:
-        ceiling = math.log10(folder.config.most_permutations + 1)
+        ceiling = -math.log10(folder.smallest_p(test))
         axes.axhline(ceiling, color=GREY, lw=0.7, ls=":", label="Smallest possible p")
 
     # Numbered from left to right and set at three heights, as equal p-values crowd one line.
@@ -132,7 +132,6 @@ def overview_figure(folder: ResultFolder) -> Figure | None:
             zorder=3,
         )
     _name_findings(axes, [rows[index] for index in found], points[found])
-    floor = np.log10(config.most_permutations + 1)
     for axis, test, draw_line, reach in zip(
         (axes.xaxis, axes.yaxis),
         (level, spread),
@@ -145,13 +144,14 @@ def overview_figure(folder: ResultFolder) -> Figure | None:
         )
         axis.set_major_locator(MaxNLocator(6, integer=True))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{10**-value:g}"))
+        floor = -math.log10(folder.smallest_p(test)) if test.permutes else 1.0
         if test.permutes:
             draw_line(
                 floor,
                 color=GREY,
                 linewidth=0.7,
                 linestyle=":",
-                label="Smallest possible p" if test == level else None,
+                label="Smallest possible p" if test == level or not level.permutes else None,
             )
         (axes.set_xlim if test == level else axes.set_ylim)(-0.1, 1.05 * max(reach, floor))
     title = f"Evidence, {folder.direction}; findings at q ≤ {config.fdr:g}"

@@ -22,23 +22,26 @@ def _beyond_the_guarantee(test: RegisteredTest) -> str:
     return f"It can find a difference in spread that the covariates explain{allows}."
 
 
+def _rests_on(test: RegisteredTest, reason: str) -> str:
+    start = f"Findings of {test.target} rest on the {test.title.removesuffix('-test')} test."
+    return " ".join(filter(None, [start, reason, _beyond_the_guarantee(test)]))
+
+
 def assurances(folder: ResultFolder) -> list[str]:
     tests = [test for test in (folder.level_test, folder.spread_test) if test]
-    lines = [
-        f"Findings of {test.target} rest on the {test.title.removesuffix('-test')} test. "
-        f"{_beyond_the_guarantee(test)}"
-        for test in tests
-    ]
+    lines = [_rests_on(test, folder.choices[test.target].reason) for test in tests]
     if any(test.permutes for test in tests):
         alpha, within = folder.config.alpha, ""
         units = "participants" if folder.cohort.reduction else "samples"
         if folder.cohort.design.strata.any():
             units, within = "samples", f" within each {strata_name(folder.cohort, folder.config)}"
+        covered = [test.target for test in tests if test.permutes]
+        scope = "" if len(covered) == len(tests) else f" for {covered[0]}"
         lines.append(
-            f"What is guaranteed: if the covariates act linearly and the {units} are otherwise "
-            f"interchangeable{within} (independent, with one spread and shape), a permutation test "
-            f"gives p ≤ {alpha:g} by chance at most {percent(min(2 * alpha, 1))} of the time, at "
-            f"any sample size. In simulations it is about {percent(alpha)}."
+            f"What is guaranteed{scope}: if the covariates act linearly and the {units} are "
+            f"otherwise interchangeable{within} (independent, with one spread and shape), a "
+            f"permutation test gives p ≤ {alpha:g} by chance at most {percent(min(2 * alpha, 1))} "
+            f"of the time, at any sample size. In simulations it is about {percent(alpha)}."
         )
         uneven = found_in(folder, folder.spread_test)
         if uneven and folder.level_test and folder.level_test.permutes:

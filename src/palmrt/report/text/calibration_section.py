@@ -92,6 +92,12 @@ def _method(folder: ResultFolder, has_own_spreads: bool) -> str:
         "second null therefore removes only the shift, and draws whole samples with replacement, "
         "which keeps the data's own spreads and shapes. It applies to the tests of level."
     )
+    together = "".join(
+        f" The {test.in_a_sentence} test takes all the responses at once, with a shift planted in "
+        "a fifth of them; its second null gives each sample's residuals a random sign."
+        for test in folder.tests
+        if test.scope == "matrix"
+    )
     return (
         "Each trial makes synthetic data from one response: it keeps the design and the"
         " covariates' fit, and reshuffles the residuals so that the null is true."
@@ -101,7 +107,7 @@ def _method(folder: ResultFolder, has_own_spreads: bool) -> str:
         " at every size, and use"
         f" {config.calibration.permutations} permutations. Power is that of one test at p ≤"
         f" {config.alpha:g}; a finding after FDR control needs more. "
-        "Brackets give 95% Monte Carlo intervals."
+        f"Brackets give 95% Monte Carlo intervals.{together}"
     )
 
 

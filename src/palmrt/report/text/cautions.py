@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from palmrt.common.errors import listed
-from palmrt.inference.registry import RegisteredTest
+from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.inference.results import OK
 from palmrt.inference.strata import can_be_fitted
 from palmrt.report.folder import ResponseRow, ResultFolder
@@ -18,11 +18,14 @@ _MANY_TIED_VALUES, _MANY_TIED_PERMUTATIONS = 0.2, 0.05
 
 
 def _permuted(folder: ResultFolder, row: ResponseRow) -> list[RegisteredTest]:
-    return [test for test in folder.tests if test.permutes and row.of(test).status == OK]
+    """In a small design, those that only serve for comparison would earn a caution everywhere."""
+    is_small = folder.level_test and folder.level_test.for_small_designs
+    tests = filter(None, [folder.spread_test]) if is_small else folder.tests
+    return [test for test in tests if test.permutes and row.of(test).status == OK]
 
 
 def _shift_may_explain(folder: ResultFolder, row: ResponseRow) -> str | None:
-    alpha, tests = folder.config.alpha, folder.tests_of("spread")
+    alpha, tests = folder.config.alpha, folder.tests_of("spread") if folder.spread_test else []
     shift_free = [test for test in tests if test.robust and not test.reacts_to_shifts]
     for outcome in (row.of(test) for test in tests if test.reacts_to_shifts):
         if math.isnan(outcome.ci_low):
@@ -37,7 +40,7 @@ def _shift_may_explain(folder: ResultFolder, row: ResponseRow) -> str | None:
 
 def _not_a_pure_shift(folder: ResultFolder, row: ResponseRow) -> str | None:
     level, spread = folder.level_test, row.of(folder.spread_test)
-    if not level or level.refines or not folder.is_finding(row, level):
+    if not level or level.refines or level.for_small_designs or not folder.is_finding(row, level):
         return None
     if spread.p_value <= folder.config.alpha and not spread.ci_low <= 1 <= spread.ci_high:
         return f"spread {effect(spread) or 'varies'}; p = {number(spread.p_value)}"
@@ -58,6 +61,9 @@ def _many_ties(folder: ResultFolder, row: ResponseRow) -> str | None:
         is_raw = folder.config.transform.name == "none"
         commonest = number(values[counts.argmax()]) if is_raw else "the same"
         return f"{counts.max() / counts.sum():.0%} of the values are {commonest}"
+
+    if len(values) == counts.sum():  # a permutation then ties by giving the real groups again
+        return None
 
     def share(test: RegisteredTest) -> float:
         return (row.of(test).ties or 0) / (row.of(test).permutations or 1)
@@ -90,12 +96,15 @@ def _unusual_interval(folder: ResultFolder, row: ResponseRow) -> str | None:
         unbounded = math.isinf(high - low) or (low == 0 and test.target == "spread")
         return unbounded or not low <= estimate <= high
 
-    return titles(filter(is_unusual, _permuted(folder, row))) or None
+    tests = dict.fromkeys(t.name for t in (folder.level_test, *_permuted(folder, row)) if t)
+    return titles(filter(is_unusual, (TESTS[name] for name in tests))) or None
 
 
 def _not_tested(folder: ResultFolder, row: ResponseRow) -> str | None:
-    details = []
-    for reason in sorted({outcome.status for outcome in row.outcomes.values()} - {OK}):
+    details, shown = [], [t for t in folder.tests if folder.choices[t.target].test]
+    for reason in sorted(
+        {row.of(test).status for test in shown if test.name in row.outcomes} - {OK}
+    ):
         tests = [test for test in folder.tests if row.of(test).status == reason]
         details.append(reason + (f" ({titles(tests)})" if len(tests) < len(row.outcomes) else ""))
     return "; ".join(details) or None

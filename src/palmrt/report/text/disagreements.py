@@ -79,6 +79,8 @@ def unrefined_findings(folder: ResultFolder) -> list[RemarkGroup]:
     groups = []
     for refined in folder.tests:
         if refined.refines and (plain := TESTS[refined.refines]) in folder.tests:
+            if folder.choices[refined.target].test not in (plain, refined):
+                continue
             explain = _unrefined_shifts if refined.target == "level" else _unrefined_spreads
             groups += explain(folder, plain, refined)
     return [group for group in groups if group.remarks]
@@ -87,6 +89,7 @@ def unrefined_findings(folder: ResultFolder) -> list[RemarkGroup]:
 def disagreements(folder: ResultFolder) -> list[RemarkGroup]:
     """Between the robust test behind the findings and each test that is not robust."""
     hidden = "Extreme values weigh heavily on the second test and can hide an effect from it."
+    borrowed = "In a small study, the first test has more power, as it borrows its variances."
     doubtful = (
         "A few extreme values or an assumption of the first test may be behind these, or the "
         "robust test may just miss the threshold. Look at the values."
@@ -96,7 +99,8 @@ def disagreements(folder: ResultFolder) -> list[RemarkGroup]:
         test for test in (folder.level_test, folder.spread_test) if test and test.robust
     ):
         for rival in (t for t in reversed(folder.tests_of(robust.target)) if not t.robust):
-            for finder, other, note in ((robust, rival, hidden), (rival, robust, doubtful)):
+            reason = borrowed if robust.for_small_designs else hidden
+            for finder, other, note in ((robust, rival, reason), (rival, robust, doubtful)):
                 remarks = [
                     Remark(
                         row,

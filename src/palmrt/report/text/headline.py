@@ -26,12 +26,12 @@ def tested_in(folder: ResultFolder, test: RegisteredTest | None) -> set[int]:
 
 
 def _why_nothing(folder: ResultFolder, tests: list[RegisteredTest]) -> str:
-    if all(test.permutes for test in tests) and not folder.resolution.allows_a_finding:
+    if not any(folder.resolution(test).allows_a_finding for test in tests):
         return (
             "That says nothing about the data: this analysis could not have given a finding, "
             "however large the effect. The cautions say why."
         )
-    if any(test.permutes for test in tests) and not folder.resolution.allows_a_lone_finding:
+    if not folder.resolution(tests[0]).allows_a_lone_finding:
         return (
             "That does not show that there is none: a lone effect, however large, could not have"
             " been a finding. The cautions say why."
@@ -53,6 +53,8 @@ def _count(folder: ResultFolder, test: RegisteredTest) -> str:
 def _responses_sentences(folder: ResultFolder) -> list[str]:
     asked = [test for test in (folder.level_test, folder.spread_test) if test]
     tests, cohort = [test for test in asked if tested_in(folder, test)], folder.cohort
+    if not asked:
+        return []
     if not tests:
         return ["No response could be tested. The cautions give the reasons."]
     tested = set().union(*(tested_in(folder, test) for test in tests))
@@ -85,6 +87,7 @@ def _responses_sentences(folder: ResultFolder) -> list[str]:
 
 def headline(folder: ResultFolder) -> str:
     sentences = _responses_sentences(folder)
+    sentences += [each.reason for each in folder.choices.values() if each.tests and not each.test]
     sentences += filter(None, [what_is_compared(folder.cohort, folder.config)])
     if sets := folder.set_outcomes:
         found = sum(outcome.q_value <= folder.config.fdr for outcome in sets)

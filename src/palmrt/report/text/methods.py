@@ -31,16 +31,16 @@ def _guarantee(alpha: float) -> str:
     )
 
 
-def _transform_sentences(transform: Transform) -> list[str]:
+def _transform_sentences(transform: Transform, offsets: list[float]) -> list[str]:
     if transform.name == "none":
         return []
     if transform.name == "arcsine":
         return ["Responses were arcsine-square-root-transformed."]
     offset = ""
-    if transform.offset == "auto":
+    if transform.offset == "auto" and any(offsets):
         edge = "zeros" if transform.is_logarithmic else "values at either end of the range"
         offset = f", after adding half the smallest positive value to those with {edge}"
-    elif transform.offset:
+    elif transform.offset not in ("auto", 0):
         offset = f" with an offset of {transform.offset:g}"
     name = "centred-log-ratio" if transform.name == "clr" else transform.name
     sentences = [f"Responses were {name}-transformed{offset}."]
@@ -118,7 +118,7 @@ def _data_sentences(folder: ResultFolder) -> list[str]:
     if config.proportions:
         total = "the row total" if config.proportions.row_total else "their parent population"
         sentences.append(f"Counts were expressed as proportions of {total}.")
-    sentences += _transform_sentences(config.transform)
+    sentences += _transform_sentences(config.transform, cohort.offsets)
     sentences += _participant_sentences(folder)
     if np.isnan(cohort.y).any():
         units = "participants' summaries" if cohort.reduction else "samples"
@@ -136,17 +136,23 @@ def _cited(test: RegisteredTest) -> str:
 def _test_sentences(folder: ResultFolder) -> list[str]:
     config, sentences = folder.config, []
     strata = strata_name(folder.cohort, config)
-    for target in ("level", "spread"):
-        used = [_cited(test) for test in folder.tests_of(target)]
-        if used:
-            rivals = f", and for comparison with {listed(used[1:])}" if used[1:] else ""
-            sentences.append(f"Differences in {target} were tested with {used[0]}{rivals}.")
+    for target, choice in folder.choices.items():
+        if test := choice.test:
+            cited = [_cited(other) for other in choice.tests[1:]]
+            rivals = f", and for comparison with {listed(cited)}" if cited else ""
+            sentences.append(f"Differences in {target} were tested with {_cited(test)}{rivals}.")
+        sentences += filter(None, [choice.reason])
+        if test and test.assurance:
+            assurance = test.assurance[0].lower() + test.assurance[1:]
+            sentences.append(f"For the {test.in_a_sentence} test: {assurance}")
     if folder.kind == "levels":
         others = "each other one" if folder.cohort.design.all_pairs else folder.cohort.levels[0]
         sentences.append(
             f"All groups were tested jointly, and each was then contrasted with {others} on "
             "the samples of those two groups."
         )
+        if folder.level_test and folder.level_test.for_small_designs:
+            sentences.append("The joint p-value was Simes's, over the tests of every two groups.")
     if config.sets:
         sentences.append(
             "Each marker set was tested jointly on its complete rows, by summing its members' "
@@ -167,11 +173,6 @@ def _test_sentences(folder: ResultFolder) -> list[str]:
                 f"up to {config.max_permutations:,} ({BESAG_CLIFFORD.in_text})."
             )
         sentences.append(_guarantee(config.alpha))
-        sentences += [
-            f"For the {test.title.lower()} test: {test.assurance[0].lower()}{test.assurance[1:]}"
-            for test in (folder.level_test, folder.spread_test)
-            if test and test.assurance
-        ]
     if strata:
         sentences += [test.under_strata for test in folder.tests if test.under_strata]
     return sentences
@@ -187,7 +188,8 @@ def _fdr_sentence(folder: ResultFolder) -> str:
     if config.comparisons:
         family += ", and separately within each further analysis"
     start = f"Findings were declared at a false discovery rate of {percent(config.fdr)} {family}"
-    permutes = bool(config.sets) or any(test.permutes for test in folder.tests)
+    chosen = filter(None, (folder.level_test, folder.spread_test))
+    permutes = bool(config.sets) or any(test.permutes for test in chosen)
     if config.fdr_method == "strict":
         which = "for the permutation tests " if permutes else ""
         return (
@@ -207,7 +209,7 @@ def methods_paragraph(folder: ResultFolder) -> tuple[str, list[str]]:
     text = " ".join(
         [*_data_sentences(folder), *_test_sentences(folder), _fdr_sentence(folder), software]
     )
-    works = [test.citation for test in folder.tests if test.citation]
+    works = [t.citation for t in folder.tests if t.citation and t.citation.in_text in text]
     if folder.config.max_permutations and any(test.permutes for test in folder.tests):
         works.append(BESAG_CLIFFORD)
     works.append(

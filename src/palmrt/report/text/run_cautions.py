@@ -23,7 +23,7 @@ def _left_out(folder: ResultFolder) -> Iterator[str]:
 def _ratios_under_strata(folder: ResultFolder) -> Iterator[str]:
     strata = folder.cohort.design.strata
     tests = [test for test in folder.tests_of("spread") if test.estimand]
-    if not tests or not strata.any() or folder.kind == "numeric":
+    if not folder.spread_test or not tests or not strata.any() or folder.kind == "numeric":
         return
     if folder.has_wrong_ratios:
         yield (
