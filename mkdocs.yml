@@ -34,6 +34,7 @@ nav:
   - Your data:
       - reading.md
       - layouts.md
+      - counts.md
       - config/README.md
   - Your analysis:
       - designs.md

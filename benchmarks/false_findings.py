@@ -1,6 +1,7 @@
 """How often each test finds what is not there, where real cohorts break its assumptions.
 
-Usage: OPENBLAS_NUM_THREADS=1 python benchmarks/false_findings.py COHORTS_FOLDER
+Usage: OPENBLAS_NUM_THREADS=1 python benchmarks/false_findings.py COHORTS_FOLDER [counts]
+With `counts`, it runs only the studies of counted cells. Those need Debian's r-bioc-limma.
 """
 
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from cohorts import Population, logarithms, me_cfs, milieu_interieur
+from counted_cells import SITUATIONS
 
 import palmrt
 from palmrt.cohort.model import Cohort
@@ -104,9 +106,8 @@ def rates(trials: Iterable[Trial], target: str) -> str:
     return f"{shares} ({len(rejected)} trials)"
 
 
-if __name__ == "__main__":
-    donors, generator = milieu_interieur(Path(sys.argv[1])), np.random.default_rng
-    patients = me_cfs(Path(sys.argv[1]))
+def large_cohorts(folder: Path) -> None:
+    donors, patients, generator = milieu_interieur(folder), me_cfs(folder), np.random.default_rng
     for title, trials, target in (
         ("level, with the CMV groups' spreads", unequal_spreads(donors, generator(0)), "level"),
         ("spread, with groups drawn by age", groups_by_age(donors, generator(0)), "spread"),
@@ -126,3 +127,11 @@ if __name__ == "__main__":
         ("three levels, one shifted (power)", three_levels(generator(0), 0.85, 1), "level"),
     ):
         print(f"{title}: {rates(trials, target)}", flush=True)
+
+
+if __name__ == "__main__":
+    if sys.argv[2:] != ["counts"]:
+        large_cohorts(Path(sys.argv[1]))
+    for situation in SITUATIONS:
+        for cells in situation(pd.read_csv(Path(sys.argv[1]) / "single-cell/colon.csv")):
+            print(f"| {' | '.join(cells)} |", flush=True)

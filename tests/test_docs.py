@@ -12,7 +12,7 @@ from palmrt.config import blocks as config_blocks
 from palmrt.config.base import Block
 from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
-from palmrt.inference.results import CONTRAST_COLUMNS, SET_COLUMNS
+from palmrt.inference.results import CONTRAST_COLUMNS, MEMBER_COLUMNS, SET_ADDITIONS, SET_COLUMNS
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -33,10 +33,10 @@ def test_python_examples():
     exec(examples, {})
 
 
-@pytest.mark.parametrize("page", ["config/README.md", "docs/designs.md"])
+@pytest.mark.parametrize("page", ["config/README.md", "docs/designs.md", "docs/counts.md"])
 def test_config_examples(page, shared, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for export in (shared / "exports").iterdir():
+    for export in (*shared.glob("exports/*"), *shared.glob("cohorts/single-cell/*")):
         shutil.copyfile(export, export.name)
     small_cohort().to_excel("cohort.xlsx", index=False)
     for example in blocks(page, "yaml"):
@@ -44,7 +44,7 @@ def test_config_examples(page, shared, tmp_path, monkeypatch):
         config = resolve(read_yaml("example.yaml") | {"permutations": 19, "intervals": False})[0]
         folder = analyse(config)
         assert (folder.results.status == "ok").mean() > 0.9
-        assert folder.sets.status.tolist() == ["ok"] * len(config.sets)
+        assert folder.sets.status.tolist() == ["ok"] * len(folder.cohort.sets)
 
 
 def test_simulation_example(tmp_path):
@@ -88,7 +88,9 @@ def test_every_config_key_is_documented(module, page):
 
 def test_every_result_column_is_documented():
     assert not {
-        c for c in [*CONTRAST_COLUMNS, *SET_COLUMNS] if f"`{c}`" not in text_of("docs/results.md")
+        c
+        for c in [*CONTRAST_COLUMNS, *SET_COLUMNS, *SET_ADDITIONS, *MEMBER_COLUMNS]
+        if f"`{c}`" not in text_of("docs/results.md")
     }
 
 

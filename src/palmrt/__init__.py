@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from palmrt.inference.custom import check_conditions, permutation_test
     from palmrt.inference.dispersion import dispersion_test
     from palmrt.inference.fdr import q_values
-    from palmrt.inference.location import location_test, marker_set_test
+    from palmrt.inference.location import location_test
+    from palmrt.inference.marker_sets import marker_set_test
     from palmrt.inference.moderated import moderated_test
     from palmrt.inference.results import Result
     from palmrt.inference.spread import spread_test
@@ -40,7 +41,7 @@ _MODULES = {
     "dispersion_test": "dispersion",
     "f_test": "classical",
     "location_test": "location",
-    "marker_set_test": "location",
+    "marker_set_test": "marker_sets",
     "moderated_test": "moderated",
     "permutation_test": "custom",
     "q_values": "fdr",

@@ -1,6 +1,5 @@
 import dataclasses
 
-import numpy as np
 import pytest
 from helpers import analyse, cohort_in, config_in, small_cohort
 
@@ -20,7 +19,7 @@ def test_an_unknown_name_is_an_error_at_every_level(tmp_path):
         config_in(tmp_path, tests=["hubr"])
     for use in (
         lambda: run_test("hubr", cohort.y[:, 0], cohort.design, options),
-        lambda: outcomes_of(np.ones((60, 1)), cohort.design, ["hubr"], options),
+        lambda: outcomes_of(cohort.matrix, cohort.design, ["hubr"], options),
         lambda: kernel_families(["hubr"]),
     ):
         with pytest.raises(ValueError, match=r"unknown test 'hubr'. Did you mean 'huber'"):

@@ -78,7 +78,7 @@ def test_pairs_are_joined_and_the_methods_say_so(tmp_path):
 def test_every_figure_has_labelled_axes_and_a_key(tmp_path):
     folder = analyse(config_in(tmp_path, percentages(), tests=["huber", "spread"], permutations=39))
     drawn = {name: pages[0] for name, draw in FIGURES.items() if (pages := draw(folder))}
-    assert set(FIGURES) - set(drawn) == {"trajectories", "comparisons"}
+    assert set(FIGURES) - set(drawn) == {"trajectories", "comparisons", "gating-tree"}
     for name, figure in drawn.items():
         axes = figure.axes[0]
         assert figure.legends or axes.get_legend() or axes.images[0].colorbar, name

@@ -248,9 +248,7 @@ def test_the_workbook_holds_names_as_text_and_the_results_as_numbers(folder):
 @pytest.mark.parametrize(("responses", "pages"), [(1, 1), (65, 1), (500, 10)])
 def test_long_names_stay_whole_and_apart(responses, pages, tmp_path):
     frame = demo_cohort(responses=responses)[0]
-    names = [
-        f"{'Lymphocytes/Single Cells/' * 5}$x_{k}$ | Freq. of Parent" for k in range(responses)
-    ]
+    names = [f"{'Lymphocytes, Single Cells, ' * 5}$x_{k}$, Freq of all" for k in range(responses)]
     frame.columns = [*frame.columns[:5], *names]
     folder = analyse(config_in(tmp_path, frame, responses="Freq", tests=["f"]))
     with figure_style():

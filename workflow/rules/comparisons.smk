@@ -1,7 +1,7 @@
 # The further analyses: the main one's rules again, each in a result folder of its own.
 FOLDER = plan.out / "comparisons" / "{comparison}"
 PREPARED, DRAWN = (FOLDER / BOOKS / f"{step}.done" for step in ("prepare", "figures"))
-TABLES = {name: FOLDER / f"{name}.tsv" for name in ("results", "contrasts", "sets")}
+TABLES = {name: FOLDER / f"{name}.tsv" for name in ("results", "contrasts", "sets", "set-members")}
 
 
 # Written out, since `use rule` would not make a checkpoint.
@@ -37,7 +37,7 @@ use rule gather as comparison_gather with:
         cohort=PREPARED,
         rows=test_results,
     output:
-        **TABLES,
+        *TABLES.values(),
     log:
         FOLDER / "logs" / "gather.log",
 

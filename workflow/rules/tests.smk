@@ -51,6 +51,7 @@ rule gather:
         ),
         contrasts=plan.out / "contrasts.tsv",
         sets=plan.out / "sets.tsv",
+        members=plan.out / "set-members.tsv",
     log:
         plan.logs / "gather.log",
     localrule: True

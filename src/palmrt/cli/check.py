@@ -25,7 +25,7 @@ def _obstacles(cohort: Cohort, config: Analysis) -> list[str | None]:
     if test is None or test.scope == "response":
         return cohort.obstacles
     options = Options(config.permutations, config.seed, config.alpha)
-    outcomes = contrast_outcomes(cohort.y, cohort.design, [test.name], options)
+    outcomes = contrast_outcomes(cohort.matrix, cohort.design, [test.name], options)
     return [None if outcome.status == OK else outcome.status for (outcome,) in outcomes]
 
 

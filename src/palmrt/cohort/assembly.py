@@ -1,13 +1,18 @@
 """From a config to a cohort. Each stage returns its result, and its notes for the user."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from palmrt.cohort.checks import Stages, estimability, repeats, totals
 from palmrt.cohort.coding import code_samples
+from palmrt.cohort.composition import share_shifts, typical_change
 from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.description import baseline_table, find_batches, find_identifiers
+from palmrt.cohort.description import baseline_table, cells_by_group, find_batches, find_identifiers
 from palmrt.cohort.exposure import group_names
 from palmrt.cohort.model import Cohort, Record, Reduction
 from palmrt.cohort.reduction import reduce_samples
-from palmrt.cohort.responses import read_responses
+from palmrt.cohort.responses import read_responses, with_too_few_cells
 from palmrt.cohort.samples import Samples
 from palmrt.cohort.selection import select_samples
 from palmrt.cohort.sources import read_sources
@@ -23,6 +28,9 @@ CHECKS = (
     repeats.people_counted_twice,
     repeats.unequal_spans,
     totals.raw_counts,
+    totals.nested_gates,
+    totals.few_cells,
+    totals.unequal_totals,
 )
 """Each takes the `Stages` and the config."""
 
@@ -51,17 +59,32 @@ def assemble(config: Analysis) -> Cohort:
     sources, on_files = read_sources(config)
     samples, on_rows = select_samples(sources, config)
     coded, on_variables = code_samples(samples, config)
-    responses, on_responses = read_responses(coded.samples.table, config)
+    if too_few := with_too_few_cells(coded.samples.table, config):
+        coded, on_the_rest = code_samples(coded.samples.without(too_few), config)
+        on_variables = replace(on_the_rest, cells=on_variables.cells)
+    responses, on_responses = read_responses(coded, config)
     reduced, on_people = reduce_samples(coded, responses.values, config)
     checked = Notes()
     for check in CHECKS:
         checked.add(check(Stages(coded, responses, reduced), config))
     notes = [checked, on_files, on_rows, on_variables, on_responses, on_people]
 
+    y, shifts = reduced.y, share_shifts(responses, reduced, config)
+    thinned = None if responses.thinned is None else reduced.summaries(responses.thinned, config)
+    if config.transform.centre:
+        typical = typical_change(shifts, reduced.design)
+        y, thinned, shifts = y - typical, None if thinned is None else thinned - typical, None
+    at_floor = np.where(np.isnan(responses.values), np.nan, responses.at_floor)
+    at_floor = reduced.reduction.summaries("mean", at_floor) if reduced.reduction else at_floor
     identifiers = find_identifiers([*sources.tables, samples.table], coded.variables, config)
     exposure_name = config.labels.get(coded.exposure.name, coded.exposure.name)
     return Cohort(
-        y=reduced.y,
+        y=y,
+        thinned=thinned,
+        at_floor=at_floor.astype(np.float32),
+        share_shifts=shifts,
+        counts=responses.counts,
+        gates=responses.gates,
         design=reduced.design,
         reduction=reduced.reduction,
         responses=responses.names,
@@ -72,7 +95,10 @@ def assemble(config: Analysis) -> Cohort:
         exposure_name=exposure_name,
         levels=group_names(coded.exposure, config.exposure, exposure_name),
         design_columns=coded.design_columns,
-        baseline=baseline_table(coded.exposure.name, reduced, config.labels, identifiers.columns),
+        baseline=[
+            *baseline_table(coded.exposure.name, reduced, config.labels, identifiers.columns),
+            *cells_by_group(responses.counts, coded.design),
+        ],
         identifiers=identifiers,
         batches=find_batches(reduced.variables, identifiers.columns, config),
         row_names=_row_names(coded.samples.table, reduced.reduction, config),

@@ -7,9 +7,11 @@ import numpy as np
 
 from palmrt.cohort.model import Batches, Identifiers
 from palmrt.cohort.reduction import ReducedSamples
+from palmrt.cohort.scales import Counts
 from palmrt.cohort.variables import Variable
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.config.analysis import Analysis
+from palmrt.inference.design import Design
 from palmrt.tables.cell_values import id_text, is_missing
 from palmrt.tables.people import is_named_like_people
 from palmrt.tables.table import Table
@@ -35,7 +37,8 @@ def find_identifiers(
     names = {*config.id_columns, *filter(None, [config.participant])}
     names |= {variable.name for variable in variables if _names_people(variable)}
     # A rule may pick people out by a column that the config never calls an id.
-    ruled = {*config.keep, *config.drop}
+    rules = (*config.keep.items(), *config.drop.items())
+    ruled = {name for name, rule in rules if rule.values or rule.pattern}
     names |= {name for name in ruled if len(values_of(name)) > _MOST_CATEGORIES}
     names |= {name for name in {*ruled, *config.recode} if is_named_like_people(name)}
     names -= {config.exposure.column}
@@ -106,3 +109,14 @@ def baseline_table(
                 )
                 rows.append([f"{name}: {level}", *shares])
     return rows
+
+
+def cells_by_group(counts: Counts | None, design: Design) -> list[list[str]]:
+    """A further row of the baseline table. `design` is that of the samples."""
+    if counts is None:
+        return []
+    groups = [design.exposure == level for level in range(design.levels)] or [design.strata >= 0]
+    sizes = (counts.sizes[group & np.isfinite(counts.sizes)] for group in groups)
+    quartiles = (np.quantile(own, [0.5, 0.25, 0.75]) if len(own) else [0, 0, 0] for own in sizes)
+    cells = ("{:,.0f} ({:,.0f} to {:,.0f})".format(*each) for each in quartiles)
+    return [["Cells in a sample, median (IQR)", *cells]]

@@ -1,5 +1,6 @@
 """The config's `keep` and `drop` rules."""
 
+import math
 import re
 from collections.abc import Callable, Collection, Sequence
 
@@ -8,6 +9,7 @@ from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import RowRule
 from palmrt.tables.cell_values import Cell, as_text, id_key, is_missing
+from palmrt.tables.numbers import as_numbers
 from palmrt.tables.table import Column, Table, find_columns
 
 
@@ -34,7 +36,20 @@ def _description(rule: RowRule, wanted: bool) -> str:
         parts.append(f"{'is not' if wanted else 'is'} {' or '.join(rule.values[:8])}")
     if rule.pattern:
         parts.append(f"{'does not match' if wanted else 'matches'} {rule.pattern}")
+    if rule.has_range:
+        ends = (("at least", rule.min), ("at most", rule.max))
+        span = " and ".join(f"{word} {end:g}" for word, end in ends if end is not None)
+        parts.append(f"{'is not' if wanted else 'is'} {span}")
     return (" and " if wanted else " or ").join(parts)
+
+
+def _in_range(column: Column, rule: RowRule) -> list[bool]:
+    """A missing value is in no range."""
+    if not rule.has_range:
+        return [False] * len(column.cells)
+    low = -math.inf if rule.min is None else rule.min
+    high = math.inf if rule.max is None else rule.max
+    return [low <= value <= high for value in as_numbers(column, Notes()).tolist()]
 
 
 def exclusions(
@@ -50,14 +65,15 @@ def exclusions(
             listed = {key_of(value) for value in rule.values or []}
             reason, hits = f"{name} {_description(rule, wanted)}", 0
             for table, removed in zip(tables, reasons, strict=True):
-                for row, cell in enumerate(
-                    table.columns[name].cells if name in table.columns else []
-                ):
+                if name not in table.columns:
+                    continue
+                in_range = _in_range(table.columns[name], rule)
+                for row, cell in enumerate(table.columns[name].cells):
                     found = rule.pattern is not None and re.search(rule.pattern, as_text(cell))
-                    hit = bool(found) or key_of(cell) in listed
+                    hit = bool(found) or key_of(cell) in listed or in_range[row]
                     hits += hit
                     if hit != wanted:
                         removed.setdefault(row, reason)
-            if not hits:
+            if not hits and rule.pattern:
                 notes.warn(f"{key}.{name}: the pattern {rule.pattern} matches no row.")
     return reasons

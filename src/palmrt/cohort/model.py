@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from palmrt.cohort.scales import Counts, floor_of
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.errors import counted, some_of
 from palmrt.common.files import PathLike, digest, read_json, replacing, write_json
 from palmrt.common.notes import Note, texts_of
-from palmrt.inference.design import Design
+from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.feasibility import obstacles
 
 
@@ -32,6 +33,15 @@ class Batches:
 class Drop:
     reason: str
     rows: list[str]
+
+
+@dataclass(frozen=True)
+class Gate:
+    name: str
+    parent: int | None
+    """Its place among the cohort's gates."""
+    response: int | None
+    statistic: str
 
 
 @dataclass(frozen=True)
@@ -111,22 +121,24 @@ class Reduction:
         """For each analysed row and response, the samples that have a value."""
         return self.totals(np.isfinite(self.values).astype(np.float64))
 
-    def summaries(self, summary: str) -> Floats:
-        """Each response uses the samples that have it."""
-        present = np.isfinite(self.values).astype(np.float64)
-        means = self.means(self.values, present)
+    def summaries(self, summary: str, values: Floats | None = None) -> Floats:
+        """Of the responses, or of other `values`. Each column uses the samples that have it."""
+        values = self.values if values is None else values
+        present = np.isfinite(values).astype(np.float64)
+        means = self.means(values, present)
         if summary == "mean":
             return means
         # Between two visits, coded 0 and 1, the least-squares slope is the change in the means.
         times = np.broadcast_to(self.times[:, None], present.shape)
         lags = np.nan_to_num(times - self.means(times, present)[self.rows]) * present
         squares = self.totals(lags**2)
-        products = self.totals(lags * np.nan_to_num(self.values - means[self.rows]))
+        products = self.totals(lags * np.nan_to_num(values - means[self.rows]))
         # One time alone leaves only the rounding error of its mean.
         has_two_times = squares > 1e-24 * self.totals(present * times**2)
         return np.divide(products, squares, out=np.full(means.shape, np.nan), where=has_two_times)
 
 
+_ARRAYS = ("thinned", "at_floor", "share_shifts")
 _DESCRIBED = (
     "responses",
     "labels",
@@ -165,6 +177,24 @@ class Cohort:
     row_names: list[str] = field(default_factory=list)
     identifiers: Identifiers = field(default_factory=Identifiers)
     batches: Batches | None = None
+    gates: list[Gate] = field(default_factory=list)
+    counts: Counts | None = None
+    """Of the samples, if the responses are shares of counted cells."""
+    thinned: Floats | None = None
+    """With `match_totals`: y as the tests of spread take it."""
+    at_floor: Floats | None = None
+    """Shaped as y: the share of each value's samples that are at the response's floor."""
+    share_shifts: Floats | None = None
+    """If the responses are parts of a whole, and are not centred: see `composition`."""
+
+    @cached_property
+    def floors(self) -> Floats:
+        """`at_floor`, which versions before 1.2 did not store."""
+        return floor_of(self.y, are_counts=False) if self.at_floor is None else self.at_floor
+
+    @property
+    def matrix(self) -> ResponseMatrix:
+        return ResponseMatrix(self.y, self.visits, self.thinned, self.at_floor)
 
     @property
     def group_sizes(self) -> list[int]:
@@ -199,8 +229,11 @@ class Cohort:
     def save(self, folder: PathLike) -> None:
         design = self.design
         with replacing(Path(folder) / "values.npz") as partial:
+            optional = {name: getattr(self, name) for name in _ARRAYS}
+            optional |= vars(self.counts) if self.counts else {}
             np.savez(
                 partial,
+                **{name: array for name, array in optional.items() if array is not None},
                 y=self.y,
                 exposure=design.exposure,
                 z=design.z,
@@ -209,6 +242,7 @@ class Cohort:
             )
         described: dict[str, Any] = {name: getattr(self, name) for name in _DESCRIBED}
         described["identifiers"] = asdict(self.identifiers)
+        described["gates"] = [asdict(gate) for gate in self.gates]
         described["batches"] = asdict(self.batches) if self.batches else None
         write_json(
             Path(folder) / "cohort.json",
@@ -234,6 +268,10 @@ class Cohort:
             stored["identifiers"] = Identifiers(**described.get("identifiers", {}))
             if described.get("batches"):
                 stored["batches"] = Batches(**described["batches"])
+            stored["gates"] = [Gate(**gate) for gate in described.get("gates", [])]
+            stored |= {name: arrays[name] for name in _ARRAYS if name in arrays}
+            if "counts" in arrays:
+                stored["counts"] = Counts(*(arrays[part.name] for part in fields(Counts)))
             if "people" in arrays:
                 stored["reduction"] = Reduction(*(arrays[part.name] for part in fields(Reduction)))
             return cls(arrays["y"], design, record=record, **stored)

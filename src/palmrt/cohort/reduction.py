@@ -22,6 +22,10 @@ class ReducedSamples:
     variables: list[Variable]
     reduction: Reduction | None = None
 
+    def summaries(self, values: Floats, config: Analysis) -> Floats:
+        """Other values of the samples, reduced as the responses were."""
+        return self.reduction.summaries(config.visits.summary, values) if self.reduction else values
+
 
 def _first_mixed(values: Floats | Indices, labels: Floats) -> tuple[int, int] | None:
     """Two rows with one label and different values. Rows of one label are adjacent."""

@@ -5,14 +5,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from palmrt.cohort.coding import CodedSamples
 from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.transforms import as_proportions, transformed
-from palmrt.common.arrays import Floats
+from palmrt.cohort.gating import drawn_gates, gate_parents, gate_sets, tree_of
+from palmrt.cohort.model import Gate
+from palmrt.cohort.scales import Counts, at_matched_totals, floor_of, offsets_of, on_scale
+from palmrt.cohort.transforms import (
+    as_proportions,
+    check_counts,
+    check_scale,
+    parents_of,
+    totals_of,
+)
+from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError, counted, nearest, some_of
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.tables.cell_values import extracted, is_absent, is_missing
+from palmrt.tables.gates import GateTree, gate_labels
 from palmrt.tables.numbers import as_numbers
+from palmrt.tables.recognition import look_like_counts
 from palmrt.tables.table import Table
 
 
@@ -26,6 +38,13 @@ class Responses:
     sets: dict[str, list[int]]
     as_read: Floats
     """The same before any proportion or transform."""
+    at_floor: Floats
+    tree: GateTree | None
+    gates: list[Gate]
+    counts: Counts | None
+    """If they are counts of cells that are analysed as shares."""
+    thinned: Floats | None
+    """With `match_totals`: the values for the tests of spread."""
 
 
 def select(
@@ -69,8 +88,12 @@ def select_responses(
     return [name for name in names if name not in roles]
 
 
-def marker_sets(table: Table, config: Analysis, responses: list[str]) -> dict[str, list[int]]:
+def marker_sets(
+    table: Table, tree: GateTree, config: Analysis, responses: list[str]
+) -> dict[str, list[int]]:
     """The positions among the responses of each set's members."""
+    if config.sets == "gates":
+        return gate_sets(tree, responses)
     sets = {}
     for name, wanted in config.sets.items():
         members = set(select(table, wanted, f"sets.{name}"))
@@ -85,13 +108,16 @@ def marker_sets(table: Table, config: Analysis, responses: list[str]) -> dict[st
     return sets
 
 
-def display_names(table: Table, config: Analysis, responses: list[str]) -> list[str]:
+def display_names(
+    table: Table, tree: GateTree | None, config: Analysis, responses: list[str]
+) -> list[str]:
     for name in config.labels:
         table.column(name, "labels")
     pattern = config.label_pattern
+    defaults = gate_labels(tree, responses) if tree and not pattern else responses
     labels = [
-        config.labels.get(name) or (extracted(pattern, name) if pattern else "") or name
-        for name in responses
+        config.labels.get(name) or (extracted(pattern, name) if pattern else "") or default
+        for name, default in zip(responses, defaults, strict=True)
     ]
     # A label that two responses share would make the report ambiguous.
     _, group, counts = np.unique(labels, return_inverse=True, return_counts=True)
@@ -146,14 +172,86 @@ def _values(table: Table, names: list[str], config: Analysis, notes: Notes) -> F
     return values
 
 
-def read_responses(table: Table, config: Analysis) -> tuple[Responses, Notes]:
-    notes = Notes()
-    names = select_responses(table, config, _design_roles(config), notes)
+def _thirds(values: Floats) -> Indices:
+    return np.searchsorted(np.quantile(values, [1 / 3, 2 / 3]), values)
+
+
+def _groups_and_blocks(coded: CodedSamples, config: Analysis) -> tuple[Indices, Indices]:
+    """The samples that the tests set against each other, and the sets within which they do."""
+    design, schedule = coded.design, coded.schedule
+    groups = _thirds(design.exposure) if design.kind == "numeric" else design.exposure
+    blocks = design.strata
+    if schedule is not None:
+        series = np.unique(np.c_[schedule.people, design.exposure], axis=0)
+        if len(series) > len(set(schedule.people)):
+            blocks = schedule.people.astype(np.int64)
+        times = _thirds(schedule.times) if config.visits.summary == "slope" else schedule.times
+        groups = np.c_[groups, times]
+    return np.unique(groups, axis=0, return_inverse=True)[1].ravel(), blocks
+
+
+def _names_and_parents(
+    table: Table, tree: GateTree, config: Analysis, notes: Notes
+) -> tuple[list[str], dict[str, str] | None]:
+    names, rule = select_responses(table, config, _design_roles(config), notes), config.proportions
+    if rule and rule.gates:
+        parents = gate_parents(table, tree, names, rule.gates, notes)
+        return list(parents), parents
+    return names, parents_of(rule, names) if rule and rule.parent is not None else None
+
+
+def with_too_few_cells(table: Table, config: Analysis) -> dict[int, str]:
+    """The rows that `min_total` drops, with the reason."""
+    rule = config.proportions
+    if not (rule and rule.row_total and rule.min_total):
+        return {}
+    names = select_responses(table, config, _design_roles(config), Notes())
+    too_few = _values(table, names, config, Notes()).sum(axis=1) < rule.min_total
+    return dict.fromkeys(np.flatnonzero(too_few).tolist(), f"fewer than {rule.min_total:,} cells")
+
+
+def read_responses(coded: CodedSamples, config: Analysis) -> tuple[Responses, Notes]:
+    notes, table, rule = Notes(), coded.samples.table, config.transform
+    whole_tree = tree_of(table)
+    names, parents = _names_and_parents(table, whole_tree, config, notes)
     values = as_read = _values(table, names, config, notes)
-    if config.proportions:
-        values = as_proportions(values, table, names, config.proportions, notes)
-    values, offsets = transformed(values, table, names, config.transform, notes)
+    counts = thinned = None
+    if config.proportions or rule.name == "clr":
+        totals = totals_of(as_read, table, names, parents, notes)
+        if config.proportions:
+            values = as_proportions(
+                as_read, totals, table, names, parents, config.proportions, notes
+            )
+        if rule.match_totals:
+            check_counts(as_read, totals, table, names)
+        if rule.match_totals or look_like_counts(
+            np.c_[as_read, totals[:, 0]] if parents else as_read
+        ):
+            known = np.isfinite(values) & (totals > 0)
+            own, of_parent = (np.where(known, part, np.nan) for part in (as_read, totals))
+            counts = Counts(own, of_parent, *_groups_and_blocks(coded, config))
+    check_scale(values, table, names, rule, notes)
+    offsets = offsets_of(values, rule).tolist()
+    if counts and rule.match_totals:
+        values, thinned = at_matched_totals(counts, rule, names, config.seed)
+    else:
+        values = on_scale(values, rule)
+
     if not isinstance(config.response_figures, bool):
         select(table, config.response_figures, "response_figures")
-    labels, sets = display_names(table, config, names), marker_sets(table, config, names)
-    return Responses(names, labels, values, offsets.tolist(), sets, as_read), notes
+    is_asked_for = config.sets == "gates" or (config.proportions and config.proportions.gates)
+    tree = whole_tree if is_asked_for or whole_tree.describes(names) else None
+    responses = Responses(
+        names=names,
+        labels=display_names(table, tree, config, names),
+        values=values,
+        offsets=offsets,
+        sets=marker_sets(table, whole_tree, config, names),
+        as_read=as_read,
+        at_floor=floor_of(as_read, are_counts=counts is not None),
+        tree=tree,
+        gates=drawn_gates(tree, names) if tree else [],
+        counts=counts,
+        thinned=thinned,
+    )
+    return responses, notes

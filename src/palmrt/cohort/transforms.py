@@ -1,13 +1,17 @@
-"""From the table's values to the analysed ones: proportions of counts, and the scale."""
+"""Whether the table's values suit their proportions and their scale, with the notes on both."""
 
 import numpy as np
 
+from palmrt.cohort.scales import edge_distances, offsets_of
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, counted, nearest, some_of
 from palmrt.common.notes import Notes
 from palmrt.config.blocks import Proportions, Transform
 from palmrt.tables.numbers import as_numbers
 from palmrt.tables.table import Table
+
+_MOST_CELLS = 10**9
+"""NumPy draws a hypergeometric count only below this."""
 
 
 def refuse_first(table: Table, names: list[str], bad: np.ndarray, cause: str) -> None:
@@ -17,51 +21,71 @@ def refuse_first(table: Table, names: list[str], bad: np.ndarray, cause: str) ->
         raise InputError(f"{column.place(row)}: {column.cells[row]!r} {cause}")
 
 
+def parents_of(rule: Proportions, names: list[str]) -> dict[str, str]:
+    parents = (
+        rule.parent if isinstance(rule.parent, dict) else dict.fromkeys(names, rule.parent or "")
+    )
+    for name in sorted(parents.keys() ^ set(names)):
+        raise InputError(
+            f"proportions.parent: list each response and nothing else; {name!r} is "
+            f"{'not listed' if name in names else 'not a response. ' + nearest(name, names)}"
+        )
+    return parents
+
+
+def totals_of(
+    y: Floats, table: Table, names: list[str], parents: dict[str, str] | None, notes: Notes
+) -> Floats:
+    """Of each count: its parent's, or without `parents` the sum of its row."""
+    if parents is None:
+        return np.repeat(y.sum(axis=1, keepdims=True), len(names), axis=1)
+    counts = {
+        parent: as_numbers(table.column(parent, "proportions.parent"), notes)
+        for parent in dict.fromkeys(parents.values())
+    }
+    return np.column_stack([counts[parents[name]] for name in names])
+
+
 def as_proportions(
-    y: Floats, table: Table, names: list[str], rule: Proportions, notes: Notes
+    y: Floats,
+    totals: Floats,
+    table: Table,
+    names: list[str],
+    parents: dict[str, str] | None,
+    rule: Proportions,
+    notes: Notes,
 ) -> Floats:
     refuse_first(table, names, y < 0, "is negative, so it is not a count. Correct or `recode` it.")
-    if rule.parent is None:
-        totals = np.repeat(y.sum(axis=1, keepdims=True), len(names), axis=1)
+    if parents is None:
         notes.explain("Each response was divided by the sum of all responses in its row.")
-    else:
-        parents = (
-            rule.parent if isinstance(rule.parent, dict) else dict.fromkeys(names, rule.parent)
+    for parent in dict.fromkeys((parents or {}).values()):
+        children = some_of(name for name in names if parents and parents[name] == parent)
+        notes.explain(f"Divided by {parent!r}: {children}.")
+    too_few = (totals > 0) & (totals < (rule.min_total or 0)) & ~np.isnan(y) & bool(parents)
+    if too_few.any():
+        notes.change(
+            f"A share was left out where its parent had fewer than {rule.min_total:,} cells "
+            f"({counted(int(too_few.sum()), 'value')})."
         )
-        for name in sorted(parents.keys() ^ set(names)):
-            raise InputError(
-                f"proportions.parent: list each response and nothing else; {name!r} is "
-                f"{'not listed' if name in names else 'not a response. ' + nearest(name, names)}"
-            )
-        counts = {
-            parent: as_numbers(table.column(parent, "proportions.parent"), notes)
-            for parent in dict.fromkeys(parents.values())
-        }
-        totals = np.column_stack([counts[parents[name]] for name in names])
-        for parent in counts:
-            children = some_of(name for name in names if parents[name] == parent)
-            notes.explain(f"Divided by {parent!r}: {children}.")
-    usable = totals > 0
-    for name, lost in zip(names, (~usable & ~np.isnan(y)).sum(axis=0), strict=True):
+    for name, lost in zip(names, (~(totals > 0) & ~np.isnan(y)).sum(axis=0), strict=True):
         notes.count_cells(
             "A value is missing because its total is zero or missing", name, int(lost)
         )
-    shares = np.divide(y, totals, out=np.full(y.shape, np.nan), where=usable)
+    shares = np.divide(y, totals, out=np.full(y.shape, np.nan), where=(totals > 0) & ~too_few)
     if above := [name for name, over in zip(names, (shares > 1).any(axis=0), strict=True) if over]:
         notes.warn(f"Some counts exceed their parent's: {some_of(above)}.")
     return shares
 
 
-def _offsets(distances: Floats, rule: Transform) -> Floats:
-    """One for each response. `distances` are the values' own from where the logarithm is infinite.
-
-    `auto` looks at no group, so it cannot favour one.
-    """
-    if rule.offset != "auto":
-        return np.full(distances.shape[1], rule.offset)
-    smallest = np.where(distances > 0, distances, np.inf).min(axis=0)
-    smallest[np.isinf(smallest)] = 1.0  # nothing but zeros, which stay constant whatever is added
-    return np.where((distances == 0).any(axis=0), smallest / 2, 0.0)
+def check_counts(y: Floats, totals: Floats, table: Table, names: list[str]) -> None:
+    """Cells can be thinned only if they are whole, and lie within their total."""
+    advice = "`match_totals` needs counts of cells. Give those, or remove that key."
+    refuse_first(table, names, (y < 0) | (y % 1 > 0), f"is not a count. {advice}")
+    refuse_first(table, names, totals % 1 > 0, f"has a total that is not a count. {advice}")
+    refuse_first(
+        table, names, y > totals, "exceeds its parent. Correct it, or name another parent."
+    )
+    refuse_first(table, names, totals >= _MOST_CELLS, f"has a total of a billion or more. {advice}")
 
 
 def _offset_text(rule: Transform, names: list[str], offsets: Floats, notes: Notes) -> str:
@@ -79,67 +103,61 @@ def _offset_text(rule: Transform, names: list[str], offsets: Floats, notes: Note
 
 
 def _add_offset(rule: Transform) -> str:
-    scale = f", out_of: {rule.out_of:g}" if rule.out_of else ""
     return (
         "To add half the smallest positive value to each response that needs it:\n"
-        f"  transform: {{name: {rule.name}{scale}, offset: auto}}"
+        f"  transform: {rule.written_with(offset='auto')}"
     )
 
 
-def _centred(logs: Floats, y: Floats, names: list[str], notes: Notes) -> Floats:
-    """Less each sample's mean log. A mean over fewer responses would be another quantity."""
+def _check_parts(y: Floats, names: list[str], rule: Transform, notes: Notes) -> None:
+    """The clr's mean over fewer responses would be another quantity, so a sample needs them all."""
     is_part = (y > 0).any(axis=0)
     if not is_part.all():
-        absent = some_of(np.array(names)[~is_part])
-        notes.warn(f"Left out of the clr and not tested, as never above zero: {absent}.")
+        absent, where = some_of(np.array(names)[~is_part]), " of the clr" * (rule.name == "clr")
+        notes.warn(f"Left out{where} and not tested, as never above zero: {absent}.")
+    if rule.name != "clr":
+        return
     if is_part.sum() < 2:
         raise InputError("transform: clr needs at least two responses with values. Use log.")
-    gaps = np.isnan(logs[:, is_part])
+    gaps = np.isnan(y[:, is_part])
     if incomplete := int(gaps.any(axis=1).sum()):
         lacking = some_of(np.array(names)[is_part][gaps.any(axis=0)], 3)
         cause = f"The clr needs every response, and values are missing in {lacking}."
         if incomplete == len(y):
             raise InputError(f"transform: {cause} No sample has them all. Use log, or fewer.")
         notes.warn(f"{cause} That leaves out {counted(incomplete, 'sample')}.")
-    return np.where(is_part, logs - logs[:, is_part].mean(axis=1, keepdims=True), np.nan)
 
 
-def _logarithms(
-    y: Floats, table: Table, names: list[str], rule: Transform, notes: Notes
-) -> tuple[Floats, Floats]:
-    offsets = _offsets(y, rule)
-    negative = y < 0 if rule.offset == "auto" else (y < 0) & (y + offsets <= 0)
-    advice = "Correct or `recode` it, or give an offset that makes it positive."
-    refuse_first(table, names, negative, f"is negative, and has no logarithm. {advice}")
-    refuse_first(table, names, y + offsets <= 0, f"has no logarithm. {_add_offset(rule)}")
-    formula, logs = f"log(value + {_offset_text(rule, names, offsets, notes)})", np.log(y + offsets)
-    if rule.name == "clr":
-        formula += ", less its mean over the sample's responses"
-        logs = _centred(logs, y, names, notes)
-    notes.explain(f"Responses are analysed as {formula}.")
-    return logs, offsets
+def _logarithm(y: Floats, table: Table, names: list[str], rule: Transform, notes: Notes) -> str:
+    formula = "the mean of log((count + 1/2) / total) at matched totals"
+    offsets = offsets_of(y, rule)
+    if not rule.match_totals:
+        negative = y < 0 if rule.offset == "auto" else (y < 0) & (y + offsets <= 0)
+        advice = "Correct or `recode` it, or give an offset that makes it positive."
+        refuse_first(table, names, negative, f"is negative, and has no logarithm. {advice}")
+        refuse_first(table, names, y + offsets <= 0, f"has no logarithm. {_add_offset(rule)}")
+        formula = f"log(value + {_offset_text(rule, names, offsets, notes)})"
+    if rule.name == "clr" or rule.match_totals:
+        _check_parts(y, names, rule, notes)
+    return formula + (", less its mean over the sample's responses" if rule.name == "clr" else "")
 
 
-def transformed(
-    y: Floats, table: Table, names: list[str], rule: Transform, notes: Notes
-) -> tuple[Floats, Floats]:
-    """The values on the analysed scale, and the offset that each response was given."""
-    if rule.name == "none":
-        return y, np.zeros(len(names))
-    if rule.is_logarithmic:
-        return _logarithms(y, table, names, rule, notes)
+def _of_a_share(y: Floats, table: Table, names: list[str], rule: Transform, notes: Notes) -> str:
     whole = rule.out_of or 1.0
     percentages = f"For percentages:\n  transform: {{name: {rule.name}, out_of: 100}}"
     outside = (y < 0) | (y > whole)
     refuse_first(table, names, outside, f"is not between 0 and {whole:g}. {percentages}")
     if rule.name == "arcsine":
-        notes.explain(f"Responses are analysed as arcsin(sqrt(value / {whole:g})).")
-        return np.arcsin(np.sqrt(y / whole)), np.zeros(len(names))
-    distances = np.minimum(y, whole - y)
-    offsets = _offsets(distances, rule)
-    refuse_first(table, names, distances + offsets <= 0, f"has no logit. {_add_offset(rule)}")
+        return f"arcsin(sqrt(value / {whole:g}))"
+    offsets = offsets_of(y, rule)
+    is_at_an_end = edge_distances(y, rule) + offsets <= 0
+    refuse_first(table, names, is_at_an_end, f"has no logit. {_add_offset(rule)}")
     offset = _offset_text(rule, names, offsets, notes)
-    notes.explain(
-        f"Responses are analysed as log((value + {offset}) / ({whole:g} - value + {offset}))."
-    )
-    return np.log((y + offsets) / (whole - y + offsets)), offsets
+    return f"log((value + {offset}) / ({whole:g} - value + {offset}))"
+
+
+def check_scale(y: Floats, table: Table, names: list[str], rule: Transform, notes: Notes) -> None:
+    """Refuse a value that has no place on the scale, and say what the scale is."""
+    if rule.name != "none":
+        formula = (_logarithm if rule.is_logarithmic else _of_a_share)(y, table, names, rule, notes)
+        notes.explain(f"Responses are analysed as {formula}.")

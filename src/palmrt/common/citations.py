@@ -49,3 +49,7 @@ SMYTH = Citation(
     "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
     "Biology 3, article 3",
 )
+WESTFALL_YOUNG = Citation(
+    "Westfall and Young, 1993",
+    "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. New York: Wiley",
+)

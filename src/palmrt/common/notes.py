@@ -25,10 +25,13 @@ class Note:
     """The lines of config that settle it."""
     is_safe: bool = False
     """Whether the remedy is right whatever the user meant, so that `init` may write it unasked."""
+    samples: str = ""
+    """Those that it is about, by name. They are kept apart, so that a report can leave them out."""
 
     @property
     def text(self) -> str:
-        return "\n".join(filter(None, [self.sentence, textwrap.indent(self.remedy, "  ")]))
+        named = f"  # {self.samples}" if self.samples else ""
+        return "\n".join(filter(None, [self.sentence, textwrap.indent(self.remedy, "  "), named]))
 
 
 def texts_of(notes: Iterable[Note], *severities: Severity) -> list[str]:

@@ -12,11 +12,11 @@ from palmrt.common.errors import InputError
 from palmrt.common.files import write_json, write_text
 from palmrt.common.ledger import UNKNOWN, Ledger, Records
 from palmrt.compare import sentences
+from palmrt.compare.comparability import comparability, scale_of
 from palmrt.compare.conjunction import Family, Replication
 from palmrt.compare.matching import match, read_mapping
 from palmrt.compare.plots import intervals_figure, scatter_figure
 from palmrt.compare.published import study_in_table
-from palmrt.compare.scales import comparability, scale_of
 from palmrt.compare.study import Study, study_in_folder
 from palmrt.report.contents import stored
 from palmrt.report.figures.style import figure_style, save

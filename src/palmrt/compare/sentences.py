@@ -3,8 +3,8 @@
 import math
 
 from palmrt.common.errors import counted, listed
+from palmrt.compare.comparability import comparability
 from palmrt.compare.conjunction import REPLICATED, Family, PairedEffect, Replication
-from palmrt.compare.scales import comparability
 from palmrt.compare.study import Effect, Study, StudyRow, title_of
 from palmrt.inference.results import exponential
 from palmrt.report.text.wording import interval, number, percent, ratio

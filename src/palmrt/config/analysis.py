@@ -64,6 +64,15 @@ def _table_or_panels(value: Any, _either: object) -> TableFile | list[TableFile]
     )
 
 
+_SETS: TypeAdapter[Any] = TypeAdapter(dict[Text, Columns])
+
+
+def _sets_or_gates(value: Any, _either: object) -> Any:
+    if isinstance(value, str) and value != "gates":
+        raise ValueError("give gates, or a block such as {NAME: PATTERN}")
+    return value if value == "gates" else _SETS.validate_python(value)
+
+
 class Analysis(Block):
     table: Annotated[TableFile | list[TableFile], WrapValidator(_table_or_panels)]
     metadata: TableFile | None = None
@@ -88,7 +97,7 @@ class Analysis(Block):
     transform: Transform = Transform(name="none")
     labels: dict[Text, Text] = {}
     label_pattern: Pattern | None = None
-    sets: dict[Text, Columns] = {}
+    sets: Annotated[dict[Text, Columns] | Literal["gates"], WrapValidator(_sets_or_gates)] = {}
 
     tests: Some[TestName] = DEFAULT_TESTS
     findings: Findings = Findings()
@@ -143,6 +152,15 @@ class Analysis(Block):
         if self.most_permutations < self.permutations:
             raise ValueError(
                 f"max_permutations is below permutations, {self.permutations}. Raise or remove it"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _totals_are_known(self) -> Self:
+        if self.transform.match_totals and self.transform.name == "log" and not self.proportions:
+            raise ValueError(
+                "transform.match_totals needs to know each sample's total. Add proportions: "
+                "{row_total: true}, or {parent: COLUMN}"
             )
         return self
 

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
+import yaml
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -63,6 +64,12 @@ PermutationCount = Annotated[Count, Field(le=limits.PERMUTATIONS)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 
 
+def flow(keys: Mapping[str, Any]) -> str:
+    """A block as one line of YAML."""
+    style: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 10**9}
+    return str(yaml.safe_dump(dict(keys), default_flow_style=True, **style)).strip()
+
+
 class Block(BaseModel):
     """A block of the config. An unknown key is an error, and an empty one takes its default."""
 
@@ -72,6 +79,11 @@ class Block(BaseModel):
     def shorthand(cls, value: Any) -> Any:
         """The block that a bare value stands for."""
         return value
+
+    def written_with(self, **changes: Any) -> str:
+        """For a remedy: the keys that are not defaults, with these changes."""
+        keys = self.model_dump(by_alias=True, exclude_defaults=True) | changes
+        return flow({key: value for key, value in keys.items() if value is not None})
 
     @model_validator(mode="before")
     @classmethod

@@ -188,15 +188,23 @@ class Exposure(Block):
 class RowRule(Block):
     values: Some[Text] | None = None
     pattern: Pattern | None = None
+    min: float | None = None
+    max: float | None = None
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
         return {"values": value}
 
+    @property
+    def has_range(self) -> bool:
+        return self.min is not None or self.max is not None
+
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
-        if self.values is None and self.pattern is None:
-            raise ValueError("give a list of values, or a pattern")
+        if self.values is None and self.pattern is None and not self.has_range:
+            raise ValueError("give a list of values, a pattern, or min and max")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max, so no number could match. Swap them")
         return self
 
 
@@ -208,11 +216,13 @@ class Derivation(Block):
 class Proportions(Block):
     parent: Text | dict[Text, Text] | None = None
     row_total: bool = False
+    gates: Literal["parent", "root"] | None = None
+    min_total: Count | None = None
 
     @model_validator(mode="after")
     def _one_denominator(self) -> Self:
-        if (self.parent is not None) == self.row_total:
-            raise ValueError("give either parent: COLUMN or row_total: true")
+        if (self.parent is not None) + self.row_total + (self.gates is not None) != 1:
+            raise ValueError("give either parent: COLUMN or row_total: true, or else gates: parent")
         return self
 
 
@@ -220,6 +230,18 @@ class Transform(Block):
     name: Literal["none", "log", "clr", "logit", "arcsine"]
     offset: Annotated[Literal["auto"] | float, BeforeValidator(_offset)] = 0.0
     out_of: Annotated[float, Field(gt=0)] | None = None
+    match_totals: bool = False
+    centre: Literal["median"] | None = None
+
+    @model_validator(mode="after")
+    def _options_suit_the_scale(self) -> Self:
+        if self.match_totals and not self.is_logarithmic:
+            raise ValueError("match_totals works on a log scale. Give name: log, or name: clr")
+        if self.match_totals and self.offset not in ("auto", 0):
+            raise ValueError("match_totals adds half a cell to each count. Remove the offset")
+        if self.centre and self.name != "clr":
+            raise ValueError("centre belongs to the centred log ratio. Give name: clr")
+        return self
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:

@@ -42,7 +42,7 @@ def overridden(main: Mapping[str, Any], changes: Mapping[str, Any], name: str) -
         raise ValueError(f"comparisons.{name}: {key} belongs to the main analysis. Remove it here")
     merged = dict(main)
     for key, value in changes.items():
-        if key in _BY_ENTRY and isinstance(value, Mapping):
+        if key in _BY_ENTRY and isinstance(value, Mapping) and isinstance(main[key], Mapping):
             entries = {**main[key], **{str(entry): rule for entry, rule in value.items()}}
             value = {entry: rule for entry, rule in entries.items() if rule is not None}
         elif key == "exposure" and isinstance(value, Mapping) and "column" not in value:

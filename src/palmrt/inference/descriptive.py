@@ -8,6 +8,7 @@ from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.design import Design
 from palmrt.inference.kernels.constants import DELTA
 from palmrt.inference.p_values import MAD_FACTOR
+from palmrt.inference.strata import centred_within
 
 FAR = 5.0
 """In robust standard deviations. Skewed values reach it now and then, so it is only a hint."""
@@ -97,6 +98,20 @@ def _robust_residuals(columns: Floats, y: Floats) -> Floats:
         bound = DELTA * MAD_FACTOR * np.median(np.abs(residuals)) or 1.0
         roots = np.sqrt(bound / np.maximum(np.abs(residuals), bound))
     return np.asarray(residuals)
+
+
+def huber_shifts(values: Floats, design: Design) -> Floats:
+    """The coefficient of each column of x, given the covariates and strata. NaN if it has none."""
+    present = ~np.isnan(values)
+    y, own, count = values[present], design.take(present), design.x.shape[1]
+    if not len(y):
+        return np.full(count, np.nan)
+    columns = centred_within(np.column_stack([own.x, own.z]), own.strata)
+    columns, y = columns - columns.mean(axis=0), centred_within(y, own.strata)
+    sizes = np.where(columns.any(axis=0), np.abs(columns).max(axis=0), np.inf)
+    fitted = y - _robust_residuals(columns / sizes, y)
+    coefficients = np.linalg.lstsq(columns / sizes, fitted - fitted.mean(), rcond=1e-10)[0] / sizes
+    return np.where(np.isfinite(sizes), coefficients, np.nan)[:count]
 
 
 def huber_level(values: Floats) -> float:

@@ -1,12 +1,13 @@
-"""A cohort's design as arrays, and the contrasts that it asks for."""
+"""A cohort's design and responses as arrays, and the contrasts that the design asks for."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices, Mask
-from palmrt.inference.registry import ExposureKind
+from palmrt.inference.registry import ExposureKind, Target
 
 JOINT = 0
 """The place of the whole exposure among a design's contrasts. Its `pairs` follow."""
@@ -70,3 +71,36 @@ class Design:
             rows = usable & np.isin(self.exposure, (reference, level))
             is_level = (self.exposure == level).astype(np.float64)
             yield rows, replace(self, kind="groups", exposure=is_level, levels=2).take(rows)
+
+
+@dataclass(frozen=True)
+class ResponseMatrix:
+    """A column for each response, with NaN where it is missing. Its parts have one shape."""
+
+    values: Floats
+    visits: Floats | None = None
+    """If the rows are participants: the number of samples behind each value."""
+    thinned: Floats | None = None
+    """What the tests of spread take in place of the values."""
+    at_floor: Floats | None = None
+    """The share of each value's samples that are at the floor, though their shares may differ."""
+
+    @property
+    def parts(self) -> dict[str, Floats]:
+        return {name: part for name, part in vars(self).items() if part is not None}
+
+    def __getitem__(self, index: Any) -> "ResponseMatrix":
+        return ResponseMatrix(**{name: part[index] for name, part in self.parts.items()})
+
+    def for_target(self, target: Target) -> Floats:
+        return self.thinned if target == "spread" and self.thinned is not None else self.values
+
+    @property
+    def mostly_at_floor(self) -> Mask:
+        present = ~np.isnan(self.values)
+        at_floor = np.zeros(present.shape) if self.at_floor is None else self.at_floor
+        tied = (np.nan_to_num(at_floor) * present).sum(axis=0)
+        # One that is all at its floor is left for the test to call constant, if it is.
+        highest = np.fmax.reduce(self.values, initial=-np.inf)
+        is_constant = highest <= np.fmin.reduce(self.values, initial=np.inf)
+        return np.asarray((2 * tied > present.sum(axis=0)) & ~is_constant)

@@ -13,10 +13,10 @@ import numpy as np
 
 from palmrt.common.arrays import Floats
 from palmrt.common.files import locked
-from palmrt.inference.design import Design
+from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.feasibility import design_obstacle, obstacles
 from palmrt.inference.kernels.cache import cache_folder, is_compiled
-from palmrt.inference.registry import HUBER, KERNEL_FAMILIES, TESTS, RegisteredTest
+from palmrt.inference.registry import HUBER, KERNEL_FAMILIES, STUDENTISED, TESTS, RegisteredTest
 from palmrt.inference.results import Outcome, Result
 
 SMALLEST_GROUP_WITH_A_SPREAD = 3
@@ -113,34 +113,44 @@ def _outcome(test: RegisteredTest, design: Design, result: Result | str) -> Outc
     )
 
 
+def _together(
+    test: RegisteredTest, matrix: ResponseMatrix, design: Design, options: Options
+) -> list[Result | str]:
+    """A response of mostly zeros is tied, though its shares differ, and is not borrowed from."""
+    are_tied = matrix.mostly_at_floor
+    values = np.where(are_tied, np.nan, matrix.for_target(test.target))
+    results = _called(test, values, design, options)
+    return ["mostly tied" if is_tied else r for is_tied, r in zip(are_tied, results, strict=True)]
+
+
 def contrast_outcomes(
-    y: Floats, design: Design, names: Sequence[str], options: Options, visits: Floats | None = None
+    matrix: ResponseMatrix, design: Design, names: Sequence[str], options: Options
 ) -> list[list[Outcome]]:
-    """For each column of y, which is NaN where missing, the outcomes of the tests that apply."""
+    """For each response, the outcomes of the tests that apply."""
     tests = [TESTS[name] for name in names if not TESTS[name].why_not(design.kind)]
-    together = {t.name: _called(t, y, design, options) for t in tests if t.scope == "matrix"}
+    together = {t.name: _together(t, matrix, design, options) for t in tests if t.scope == "matrix"}
     by_response = []
-    for j, reason in enumerate(obstacles(y, design)):
-        present = ~np.isnan(y[:, j])
-        values, own, outcomes = y[present, j], design.of_response(visits, j).take(present), []
+    for j, reason in enumerate(obstacles(matrix.values, design)):
+        present = ~np.isnan(matrix.values[:, j])
+        own, outcomes = design.of_response(matrix.visits, j).take(present), []
         for test in tests:
             if test.scope == "matrix":
                 result = together[test.name][j]
             else:
-                result = reason or obstacle_to(test, values, own)
-                result = result or run_test(test.name, values, own, options)
+                y = matrix.for_target(test.target)[present, j]
+                result = reason or obstacle_to(test, y, own) or run_test(test.name, y, own, options)
             outcomes.append(_outcome(test, own, result))
         by_response.append(outcomes)
     return by_response
 
 
 def outcomes_of(
-    y: Floats, design: Design, names: Sequence[str], options: Options, visits: Floats | None = None
+    matrix: ResponseMatrix, design: Design, names: Sequence[str], options: Options
 ) -> list[list[list[Outcome]]]:
-    """By response, contrast and test. `visits` is shaped as y, if the rows are participants."""
+    """By response, contrast and test."""
     by_contrast = [
-        contrast_outcomes(y[rows], part, names, options, None if visits is None else visits[rows])
-        for rows, part in design.contrasts(np.ones(len(y), dtype=bool))
+        contrast_outcomes(matrix[rows], part, names, options)
+        for rows, part in design.contrasts(np.ones(len(matrix.values), dtype=bool))
     ]
     return [list(contrasts) for contrasts in zip(*by_contrast, strict=True)]
 
@@ -158,22 +168,26 @@ def smallest_p_value(test: RegisteredTest, design: Design, options: Options, flo
     return float(smallest)
 
 
-def set_outcome(y: Floats, design: Design, options: Options) -> Outcome:
-    """The joint test of y's columns, on the rows that have them all."""
-    from palmrt.inference.location import marker_set_test  # which imports Numba
+def set_outcomes(y: Floats, design: Design, options: Options) -> list[Outcome]:
+    """On the rows that have all of y's columns: their joint test by Huber losses, the studentised
+    one, and then for each column its adjusted p-value.
+    """
+    from palmrt.inference.marker_sets import marker_set_test, searched_set  # which import Numba
 
     complete = np.flatnonzero(~np.isnan(y).any(axis=1))
     y, design = y[complete], design.take(complete)
+    tests = [HUBER, *[STUDENTISED] * (1 + y.shape[1])]
+    if reason := design_obstacle(y, design):
+        return [_outcome(test, design, reason) for test in tests]
+    model = (y, design.x, design.z)
+    drawing: Any = {
+        "permutations": options.permutations,
+        "seed": options.seed,
+        "strata": design.strata,
+    }
     with catch_warnings(action="ignore", category=UserWarning):
-        result = design_obstacle(y, design) or marker_set_test(
-            y,
-            design.x,
-            design.z,
-            permutations=options.permutations,
-            seed=options.seed,
-            strata=design.strata,
-        )
-    return _outcome(HUBER, design, result)
+        results = [marker_set_test(*model, **drawing), *searched_set(*model, **drawing)]
+    return [_outcome(test, design, result) for test, result in zip(tests, results, strict=True)]
 
 
 _ROWS = 40

@@ -23,6 +23,14 @@ def simes(p_values: ArrayLike) -> float:
     return float(_step_up(np.asarray(p_values, dtype=np.float64), is_strict=False).min())
 
 
+def holm(p_values: Floats) -> Floats:
+    """Adjusted so that the chance of any false one is held. NaN stays, and is not counted."""
+    order = np.argsort(p_values)[: np.isfinite(p_values).sum()]
+    adjusted = np.full(len(p_values), np.nan)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
 def q_values(p_values: ArrayLike, *, method: str = "bh") -> Floats:
     """Adjust p-values to control the false discovery rate.
 

@@ -3,11 +3,10 @@
 import math
 from functools import partial
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.inputs import as_columns, as_exposure, as_model, check_between, check_choice
+from palmrt.inference.inputs import as_model, check_between, check_choice
 from palmrt.inference.intervals.search import hull_of_ranges
 from palmrt.inference.kernels.location_losses import FITS, LOSSES
 from palmrt.inference.p_values import DEFAULT_PERMUTATIONS, MAD_FACTOR, Rule, set_up
@@ -201,58 +200,3 @@ def location_test(
     if studentise:
         return _studentised_test(response, model, rule, null_value, interval)
     return _loss_test(response, model, rule, (fit, loss), null_value, interval)
-
-
-def marker_set_test(
-    y: ArrayLike,
-    x: ArrayLike,
-    z: ArrayLike | None = None,
-    *,
-    mad_factor: float = MAD_FACTOR,
-    permutations: int | ArrayLike = DEFAULT_PERMUTATIONS,
-    seed: int = 0,
-    strata: ArrayLike | None = None,
-    ties: str = "conservative",
-    threads: int = 1,
-) -> Result:
-    """Test whether x shifts any of several responses.
-
-    Parameters
-    ----------
-    y : array_like, shape (n, m)
-        A column for each response. They may depend on each other in any way.
-    x, z, mad_factor, permutations, seed, strata, ties, threads
-        As for `location_test`.
-
-    Returns
-    -------
-    Result
-        One p-value, without an estimate. It does not say which response differs.
-
-    Notes
-    -----
-    All columns share each permutation, and their Huber losses, each on its own scale, are summed.
-    The sum meets Conditions 1 and 2 of [1]_ as its terms do, so P(p <= alpha) <= 2 alpha if the
-    rows of errors are exchangeable.
-
-    References
-    ----------
-    .. [1] T. Hilbert, S. MacEachern and Y. Zhang, "Robust Distribution-Free Tests for the Linear
-           Model", Statistics in Medicine, 2026, doi:10.1002/sim.70404.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> case = np.arange(100) % 2
-    >>> markers = np.random.default_rng(0).lognormal(size=(100, 8)) + 0.4 * case[:, None]
-    >>> marker_set_test(markers, case, permutations=199).p_value
-    0.005
-    """
-    responses = as_columns(y, "y")
-    exposure, covariates = as_exposure(x, len(responses)), as_columns(z, "z", len(responses))
-    drawn, rule = set_up(exposure, permutations, seed, strata, 0.05, ties, threads)
-    model = LocationModel(exposure, covariates, drawn, mad_factor)
-    total = np.zeros((drawn.count, 2))
-    for column in responses.T:
-        total += model.losses(column, "huber", "huber")
-    return rule.result(total)

@@ -89,5 +89,7 @@ _OF_AN_EFFECT = ("estimate", "ci_low", "ci_high", "fold_change", "fold_low", "fo
 RESULT_COLUMNS = _columns_without(*_OF_A_SET, *_OF_A_CONTRAST)
 CONTRAST_COLUMNS = _columns_without(*_OF_A_SET)
 SET_COLUMNS = _columns_without("response", "test", "finding", *_OF_A_CONTRAST, *_OF_AN_EFFECT)
+SET_ADDITIONS = ["p_studentised", "q_studentised", "p_moderated", "q_moderated", "finding"]
+MEMBER_COLUMNS = ["set", "response", "p_adjusted"]
 TEXT_COLUMNS = [column.name for column in fields(Outcome) if column.type is str]
 COUNT_COLUMNS = [column.name for column in fields(Outcome) if column.type in (int, int | None)]

@@ -10,6 +10,7 @@ from palmrt.common.ledger import DISPOSABLE, UNKNOWN, Ledger, Records
 FIGURE_NAMES = (
     *("intervals", "spread-ratios", "top-findings", "heatmap", "overview", "trajectories"),
     *("comparisons", "composition", "components", "volcano", "findings-level", "findings-spread"),
+    "gating-tree",
 )
 
 
@@ -19,7 +20,7 @@ def _pictures(*names: str) -> list[str]:
 
 FILES = {
     "prepare": ["cohort/cohort.json", "cohort/values.npz", "cohort/jobs.json"],
-    "gather": ["results.tsv", "contrasts.tsv", "sets.tsv"],
+    "gather": ["results.tsv", "contrasts.tsv", "sets.tsv", "set-members.tsv"],
     "provenance": ["run.json"],
     "figures": _pictures(*(f"figures/{name}" for name in FIGURE_NAMES)),
     "page": ["report.html", "summary.txt", "sample-record.tsv"],
@@ -31,6 +32,8 @@ FILES = {
     ],
 }
 """Those whose names are fixed."""
+
+_SINCE_1_2 = {"set-members.tsv", *_pictures("figures/gating-tree")}
 
 LOG_NAME = re.compile(
     r"(prepare|gather|provenance|figures|report_page|workbook|calibrate(_\d+)?"
@@ -76,7 +79,13 @@ def _of_an_analysis(folder: Path) -> dict[str, list[str]]:
     has_own = stored(folder / "run.json", "config", "response_figures")
     numbered = enumerate(labels) if has_own and isinstance(labels, list) else ()
     own = [f"figures/responses/{response_figure_name(*each)}" for each in numbered]
-    return FILES | {"figures": FILES["figures"] + _pictures(*own)}
+    files = FILES | {"figures": FILES["figures"] + _pictures(*own)}
+    # A later version's folder may have been copied without its records.
+    is_released = stored(folder / "run.json", "cohort_key") is None
+    return {
+        step: [name for name in names if not (is_released and name in _SINCE_1_2)]
+        for step, names in files.items()
+    }
 
 
 def _of_simulations(folder: Path) -> dict[str, list[str]]:

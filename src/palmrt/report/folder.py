@@ -7,10 +7,11 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from palmrt.cohort.checks.attainable_p import Resolution, resolution
 from palmrt.cohort.checks.outlook import notes_on
-from palmrt.cohort.choice import choice_of
+from palmrt.cohort.choice import choice_of, set_test, withheld_spreads
 from palmrt.cohort.model import Cohort, Record
 from palmrt.common.errors import InputError
 from palmrt.common.files import FORMAT_VERSION, read_json
@@ -19,7 +20,7 @@ from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import as_list
 from palmrt.inference.design import JOINT, Design
 from palmrt.inference.registry import HUBER, TARGETS, TESTS, RegisteredTest, Target
-from palmrt.inference.results import Outcome
+from palmrt.inference.results import MEMBER_COLUMNS, OK, Outcome
 from palmrt.report.contents import stored
 from palmrt.report.privacy import Redactor
 from palmrt.report.tsv import outcomes_in, read_tsv
@@ -69,6 +70,7 @@ class ResultFolder:
         self.tests = [TESTS[name] for name in self.config.tests if TESTS[name] in running]
         self.level_test, self.spread_test = (self.choices[target].test for target in TARGETS)
         self._resolutions: dict[str, Resolution] = {}
+        self._withheld: dict[str, dict[ResponseRow, bool]] = {}
 
     @cached_property
     def redactor(self) -> Redactor:
@@ -114,8 +116,11 @@ class ResultFolder:
     def scale(self) -> str:
         """In words. Two folders' shifts can share an axis only if this is the same."""
         config, name = self.config, self.config.transform.name
+        gates = config.proportions and config.proportions.gates
         parts = ["untransformed values" if name == "none" else f"{name} values"]
         parts += ["of proportions of counts"] if config.proportions and name != "clr" else []
+        parts += [f"of the {gates} gate"] if gates else []
+        parts += ["relative to the typical type"] if config.transform.centre else []
         parts += [f"as a {config.visits.summary}"] if config.visits.is_over_time else []
         parts += [f"per unit of {config.visits.column}"] if config.visits.summary == "slope" else []
         parts += [f"per unit of {config.exposure.column}"] if self.kind == "numeric" else []
@@ -152,9 +157,31 @@ class ResultFolder:
         paths = {name: self.path / "comparisons" / name for name in self.config.comparisons}
         return {name: ResultFolder(p) for name, p in paths.items() if (p / "run.json").exists()}
 
+    @property
+    def set_test(self) -> RegisteredTest:
+        """Up to version 1.1, sets had only the sum of Huber losses."""
+        return set_test(self.cohort, self.config) if "p_studentised" in self.sets else HUBER
+
     @cached_property
     def set_outcomes(self) -> list[Outcome]:
-        return outcomes_in(self.sets.assign(test=HUBER.name))
+        """Those of the test behind the sets' findings."""
+        kind = "value" if self.set_test is HUBER else self.set_test.name
+        p_values, q_values = self.sets[f"p_{kind}"], self.sets[f"q_{kind}"]
+        return outcomes_in(
+            self.sets.assign(
+                test=self.set_test.name,
+                p_value=p_values,
+                q_value=q_values,
+                finding=q_values <= self.config.fdr,
+                status=self.sets["status"].mask(p_values.notna(), OK),
+            )
+        )
+
+    @cached_property
+    def set_members(self) -> pd.DataFrame:
+        if self.set_test is HUBER:
+            return pd.DataFrame(columns=MEMBER_COLUMNS)
+        return read_tsv(self.path / "set-members.tsv")
 
     @property
     def effect_rows(self) -> list[ResponseRow]:
@@ -178,8 +205,24 @@ class ResultFolder:
         sizes = (~np.isnan(self.cohort.y)).sum(axis=0)
         return " to ".join(map(str, sorted({int(sizes.min()), int(sizes.max())})))
 
+    def withheld(self, test: RegisteredTest) -> dict[ResponseRow, bool]:
+        """The rows that are no findings in spite of their q-value: see `withheld_spreads`."""
+        if test.name not in self._withheld:
+            self._withheld[test.name] = {}
+            for is_contrast in (False, True) if test.target == "spread" else ():
+                rows = [
+                    row
+                    for row in self.rows
+                    if bool(row.contrast) == is_contrast and test.name in row.outcomes
+                ]
+                places = withheld_spreads([row.of(test) for row in rows], self.cohort, self.config)
+                self._withheld[test.name] |= {rows[k]: at_floor for k, at_floor in places.items()}
+        return self._withheld[test.name]
+
     def is_finding(self, row: ResponseRow, test: RegisteredTest | None) -> bool:
-        return row.of(test).q_value <= self.config.fdr
+        if test is None or not row.of(test).q_value <= self.config.fdr:
+            return False
+        return row not in self.withheld(test)
 
     def differences(self, row: ResponseRow) -> tuple[bool, bool]:
         """Whether the row differs in level, and in spread."""

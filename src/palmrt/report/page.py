@@ -33,6 +33,7 @@ from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.text.participants import head_count
 from palmrt.report.text.run_cautions import banner
 from palmrt.report.text.scale import medians_note
+from palmrt.report.text.set_findings import set_rows, sets_note
 from palmrt.report.tsv import write_tsv
 
 _ASSETS = Path(__file__).parent / "assets"
@@ -97,7 +98,8 @@ def write_page(folder: ResultFolder) -> None:
         permutes=any(test.permutes for test in folder.tests) or bool(folder.config.sets),
         findings=finding_groups(folder),
         shortlists=shortlists(folder),
-        sets=folder.set_outcomes,
+        sets=set_rows(folder),
+        sets_note=sets_note(folder),
         disagreements=disagreements(folder),
         banner=warnings,
         cautions=cautions,

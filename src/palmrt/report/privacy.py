@@ -52,7 +52,9 @@ class Redactor:
         return text
 
     def note(self, note: Note) -> Note:
-        return replace(note, sentence=self.text(note.sentence), remedy=self.text(note.remedy))
+        return replace(
+            note, sentence=self.text(note.sentence), remedy=self.text(note.remedy), samples=""
+        )
 
     def record(self, record: Record) -> Record:
         """Each dropped row is still counted, but has no name."""

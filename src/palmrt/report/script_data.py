@@ -108,7 +108,6 @@ def script_data(
         "sampleTitle": sample_title(folder),
         "timeAxis": time_axis(folder.config),
         "colours": GROUP_COLOURS,
-        "fdr": folder.config.fdr,
         "exposure": folder.cohort.exposure_name,
         "quantiles": QUANTILE_LINES,
         "responses": folder.cohort.responses,
@@ -118,6 +117,7 @@ def script_data(
                 "position": row.position,
                 "title": row.title,
                 "cautions": notes.get(row, []),
+                "foundBy": [test.name for test in tests if folder.is_finding(row, test)],
                 "tests": {name: _script_values(outcome) for name, outcome in row.outcomes.items()},
             }
             for row in rows

@@ -1,6 +1,7 @@
 """Reading and writing a result folder's tables."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
@@ -33,6 +34,7 @@ def write_outcomes(path: PathLike, outcomes: Iterable[Outcome], columns: Sequenc
 
 def outcomes_in(frame: pd.DataFrame) -> list[Outcome]:
     """The rows of a table of results. A column that it lacks takes its default."""
+    frame = frame.filter([column.name for column in fields(Outcome)])
 
     def typed(row: dict[Any, Any]) -> Outcome:
         given = {column: value for column, value in row.items() if pd.notna(value)}

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from palmrt.cohort.model import Cohort
+from palmrt.cohort.scales import sum_to_a_whole
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.inference.descriptive import residuals_of
@@ -72,15 +73,25 @@ def untransformed(folder: ResultFolder, y: Floats) -> Floats:
 
 
 def medians_are_transformed(folder: ResultFolder) -> bool:
-    """A change or slope of logs, or a clr, has no value in the table's units."""
-    name = folder.config.transform.name
-    return name == "clr" or (name != "none" and folder.config.visits.is_over_time)
+    """A change or slope of logs, or a clr without its counts, has no value in the table's units."""
+    rule = folder.config.transform
+    if folder.config.visits.is_over_time:
+        return rule.name != "none"
+    return rule.name == "clr" and not rule.match_totals
+
+
+def _unmatched(folder: ResultFolder) -> Floats:
+    """In the table's units, or as the shares that were counted, before any totals were matched."""
+    cohort, counts = folder.cohort, folder.cohort.counts
+    if counts is None or not folder.config.transform.match_totals:
+        return untransformed(folder, cohort.y)
+    return cohort.reduction.summaries("mean", counts.shares) if cohort.reduction else counts.shares
 
 
 def group_medians(folder: ResultFolder) -> Floats:
     """A row for each response and a column for each level."""
     cohort = folder.cohort
-    y = cohort.y if medians_are_transformed(folder) else untransformed(folder, cohort.y)
+    y = cohort.y if medians_are_transformed(folder) else _unmatched(folder)
     groups = shown_groups(cohort)
     return np.array([[box_of(part, folder)[2] for part in groups.split(column)] for column in y.T])
 
@@ -98,14 +109,11 @@ def shares_of_a_whole(folder: ResultFolder) -> tuple[Floats, Indices] | None:
     y, codes = cohort.y, shown_groups(cohort).codes
     if cohort.reduction:
         y, codes = cohort.reduction.values, codes[cohort.reduction.rows]
-    parts = np.where(np.isfinite(y).any(axis=0), untransformed(folder, y), 0.0)
+    values = cohort.counts.shares if cohort.counts else untransformed(folder, y)
+    parts = np.where(np.isfinite(y).any(axis=0), values, 0.0)
     complete = np.isfinite(parts).all(axis=1) & (parts.sum(axis=1) > 0)
     parts, totals = parts[complete], parts[complete].sum(axis=1)
-    if parts.shape[1] < 2 or not len(parts) or (parts < 0).any():
-        return None
-    whole = 1.0 if config.proportions or np.median(totals) < 2 else 100.0
-    # Rounded percentages, and a small gate left out, still make a whole.
-    if np.mean(np.abs(totals / whole - 1) <= 0.02) < 0.95:
+    if not sum_to_a_whole(parts, np.ones(len(parts)) if config.proportions else None):
         return None
     return parts / totals[:, None], codes[complete]
 

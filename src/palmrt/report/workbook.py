@@ -59,6 +59,7 @@ def write_workbook(folder: ResultFolder) -> None:
         "Results": folder.results,
         "Contrasts": folder.contrasts,
         "Marker sets": folder.sets,
+        "Set members": folder.set_members,
     }
     cautions = [["", "The whole run", text] for text in banner(folder)]
     cautions += [

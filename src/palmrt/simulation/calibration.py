@@ -1,4 +1,4 @@
-"""Trials on a user's own design: two nulls for the error rate, and planted effects for power."""
+"""Trials on a user's own design: nulls for the error rate, and planted effects for power."""
 
 import math
 import re
@@ -8,14 +8,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from palmrt.cohort.model import Cohort
+from palmrt.cohort.scales import Counts
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import Design
-from palmrt.inference.dispatch import Options, compile_kernels, run_on_matrix, run_test
+from palmrt.inference.dispatch import (
+    Options,
+    compile_kernels,
+    contrast_outcomes,
+    run_on_matrix,
+    run_test,
+)
 from palmrt.inference.feasibility import design_obstacle
 from palmrt.inference.registry import HUBER, TESTS, kernel_families
-from palmrt.simulation.nulls import NullResponse, resampled, without_shift
+from palmrt.simulation.nulls import NullResponse, at_own_totals, resampled, without_shift
 
 _SEARCHED = {"level": (0.02, 40.0), "spread": (0.02, math.log(100))}
 """The range of planted shifts, in robust SDs, and of the logarithms of planted ratios."""
@@ -24,6 +31,9 @@ PLANTED_SHARE = 0.2
 """Of the responses, for a test that takes them all at once."""
 _MOST_RESPONSES, _TRIALS_IN_A_DRAW = 200, 5
 """Such a test is given so many responses at most, and so many of them count as trials."""
+_COUNTED_IN_A_DRAW = 10
+_OWN_TOTALS_STREAM = 1
+"""The other trials' random streams are named by their number of rows, or by 0 for the null."""
 
 
 def detection_threshold(response: NullResponse, test: str, options: Options) -> float:
@@ -53,6 +63,7 @@ class Trial:
     p_value: float = math.nan
     threshold: float = math.nan
     own_spread_p_value: float = math.nan
+    own_totals_p_value: float = math.nan
 
 
 def own_spread_p_value(
@@ -163,6 +174,29 @@ def _matrix_trials(
                 yield Trial(trial, cohort.responses[j], test, n or len(cohort.y), **values)
 
 
+def _own_total_trials(
+    cohort: Cohort, counts: Counts, config: Analysis, part: int, parts: int
+) -> Iterator[Trial]:
+    """Each draw counts all the types anew. Some of them, taken in turn, are its trials."""
+    usable = _wanted(cohort, config, [not reason for reason in cohort.obstacles])
+    trials, at_once = config.calibration.null_trials, min(_COUNTED_IN_A_DRAW, len(usable))
+    together = [name for name in config.tests if TESTS[name].scope == "matrix"]
+    one_by_one = [name for name in config.tests if name not in together]
+    for first in range(part * at_once, trials, parts * at_once) if usable else ():
+        rng = np.random.default_rng([config.seed, _OWN_TOTALS_STREAM, first])
+        matrix = at_own_totals(cohort, counts, config, rng)
+        seed, is_log = int(rng.integers(2**62)), config.transform.gives_logarithms
+        options = Options(config.calibration.permutations, seed, config.alpha, log_scale=is_log)
+        numbers = range(first, min(first + at_once, trials))
+        own = [usable[trial % len(usable)] for trial in numbers]
+        of_all = contrast_outcomes(matrix, cohort.design, together, options)
+        of_own = contrast_outcomes(matrix[:, own], cohort.design, one_by_one, options)
+        for trial, j, outcomes in zip(numbers, own, of_own, strict=True):
+            for outcome in (*outcomes, *of_all[j]):
+                row = Trial(trial, cohort.responses[j], outcome.test, len(cohort.y))
+                yield replace(row, own_totals_p_value=outcome.p_value)
+
+
 def calibration_trials(cohort: Cohort, config: Analysis, part: int, parts: int) -> list[Trial]:
     """This part's share of the trials. Each has its own random stream, whatever the split."""
     tests = [TESTS[name] for name in config.tests if not TESTS[name].why_not(cohort.design.kind)]
@@ -172,6 +206,8 @@ def calibration_trials(cohort: Cohort, config: Analysis, part: int, parts: int) 
         trials += _response_trials(cohort, one_by_one, config, part, parts)
     for test in (test for test in tests if test.scope == "matrix"):
         trials += _matrix_trials(cohort, test.name, config, part, parts)
+    if cohort.counts:
+        trials += _own_total_trials(cohort, cohort.counts, config, part, parts)
     if not trials and part == 0:
         raise InputError("calibration.responses: no response that can be tested matches. Widen it.")
     return trials

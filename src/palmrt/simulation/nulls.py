@@ -4,9 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from palmrt.cohort.composition import shifts_of, typical_change
+from palmrt.cohort.model import Cohort
+from palmrt.cohort.scales import Counts, at_matched_totals, floor_of, on_scale
 from palmrt.common.arrays import Floats, Indices
+from palmrt.config.analysis import Analysis
 from palmrt.inference.clipped_scores import Controls
-from palmrt.inference.design import Design
+from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.p_values import MAD_FACTOR
 from palmrt.inference.permutations import Permutations
 from palmrt.inference.registry import RegisteredTest
@@ -59,6 +63,30 @@ def resampled(design: Design, rng: np.random.Generator) -> tuple[Indices, Design
         members = np.flatnonzero(pools == pool)
         rows[members] = rng.choice(members, len(members))
     return rows, design.take(rows)
+
+
+def at_own_totals(
+    cohort: Cohort, counts: Counts, config: Analysis, rng: np.random.Generator
+) -> ResponseMatrix:
+    """The samples' shares are shuffled, counted among each sample's own cells, and analysed."""
+    rule, reduction = config.transform, cohort.reduction
+    shuffle = Permutations(1, len(counts.blocks), int(rng.integers(2**62)), counts.blocks)
+    drawn = counts.redrawn(shuffle.rows(np.arange(1))[0], rng)
+    if rule.match_totals:
+        level, spread = at_matched_totals(drawn, rule, cohort.responses, int(rng.integers(2**62)))
+    else:
+        # A redrawn count can be 0 where no real one was.
+        rule = rule.model_copy(update={"offset": rule.offset or "auto"})
+        level = spread = on_scale(drawn.shares if config.proportions else drawn.counts, rule)
+    at_floor = floor_of(drawn.counts, are_counts=True)
+    if reduction:
+        level, spread = (reduction.summaries(config.visits.summary, v) for v in (level, spread))
+        at_floor = reduction.summaries("mean", at_floor)
+    if rule.centre:
+        typical = typical_change(shifts_of(level, drawn.counts, cohort.design), cohort.design)
+        level, spread = level - typical, spread - typical
+    visits = None if cohort.visits is None else np.maximum(cohort.visits, 1)
+    return ResponseMatrix(level, visits, spread, at_floor)
 
 
 @dataclass(frozen=True)

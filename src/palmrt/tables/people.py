@@ -12,7 +12,7 @@ from palmrt.tables.table import Column, Table
 
 _WORDS = (
     "participant|patient|subject|subj|person|donor|individual|volunteer|mouse|mice|animal|rat|"
-    "pid|ptid|subjid|usubjid"
+    "ind|pid|ptid|subjid|usubjid"
 )
 _PERSON = re.compile(rf"(?:.*[ _.-])?(?:{_WORDS})(?:[ _.-]?(?:id|no|nr|number|code|name|#))?\.?")
 _ANY_ID = re.compile(r"(?:^|[ _.-])id(?:$|[ _.-])")

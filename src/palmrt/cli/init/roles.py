@@ -1,22 +1,17 @@
 """Guessing the role of each column, for a starter config that its owner will check."""
 
-from contextlib import suppress
+import re
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from palmrt.cli.init.groupings import COVARIATE, Grouping, cell_texts, groupings, levels_of
 from palmrt.cli.init.layouts import ids_in
-from palmrt.common.arrays import Floats
-from palmrt.common.errors import InputError
-from palmrt.common.notes import Notes
+from palmrt.cli.init.measurements import Scale, guess_scale
 from palmrt.tables import vocabulary as words
 from palmrt.tables.cell_values import as_text, extracted, id_key, is_missing, value_key
 from palmrt.tables.headers import mostly_text
-from palmrt.tables.numbers import as_numbers, has_numbers, read_number
+from palmrt.tables.numbers import has_numbers, read_number
 from palmrt.tables.people import People, repeated_people
 from palmrt.tables.plain_numbers import plain_numbers
-from palmrt.tables.recognition import look_like_counts
 from palmrt.tables.table import Column, Table
 
 
@@ -33,11 +28,7 @@ class Guess:
     people: People | None
     visit: str | None
     """A column that seems to tell a person's samples apart."""
-    skewed: int
-    """How many responses the logarithm makes more symmetric; 0 if any value is negative."""
-    are_counts: bool
-    parent: str | None
-    """Of counts: a column that holds all the cells."""
+    scale: Scale
 
 
 def _id_column(table: Table) -> Column | None:
@@ -93,10 +84,28 @@ def _people(
     return People(id_name or "", len(set(ids)), True) if len(set(ids)) < len(ids) else None
 
 
-def _is_measurement(column: Column) -> bool:
+def _could_be_measured(column: Column) -> bool:
     numeric = has_numbers(column) and not mostly_text(column.cells)
-    is_design = words.only_describes(column.name)
-    return numeric and bool(column.header) and not is_design and not levels_of(column.cells)
+    return numeric and bool(column.header) and not words.only_describes(column.name)
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\d+", "0", name)
+
+
+def _measurements(candidates: list[Column]) -> list[Column]:
+    """A column of a few distinct numbers may be codes, or a rare type. Its place and name tell."""
+    plain = {k for k, column in enumerate(candidates) if not levels_of(column.cells)}
+    stems = {_stem(candidates[k].name) for k in plain}
+
+    def is_rare_type(k: int) -> bool:
+        name, levels = candidates[k].name, levels_of(candidates[k].cells)
+        if not plain or words.names_a_group(name) or words.names_lab_work(name):
+            return False
+        is_amid = k > min(plain) and (k < max(plain) or len(levels) > 2)
+        return words.looks_like_cells(name) or _stem(name) in stems or (is_amid and "0" in levels)
+
+    return [column for k, column in enumerate(candidates) if k in plain or is_rare_type(k)]
 
 
 def _stray_text(column: Column) -> list[str]:
@@ -106,42 +115,9 @@ def _stray_text(column: Column) -> list[str]:
     return sorted({as_text(cell) for cell in present if not read_number(cell)})
 
 
-def _numbers_in(column: Column) -> Floats:
-    """Whatever can be read as one, in a column that may hold text too."""
-    if plain := plain_numbers(column):
-        return plain.values
-    readings = filter(None, map(read_number, column.cells))
-    return np.array([r.comma if r.point is None else r.point for r in readings], dtype=float)
-
-
-def _count_skewed(columns: list[Column]) -> int:
-    def skewness(values: Floats) -> float:
-        return float(np.mean((values - values.mean()) ** 3) / values.std() ** 3)
-
-    count = 0
-    for values in map(_numbers_in, columns):
-        if (values < 0).any():
-            return 0
-        if len(np.unique(positive := values[values > 0])) > 2:
-            # Half a unit of skewness is where a histogram starts to look lopsided.
-            count += skewness(positive) > max(0.5, abs(skewness(np.log(positive))))
-    return count
-
-
-def _counts(columns: list[Column]) -> tuple[bool, str | None]:
-    """Whether these are cell counts, and the smallest named whole that holds all the others."""
-    with suppress(InputError, ValueError):
-        values = np.column_stack([as_numbers(column, Notes()) for column in columns])
-        if look_like_counts(values):
-            is_whole = np.array([words.names_a_whole(column.name) for column in columns])
-            largest = np.nanmax(values[:, ~is_whole], axis=1, initial=0)
-            holding = [k for k in np.flatnonzero(is_whole) if not (values[:, k] < largest).any()]
-            parent = min(holding, key=lambda k: np.nansum(values[:, k]), default=None)
-            return True, None if parent is None or is_whole.all() else columns[parent].name
-    return False, None
-
-
-def guess_roles(table: Table, metadata: Table | None = None, is_reshaped: bool = False) -> Guess:
+def guess_roles(
+    table: Table, metadata: Table | None = None, is_reshaped: bool = False, are_cells: bool = False
+) -> Guess:
     extra, joined = (metadata.columns, _join_columns(table, metadata)) if metadata else ({}, None)
     id_column = joined[0] if joined else _id_column(table)
     id_name = id_column.name if id_column else None
@@ -153,10 +129,10 @@ def guess_roles(table: Table, metadata: Table | None = None, is_reshaped: bool =
     people = _people(table, metadata, id_name, found)
     found = [grouping for grouping in found if not people or grouping.column != people.column]
     taken = {id_name, people.column if people else None, *(column.name for column in covariates)}
-    measured = (c for c in table.columns.values() if c.name not in taken and _is_measurement(c))
-    responses = populations or [column for column in measured if not column.is_metadata]
-    are_counts, parent = _counts(responses)
-    responses = [column for column in responses if column.name != parent]
+    free = (c for c in table.columns.values() if c.name not in taken and not c.is_metadata)
+    responses = populations or _measurements(list(filter(_could_be_measured, free)))
+    found = [g for g in found if g.is_likely or all(g.column != c.name for c in responses)]
+    responses, scale = guess_scale(table, responses, are_cells)
     stray = {c.name: _stray_text(c) for c in [*covariates, *responses] if has_numbers(c)}
     return Guess(
         id=id_name,
@@ -167,7 +143,5 @@ def guess_roles(table: Table, metadata: Table | None = None, is_reshaped: bool =
         stray_text={name: texts for name, texts in stray.items() if texts},
         people=people,
         visit=next((column.name for column in columns if words.names_a_visit(column.name)), None),
-        skewed=_count_skewed(responses),
-        are_counts=are_counts,
-        parent=parent,
+        scale=scale,
     )

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import yaml
 
 from palmrt.cli.init.layouts import one_table, propose_layout
 from palmrt.cli.init.roles import guess_roles
@@ -18,7 +17,7 @@ from palmrt.common import limits
 from palmrt.common.errors import InputError, some_of, yaml_text
 from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
-from palmrt.config.base import validated
+from palmrt.config.base import flow, validated
 from palmrt.config.blocks import TableFile
 from palmrt.config.yaml_file import parse_yaml
 
@@ -37,8 +36,7 @@ def _block(file: TableFile, **more: Any) -> str:
     keys = plain(file.model_dump(by_alias=True, exclude_defaults=True) | more)
     if list(keys) == ["path"] and isinstance(keys["path"], str):
         return yaml_text(keys["path"])
-    style: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 10**9}
-    return str(yaml.safe_dump(keys, default_flow_style=True, **style)).strip()
+    return flow(keys)
 
 
 def _commented(text: str) -> str:
@@ -81,7 +79,7 @@ def starter_config(files: dict[str, TableFile]) -> str:
     first, table = proposal.panels[0], proposal.table
     metadata = one_table(files["metadata"], "metadata") if "metadata" in files else None
     is_reshaped = all(panel.layout for panel in proposal.panels)
-    guess = guess_roles(table, metadata[1] if metadata else None, is_reshaped)
+    guess = guess_roles(table, metadata[1] if metadata else None, is_reshaped, bool(first.cells))
     is_own_id = metadata and guess.metadata_id != guess.id
     own_id = (
         {"id": guess.metadata_id or "CHOOSE"} if is_own_id or (metadata and not guess.id) else {}

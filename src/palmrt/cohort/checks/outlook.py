@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from palmrt.cohort.checks.attainable_p import attainable_p_values
+from palmrt.cohort.checks.spill_over import parts_of_one_whole
 from palmrt.cohort.model import Cohort
 from palmrt.common.errors import listed
 from palmrt.common.notes import Note
@@ -27,7 +28,7 @@ def uneven_missingness(cohort: Cohort, config: Analysis) -> Iterator[Note]:
         )
 
 
-CHECKS = (attainable_p_values, uneven_missingness)
+CHECKS = (attainable_p_values, uneven_missingness, parts_of_one_whole)
 """Each takes the cohort and the config, and only warns."""
 
 

@@ -40,7 +40,7 @@ def smallest_effect(thresholds: Floats) -> dict[str, float]:
 
 
 def _false_positives(trials: pd.DataFrame, prefix: str, alpha: float) -> dict[str, float]:
-    """The columns of null.tsv for one of the two nulls."""
+    """The columns of null.tsv for one of the nulls."""
     p_values = trials[f"{prefix}p_value"].dropna().to_numpy()
     rate, error = rate_and_error(p_values <= alpha) if len(p_values) else (math.nan, math.nan)
     return {
@@ -54,11 +54,13 @@ def sum_up(folder: ResultFolder, parts: Iterable[PathLike]) -> None:
     """Write the calibration's tables and figures, and add its section to the report."""
     trials = pd.DataFrame([row for part in parts for row in read_json(part)])
     trials = trials.sort_values(["n", "trial"], kind="stable")
-    null, power = trials.dropna(subset="p_value"), trials.dropna(subset="threshold")
+    null = trials.dropna(subset=["p_value", "own_totals_p_value"], how="all")
+    power = trials.dropna(subset="threshold")
     rates = pd.DataFrame(
         {"test": test}
         | _false_positives(group, "", folder.config.alpha)
         | _false_positives(group, "own_spread_", folder.config.alpha)
+        | _false_positives(group, "own_totals_", folder.config.alpha)
         for test, group in null.groupby("test", sort=False)
     )
     effects = [

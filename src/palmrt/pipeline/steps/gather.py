@@ -1,22 +1,33 @@
 """Collect the jobs' results, add the tests that have no jobs, and control the FDR."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
-from palmrt.cohort.choice import choice_of
+import numpy as np
+import pandas as pd
+
+from palmrt.cohort.choice import choice_of, set_test, withheld_spreads
 from palmrt.cohort.model import Cohort
 from palmrt.common.files import read_json
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import JOINT
 from palmrt.inference.dispatch import Options, outcomes_of
-from palmrt.inference.fdr import q_values
-from palmrt.inference.registry import TARGETS, TESTS
-from palmrt.inference.results import CONTRAST_COLUMNS, RESULT_COLUMNS, SET_COLUMNS, Outcome
+from palmrt.inference.fdr import holm, q_values, simes
+from palmrt.inference.registry import STUDENTISED, TARGETS, TESTS
+from palmrt.inference.results import (
+    CONTRAST_COLUMNS,
+    MEMBER_COLUMNS,
+    RESULT_COLUMNS,
+    SET_ADDITIONS,
+    SET_COLUMNS,
+    Outcome,
+)
 from palmrt.pipeline.steps.job import read_job_outcomes
 from palmrt.report.contents import ledger_of
-from palmrt.report.tsv import write_outcomes
+from palmrt.report.tsv import write_outcomes, write_tsv
 
 
 def _with_q_values(outcomes: list[Outcome], method: str) -> list[Outcome]:
@@ -30,20 +41,49 @@ def _with_q_values(outcomes: list[Outcome], method: str) -> list[Outcome]:
     return adjusted
 
 
+def _as_written(q_value: float) -> float:
+    """The report reads it from the table, where it has ten digits."""
+    return float(f"{q_value:.10g}")
+
+
 def _with_findings(outcomes: list[Outcome], cohort: Cohort, config: Analysis) -> list[Outcome]:
-    chosen = (choice_of(cohort, config, target).test for target in TARGETS)
-    names = {test.name for test in chosen if test}
+    marked = [replace(outcome, q_value=_as_written(outcome.q_value)) for outcome in outcomes]
+    for test in filter(None, (choice_of(cohort, config, target).test for target in TARGETS)):
+        places = [place for place, outcome in enumerate(marked) if outcome.test == test.name]
+        family = [marked[place] for place in places]
+        withheld = withheld_spreads(family, cohort, config) if test.target == "spread" else {}
+        for member, (place, outcome) in enumerate(zip(places, family, strict=True)):
+            # Of several levels, only the contrasts have findings of spread.
+            is_listed = test.target == "level" or cohort.design.kind != "levels" or outcome.level
+            if is_listed and outcome.q_value <= config.fdr and member not in withheld:
+                marked[place] = replace(outcome, finding=True)
+    return marked
 
-    def is_finding(outcome: Outcome) -> bool:
-        # Of several levels, only the contrasts have findings of spread.
-        is_joint = cohort.design.kind == "levels" and not outcome.level
-        is_listed = TESTS[outcome.test].target == "level" or not is_joint
-        # The report reads the q-value from the table, where it has ten digits.
-        return (
-            outcome.test in names and is_listed and float(f"{outcome.q_value:.10g}") <= config.fdr
-        )
 
-    return [replace(outcome, finding=is_finding(outcome)) for outcome in outcomes]
+def _set_tables(
+    tested: list[list[Outcome]], outcomes: list[Outcome], cohort: Cohort, config: Analysis
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """sets.tsv and set-members.tsv. `tested` has each set's outcomes, from `set_outcomes`."""
+    test = set_test(cohort, config)
+    own = np.array([o.p_value for o in outcomes if o.test == test.name and not o.level])
+    rows, members = [], []
+    for (name, places), (huber, studentised, *searched) in zip(
+        cohort.sets.items(), tested, strict=True
+    ):
+        row = vars(replace(huber, set=name, size=len(places)))
+        row["p_studentised"] = studentised.p_value
+        adjusted = np.array([outcome.p_value for outcome in searched])
+        if test is not STUDENTISED:
+            p_values = own[places][np.isfinite(own[places])]
+            row["p_moderated"] = simes(p_values) if len(p_values) else math.nan
+            adjusted = holm(own[places])
+        rows.append(row)
+        members += [[name, cohort.responses[j], p] for j, p in zip(places, adjusted, strict=True)]
+    sets = pd.DataFrame(rows).reindex(columns=[*SET_COLUMNS, *SET_ADDITIONS])
+    for kind in ("value", "studentised", "moderated"):
+        sets[f"q_{kind}"] = q_values(sets[f"p_{kind}"], method=config.fdr_method)
+    sets["finding"] = sets[f"q_{test.name}"].map(_as_written) <= config.fdr
+    return sets, pd.DataFrame(members, columns=MEMBER_COLUMNS)
 
 
 def _named_outcomes(
@@ -58,7 +98,7 @@ def _named_outcomes(
         config.intervals,
         log_scale=config.transform.gives_logarithms,
     )
-    tested = outcomes_of(cohort.y, cohort.design, others, options, cohort.visits)
+    tested = outcomes_of(cohort.matrix, cohort.design, others, options)
     permuted, pairs = permuted or [[] for _ in cohort.responses], [("", ""), *cohort.pair_names]
     for response, from_job, from_here in zip(cohort.responses, permuted, tested, strict=True):
         by_contrast = zip_longest(from_job, from_here, fillvalue=())
@@ -68,22 +108,21 @@ def _named_outcomes(
 
 
 def gather(config: Analysis, outdir: Path) -> None:
-    """From the cohort and the jobs' results in a result folder, write its three tables."""
-    cohort_folder, tested = outdir / "cohort", outdir / "work" / "tests"
+    """From the cohort and the jobs' results in a result folder, write its tables."""
+    cohort_folder, work = outdir / "cohort", outdir / "work" / "tests"
     cohort, jobs = Cohort.load(cohort_folder), read_json(cohort_folder / "jobs.json")
-    files = {job: tested / f"{job}.json" for job in jobs["responses"] + jobs["sets"]}
+    files = {job: work / f"{job}.json" for job in jobs["responses"] + jobs["sets"]}
     permuted = [each for job in jobs["responses"] for each in read_job_outcomes(files[job])]
     outcomes = list(_named_outcomes(cohort, config, permuted))
     if config.transform.is_logarithmic:
         outcomes = [outcome.with_fold_change() for outcome in outcomes]
-    sets = [
-        replace(read_job_outcomes(files[job])[0][JOINT][0], set=name, size=len(members))
-        for (name, members), job in zip(cohort.sets.items(), jobs["sets"], strict=True)
-    ]
+    tested = [read_job_outcomes(files[job])[0][JOINT] for job in jobs["sets"]]
+    sets, members = _set_tables(tested, outcomes, cohort, config)
     with ledger_of(outdir).writing("gather") as fresh:
+        write_tsv(fresh / "sets.tsv", sets)
+        write_tsv(fresh / "set-members.tsv", members)
         for name, family, columns in (
             ("contrasts.tsv", [o for o in outcomes if o.level], CONTRAST_COLUMNS),
-            ("sets.tsv", sets, SET_COLUMNS),
             ("results.tsv", [o for o in outcomes if not o.level], RESULT_COLUMNS),
         ):
             adjusted = _with_q_values(family, config.fdr_method)

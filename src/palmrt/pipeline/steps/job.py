@@ -5,28 +5,25 @@ This module imports NumPy and Numba alone, as anything more would cost as much a
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 import numpy as np
 
-from palmrt.common.arrays import Floats
 from palmrt.common.files import PathLike, digest, read_json, replacing, write_json
-from palmrt.inference.design import Design
-from palmrt.inference.dispatch import Options, compile_kernels, outcomes_of, set_outcome
+from palmrt.inference.design import Design, ResponseMatrix
+from palmrt.inference.dispatch import Options, compile_kernels, outcomes_of, set_outcomes
 from palmrt.inference.registry import kernel_families
 from palmrt.inference.results import Outcome
 
 
 @dataclass(frozen=True)
 class Job:
-    y: Floats
+    matrix: ResponseMatrix
     design: Design
     tests: list[str]
     options: Options
     is_set: bool = False
-    visits: Floats | None = None
-    """Shaped as y, if its rows are participants: the number of samples behind each value."""
 
     def save(self, folder: Path, code: str) -> str:
         """Write the job under a name made from all that its result depends on, and return that.
@@ -34,11 +31,12 @@ class Job:
         A result is therefore reused exactly when it still holds, and never goes stale.
         """
         design = self.design
-        arrays = {"y": self.y, "exposure": design.exposure, "z": design.z, "strata": design.strata}
-        arrays |= {} if self.visits is None else {"visits": self.visits}
+        arrays = {"exposure": design.exposure, "z": design.z, "strata": design.strata}
+        arrays |= self.matrix.parts
         described = [design.kind, design.levels, design.all_pairs]
         settings = [described, self.tests, asdict(self.options), self.is_set]
-        name = digest(code, settings, self.y.shape, *(array.tobytes() for array in arrays.values()))
+        shapes = {name: array.shape for name, array in arrays.items()}
+        name = digest(code, settings, shapes, *(array.tobytes() for array in arrays.values()))
         with replacing(folder / f"{name}.npz") as partial:
             np.savez(partial, allow_pickle=False, settings=json.dumps(settings), **arrays)
         return name
@@ -48,14 +46,16 @@ class Job:
         with np.load(path) as file:
             (kind, levels, all_pairs), tests, options, is_set = json.loads(str(file["settings"]))
             design = Design(kind, file["exposure"], levels, file["z"], file["strata"], all_pairs)
-            return cls(file["y"], design, tests, Options(**options), is_set, file.get("visits"))
+            parts = {p.name: file[p.name] for p in fields(ResponseMatrix) if p.name in file}
+            return cls(ResponseMatrix(**parts), design, tests, Options(**options), is_set)
 
     def outcomes(self) -> list[list[list[Outcome]]]:
         """By response (or the one set), contrast and test."""
-        if self.is_set:  # a sample counts if any member uses it
-            most = None if self.visits is None else self.visits.max(axis=1, keepdims=True)
-            return [[[set_outcome(self.y, self.design.of_response(most, 0), self.options)]]]
-        return outcomes_of(self.y, self.design, self.tests, self.options, self.visits)
+        if not self.is_set:
+            return outcomes_of(self.matrix, self.design, self.tests, self.options)
+        visits = self.matrix.visits  # a sample counts if any member uses it
+        most = None if visits is None else visits.max(axis=1, keepdims=True)
+        return [[set_outcomes(self.matrix.values, self.design.of_response(most, 0), self.options)]]
 
 
 def run_job(source: PathLike, target: PathLike) -> None:
@@ -77,6 +77,6 @@ def run_jobs(sources: Sequence[PathLike], target: PathLike) -> None:
 def read_job_outcomes(path: PathLike) -> list[list[list[Outcome]]]:
     """What `run_job` wrote."""
     return [
-        [[Outcome(**fields) for fields in tests] for tests in contrasts]
+        [[Outcome(**each) for each in tests] for tests in contrasts]
         for contrasts in read_json(path)
     ]

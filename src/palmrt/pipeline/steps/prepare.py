@@ -1,6 +1,7 @@
 """Read and validate the cohort, store it, and split it into jobs."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,7 @@ def _saved_jobs(cohort: Cohort, config: Analysis, folder: Path) -> dict[str, Any
 
     def saved(job: Job) -> str:
         name = job.save(folder, code)
-        responses = job.y.shape[1]
+        responses = job.matrix.values.shape[1]
         contrasts = len(job.design.pairs)
         needs[name] = estimate_needs(
             *shape,
@@ -86,8 +87,8 @@ def _saved_jobs(cohort: Cohort, config: Analysis, folder: Path) -> dict[str, Any
         return name
 
     def job_for(columns: slice | list[int], names: list[str], is_set: bool = False) -> Job:
-        visits = None if cohort.visits is None else cohort.visits[:, columns]
-        return Job(cohort.y[:, columns], cohort.design, names, options, is_set, visits)
+        matrix = replace(cohort.matrix, at_floor=None)  # which no permutation test reads
+        return Job(matrix[:, columns], cohort.design, names, options, is_set)
 
     size = batch_size(len(cohort.responses), config)
     starts = range(0, len(cohort.responses) if tests else 0, size)

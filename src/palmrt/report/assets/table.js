@@ -11,7 +11,7 @@ const ROWS = DATA.rows.map((row, number) => {
 });
 
 const field = (row, test, name) => row.tests[test]?.[name] ?? null;
-const isFinding = (row, test) => (field(row, test, "q_value") ?? Infinity) <= DATA.fdr;
+const isFinding = (row, test) => row.foundBy.includes(test);
 
 // Close to 1, it is a ratio's difference from 1 that needs its digits.
 function effectText(row, test, name) {

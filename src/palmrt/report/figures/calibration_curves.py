@@ -16,7 +16,7 @@ from palmrt.report.figures.style import add_legend, figure_style, frame_null_ecd
 def _curves(panels: Mapping[str, pd.Series]) -> Figure:
     """A titled panel for each series of values, which is indexed by test: their distributions."""
     shown = {title: values.dropna() for title, values in panels.items() if values.notna().any()}
-    figure = Figure((6.4, 3.5), layout="constrained")
+    figure = Figure((max(6.4, 1.7 * len(shown)), 3.5), layout="constrained")
     for axes, title in zip(
         figure.subplots(1, len(shown), sharey=True, squeeze=False)[0], shown, strict=True
     ):
@@ -47,6 +47,8 @@ def write_calibration_figures(null: pd.DataFrame, power: pd.DataFrame, folder: P
                 "Level, reshuffled": _of_target(null, "level", "p_value"),
                 "Level, own spreads": _of_target(null, "level", "own_spread_p_value"),
                 "Spread, reshuffled": _of_target(null, "spread", "p_value"),
+                "Level, own totals": _of_target(null, "level", "own_totals_p_value"),
+                "Spread, own totals": _of_target(null, "spread", "own_totals_p_value"),
             }
         )
         highest = max(

@@ -11,8 +11,18 @@ from palmrt.report.folder import ResultFolder
 from palmrt.report.text.wording import percent
 from palmrt.report.tsv import read_tsv
 
-OWN_RATE = "own_spread_rate"
-"""The column of null.tsv for the second null, which version 1.0 did not have."""
+
+@dataclass(frozen=True)
+class _Null:
+    prefix: str
+    """Of its columns in null.tsv."""
+    heading: str
+    phrase: str
+
+
+_RESHUFFLED = _Null("", "Reshuffled", "on reshuffled residuals")
+_OWN_SPREADS = _Null("own_spread_", "Own spreads", "with the data's own spreads")
+_OWN_TOTALS = _Null("own_totals_", "Own totals", "with each sample's own number of cells")
 
 HeadedRows = tuple[list[str], list[list[str]]]
 
@@ -52,35 +62,40 @@ def _rate_text(row: pd.Series, prefix: str) -> str:
     return "–" if np.isnan(rate) else f"{rate:.3f} ± {error:.3f}"
 
 
+def _nulls_in(null: pd.DataFrame) -> list[_Null]:
+    """Those that were run. Earlier versions had fewer, and only counts have totals."""
+    kinds = (_RESHUFFLED, _OWN_SPREADS, _OWN_TOTALS)
+    return [k for k in kinds if f"{k.prefix}rate" in null and null[f"{k.prefix}rate"].notna().any()]
+
+
 def _alerts(folder: ResultFolder, null: pd.DataFrame) -> list[str]:
-    """The tests of level that reject too often, by more than three standard errors."""
-    if OWN_RATE not in null:
-        return []
+    """The tests that reject too often, by more than three standard errors."""
     alpha, alerts = folder.config.alpha, []
-    for _, row in null[null[OWN_RATE] - 3 * null["own_spread_standard_error"] > alpha].iterrows():
-        test = TESTS[row["test"]]
-        stake = " The findings of level rest on it." if test == folder.level_test else ""
-        alerts.append(
-            f"With the data's own spreads and no shift, {test.title} had p ≤ {alpha:g} in "
-            f"{row[OWN_RATE]:.1%} of the trials, where {percent(alpha)} is intended.{stake}"
-        )
+    for kind in (kind for kind in _nulls_in(null) if kind is not _RESHUFFLED):
+        rates, errors = null[f"{kind.prefix}rate"], null[f"{kind.prefix}standard_error"]
+        for name, rate in zip(null["test"], rates.where(rates - 3 * errors > alpha), strict=True):
+            test = TESTS[name]
+            is_behind = test in (folder.level_test, folder.spread_test)
+            stake = f" The findings of {test.target} rest on it." if is_behind else ""
+            if not np.isnan(rate):
+                alerts.append(
+                    f"{kind.phrase.capitalize()} and no shift, {test.title} had p ≤ {alpha:g} in "
+                    f"{rate:.1%} of the trials, where {percent(alpha)} is intended.{stake}"
+                )
     return alerts
 
 
 def calibration_summary(folder: ResultFolder, null: pd.DataFrame) -> list[str]:
     """The lines that the terminal shows."""
     lines = []
-    for column, name in (
-        ("rate", "on reshuffled residuals"),
-        (OWN_RATE, "with the data's own spreads"),
-    ):
-        rates = null.set_index("test")[column].dropna()
-        if shares := ", ".join(f"{TESTS[str(t)].title} {rate:.3f}" for t, rate in rates.items()):
-            lines.append(f"False-positive rates at {folder.config.alpha:g} {name}: {shares}.")
+    for kind in _nulls_in(null):
+        rates = null.set_index("test")[f"{kind.prefix}rate"].dropna()
+        shares = ", ".join(f"{TESTS[str(t)].title} {rate:.3f}" for t, rate in rates.items())
+        lines.append(f"False-positive rates at {folder.config.alpha:g} {kind.phrase}: {shares}.")
     return lines + [f"Caution: {alert}" for alert in _alerts(folder, null)]
 
 
-def _method(folder: ResultFolder, has_own_spreads: bool) -> str:
+def _method(folder: ResultFolder, nulls: list[_Null]) -> str:
     config, cohort = folder.config, folder.cohort
     where = (
         f"in {cohort.levels[1]}"
@@ -92,6 +107,11 @@ def _method(folder: ResultFolder, has_own_spreads: bool) -> str:
         "second null therefore removes only the shift, and draws whole samples with replacement, "
         "which keeps the data's own spreads and shapes. It applies to the tests of level."
     )
+    third_null = (
+        " Another shuffles the samples' shares, and counts them anew among each sample's own "
+        "number of cells, which shows what unequal totals do."
+    )
+    further = second_null * (_OWN_SPREADS in nulls) + third_null * (_OWN_TOTALS in nulls)
     together = "".join(
         f" The {test.in_a_sentence} test takes all the responses at once, with a shift planted in "
         "a fifth of them; its second null gives each sample's residuals a random sign."
@@ -101,7 +121,7 @@ def _method(folder: ResultFolder, has_own_spreads: bool) -> str:
     return (
         "Each trial makes synthetic data from one response: it keeps the design and the"
         " covariates' fit, and reshuffles the residuals so that the null is true."
-        f"{second_null if has_own_spreads else ''} For power, the residuals are reshuffled and a"
+        f"{further} For power, the residuals are reshuffled and a"
         f" shift or a ratio is then planted {where}; shifts are in robust standard deviations of"
         " the residuals. Trials take the responses in turn, each with its share of missing values"
         " at every size, and use"
@@ -118,13 +138,9 @@ def calibration_section(folder: ResultFolder) -> CalibrationSection | None:
     if read_json(stored / "key.json") != calibration_key(folder):
         return CalibrationSection(stale=True)
     null, power = read_tsv(stored / "null.tsv"), read_tsv(stored / "power.tsv")
+    nulls = _nulls_in(null)
     rates = [
-        [
-            TESTS[row["test"]].title,
-            str(row["trials"]),
-            _rate_text(row, ""),
-            _rate_text(row, "own_spread_"),
-        ]
+        [TESTS[row["test"]].title, str(row["trials"]), *(_rate_text(row, k.prefix) for k in nulls)]
         for _, row in null.iterrows()
     ]
     sizes = sorted(set(power["n"]))
@@ -143,11 +159,8 @@ def calibration_section(folder: ResultFolder) -> CalibrationSection | None:
     ]
     return CalibrationSection(
         stale=False,
-        method=_method(folder, OWN_RATE in null),
+        method=_method(folder, nulls),
         alerts=tuple(_alerts(folder, null)),
-        null_table=(
-            ["Test", "Trials", "Reshuffled", "Own spreads"],
-            rates,
-        ),
+        null_table=(["Test", "Trials", *(kind.heading for kind in nulls)], rates),
         power_table=(["Test", *headings], effects),
     )

@@ -34,6 +34,12 @@ def captions(folder: ResultFolder) -> dict[str, str]:
     return {
         "findings-level": level,
         "findings-spread": f"A ratio of 2 means twice the spread{of_logs}, and 1 the same spread.",
+        "gating-tree": (
+            f"Each gate's colour and number give {shift_meaning(folder)}"
+            f"{'' if folder.has_folds else ', divided by the SD of the values tested'}. A thick "
+            "border marks a finding of level, and a dotted one a gate that was not tested."
+            + (" The PDF has a page for each contrast." if folder.kind == "levels" else "")
+        ),
         "top-findings": f"The values are not adjusted for any covariate.{points}{bands}",
         "volcano": (
             "Further from the vertical line is a larger difference in level, and higher is "

@@ -12,6 +12,7 @@ from palmrt.inference.results import OK
 from palmrt.inference.strata import can_be_fitted
 from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.findings import Remark, RemarkGroup
+from palmrt.report.text.shares import withheld_spread
 from palmrt.report.text.wording import effect, number, titles
 
 _MANY_TIED_VALUES, _MANY_TIED_PERMUTATIONS = 0.2, 0.05
@@ -101,12 +102,12 @@ def _unusual_interval(folder: ResultFolder, row: ResponseRow) -> str | None:
 
 
 def _not_tested(folder: ResultFolder, row: ResponseRow) -> str | None:
-    details, shown = [], [t for t in folder.tests if folder.choices[t.target].test]
-    for reason in sorted(
-        {row.of(test).status for test in shown if test.name in row.outcomes} - {OK}
-    ):
-        tests = [test for test in folder.tests if row.of(test).status == reason]
-        details.append(reason + (f" ({titles(tests)})" if len(tests) < len(row.outcomes) else ""))
+    """Of the tests behind the findings. The row's own table has the status of the others."""
+    shown = [t for t in (folder.level_test, folder.spread_test) if t and t.name in row.outcomes]
+    details = []
+    for reason in sorted({row.of(test).status for test in shown} - {OK}):
+        tests = [test for test in shown if row.of(test).status == reason]
+        details.append(reason + (f" ({titles(tests)})" if tests != shown else ""))
     return "; ".join(details) or None
 
 
@@ -118,6 +119,12 @@ class Caution:
 
 
 _CAUTIONS = (
+    Caution(
+        "No finding of spread, because of a floor",
+        "A shift alone moves values off a detection limit or off zero, and so seems to change "
+        "their spread. These have a small q-value of spread, but it is not to be trusted.",
+        withheld_spread,
+    ),
     Caution(
         "A shift may explain the dispersion p-value",
         "The dispersion test also reacts to a pure shift. Here its p-value is small, but its "
@@ -139,8 +146,7 @@ _CAUTIONS = (
     ),
     Caution(
         "Many ties",
-        "Ties count against rejection. The tests stay valid but lose power, and a shift or a ratio "
-        "describes a pile of equal values poorly.",
+        "A shift or a ratio describes a pile of equal values poorly, and the tests lose power.",
         _many_ties,
     ),
     Caution(

@@ -7,6 +7,7 @@ from palmrt.inference.descriptive import spread_rises
 from palmrt.inference.registry import RegisteredTest
 from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.scale import fold_change_behind, shift_meaning, spread_meaning
+from palmrt.report.text.shares import spill_over
 from palmrt.report.text.wording import effect, number, percent
 
 
@@ -44,7 +45,12 @@ def sentence(folder: ResultFolder, row: ResponseRow, test: RegisteredTest) -> st
     per_unit = " for each unit" if folder.kind == "numeric" else ""
     visits = folder.config.visits
     subject = f"{visits.summary} " if visits.is_over_time else ""
-    text = f"{subject}{direction}{where}, {effect(outcome)}{per_unit}; {q}"
+    size = f"{effect(outcome)}{per_unit}"
+    if test.target == "spread" and outcome.estimate in (0, math.inf):
+        size = "by a ratio that tied values leave unmeasurable"
+    text = f"{subject}{direction}{where}, {size}; {q}"
+    if test.target == "level" and (explanation := spill_over(folder, row)):
+        text += f". {explanation}"
     if test.target == "spread" and (fold := fold_change_behind(folder, row, test)):
         text += f". A fold change would give this: the levels are in a ratio of about {fold:.2g}"
     return text

@@ -9,6 +9,7 @@ from palmrt.report.text.disagreements import unrefined_findings
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.participants import what_is_compared
 from palmrt.report.text.run_cautions import run_cautions
+from palmrt.report.text.shares import what_is_measured
 from palmrt.report.text.wording import percent
 
 
@@ -87,10 +88,14 @@ def _responses_sentences(folder: ResultFolder) -> list[str]:
 
 def headline(folder: ResultFolder) -> str:
     sentences = _responses_sentences(folder)
+    if (test := folder.spread_test) and (withheld := folder.withheld(test)):
+        count = counted(len({row.position for row in withheld}), "response")
+        sentences.append(f"Values at a floor or ceiling rule out a finding of spread in {count}.")
     sentences += [each.reason for each in folder.choices.values() if each.tests and not each.test]
+    sentences += filter(None, [what_is_measured(folder.config)])
     sentences += filter(None, [what_is_compared(folder.cohort, folder.config)])
     if sets := folder.set_outcomes:
-        found = sum(outcome.q_value <= folder.config.fdr for outcome in sets)
+        found = sum(outcome.finding for outcome in sets)
         sentences.append(f"Marker sets found to differ in level: {found} of {len(sets)}.")
     return " ".join(sentences)
 

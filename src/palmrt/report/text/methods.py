@@ -4,10 +4,15 @@ import re
 
 import numpy as np
 
-from palmrt.common.citations import BENJAMINI_HOCHBERG, BENJAMINI_YEKUTIELI, BESAG_CLIFFORD
+from palmrt.common.citations import (
+    BENJAMINI_HOCHBERG,
+    BENJAMINI_YEKUTIELI,
+    BESAG_CLIFFORD,
+    WESTFALL_YOUNG,
+)
 from palmrt.common.errors import counted, listed
 from palmrt.common.notes import texts_of
-from palmrt.config.blocks import Transform
+from palmrt.config.analysis import Analysis
 from palmrt.inference.p_values import Rule
 from palmrt.inference.registry import RegisteredTest
 from palmrt.report.folder import ResultFolder
@@ -18,6 +23,8 @@ from palmrt.report.text.participants import (
     strata_name,
     summary_name,
 )
+from palmrt.report.text.set_findings import set_sentences
+from palmrt.report.text.shares import count_sentences, yardstick
 from palmrt.report.text.wording import percent
 
 
@@ -31,7 +38,8 @@ def _guarantee(alpha: float) -> str:
     )
 
 
-def _transform_sentences(transform: Transform, offsets: list[float]) -> list[str]:
+def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
+    transform = config.transform
     if transform.name == "none":
         return []
     if transform.name == "arcsine":
@@ -44,9 +52,15 @@ def _transform_sentences(transform: Transform, offsets: list[float]) -> list[str
         offset = f" with an offset of {transform.offset:g}"
     name = "centred-log-ratio" if transform.name == "clr" else transform.name
     sentences = [f"Responses were {name}-transformed{offset}."]
+    if transform.match_totals and transform.name == "log":
+        sentences = []
+    if transform.centre:
+        sentences.append(
+            "The median of the responses' shifts was subtracted from each, which assumes that most "
+            "are unchanged."
+        )
     if transform.is_logarithmic:
-        relative = " relative to the responses' geometric mean" if transform.name == "clr" else ""
-        sentences.append(f"Shifts are reported as fold changes{relative}.")
+        sentences.append(f"Shifts are reported as fold changes{yardstick(config)}.")
     return sentences
 
 
@@ -115,10 +129,8 @@ def _data_sentences(folder: ResultFolder) -> list[str]:
         pairing = "paired" if len(cohort.levels) == 2 else "matched"
         sentences.append(f"Samples were {pairing} by {strata_name(cohort, config)}.")
     sentences += texts_of(folder.record.notes, "change")
-    if config.proportions:
-        total = "the row total" if config.proportions.row_total else "their parent population"
-        sentences.append(f"Counts were expressed as proportions of {total}.")
-    sentences += _transform_sentences(config.transform, cohort.offsets)
+    sentences += count_sentences(config, bool(folder.spread_test))
+    sentences += _transform_sentences(config, cohort.offsets)
     sentences += _participant_sentences(folder)
     if np.isnan(cohort.y).any():
         units = "participants' summaries" if cohort.reduction else "samples"
@@ -145,6 +157,11 @@ def _test_sentences(folder: ResultFolder) -> list[str]:
         if test and test.assurance:
             assurance = test.assurance[0].lower() + test.assurance[1:]
             sentences.append(f"For the {test.in_a_sentence} test: {assurance}")
+    if folder.spread_test and folder.withheld(folder.spread_test):
+        sentences.append(
+            "A response was no finding of spread if over a tenth of its values, or a fifth of a "
+            "group's, were at a floor or ceiling."
+        )
     if folder.kind == "levels":
         others = "each other one" if folder.cohort.design.all_pairs else folder.cohort.levels[0]
         sentences.append(
@@ -153,11 +170,7 @@ def _test_sentences(folder: ResultFolder) -> list[str]:
         )
         if folder.level_test and folder.level_test.for_small_designs:
             sentences.append("The joint p-value was Simes's, over the tests of every two groups.")
-    if config.sets:
-        sentences.append(
-            "Each marker set was tested jointly on its complete rows, by summing its members' "
-            "scaled Huber losses under shared permutations."
-        )
+    sentences += set_sentences(folder)
     if config.sets or any(test.permutes for test in folder.tests):
         within = f" within strata of {strata}" if strata else ""
         inverted = ", and confidence intervals were found by inverting the tests"
@@ -189,7 +202,9 @@ def _fdr_sentence(folder: ResultFolder) -> str:
         family += ", and separately within each further analysis"
     start = f"Findings were declared at a false discovery rate of {percent(config.fdr)} {family}"
     chosen = filter(None, (folder.level_test, folder.spread_test))
-    permutes = bool(config.sets) or any(test.permutes for test in chosen)
+    permutes = (bool(config.sets) and folder.set_test.permutes) or any(
+        test.permutes for test in chosen
+    )
     if config.fdr_method == "strict":
         which = "for the permutation tests " if permutes else ""
         return (
@@ -212,6 +227,7 @@ def methods_paragraph(folder: ResultFolder) -> tuple[str, list[str]]:
     works = [t.citation for t in folder.tests if t.citation and t.citation.in_text in text]
     if folder.config.max_permutations and any(test.permutes for test in folder.tests):
         works.append(BESAG_CLIFFORD)
+    works += [WESTFALL_YOUNG] if WESTFALL_YOUNG.in_text in text else []
     works.append(
         BENJAMINI_YEKUTIELI if folder.config.fdr_method == "strict" else BENJAMINI_HOCHBERG
     )

@@ -8,28 +8,25 @@ from palmrt.inference.descriptive import huber_level
 from palmrt.inference.registry import RegisteredTest
 from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.participants import summary_name
+from palmrt.report.text.shares import yardstick
 from palmrt.report.values import medians_are_transformed
 
 
 def shift_meaning(folder: ResultFolder) -> str:
-    name = folder.config.transform.name
+    config, name = folder.config, folder.config.transform.name
     adjusted = "adjusted " if folder.cohort.design_columns else ""
     units = "the response's own units" if name == "none" else f"{name} units"
-    if folder.config.visits.is_over_time:
-        summary = summary_name(folder.config)
+    is_share = config.proportions or folder.cohort.share_shifts is not None
+    of_what = yardstick(config) or (" of the share" if is_share else "")
+    if config.visits.is_over_time:
+        summary = summary_name(config)
         if folder.has_folds:
-            relative = " relative to the geometric mean of all responses" if name == "clr" else ""
             fold = summary.replace("change", "fold change", 1).replace("slope", "fold change", 1)
-            return f"the {adjusted}ratio of the {fold}{relative}, {folder.direction}"
+            return f"the {adjusted}ratio of the {fold}{yardstick(config)}, {folder.direction}"
         return f"the {adjusted}difference in the {summary}, {folder.direction}, in {units}"
-    if name == "clr":
-        return (
-            f"the {adjusted}fold change relative to the geometric mean of all responses, "
-            f"{folder.direction}"
-        )
-    if name == "log":
-        return f"the {adjusted}fold change, {folder.direction}"
-    return f"the {adjusted}shift, {folder.direction}, in {units}"
+    if folder.has_folds:
+        return f"the {adjusted}fold change{of_what}, {folder.direction}"
+    return f"the {adjusted}shift{of_what}, {folder.direction}, in {units}"
 
 
 def spread_meaning(folder: ResultFolder) -> str:
@@ -43,7 +40,8 @@ def sample_title(folder: ResultFolder) -> str:
     if name == "none":
         return "Proportion" if is_share else "Value, in the table's units"
     if name == "clr":
-        return "Centred log ratio"
+        is_centred = folder.config.transform.centre
+        return "Centred log ratio" + (", less the typical change" if is_centred else "")
     scale = "Natural log" if name == "log" else name.capitalize()
     return f"{scale} of the {'proportion' if is_share else 'value'}"
 
@@ -58,10 +56,11 @@ def value_title(folder: ResultFolder) -> str:
 def medians_note(folder: ResultFolder) -> str:
     name, reduced = folder.config.transform.name, folder.cohort.reduction
     of_what = f" of each participant's {folder.config.visits.summary}" if reduced else ""
-    units = "as proportions" if folder.config.proportions else "in the table's units"
+    is_matched = folder.config.transform.match_totals
+    units = "as proportions" if folder.config.proportions or is_matched else "in the table's units"
     if medians_are_transformed(folder):
         units = f"on the {name} scale"
-    elif reduced and name != "none":
+    elif reduced and name != "none" and not is_matched:
         of_what += f" (taken on the {name} scale)"
     return f"The medians{of_what} are {units}, and are not adjusted for anything."
 

@@ -1,0 +1,49 @@
+"""Responses that are parts of one whole, in which one type's rise lowers every other's share."""
+
+import numpy as np
+
+from palmrt.cohort.reduction import ReducedSamples
+from palmrt.cohort.responses import Responses
+from palmrt.cohort.scales import FEWEST_PARTS, on_scale, sum_to_a_whole
+from palmrt.common.arrays import Floats
+from palmrt.common.errors import InputError
+from palmrt.config.analysis import Analysis
+from palmrt.config.blocks import Transform
+from palmrt.inference.descriptive import huber_shifts
+from palmrt.inference.design import Design
+
+
+def _is_a_whole(responses: Responses, config: Analysis) -> bool:
+    values, rule = responses.as_read, config.proportions
+    if config.transform.name == "clr" or (rule and rule.row_total):
+        return sum_to_a_whole(values, values.sum(axis=1))
+    return sum_to_a_whole(values, responses.counts.sizes if responses.counts else None)
+
+
+def shifts_of(logs: Floats, as_read: Floats, design: Design) -> Floats | None:
+    """A type that most samples lack has none, as its logarithm only follows the total."""
+    shifts = np.array([huber_shifts(y, design) for y in logs.T])
+    shifts[(as_read == 0).mean(axis=0) > 0.5] = np.nan
+    return shifts if np.isfinite(shifts).any(axis=0).all() else None
+
+
+def share_shifts(responses: Responses, reduced: ReducedSamples, config: Analysis) -> Floats | None:
+    """For parts of a whole: each one's shift on a log scale, along each column of the exposure."""
+    if len(responses.names) < FEWEST_PARTS or not _is_a_whole(responses, config):
+        return None
+    logs, shares = reduced.y, responses.as_read
+    if not config.transform.is_logarithmic:
+        with np.errstate(invalid="ignore"):
+            shares = shares / shares.sum(axis=1, keepdims=True)
+        logs = reduced.summaries(on_scale(shares, Transform(name="log", offset="auto")), config)
+    return shifts_of(logs, responses.as_read, reduced.design)
+
+
+def typical_change(shifts: Floats | None, design: Design) -> Floats:
+    """As a column: what the median of the shifts adds to each row."""
+    if shifts is None:
+        raise InputError(
+            f"transform.centre: there is no typical change to centre on. It needs {FEWEST_PARTS} "
+            "or more types that most samples of every group have. Remove that key."
+        )
+    return np.asarray(design.x @ np.nanmedian(shifts, axis=0))[:, None]

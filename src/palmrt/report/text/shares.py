@@ -1,0 +1,110 @@
+"""What the report says of shares of counted cells, of parts of a whole, and of floors."""
+
+import numpy as np
+import pandas as pd
+
+from palmrt.cohort.checks.spill_over import CommonShift
+from palmrt.cohort.choice import floor_shares
+from palmrt.common.errors import listed
+from palmrt.config.analysis import Analysis
+from palmrt.report.folder import ResponseRow, ResultFolder
+from palmrt.report.values import shares_of_a_whole
+
+
+def whole_of(config: Analysis) -> str:
+    """What each count was divided by. Empty if none was."""
+    if (rule := config.proportions) is None:
+        return ""
+    if rule.gates:
+        return "its parent gate" if rule.gates == "parent" else "the outermost gate"
+    return "the sample's total" if rule.row_total else "its parent population"
+
+
+def yardstick(config: Analysis) -> str:
+    """What a change on the clr scale is relative to, with a space before it."""
+    if config.transform.centre:
+        return " relative to the typical type"
+    is_clr = config.transform.name == "clr"
+    return " relative to the geometric mean of all responses" if is_clr else ""
+
+
+def what_is_measured(config: Analysis) -> str:
+    """For the headline. Empty if the values are the table's own."""
+    if config.transform.centre:
+        return "Each change is relative to that of the typical type."
+    if config.transform.name == "clr" or not whole_of(config):
+        return ""
+    return f"Each response is a share of {whole_of(config)}."
+
+
+def count_sentences(config: Analysis, tests_spread: bool) -> list[str]:
+    """For the methods: from the counts to their logarithms."""
+    whole = whole_of(config)
+    sentences = [f"Each count was expressed as a proportion of {whole}."] if whole else []
+    if config.transform.match_totals:
+        sentences.append(
+            "To allow for unequal numbers of cells, each sample's total was matched to the least "
+            "that any compared group had at its rank, and each log proportion was replaced by its "
+            "mean under hypergeometric thinning to that total, with half a cell added."
+        )
+        others = ", and for the tests of spread," if tests_spread else ""
+        sentences.append(
+            f"For any type that was then mostly absent{others or ','} one draw was used."
+        )
+    return sentences
+
+
+def _sibling_behind(folder: ResultFolder, row: ResponseRow) -> str:
+    """The label of a gate of the same parent, if its change leaves this much more or less room."""
+    cohort, rule = folder.cohort, folder.config.proportions
+    if not (rule and rule.gates == "parent" and cohort.counts and cohort.levels):
+        return ""
+    if cohort.reduction or row.position not in (gate.response for gate in cohort.gates):
+        return ""
+    parents = {gate.response: gate.parent for gate in cohort.gates}
+    pair = [(1, 0), *cohort.design.pairs][row.place]
+    shares = pd.DataFrame(cohort.counts.shares)
+    after, before = (shares[cohort.design.exposure == level].median().to_numpy() for level in pair)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        own, room = np.log(after / before)[row.position], np.log((1 - after) / (1 - before))
+    siblings = (
+        other.label
+        for other in folder.effect_rows
+        if (other.place, parents.get(other.position)) == (row.place, parents[row.position])
+        and other != row
+        and folder.is_finding(other, folder.level_test)
+        and abs(room[other.position] - own) < abs(own) / 2
+    )
+    return next(siblings, "")
+
+
+def spill_over(folder: ResultFolder, row: ResponseRow) -> str:
+    """A sentence without its full stop, if other types' changes can explain this one's."""
+    if sibling := _sibling_behind(folder, row):
+        return f"The opposite change of {sibling}, within the same parent, can explain this"
+    common = CommonShift.of(folder.cohort, row.place)
+    if not (common and common.is_notable and common.explains(row.position)):
+        return ""
+    # A type pushes the others' shares by its size, and their clr values whatever its size.
+    whole = None if folder.config.transform.name == "clr" else shares_of_a_whole(folder)
+    sizes = whole[0].mean(axis=0) if whole else 1
+    pushes = sizes * (common.typical - common.shifts) * np.sign(common.typical)
+    cause = folder.cohort.labels[np.nanargmax(pushes)]
+    return f"Most types change alike, so a change in others, above all {cause}, can explain this"
+
+
+def withheld_spread(folder: ResultFolder, row: ResponseRow) -> str | None:
+    """Why a small q-value of spread is no finding."""
+    cohort, test = folder.cohort, folder.spread_test
+    if test is None or row not in folder.withheld(test):
+        return None
+    if not folder.withheld(test)[row]:
+        return "its q-value is small only thanks to those of the responses at a floor"
+    levels = sorted(cohort.design.pairs[row.place - 1]) if row.contrast else None
+    levels = levels or list(range(len(cohort.levels)))
+    in_all, *in_each = floor_shares(cohort, row.position, levels)
+    shares = [f"{s:.0%} of {cohort.levels[k]}" for s, k in zip(in_each, levels, strict=True)]
+    y = cohort.y[:, row.position]
+    is_ceiling = cohort.counts is None and cohort.floors[np.nanargmax(y), row.position] > 0
+    where = "at the highest value" if is_ceiling else "at zero or the lowest value"
+    return f"{listed(shares) or f'{in_all:.0%} of the samples'} are {where}"

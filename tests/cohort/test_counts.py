@@ -1,0 +1,229 @@
+"""Counts of cells: unequal totals, parts of a whole, gating trees, floors and marker sets."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import analyse, cohort_in, config_in, holds_five_percent, reported
+
+import palmrt
+from palmrt.cli.check import describe
+from palmrt.cli.init.starter import starter_config
+from palmrt.cohort.assembly import assemble
+from palmrt.cohort.scales import Counts, at_matched_totals
+from palmrt.common.errors import InputError
+from palmrt.config.analysis import Analysis
+from palmrt.config.blocks import TableFile, Transform
+from palmrt.config.yaml_file import parse_yaml, read_yaml
+from palmrt.report.figures.gating_tree import gating_tree_pages
+from palmrt.report.text.cautions import caution_groups
+from palmrt.report.text.findings import finding_groups
+from palmrt.report.text.headline import headline
+from palmrt.report.text.methods import methods_paragraph
+from palmrt.report.text.set_findings import set_rows
+from palmrt.report.tsv import read_tsv
+from palmrt.simulation.calibration import calibration_trials
+
+MATCHED = {"proportions": {"row_total": True}, "transform": {"name": "log", "match_totals": True}}
+
+
+@pytest.fixture
+def case(shared, tmp_path):
+    def config(name, file="config.yaml", **changes):
+        folder = shared / "cases/counts" / name
+        paths = {"table": str(folder / "data.csv"), "outdir": str(tmp_path / "out")}
+        return Analysis(**read_yaml(folder / file) | paths | changes)
+
+    return config
+
+
+def advised(config):
+    """With the lines that `check` offers pasted in."""
+    lines = re.findall(r"(?m)^  ((?:transform|proportions): .*)", describe(config))
+    assert lines
+    return Analysis(**config.as_dict() | parse_yaml("\n".join(lines), "advice"))
+
+
+def found(folder):
+    return folder.results.query("finding").response.tolist()
+
+
+def counted(n=24, ratio=4):
+    rng, is_case = np.random.default_rng(0), np.arange(n) % 2
+    totals = rng.integers(1500, 2500, n) // ratio**is_case
+    counts = rng.multinomial(totals, np.array([600, 300, 90, 6, 2, 1, 0.5, 0.5]) / 1000)
+    frame = pd.DataFrame(counts, columns=[f"cells {k}" for k in range(8)])
+    return frame.assign(id=range(n), group=np.where(is_case, "Case", "Control"))
+
+
+@pytest.mark.parametrize(
+    ("name", "file"),
+    [
+        ("unequal-depth", "config.yaml"),
+        ("cell-totals-differ", "config.yaml"),
+        ("cell-totals-differ", "shares.yaml"),
+    ],
+)
+def test_the_advice_on_unequal_totals_removes_the_false_findings(case, name, file):
+    config = case(name, file)
+    assert found(analyse(config))
+    assert "-fold between the groups" in describe(config)
+    folder = analyse(advised(config))
+    assert found(folder) == []
+    assert "-fold between the groups" not in describe(folder.config)
+    assert "hypergeometric" in methods_paragraph(folder)[0]
+
+
+def test_a_type_that_thinning_mostly_loses_gives_no_false_findings():
+    rng, x = np.random.default_rng(0), np.arange(80) % 2
+    totals = np.tile(rng.integers(250, 350, (80, 1)) * 19.0 ** x[:, None], 150)
+    counts = Counts(rng.poisson(totals / 1000) * 1.0, totals, x, 0 * x)
+    rule = Transform(name="log", match_totals=True)
+    level, _ = at_matched_totals(counts, rule, list(map(str, range(150))), seed=1)
+    settings = {"permutations": 39, "interval": False, "studentise": True}
+    tested = (palmrt.location_test(y, x, seed=k, **settings) for k, y in enumerate(level.T))
+    assert holds_five_percent([result.p_value <= 0.05 for result in tested])
+
+
+def test_matched_values_do_not_depend_on_the_order_of_rows_or_columns(tmp_path):
+    frame, keys = counted(), MATCHED | {"covariates": ""}
+    plain = cohort_in(tmp_path, frame, **keys)
+    turned = cohort_in(tmp_path, frame.iloc[::-1, ::-1], **keys)
+    np.testing.assert_allclose(turned.y[:, ::-1], plain.y)
+    np.testing.assert_allclose(turned.thinned[:, ::-1], plain.thinned)
+    totals = frame.filter(like="cells").sum(axis=1).groupby(frame.group).median()
+    assert plain.baseline[-1][1].startswith(f"{totals['Control']:,.0f} (")
+
+
+def test_equal_totals_are_left_as_they_are(tmp_path):
+    frame = counted()
+    frame["cells 0"] += 5000 - frame.filter(like="cells").sum(axis=1)
+    cohort = cohort_in(tmp_path, frame, covariates="", **MATCHED)
+    expected = np.log((frame.set_index("id").filter(like="cells") + 0.5) / 5000)
+    for values in (cohort.y, cohort.thinned):
+        np.testing.assert_allclose(values, expected.loc[list(map(int, cohort.row_names))])
+
+
+def test_matching_refuses_what_is_no_count(tmp_path):
+    frame = counted().astype({"cells 3": float})
+    frame.loc[2, "cells 3"] = 1.5
+    with pytest.raises(InputError, match=r"cohort\.csv.*1\.5.* is not a count"):
+        cohort_in(tmp_path, frame, covariates="", **MATCHED)
+
+
+@pytest.mark.parametrize(("transform", "is_fooled"), [({"offset": "auto"}, True), (None, False)])
+def test_calibration_at_the_samples_own_totals_reveals_them(tmp_path, transform, is_fooled):
+    settings = {"null_trials": 160, "power_trials": 1, "permutations": 19}
+    keys = MATCHED | {"covariates": "", "tests": ["f"], "calibration": settings}
+    keys |= {"transform": {"name": "log"} | transform} if transform else {}
+    config = config_in(tmp_path, counted(60, 8), **keys)
+    trials = pd.DataFrame(map(vars, calibration_trials(assemble(config), config, 0, 1)))
+    p_values = trials.own_totals_p_value.dropna()
+    assert len(p_values) == 160
+    assert ((p_values <= 0.05).mean() > 0.11) == is_fooled
+
+
+def test_samples_with_few_cells_are_named_and_can_be_dropped(case):
+    config = case("few-cells")
+    assert "S004 (4), S026 (9), S031 (12)" in describe(config)
+    assert "S004" not in (reported(config, False).path / "report.html").read_text(encoding="utf-8")
+    everyone = set(assemble(config).row_names)
+    for keys in (
+        {"keep": {"total": {"min": 100}}},
+        {"drop": {"total": {"max": 12}}},
+        {"proportions": {"row_total": True, "min_total": 100}},
+        {"proportions": {"parent": "total", "min_total": 100}},
+    ):
+        cohort = assemble(case("few-cells", **keys))
+        analysed = set(np.array(cohort.row_names)[cohort.has_values])
+        assert everyone - analysed == {"S004", "S026", "S031"}
+
+
+def test_one_types_rise_is_named_beside_the_others_findings_and_centring_finds_it_alone(case):
+    config = case("spill-over")
+    (group,) = finding_groups(analyse(config))
+    explained = {r.row.label for r in group.remarks if "above all type01, can explain" in r.text}
+    assert explained == {f"type{k:02}" for k in range(2, 11)}
+    assert "fold change of the share" in group.note
+    folder = analyse(advised(config))
+    assert found(folder) == ["type01"]
+    assert folder.results.fold_change[0] == pytest.approx(3, rel=0.15)
+    assert "relative to the typical type" in finding_groups(folder)[0].note
+
+
+def test_a_total_over_a_gate_and_its_child_earns_a_warning(case):
+    for keys in ({}, {"proportions": None, "transform": "clr"}):
+        config = case("nested-gates-init", **keys)
+        assert "covers both a gate and its child" in describe(config)
+        assert advised(config).proportions.gates == "parent"
+
+
+def test_gates_are_shares_of_their_parent_or_of_the_root(case):
+    config = case("nested-gates-init", proportions={"gates": "parent"})
+    table = pd.read_csv(config.paths[0])
+    for which, whole in (("parent", "Live/T | Count"), ("root", "Live | Count")):
+        cohort = assemble(case("nested-gates-init", proportions={"gates": which}))
+        assert cohort.labels == ["T", "CD4", "CD8", "B", "NK", "Mono"]
+        np.testing.assert_allclose(cohort.y[:, 1], table["Live/T/CD4 | Count"] / table[whole])
+
+
+def test_init_reads_the_tree_and_the_report_draws_it(case, tmp_path):
+    (table,) = case("nested-gates-init").paths
+    written = parse_yaml(starter_config({"table": TableFile(path=table)}), "init")
+    config = Analysis(**written | {"outdir": tmp_path, "sets": "gates", "tests": ["moderated"]})
+    assert (config.proportions.gates, config.transform.match_totals) == ("parent", True)
+    folder = analyse(config)
+    remarks = {r.row.label: r.text for r in finding_groups(folder)[0].remarks}
+    assert set(remarks) == {"T", "CD4", "CD8"}
+    assert "opposite change of CD4, within the same parent" in remarks["CD8"]
+    (page,) = gating_tree_pages(folder)
+    axes = page.axes[0]
+    bold = {t.get_text().split()[0] for t in axes.texts if t.get_fontweight() == "bold"}
+    assert bold == set(remarks)
+    red, _, blue, _ = np.array([box.get_facecolor() for box in axes.patches]).T
+    assert (red - blue)[2] < 0 < (red - blue)[3]  # CD4 and CD8
+    assert "case vs control" in page.get_suptitle()
+    live, t_cells = set_rows(folder)
+    assert (live.members, t_cells.members) == (["T", "B", "NK", "Mono"], ["CD4", "CD8"])
+    assert re.fullmatch(r"differs in T \(p = [^;]*\)", live.verdict)
+    own = folder.results.p_value[[1, 2]]
+    assert folder.sets.p_moderated[1] == pytest.approx(min(2 * own.min(), own.max()))
+
+
+@pytest.mark.parametrize(("name", "types"), [("colon", 87), ("gut", 8), ("interferon", 8)])
+def test_init_counts_every_type_of_a_real_study_and_centres_them(shared, name, types):
+    table = TableFile(path=shared / f"cohorts/single-cell/{name}.csv")
+    config = Analysis(**parse_yaml(starter_config({"table": table}), "init"))
+    assert len(config.responses) == types
+    assert config.exposure.column in ("tissue", "sample group", "stim")
+    assert (config.transform.match_totals, config.transform.centre) == (True, "median")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_floor_or_ceiling_gives_no_finding_of_spread(case, tmp_path, sign):
+    frame = pd.read_csv(case("detection-limit").paths[0])
+    at_zero = (frame.filter(like="type") == 0).groupby(frame.group).mean()
+    frame[at_zero.columns] = sign * np.log(frame[at_zero.columns] + 0.5)
+    frame.to_csv(tmp_path / "logs.csv", index=False)
+    folder = analyse(case("detection-limit", table=tmp_path / "logs.csv", transform="none"))
+    spreads = folder.results.query("test == 'adjusted-spread'")
+    assert (spreads.q_value <= 0.05).any()
+    assert not spreads.finding.any()
+    assert "none was found to differ in spread" in headline(folder)
+    caution = caution_groups(folder)[0]
+    assert len(caution.remarks) == (spreads.q_value <= 0.05).sum()
+    for remark in caution.remarks:
+        shares = at_zero[remark.row.label]
+        assert f"{shares['control']:.0%} of control and {shares['case']:.0%} of case" in remark.text
+        assert ("highest" in remark.text) == (sign < 0)
+
+
+def test_unequal_spreads_make_no_set_a_finding(case):
+    folder = analyse(case("marker-set-spreads"))
+    assert (folder.sets.q_value <= 0.05).sum() == 2  # the released column keeps its values
+    assert not folder.sets.finding.any()
+    assert headline(folder).endswith("0 of 4.")
+    members = read_tsv(folder.path / "set-members.tsv")
+    assert list(members) == ["set", "response", "p_adjusted"]
+    assert len(members) == 24
