@@ -1,6 +1,6 @@
 """Reading large tables, against `pandas.read_csv`. Each reading is a process of its own, in turn.
 
-Usage: python benchmarks/reading.py [cells] [wide] [huge] [untidy]
+Usage: python benchmarks/reading.py [cells] [markers] [wide] [huge] [untidy]
 """
 
 import csv
@@ -31,6 +31,21 @@ def cells(path: Path) -> dict[str, Any]:
     frame = pd.DataFrame(about | {"celltype": types} | markers)
     frame.set_axis("cell-" + frame.index.astype(str)).to_csv(path)
     return {"table": {"path": path, "cells": {"sample": "sample", "type": "celltype"}}}
+
+
+def markers(path: Path) -> dict[str, Any]:
+    """As many cells, with the medians of 30 markers. A tenth of them is written ten times."""
+    rng, n = np.random.default_rng(0), 500_000
+    sample, names = rng.integers(0, 200, n), [f"CD{k}" for k in range(30)]
+    frame = pd.DataFrame(rng.lognormal(size=(n, 30)).round(2), columns=names)
+    about = {"sample": sample, "group": np.where(sample % 2, "Case", "Control"), "age": sample // 3}
+    header, rows = (
+        frame.assign(**about, type=rng.integers(0, 30, n)).to_csv(index=False).split("\n", 1)
+    )
+    path.write_text(f"{header}\n{rows * 10}", encoding="utf-8")
+    return {
+        "table": {"path": path, "cells": {"sample": "sample", "type": "type", "markers": names}}
+    }
 
 
 def wide(path: Path, rows: int = 600) -> dict[str, Any]:
@@ -70,7 +85,7 @@ def timed(path: Path, config: dict[str, Any] | None) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    writers = {each.__name__: each for each in (cells, wide, huge, untidy)}
+    writers = {each.__name__: each for each in (cells, markers, wide, huge, untidy)}
     for write in (writers[name] for name in sys.argv[1:] or writers):
         with (
             tempfile.TemporaryDirectory() as folder,

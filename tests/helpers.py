@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -97,6 +98,20 @@ def visits_cohort(people=48):
             "T cells": (t_cells + rng.normal(size=n)).round(2),
         }
     )
+
+
+def write_h5ad(path, obs, var=None, **matrices):
+    """AnnData cannot write the text type of pandas 3."""
+    import anndata
+
+    def plain(frame):
+        texts = frame.select_dtypes(exclude=["number", "bool", "category"]).columns
+        index = frame.index.astype(str).astype(object)
+        return frame.astype(dict.fromkeys(texts, object)).set_axis(index)
+
+    var = None if var is None else plain(pd.DataFrame(index=var))
+    with warnings.catch_warnings(action="ignore"), pd.option_context("future.infer_string", False):
+        anndata.AnnData(obs=plain(obs), var=var, **matrices).write_h5ad(path)
 
 
 def config_in(folder, frame=None, **changes):

@@ -8,7 +8,9 @@ import pytest
 from helpers import model
 
 import palmrt
-from palmrt.inference import ratio, shift
+from palmrt.inference import ratio, registry, shift
+from palmrt.inference.design import Design, ResponseMatrix
+from palmrt.inference.dispatch import Options, contrast_outcomes
 from palmrt.inference.intervals.pooled import Effort, pooled_search
 from palmrt.inference.intervals.search import Search, hull_of_ranges
 from palmrt.inference.p_values import Rule
@@ -75,3 +77,25 @@ def test_the_accelerated_search_equals_the_plain_one(test, errors, monkeypatch):
     plain = intervals()
     assert (plain != accelerated).any()  # it was another search
     assert (np.abs(plain - accelerated) <= 1e-5 * np.diff(plain)).all()
+
+
+@pytest.mark.parametrize("test", [name for name, test in registry.TESTS.items() if test.estimand])
+@pytest.mark.parametrize("design", ["plain", "batches", "pairs", "numeric", "interaction"])
+def test_an_estimate_lies_within_its_own_interval(test, design):
+    """The dispersion test is the paper's, whose estimate may leave it at a large ratio."""
+    for seed in range(4):
+        rng, row = np.random.default_rng(seed), np.arange(72)
+        x, z = (row % 2) * 1.0, rng.integers(0, 2, (72, 1)) * 1.0
+        strata = {"batches": row // 12, "pairs": row // 2}.get(design, 0 * row)
+        y = rng.lognormal(0, 1.2, 72) * (1 + x / 2) + 3 * rng.normal(size=72)[strata]
+        own = Design("groups", x, 2, z, strata)
+        if design == "numeric":
+            own = Design("numeric", x + rng.random(72), 0, z, strata)
+        elif design == "interaction":
+            own = Design("numeric", x * z[:, 0], 0, np.c_[x, z], strata, is_interaction=True)
+        options = Options(59, seed, 0.05, intervals=True)
+        (outcomes,) = contrast_outcomes(ResponseMatrix(y[:, None]), own, [test], options)
+        for outcome in outcomes:
+            assert not outcome.ci_low > outcome.estimate
+            assert not outcome.estimate > outcome.ci_high
+            assert registry.TESTS[test].target == "spread" or outcome.ci_low < outcome.ci_high

@@ -72,13 +72,13 @@ def test_pairs_are_joined_and_the_methods_say_so(tmp_path):
     assert {tuple(line[:, 1]) for line in lines} == set(
         map(tuple, frame["B cells"].values.reshape(30, 2))
     )
-    assert "Samples were paired by donor." in methods_paragraph(folder)[0]
+    assert "Samples were paired by donor (30 complete pairs)." in methods_paragraph(folder)[0]
 
 
 def test_every_figure_has_labelled_axes_and_a_key(tmp_path):
     folder = analyse(config_in(tmp_path, percentages(), tests=["huber", "spread"], permutations=39))
     drawn = {name: pages[0] for name, draw in FIGURES.items() if (pages := draw(folder))}
-    assert set(FIGURES) - set(drawn) == {"trajectories", "comparisons", "gating-tree"}
+    assert set(FIGURES) - set(drawn) == {"trajectories", "comparisons", "gating-tree", "markers"}
     for name, figure in drawn.items():
         axes = figure.axes[0]
         assert figure.legends or axes.get_legend() or axes.images[0].colorbar, name

@@ -2,11 +2,10 @@
 
 import gzip
 
-import anndata
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cohort_in, small_cohort
+from helpers import cohort_in, small_cohort, write_h5ad
 
 from palmrt.cohort.assembly import assemble
 from palmrt.common import limits
@@ -108,11 +107,7 @@ def as_cells_in_parquet(frame, folder):
 
 
 def as_h5ad(frame, folder):
-    cells = each_cell(frame).astype({"id": object, "group": object, "sex": object, "kind": object})
-    with pd.option_context("future.infer_string", False):
-        anndata.AnnData(obs=cells.set_axis(cells.index.astype(object))).write_h5ad(
-            folder / "t.h5ad"
-        )
+    write_h5ad(folder / "t.h5ad", each_cell(frame))
     return {"table": {"path": folder / "t.h5ad", "cells": CELLS}}
 
 

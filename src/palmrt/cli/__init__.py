@@ -72,7 +72,11 @@ def _compare(arguments: argparse.Namespace) -> None:
 
     studies = [arguments.first, *arguments.others]
     try:
-        print(compare(studies, Path(arguments.output), arguments.mapping, arguments.fdr))
+        print(
+            compare(
+                studies, Path(arguments.output), arguments.mapping, arguments.fdr, arguments.method
+            )
+        )
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}. Check that path.") from None
 
@@ -112,6 +116,12 @@ def _parser() -> argparse.ArgumentParser:
     compare.add_argument("--mapping", help="a table of response names, a column for each study")
     compare.add_argument(
         "--fdr", type=float, default=0.05, help="of the replications; default 0.05"
+    )
+    compare.add_argument(
+        "--method",
+        choices=("bh", "adafilter"),
+        default="bh",
+        help="adafilter has more power, if the studies are independent; default bh",
     )
     compare.set_defaults(action=_compare)
 

@@ -9,14 +9,14 @@ from palmrt.cohort.assembly import assemble
 from palmrt.cohort.checks.outlook import notes_on
 from palmrt.cohort.choice import choice_of
 from palmrt.cohort.model import Cohort
-from palmrt.common.errors import InputError, counted, some_of
+from palmrt.common.errors import InputError, counted, plural_of, some_of
 from palmrt.common.notes import texts_of
 from palmrt.config.analysis import Analysis
 from palmrt.inference.dispatch import Options, contrast_outcomes
 from palmrt.inference.registry import TARGETS, TESTS
 from palmrt.inference.results import OK
 from palmrt.pipeline.guards import check_outdir
-from palmrt.report.text.participants import strata_name, what_is_compared
+from palmrt.report.text.participants import pair_count, strata_name, what_is_compared
 
 
 def _obstacles(cohort: Cohort, config: Analysis) -> list[str | None]:
@@ -29,6 +29,14 @@ def _obstacles(cohort: Cohort, config: Analysis) -> list[str | None]:
     return [None if outcome.status == OK else outcome.status for (outcome,) in outcomes]
 
 
+def _kind_of_exposure(cohort: Cohort, config: Analysis) -> str:
+    if by := cohort.interaction:
+        return f", in its interaction: does the effect of {by.effect} depend on {by.name}?"
+    if config.exposure.order:
+        return ", as a trend with an estimate for each step"
+    return ", a number" if cohort.design.kind == "numeric" else ""
+
+
 def _described(config: Analysis) -> str:
     check_outdir(config)
     cohort = assemble(config)
@@ -37,22 +45,21 @@ def _described(config: Analysis) -> str:
     lines += [f"  dropped {len(d.rows):,}: {d.reason} ({some_of(d.rows, 4)})" for d in record.drops]
     if reduction := cohort.reduction:
         lines.append(f"Rows analysed: {len(reduction.rows):,}")
-        lines.append(
-            f"Participants: {reduction.people.max() + 1:,}. {what_is_compared(cohort, config)}"
-        )
+        units, count = plural_of(cohort.unit).capitalize(), reduction.people.max() + 1
+        lines.append(f"{units}: {count:,}. {what_is_compared(cohort, config)}")
     else:
         lines.append(f"Rows analysed: {len(cohort.y):,}")
-    kind = ", a number" if design.kind == "numeric" else ""
-    lines.append(f"Exposure: {cohort.exposure_name}{kind}")
-    for level, (name, size) in enumerate(zip(cohort.levels, cohort.group_sizes, strict=True)):
+    has_reference = cohort.levels and not (design.all_pairs and design.pairs)
+    lines.append(f"Exposure: {cohort.exposure_name}{_kind_of_exposure(cohort, config)}")
+    for level, (name, size) in enumerate(zip(cohort.group_names, cohort.group_sizes, strict=True)):
         lines.append(
-            f"  {name}: {size:,}"
-            + (" (reference)" if level == 0 and not (design.all_pairs and design.pairs) else "")
+            f"  {name}: {size:,}" + (" (reference)" if level == 0 and has_reference else "")
         )
     if design.all_pairs and design.pairs:
         lines.append(f"Contrasts: {some_of(' vs '.join(pair) for pair in cohort.pair_names)}")
     if strata := strata_name(cohort, config):
         lines.append(f"Strata: {design.strata.max() + 1:,} of {strata}")
+    lines += [f"  {pairs}" for pairs in [pair_count(cohort)] if pairs]
     lines.append(f"Design columns: {some_of(['intercept', *cohort.design_columns], 20)}")
     lines.append(f"Responses: {len(cohort.responses):,} ({some_of(cohort.responses, 5)})")
     lines.append(
@@ -68,7 +75,7 @@ def _described(config: Analysis) -> str:
         f"Marker set {name}: {counted(len(members), 'response')}"
         for name, members in cohort.sets.items()
     ]
-    reasons = {test: TESTS[test].why_not(design.kind) for test in config.tests}
+    reasons = {test: TESTS[test].why_not(design.question) for test in config.tests}
     lines.append(
         f"Tests: {', '.join(t for t in reasons if not reasons[t])}; {config.permutations:,}"
         " permutations"

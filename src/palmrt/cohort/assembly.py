@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from palmrt.cohort.checks import Stages, estimability, repeats, totals
+from palmrt.cohort.baseline import Baseline
+from palmrt.cohort.checks import Stages, balance, estimability, repeats, totals
 from palmrt.cohort.coding import code_samples
 from palmrt.cohort.composition import share_shifts, typical_change
 from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.description import baseline_table, cells_by_group, find_batches, find_identifiers
+from palmrt.cohort.description import find_batches, find_identifiers
 from palmrt.cohort.exposure import group_names
+from palmrt.cohort.interactions import interaction_of, named_groups, with_product
 from palmrt.cohort.model import Cohort, Record, Reduction
 from palmrt.cohort.reduction import reduce_samples
 from palmrt.cohort.responses import read_responses, with_too_few_cells
@@ -19,18 +21,23 @@ from palmrt.cohort.sources import read_sources
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.tables.cell_values import id_text
+from palmrt.tables.people import unit_of
 from palmrt.tables.table import Table
 
 CHECKS = (
     estimability.covariates_leave_room,
     estimability.strata_leave_room,
     estimability.tests_suit_the_exposure,
-    repeats.people_counted_twice,
+    estimability.censored_times,
+    repeats.rows_that_belong_together,
     repeats.unequal_spans,
+    balance.covariates_overlap,
+    balance.curved_covariates,
     totals.raw_counts,
     totals.nested_gates,
     totals.few_cells,
     totals.unequal_totals,
+    totals.medians_of_few_cells,
 )
 """Each takes the `Stages` and the config."""
 
@@ -64,20 +71,25 @@ def assemble(config: Analysis) -> Cohort:
         on_variables = replace(on_the_rest, cells=on_variables.cells)
     responses, on_responses = read_responses(coded, config)
     reduced, on_people = reduce_samples(coded, responses.values, config)
-    checked = Notes()
+    reduced, checked = with_product(reduced, coded), Notes()
     for check in CHECKS:
         checked.add(check(Stages(coded, responses, reduced), config))
     notes = [checked, on_files, on_rows, on_variables, on_responses, on_people]
 
-    y, shifts = reduced.y, share_shifts(responses, reduced, config)
+    y, shifts = (
+        reduced.y,
+        None if config.transform.centre else share_shifts(responses, reduced, config),
+    )
     thinned = None if responses.thinned is None else reduced.summaries(responses.thinned, config)
     if config.transform.centre:
-        typical = typical_change(shifts, reduced.design)
-        y, thinned, shifts = y - typical, None if thinned is None else thinned - typical, None
+        typical = typical_change(y, responses.as_read, reduced.design)
+        y, thinned = y - typical, None if thinned is None else thinned - typical
     at_floor = np.where(np.isnan(responses.values), np.nan, responses.at_floor)
     at_floor = reduced.reduction.summaries("mean", at_floor) if reduced.reduction else at_floor
     identifiers = find_identifiers([*sources.tables, samples.table], coded.variables, config)
     exposure_name = config.labels.get(coded.exposure.name, coded.exposure.name)
+    groups = named_groups(reduced, coded, config)
+    baseline = Baseline.of(reduced, groups, responses.counts, identifiers.columns, config)
     return Cohort(
         y=y,
         thinned=thinned,
@@ -93,12 +105,13 @@ def assemble(config: Analysis) -> Cohort:
         terms=Covariates(config.covariates).terms,
         offsets=responses.offsets,
         exposure_name=exposure_name,
-        levels=group_names(coded.exposure, config.exposure, exposure_name),
-        design_columns=coded.design_columns,
-        baseline=[
-            *baseline_table(coded.exposure.name, reduced, config.labels, identifiers.columns),
-            *cells_by_group(responses.counts, coded.design),
-        ],
+        levels=[] if groups else group_names(coded.exposure, config.exposure, exposure_name),
+        groups=groups,
+        interaction=interaction_of(reduced, coded, config),
+        unit=unit_of(config.participant or "") or "participant",
+        design_columns=reduced.design_columns,
+        baseline=baseline.rows,
+        imbalances=baseline.imbalances,
         identifiers=identifiers,
         batches=find_batches(reduced.variables, identifiers.columns, config),
         row_names=_row_names(coded.samples.table, reduced.reduction, config),

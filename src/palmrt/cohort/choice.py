@@ -40,16 +40,17 @@ def analysed_design(cohort: Cohort) -> Design:
 
 def why_small(cohort: Cohort) -> str:
     """What makes the design too small for a permutation test to have its power; or nothing."""
-    design = analysed_design(cohort)
-    unit = "participant" if cohort.reduction and not cohort.reduction.is_within_people else "sample"
+    design, unit = analysed_design(cohort), cohort.row_unit
     if design.spare_rows < SPARE_ROWS_FOR_PERMUTATIONS:
         size = counted(len(design.exposure), unit)
         if len(design.exposure) < SPARE_ROWS_FOR_PERMUTATIONS:
             return f"the study is small ({size})"
         spent = {"strata": design.strata.any(), "covariates": design.z.shape[1]}
         return f"the study is small for its {' and '.join(k for k in spent if spent[k])} ({size})"
-    smallest = np.unique(design.exposure, return_counts=True)[1].min()
-    if design.kind != "numeric" and smallest < GROUP_FOR_PERMUTATIONS:
+    sizes = (int((rows & cohort.has_values).sum()) for rows in cohort.group_rows)
+    smallest = min(filter(None, sizes), default=GROUP_FOR_PERMUTATIONS)
+    is_of_groups = cohort.levels or (cohort.interaction and not cohort.interaction.is_numeric)
+    if is_of_groups and smallest < GROUP_FOR_PERMUTATIONS:
         return f"a group is small ({counted(smallest, unit)})"
     return ""
 
@@ -65,7 +66,7 @@ def _supports_a_spread(cohort: Cohort) -> bool:
 
 
 def choice_of(cohort: Cohort, config: Analysis, target: Target) -> Choice:
-    pairwise = "groups" if cohort.design.kind == "levels" else cohort.design.kind
+    pairwise = cohort.question_of_a_contrast
     tests = by_trust((name for name in config.tests if not TESTS[name].why_not(pairwise)), target)
     if not tests:
         return Choice([], None)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from palmrt.cohort.checks.balance import uneven_losses
 from palmrt.cohort.checks.formulas import check_column_names
 from palmrt.cohort.checks.repeats import check_repeated_ids
 from palmrt.cohort.covariates import Covariates
@@ -11,7 +12,8 @@ from palmrt.cohort.exposure import CodedExposure, check_labels, code_exposure, p
 from palmrt.cohort.samples import Samples
 from palmrt.cohort.variables import Variable, as_factor, as_variable
 from palmrt.cohort.visits import Schedule, at_first_visits, read_schedule
-from palmrt.common.errors import InputError
+from palmrt.common.arrays import Floats
+from palmrt.common.errors import InputError, some_of
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import Design
@@ -32,6 +34,19 @@ class CodedSamples:
     """The covariates and the strata, as they were before the formula."""
     schedule: Schedule | None
     """With `participant`. The rows are then in order of participant and time."""
+    by: CodedExposure | None = None
+    """What may alter the exposure's effect. It is also the first of the design's covariates."""
+
+    @property
+    def conditions(self) -> Floats:
+        """Equal for those of a participant's samples that are summarised together."""
+        return _conditions(self.design.exposure, self.by)
+
+
+def _conditions(exposure: Floats, by: CodedExposure | None) -> Floats:
+    if by is None or by.kind == "numeric":
+        return exposure
+    return 2.0 * np.unique(exposure, return_inverse=True)[1] + by.values
 
 
 def _in_id_order(table: Table, exposure: Variable) -> list[int]:
@@ -47,17 +62,15 @@ def _in_id_order(table: Table, exposure: Variable) -> list[int]:
 
 def _strata(table: Table, name: str, participant: str | None, notes: Notes) -> Variable:
     column = table.column(name, "strata")
-    if name in (
-        table.id,
-        participant,
-    ):  # ids such as 1.1 and 1.10 are different, though equal as numbers
+    if name in (table.id, participant):  # 1.1 and 1.10 are different ids, though equal as numbers
         column = replace(
             column, cells=[f"{name} {key}" if key else "" for key in id_keys(table, name)]
         )
     return as_factor(column, notes)
 
 
-def _no_series(table: Table, exposure: Variable, config: Analysis) -> InputError:
+def _no_series(samples: Samples, exposure: Variable, config: Analysis) -> InputError:
+    table = samples.table
     rule, people = config.visits, id_keys(table, config.participant)
     needed = (
         f"both {rule.before} and {rule.after}" if rule.before else f"two values of {rule.column}"
@@ -66,7 +79,27 @@ def _no_series(table: Table, exposure: Variable, config: Analysis) -> InputError
     if not is_constant_within(people, exposure.values.tolist()):
         needed += f" at one value of {exposure.name!r}"
         cause = "The exposure changes between the visits. To compare its values, remove `visits`."
-    return InputError(f"visits: no participant in {table.name} has {needed}. {cause}")
+    left = f" Dropped rows: {samples.losses}." if samples.drops else ""
+    return InputError(f"visits: no participant left in {table.name} has {needed}. {cause}{left}")
+
+
+def _code_by(
+    samples: Samples, exposure: CodedExposure | None, config: Analysis, notes: Notes
+) -> CodedExposure | None:
+    if (rule := config.exposure.by) is None:
+        return None
+    variable = read_exposure(samples.table.columns[rule.column], rule, config, notes)[0]
+    by = code_exposure(
+        variable.take(np.arange(len(samples.table))), rule, config.exposure, samples.losses, notes
+    )
+    check_labels(by, rule, notes)
+    for key, each in (("exposure", exposure), ("exposure.by", by)):
+        if each and each.kind == "levels":
+            raise InputError(
+                f"{key}: an interaction is of two groups or of a number, and {each.name!r} has "
+                f"{some_of(map(repr, each.levels))}. Choose among them with case and control."
+            )
+    return by
 
 
 def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Notes]:
@@ -76,27 +109,33 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
     categorical += covariates.categorical
 
     # Rows outside the comparison go first, so that stray text in them stops nothing.
-    column = samples.table.column(config.exposure.column, "exposure.column")
-    samples = samples.without(read_exposure(column, config, notes)[1])
+    rule = config.exposure
+    for key, each in (("exposure.column", rule), ("exposure.by", rule.by)):
+        if each:
+            column = samples.table.column(each.column, key)
+            samples = samples.without(read_exposure(column, each, config, notes)[1])
     if config.participant:
         samples = samples.without(read_schedule(samples.table, config, notes)[1])
     table = samples.table
-    exposure = read_exposure(table.columns[column.name], config, notes)[0]
+    exposure = read_exposure(table.columns[rule.column], rule, config, notes)[0]
     variables = [
         as_variable(table.column(name, "covariates"), categorical, notes)
         for name in covariates.columns
     ]
     strata = _strata(table, config.strata, config.participant, notes) if config.strata else None
     schedule = read_schedule(table, config, notes)[0] if config.participant else None
-    groups = pooled(exposure, config.exposure)
+    groups = pooled(exposure, rule)
+    by = _code_by(samples, None, config, Notes())
+    conditions = Variable(groups.name, _conditions(groups.values, by))
     incomplete: dict[int, str] = {}
     if schedule and config.visits.is_over_time:
-        variables, incomplete = at_first_visits(schedule, groups, variables, config)
+        variables, incomplete = at_first_visits(schedule, conditions, variables, config)
         if len(incomplete) == len(table):
-            raise _no_series(table, groups, config)
+            raise _no_series(samples, groups, config)
     for variable in [*variables, *filter(None, [strata])]:
         for row in np.flatnonzero(variable.missing).tolist():
             incomplete.setdefault(row, f"{variable.name} is missing")
+        notes.add(uneven_losses(variable, exposure, groups))
 
     rows = [row for row in _in_id_order(table, exposure) if row not in incomplete]
     if schedule:
@@ -106,13 +145,16 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
     variables = [variable.take(chosen) for variable in variables]
     strata = strata.take(chosen) if strata else None
     check_repeated_ids(samples.table, groups.take(chosen), strata, config)
-    coded = code_exposure(exposure.take(chosen), config.exposure, samples.losses, notes)
-    check_labels(coded, config.exposure, notes)
+    coded = code_exposure(exposure.take(chosen), rule, rule, samples.losses, notes)
+    check_labels(coded, rule, notes)
+    by = _code_by(samples, coded, config, notes)
     for sentence in samples.emptied:
         notes.warn(f"{sentence}.")
     z, design_columns = covariates.matrix(
         variables, samples.table.row_names(range(len(rows))), notes
     )
+    if by:
+        z, design_columns = np.column_stack([by.values, z]), [by.name, *design_columns]
     codes = strata.codes if strata else np.zeros(len(rows), dtype=np.int64)
     design = Design(
         coded.kind, coded.values, len(coded.levels), z, codes, config.exposure.pairs == "all"
@@ -120,4 +162,4 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
     if strata and strata.name not in (*covariates.columns, config.participant):
         variables.append(strata)
     schedule = schedule.take(chosen) if schedule else None
-    return CodedSamples(samples, coded, design, design_columns, variables, schedule), notes
+    return CodedSamples(samples, coded, design, design_columns, variables, schedule, by), notes

@@ -9,7 +9,7 @@ from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Transform
-from palmrt.inference.descriptive import huber_shifts
+from palmrt.inference.descriptive import shifts_along
 from palmrt.inference.design import Design
 
 
@@ -22,7 +22,7 @@ def _is_a_whole(responses: Responses, config: Analysis) -> bool:
 
 def shifts_of(logs: Floats, as_read: Floats, design: Design) -> Floats | None:
     """A type that most samples lack has none, as its logarithm only follows the total."""
-    shifts = np.array([huber_shifts(y, design) for y in logs.T])
+    shifts = np.array([shifts_along(y, design) for y in logs.T])
     shifts[(as_read == 0).mean(axis=0) > 0.5] = np.nan
     return shifts if np.isfinite(shifts).any(axis=0).all() else None
 
@@ -39,11 +39,16 @@ def share_shifts(responses: Responses, reduced: ReducedSamples, config: Analysis
     return shifts_of(logs, responses.as_read, reduced.design)
 
 
-def typical_change(shifts: Floats | None, design: Design) -> Floats:
+def typical_change(logs: Floats, as_read: Floats, design: Design) -> Floats:
     """As a column: what the median of the shifts adds to each row."""
+    shifts = shifts_of(logs, as_read, design) if logs.shape[1] >= FEWEST_PARTS else None
     if shifts is None:
         raise InputError(
             f"transform.centre: there is no typical change to centre on. It needs {FEWEST_PARTS} "
             "or more types that most samples of every group have. Remove that key."
         )
-    return np.asarray(design.x @ np.nanmedian(shifts, axis=0))[:, None]
+    typical = np.asarray(design.x @ np.nanmedian(shifts, axis=0))[:, None]
+    # The effects within an interaction's groups are to be relative to the typical type too.
+    if design.is_interaction and shifts_of(logs, as_read, design.main_effect) is not None:
+        typical += typical_change(logs, as_read, design.main_effect)
+    return typical

@@ -24,11 +24,12 @@ from palmrt.cohort.checks.formulas import (
 from palmrt.cohort.formulaic_private import formula_of, is_code, is_column
 from palmrt.cohort.variables import Variable
 from palmrt.common.arrays import Floats
-from palmrt.common.errors import InputError, some_of
+from palmrt.common.errors import InputError, some_of, yaml_text
 from palmrt.common.notes import Notes
 from palmrt.tables.cell_values import cleaned
 
 _MOST_ENTRIES = 50_000_000
+_RANDOM_EFFECT = re.compile(r"(?<![\w.])\([\w +]*\|\|?\s*(`[^`]+`|[\w.]+)[^()`]*\)")
 _AS_CATEGORY = re.compile(r"\bC\(\s*(?:`([^`]+)`|([\w.]+))\s*[,)]")
 
 
@@ -37,6 +38,16 @@ def _refuse(text: str, error: object) -> InputError:
         f"covariates: {text!r} cannot be used: {str(error).splitlines()[0]} Write terms as in "
         "Age + Sex + Age:Sex, with `backticks` around names that hold spaces or punctuation."
     )
+
+
+def _check_no_random_effect(text: str) -> None:
+    if found := _RANDOM_EFFECT.search(text):
+        name = yaml_text(found[1].strip("` "))
+        raise InputError(
+            f"covariates: {found[0]} is a random effect, which these tests do not fit. Remove it. "
+            f"Rows that share a value of {name} are then summarised, or compared within it, by:\n"
+            f"  participant: {name}"
+        )
 
 
 def _columns_in(factor: Any) -> list[str]:
@@ -53,6 +64,7 @@ class Covariates:
     def __init__(self, given: str | list[str]) -> None:
         terms = " + ".join(f"`{name}`" for name in given) if isinstance(given, list) else given
         self.text = cleaned(terms).removeprefix("~").strip()
+        _check_no_random_effect(self.text)
         try:
             formula = Formula(self.text or "1")
             if not isinstance(formula, SimpleFormula):
@@ -68,6 +80,9 @@ class Covariates:
             ":".join(factor.expr for factor in term.factors) for term in formula if term != "1"
         ]
         """As they are fitted, with products and powers written out."""
+        self.columns_of_terms = [
+            [name for factor in term.factors for name in _columns_in(factor)] for term in formula
+        ]
         self.columns = sorted(needed, key=lambda name: (self.text.find(name), name))
         self.categorical = [quoted or bare for quoted, bare in _AS_CATEGORY.findall(self.text)]
 

@@ -96,7 +96,7 @@ def keep_letter_case(
         if _has(tables, name) or not may_wait:
             find_columns(tables, name, "case_sensitive")
     used = {
-        config.exposure.column,
+        *config.exposure.columns,
         *config.recode,
         *config.keep,
         *config.drop,

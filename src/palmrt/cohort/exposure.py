@@ -1,7 +1,8 @@
-"""The exposure: two groups, several levels, or a number."""
+"""The exposure: two groups, several levels, ordered levels, or a number."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from palmrt.common.arrays import Floats, Mask
 from palmrt.common.errors import InputError, some_of, yaml_text
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import Exposure
+from palmrt.config.blocks import Exposure, as_list
 from palmrt.inference.registry import ExposureKind
 from palmrt.tables.cell_values import as_text, value_key
 from palmrt.tables.numbers import read_number
@@ -28,38 +29,54 @@ class CodedExposure:
     kind: ExposureKind
     values: Floats
     levels: list[str]
+    steps: list[str] = field(default_factory=list)
+    """The ordered levels of a trend, whose `values` are positions among these."""
 
 
-def check_exposure_values(tables: Sequence[Table], rule: Exposure) -> None:
+def _check_no_product(tables: Sequence[Table], rule: Exposure) -> None:
+    parts = [part.strip(" `") for part in re.split("[:*]", rule.column)]
+    known = {name for table in tables for name in table.columns}
+    if rule.column not in known and len(parts) == 2 and known.issuperset(parts):
+        by, column = map(yaml_text, parts)
+        raise InputError(
+            f"exposure: {rule.column!r} is no column. To test whether the effect of {column} "
+            f"depends on {by}, write:\n  exposure: {{column: {column}, by: {by}}}"
+        )
+
+
+def check_exposure_values(tables: Sequence[Table], rule: Exposure, key: str = "exposure") -> None:
     """Before any row is dropped, so that a typing mistake is told from a group left empty."""
+    _check_no_product(tables, rule)
     columns = [table.columns[rule.column] for table in tables if rule.column in table.columns]
-    listed = {"case": rule.case, "control": rule.control, "reference": [rule.reference]}
-    for key, values in listed.items():
-        if columns:
-            check_values_occur(list(filter(None, values or [])), columns, f"exposure.{key}")
+    for part in ("case", "control", "reference", "order") if columns else ():
+        check_values_occur(as_list(getattr(rule, part)), columns, f"{key}.{part}")
+    if rule.by:
+        check_exposure_values(tables, rule.by, f"{key}.by")
 
 
 def read_exposure(
-    column: Column, config: Analysis, notes: Notes
+    column: Column, rule: Exposure, config: Analysis, notes: Notes
 ) -> tuple[Variable, dict[int, str]]:
     """The column as a variable, and the rows that it leaves out with their reasons."""
-    rule = config.exposure
-    named = [*(rule.case or []), *(rule.control or []), *filter(None, [rule.reference])]
+    named = rule.named
     variable = (
         as_factor(column, notes, named)
         if named or rule.pairs == "all"
         else as_variable(column, config.categorical, notes)
     )
     reasons = {int(row): f"{column.name} is missing" for row in np.flatnonzero(variable.missing)}
-    if rule.case and rule.control:
+    if rule.order or (rule.case and rule.control):
         keys = {column.key(value) for value in named}
-        if len(keys) < len({*map(column.key, rule.case)}) + len({*map(column.key, rule.control)}):
+        if rule.order and len(keys) < len(named):
+            raise InputError("exposure.order: a value is listed twice. Remove one.")
+        if len(keys) < sum(
+            len({*map(column.key, side or [])}) for side in (rule.case, rule.control)
+        ):
             raise InputError("exposure: a value is listed under both case and control. Remove one.")
+        outside = "not in the order" if rule.order else "neither case nor control"
         for row, cell in enumerate(column.cells):
             if column.key(cell) not in keys:
-                reasons.setdefault(
-                    row, f"{column.name} is {as_text(cell)}, neither case nor control"
-                )
+                reasons.setdefault(row, f"{column.name} is {as_text(cell)}, {outside}")
     return variable, reasons
 
 
@@ -98,8 +115,17 @@ def _two_groups(variable: Variable, rule: Exposure, losses: str, notes: Notes) -
     return CodedExposure(variable.name, "groups", is_case[variable.codes].astype(float), names)
 
 
+def _with_reference(rule: Exposure, whole: Exposure, reference: str) -> str:
+    """`whole` is the config's exposure, of which the rule may be the `by`."""
+    if whole.by is None:
+        return f"{{column: {yaml_text(rule.column)}, reference: {yaml_text(reference)}}}"
+    if rule is whole:
+        return whole.written_with(reference=reference)
+    return whole.written_with(by={"column": rule.column, "reference": reference})
+
+
 def _against_reference(
-    variable: Variable, rule: Exposure, losses: str, notes: Notes
+    variable: Variable, rule: Exposure, whole: Exposure, losses: str, notes: Notes
 ) -> CodedExposure:
     levels = variable.levels or []
     if len(levels) > limits.EXPOSURE_LEVELS:
@@ -112,7 +138,7 @@ def _against_reference(
         notes.warn(
             f"No reference was given for {variable.name!r}, so it is the first value in order. To "
             "change that, edit:",
-            f"exposure: {{column: {yaml_text(variable.name)}, reference: {yaml_text(levels[0])}}}",
+            f"exposure: {_with_reference(rule, whole, levels[0])}",
         )
     elif rule.reference is not None and variable.key(rule.reference) not in keys:
         raise InputError(
@@ -126,7 +152,9 @@ def _against_reference(
     return CodedExposure(variable.name, kind, codes, [levels[position] for position in order])
 
 
-def code_exposure(variable: Variable, rule: Exposure, losses: str, notes: Notes) -> CodedExposure:
+def code_exposure(
+    variable: Variable, rule: Exposure, whole: Exposure, losses: str, notes: Notes
+) -> CodedExposure:
     """`variable` holds the analysed rows alone, and `losses` says what became of the others."""
     distinct = np.unique(variable.values)
     if rule.case or rule.control:
@@ -136,8 +164,12 @@ def code_exposure(variable: Variable, rule: Exposure, losses: str, notes: Notes)
             f"exposure: {variable.name!r} has one value in all analysed rows, so there is nothing "
             f"to compare. Dropped rows: {losses}."
         )
+    if rule.order:
+        keys = [variable.key(value) for value in rule.order]
+        steps = np.array([keys.index(variable.key(level)) for level in variable.levels or []])
+        return CodedExposure(variable.name, "numeric", 1.0 * steps[variable.codes], [], rule.order)
     if variable.levels is not None:
-        return _against_reference(variable, rule, losses, notes)
+        return _against_reference(variable, rule, whole, losses, notes)
     if len(distinct) == 2 and distinct[1] - distinct[0] == 1:
         levels = [as_text(float(value)) for value in distinct]
         return CodedExposure(variable.name, "groups", variable.values - distinct[0], levels)
@@ -189,11 +221,12 @@ def check_labels(exposure: CodedExposure, rule: Exposure, notes: Notes) -> None:
 
 def group_names(exposure: CodedExposure, rule: Exposure, name: str) -> list[str]:
     """A bare code or a yes says nothing alone, so it gets its column's name."""
+    levels = exposure.levels or exposure.steps
     bare = all(
         len(level) < 2 or level[0].isdigit() or level.casefold() in ("yes", "no", "true", "false")
-        for level in exposure.levels
+        for level in levels
     )
-    names = [f"{name} {level}" if bare else level for level in exposure.levels]
+    names = [f"{name} {level}" if bare else level for level in levels]
     if exposure.kind == "groups":
         return [rule.control_label or names[0], rule.case_label or names[1]]
     return names

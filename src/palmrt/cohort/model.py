@@ -14,6 +14,7 @@ from palmrt.common.files import PathLike, digest, read_json, replacing, write_js
 from palmrt.common.notes import Note, texts_of
 from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.feasibility import obstacles
+from palmrt.inference.registry import Question
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,26 @@ class Gate:
     """Its place among the cohort's gates."""
     response: int | None
     statistic: str
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Named sets of the analysed rows, where the tests take a number: a trend or a product."""
+
+    names: list[str]
+    codes: list[int]
+
+
+@dataclass(frozen=True)
+class Interaction:
+    effect: str
+    """That of the exposure, such as `drug vs vehicle`."""
+    name: str
+    """Of what may alter it."""
+    places: list[str]
+    """Its two groups, or its quartiles if it is a number."""
+    at: list[float]
+    is_numeric: bool
 
 
 @dataclass(frozen=True)
@@ -150,7 +171,10 @@ _DESCRIBED = (
     "offsets",
     "terms",
     "row_names",
+    "unit",
+    "imbalances",
 )
+_PARTS = {"batches": Batches, "groups": Groups, "interaction": Interaction}
 
 
 @dataclass(frozen=True)
@@ -186,6 +210,36 @@ class Cohort:
     """Shaped as y: the share of each value's samples that are at the response's floor."""
     share_shifts: Floats | None = None
     """If the responses are parts of a whole, and are not centred: see `composition`."""
+    groups: Groups | None = None
+    interaction: Interaction | None = None
+    unit: str = "participant"
+    """What the config's `participant` column names, such as a cage."""
+    imbalances: dict[str, float] = field(default_factory=dict)
+    """For rows of the baseline table: the groups' standardised difference."""
+
+    @property
+    def group_names(self) -> list[str]:
+        """Empty for a plain numeric exposure."""
+        return self.groups.names if self.groups else self.levels
+
+    @property
+    def group_rows(self) -> list[Mask]:
+        codes = np.array(self.groups.codes) if self.groups else self.design.exposure
+        return [codes == group for group in range(len(self.group_names))]
+
+    @property
+    def is_adjusted(self) -> bool:
+        """For anything besides an interaction's own main effects."""
+        return len(self.design_columns) > (2 if self.interaction else 0)
+
+    @property
+    def row_unit(self) -> str:
+        """What an analysed row is."""
+        return self.unit if self.reduction and not self.reduction.is_within_people else "sample"
+
+    @property
+    def question_of_a_contrast(self) -> Question:
+        return "groups" if self.design.kind == "levels" else self.design.question
 
     @cached_property
     def floors(self) -> Floats:
@@ -198,7 +252,7 @@ class Cohort:
 
     @property
     def group_sizes(self) -> list[int]:
-        return [int((self.design.exposure == level).sum()) for level in range(len(self.levels))]
+        return [int(rows.sum()) for rows in self.group_rows]
 
     @property
     def has_values(self) -> Mask:
@@ -243,7 +297,7 @@ class Cohort:
         described: dict[str, Any] = {name: getattr(self, name) for name in _DESCRIBED}
         described["identifiers"] = asdict(self.identifiers)
         described["gates"] = [asdict(gate) for gate in self.gates]
-        described["batches"] = asdict(self.batches) if self.batches else None
+        described |= {name: (part := getattr(self, name)) and asdict(part) for name in _PARTS}
         write_json(
             Path(folder) / "cohort.json",
             described
@@ -263,11 +317,11 @@ class Cohort:
                 arrays["z"],
                 arrays["strata"],
                 described.get("all_pairs", False),
+                is_interaction=bool(described.get("interaction")),
             )
             stored = {name: described[name] for name in _DESCRIBED if name in described}
             stored["identifiers"] = Identifiers(**described.get("identifiers", {}))
-            if described.get("batches"):
-                stored["batches"] = Batches(**described["batches"])
+            stored |= {n: part(**described[n]) for n, part in _PARTS.items() if described.get(n)}
             stored["gates"] = [Gate(**gate) for gate in described.get("gates", [])]
             stored |= {name: arrays[name] for name in _ARRAYS if name in arrays}
             if "counts" in arrays:

@@ -20,6 +20,7 @@ class ReducedSamples:
     y: Floats
     design: Design
     variables: list[Variable]
+    design_columns: list[str]
     reduction: Reduction | None = None
 
     def summaries(self, values: Floats, config: Analysis) -> Floats:
@@ -46,10 +47,13 @@ def _check_exposure_within(coded: CodedSamples, people: Indices, config: Analysi
     """A warning or a stop, as an exposure that varies within people changes what is compared."""
     schedule, name = coded.schedule, config.exposure.column
     rows = _first_mixed(coded.design.exposure, schedule.people) if schedule else None
+    if schedule and coded.by and not rows:
+        name, rows = coded.by.name, _first_mixed(coded.by.values, schedule.people)
     varying, total = int((np.bincount(people) > 1).sum()), int(people.max()) + 1
     if rows and 2 * varying < total and config.strata != config.participant:
+        subject = "The exposure" if name == config.exposure.column else repr(name)
         raise InputError(
-            f"{_example(coded, name, rows)} The exposure varies within {varying} of the {total} "
+            f"{_example(coded, name, rows)} {subject} varies within {varying} of the {total} "
             "participants, so people can be compared neither with each other nor, mostly, with "
             "themselves. Correct those rows or `drop` them; or, to compare only those people's own "
             f"samples, add:\n  strata: {yaml_text(config.participant or '')}"
@@ -81,9 +85,9 @@ def reduce_samples(
 ) -> tuple[ReducedSamples, Notes]:
     notes, schedule, old = Notes(), coded.schedule, coded.design
     if schedule is None:
-        return ReducedSamples(y, old, coded.variables), notes
+        return ReducedSamples(y, old, coded.variables, coded.design_columns), notes
     _check_strata(coded, schedule, config)
-    series = list(schedule.series(old.exposure, np.ones(len(y), dtype=bool)))
+    series = list(schedule.series(coded.conditions, np.ones(len(y), dtype=bool)))
     firsts = np.array([samples[0] for samples in series])
     rows = np.empty(len(y), dtype=np.int64)
     for row, samples in enumerate(series):
@@ -105,4 +109,4 @@ def reduce_samples(
         for v in coded.variables
     ]
     summaries = reduction.summaries(config.visits.summary)
-    return ReducedSamples(summaries, design, variables, reduction), notes
+    return ReducedSamples(summaries, design, variables, coded.design_columns, reduction), notes

@@ -129,12 +129,7 @@ def display_names(
 
 def _design_roles(config: Analysis) -> set[str]:
     """The columns that cannot also be responses."""
-    roles = [
-        config.exposure.column,
-        config.strata,
-        config.participant,
-        config.visits.column,
-    ]
+    roles = [*config.exposure.columns, config.strata, config.participant, config.visits.column]
     roles += Covariates(config.covariates).columns
     roles += config.id_columns
     for name, rule in config.derive.items():
@@ -179,10 +174,13 @@ def _thirds(values: Floats) -> Indices:
 def _groups_and_blocks(coded: CodedSamples, config: Analysis) -> tuple[Indices, Indices]:
     """The samples that the tests set against each other, and the sets within which they do."""
     design, schedule = coded.design, coded.schedule
-    groups = _thirds(design.exposure) if design.kind == "numeric" else design.exposure
+    is_measured = design.kind == "numeric" and not coded.exposure.steps
+    groups = _thirds(design.exposure) if is_measured else design.exposure
+    if by := coded.by:
+        groups = np.c_[groups, _thirds(by.values) if by.kind == "numeric" else by.values]
     blocks = design.strata
     if schedule is not None:
-        series = np.unique(np.c_[schedule.people, design.exposure], axis=0)
+        series = np.unique(np.c_[schedule.people, coded.conditions], axis=0)
         if len(series) > len(set(schedule.people)):
             blocks = schedule.people.astype(np.int64)
         times = _thirds(schedule.times) if config.visits.summary == "slope" else schedule.times

@@ -90,6 +90,8 @@ def on_scale(y: Floats, rule: Transform) -> Floats:
         return np.log(y + offsets)
     if rule.name == "clr":
         return _of_parts(np.log(y + offsets), y, rule)
+    if rule.name == "asinh":
+        return np.arcsinh(y / rule.divisor)
     if rule.name == "logit":
         return np.log((y + offsets) / (whole - y + offsets))
     return np.arcsin(np.sqrt(y / whole)) if rule.name == "arcsine" else y

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.editing import adopt_spellings, derive, keep_letter_case, recode
 from palmrt.cohort.filters import exclusions
+from palmrt.cohort.stated_once import check_stated_columns, with_stated_values
 from palmrt.common.errors import InputError, counted
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
@@ -29,8 +30,9 @@ class Sources:
 
 def _expected(config: Analysis) -> Expected:
     edited = {*config.keep, *config.drop, *(rule.source for rule in config.derive.values())}
-    names = [config.strata, config.exposure.column, config.participant, config.visits.column]
+    names = [config.strata, *config.exposure.columns, config.participant, config.visits.column]
     names += [*config.id_columns, *edited, *Covariates(config.covariates).columns]
+    names += config.once_per_participant
     names += [*config.recode, *config.categorical, *config.case_sensitive, *config.labels]
     names += config.responses if isinstance(config.responses, list) else []
     for file in config.files.values():
@@ -38,7 +40,7 @@ def _expected(config: Analysis) -> Expected:
         names += [file.long.value] if file.long else []
         names += [file.populations_as_rows] if isinstance(file.populations_as_rows, str) else []
     derived = {name for name, rule in config.derive.items() if name != rule.source}
-    values = [*(config.exposure.case or []), *(config.exposure.control or []), *config.missing]
+    values = [*config.exposure.named, *config.missing]
     values += [old for changes in config.recode.values() for old in changes]
     return Expected({name for name in names if name} - derived, values, config.id_columns, edited)
 
@@ -111,4 +113,7 @@ def read_sources(config: Analysis) -> tuple[Sources, Notes]:
     ids, join_on = _ids(tables, config, notes)
     tables = [with_id(table, names) for table, names in zip(tables, ids, strict=True)]
     table = side_by_side(dict(zip(_panel_names(config), tables[:panels], strict=True)), notes)
-    return Sources([table, *tables[panels:]], not_samples, join_on, frozenset(filtered)), notes
+    tables = [table, *tables[panels:]]
+    check_stated_columns(tables, config)
+    tables = [with_stated_values(table, config, notes) for table in tables]
+    return Sources(tables, not_samples, join_on, frozenset(filtered)), notes

@@ -158,6 +158,8 @@ def _of_a_share(y: Floats, table: Table, names: list[str], rule: Transform, note
 
 def check_scale(y: Floats, table: Table, names: list[str], rule: Transform, notes: Notes) -> None:
     """Refuse a value that has no place on the scale, and say what the scale is."""
-    if rule.name != "none":
+    if rule.name == "asinh":
+        notes.explain(f"Responses are analysed as asinh(value / {rule.divisor:g}).")
+    elif rule.name != "none":
         formula = (_logarithm if rule.is_logarithmic else _of_a_share)(y, table, names, rule, notes)
         notes.explain(f"Responses are analysed as {formula}.")

@@ -53,3 +53,8 @@ WESTFALL_YOUNG = Citation(
     "Westfall and Young, 1993",
     "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. New York: Wiley",
 )
+WANG = Citation(
+    "Wang et al., 2022",
+    "Wang J, Gui L, Su WJ, Sabatti C, Owen AB (2022). Detecting multiple replicating signals using "
+    "adaptive filtering procedures. Annals of Statistics 50, 1890–1909",
+)

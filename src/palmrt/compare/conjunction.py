@@ -5,12 +5,13 @@ The larger p-value tests the null that the effect is absent from at least one of
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from palmrt.compare.matching import Matching
 from palmrt.compare.study import Effect, Study, StudyRow, target_of
-from palmrt.inference.fdr import q_values
+from palmrt.inference.fdr import adafilter, q_values
 from palmrt.inference.registry import TARGETS, TESTS, Target
 
 REPLICATED = "replicated"
@@ -66,7 +67,9 @@ def _test_pairs(first: Study, second: Study, target: Target) -> list[tuple[str, 
     return list(dict.fromkeys(own + shared)) if is_small or not shared else shared
 
 
-def _family(matching: Matching, target: Target, first_test: str, second_test: str) -> Family:
+def _family(
+    matching: Matching, method: str, target: Target, first_test: str, second_test: str
+) -> Family:
     rows = [
         (a, b) for a, b in matching.pairs if first_test in a.effects and second_test in b.effects
     ]
@@ -75,7 +78,9 @@ def _family(matching: Matching, target: Target, first_test: str, second_test: st
     signs = np.array([a.sign(target) * b.sign(target) for a, b in effects])
     # One whose direction is not known still counts in the family's size.
     counted = np.where((signs > 0) | np.isnan(larger), larger, 1.0)
-    q, undirected = q_values(counted), q_values(larger)
+    smaller = np.array([min(a.p_value, b.p_value) for a, b in effects])
+    adjusted = partial(adafilter, smaller) if method == "adafilter" else q_values
+    q, undirected = adjusted(counted), adjusted(larger)
     counted[np.isnan(signs)] = q[np.isnan(signs)] = np.nan
     return Family(
         target,
@@ -103,9 +108,11 @@ class Replication:
     families: list[Family]
 
     @classmethod
-    def of(cls, first: Study, second: Study, matching: Matching) -> "Replication":
+    def of(
+        cls, first: Study, second: Study, matching: Matching, method: str = "bh"
+    ) -> "Replication":
         families = [
-            _family(matching, target, *tests)
+            _family(matching, method, target, *tests)
             for target in TARGETS
             for tests in _test_pairs(first, second, target)
         ]

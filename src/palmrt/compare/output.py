@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from palmrt import __version__
-from palmrt.common.citations import BENJAMINI_HELLER
+from palmrt.common.citations import BENJAMINI_HELLER, WANG
 from palmrt.common.errors import InputError
 from palmrt.common.files import write_json, write_text
 from palmrt.common.ledger import UNKNOWN, Ledger, Records
@@ -99,10 +99,11 @@ def _draw(replication: Replication, number: int, folder: Path, fdr: float) -> li
     return files
 
 
-def _write(studies: list[Study], replications: list[Replication], out: Path, fdr: float) -> None:
-    write_json(
-        out / _RECORD, {"palmrt": __version__, "studies": [s.name for s in studies], "fdr": fdr}
-    )
+def _write(
+    studies: list[Study], replications: list[Replication], out: Path, fdr: float, method: str
+) -> None:
+    record = {"palmrt": __version__, "studies": [study.name for study in studies]}
+    write_json(out / _RECORD, record | {"fdr": fdr, "method": method})
     rows = (row for each in replications for f in each.families for row in _rows(each, f, fdr))
     write_tsv(out / TABLE, pd.DataFrame(rows))
     unmatched = [row for each in replications for row in _unmatched(each)]
@@ -121,18 +122,25 @@ def _write(studies: list[Study], replications: list[Replication], out: Path, fdr
         scale_of=scale_of,
         fdr=fdr,
         citation=BENJAMINI_HELLER,
+        adafilter=WANG if method == "adafilter" else None,
     )
     write_text(out / PAGE, page)
 
 
-def compare(paths: Sequence[str], out: Path, mapping: str | None = None, fdr: float = 0.05) -> str:
+def compare(
+    paths: Sequence[str],
+    out: Path,
+    mapping: str | None = None,
+    fdr: float = 0.05,
+    method: str = "bh",
+) -> str:
     """Set each later study against the first. Returns the lines for the terminal."""
     if not 0 < fdr < 1:
         raise InputError(f"--fdr must lie between 0 and 1, not {fdr:g}.")
     first, *others = studies = [_read(*each) for each in zip(paths, _names(paths), strict=True)]
     mappings = read_mapping(mapping, studies) if mapping else [{} for _ in others]
     replications = [
-        Replication.of(first, other, match(first, other, pairs))
+        Replication.of(first, other, match(first, other, pairs), method)
         for other, pairs in zip(others, mappings, strict=True)
     ]
     for each in (each for each in replications if not each.families):
@@ -145,7 +153,7 @@ def compare(paths: Sequence[str], out: Path, mapping: str | None = None, fdr: fl
     ledger = Ledger(out, "compare", _inherited)
     ledger.refuse_foreign([PAGE, TABLE, UNMATCHED, _RECORD])
     with ledger.writing("compare") as fresh:
-        _write(studies, replications, fresh, fdr)
+        _write(studies, replications, fresh, fdr, method)
     return "\n".join(
         [*sentences.summary(replications, fdr), f"Page: {out / PAGE}", f"Table: {out / TABLE}"]
     )

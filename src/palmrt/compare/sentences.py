@@ -7,7 +7,7 @@ from palmrt.compare.comparability import comparability
 from palmrt.compare.conjunction import REPLICATED, Family, PairedEffect, Replication
 from palmrt.compare.study import Effect, Study, StudyRow, title_of
 from palmrt.inference.results import exponential
-from palmrt.report.text.wording import interval, number, percent, ratio
+from palmrt.report.text.wording import interval, percent, ratio, signed
 
 
 def row_title(study: Study, row: StudyRow) -> str:
@@ -36,7 +36,7 @@ def effect_text(effect: Effect, study: Study, family: Family) -> str:
     if math.isnan(effect.estimate):
         return "–"
     if family.target == "level" and not study.has_folds:
-        return f"{'+' if values[0] > 0 else ''}{number(values[0])}{interval(values[1], values[2])}"
+        return f"{signed(values[0])}{interval(values[1], values[2])}"
     estimate, low, high = values if family.target == "spread" else map(exponential, values)
     return f"×{ratio(estimate)}{interval(low, high, ratio)}"
 

@@ -45,9 +45,7 @@ from palmrt.config.blocks import (
     switch,
 )
 from palmrt.config.comparisons import ComparisonName, overridden
-from palmrt.inference.registry import (
-    DEFAULT_TESTS,
-)
+from palmrt.inference.registry import DEFAULT_TESTS
 
 DEMO_TABLE = "resources/demo/synthetic-cohort.csv"
 
@@ -90,6 +88,7 @@ class Analysis(Block):
     strata: Text | None = None
     participant: Text | None = None
     visits: Visits = Visits()
+    once_per_participant: Several[Text] = []
 
     responses: Columns
     absent_as_zero: bool = False
@@ -165,6 +164,15 @@ class Analysis(Block):
         return self
 
     @model_validator(mode="after")
+    def _medians_are_no_counts(self) -> Self:
+        if self.markers and (self.proportions or self.transform.name == "clr"):
+            raise ValueError(
+                "the markers' medians are no counts. Remove proportions and clr; for raw "
+                "intensities, give transform: {name: asinh, cofactor: 5}"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _findings_are_run(self) -> Self:
         for target, name in self.findings.chosen.items():
             if name not in self.tests:
@@ -176,7 +184,13 @@ class Analysis(Block):
     def _visits_have_participants(self) -> Self:
         if self.visits != Visits() and not self.participant:
             raise ValueError("visits needs to know whose they are; add participant: COLUMN")
+        if self.once_per_participant and not self.participant:
+            raise ValueError(
+                "once_per_participant needs to know who is who; add participant: COLUMN"
+            )
         time = self.visits.column if self.visits.is_over_time else None
+        if self.exposure.by and self.exposure.by.column in (self.participant, time):
+            raise ValueError("exposure.by names the participants or their visits. Remove it")
         if self.exposure.column in (self.participant, time):
             raise ValueError(
                 f"exposure: {self.exposure.column!r} names the participants or their visits. To "
@@ -224,6 +238,12 @@ class Analysis(Block):
     @property
     def paths(self) -> list[str]:
         return list(dict.fromkeys(path for file in self.files.values() for path in file.paths))
+
+    @property
+    def markers(self) -> list[str]:
+        """Those whose medians within cell types are the responses."""
+        layouts = (file.cells for file in self.panels if file.cells)
+        return list(dict.fromkeys(marker for layout in layouts for marker in layout.markers))
 
     @property
     def is_demo(self) -> bool:

@@ -82,11 +82,20 @@ class LongLayout(Block):
 class CellLayout(Block):
     sample: Some[Text]
     name: Some[Text] = Field(alias="type")
+    markers: Several[Text] = []
+    min_cells: Count = 10
+    layer: Text | None = None
 
     @model_validator(mode="after")
     def _apart(self) -> Self:
         if set(self.sample) & set(self.name):
             raise ValueError("sample and type must be different columns")
+        if set(self.markers) & {*self.sample, *self.name} or len({*self.markers}) < len(
+            self.markers
+        ):
+            raise ValueError("list each marker once, and neither the sample nor the type")
+        if not self.markers and (self.layer or self.min_cells != 10):
+            raise ValueError("layer and min_cells are about markers. Add markers: [NAME, ...]")
         return self
 
 
@@ -171,6 +180,8 @@ class Exposure(Block):
     pairs: Literal["reference", "all"] = "reference"
     case_label: Text | None = None
     control_label: Text | None = None
+    order: Annotated[list[Text], Field(min_length=2)] | None = None
+    by: "Exposure | None" = None
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -182,7 +193,30 @@ class Exposure(Block):
             raise ValueError("give either case and control, or reference")
         if self.pairs == "all" and (self.case or self.control):
             raise ValueError("pairs: all compares every level; remove case and control")
+        if self.order and (self.named != self.order or self.pairs == "all"):
+            raise ValueError("order asks for a trend; remove case, control, reference and pairs")
+        if self.by and (self.by.by or self.by.order or "all" in (self.pairs, self.by.pairs)):
+            raise ValueError("by is two groups or a number, and takes no by, order or pairs")
+        if self.by and self.by.column == self.column:
+            raise ValueError(
+                "by names the exposure itself. Give the column that may alter its effect"
+            )
         return self
+
+    @property
+    def named(self) -> list[str]:
+        """The values that it names."""
+        listed = (self.case, self.control, self.order, [self.reference])
+        return [value for values in listed for value in values or () if value]
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.column, *([self.by.column] if self.by else [])]
+
+    @property
+    def step(self) -> str:
+        """What an estimate along a number is given for."""
+        return "step" if self.order else "unit"
 
 
 class RowRule(Block):
@@ -227,9 +261,10 @@ class Proportions(Block):
 
 
 class Transform(Block):
-    name: Literal["none", "log", "clr", "logit", "arcsine"]
+    name: Literal["none", "log", "clr", "logit", "arcsine", "asinh"]
     offset: Annotated[Literal["auto"] | float, BeforeValidator(_offset)] = 0.0
     out_of: Annotated[float, Field(gt=0)] | None = None
+    cofactor: Annotated[float, Field(gt=0)] | None = None
     match_totals: bool = False
     centre: Literal["median"] | None = None
 
@@ -239,6 +274,8 @@ class Transform(Block):
             raise ValueError("match_totals works on a log scale. Give name: log, or name: clr")
         if self.match_totals and self.offset not in ("auto", 0):
             raise ValueError("match_totals adds half a cell to each count. Remove the offset")
+        if self.cofactor and self.name != "asinh":
+            raise ValueError("cofactor belongs to the asinh scale. Give name: asinh")
         if self.centre and self.name != "clr":
             raise ValueError("centre belongs to the centred log ratio. Give name: clr")
         return self
@@ -255,6 +292,15 @@ class Transform(Block):
     @property
     def gives_logarithms(self) -> bool:
         return self.is_logarithmic or self.name == "logit"
+
+    @property
+    def is_like_logarithms(self) -> bool:
+        return self.gives_logarithms or self.name == "asinh"
+
+    @property
+    def divisor(self) -> float:
+        """Of the asinh. Five is usual in mass cytometry."""
+        return self.cofactor or 5.0
 
 
 class Findings(Block):

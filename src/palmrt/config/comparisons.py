@@ -33,6 +33,10 @@ def _exposure(main: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, An
         stale |= {"case", "control", "case_label", "control_label"}
     if "case" in given or "control" in given:
         stale |= {"reference", "pairs"}
+    if "order" in given:
+        stale |= {*_CHOICE_OF_GROUPS, "pairs", "case_label", "control_label"}
+    elif given.keys() & {*_CHOICE_OF_GROUPS, "pairs"}:
+        stale.add("order")
     return {key: value for key, value in main.items() if key not in stale} | dict(given)
 
 

@@ -1,6 +1,6 @@
 """Statistics that describe a cohort and test nothing. Plain NumPy, for the report's sake."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -100,7 +100,7 @@ def _robust_residuals(columns: Floats, y: Floats) -> Floats:
     return np.asarray(residuals)
 
 
-def huber_shifts(values: Floats, design: Design) -> Floats:
+def shifts_along(values: Floats, design: Design, robust: bool = True) -> Floats:
     """The coefficient of each column of x, given the covariates and strata. NaN if it has none."""
     present = ~np.isnan(values)
     y, own, count = values[present], design.take(present), design.x.shape[1]
@@ -109,9 +109,21 @@ def huber_shifts(values: Floats, design: Design) -> Floats:
     columns = centred_within(np.column_stack([own.x, own.z]), own.strata)
     columns, y = columns - columns.mean(axis=0), centred_within(y, own.strata)
     sizes = np.where(columns.any(axis=0), np.abs(columns).max(axis=0), np.inf)
-    fitted = y - _robust_residuals(columns / sizes, y)
+    fitted = y - _robust_residuals(columns / sizes, y) if robust else y
     coefficients = np.linalg.lstsq(columns / sizes, fitted - fitted.mean(), rcond=1e-10)[0] / sizes
     return np.where(np.isfinite(sizes), coefficients, np.nan)[:count]
+
+
+def effects_within(
+    values: Floats, design: Design, estimate: float, at: list[float], robust: bool
+) -> Floats:
+    """Of an interaction: its first factor's effect `at` each of these values of the second.
+
+    The product's coefficient is held at the test's `estimate`, so that they differ by just that.
+    """
+    main = replace(design.main_effect, z=design.z[:, 1:])
+    (effect,) = shifts_along(values - estimate * design.exposure, main, robust)
+    return np.asarray(effect + estimate * np.array(at))
 
 
 def huber_level(values: Floats) -> float:

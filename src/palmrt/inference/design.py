@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices, Mask
-from palmrt.inference.registry import ExposureKind, Target
+from palmrt.inference.registry import ExposureKind, Question, Target
 
 JOINT = 0
 """The place of the whole exposure among a design's contrasts. Its `pairs` follow."""
@@ -24,6 +24,29 @@ class Design:
     all_pairs: bool = False
     visits: Floats | None = None
     """If the rows are participants: how many of each one's samples have this response."""
+    is_interaction: bool = False
+    """Whether the exposure is the product of z's first two columns."""
+
+    @property
+    def question(self) -> Question:
+        return "interaction" if self.is_interaction else self.kind
+
+    @property
+    def main_effect(self) -> "Design":
+        """Of an interaction: its first factor as the exposure, given the product and the rest."""
+        z = np.column_stack([self.exposure, self.z[:, 1:]])
+        return replace(self, exposure=self.z[:, 0], z=z, is_interaction=False)
+
+    @property
+    def pairs_and_singles(self) -> tuple[int, int] | None:
+        """How many strata have two rows and how many one, if the strata are pairs."""
+        sizes = np.bincount(self.strata)
+        if self.kind == "levels" or not self.strata.any() or sizes.max() != 2:
+            return None
+        is_mixed = np.bincount(self.strata, self.exposure)[sizes == 2] == 1
+        if self.kind == "groups" and not is_mixed.all():
+            return None
+        return int((sizes == 2).sum()), int((sizes == 1).sum())
 
     @property
     def x(self) -> Floats:

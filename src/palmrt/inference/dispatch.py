@@ -94,6 +94,8 @@ def _outcome(test: RegisteredTest, design: Design, result: Result | str) -> Outc
     if design.kind == "groups":
         cases = int(design.exposure.sum())
         outcome = replace(outcome, n_case=cases, n_control=outcome.n - cases)
+    if counts := design.pairs_and_singles:
+        outcome = replace(outcome, n_pairs=counts[0], n_singles=counts[1])
     if isinstance(result, str):
         return replace(outcome, status=result)
     if 0 < result.permutations == result.failures:
@@ -127,7 +129,7 @@ def contrast_outcomes(
     matrix: ResponseMatrix, design: Design, names: Sequence[str], options: Options
 ) -> list[list[Outcome]]:
     """For each response, the outcomes of the tests that apply."""
-    tests = [TESTS[name] for name in names if not TESTS[name].why_not(design.kind)]
+    tests = [TESTS[name] for name in names if not TESTS[name].why_not(design.question)]
     together = {t.name: _together(t, matrix, design, options) for t in tests if t.scope == "matrix"}
     by_response = []
     for j, reason in enumerate(obstacles(matrix.values, design)):

@@ -71,3 +71,17 @@ def q_values(p_values: ArrayLike, *, method: str = "bh") -> Floats:
         raise ValueError("p-values must lie between 0 and 1")
     adjusted[tested] = _step_up(family, is_strict=method == "strict")
     return adjusted
+
+
+def adafilter(smaller: Floats, larger: Floats) -> Floats:
+    """AdaFilter-BH q-values, for an effect in both of two independent studies (Wang et al., 2022).
+
+    A response is charged only for those whose smaller p-value is below its own larger one, as the
+    others could not have been false findings at that threshold. NaN in `larger` stays.
+    """
+    order = np.argsort(larger)[: np.isfinite(larger).sum()]
+    rivals = np.searchsorted(np.sort(smaller[order]), larger[order], "right")
+    bounds = larger[order] * rivals / np.arange(1, len(order) + 1)
+    q = np.full(len(larger), np.nan)
+    q[order] = np.minimum.accumulate(bounds[::-1])[::-1]
+    return np.minimum(q, 1)

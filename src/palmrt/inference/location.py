@@ -74,20 +74,19 @@ def _studentised_test(
     if within.is_confounded:
         return rule.result(losses, interval=_WHOLE_LINE if interval else _NO_INTERVAL)
 
-    ends = _NO_INTERVAL
+    estimate, ends = estimate_shift(y_within, within, "huber"), _NO_INTERVAL
     if interval:
-        start = estimate_shift(y_within, within, "huber")
         ends = searched_interval(
             y_within,
             within,
             within.studentised_losses,
             rule,
-            start,
+            estimate,
             rule.accepted(null, losses),
             STUDENTISED_SEARCH,
-            sandwich_factor(start, within),
+            sandwich_factor(estimate, within),
         )
-    return rule.result(losses, estimate_shift(y, model, "huber").shift, ends)
+    return rule.result(losses, estimate.shift, ends)
 
 
 def location_test(

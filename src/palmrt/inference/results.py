@@ -61,6 +61,10 @@ class Outcome:
     fold_high: float = math.nan
     n_rows: int | None = None
     finding: bool = False
+    n_pairs: int | None = None
+    n_singles: int | None = None
+    effect_in_reference: float = math.nan
+    effect_in_other: float = math.nan
 
     def with_fold_change(self) -> "Outcome":
         """For responses on a log scale. A ratio of spreads is no fold change, and gets none."""
@@ -85,10 +89,13 @@ def _columns_without(*left_out: str) -> list[str]:
 _OF_A_SET = ("set", "size")
 _OF_A_CONTRAST = ("level", "reference")
 _OF_AN_EFFECT = ("estimate", "ci_low", "ci_high", "fold_change", "fold_low", "fold_high")
+_OF_AN_INTERACTION = ("effect_in_reference", "effect_in_other")
 
 RESULT_COLUMNS = _columns_without(*_OF_A_SET, *_OF_A_CONTRAST)
-CONTRAST_COLUMNS = _columns_without(*_OF_A_SET)
-SET_COLUMNS = _columns_without("response", "test", "finding", *_OF_A_CONTRAST, *_OF_AN_EFFECT)
+CONTRAST_COLUMNS = _columns_without(*_OF_A_SET, *_OF_AN_INTERACTION)
+SET_COLUMNS = _columns_without(
+    "response", "test", "finding", *_OF_A_CONTRAST, *_OF_AN_EFFECT, *_OF_AN_INTERACTION
+)
 SET_ADDITIONS = ["p_studentised", "q_studentised", "p_moderated", "q_moderated", "finding"]
 MEMBER_COLUMNS = ["set", "response", "p_adjusted"]
 TEXT_COLUMNS = [column.name for column in fields(Outcome) if column.type is str]

@@ -10,7 +10,7 @@ from palmrt.common.ledger import DISPOSABLE, UNKNOWN, Ledger, Records
 FIGURE_NAMES = (
     *("intervals", "spread-ratios", "top-findings", "heatmap", "overview", "trajectories"),
     *("comparisons", "composition", "components", "volcano", "findings-level", "findings-spread"),
-    "gating-tree",
+    *("gating-tree", "markers"),
 )
 
 
@@ -33,7 +33,7 @@ FILES = {
 }
 """Those whose names are fixed."""
 
-_SINCE_1_2 = {"set-members.tsv", *_pictures("figures/gating-tree")}
+_SINCE_1_2 = {"set-members.tsv", *_pictures("figures/gating-tree", "figures/markers")}
 
 LOG_NAME = re.compile(
     r"(prepare|gather|provenance|figures|report_page|workbook|calibrate(_\d+)?"

@@ -123,7 +123,10 @@ class ResultFolder:
         parts += ["relative to the typical type"] if config.transform.centre else []
         parts += [f"as a {config.visits.summary}"] if config.visits.is_over_time else []
         parts += [f"per unit of {config.visits.column}"] if config.visits.summary == "slope" else []
-        parts += [f"per unit of {config.exposure.column}"] if self.kind == "numeric" else []
+        if self.cohort.interaction:
+            parts.append(f"as an interaction with {config.exposure.columns[-1]}")
+        elif self.kind == "numeric":
+            parts.append(f"per {config.exposure.step} of {config.exposure.column}")
         return " ".join(parts)
 
     def resolution(self, test: RegisteredTest) -> Resolution:
@@ -250,12 +253,19 @@ class ResultFolder:
     @property
     def title(self) -> str:
         name = Path(as_list(self.config.panels[0].path)[0]).name
-        return self.config.title or f"{self.cohort.exposure_name} in {self.redactor.text(name)}"
+        by = f" by {self.cohort.interaction.name}" if self.cohort.interaction else ""
+        return self.config.title or f"{self.cohort.exposure_name}{by} in {self.redactor.text(name)}"
 
     @property
     def direction(self) -> str:
         """What an estimate compares with what."""
-        levels = self.cohort.levels
+        levels, steps = self.cohort.levels, self.config.exposure.order
+        if by := self.cohort.interaction:
+            first, second = by.places
+            between = f"per unit of {by.name}" if by.is_numeric else f"in {second} against {first}"
+            return f"{by.effect}, {between}"
+        if steps:
+            return f"per step from {steps[0]} to {steps[-1]}"
         if self.kind == "groups":
             return f"{levels[1]} vs {levels[0]}"
         if self.kind == "levels" and self.cohort.design.all_pairs:

@@ -30,8 +30,8 @@ from palmrt.report.text.disagreements import disagreements, unrefined_findings
 from palmrt.report.text.findings import finding_groups, shortlists
 from palmrt.report.text.headline import headline, summary_text
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.text.participants import head_count
-from palmrt.report.text.run_cautions import banner
+from palmrt.report.text.participants import head_count, pair_count
+from palmrt.report.text.run_cautions import banner, tests_left_out
 from palmrt.report.text.scale import medians_note
 from palmrt.report.text.set_findings import set_rows, sets_note
 from palmrt.report.tsv import write_tsv
@@ -91,6 +91,8 @@ def write_page(folder: ResultFolder) -> None:
         row_number=index.get,
         captions=captions(folder),
         head_count=head_count,
+        pairing=pair_count(folder.cohort),
+        routine=tests_left_out(folder),
         comparisons=further_analyses,
         headline=headline(folder),
         assurances=assurances(folder),

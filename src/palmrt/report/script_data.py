@@ -13,7 +13,7 @@ from palmrt.inference.results import Outcome
 from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.findings import RemarkGroup
 from palmrt.report.text.participants import time_axis
-from palmrt.report.text.scale import sample_title, value_title
+from palmrt.report.text.scale import effect_name, sample_title, value_title
 from palmrt.report.values import (
     QUANTILE_LINES,
     ShownGroups,
@@ -27,10 +27,12 @@ from palmrt.report.values import (
 
 _MOST_PLOTTED_VALUES = 200_000
 """Keeps the page at a few MB. Beyond it, the responses with the least evidence go without plots."""
-_FIELDS = ("n", "estimate", "ci_low", "ci_high", "p_value", "q_value")
+_FIELDS = ("n", "n_pairs", "estimate", "ci_low", "ci_high", "p_value", "q_value")
 
 
-def _for_json(value: float) -> float | str | None:
+def _for_json(value: float | None) -> float | str | None:
+    if value is None:
+        return None
     if math.isinf(value):
         return "Infinity" if value > 0 else "-Infinity"
     return None if math.isnan(value) else value
@@ -99,14 +101,16 @@ def script_data(
         "tests": {test.name: {"title": test.title, "target": test.target} for test in tests},
         "testOrder": [test.name for test in tests],
         "groups": groups.names,
-        "counts": group_counts(cohort).tolist() if cohort.levels else None,
-        "medians": [_short(row) for row in group_medians(folder)] if cohort.levels else None,
+        "counts": group_counts(cohort).tolist() if cohort.group_names else None,
+        "medians": [_short(row) for row in group_medians(folder)] if cohort.group_names else None,
         "levelTest": folder.level_test.name if folder.level_test else None,
         "spreadTest": folder.spread_test.name if folder.spread_test else None,
         "hasFolds": folder.has_folds,
         "valueTitle": value_title(folder),
         "sampleTitle": sample_title(folder),
         "timeAxis": time_axis(folder.config),
+        "unit": cohort.unit,
+        "effectName": effect_name(folder),
         "colours": GROUP_COLOURS,
         "exposure": folder.cohort.exposure_name,
         "quantiles": QUANTILE_LINES,

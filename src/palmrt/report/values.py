@@ -31,8 +31,8 @@ class ShownGroups:
 def shown_groups(cohort: Cohort) -> ShownGroups:
     """A numeric exposure is cut into bands: an exact age would link one person's values."""
     exposure = cohort.design.exposure
-    if cohort.levels:
-        return ShownGroups(cohort.levels, exposure.astype(np.int64))
+    if cohort.group_names:
+        return ShownGroups(cohort.group_names, np.argmax(cohort.group_rows, axis=0))
     bands = int(np.clip(len(exposure) // (2 * FEWEST_IN_A_SUMMARY), 2, _MOST_BANDS))
     cuts = np.unique(np.quantile(exposure, np.arange(1, bands) / bands, method="lower"))
     cuts = cuts[cuts < exposure.max()]
@@ -46,7 +46,7 @@ def shown_groups(cohort: Cohort) -> ShownGroups:
 
 def group_titles(cohort: Cohort, groups: ShownGroups) -> list[str]:
     """For a legend, where a band needs the name of what it is a band of."""
-    return cohort.levels or [f"{cohort.exposure_name} {name}" for name in groups.names]
+    return cohort.group_names or [f"{cohort.exposure_name} {name}" for name in groups.names]
 
 
 def box_of(values: Floats, folder: ResultFolder) -> Floats:
@@ -62,6 +62,8 @@ def untransformed(folder: ResultFolder, y: Floats) -> Floats:
     offsets, whole = np.array(folder.cohort.offsets or rule.offset), rule.out_of or 1.0
     if rule.name == "none":
         return y
+    if rule.name == "asinh":
+        return np.asarray(rule.divisor * np.sinh(y))
     if rule.name == "arcsine":
         return np.asarray(whole * np.sin(y) ** 2)
     if rule.name == "clr":

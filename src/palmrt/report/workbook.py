@@ -45,7 +45,7 @@ def _add_sheet(
 
 def _by_group(folder: ResultFolder) -> tuple[list[str], list[list[object]]]:
     cohort = folder.cohort
-    header = [f"{what} in {level}" for what in ("n", "median") for level in cohort.levels]
+    header = [f"{what} in {level}" for what in ("n", "median") for level in cohort.group_names]
     counts, medians = group_counts(cohort).tolist(), group_medians(folder).tolist()
     rows = [[name, *counts[k], *medians[k]] for k, name in enumerate(cohort.responses)]
     return ["response", *header], rows
@@ -53,7 +53,7 @@ def _by_group(folder: ResultFolder) -> tuple[list[str], list[list[object]]]:
 
 def write_workbook(folder: ResultFolder) -> None:
     cohort, record = folder.cohort, folder.record
-    groups = cohort.levels or ["All"]
+    groups = cohort.group_names or ["All"]
     labels = dict(zip(cohort.responses, cohort.labels, strict=True))
     tables: dict[str, pd.DataFrame] = {
         "Results": folder.results,
@@ -82,7 +82,7 @@ def write_workbook(folder: ResultFolder) -> None:
     about = [
         ("Title", folder.title),
         ("Methods", paragraph),
-        *([("By group", medians_note(folder))] if cohort.levels else []),
+        *([("By group", medians_note(folder))] if cohort.group_names else []),
         *(("Reference", r) for r in references),
         *run_facts(folder),
     ]
@@ -97,8 +97,9 @@ def write_workbook(folder: ResultFolder) -> None:
             if len(frame) or name == "Results":
                 _add_sheet(book, name, list(frame.columns), frame.itertuples(index=False))
         _add_sheet(book, "Cautions", ["response", "caution", "details"], cautions)
-        _add_sheet(book, "Baseline", ["characteristic", *groups], baseline(folder))
-        if cohort.levels:
+        header, rows = baseline(folder)
+        _add_sheet(book, "Baseline", ["characteristic", *header], rows)
+        if cohort.group_names:
             _add_sheet(book, "By group", *_by_group(folder))
         _add_sheet(book, "Dropped rows", ["row", "reason"], dropped)
         _add_sheet(

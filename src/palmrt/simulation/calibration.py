@@ -145,7 +145,7 @@ def _matrix_trials(
     cohort: Cohort, test: str, config: Analysis, part: int, parts: int
 ) -> Iterator[Trial]:
     """Each draw makes all the responses anew. A few of them, taken in turn, are its trials."""
-    options = Options(1, 0, config.alpha, log_scale=config.transform.gives_logarithms)
+    options = Options(1, 0, config.alpha, log_scale=config.transform.is_like_logarithms)
     results = run_on_matrix(test, cohort.y, cohort.design, options)
     testable = [not math.isnan(result.p_value) for result in results]
     usable, others = _wanted(cohort, config, testable), np.flatnonzero(testable)
@@ -185,7 +185,7 @@ def _own_total_trials(
     for first in range(part * at_once, trials, parts * at_once) if usable else ():
         rng = np.random.default_rng([config.seed, _OWN_TOTALS_STREAM, first])
         matrix = at_own_totals(cohort, counts, config, rng)
-        seed, is_log = int(rng.integers(2**62)), config.transform.gives_logarithms
+        seed, is_log = int(rng.integers(2**62)), config.transform.is_like_logarithms
         options = Options(config.calibration.permutations, seed, config.alpha, log_scale=is_log)
         numbers = range(first, min(first + at_once, trials))
         own = [usable[trial % len(usable)] for trial in numbers]
@@ -199,7 +199,9 @@ def _own_total_trials(
 
 def calibration_trials(cohort: Cohort, config: Analysis, part: int, parts: int) -> list[Trial]:
     """This part's share of the trials. Each has its own random stream, whatever the split."""
-    tests = [TESTS[name] for name in config.tests if not TESTS[name].why_not(cohort.design.kind)]
+    tests = [
+        TESTS[name] for name in config.tests if not TESTS[name].why_not(cohort.design.question)
+    ]
     trials: list[Trial] = []
     if one_by_one := [test.name for test in tests if test.scope == "response"]:
         compile_kernels(kernel_families([HUBER.name, *one_by_one]))

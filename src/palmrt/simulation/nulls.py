@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.cohort.composition import shifts_of, typical_change
+from palmrt.cohort.composition import typical_change
 from palmrt.cohort.model import Cohort
 from palmrt.cohort.scales import Counts, at_matched_totals, floor_of, on_scale
 from palmrt.common.arrays import Floats, Indices
@@ -83,7 +83,7 @@ def at_own_totals(
         level, spread = (reduction.summaries(config.visits.summary, v) for v in (level, spread))
         at_floor = reduction.summaries("mean", at_floor)
     if rule.centre:
-        typical = typical_change(shifts_of(level, drawn.counts, cohort.design), cohort.design)
+        typical = typical_change(level, drawn.counts, cohort.design)
         level, spread = level - typical, spread - typical
     visits = None if cohort.visits is None else np.maximum(cohort.visits, 1)
     return ResponseMatrix(level, visits, spread, at_floor)

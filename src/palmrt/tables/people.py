@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from palmrt.tables.cell_values import as_text, extracted, id_key, is_missing
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.table import Column, Table
+from palmrt.tables.vocabulary import Vocabulary
 
 _WORDS = (
     "participant|patient|subject|subj|person|donor|individual|volunteer|mouse|mice|animal|rat|"
@@ -16,8 +17,12 @@ _WORDS = (
 )
 _PERSON = re.compile(rf"(?:.*[ _.-])?(?:{_WORDS})(?:[ _.-]?(?:id|no|nr|number|code|name|#))?\.?")
 _ANY_ID = re.compile(r"(?:^|[ _.-])id(?:$|[ _.-])")
-STEM = r"^(.*\d)(?:[ _.-](?:[A-Za-z]*\d+|[Pp]re|[Pp]ost))$|^(.+)$"
-"""What is left of an id such as `Pt001.2` or `S17_tp2` without its visit."""
+_PLAIN_ID = re.compile(r"(?:(?:record|study)[ _.-]?)?id")
+_UNITS = Vocabulary(
+    "cage|litter|tank|pen|box|dam|plate|batch|run|experiment|family|household|site|day|date"
+)
+STEM = r"^(.*\d)(?:[ _.-][A-Za-z]*\d+|[ _.-]?[A-Za-z]+)$|^(.+)$"
+"""What is left of an id such as `Pt001.2`, `S17_tp2` or `P01_B` without its visit."""
 PHASE = r"(?i)^(.+?)[ _.-](?:pre|post|before|after|baseline|follow-?up|acute|conv[a-z]*)(?:\.fcs)?$"
 """Likewise, where the ending can only be a time, and may be the exposure itself."""
 
@@ -38,6 +43,12 @@ class People:
 
 def is_named_like_people(name: str) -> bool:
     return bool(_PERSON.fullmatch(name.casefold()))
+
+
+def unit_of(name: str) -> str:
+    """What a column of this name numbers, if it is not people: such as `cage`, for `CageID`."""
+    found = "" if is_named_like_people(name) else _UNITS.first_in(name)
+    return "day" if found == "date" else found
 
 
 def person_keys(column: Column, pattern: str | None = None) -> list[str]:
@@ -65,11 +76,13 @@ def _candidates(
     table: Table, exposure: Sequence[object], skip: Collection[str]
 ) -> Iterator[People]:
     columns = [column for name, column in table.columns.items() if name not in skip]
-    for column in (column for column in columns if is_named_like_people(column.name)):
+    named = [column for column in columns if is_named_like_people(column.name)]
+    for column in named + [c for c in columns if _PLAIN_ID.fullmatch(c.name.casefold())]:
         sizes = Counter(filter(None, keys := person_keys(column)))
         # A column of two or three values, such as `patient` holding yes and no, names no one.
         if 3 < len(sizes) < sizes.total():
             yield People(column.name, len(sizes), is_constant_within(keys, exposure))
+    columns = [column for column in columns if not unit_of(column.name)]
     unnamed = (c for c in columns if _ANY_ID.search(c.name.casefold()) or mostly_text(c.cells))
     found = [
         (len(set(k)), c.name) for c in unnamed if _looks_like_people(k := person_keys(c), exposure)

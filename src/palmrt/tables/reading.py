@@ -24,7 +24,7 @@ from palmrt.tables.joins import stacked, with_constant
 from palmrt.tables.numbers import usual_mark
 from palmrt.tables.summary_rows import rows_that_are_not_samples
 from palmrt.tables.table import Source, Table
-from palmrt.tables.tallying import COUNT, tally, tally_text
+from palmrt.tables.tallying import as_single_cells, tally, tally_text
 
 _CELLS_FOR_DECIMAL_MARK = 200_000
 
@@ -123,11 +123,11 @@ def _parts(
         if kind == "text":
             yield tally_text(path, source, file, expected.edited, expected.columns)
         else:
-            yield tally(frames_of(path, kind), source, file, expected.edited, line=2)
+            yield tally(frames_of(path, kind, file.cells), source, file, expected.edited, line=2)
         return
     for grid in _grids(path, kind, file, key, expected, notes):
         table = table_in(grid, path, file, key, expected, notes)
-        yield with_constant(table, COUNT, "1", key) if file.cells else table
+        yield as_single_cells(table, file.cells.markers, key, notes) if file.cells else table
 
 
 def origins(file: TableFile) -> list[str]:

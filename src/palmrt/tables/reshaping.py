@@ -1,19 +1,26 @@
 """From a row for each sample and population, or a tally of cells, to a row for each sample."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from palmrt.common import limits
 from palmrt.common.errors import InputError, counted, some_of
 from palmrt.common.notes import Notes
 from palmrt.config.blocks import CellLayout, LongLayout
 from palmrt.tables.cell_values import (
+    UNMEASURED,
+    Cell,
     as_text,
     id_text,
     is_missing,
     natural_order,
     value_key,
 )
+from palmrt.tables.markers import CountedCells, Intensities, cells_name, medians_of, response_name
 from palmrt.tables.table import Column, Table, id_keys
 from palmrt.tables.tallying import COUNT, varies_within_a_sample
 
@@ -91,6 +98,22 @@ def _warn_of_spellings(names: Sequence[str], table: Table, notes: Notes) -> None
         )
 
 
+def _medians(
+    counts: Column, blocks: list[list[Intensities]], layout: CellLayout, notes: Notes
+) -> dict[str, Column]:
+    """Of one type: a column for each marker, and one for its number of cells."""
+    medians = np.array([medians_of(own, len(layout.markers), layout.min_cells) for own in blocks])
+    too_few = f"A median is missing, as it has fewer than {layout.min_cells} cells"
+    notes.count_cells(too_few, counts.name, int(np.isnan(medians).sum()))
+    name = cells_name(counts.name)
+    columns = {name: replace(counts, name=name, header=name, is_metadata=True)}
+    for marker, values in zip(layout.markers, medians.T.tolist(), strict=True):
+        name = response_name(counts.name, marker)
+        cells: list[Cell] = [UNMEASURED if math.isnan(value) else value for value in values]
+        columns[name] = replace(counts, name=name, header=name, cells=cells, is_metadata=False)
+    return columns
+
+
 def widened(table: Table, layout: LongLayout | CellLayout, key: str, notes: Notes) -> Table:
     samples, names = sample_keys(table, layout, key), _population_names(table, layout, key)
     is_long = isinstance(layout, LongLayout)
@@ -112,6 +135,7 @@ def widened(table: Table, layout: LongLayout | CellLayout, key: str, notes: Note
         )
     rows = {name: [-1] * len(order) for name in populations}
     counts, unnamed = {name: [0.0] * len(order) for name in populations}, 0.0
+    blocks: dict[tuple[str, int], list[Intensities]] = defaultdict(list)
     for row, (sample, name) in enumerate(zip(samples, names, strict=True)):
         size = 1.0 if is_long else float(values.cells[row])
         if not (sample and name):
@@ -121,6 +145,8 @@ def widened(table: Table, layout: LongLayout | CellLayout, key: str, notes: Note
             raise _refuse_repeat(table, layout, name, first, row)
         rows[name][order[sample]] = row
         counts[name][order[sample]] += size
+        if isinstance(cells := values.cells[row], CountedCells):
+            blocks[name, order[sample]] += cells.blocks
 
     lines, left_behind = list(range(len(order))), dict(table.left_behind)
     columns: dict[str, Column] = {}
@@ -140,7 +166,11 @@ def widened(table: Table, layout: LongLayout | CellLayout, key: str, notes: Note
                 f"{table.name}: a population is called {name!r}, as a column is. `recode` it."
             )
         column = replace(values.gathered(rows[name], lines), name=name, header=name)
-        columns[name] = column if is_long else replace(column, cells=list(counts[name]))
+        column = column if is_long else replace(column, cells=list(counts[name]))
+        if isinstance(layout, CellLayout) and layout.markers:
+            columns |= _medians(column, [blocks[name, k] for k in lines], layout, notes)
+        else:
+            columns[name] = column
 
     unit = "row" if is_long else "cell"
     total = len(table) if is_long else int(sum(map(float, values.cells)))

@@ -14,10 +14,14 @@ import pandas as pd
 
 from palmrt.common import limits
 from palmrt.common.errors import InputError
+from palmrt.common.notes import Notes
 from palmrt.config.blocks import TableFile
 from palmrt.tables.cell_values import Cell, as_text, cleaned, is_missing, value_key
 from palmrt.tables.formats.columnar import as_cell
 from palmrt.tables.formats.text_stream import TextLayout
+from palmrt.tables.joins import with_constant
+from palmrt.tables.markers import CountedCells, Intensities, intensities_in
+from palmrt.tables.numbers import as_numbers
 from palmrt.tables.table import Column, Source, Table
 
 COUNT = "number of cells"
@@ -53,6 +57,8 @@ class Tally:
     sample_keys: int
     line: int
     """The file's line of the next row."""
+    markers: Sequence[str] = ()
+    blocks: dict[tuple[Cell, ...], list[Intensities]] = field(default_factory=dict)
     counts: dict[tuple[Cell, ...], int] = field(default_factory=dict)
     lines: dict[tuple[Cell, ...], int] = field(default_factory=dict)
     constants: dict[str, dict[tuple[Cell, ...], Cell]] = field(default_factory=dict)
@@ -66,11 +72,16 @@ class Tally:
                 f"{self.source.name}: too many different combinations of {', '.join(self.keys)}. "
                 "The sample, the type and any column that is edited must each have few values."
             )
-        for kind, count, row in zip(
-            _cells_at(frame, self.keys, firsts), np.bincount(labels), firsts, strict=True
-        ):
+        kinds, counts = _cells_at(frame, self.keys, firsts), np.bincount(labels)
+        for kind, count, row in zip(kinds, counts, firsts, strict=True):
             self.counts[kind] = self.counts.get(kind, 0) + int(count)
             self.lines.setdefault(kind, self.line + int(row))
+        if self.markers:
+            values = intensities_in(frame, self.markers, self.source, self.line)
+            blocks = np.split(values[np.argsort(labels, kind="stable")], np.cumsum(counts)[:-1])
+            for kind, block in zip(kinds, blocks, strict=True):
+                self.blocks.setdefault(kind, []).append(block)
+            frame = frame.drop(columns=[m for m in self.markers if m not in self.keys])
         samples, firsts = _combinations(frame, self.keys[: self.sample_keys])
         names = _cells_at(frame, self.keys[: self.sample_keys], firsts)
         for name in (name for name in frame if name not in self.keys and name not in self.varying):
@@ -97,7 +108,10 @@ class Tally:
         cells = {name: [kind[k] for kind in kinds] for k, name in enumerate(self.keys)}
         for name, known in self.constants.items():
             cells[name] = [known[kind[: self.sample_keys]] for kind in kinds]
-        cells[COUNT] = [float(count) for count in self.counts.values()]
+        cells[COUNT] = [
+            CountedCells.of(self.blocks[kind]) if self.markers else float(count)
+            for kind, count in self.counts.items()
+        ]
         lines, positions = list(self.lines.values()), {name: k for k, name in enumerate(headers, 1)}
         columns = {
             name: Column(name, cells[name], lines, positions.get(name, 1), self.source, name)
@@ -123,12 +137,12 @@ def tally(
     line: int,
 ) -> Table:
     """`edited` are the columns that the config edits or filters; `line` is the first row's."""
-    counter, headers = None, []
+    counter, headers, markers = None, [], file.cells.markers if file.cells else []
     for frame in frames:
         frame = frame.rename(columns=lambda header: cleaned(str(header)))
         if counter is None:
             headers = list(frame.columns)
-            counter = Tally(source, *key_columns(headers, file, edited), line)
+            counter = Tally(source, *key_columns(headers, file, edited), line, markers)
         counter.add(frame)
     if counter is None or not counter.counts:
         raise InputError(f"{source.name} holds no table. It needs a header and rows below it.")
@@ -157,9 +171,24 @@ def tally_text(
     """Markers and barcodes are seen to vary in the first rows, and are not followed further."""
     layout = TextLayout.of(path, file, source.key, expected)
     source, first_line = replace(source, separator=layout.separator), layout.header_line + 1
-    with closing(layout.frames(path, layout.headers, _FIRST_ROWS)) as frames:
+    markers = file.cells.markers if file.cells else []
+    source = replace(source, decimal=layout.decimal) if markers else source
+    with closing(layout.frames(path, layout.headers, _FIRST_ROWS, markers)) as frames:
         start = tally(islice(frames, 1), source, file, edited, first_line)
-    table = tally(layout.frames(path, start.columns), source, file, edited, first_line)
+    table = tally(
+        layout.frames(path, start.columns, numeric=markers), source, file, edited, first_line
+    )
     positions = {name: k for k, name in enumerate(layout.headers, 1)}
     columns = {n: replace(c, position=positions.get(n, 1)) for n, c in table.columns.items()}
     return replace(table, columns=columns, left_behind=start.left_behind | table.left_behind)
+
+
+def as_single_cells(table: Table, markers: Sequence[str], key: str, notes: Notes) -> Table:
+    """A table of cells that was read whole, as a workbook is, in the form of a tally."""
+    counted = with_constant(table, COUNT, "1", key)
+    if markers:
+        columns = [as_numbers(table.column(m, f"{key}.cells.markers"), notes) for m in markers]
+        values = np.column_stack(columns).astype(np.float32)
+        cells = [CountedCells.of([row[None]]) for row in values]
+        counted.columns[COUNT] = replace(counted.columns[COUNT], cells=cells)
+    return counted

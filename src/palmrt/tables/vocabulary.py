@@ -18,6 +18,9 @@ class Vocabulary:
     def __call__(self, name: str) -> bool:
         return bool(self._pattern.search(_words(name)))
 
+    def first_in(self, name: str) -> str:
+        return found[0] if (found := self._pattern.search(_words(name))) else ""
+
     def rest_of(self, name: str) -> str:
         return self._pattern.sub("", _words(name)).strip()
 

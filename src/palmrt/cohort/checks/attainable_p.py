@@ -145,7 +145,7 @@ def _design_limits(cohort: Cohort, config: Analysis, test: RegisteredTest) -> li
     options = Options(config.permutations, config.seed, config.alpha)
     found = []
     for _, part in design.contrasts(np.ones(len(design.exposure), dtype=bool)):
-        if not why_small(cohort) or test.why_not(part.kind) or not np.ptp(part.exposure):
+        if not why_small(cohort) or test.why_not(part.question) or not np.ptp(part.exposure):
             found.append(math.inf)
             continue
         floor = Floor.of(part.x, part.strata, config.permutations, config.seed).p_value

@@ -15,7 +15,14 @@ from palmrt.inference.feasibility import is_determined, rank, rows_needed
 from palmrt.inference.permutations import arrangements
 from palmrt.inference.registry import TESTS
 from palmrt.inference.strata import leave_a_spread, stratum_means
+from palmrt.tables.cell_values import is_missing
 from palmrt.tables.people import is_constant_within, is_named_like_people
+from palmrt.tables.vocabulary import Vocabulary
+
+_SURVIVAL = Vocabulary("os|pfs|dfs|rfs|efs|dss|surv(?:ival)?|tte|(?:time|days|months|years) to")
+_DURATION = Vocabulary("time|days?|weeks?|months?|years?|follow ?up|fu|futime")
+_AGE = Vocabulary("age")
+_EVENT = Vocabulary("event|censor(?:ed|ing)?|cens|death|dead|died|deceased|vital|relapsed?|fustat")
 
 
 def _people_as_covariate(coded: CodedSamples, config: Analysis) -> str | None:
@@ -51,8 +58,21 @@ def _group_by_time(coded: CodedSamples, config: Analysis) -> str:
     )
 
 
+def _as_interaction(config: Analysis) -> str:
+    """Advice, if a term of the covariates is a product with the exposure."""
+    rule, formula = config.exposure, Covariates(config.covariates)
+    terms = (columns for columns in formula.columns_of_terms if rule.column in columns)
+    others = [name for columns in terms for name in columns if name != rule.column]
+    if not others or rule.by:
+        return ""
+    return (
+        f" To test whether its effect depends on {others[0]!r}, also write:\n"
+        f"  exposure: {rule.written_with(by=others[0])}"
+    )
+
+
 def covariates_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
-    coded, design, columns = stages.coded, stages.reduced.design, stages.coded.design_columns
+    coded, design, columns = stages.coded, stages.reduced.design, stages.reduced.design_columns
     name, x, n = config.exposure.column, design.x, len(design.exposure)
     needed, copy = rows_needed(x, design.z, design.strata), " and a permuted copy of those"
     fits_once = any(TESTS[test].for_small_designs for test in config.tests)
@@ -70,19 +90,20 @@ def covariates_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
         )
     if is_determined(x, design.z):
         first = next(k for k in range(len(columns)) if is_determined(x, design.z[:, : k + 1]))
-        advice = f"Remove that from `covariates`.{_group_by_time(coded, config)}"
+        instead = _group_by_time(coded, config) or _as_interaction(config)
+        advice = f"Remove that from `covariates`.{instead}"
         yield Note(
             "stop",
             f"{config.panels[0].name}: the covariates determine the exposure {name!r} once they "
             f"include {columns[first]}, so its effect cannot be told from theirs."
             f" {_people_as_covariate(coded, config) or advice}",
         )
-    if name in Covariates(config.covariates).columns:
+    if name in Covariates(config.covariates).columns and not config.exposure.by:
         yield Note(
             "stop",
             f"covariates: a term holds the exposure {name!r}, so the tests would not be of its "
             "effect, but of what is left where the other variables are 0. Remove that term."
-            f"{_group_by_time(coded, config) or ' To look at subgroups, use `comparisons`.'}",
+            f"{_group_by_time(coded, config) or _as_interaction(config)}",
         )
     if n < 2 * needed:
         yield Note(
@@ -126,17 +147,37 @@ def strata_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 
 def tests_suit_the_exposure(stages: Stages, config: Analysis) -> Iterator[Note]:
-    if stages.coded.design.kind != "numeric":
+    design = stages.reduced.design
+    if design.kind != "numeric":
         return
-    reasons = {test: TESTS[test].why_not("numeric") for test in config.tests}
+    reasons = {test: TESTS[test].why_not(design.question) for test in config.tests}
     if all(reasons.values()):
-        yield Note(
-            "stop",
-            f"tests: {config.tests[0]} cannot run, as {reasons[config.tests[0]]}. Give "
-            "exposure.case, or choose other tests.",
-        )
+        advice = "Choose" if design.is_interaction else "Give exposure.case, or choose"
+        first = config.tests[0]
+        yield Note("stop", f"tests: {first} cannot run, as {reasons[first]}. {advice} other tests.")
     for target, name in config.findings.chosen.items():
         if reason := reasons[name]:
             yield Note(
                 "stop", f"findings.{target}: {name} cannot run, as {reason}. Choose another."
             )
+
+
+def censored_times(stages: Stages, config: Analysis) -> Iterator[Note]:
+    exposure, table = stages.coded.exposure, stages.coded.samples.table
+    if exposure.kind != "numeric" or exposure.steps:
+        return
+    events = [
+        name
+        for name, column in table.columns.items()
+        if _EVENT(name) and len({cell for cell in column.cells if not is_missing(cell)}) == 2
+    ]
+    if _SURVIVAL(exposure.name) or (
+        events and _DURATION(exposure.name) and not _AGE(exposure.name)
+    ):
+        beside = f", as {events[0]!r} stands beside it" if events else ""
+        yield Note(
+            "warning",
+            f"{exposure.name!r} looks like a survival time{beside}. Censored times are not "
+            "supported: the tests take each for the time of an event, so a finding may only "
+            "reflect how long people were followed. Use a survival model, such as Cox's.",
+        )

@@ -1,4 +1,4 @@
-"""Rows of one person are never taken for independent ones in silence."""
+"""Rows of one person, or of one cage, are never taken for independent ones in silence."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from palmrt.cohort.checks import Stages
+from palmrt.cohort.checks.nesting import nested_units
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.variables import Variable
 from palmrt.common.errors import InputError, counted, yaml_text
@@ -24,7 +25,13 @@ def _same_partition(first: Sequence[object], second: Sequence[object]) -> bool:
     return len(set(zip(first, second, strict=True))) == len(set(first)) == len(set(second))
 
 
-def people_note(severity: Severity, problem: str, column: str, keeps_exposure: bool) -> Note:
+def people_note(
+    severity: Severity,
+    problem: str,
+    column: str,
+    keeps_exposure: bool,
+    has_replicates: bool = False,
+) -> Note:
     """With what to do about the repeated values of a column that names people."""
     name = yaml_text(column)
     if keeps_exposure:
@@ -37,7 +44,10 @@ def people_note(severity: Severity, problem: str, column: str, keeps_exposure: b
         severity,
         f"{problem} The exposure varies within them, so compare each person's own samples by "
         "adding:",
-        f"strata: {name}   # or, if a person has several samples at one level: participant: {name}",
+        f"participant: {name}"
+        if has_replicates
+        else f"strata: {name}   # or, if a person has several samples at one level: "
+        f"participant: {name}",
     )
 
 
@@ -73,15 +83,16 @@ def check_repeated_ids(
     raise InputError(people_note("stop", problem, table.id, keeps_exposure).text)
 
 
-def people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
+def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
     if config.participant:
         return
-    table, exposure = stages.coded.samples.table, stages.coded.design.exposure.tolist()
-    people = repeated_people(table, exposure, {*stages.responses.names, config.exposure.column})
+    table, exposure = stages.coded.samples.table, stages.coded.conditions.tolist()
+    people = repeated_people(table, exposure, {*stages.responses.names, *config.exposure.columns})
     if people is None:
         return
+    keys = person_keys(table.columns[people.column], people.pattern)
+    has_replicates = len(set(zip(keys, exposure, strict=True))) < len(keys)
     if not people.keeps_exposure:
-        keys = person_keys(table.columns[people.column], people.pattern)
         strata = [id_key(c) for c in table.columns[config.strata].cells] if config.strata else None
         is_allowed_for = people.column in Covariates(config.covariates).columns or (
             strata and is_constant_within(strata, keys)
@@ -98,8 +109,15 @@ def people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
         f"{subject}: {len(table):,} rows share {people.count:,} values. The tests take each row "
         f"for another person, so repeated samples make their p-values {harm}."
     )
-    note = people_note("warning", problem, column, people.keeps_exposure)
+    note = people_note("warning", problem, column, people.keeps_exposure, has_replicates)
     yield replace(note, remedy=note.remedy + derivation)
+
+
+def rows_that_belong_together(stages: Stages, config: Analysis) -> Iterator[Note]:
+    """One warning at a time, as each would set `participant`. The larger unit goes first."""
+    cages = list(nested_units(stages, config))
+    named = [note for note, is_named in cages if is_named]
+    yield from (named or list(_people_counted_twice(stages, config)) or [n for n, _ in cages])[:1]
 
 
 def unequal_spans(stages: Stages, config: Analysis) -> Iterator[Note]:

@@ -15,7 +15,7 @@ def misread_layout(table: Table, config: Analysis) -> Iterator[Note]:
     if any(file.layout or file.populations_as_rows for file in config.panels):
         return
     found = recognise(table)
-    design = {config.exposure.column, config.strata, config.visits.column}
+    design = {*config.exposure.columns, config.strata, config.visits.column}
     if found is None or design.union(Covariates(config.covariates).columns) & set(
         found.layout.name
     ):

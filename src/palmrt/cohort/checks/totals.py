@@ -8,11 +8,13 @@ import numpy as np
 from palmrt.cohort.checks import Stages
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import counted, some_of
-from palmrt.common.notes import Note
+from palmrt.common.notes import Note, Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Proportions, Transform
 from palmrt.inference.design import Design
 from palmrt.tables.gates import count_ancestors
+from palmrt.tables.markers import cells_name, type_and_marker
+from palmrt.tables.numbers import as_numbers
 from palmrt.tables.recognition import look_like_counts
 
 _UNEQUAL_TOTALS, _BEYOND_CHANCE = 1.15, 0.01
@@ -22,6 +24,8 @@ _EQUAL_TOTALS = 1.01
 _FEW_CELLS, _FEW_IN_A_GATE = 100, 20
 _NOISY_COUNT = 50
 """Below this, counting alone moves a share by over 14%."""
+_STEADY_MEDIAN, _UNEVEN_CELLS = 200, 1.5
+"""Numbers of cells. docs/validation.md has the measurements behind these two."""
 _GATES = "proportions: {gates: parent}   # or root, for shares of the outermost gate"
 
 
@@ -55,7 +59,8 @@ def _nested(stages: Stages) -> list[tuple[str, str]]:
 def raw_counts(stages: Stages, config: Analysis) -> Iterator[Note]:
     """If more cells were acquired in one group, every count is higher there."""
     y = stages.responses.as_read
-    if config.proportions or config.transform.name == "clr" or not look_like_counts(y):
+    is_allowed_for = config.proportions or config.transform.name == "clr" or config.markers
+    if is_allowed_for or not look_like_counts(y):
         return
     is_nested = bool(_nested(stages))
     if medians := _unequal_medians(
@@ -125,4 +130,23 @@ def unequal_totals(stages: Stages, config: Analysis) -> Iterator[Note]:
             "and its share noisier, among fewer cells, so that alone can give findings of level "
             "and of spread. To compare the groups at matched totals, write:",
             f"transform: {scale.written_with(offset=None, match_totals=True)}",
+        )
+
+
+def medians_of_few_cells(stages: Stages, config: Analysis) -> Iterator[Note]:
+    """The median of fewer cells is noisier, and that passes for a difference in spread."""
+    table, responses, uneven = stages.coded.samples.table, stages.responses, {}
+    parts = (type_and_marker(name, config.markers) for name in responses.names)
+    for cell_type, j in {part[0]: j for j, part in enumerate(parts) if part}.items():
+        if column := table.columns.get(cells_name(cell_type)):
+            cells = np.where(np.isnan(responses.values[:, j]), np.nan, as_numbers(column, Notes()))
+            low, high = _unequal_medians(cells, stages.coded.design) or (1, 1)
+            if low < _STEADY_MEDIAN and high >= _UNEVEN_CELLS * low:
+                uneven[cell_type] = f"{cell_type} (medians of {low:,.0f} and {high:,.0f})"
+    if uneven:
+        yield Note(
+            "warning",
+            f"The groups have unequal numbers of cells of {some_of(uneven.values(), 3)}. A median "
+            "of fewer cells is noisier, so that alone can give findings of spread in those types, "
+            "and findings of level by the tests that assume equal spreads.",
         )

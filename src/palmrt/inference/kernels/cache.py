@@ -2,7 +2,7 @@
 
 Numba's own cache sits beside the source, does not notice a change in a called function of
 another file, and can mix up two CPUs that write at once. So each combination of kernel source,
-compiler and CPU gets a folder of its own, outside the installation.
+compiler and CPU gets a folder of its own, outside the installation and whatever its path.
 """
 
 import atexit
@@ -28,7 +28,8 @@ def _build_key() -> str:
         digest.update(source.read_bytes())
     cpu = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
     features = os.environ.get("NUMBA_CPU_FEATURES") or llvm.get_host_cpu_features().flatten()
-    digest.update(f"{__file__} {sys.version} {version('numba')} {cpu} {features}".encode())
+    versions = [sys.implementation.cache_tag, *map(version, ("numba", "llvmlite", "numpy"))]
+    digest.update(f"{versions} {sys.platform} {cpu} {features}".encode())
     return digest.hexdigest()[:16]
 
 

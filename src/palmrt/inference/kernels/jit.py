@@ -12,6 +12,7 @@ from palmrt.inference.kernels.numba_private import (
     entry_points,
     load_without_compiler,
     reference_counting,
+    store_in,
 )
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -45,5 +46,6 @@ def kernel(function: Function) -> Function:
     compiler = numba.njit(nogil=True, cache=True, **_OPTIONS, **entry_points(from_python=True))
     with caching_in(cache_folder()):
         dispatcher = compiler(function)
+    store_in(cache_folder() / "code", dispatcher)
     load_without_compiler(dispatcher)
     return cast(Function, dispatcher)

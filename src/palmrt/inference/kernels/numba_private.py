@@ -5,7 +5,7 @@ tested. Its documented extension interface, which `lane_instructions` uses, is n
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,19 @@ def caching_in(folder: Path) -> Iterator[None]:
         yield
     finally:
         config.CACHE_DIR = previous
+
+
+def store_in(folder: Path, dispatcher: Any) -> None:
+    """Numba names a cache after the source's path and date, which other installations do not share.
+
+    The folder's own name already stands for the source.
+    """
+    with suppress(ImportError, AttributeError, TypeError):
+        from numba.core.caching import IndexDataCacheFile
+
+        cache = dispatcher._cache
+        cache._cache_file = IndexDataCacheFile(str(folder), cache._impl.filename_base, folder.name)
+        cache._cache_path = cache._impl.locator._cache_path = str(folder)
 
 
 def load_without_compiler(dispatcher: Any) -> None:

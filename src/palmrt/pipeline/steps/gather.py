@@ -13,6 +13,7 @@ from palmrt.cohort.choice import choice_of, set_test, withheld_spreads
 from palmrt.cohort.model import Cohort
 from palmrt.common.files import read_json
 from palmrt.config.analysis import Analysis
+from palmrt.inference.descriptive import effects_within
 from palmrt.inference.design import JOINT
 from palmrt.inference.dispatch import Options, outcomes_of
 from palmrt.inference.fdr import holm, q_values, simes
@@ -96,7 +97,7 @@ def _named_outcomes(
         config.seed,
         config.alpha,
         config.intervals,
-        log_scale=config.transform.gives_logarithms,
+        log_scale=config.transform.is_like_logarithms,
     )
     tested = outcomes_of(cohort.matrix, cohort.design, others, options)
     permuted, pairs = permuted or [[] for _ in cohort.responses], [("", ""), *cohort.pair_names]
@@ -107,6 +108,17 @@ def _named_outcomes(
                 yield replace(outcome, response=response, level=level, reference=reference)
 
 
+def _with_effects_within(outcomes: list[Outcome], cohort: Cohort) -> Iterator[Outcome]:
+    positions = {name: position for position, name in enumerate(cohort.responses)}
+    for outcome in outcomes:
+        if cohort.interaction and math.isfinite(outcome.estimate):
+            y, test = cohort.y[:, positions[outcome.response]], TESTS[outcome.test]
+            at = cohort.interaction.at
+            first, second = effects_within(y, cohort.design, outcome.estimate, at, test.robust)
+            outcome = replace(outcome, effect_in_reference=first, effect_in_other=second)
+        yield outcome
+
+
 def gather(config: Analysis, outdir: Path) -> None:
     """From the cohort and the jobs' results in a result folder, write its tables."""
     cohort_folder, work = outdir / "cohort", outdir / "work" / "tests"
@@ -114,6 +126,7 @@ def gather(config: Analysis, outdir: Path) -> None:
     files = {job: work / f"{job}.json" for job in jobs["responses"] + jobs["sets"]}
     permuted = [each for job in jobs["responses"] for each in read_job_outcomes(files[job])]
     outcomes = list(_named_outcomes(cohort, config, permuted))
+    outcomes = list(_with_effects_within(outcomes, cohort))
     if config.transform.is_logarithmic:
         outcomes = [outcome.with_fold_change() for outcome in outcomes]
     tested = [read_job_outcomes(files[job])[0][JOINT] for job in jobs["sets"]]

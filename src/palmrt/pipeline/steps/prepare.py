@@ -60,6 +60,7 @@ def _is_another_table(outdir: Path, config: Analysis, inputs: dict[str, Any]) ->
 def _saved_jobs(cohort: Cohort, config: Analysis, folder: Path) -> dict[str, Any]:
     """Their names, and what each needs of a scheduler."""
     tests = [test for test in config.tests if TESTS[test].fans_out]
+    tests = [test for test in tests if not TESTS[test].why_not(cohort.question_of_a_contrast)]
     options = Options(
         config.permutations,
         config.seed,

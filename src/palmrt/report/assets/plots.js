@@ -104,7 +104,7 @@ function normalPlot(residuals) {
 function coursePlot(courses) {
   const colour = (level) => DATA.colours[level % DATA.colours.length];
   const [xTitle, ends] = DATA.timeAxis;
-  const plot = scatter("A line for each participant.", courses.flatMap((c) => c[1]), courses.flatMap((c) => c[2]), {
+  const plot = scatter(`A line for each ${DATA.unit}.`, courses.flatMap((c) => c[1]), courses.flatMap((c) => c[2]), {
     xTitle, yTitle: DATA.sampleTitle, categories: ends.length ? ends : null, courses: courses.map(([level, times, values]) => [colour(level), times, values]),
   });
   plot.lastChild.append(...DATA.groups.map((name, level) => element("b", { style: `color: ${colour(level)}` }, ` ${name}`)));

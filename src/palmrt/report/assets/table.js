@@ -1,6 +1,6 @@
 // The table of all responses, and the dialog that a row opens.
 const PAGE_ROWS = 200;
-const LEVEL_EFFECT = DATA.hasFolds ? "Fold change" : "Shift";
+const LEVEL_EFFECT = DATA.effectName;
 const byId = (id) => document.getElementById(id);
 
 const ROWS = DATA.rows.map((row, number) => {
@@ -45,9 +45,11 @@ const BLOCKS = [["Level", DATA.levelTest, LEVEL_EFFECT], ["Spread", DATA.spreadT
   .map(([name, test, effect]) => ({ title: `${name} (${DATA.tests[test].title})`, columns: testColumns(test, effect) }));
 if (DATA.medians) BLOCKS.unshift({ title: "Median (n)", columns: DATA.groups.map(medianColumn) });
 const sampleSize = (row) => Object.values(row.tests)[0].n;
+const pairs = (row) => Object.values(row.tests)[0].n_pairs;
+const sizeText = (row) => sampleSize(row) + (pairs(row) === null ? "" : ` (${pairs(row)} complete pairs)`);
 const COLUMNS = [
   { title: "Response", key: "response", value: (row) => row.title.toLowerCase(), text: (row) => element("button", { class: "name" }, row.title) },
-  { title: "n", key: "n", value: sampleSize, text: (row) => String(sampleSize(row)) },
+  { title: "n", key: "n", value: sampleSize, text: sizeText },
   ...BLOCKS.flatMap((block) => block.columns),
   { title: "Cautions", key: "cautions", value: (row) => -row.cautions.length, text: (row) => String(row.cautions.length || "") },
 ];
@@ -103,7 +105,7 @@ function sortableHeading(column) {
 function openRow(row) {
   const column = DATA.responses[row.position];
   byId("detail-title").textContent = row.title;
-  byId("detail-column").textContent = `n = ${sampleSize(row)}` + (column === row.title ? "" : ` · Column: ${column}`);
+  byId("detail-column").textContent = `n = ${sizeText(row)}` + (column === row.title ? "" : ` · Column: ${column}`);
   byId("detail-plots").replaceChildren(...responsePlots(row.position));
   const titles = ["Test", "Of", `${LEVEL_EFFECT} or ratio`, "Interval", "p", "q", "Status"];
   const line = (tag, attributes, texts) => element("tr", attributes, ...texts.map((text, k) => element(tag, { "data-title": titles[k] }, text)));

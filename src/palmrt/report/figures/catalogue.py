@@ -19,6 +19,7 @@ from palmrt.report.figures.distributions import (
 from palmrt.report.figures.estimates import comparisons_figure, findings_figure, interval_pages
 from palmrt.report.figures.evidence import overview_figure, volcano_figure
 from palmrt.report.figures.gating_tree import gating_tree_pages
+from palmrt.report.figures.marker_map import marker_pages
 from palmrt.report.figures.multivariate import components_figure, composition_figure, heatmap_figure
 from palmrt.report.figures.style import figure_style, save
 from palmrt.report.folder import ResultFolder
@@ -50,6 +51,7 @@ FIGURES: dict[str, Drawing] = {
     "trajectories": _one_page(trajectory_figure),
     "comparisons": _one_page(comparisons_figure),
     "gating-tree": gating_tree_pages,
+    "markers": marker_pages,
     "composition": _one_page(composition_figure),
     "components": _one_page(components_figure),
     "volcano": _one_page(volcano_figure),

@@ -33,7 +33,8 @@ _MOST_PANELS, _ACROSS = 8, 4
 def _pair_lines(cohort: Cohort, y: Floats) -> list[Floats]:
     design, present = cohort.design, ~np.isnan(y)
     members = (present & (design.strata == stratum) for stratum in np.unique(design.strata))
-    lines = (np.c_[design.exposure[rows], y[rows]] for rows in members if rows.sum() > 1)
+    places = shown_groups(cohort).codes
+    lines = (np.c_[places[rows], y[rows]] for rows in members if rows.sum() > 1)
     return sorted((line[np.argsort(line[:, 0])] for line in lines), key=lambda line: line[0, 1])
 
 
@@ -68,7 +69,7 @@ def _draw_values(axes: Axes, folder: ResultFolder, groups: ShownGroups, row: Res
             )
         boxes.draw_points(axes, groups.split(y), width=0 if is_paired else 0.5)
     boxes.draw_boxes(axes, [box_of(values, folder) for values in groups.split(y)])
-    boxes.name_groups(axes, groups.names, "" if cohort.levels else cohort.exposure_name)
+    boxes.name_groups(axes, groups.names, "" if cohort.group_names else cohort.exposure_name)
     axes.locator_params(axis="y", nbins=4)
     axes.set_title(f"{wrapped(row.title, 30, 3)}\n{_evidence(folder, row)}", fontsize=8)
 
@@ -132,7 +133,9 @@ def trajectory_figure(folder: ResultFolder) -> Figure | None:
         axes.set_xlabel(wrapped(time_axis(folder.config)[0], 34, 1))
         axes.set_ylabel(sample_title(folder) if place % across == 0 else "")
     boxes.legend_below(figure, boxes.group_keys(group_titles(folder.cohort, groups)))
-    figure.suptitle(titled("Each participant's course", folder.config.synthetic), fontsize=9.5)
+    figure.suptitle(
+        titled(f"Each {folder.cohort.unit}'s course", folder.config.synthetic), fontsize=9.5
+    )
     return figure
 
 

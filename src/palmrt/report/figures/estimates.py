@@ -14,6 +14,7 @@ from palmrt.report.figures import forest
 from palmrt.report.figures.forest import Panel, side_by_side
 from palmrt.report.figures.style import titled, wrapped
 from palmrt.report.folder import ResponseRow, ResultFolder
+from palmrt.report.text.scale import effect_name
 from palmrt.report.text.wording import percent
 
 _WHOLE_PANEL, _PER_PAGE, _MOST_PAGES = 70, 50, 12
@@ -32,13 +33,15 @@ def plotted(
 def axis_title(folder: ResultFolder, test: RegisteredTest) -> str:
     if test.target == "spread":
         return "Ratio of spreads"
-    visits, per_unit = folder.config.visits, " per unit" if folder.kind == "numeric" else ""
+    by, title = folder.cohort.interaction, effect_name(folder)
+    if by:
+        title += f" per unit of {by.name}" if by.is_numeric else ""
+    elif folder.kind == "numeric":
+        title += f" per {folder.config.exposure.step}"
     if folder.has_folds:
-        return ("Ratio of fold changes" if visits.is_over_time else "Fold change") + per_unit
-    return (
-        f"Shift{per_unit}, in SDs of the "
-        f"{visits.summary if folder.cohort.reduction else 'response'}"
-    )
+        return title
+    of_what = folder.config.visits.summary if folder.cohort.reduction else "response"
+    return f"{title}, in SDs of the {of_what}"
 
 
 def points_of(folder: ResultFolder, rows: Sequence[ResponseRow], test: RegisteredTest) -> Floats:
@@ -96,6 +99,11 @@ _MOST_SHOWN = 10
 
 
 def _directions(folder: ResultFolder, test: RegisteredTest) -> str:
+    if by := folder.cohort.interaction:
+        where = f"at higher {by.name}" if by.is_numeric else f"in {by.places[1]}"
+        return f"Right of the line: {by.effect} is higher {where}"
+    if order := folder.config.exposure.order:
+        return f"Right of the line: rises towards {order[-1]}"
     if folder.kind == "numeric":
         return f"Right of the line: rises with {folder.cohort.exposure_name}"
     more = "higher" if test.target == "level" else "more variable"

@@ -31,7 +31,8 @@ def volcano_figure(folder: ResultFolder) -> Figure | None:
     is_higher, sizes = sizes > float(folder.has_folds), np.clip(sizes, *axes.get_xlim())
     heights = -np.log10(np.maximum([row.of(test).p_value for row in rows], 1e-300))
     found = np.array([folder.is_finding(row, test) for row in rows])
-    up, down = ("Rises", "Falls") if folder.kind == "numeric" else ("Higher", "Lower")
+    is_slope = folder.kind == "numeric" and not folder.cohort.interaction
+    up, down = ("Rises", "Falls") if is_slope else ("Higher", "Lower")
     for name, chosen, colour in (
         (f"{up}, q ≤ {folder.config.fdr:g}", found & is_higher, VERMILION),
         (f"{down}, q ≤ {folder.config.fdr:g}", found & ~is_higher, BLUE),

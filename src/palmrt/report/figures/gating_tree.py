@@ -5,26 +5,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
 from palmrt.cohort.model import Gate
 from palmrt.common.palette import GREY
-from palmrt.inference.registry import RegisteredTest
+from palmrt.report.figures.changes import (
+    add_key,
+    by_contrast,
+    change_of,
+    shades_for,
+    written_change,
+)
 from palmrt.report.figures.style import titled, wrapped
 from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.wording import number, ratio
 
 _MOST_GATES = 60
 _BOX_WIDTH, _BOX_HEIGHT, _COLUMN, _ROW = 1.45, 0.46, 1.75, 0.54
 _HEAD, _FOOT, _LEAST_WIDTH = 0.55, 0.75, 5.0
 """In inches, which are also the units of the axes."""
-_LEAST_REACH, _MOST_REACH = math.log(2), math.log(16)
-"""Of the colours. Small changes stay pale, and one huge change does not wash out the rest."""
 
 
 @dataclass(frozen=True)
@@ -58,14 +59,8 @@ def _layout(gates: Sequence[Gate], drawn: list[int]) -> dict[int, tuple[float, f
     return {k: (0.1 + depths[k] * _COLUMN, rows[k] * _ROW) for k in drawn}
 
 
-def _written(change: float, is_fold: bool) -> str:
-    if is_fold:
-        return f"×{ratio(math.exp(change))}"
-    return f"{'+' if change > 0 else ''}{number(change)}"
-
-
 def _draw_box(
-    axes: Axes, box: _Box, place: tuple[float, float], shades: ScalarMappable, is_fold: bool
+    axes: Axes, box: _Box, place: tuple[float, float], shades: ScalarMappable, folder: ResultFolder
 ) -> None:
     left, middle = place
     is_tested = not math.isnan(box.change)
@@ -82,7 +77,7 @@ def _draw_box(
         zorder=2,
     )
     axes.add_patch(outline)
-    lines = [wrapped(box.name, 22, 2), *([_written(box.change, is_fold)] if is_tested else [])]
+    lines = [wrapped(box.name, 22, 2), *([written_change(folder, box.change)] if is_tested else [])]
     axes.text(
         left + _BOX_WIDTH / 2,
         middle,
@@ -95,31 +90,16 @@ def _draw_box(
     )
 
 
-def _add_key(figure: Figure, shades: ScalarMappable, folder: ResultFolder) -> None:
-    width, height = figure.get_size_inches()
-    axes = figure.add_axes((0.5 - 1.5 / width, 0.45 / height, 3 / width, 0.1 / height))
-    meaning = "Fold change" if folder.has_folds else "Shift in SDs"
-    label = f"{meaning}. A thick border marks a finding."
-    bar = figure.colorbar(shades, axes, orientation="horizontal", label=label, extend="both")
-    ticks = np.linspace(*shades.get_clim(), 5)
-    values = np.exp(ticks) if folder.has_folds else ticks
-    bar.set_ticks(ticks.tolist(), labels=[number(float(f"{value:.2g}")) for value in values])
-
-
-def _tree(folder: ResultFolder, test: RegisteredTest, rows: list[ResponseRow]) -> Figure | None:
-    gates = folder.cohort.gates
+def _tree(folder: ResultFolder, rows: list[ResponseRow]) -> Figure | None:
+    gates, test = folder.cohort.gates, folder.level_test
     places = {gate.response: k for k, gate in enumerate(gates)}
     ranked = [row for row in folder.strongest_first(rows, test) if row.position in places]
     boxes = [_Box(gate.name) for gate in gates]
     for row in ranked:
-        unit = 1.0 if folder.has_folds else folder.deviations[row.position] or math.nan
         k = places[row.position]
-        boxes[k] = _Box(gates[k].name, row.of(test).estimate / unit, folder.is_finding(row, test))
-    sizes = [abs(box.change) for box in boxes if math.isfinite(box.change)]
-    if not sizes:
+        boxes[k] = _Box(gates[k].name, change_of(folder, row), folder.is_finding(row, test))
+    if (shades := shades_for(box.change for box in boxes)) is None:
         return None
-    reach = float(np.clip(max(sizes), _LEAST_REACH, _MOST_REACH))
-    shades = ScalarMappable(Normalize(-reach, reach), colormaps["RdBu_r"])
 
     drawn = _with_ancestors(gates, [places[row.position] for row in ranked[:_MOST_GATES]])
     layout = _layout(gates, drawn)
@@ -136,8 +116,9 @@ def _tree(folder: ResultFolder, test: RegisteredTest, rows: list[ResponseRow]) -
             start, level = layout[parent][0] + _BOX_WIDTH, layout[parent][1]
             bend = (start + left) / 2
             axes.plot([start, bend, bend, left], [level, level, middle, middle], GREY, lw=0.8)
-        _draw_box(axes, boxes[k], (left, middle), shades, folder.has_folds)
-    _add_key(figure, shades, folder)
+        _draw_box(axes, boxes[k], (left, middle), shades, folder)
+    key = figure.add_axes((0.5 - 1.5 / width, 0.45 / height, 3 / width, 0.1 / height))
+    add_key(figure, key, shades, folder, "A thick border")
     part = f", the {_MOST_GATES} gates with the most evidence" if len(ranked) > _MOST_GATES else ""
     statistic = f" ({gates[0].statistic})" if len(ranked) < len(rows) else ""
     title = f"Gating tree{statistic}{part}: {rows[0].contrast or folder.direction}"
@@ -147,13 +128,5 @@ def _tree(folder: ResultFolder, test: RegisteredTest, rows: list[ResponseRow]) -
 
 
 def gating_tree_pages(folder: ResultFolder) -> list[Figure]:
-    """One for each contrast, that with the most findings first."""
-    if not folder.cohort.gates or (test := folder.level_test) is None:
-        return []
-    contrasts: dict[int, list[ResponseRow]] = {}
-    for row in folder.effect_rows:
-        contrasts.setdefault(row.place, []).append(row)
-    ordered = sorted(
-        contrasts.values(), key=lambda rows: -sum(folder.is_finding(row, test) for row in rows)
-    )
-    return list(filter(None, (_tree(folder, test, rows) for rows in ordered)))
+    contrasts = by_contrast(folder) if folder.cohort.gates else []
+    return list(filter(None, (_tree(folder, rows) for rows in contrasts)))

@@ -15,7 +15,6 @@ from palmrt.inference.descriptive import Components, principal_components
 from palmrt.report.figures import boxes
 from palmrt.report.figures.style import titled, wrapped
 from palmrt.report.folder import ResultFolder
-from palmrt.report.text.participants import row_unit
 from palmrt.report.values import box_of, shares_of_a_whole, shown_groups
 
 _MOST_CLUSTERED = 2000
@@ -64,7 +63,7 @@ def heatmap_figure(folder: ResultFolder) -> Figure | None:
     axes.set_xticks(ends - widths / 2, [wrapped(name, 14, 2) for name in groups.names])
     axes.set_yticks(range(len(positions)), [wrapped(cohort.labels[k], 48, 1) for k in positions])
     axes.tick_params(length=0, labelsize=7.5)
-    unit = row_unit(cohort)
+    unit = cohort.row_unit
     columns = f"A column for each {unit}, by" if folder.shows_individuals else "Medians, by"
     axes.set_xlabel(f"{columns} {cohort.exposure_name}")
     figure.colorbar(image, label="Percentile within the response; grey is missing", aspect=30)

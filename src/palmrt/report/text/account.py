@@ -24,7 +24,7 @@ def flow(record: Record) -> list[tuple[str, int, int]]:
 def missing_values(folder: ResultFolder) -> list[tuple[str, list[int]]]:
     """The responses that lack values, with how many in each group."""
     cohort, absent = folder.cohort, np.isnan(folder.cohort.y)
-    groups = [absent[cohort.design.exposure == level] for level in range(len(cohort.levels))]
+    groups = [absent[rows] for rows in cohort.group_rows]
     counts = np.array([group.sum(axis=0) for group in groups or [absent]]).T
     lacking = [
         (label, row.tolist()) for label, row in zip(cohort.labels, counts, strict=True) if row.any()
@@ -32,17 +32,21 @@ def missing_values(folder: ResultFolder) -> list[tuple[str, list[int]]]:
     return sorted(lacking, key=lambda item: -sum(item[1]))
 
 
-def baseline(folder: ResultFolder) -> list[list[str]]:
-    """Without individual data, a group of a few people is only counted."""
-    cohort = folder.cohort
-    if folder.shows_individuals:
-        return cohort.baseline
-    counts = 2 if cohort.reduction else 1
-    is_few = [int(size.replace(",", "")) < FEWEST_IN_A_SUMMARY for size in cohort.baseline[0][1:]]
-    return cohort.baseline[:counts] + [
-        [name, *("–" if few else cell for cell, few in zip(cells, is_few, strict=True))]
-        for name, *cells in cohort.baseline[counts:]
-    ]
+def baseline(folder: ResultFolder) -> tuple[list[str], list[list[str]]]:
+    """Its header and rows. Without individual data, a group of a few people is only counted."""
+    cohort, header = folder.cohort, folder.cohort.group_names or ["All"]
+    counts, rows = 2 if cohort.reduction else 1, cohort.baseline
+    is_few = [int(size.replace(",", "")) < FEWEST_IN_A_SUMMARY for size in rows[0][1:]]
+    if any(is_few) and not folder.shows_individuals:
+        return header, rows[:counts] + [
+            [name, *("–" if few else cell for cell, few in zip(cells, is_few, strict=True))]
+            for name, *cells in rows[counts:]
+        ]
+    if not cohort.imbalances:
+        return header, rows
+    title = "Standardised difference" + (f" (the largest from {header[0]})" if header[2:] else "")
+    written = {name: f"{value:.2f}".replace("-", "−") for name, value in cohort.imbalances.items()}
+    return [*header, title], [[*row, written.get(row[0], "")] for row in rows]
 
 
 def _design_columns(folder: ResultFolder) -> list[str]:

@@ -1,6 +1,6 @@
 """Which test the findings rest on, what it guarantees, and what holds only approximately."""
 
-from palmrt.common.errors import counted
+from palmrt.common.errors import counted, plural_of
 from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.report.folder import ResultFolder
 from palmrt.report.text.headline import found_in
@@ -32,7 +32,7 @@ def assurances(folder: ResultFolder) -> list[str]:
     lines = [_rests_on(test, folder.choices[test.target].reason) for test in tests]
     if any(test.permutes for test in tests):
         alpha, within = folder.config.alpha, ""
-        units = "participants" if folder.cohort.reduction else "samples"
+        units = plural_of(folder.cohort.unit) if folder.cohort.reduction else "samples"
         if folder.cohort.design.strata.any():
             units, within = "samples", f" within each {strata_name(folder.cohort, folder.config)}"
         covered = [test.target for test in tests if test.permutes]

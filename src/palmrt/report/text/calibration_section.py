@@ -97,11 +97,8 @@ def calibration_summary(folder: ResultFolder, null: pd.DataFrame) -> list[str]:
 
 def _method(folder: ResultFolder, nulls: list[_Null]) -> str:
     config, cohort = folder.config, folder.cohort
-    where = (
-        f"in {cohort.levels[1]}"
-        if cohort.levels
-        else f"per standard deviation of {cohort.exposure_name}"
-    )
+    along = "the product" if cohort.interaction else cohort.exposure_name
+    where = f"in {cohort.levels[1]}" if cohort.levels else f"per standard deviation of {along}"
     second_null = (
         " That gives all samples the same spread, so it cannot show what unequal spreads do. A "
         "second null therefore removes only the shift, and draws whole samples with replacement, "

@@ -14,11 +14,10 @@ def captions(folder: ResultFolder) -> dict[str, str]:
     arrows = (
         " An arrow marks an interval that runs off the plot." if folder.config.intervals else ""
     )
-    level = (
-        f"Each point is {shift_meaning(folder)}, on a log axis."
-        if folder.has_folds
-        else f"Each point is {shift_meaning(folder)}, divided by the SD of the values tested."
-    )
+    change = shift_meaning(folder)
+    change += "" if folder.has_folds else ", divided by the SD of the values tested"
+    level = f"Each point is {change}{', on a log axis' if folder.has_folds else ''}."
+    pages = " The PDF has a page for each contrast." if folder.kind == "levels" else ""
     parting = ""
     if {test.robust for test in shifts} == {True, False}:
         parting = (
@@ -27,7 +26,9 @@ def captions(folder: ResultFolder) -> dict[str, str]:
     spreads = listed([f"{test.estimand} ({test.title})" for test in ratios])
     of_logs = " of the log values" if folder.has_folds else ""
     points = " Each point is one value as it was tested." if folder.shows_individuals else ""
-    bands = "" if folder.cohort.levels else " The exposure is cut into bands for the picture only."
+    bands = (
+        "" if folder.cohort.group_names else " The exposure is cut into bands for the picture only."
+    )
     chosen = ""
     if len(folder.cohort.responses) > limits.HEATMAP_RESPONSES:
         chosen = " The responses were chosen by their p-values, so the rest differ less."
@@ -35,10 +36,12 @@ def captions(folder: ResultFolder) -> dict[str, str]:
         "findings-level": level,
         "findings-spread": f"A ratio of 2 means twice the spread{of_logs}, and 1 the same spread.",
         "gating-tree": (
-            f"Each gate's colour and number give {shift_meaning(folder)}"
-            f"{'' if folder.has_folds else ', divided by the SD of the values tested'}. A thick "
-            "border marks a finding of level, and a dotted one a gate that was not tested."
-            + (" The PDF has a page for each contrast." if folder.kind == "levels" else "")
+            f"Each gate's colour and number give {change}. A thick border marks a finding of "
+            f"level, and a dotted one a gate that was not tested.{pages}"
+        ),
+        "markers": (
+            f"Each colour gives {change}. A dot marks a finding of level, and grey a marker that "
+            f"was not tested in that type.{pages}"
         ),
         "top-findings": f"The values are not adjusted for any covariate.{points}{bands}",
         "volcano": (
@@ -62,8 +65,9 @@ def captions(folder: ResultFolder) -> dict[str, str]:
             "overlap."
         ),
         "trajectories": (
-            "A line for each participant, in the responses with the most evidence. Replicates of "
-            "one visit are averaged. The table of all responses has this plot for each."
+            f"A line for each {folder.cohort.unit}, in the responses with the most evidence. "
+            "Replicates of one visit are averaged. The table of all responses has this plot for "
+            "each."
         ),
         "comparisons": (
             "The responses with the smallest q-value of level in any analysis. Panels share their "

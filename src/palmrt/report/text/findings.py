@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 
+from palmrt.cohort.model import Interaction
 from palmrt.inference.descriptive import spread_rises
 from palmrt.inference.registry import RegisteredTest
+from palmrt.inference.results import Outcome, exponential
 from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.scale import fold_change_behind, shift_meaning, spread_meaning
 from palmrt.report.text.shares import spill_over
-from palmrt.report.text.wording import effect, number, percent
+from palmrt.report.text.wording import effect, interval, number, percent, ratio, signed
 
 
 @dataclass(frozen=True)
@@ -24,9 +26,28 @@ class RemarkGroup:
     remarks: list[Remark]
 
 
+def _interaction(folder: ResultFolder, by: Interaction, outcome: Outcome) -> str:
+    """Such as `×1.1 in WT and ×4.4 in KO, a ratio of 4 (2.5 to 6.4)`."""
+    if folder.has_folds:
+        ends = interval(outcome.fold_low, outcome.fold_high, ratio)
+        whole = f"a ratio of fold changes of {ratio(outcome.fold_change)}{ends}"
+    else:
+        whole = f"a difference of {effect(outcome)}"
+    whole += f" for each unit of {by.name}" if by.is_numeric else ""
+    effects = (outcome.effect_in_reference, outcome.effect_in_other)
+    if math.isnan(effects[0]):  # the exposure varies between the strata alone
+        return whole if by.is_numeric else f"{whole}, {by.places[1]} against {by.places[0]}"
+    sizes = (f"×{ratio(exponential(e))}" if folder.has_folds else signed(e) for e in effects)
+    at = "at" if by.is_numeric else "in"
+    within = (f"{size} {at} {place}" for size, place in zip(sizes, by.places, strict=True))
+    return f"{by.effect} is {' and '.join(within)}, {whole}"
+
+
 def sentence(folder: ResultFolder, row: ResponseRow, test: RegisteredTest) -> str:
     outcome = row.of(test)
     q = f"q = {number(outcome.q_value)}"
+    if (by := folder.cohort.interaction) and not math.isnan(outcome.estimate):
+        return f"{_interaction(folder, by, outcome)}; {q}"
     if math.isnan(outcome.estimate):
         if folder.cohort.levels:
             return f"differs between the groups; {q}"
@@ -34,7 +55,9 @@ def sentence(folder: ResultFolder, row: ResponseRow, test: RegisteredTest) -> st
             return f"varies with {folder.cohort.exposure_name}; {q}"
         rises = spread_rises(folder.cohort.y[:, row.position], folder.cohort.design)
         more = "more" if rises else "less"
-        return f"{more} variable at higher {folder.cohort.exposure_name}; {q}"
+        order = folder.config.exposure.order
+        where = f"towards {order[-1]}" if order else f"at higher {folder.cohort.exposure_name}"
+        return f"{more} variable {where}; {q}"
     if test.target == "spread":
         direction = "more variable" if outcome.estimate > 1 else "less variable"
     elif folder.kind == "numeric":
@@ -42,7 +65,8 @@ def sentence(folder: ResultFolder, row: ResponseRow, test: RegisteredTest) -> st
     else:
         direction = "higher" if outcome.estimate > 0 else "lower"
     where = f" in {folder.cohort.levels[1]}" if folder.kind == "groups" else ""
-    per_unit = " for each unit" if folder.kind == "numeric" else ""
+    where += f" towards {order[-1]}" if (order := folder.config.exposure.order) else ""
+    per_unit = f" for each {folder.config.exposure.step}" if folder.kind == "numeric" else ""
     visits = folder.config.visits
     subject = f"{visits.summary} " if visits.is_over_time else ""
     size = f"{effect(outcome)}{per_unit}"
@@ -68,7 +92,9 @@ def _with_interval(folder: ResultFolder, test: RegisteredTest) -> str:
 
 def _level_groups(folder: ResultFolder, test: RegisteredTest) -> list[RemarkGroup]:
     note = f"{test.title}: {shift_meaning(folder)}{_with_interval(folder, test)}."
-    groups = [RemarkGroup("Differ in level", note, _found(folder, folder.effect_rows, test))]
+    by = folder.cohort.interaction
+    heading = f"The effect depends on {by.name}" if by else "Differ in level"
+    groups = [RemarkGroup(heading, note, _found(folder, folder.effect_rows, test))]
     if folder.kind == "levels":
         joint = _found(folder, [row for row in folder.rows if not row.contrast], test)
         heading = "Differ in level among all groups"

@@ -25,7 +25,7 @@ FAMILIES = (
 NOT_A_DIFFERENCE = (
     "A finding in one subgroup and not in another is not a difference between them. One may just "
     "miss the threshold, or have fewer samples. Compare the estimates and their intervals; nothing "
-    "here tests whether two analyses differ."
+    "here tests whether two analyses differ, but `by` in the exposure does."
 )
 
 

@@ -64,8 +64,20 @@ def _responses_sentences(folder: ResultFolder) -> list[str]:
         if cohort.levels
         else f"with {cohort.exposure_name}"
     )
+    if order := folder.config.exposure.order:
+        between = f"along the trend from {order[0]} to {order[-1]}"
     rate = f"At a false discovery rate of {percent(folder.config.fdr)}"
     total = counted(len(tested), "tested response")
+    if by := cohort.interaction:
+        depends = "differs between {1} and {0}".format(*by.places)
+        depends = f"depends on {by.name}" if by.is_numeric else depends
+        if found := found_in(folder, tests[0]):
+            return [f"{rate}, the effect of {by.effect} {depends} in {len(found)} of the {total}."]
+        return [
+            f"{rate}, the evidence that the effect of {by.effect} {depends} was not enough for a "
+            f"finding in the {total}.",
+            _why_nothing(folder, tests),
+        ]
     if any(found_in(folder, test) for test in tests):
         counts = " and ".join(_count(folder, test) for test in tests)
         sentences = [f"{rate}, of the {total}, {counts} {between}."]
@@ -96,7 +108,8 @@ def headline(folder: ResultFolder) -> str:
     sentences += filter(None, [what_is_compared(folder.cohort, folder.config)])
     if sets := folder.set_outcomes:
         found = sum(outcome.finding for outcome in sets)
-        sentences.append(f"Marker sets found to differ in level: {found} of {len(sets)}.")
+        what = "with an interaction" if folder.cohort.interaction else "found to differ in level"
+        sentences.append(f"Marker sets {what}: {found} of {len(sets)}.")
     return " ".join(sentences)
 
 

@@ -10,16 +10,17 @@ from palmrt.common.citations import (
     BESAG_CLIFFORD,
     WESTFALL_YOUNG,
 )
-from palmrt.common.errors import counted, listed
+from palmrt.common.errors import counted, listed, plural_of
 from palmrt.common.notes import texts_of
 from palmrt.config.analysis import Analysis
 from palmrt.inference.p_values import Rule
 from palmrt.inference.registry import RegisteredTest
 from palmrt.report.folder import ResultFolder
 from palmrt.report.text.participants import (
+    conditions_name,
     has_pairs,
     head_count,
-    row_unit,
+    pair_count,
     strata_name,
     summary_name,
 )
@@ -44,6 +45,8 @@ def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
         return []
     if transform.name == "arcsine":
         return ["Responses were arcsine-square-root-transformed."]
+    if transform.name == "asinh":
+        return [f"Responses were asinh-transformed with a cofactor of {transform.divisor:g}."]
     offset = ""
     if transform.offset == "auto" and any(offsets):
         edge = "zeros" if transform.is_logarithmic else "values at either end of the range"
@@ -69,9 +72,11 @@ def _participant_sentences(folder: ResultFolder) -> list[str]:
     if cohort.reduction is None:
         return []
     summary = summary_name(config).replace("slope", "least-squares slope", 1)
-    where = f" at each value of {cohort.exposure_name}" if cohort.reduction.is_within_people else ""
-    sentences = [f"Each participant's samples{where} were reduced to their {summary}."]
-    if cohort.design_columns:
+    where = (
+        f" at each value of {conditions_name(cohort)}" if cohort.reduction.is_within_people else ""
+    )
+    sentences = [f"Each {cohort.unit}'s samples{where} were reduced to their {summary}."]
+    if cohort.is_adjusted:
         taken = "those of the first visit" if config.visits.is_over_time else "averaged likewise"
         sentences.append(f"The covariates were {taken}.")
     if len(np.unique(cohort.reduction.visits[np.isfinite(cohort.y)])) > 1:
@@ -94,20 +99,21 @@ def _exclusion_sentences(folder: ResultFolder) -> list[str]:
         )
     if empty := int((~cohort.has_values).sum()):
         further = "further " if record.drops else ""
-        sentences.append(
-            f"No response had a value in {counted(empty, further + row_unit(cohort))}."
-        )
+        sentences.append(f"No response had a value in {counted(empty, further + cohort.row_unit)}.")
     return sentences
 
 
 def _data_sentences(folder: ResultFolder) -> list[str]:
     config, cohort = folder.config, folder.cohort
-    sizes = [f"{level} ({head_count(cohort, k)})" for k, level in enumerate(cohort.levels)]
-    link = (
-        f"between {listed(sizes[::-1] if len(sizes) == 2 else sizes)}"
-        if sizes
-        else f"along {cohort.exposure_name} ({head_count(cohort)})"
-    )
+    sizes = [f"{name} ({head_count(cohort, k)})" for k, name in enumerate(cohort.group_names)]
+    if config.exposure.order and not cohort.interaction:
+        link = f"for a linear trend over the equally spaced levels {listed(sizes)}"
+    elif cohort.interaction:
+        link = f"among {'; '.join(sizes)}"
+    elif sizes:
+        link = f"between {listed(sizes[::-1] if len(sizes) == 2 else sizes)}"
+    else:
+        link = f"along {cohort.exposure_name} ({head_count(cohort)})"
     given = (
         config.covariates if isinstance(config.covariates, str) else " + ".join(config.covariates)
     )
@@ -117,23 +123,35 @@ def _data_sentences(folder: ResultFolder) -> list[str]:
         written = re.sub(rf"(?<![\w.])(?:{names})(?![\w.])", lambda m: config.labels[m[0]], written)
     adjusted = (
         f"adjusting for {written.strip().replace('`', '')}"
-        if cohort.design_columns
+        if written.strip() not in ("", "1")
         else "without covariates"
     )
     sentences = ["The data are synthetic."] if config.synthetic else []
     sentences.append(
         f"We compared {counted(len(cohort.responses), 'response')} {link}, {adjusted}."
     )
+    if by := cohort.interaction:
+        sentences.append(
+            f"We tested whether the effect of {by.effect} depends on {by.name}, by their product, "
+            "with both main effects in the model."
+        )
     sentences += _exclusion_sentences(folder)
     if has_pairs(cohort):
-        pairing = "paired" if len(cohort.levels) == 2 else "matched"
-        sentences.append(f"Samples were {pairing} by {strata_name(cohort, config)}.")
+        pairing = "paired" if np.bincount(cohort.design.strata).max() <= 2 else "matched"
+        strata = strata_name(cohort, config)
+        sentences.append(f"Samples were {pairing} by {strata} ({pair_count(cohort)}).")
+    sentences += [
+        "Each response was a sample's median of a marker within a cell type, and was missing "
+        f"below {file.cells.min_cells} cells."
+        for file in config.panels[:1]
+        if file.cells and file.cells.markers
+    ]
     sentences += texts_of(folder.record.notes, "change")
     sentences += count_sentences(config, bool(folder.spread_test))
     sentences += _transform_sentences(config, cohort.offsets)
     sentences += _participant_sentences(folder)
     if np.isnan(cohort.y).any():
-        units = "participants' summaries" if cohort.reduction else "samples"
+        units = f"{plural_of(cohort.unit)}' summaries" if cohort.reduction else "samples"
         sentences.append(
             f"Missing values were dropped response by response, leaving {folder.sample_sizes} "
             f"{units}."

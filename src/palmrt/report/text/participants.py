@@ -15,14 +15,25 @@ def strata_name(cohort: Cohort, config: Analysis) -> str | None:
 
 def has_pairs(cohort: Cohort) -> bool:
     """Whether each stratum has at most one row in each group, as a person's visits have."""
-    design = cohort.design
-    places = np.unique(np.c_[design.strata, design.exposure], axis=0)
-    return bool(cohort.levels) and bool(design.strata.any()) and len(places) == len(cohort.y)
+    strata = cohort.design.strata
+    sizes = (np.bincount(strata[rows]).max(initial=0) for rows in cohort.group_rows)
+    return bool(strata.any()) and max(sizes, default=0) == 1
 
 
-def row_unit(cohort: Cohort) -> str:
-    """What an analysed row is."""
-    return "participant" if cohort.reduction and not cohort.reduction.is_within_people else "sample"
+def pair_count(cohort: Cohort) -> str:
+    """Of the rows with a value of any response. Empty unless they are paired or matched."""
+    design = cohort.design.take(cohort.has_values)
+    if not has_pairs(cohort) or not cohort.has_values.any():
+        return ""
+    sizes = np.bincount(design.strata)
+    complete, singles = int((sizes == sizes.max()).sum()), int((sizes == 1).sum())
+    if sizes.max() <= 2:
+        parts = [counted(complete * (sizes.max() == 2), "complete pair")]
+    else:
+        parts = [f"{counted(complete, 'set')} of {sizes.max()} samples"]
+        parts += [counted(n, "smaller set") for n in [len(sizes) - complete - singles] if n]
+    parts += [f"{counted(singles, 'sample')} without a partner"] if singles else []
+    return "; ".join(parts)
 
 
 def summary_name(config: Analysis) -> str:
@@ -47,21 +58,24 @@ def what_is_compared(cohort: Cohort, config: Analysis) -> str:
     """Empty unless samples were reduced to participants."""
     if cohort.reduction is None:
         return ""
+    compared = f"The tests compare each {cohort.unit}'s {summary_name(config)}"
     if cohort.reduction.is_within_people:
-        return (
-            f"The tests compare each participant's {summary_name(config)} at each value of "
-            f"{cohort.exposure_name}, within that participant."
-        )
-    return f"The tests compare each participant's {summary_name(config)}."
+        return f"{compared} at each value of {conditions_name(cohort)}, within that {cohort.unit}."
+    return f"{compared}."
+
+
+def conditions_name(cohort: Cohort) -> str:
+    by = cohort.interaction
+    return cohort.exposure_name + (f" and {by.name}" if by and not by.is_numeric else "")
 
 
 def head_count(cohort: Cohort, level: int | None = None) -> str:
     """Of a group, or of all: those with a value of any response, as people and samples apart."""
     counted_rows = cohort.has_values
     if level is not None:
-        counted_rows = counted_rows & (cohort.design.exposure == level)
+        counted_rows = counted_rows & cohort.group_rows[level]
     if cohort.reduction is None:
         return counted(int(counted_rows.sum()), "sample")
     people = len(set(cohort.reduction.people[counted_rows]))
     samples = int((counted_rows[cohort.reduction.rows] & cohort.reduction.has_values).sum())
-    return f"{counted(people, 'participant')}, {counted(samples, 'sample')}"
+    return f"{counted(people, cohort.unit)}, {counted(samples, 'sample')}"

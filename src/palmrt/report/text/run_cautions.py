@@ -14,10 +14,16 @@ from palmrt.report.text.scale import fold_change_behind
 from palmrt.report.text.wording import titles
 
 
-def _left_out(folder: ResultFolder) -> Iterator[str]:
-    absent = [TESTS[name] for name in folder.config.tests if TESTS[name].why_not(folder.kind)]
-    for test in absent:
-        yield f"The {test.title} test is left out of results.tsv: {test.why_not(folder.kind)}."
+def tests_left_out(folder: ResultFolder) -> list[str]:
+    """Routine, and no threat to the findings."""
+    by_reason: dict[str, list[RegisteredTest]] = {}
+    for test in (TESTS[name] for name in folder.config.tests):
+        if reason := test.why_not(folder.cohort.design.question):
+            by_reason.setdefault(reason, []).append(test)
+    return [
+        f"Left out of results.tsv: {titles(tests)}. Reason{' for each' * (len(tests) > 1)}: {why}."
+        for why, tests in by_reason.items()
+    ]
 
 
 def _ratios_under_strata(folder: ResultFolder) -> Iterator[str]:
@@ -68,11 +74,7 @@ def _fold_changes(folder: ResultFolder) -> Iterator[str]:
 
 def run_cautions(folder: ResultFolder) -> list[str]:
     """What the results themselves give cause for."""
-    return [
-        *_left_out(folder),
-        *_ratios_under_strata(folder),
-        *_fold_changes(folder),
-    ]
+    return [*_ratios_under_strata(folder), *_fold_changes(folder)]
 
 
 def banner(folder: ResultFolder) -> list[str]:

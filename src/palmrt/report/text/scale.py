@@ -14,10 +14,18 @@ from palmrt.report.values import medians_are_transformed
 
 def shift_meaning(folder: ResultFolder) -> str:
     config, name = folder.config, folder.config.transform.name
-    adjusted = "adjusted " if folder.cohort.design_columns else ""
+    adjusted = "adjusted " if folder.cohort.is_adjusted else ""
     units = "the response's own units" if name == "none" else f"{name} units"
     is_share = config.proportions or folder.cohort.share_shifts is not None
     of_what = yardstick(config) or (" of the share" if is_share else "")
+    if folder.cohort.interaction:
+        effects = (
+            f"the effects{' on the ' + summary_name(config) if config.visits.is_over_time else ''}"
+        )
+        if folder.has_folds:
+            effects = effects if config.visits.is_over_time else "fold changes"
+            return f"the {adjusted}ratio of {effects}{yardstick(config)}, {folder.direction}"
+        return f"the {adjusted}difference of {effects}, {folder.direction}, in {units}"
     if config.visits.is_over_time:
         summary = summary_name(config)
         if folder.has_folds:
@@ -27,6 +35,14 @@ def shift_meaning(folder: ResultFolder) -> str:
     if folder.has_folds:
         return f"the {adjusted}fold change{of_what}, {folder.direction}"
     return f"the {adjusted}shift{of_what}, {folder.direction}, in {units}"
+
+
+def effect_name(folder: ResultFolder) -> str:
+    """An estimate of level, in a word or three."""
+    is_of_changes = folder.config.visits.is_over_time or folder.cohort.interaction
+    if folder.has_folds:
+        return "Ratio of fold changes" if is_of_changes else "Fold change"
+    return "Difference of effects" if folder.cohort.interaction else "Shift"
 
 
 def spread_meaning(folder: ResultFolder) -> str:
@@ -50,12 +66,12 @@ def value_title(folder: ResultFolder) -> str:
     """For an axis of the analysed values."""
     if not folder.cohort.reduction:
         return sample_title(folder)
-    return f"{sample_title(folder)} (each participant's {folder.config.visits.summary})"
+    return f"{sample_title(folder)} (each {folder.cohort.unit}'s {folder.config.visits.summary})"
 
 
 def medians_note(folder: ResultFolder) -> str:
     name, reduced = folder.config.transform.name, folder.cohort.reduction
-    of_what = f" of each participant's {folder.config.visits.summary}" if reduced else ""
+    of_what = f" of each {folder.cohort.unit}'s {folder.config.visits.summary}" if reduced else ""
     is_matched = folder.config.transform.match_totals
     units = "as proportions" if folder.config.proportions or is_matched else "in the table's units"
     if medians_are_transformed(folder):

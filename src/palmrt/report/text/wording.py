@@ -16,6 +16,10 @@ def number(value: float) -> str:
     return ("−" if value < 0 else "") + text
 
 
+def signed(value: float) -> str:
+    return f"{'+' if value > 0 else ''}{number(value)}"
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
@@ -42,7 +46,7 @@ def effect(outcome: Outcome) -> str:
         return f"{ratio(outcome.fold_change)} times as high{ends}"
     if TESTS[outcome.test].target == "spread":
         return f"×{ratio(estimate)}{interval(low, high, ratio)}"
-    return f"{'+' if estimate > 0 else ''}{number(estimate)}{interval(low, high)}"
+    return f"{signed(estimate)}{interval(low, high)}"
 
 
 def titles(tests: Iterable[RegisteredTest]) -> str:

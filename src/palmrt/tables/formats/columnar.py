@@ -1,14 +1,16 @@
-"""Parquet files, and the `obs` table of an .h5ad file, as a stream of data frames."""
+"""Parquet and .h5ad files, as a stream of data frames."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from palmrt.common.errors import InputError
+from palmrt.common.errors import InputError, nearest, some_of
+from palmrt.config.blocks import CellLayout
 from palmrt.tables.cell_values import Cell, cleaned
 from palmrt.tables.formats.detection import Format, needs_extra
 from palmrt.tables.formats.grid import Grid, check_size
@@ -78,7 +80,69 @@ def _obs_values(obs: Any, name: str, rows: slice) -> Any:
     return pd.Categorical.from_codes(codes, pd.Index(categories[:], dtype=object))
 
 
-def _h5ad_frames(path: str) -> Frames:
+def _dense_rows(matrix: Any, columns: list[int], rows: slice) -> Any:
+    step = max(VALUES_AT_ONCE // matrix.shape[1], 1)
+    starts = range(rows.start, min(rows.stop, len(matrix)), step)
+    return np.vstack([matrix[start : min(start + step, rows.stop)][:, columns] for start in starts])
+
+
+def _sparse_rows(matrix: Any, columns: list[int], rows: slice) -> Any:
+    """Of a CSR matrix, which stores each row's entries together."""
+    ends, shape = matrix["indptr"][rows.start : rows.stop + 1], _sparse_layout(matrix)[1]
+    places = np.full(shape[1], -1)
+    places[columns] = np.arange(len(columns))
+    values = np.zeros((len(ends) - 1, len(columns)), dtype=matrix["data"].dtype)
+    for start in range(ends[0], ends[-1], VALUES_AT_ONCE):
+        part = slice(start, min(start + VALUES_AT_ONCE, ends[-1]))
+        across = places[matrix["indices"][part]]
+        (wanted,) = np.nonzero(across >= 0)
+        down = np.searchsorted(ends, start + wanted, "right") - 1
+        np.add.at(values, (down, across[wanted]), matrix["data"][part][wanted])
+    return values
+
+
+def _sparse_layout(matrix: Any) -> tuple[str, Any]:
+    """`csr` or `csc`, and the shape."""
+    attributes = matrix.attrs
+    if "h5sparse_format" in attributes:  # before AnnData 0.7
+        return str(as_cell(attributes["h5sparse_format"])), attributes["h5sparse_shape"]
+    return str(as_cell(attributes["encoding-type"]))[:3], attributes["shape"]
+
+
+def _reader_of(matrix: Any, columns: list[int]) -> Callable[[slice], Any]:
+    if not hasattr(matrix, "keys"):
+        return partial(_dense_rows, matrix, columns)
+    layout, shape = _sparse_layout(matrix)
+    if layout == "csr":
+        return partial(_sparse_rows, matrix, columns)
+    values = np.zeros((shape[0], len(columns)), dtype=np.float32, order="F")
+    for place, column in enumerate(columns):
+        own = slice(*matrix["indptr"][column : column + 2])
+        np.add.at(values[:, place], matrix["indices"][own], matrix["data"][own])
+    return values.__getitem__
+
+
+def _index_of(table: Any, rows: slice) -> Any:
+    return _obs_values(table, str(as_cell(table.attrs["_index"])), rows)
+
+
+def _variables(
+    file: Any, wanted: list[str], layer: str | None, path: str
+) -> Callable[[slice], pd.DataFrame]:
+    """A reader of those variables of `X`, or of a layer."""
+    names = [str(as_cell(name)) for name in _index_of(file["var"], slice(None))]
+    for name in (name for name in wanted if names.count(name) != 1):
+        problem = "several variables called" if name in names else "no variable"
+        advice = "Make the names unique." if name in names else nearest(name, names)
+        raise InputError(f"cells.markers: {path} has {problem} {name!r}. {advice}")
+    if layer and layer not in file.get("layers", ()):
+        known = some_of(map(repr, file.get("layers", ()))) or "none"
+        raise InputError(f"cells.layer: {path} has no layer {layer!r}. Its layers: {known}.")
+    read = _reader_of(file["layers"][layer] if layer else file["X"], list(map(names.index, wanted)))
+    return lambda rows: pd.DataFrame(read(rows), columns=wanted)
+
+
+def _h5ad_frames(path: str, cells: CellLayout | None) -> Frames:
     try:
         import h5py
     except ImportError:
@@ -87,17 +151,20 @@ def _h5ad_frames(path: str) -> Frames:
         obs = file["obs"]
         names = [str(as_cell(name)) for name in obs.attrs["column-order"]]
         index = obs[obs.attrs["_index"]]
-        count, step = (
-            len(index["values"] if hasattr(index, "keys") else index),
-            rows_at_once(len(names)),
-        )
+        count = len(index["values"] if hasattr(index, "keys") else index)
+        layer = cells.layer if cells else None
+        wanted = [m for m in cells.markers if layer or m not in names] if cells else []
+        names = [name for name in names if name not in wanted]
+        read = _variables(file, wanted, layer, path) if wanted else None
+        step = rows_at_once(len(names) + len(wanted))
         for start in range(0, count, step):
             rows = slice(start, start + step)
-            yield pd.DataFrame({name: _obs_values(obs, name, rows) for name in names})
+            frame = pd.DataFrame({name: _obs_values(obs, name, rows) for name in names})
+            yield pd.concat([frame, read(rows)], axis=1) if read else frame
 
 
-def frames_of(path: str, kind: Format) -> Frames:
-    return _parquet_frames(path) if kind == "parquet" else _h5ad_frames(path)
+def frames_of(path: str, kind: Format, cells: CellLayout | None = None) -> Frames:
+    return _parquet_frames(path) if kind == "parquet" else _h5ad_frames(path, cells)
 
 
 def grid_of(frames: Iterator[pd.DataFrame], name: str, is_long: bool) -> Grid:

@@ -3,9 +3,10 @@
 import gzip
 import warnings
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,6 +18,7 @@ from palmrt.tables.formats.columnar import Frames, rows_at_once
 from palmrt.tables.formats.delimited import read_delimited
 from palmrt.tables.formats.detection import GZIP
 from palmrt.tables.headers import header_index
+from palmrt.tables.numbers import usual_mark
 
 _HEAD_BYTES = 2**20
 
@@ -41,6 +43,7 @@ class TextLayout:
     separator: str
     header_line: int
     headers: list[str]
+    decimal: str
 
     @classmethod
     def of(cls, path: str, file: TableFile, key: str, expected: Collection[str]) -> "TextLayout":
@@ -62,10 +65,27 @@ class TextLayout:
         if len(set(headers)) < len(headers):
             twice = next(header for header in headers if headers.count(header) > 1)
             raise InputError(f"{path} has two columns called {twice!r}. Rename one.")
-        return cls(encoding, grid.separator or ",", grid.lines[index], headers)
+        decimal = file.decimal or usual_mark(c for row in grid.rows[index + 1 :][:50] for c in row)
+        return cls(encoding, grid.separator or ",", grid.lines[index], headers, decimal or ".")
 
-    def frames(self, path: str, wanted: Collection[str], rows: int | None = None) -> Frames:
-        """The wanted columns, as typed. All are parsed, or a row with too many would go unseen."""
+    def frames(
+        self,
+        path: str,
+        wanted: Collection[str],
+        rows: int | None = None,
+        numeric: Collection[str] = (),
+    ) -> Frames:
+        """The wanted columns, as typed, and the numeric ones, as numbers if they all are.
+
+        All are parsed, or a row with too many would go unseen.
+        """
+        # Of the others one byte is kept, which costs far less than reading them.
+        kinds: dict[Hashable, Any] = {
+            name: "category" if name in wanted else "S1"
+            for name in self.headers
+            if name not in numeric
+        }
+        chosen = [name for name in self.headers if name in wanted or name in numeric]
         with Path(path).open("rb") as file:
             is_packed = file.read(2) == GZIP
         try:
@@ -78,8 +98,8 @@ class TextLayout:
                     skiprows=self.header_line,
                     index_col=False,
                     skipinitialspace=True,
-                    # Of the others one byte is kept, which costs far less than reading them.
-                    dtype={name: "category" if name in wanted else "S1" for name in self.headers},
+                    dtype=kinds,
+                    decimal=self.decimal if self.decimal != self.separator else ".",
                     na_filter=False,
                     encoding=self.encoding,
                     encoding_errors=STRAYS_AS_WESTERN if self.encoding == "utf-8" else "replace",
@@ -88,9 +108,7 @@ class TextLayout:
                     low_memory=False,
                 ) as reader,
             ):
-                yield from (
-                    frame[[name for name in self.headers if name in wanted]] for frame in reader
-                )
+                yield from (frame[chosen] for frame in reader)
         except (
             ValueError,
             EOFError,

@@ -1,0 +1,107 @@
+"""The baseline table: each group's size and covariates, and how far the groups differ in those."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from palmrt.cohort.model import Groups
+from palmrt.cohort.reduction import ReducedSamples
+from palmrt.cohort.scales import Counts
+from palmrt.cohort.variables import Variable
+from palmrt.common.arrays import Floats, Mask
+from palmrt.common.errors import plural_of
+from palmrt.config.analysis import Analysis
+from palmrt.tables.people import unit_of
+
+_MOST_LEVELS_SHOWN = 12
+
+
+def _quartiles(values: Floats, written: str) -> str:
+    if not len(values):
+        return "–"
+    middle, low, high = (format(q, written) for q in np.quantile(values, [0.5, 0.25, 0.75]))
+    return f"{middle} ({low} to {high})"
+
+
+def _standardised_difference(groups: list[Floats], is_binary: bool) -> float:
+    """From the first group, over the root of the two mean variances. Of several, the largest."""
+    first, *others = groups
+    if not others or min(map(len, groups)) < 2:
+        return np.nan
+    variances = [values.var(ddof=0 if is_binary else 1) for values in groups]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        differences = [
+            (other.mean() - first.mean()) / np.sqrt((variances[0] + variance) / 2)
+            for other, variance in zip(others, variances[1:], strict=True)
+        ]
+    return float(max(np.nan_to_num(differences, posinf=np.inf, neginf=-np.inf), key=abs))
+
+
+@dataclass
+class Baseline:
+    groups: list[Mask]
+    rows: list[list[str]] = field(default_factory=list)
+    imbalances: dict[str, float] = field(default_factory=dict)
+
+    def _add(self, title: str, cells: Iterable[str]) -> None:
+        self.rows.append([title, *cells])
+
+    def _add_measured(self, title: str, values: Floats, is_binary: bool) -> None:
+        parts = [values[group] for group in self.groups]
+        if is_binary:
+            self._add(title, (f"{part.sum():,.0f} ({part.mean():.0%})" for part in parts))
+        else:
+            self._add(title, (_quartiles(part, ".4g") for part in parts))
+        if np.isfinite(difference := _standardised_difference(parts, is_binary)):
+            self.imbalances[title] = difference
+
+    def _add_variable(self, name: str, variable: Variable, is_private: bool) -> None:
+        if variable.levels is None:
+            self._add_measured(f"{name}, median (IQR)", variable.values, is_binary=False)
+        elif len(variable.levels) > _MOST_LEVELS_SHOWN or is_private:
+            distinct = (len(set(variable.values[group])) for group in self.groups)
+            self._add(f"{name}, distinct values", map("{:,}".format, distinct))
+        else:
+            for code, level in enumerate(variable.levels):
+                is_level = (variable.values == code).astype(np.float64)
+                self._add_measured(f"{name}: {level}", is_level, is_binary=True)
+
+    def _add_sizes(self, reduced: ReducedSamples, config: Analysis) -> None:
+        groups, reduction = self.groups, reduced.reduction
+        if reduction:
+            units = plural_of(unit_of(config.participant or "") or "participant").capitalize()
+            self._add(units, (f"{len(set(reduction.people[group])):,}" for group in groups))
+            samples = [group[reduction.rows] & reduction.has_values for group in groups]
+        self._add("Samples", (f"{rows.sum():,}" for rows in (samples if reduction else groups)))
+        analysed, strata = np.any(groups, axis=0), reduced.design.strata
+        if reduced.design.take(analysed).pairs_and_singles:
+            is_paired = np.bincount(strata, analysed)[strata] == 2
+            self._add("In complete pairs", (f"{(group & is_paired).sum():,}" for group in groups))
+
+    @classmethod
+    def of(
+        cls,
+        reduced: ReducedSamples,
+        named: Groups | None,
+        counts: Counts | None,
+        private: Collection[str],
+        config: Analysis,
+    ) -> "Baseline":
+        design, variables = reduced.design, reduced.variables
+        codes = np.array(named.codes) if named else design.exposure
+        if design.kind == "numeric" and not named:
+            codes, variables = 0 * codes, [Variable(config.exposure.column, codes), *variables]
+        groups = [codes == code for code in range(int(codes.max()) + 1)]
+        has_values = np.isfinite(reduced.y).any(axis=1)
+        # It describes those who take part in a test, unless a group has no one who does.
+        table = cls([g & has_values if (g & has_values).any() else g for g in groups])
+        table._add_sizes(reduced, config)
+        for variable in variables:
+            name = config.labels.get(variable.name, variable.name)
+            table._add_variable(name, variable, variable.name in private)
+        if counts:
+            rows = reduced.reduction.rows if reduced.reduction else slice(None)
+            sizes = (counts.sizes[group[rows] & np.isfinite(counts.sizes)] for group in groups)
+            table._add("Cells in a sample, median (IQR)", (_quartiles(s, ",.0f") for s in sizes))
+        return table

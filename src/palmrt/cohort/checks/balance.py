@@ -1,0 +1,100 @@
+"""What the groups' differences in a covariate, and in who lacks a value, can do to an estimate."""
+
+import re
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from palmrt.cohort.checks import Stages
+from palmrt.cohort.checks.formulas import written
+from palmrt.cohort.checks.outlook import are_uneven
+from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.variables import Variable
+from palmrt.common.arrays import Mask
+from palmrt.common.errors import counted, listed, some_of, yaml_text
+from palmrt.common.notes import Note
+from palmrt.config.analysis import Analysis
+from palmrt.inference.diagnostics import misled_by_a_bend
+
+_MOST_GROUPS, _MOST_RESPONSES, _FEWEST_FOR_A_SPLINE = 20, 500, 6
+
+
+def uneven_losses(covariate: Variable, exposure: Variable, groups: Variable) -> Iterator[Note]:
+    """`groups` is the exposure with its cases pooled, and its controls."""
+    sides = [groups.values == value for value in np.unique(groups.values)[: _MOST_GROUPS + 1]]
+    lost = np.array([covariate.missing[side].sum() for side in sides])
+    sizes = np.array([side.sum() for side in sides])
+    if len(sides) > _MOST_GROUPS or not are_uneven(lost, sizes):
+        return
+    parts = []
+    for side, count, size in zip(sides, lost, sizes, strict=True):
+        values = np.unique(exposure.values[side])
+        names = [exposure.levels[int(v)] if exposure.levels else f"{v:g}" for v in values]
+        parts.append(f"{count} of {size} ({count / size:.0%}) of {some_of(names, 3)}")
+    yield Note(
+        "warning",
+        f"Missing values of {covariate.name!r} remove {listed(parts)}. Those who remain may be "
+        "unlike the rest of their group. See whether the findings hold without that covariate.",
+    )
+
+
+def _covariates(stages: Stages, config: Analysis) -> list[Variable]:
+    columns = Covariates(config.covariates).columns
+    return [variable for variable in stages.reduced.variables if variable.name in columns]
+
+
+def _share_outside(variable: Variable, own: Mask, other: Mask) -> float:
+    values, others = variable.values[own], variable.values[other]
+    if variable.levels is not None:
+        return float(np.mean(~np.isin(values, others)))
+    return float(np.mean((values < others.min()) | (values > others.max())))
+
+
+def covariates_overlap(stages: Stages, config: Analysis) -> Iterator[Note]:
+    design, names = stages.reduced.design, stages.coded.exposure.levels
+    for variable in _covariates(stages, config) if design.levels else ():
+        for first, second in combinations(range(design.levels), 2):
+            a, b = design.exposure == first, design.exposure == second
+            outside = min(_share_outside(variable, a, b), _share_outside(variable, b, a))
+            if outside > 2 / 3 and min(a.sum(), b.sum()) > 2:
+                spans = [
+                    f"{variable.values[rows].min():.4g} to {variable.values[rows].max():.4g} in "
+                    f"{names[level]}"
+                    for rows, level in ((a, first), (b, second))
+                ]
+                where = listed([names[first], names[second]] if variable.levels else spans)
+                yield Note(
+                    "warning",
+                    f"The groups {'do not' if outside == 1 else 'hardly'} overlap in "
+                    f"{variable.name!r} ({where}). Adjusting for it is then an extrapolation, and "
+                    "a finding may be its effect and not the groups'.",
+                )
+                break
+
+
+def curved_covariates(stages: Stages, config: Analysis) -> Iterator[Note]:
+    formula, y = Covariates(config.covariates), stages.reduced.y
+    y, terms = y[:, :: -(-y.shape[1] // _MOST_RESPONSES)], formula.terms
+    bent: dict[str, Mask] = {}
+    for variable in _covariates(stages, config):
+        is_curved = any(
+            "(" in term and variable.name in term for term in set(terms) - {variable.name}
+        )
+        is_measured = not variable.levels and len(set(variable.values)) >= _FEWEST_FOR_A_SPLINE
+        if variable.name in terms and is_measured and not is_curved:
+            misled = misled_by_a_bend(y, stages.reduced.design, variable.values)
+            bent |= {variable.name: misled} if misled.any() else {}
+    if not bent:
+        return
+    parts = [part.strip() for part in re.findall(r"(?:`[^`]*`|[^+`])+", formula.text)]
+    splines = [f"bs({written(name)}, df=3)" for name in bent]
+    text = " + ".join([*splines, *(part for part in parts if part.strip("`") not in bent)])
+    count = counted(int(np.any(list(bent.values()), axis=0).sum()), "response")
+    yield Note(
+        "warning",
+        f"The values of {count} bend with {listed(list(map(repr, bent)))}, and the exposure is not "
+        "spread evenly over that. A straight line cannot adjust for it, which can give false "
+        "findings. To adjust with a curve, write:",
+        f"covariates: {yaml_text(text)}",
+    )

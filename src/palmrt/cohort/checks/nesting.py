@@ -1,0 +1,97 @@
+"""Cages, litters, plates and days that each lie within one group, and so mimic its effect."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from palmrt.cohort.checks import Stages
+from palmrt.common.arrays import Floats, Indices
+from palmrt.common.errors import counted, plural_of, yaml_text
+from palmrt.common.notes import Note
+from palmrt.config.analysis import Analysis
+from palmrt.inference.diagnostics import p_of_clustering
+from palmrt.tables.people import is_constant_within, person_keys, unit_of
+from palmrt.tables.table import Column
+
+_BY_CHANCE = 0.005
+_MOST_RESPONSES = 200
+_ALSO_OF_TIME_OR_PLACE = ("day", "site", "run", "experiment")
+"""A visit is on its own day, and patients come from the clinic. That is the exposure itself."""
+
+
+def _codes_of_rows(column: Column, stages: Stages) -> Indices | None:
+    """For each analysed row, if at least half share their value and each value has one exposure."""
+    if len(set(column.cells)) > 0.75 * len(column.cells):
+        return None
+    keys, reduction = person_keys(column), stages.reduced.reduction
+    if keys.count("") > len(keys) / 4:
+        return None
+    if not is_constant_within(keys, stages.coded.conditions.tolist()):
+        return None
+    codes = np.unique([key or f"\0{row}" for row, key in enumerate(keys)], return_inverse=True)[1]
+    if reduction:
+        if not is_constant_within(list(map(str, reduction.rows)), keys):
+            return None
+        codes = codes[np.unique(reduction.rows, return_index=True)[1]]
+    return codes if np.mean(np.bincount(codes)[codes] > 1) >= 0.5 else None
+
+
+def _conditions_of_rows(stages: Stages) -> Floats:
+    reduction, conditions = stages.reduced.reduction, stages.coded.conditions
+    return conditions[np.unique(reduction.rows, return_index=True)[1]] if reduction else conditions
+
+
+def _crosses_two_columns(column: Column, others: list[Column], conditions: Floats) -> bool:
+    """Such as `KO_drug`, which only joins the exposure to another factor of the study."""
+    keys, exposure = person_keys(column), conditions.tolist()
+    for other in (other for other in others if len(set(other.cells)) < len(set(keys))):
+        cells = set(zip(other.cells, exposure, strict=True))
+        if is_constant_within(keys, other.cells) and len(cells) == len(set(keys)):
+            return True
+    return False
+
+
+def _advice(name: str, count: int, rows: int, is_alike: bool) -> Note:
+    unit = unit_of(name) or "value"
+    alike = "are more alike than by chance" if is_alike else "tend to be alike"
+    return Note(
+        "warning",
+        f"{name!r} is nested in the exposure: {rows:,} rows share {counted(count, unit)}, and "
+        f"each {unit} has one value of the exposure. Rows of one {unit} {alike}, but the tests "
+        f"take them for independent, so their p-values are too small. To analyse each {unit}'s "
+        "mean, write:",
+        f"participant: {yaml_text(name)}",
+    )
+
+
+def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Note, bool]]:
+    """A note for each such column, the coarsest first, with whether its name tells what it is."""
+    design, conditions = stages.reduced.design, _conditions_of_rows(stages)
+    has_groups = bool(stages.coded.exposure.levels or stages.coded.exposure.steps)
+    used = {*stages.responses.names, *config.exposure.columns, config.participant, config.strata}
+    columns = [c for name, c in stages.coded.samples.table.columns.items() if name not in used]
+    nested = [(c, codes) for c in columns if (codes := _codes_of_rows(c, stages)) is not None]
+    for column, codes in sorted(nested, key=lambda each: len(set(each[1]))):
+        unit, count = unit_of(column.name), len(set(codes))
+        in_each = [len(set(codes[conditions == each])) for each in np.unique(conditions)]
+        if max(in_each) == 1 and has_groups:
+            if unit and unit not in _ALSO_OF_TIME_OR_PLACE:
+                sentence = (
+                    f"Each group is one {unit} ({column.name!r}), so no test can tell the groups' "
+                    f"difference from that between {plural_of(unit)}."
+                )
+                yield Note("warning", sentence), True
+            continue
+        # A column that divides only one group, such as the patients' severity, describes them.
+        is_named = bool(unit) and not (unit == "day" and design.strata.any())
+        divides_all = min(in_each) > 1 if has_groups else max(in_each) > 1
+        is_crossed = _crosses_two_columns(column, columns, stages.coded.conditions)
+        if not is_named and (is_crossed or not divides_all):
+            continue
+        y = stages.reduced.y[:, :: -(-stages.reduced.y.shape[1] // _MOST_RESPONSES)]
+        is_alike = (
+            p_of_clustering(y, design, codes, conditions if has_groups else 0 * conditions)
+            <= _BY_CHANCE
+        )
+        if is_named or is_alike:
+            yield _advice(column.name, count, len(codes), is_alike), is_named

@@ -1,0 +1,102 @@
+"""A value that stands on one of a person's rows, as REDCap exports it, and holds for them all."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from palmrt.cohort.covariates import Covariates
+from palmrt.common.errors import InputError, counted, listed, yaml_text
+from palmrt.common.notes import Note, Notes
+from palmrt.config.analysis import Analysis
+from palmrt.tables.cell_values import is_missing
+from palmrt.tables.table import Column, Table, find_columns, id_keys
+
+
+def _rows_of_people(table: Table, participant: str) -> list[list[int]]:
+    rows = defaultdict(list)
+    for row, key in enumerate(id_keys(table, participant)):
+        rows[key].append(row)
+    return [own for key, own in rows.items() if key]
+
+
+def _stated(column: Column, rows: list[int]) -> list[int]:
+    return [row for row in rows if not is_missing(column.cells[row])]
+
+
+def _conflict(column: Column, people: list[list[int]]) -> tuple[int, int] | None:
+    for stated in (_stated(column, rows) for rows in people):
+        for row in stated[1:]:
+            if column.key(column.cells[row]) != column.key(column.cells[stated[0]]):
+                return stated[0], row
+    return None
+
+
+def _filled(column: Column, people: list[list[int]], notes: Notes) -> Column:
+    if rows := _conflict(column, people):
+        first, second = rows
+        raise InputError(
+            f"{column.place(second)}: {column.cells[second]!r} differs from "
+            f"{column.cells[first]!r} in {column.row_place(first)}, which is of the same "
+            "participant. Correct it, or remove that column from `once_per_participant`."
+        )
+    cells, count = list(column.cells), 0
+    for own in people:
+        stated = _stated(column, own)
+        for row in set(own) - set(stated) if stated else ():
+            cells[row], count = cells[stated[0]], count + 1
+    if count:
+        notes.change(
+            f"Each participant's one stated value of {column.name} was taken for their other "
+            f"samples ({counted(count, 'value')})."
+        )
+    return replace(column, cells=cells)
+
+
+def _stated_counts(column: Column, people: list[list[int]]) -> list[int]:
+    """On how many rows it stands, for each who has several rows and states it at all."""
+    return [n for rows in people if len(rows) > 1 and (n := len(_stated(column, rows)))]
+
+
+def _seem_stated_once(table: Table, people: list[list[int]], config: Analysis) -> list[str]:
+    names = [*config.exposure.columns, config.strata or "", *config.keep, *config.drop]
+    # A change or a slope takes its covariates from the first visit anyway.
+    names += [] if config.visits.is_over_time else Covariates(config.covariates).columns
+    found = []
+    for name in dict.fromkeys(name for name in names if name in table.columns):
+        counts = _stated_counts(table.columns[name], people)
+        is_once = counts.count(1) > len(counts) / 2 and len(counts) > len(people) / 4
+        if is_once and name != config.visits.column and not _conflict(table.columns[name], people):
+            found.append(name)
+    return found
+
+
+def with_stated_values(table: Table, config: Analysis, notes: Notes) -> Table:
+    if (participant := config.participant) is None or participant not in table.columns:
+        return table
+    people = _rows_of_people(table, participant)
+    asked = [name for name in config.once_per_participant if name in table.columns]
+    others = [name for name in _seem_stated_once(table, people, config) if name not in asked]
+    # If nobody's exposure stands twice, nobody has a change or a slope, so no result can move.
+    exposure = config.exposure.column
+    is_needed = config.visits.is_over_time and exposure in others
+    if is_needed and max(_stated_counts(table.columns[exposure], people)) == 1:
+        asked, others = asked + others, []
+    if others:
+        names = ", ".join(map(yaml_text, [*config.once_per_participant, *others]))
+        sentence = (
+            f"Most participants have {listed(list(map(repr, others)))} on only one of their rows, "
+            "and their other rows count as lacking it. If it holds for all of a participant's "
+            "rows, add:"
+        )
+        notes.add([Note("warning", sentence, f"once_per_participant: [{names}]", is_safe=True)])
+    filled = {name: _filled(table.columns[name], people, notes) for name in asked}
+    return replace(table, columns=table.columns | filled)
+
+
+def check_stated_columns(tables: list[Table], config: Analysis) -> None:
+    for name in config.once_per_participant:
+        find_columns(tables, name, "once_per_participant")
+        if not any({name, config.participant} <= table.columns.keys() for table in tables):
+            raise InputError(
+                f"once_per_participant: {name!r} is in another table than the participants. Add "
+                f"their column, {config.participant!r}, to that table."
+            )

@@ -1,0 +1,55 @@
+"""Changes as colours, for the figures that place each response by what it is."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from palmrt.report.folder import ResponseRow, ResultFolder
+from palmrt.report.text.scale import effect_name
+from palmrt.report.text.wording import number, ratio, signed
+
+_LEAST_REACH, _MOST_REACH = math.log(2), math.log(16)
+"""Of the colours. Small changes stay pale, and one huge change does not wash out the rest."""
+
+
+def by_contrast(folder: ResultFolder) -> list[list[ResponseRow]]:
+    """The rows of each contrast, that with the most findings first."""
+    contrasts: dict[int, list[ResponseRow]] = {}
+    for row in folder.effect_rows if folder.level_test else ():
+        contrasts.setdefault(row.place, []).append(row)
+    return sorted(contrasts.values(), key=lambda rows: -sum(folder.differences(r)[0] for r in rows))
+
+
+def change_of(folder: ResultFolder, row: ResponseRow) -> float:
+    """A log fold change, or a shift in SDs."""
+    unit = 1.0 if folder.has_folds else folder.deviations[row.position] or math.nan
+    return row.of(folder.level_test).estimate / unit
+
+
+def written_change(folder: ResultFolder, change: float) -> str:
+    return f"×{ratio(math.exp(change))}" if folder.has_folds else signed(change)
+
+
+def shades_for(changes: Iterable[float]) -> ScalarMappable | None:
+    if not (sizes := [abs(change) for change in changes if math.isfinite(change)]):
+        return None
+    reach = float(np.clip(max(sizes), _LEAST_REACH, _MOST_REACH))
+    return ScalarMappable(Normalize(-reach, reach), colormaps["RdBu_r"].with_extremes(bad="#bbb"))
+
+
+def add_key(
+    figure: Figure, axes: Axes, shades: ScalarMappable, folder: ResultFolder, mark: str
+) -> None:
+    """`mark` is what shows a finding."""
+    meaning = effect_name(folder) + ("" if folder.has_folds else ", in SDs")
+    label = f"{meaning}. {mark} marks a finding."
+    bar = figure.colorbar(shades, axes, orientation="horizontal", label=label, extend="both")
+    ticks = np.linspace(*shades.get_clim(), 5)
+    values = np.exp(ticks) if folder.has_folds else ticks
+    bar.set_ticks(ticks.tolist(), labels=[number(float(f"{value:.2g}")) for value in values])

@@ -1,0 +1,54 @@
+"""The heat map of cell types by markers, coloured by the change in each median."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from palmrt.report.figures.changes import add_key, by_contrast, change_of, shades_for
+from palmrt.report.figures.style import titled, wrapped
+from palmrt.report.folder import ResponseRow, ResultFolder
+from palmrt.tables.markers import type_and_marker
+
+_CELL, _MOST = 0.26, 60
+"""A cell's side in inches, and the most types or markers that are drawn."""
+
+
+def _map(folder: ResultFolder, rows: list[ResponseRow]) -> Figure | None:
+    names, listed = folder.cohort.responses, folder.config.markers
+    parts = {row: part for row in rows if (part := type_and_marker(names[row.position], listed))}
+    ranked = [parts[row] for row in folder.strongest_first(parts, folder.level_test)]
+    axes_of = []
+    for side in (0, 1):
+        strongest = list(dict.fromkeys(part[side] for part in ranked))[:_MOST]
+        in_order = dict.fromkeys(part[side] for part in parts.values())
+        axes_of.append([name for name in in_order if name in strongest])
+    types, markers = axes_of
+    changes, found = np.full((len(types), len(markers)), np.nan), []
+    for row, (cell_type, marker) in parts.items():
+        if cell_type in types and marker in markers:
+            down, across = types.index(cell_type), markers.index(marker)
+            changes[down, across] = change_of(folder, row)
+            found += [(across, down)] if folder.is_finding(row, folder.level_test) else []
+    if (shades := shades_for(changes.flat)) is None:
+        return None
+
+    width, height = max(2.6 + _CELL * len(markers), 5.5), 2.3 + _CELL * len(types)
+    figure = Figure((width, height), layout="constrained")
+    axes, key = figure.subplots(2, height_ratios=[_CELL * len(types), 0.1])
+    axes.imshow(changes, shades.cmap, shades.norm, aspect="auto", interpolation="nearest")
+    axes.scatter(*np.reshape(found, (-1, 2)).T, s=22, c="black", edgecolors="white", lw=0.7)
+    axes.set_xticks(range(len(markers)), [wrapped(name, 16, 1) for name in markers], rotation=90)
+    axes.set_yticks(range(len(types)), [wrapped(name, 32, 1) for name in types])
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    add_key(figure, key, shades, folder, "A dot")
+    chosen = "" if changes.size >= len(parts) else ", those with the most evidence"
+    title = f"Marker medians{chosen}: {rows[0].contrast or folder.direction}"
+    figure.suptitle(
+        wrapped(titled(title, folder.config.synthetic), int(12 * width), 2), fontsize=9.5
+    )
+    return figure
+
+
+def marker_pages(folder: ResultFolder) -> list[Figure]:
+    contrasts = by_contrast(folder) if folder.config.markers else []
+    return list(filter(None, (_map(folder, rows) for rows in contrasts)))
