@@ -96,7 +96,10 @@ def with_unequal_totals(colon: pd.DataFrame, design: str, ratio: float, rng: Gen
     changed = rng.permutation(TYPES) < TYPES // 5
     lowered = np.where(rng.random(TYPES) < 0.5, x[:, None], 1 - x[:, None]) * changed
     counts = commonest(colon, TYPES).loc[rows]
-    if design == "even":  # each sample's shares are counted anew, among about 3,000 cells
+    if design == "even":  # the shares of tumours alone are counted anew, among about 3,000 cells
+        counts = commonest(colon, TYPES)[colon["tissue"] == "T"].sample(
+            80, replace=True, random_state=rng
+        )
         shares = counts.div(counts.sum(axis=1), axis=0) * FOLD**-lowered
         totals = np.round(3000 * ratio**-x * rng.lognormal(0, 0.2, len(x))).astype(np.int64)
         redrawn = rng.multinomial(totals, shares.div(shares.sum(axis=1), axis=0))

@@ -105,7 +105,7 @@ def write_h5ad(path, obs, var=None, **matrices):
     import anndata
 
     def plain(frame):
-        texts = frame.select_dtypes(exclude=["number", "bool", "category"]).columns
+        texts = frame.select_dtypes(exclude=["number", "bool"]).columns
         index = frame.index.astype(str).astype(object)
         return frame.astype(dict.fromkeys(texts, object)).set_axis(index)
 

@@ -66,21 +66,17 @@ def test_mistakes_are_named_with_their_fix(changes, message, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("column", "text", "value"), [("age", "≥ 90", 90), ("B cells", "<0.01", 0.01)]
+    ("column", "text", "value"),
+    [("age", "≥ 90", 90), ("B cells", "<0.01", 0.005), ("B cells", "clotted", np.nan)],
 )
 def test_text_among_numbers_stops_with_a_config_line_that_settles_it(column, text, value, tmp_path):
     with pytest.raises(
         InputError, match=rf"cohort.csv, row 4, column . \('{column}'\): '{text}'"
     ) as error:
         cohort_in(tmp_path, with_cell(column, text))
-    recode, missing = (yaml.safe_load(line) for line in str(error.value).splitlines()[1:3])
-    cohort = cohort_in(tmp_path, **recode)
-    assert (cohort.design.z if column == "age" else cohort.y)[2, 0] == value
-    assert (
-        f"'{text}' was recoded as '{value}': 1 cell in {column}."
-        in cohort.record.reinterpretations()
-    )
-    assert np.isfinite(cohort_in(tmp_path, **missing).y[:, 0]).sum() == 59
+    cohort = cohort_in(tmp_path, **yaml.safe_load(str(error.value).splitlines()[-1]))
+    np.testing.assert_equal((cohort.design.z if column == "age" else cohort.y)[2, 0], value)
+    assert [text for text in cohort.record.reinterpretations() if f": 1 cell in {column}." in text]
 
 
 def test_numbers_with_units_do_not_become_a_factor(tmp_path):

@@ -191,7 +191,7 @@ def test_a_level_that_a_missing_covariate_empties_is_named(tmp_path):
     frame = FRAME.assign(group=["aa", "bb", "cc"] * 20, age=FRAME.age.where(np.arange(60) % 3 > 0))
     cohort = cohort_in(tmp_path, frame, exposure={"column": "group", "reference": "bb"})
     assert (
-        "The group 'aa' was emptied, as age is missing in all 20 rows" in cohort.record.warnings[0]
+        "The group 'aa' was emptied, as age is missing in all 20 rows" in cohort.record.warnings[-1]
     )
 
 

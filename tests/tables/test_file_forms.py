@@ -15,7 +15,7 @@ from helpers import cohort_in, small_cohort
 from palmrt.common import limits
 from palmrt.common.errors import InputError
 from palmrt.tables.formats import packing
-from palmrt.tables.formats.excel import unread_cells
+from palmrt.tables.formats.excel import sheet_source
 
 FRAME = small_cohort()
 CSV = FRAME.to_csv(index=False, lineterminator="\n")
@@ -199,4 +199,4 @@ def test_workbooks_that_would_exhaust_memory_are_refused(tmp_path, monkeypatch):
 def test_a_workbook_that_names_an_unknown_encoding_gives_no_traceback(tmp_path):
     with zipfile.ZipFile(tmp_path / "odd.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", '<?xml version="1.0" encoding="NA"?><workbook/>')
-        assert unread_cells(archive, "Sheet1") == {}
+        assert sheet_source(archive, "Sheet1") == b""

@@ -77,7 +77,7 @@ def test_a_wide_file_gives_its_values_and_names_a_bad_cell(tmp_path, turned):
         return cohort_in(tmp_path, table=table, **changes)
 
     np.testing.assert_array_equal(read(frame, missing=["ND"]).y, values)
-    line = frame.index.get_loc(np.flatnonzero(np.isnan(values[:, 0]))[0]) + 2
+    line = np.flatnonzero(frame["0 cells"].isna())[0] + 2
     with pytest.raises(InputError, match=r"\('0 cells'\): 'ND' is not a number") as refusal:
         read(frame)
     place = f"row 5, column {column_letters(line)} " if turned else f"row {line}, column E "

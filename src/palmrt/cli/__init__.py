@@ -19,6 +19,7 @@ from palmrt.pipeline.process import MISTAKE, lasting_imports
 
 
 def _init(arguments: argparse.Namespace) -> None:
+    from palmrt.cli.init.answers import Answers, ask_at_the_terminal
     from palmrt.cli.init.starter import starter_config
 
     table = {
@@ -27,12 +28,13 @@ def _init(arguments: argparse.Namespace) -> None:
         "populations_as_rows": arguments.populations_as_rows,
     }
     files = {"table": validated(TableFile, table, "table")}
-    if arguments.metadata:
-        files["metadata"] = validated(TableFile, {"path": arguments.metadata}, "metadata")
-    target = Path(arguments.output or f"{Path(files['table'].paths[0]).stem}.yaml")
+    sheets = [validated(TableFile, {"path": path}, "metadata") for path in arguments.metadata]
+    name = Path(arguments.table).resolve().name if Path(arguments.table).is_dir() else None
+    target = Path(arguments.output or f"{name or Path(files['table'].paths[0]).stem}.yaml")
     if target.exists() and str(target) != "-":
         raise InputError(f"{target} exists already. Remove it, or name another file with --output.")
-    text = starter_config(files)
+    asker = ask_at_the_terminal if sys.stdin.isatty() and sys.stderr.isatty() else None
+    text = starter_config(files, sheets, Answers(arguments.exposure, arguments.reference, asker))
     print(text, end="")
     if str(target) != "-":
         write_text(target, text)
@@ -93,9 +95,15 @@ def _parser() -> argparse.ArgumentParser:
     demo.set_defaults(action=_demo)
 
     init = commands.add_parser("init", help="look at a table and write a commented starter config")
-    init.add_argument("table", metavar="TABLE", help="a CSV, TSV, xlsx, xls, Parquet or .h5ad file")
+    init.add_argument(
+        "table", metavar="TABLE", help="a text, Excel, Parquet or .h5ad file, or a folder"
+    )
     init.add_argument("more", nargs="*", default=[], metavar="MORE", help="files to stack or join")
-    init.add_argument("--metadata", help="a second table, to be joined on an id")
+    init.add_argument(
+        "--metadata", action="append", default=[], help="a table to join on an id; can be repeated"
+    )
+    init.add_argument("--exposure", help="the column of the groups, or of a number")
+    init.add_argument("--reference", help="the control group")
     init.add_argument("--sheet", help="the workbook's sheet")
     init.add_argument("--populations-as-rows", action="store_true", help="the samples are columns")
     init.add_argument(

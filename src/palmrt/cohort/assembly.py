@@ -6,6 +6,7 @@ import numpy as np
 
 from palmrt.cohort.baseline import Baseline
 from palmrt.cohort.checks import Stages, balance, estimability, repeats, totals
+from palmrt.cohort.checks.all_problems import with_all_problems
 from palmrt.cohort.coding import code_samples
 from palmrt.cohort.composition import share_shifts, typical_change
 from palmrt.cohort.covariates import Covariates
@@ -17,7 +18,8 @@ from palmrt.cohort.reduction import reduce_samples
 from palmrt.cohort.responses import read_responses, with_too_few_cells
 from palmrt.cohort.samples import Samples
 from palmrt.cohort.selection import select_samples
-from palmrt.cohort.sources import read_sources
+from palmrt.cohort.sources import Sources, read_sources
+from palmrt.common.errors import InputError
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.tables.cell_values import id_text
@@ -64,6 +66,13 @@ def _row_names(table: Table, reduction: Reduction | None, config: Analysis) -> l
 
 def assemble(config: Analysis) -> Cohort:
     sources, on_files = read_sources(config)
+    try:
+        return _assembled(sources, on_files, config)
+    except InputError as error:
+        raise with_all_problems(error, sources, config) from None
+
+
+def _assembled(sources: Sources, on_files: Notes, config: Analysis) -> Cohort:
     samples, on_rows = select_samples(sources, config)
     coded, on_variables = code_samples(samples, config)
     if too_few := with_too_few_cells(coded.samples.table, config):

@@ -30,6 +30,7 @@ from palmrt.tables.cell_values import cleaned
 
 _MOST_ENTRIES = 50_000_000
 _RANDOM_EFFECT = re.compile(r"(?<![\w.])\([\w +]*\|\|?\s*(`[^`]+`|[\w.]+)[^()`]*\)")
+_PATSY_QUOTES = re.compile(r"""\bQ\(\s*(["'])([^`]+?)\1\s*\)""")
 _AS_CATEGORY = re.compile(r"\bC\(\s*(?:`([^`]+)`|([\w.]+))\s*[,)]")
 
 
@@ -63,7 +64,7 @@ def _columns_in(factor: Any) -> list[str]:
 class Covariates:
     def __init__(self, given: str | list[str]) -> None:
         terms = " + ".join(f"`{name}`" for name in given) if isinstance(given, list) else given
-        self.text = cleaned(terms).removeprefix("~").strip()
+        self.text = _PATSY_QUOTES.sub(r"`\2`", cleaned(terms)).removeprefix("~").strip()
         _check_no_random_effect(self.text)
         try:
             formula = Formula(self.text or "1")

@@ -13,6 +13,7 @@ from palmrt.config.blocks import Derivation
 from palmrt.tables.cell_values import (
     UNMEASURED,
     Cell,
+    are_alleles,
     as_text,
     cleaned,
     extracted,
@@ -75,17 +76,14 @@ def derive(
                     f"{key}: the pattern {rule.pattern!r} matches no value of {rule.source!r} in "
                     f"{table.name}, such as {some_of(map(repr, source.cells), 2)}. Correct it."
                 )
-            table.columns[name] = replace(source, name=name, header=name, cells=cells)
+            table.columns[name] = replace(
+                source, name=name, header=name, cells=cells, is_identifier=False
+            )
             left = f"; {counted(cells.count(''), 'row')} did not match" if "" in cells else ""
             notes.explain(
                 f"{name!r} was taken from {rule.source!r} with the pattern {rule.pattern}{left}."
             )
     return waiting
-
-
-def _are_alleles(spellings: Collection[str]) -> bool:
-    """Such as BB, Bb and bb, or A/a; not yes and Yes."""
-    return all(re.fullmatch(r"(?i)(?:([a-z])[/|]?\1 ?)+", spelling) for spelling in spellings)
 
 
 def keep_letter_case(
@@ -112,7 +110,7 @@ def keep_letter_case(
             distinct = [
                 alike
                 for alike in spellings.values()
-                if len(alike) > 1 and (_are_alleles(alike) or _named_apart(alike, name, config))
+                if len(alike) > 1 and (are_alleles(alike) or _named_apart(alike, name, config))
             ]
             if distinct or name in config.case_sensitive:
                 table.columns[name] = replace(column, exact_case=True)
@@ -120,6 +118,16 @@ def keep_letter_case(
                 notes.explain(
                     f"In {name!r}, letter case tells values apart: {some_of(sorted(distinct[0]))}."
                 )
+
+
+def mark_identifiers(tables: Sequence[Table], config: Analysis) -> None:
+    """The columns that name samples, people, strata or populations."""
+    layouts = (file.layout for file in config.files.values() if file.layout)
+    names = {config.participant, config.strata, *config.id_columns}
+    names.update(name for layout in layouts for name in (*layout.sample, *layout.name))
+    for table in tables:
+        own = (column for name, column in table.columns.items() if name in names)
+        table.columns |= {column.name: replace(column, is_identifier=True) for column in own}
 
 
 def _named_apart(alike: set[str], name: str, config: Analysis) -> bool:
@@ -149,7 +157,7 @@ def _recode_column(
         if (old := old_values.get(column.key(cells[row]))) is not None:
             new = changes[old] or UNMEASURED
             # The config writes numbers with a point, whatever the file does.
-            is_decimal = re.fullmatch(r"-?[0-9]*\.[0-9]+", new)
+            is_decimal = re.fullmatch(r"-?[0-9]*\.[0-9]+", new) and not column.is_identifier
             cells[row] = float(new) if is_decimal else new
             met[old] += 1
     if met:

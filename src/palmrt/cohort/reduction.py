@@ -10,7 +10,7 @@ from palmrt.cohort.variables import Variable
 from palmrt.cohort.visits import Schedule
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError, counted, yaml_text
-from palmrt.common.notes import Notes
+from palmrt.common.notes import Note, Notes, StopError
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import Design
 
@@ -52,12 +52,16 @@ def _check_exposure_within(coded: CodedSamples, people: Indices, config: Analysi
     varying, total = int((np.bincount(people) > 1).sum()), int(people.max()) + 1
     if rows and 2 * varying < total and config.strata != config.participant:
         subject = "The exposure" if name == config.exposure.column else repr(name)
-        raise InputError(
+        sentence = (
             f"{_example(coded, name, rows)} {subject} varies within {varying} of the {total} "
             "participants, so people can be compared neither with each other nor, mostly, with "
             "themselves. Correct those rows or `drop` them; or, to compare only those people's own "
-            f"samples, add:\n  strata: {yaml_text(config.participant or '')}"
+            "samples, add:"
         )
+        remedy = f"strata: {yaml_text(config.participant or '')}"
+        # Where nobody repeats a value, these are pairs that are incomplete, and no slips.
+        are_pairs = schedule is not None and len(people) == len(schedule.people)
+        raise StopError(Note("stop", sentence, remedy, is_safe=are_pairs))
     if varying == total:
         return ""
     return (

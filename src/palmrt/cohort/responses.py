@@ -21,11 +21,12 @@ from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError, counted, nearest, some_of
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
+from palmrt.tables.assay_marks import at_limits, without_stars
 from palmrt.tables.cell_values import extracted, is_absent, is_missing
 from palmrt.tables.gates import GateTree, gate_labels
 from palmrt.tables.numbers import as_numbers
 from palmrt.tables.recognition import look_like_counts
-from palmrt.tables.table import Table
+from palmrt.tables.table import PLACEHOLDERS, Table, only_obs_was_read, placeholder_error
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,12 @@ def select(
         return [name for name in table.columns if name in chosen]
     if names := [name for name in table.matching(wanted) if name not in skip]:
         return names
+    if wanted in PLACEHOLDERS:
+        raise placeholder_error([table], wanted, key)
     raise InputError(
         f"{key}: the pattern {wanted!r} matches no column of {table.name}. "
         f"{nearest(wanted, table.columns)} To give names as they are, write a list: ['NAME']."
+        f"{only_obs_was_read([table])}"
     )
 
 
@@ -71,15 +75,17 @@ def select_responses(
         notes.warn(f"responses: the pattern {wanted} matches only if letter case is ignored.")
         wanted = f"(?i){wanted}"
     # Beside a long table's populations, its other columns and the metadata describe the samples.
-    is_reshaped = all(file.layout for file in config.panels)
+    is_reshaped = all(file.names_its_responses for file in config.panels)
     describing = {
         name
         for name, column in table.columns.items()
-        if column.is_metadata or (is_reshaped and column.source.key == "metadata")
+        if column.is_metadata or (is_reshaped and not column.source.key.startswith("table"))
     }
     names = select(table, wanted, "responses", describing)
     taken = [name for name in names if name in roles]
-    if taken and (isinstance(config.responses, list) or taken == names):
+    # A starter config lists its responses before its owner has chosen the exposure.
+    is_listed = isinstance(config.responses, list) and taken != [config.exposure.column]
+    if taken and (is_listed or taken == names):
         raise InputError(
             f"responses: {taken[0]!r} is part of the design. Remove it from one of them."
         )
@@ -127,7 +133,7 @@ def display_names(
     ]
 
 
-def _design_roles(config: Analysis) -> set[str]:
+def design_roles(config: Analysis) -> set[str]:
     """The columns that cannot also be responses."""
     roles = [*config.exposure.columns, config.strata, config.participant, config.visits.column]
     roles += Covariates(config.covariates).columns
@@ -140,7 +146,7 @@ def _design_roles(config: Analysis) -> set[str]:
 
 
 def _values(table: Table, names: list[str], config: Analysis, notes: Notes) -> Floats:
-    columns = [table.columns[name] for name in names]
+    columns = [without_stars(table.columns[name], notes) for name in names]
     if config.absent_as_zero:
         # A sample without any response was not measured; it does not lack every population.
         unmeasured = set(range(len(table)))
@@ -163,7 +169,7 @@ def _values(table: Table, names: list[str], config: Analysis, notes: Notes) -> F
             notes.change(f"Absent responses were counted as 0 ({counted(zeros, 'value')}).")
     values = np.empty((len(table), len(columns)))
     for k, column in enumerate(columns):
-        values[:, k] = as_numbers(column, notes)
+        values[:, k] = (at_limits if config.out_of_range else as_numbers)(column, notes)
     return values
 
 
@@ -191,7 +197,7 @@ def _groups_and_blocks(coded: CodedSamples, config: Analysis) -> tuple[Indices, 
 def _names_and_parents(
     table: Table, tree: GateTree, config: Analysis, notes: Notes
 ) -> tuple[list[str], dict[str, str] | None]:
-    names, rule = select_responses(table, config, _design_roles(config), notes), config.proportions
+    names, rule = select_responses(table, config, design_roles(config), notes), config.proportions
     if rule and rule.gates:
         parents = gate_parents(table, tree, names, rule.gates, notes)
         return list(parents), parents
@@ -203,7 +209,7 @@ def with_too_few_cells(table: Table, config: Analysis) -> dict[int, str]:
     rule = config.proportions
     if not (rule and rule.row_total and rule.min_total):
         return {}
-    names = select_responses(table, config, _design_roles(config), Notes())
+    names = select_responses(table, config, design_roles(config), Notes())
     too_few = _values(table, names, config, Notes()).sum(axis=1) < rule.min_total
     return dict.fromkeys(np.flatnonzero(too_few).tolist(), f"fewer than {rule.min_total:,} cells")
 

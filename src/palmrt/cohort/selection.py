@@ -11,6 +11,7 @@ from palmrt.cohort.sources import Sources
 from palmrt.common.errors import InputError, counted, some_of
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
+from palmrt.config.blocks import as_list
 from palmrt.tables.cell_values import value_key
 from palmrt.tables.joins import with_id
 from palmrt.tables.table import Table, find_columns, id_keys
@@ -86,7 +87,9 @@ def join(
         )
     matched = samples.without(reasons)
     joined = _merged(matched.table, metadata.take([rows[key] for key in keys if key in rows]))
-    return replace(matched, table=joined, unmatched_metadata=tuple(unmatched))
+    return replace(
+        matched, table=joined, unmatched_metadata=(*samples.unmatched_metadata, *unmatched)
+    )
 
 
 def select_samples(sources: Sources, config: Analysis) -> tuple[Samples, Notes]:
@@ -108,10 +111,14 @@ def select_samples(sources: Sources, config: Analysis) -> tuple[Samples, Notes]:
     samples = Samples(table, len(table) + len(labels), config.exposure.column, drops).without(
         no_id | excluded[0]
     )
-    if config.metadata:
-        all_keys = set(id_keys(with_id(table, sources.join_on)))
-        keyed = replace(samples, table=with_id(samples.table, sources.join_on))
-        samples = join(keyed, sources.tables[1], excluded[1], all_keys, notes)
+    keys_of_joins = [sources.join_on] * bool(config.metadata)
+    keys_of_joins += [as_list(file.id) for file in config.lookups]
+    for k, names in enumerate(keys_of_joins, 1):
+        # A lookup's key may itself come from a table that was joined before it.
+        having = (each for each in sources.tables[:k] if set(names) <= each.columns.keys())
+        all_keys = set(id_keys(with_id(next(having, samples.table), names)))
+        keyed = replace(samples, table=with_id(samples.table, names))
+        samples = join(keyed, sources.tables[k], excluded[k], all_keys, notes)
         samples = replace(samples, table=replace(samples.table, id=table.id))
     notes.add(misread_layout(samples.table, config))
     return samples, notes

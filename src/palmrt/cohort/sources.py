@@ -3,7 +3,13 @@
 from dataclasses import dataclass
 
 from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.editing import adopt_spellings, derive, keep_letter_case, recode
+from palmrt.cohort.editing import (
+    adopt_spellings,
+    derive,
+    keep_letter_case,
+    mark_identifiers,
+    recode,
+)
 from palmrt.cohort.filters import exclusions
 from palmrt.cohort.stated_once import check_stated_columns, with_stated_values
 from palmrt.common.errors import InputError, counted
@@ -19,7 +25,7 @@ from palmrt.tables.table import Table
 @dataclass(frozen=True)
 class Sources:
     tables: list[Table]
-    """The table, then the metadata if there are any."""
+    """The table, then the metadata if there are any, and then the lookups."""
     not_samples: list[str]
     """The labels of the table's summary rows and notes, which have been taken out."""
     join_on: list[str]
@@ -78,8 +84,9 @@ def _ids(tables: list[Table], config: Analysis, notes: Notes) -> tuple[list[list
     join_on = ids[0]
     if config.metadata and len(ids[0]) > 1:
         # Metadata with a row for each person serve all of that person's samples.
-        ids[-1] = [name for name in ids[-1] if name in tables[-1].columns] or ids[-1]
-        join_on = ids[-1] if set(ids[-1]) <= set(ids[0]) else join_on
+        k = len(config.panels)
+        ids[k] = [name for name in ids[k] if name in tables[k].columns] or ids[k]
+        join_on = ids[k] if set(ids[k]) <= set(ids[0]) else join_on
         notes.explain(f"The metadata were joined on {' and '.join(join_on)}.")
     return ids, join_on
 
@@ -99,6 +106,7 @@ def read_sources(config: Analysis) -> tuple[Sources, Notes]:
     # A population of a long table is not a column yet, so its own edits wait until it is.
     is_reshaped = any(file.layout for file in files.values())
     waiting = derive(tables, config.derive, notes, may_wait=is_reshaped)
+    mark_identifiers(tables, config)
     keep_letter_case(tables, config, notes, may_wait=is_reshaped)
     waiting_values = recode(tables, config, notes, may_wait=is_reshaped)
     filtered: set[str] = set()
@@ -108,6 +116,7 @@ def read_sources(config: Analysis) -> tuple[Sources, Notes]:
             tables[k], early = _widened(tables[k], file.layout, where, config, notes)
             filtered |= early
     derive(tables, waiting, notes)
+    mark_identifiers(tables, config)
     recode(tables, config.model_copy(update={"recode": waiting_values, "missing": []}), notes)
 
     ids, join_on = _ids(tables, config, notes)

@@ -27,9 +27,10 @@ class Variable:
     values: Floats
     levels: list[str] | None = None
     exact_case: bool = False
+    is_identifier: bool = False
 
     def key(self, level: str) -> str:
-        return value_key(level, self.exact_case)
+        return value_key(level, self.exact_case, self.is_identifier)
 
     @property
     def missing(self) -> Mask:
@@ -80,7 +81,7 @@ def as_factor(column: Column, notes: Notes, named: Collection[str] = ()) -> Vari
     by_level = {level: spellings[key] for key, level in zip(order, levels, strict=True)}
     notes.add(misspelt_levels(column, by_level))
     values = np.array([positions.get(key, np.nan) for key in keys])
-    return Variable(column.name, values, levels, column.exact_case)
+    return Variable(column.name, values, levels, column.exact_case, column.is_identifier)
 
 
 def as_variable(column: Column, categorical: Collection[str], notes: Notes) -> Variable:
@@ -88,7 +89,7 @@ def as_variable(column: Column, categorical: Collection[str], notes: Notes) -> V
     if column.name in categorical:
         return as_factor(column, notes)
     if has_numbers(column):
-        return Variable(column.name, as_numbers(column, notes, may_be_factor=True))
+        return Variable(column.name, as_numbers(column, notes))
     factor = as_factor(column, notes)
     measured = [level for level in factor.levels or [] if _MEASUREMENT.fullmatch(level)]
     if len(measured) > _MOST_LEVELS_THAT_LOOK_MEASURED:

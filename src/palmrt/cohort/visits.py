@@ -43,7 +43,7 @@ def _times(column: Column, rule: Visits, notes: Notes) -> tuple[Floats, dict[int
             raise InputError(
                 f"visits.column: a slope needs times as numbers, and {column.place(0)} holds "
                 f"{shown}. Give each a time with `recode`, or take the number out of its text:\n"
-                f"  derive: {{{name}: {{from: {name}, pattern: '[0-9.]+'}}}}"
+                f"  derive: {{{name}: {{from: {name}, pattern: '(?:(?<!\\w)-)?[0-9.]+'}}}}"
             )
         times = as_numbers(column, notes)
         return times, dict.fromkeys(

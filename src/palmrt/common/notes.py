@@ -34,6 +34,14 @@ class Note:
         return "\n".join(filter(None, [self.sentence, textwrap.indent(self.remedy, "  "), named]))
 
 
+class StopError(InputError):
+    """It keeps its note, so that `init` can try the remedy."""
+
+    def __init__(self, note: Note, others: Iterable[str] = ()) -> None:
+        super().__init__("\n".join([*others, note.text]))
+        self.note = note
+
+
 def texts_of(notes: Iterable[Note], *severities: Severity) -> list[str]:
     return [note.text for note in notes if note.severity in severities]
 
@@ -43,7 +51,7 @@ def unless_stopped(notes: Iterable[Note]) -> list[Note]:
     passed = []
     for note in notes:
         if note.severity == "stop":
-            raise InputError(note.text)
+            raise StopError(note)
         passed.append(note)
     return passed
 

@@ -74,6 +74,7 @@ def _sets_or_gates(value: Any, _either: object) -> Any:
 class Analysis(Block):
     table: Annotated[TableFile | list[TableFile], WrapValidator(_table_or_panels)]
     metadata: TableFile | None = None
+    lookups: Several[TableFile] = []
     id: Names | None = None
     derive: dict[Text, Derivation] = {}
     recode: dict[Text, dict[Text, Text | None]] = {}
@@ -92,6 +93,7 @@ class Analysis(Block):
 
     responses: Columns
     absent_as_zero: bool = False
+    out_of_range: Literal["limits"] | None = None
     proportions: Proportions | None = None
     transform: Transform = Transform(name="none")
     labels: dict[Text, Text] = {}
@@ -120,13 +122,11 @@ class Analysis(Block):
     @model_validator(mode="before")
     @classmethod
     def _all_populations(cls, value: Any) -> Any:
-        """A long or per-cell table names its own responses."""
+        """A table that is reshaped names its own responses."""
         tables = value.get("table") if isinstance(value, Mapping) else None
         blocks = tables if isinstance(tables, list) else [tables]
-        if (
-            all(isinstance(b, Mapping) and (b.get("long") or b.get("cells")) for b in blocks)
-            and blocks
-        ):
+        keys = ("long", "cells", "groups_as_columns", "visits_in_names")
+        if blocks and all(isinstance(b, Mapping) and any(map(b.get, keys)) for b in blocks):
             return {**value, "responses": value.get("responses") or ""}
         return value
 
@@ -137,7 +137,12 @@ class Analysis(Block):
 
     @model_validator(mode="after")
     def _join_has_a_key(self) -> Self:
-        if len(self.files) > 1 and not all(map(self.id_of, self.files.values())):
+        if not all(file.id for file in self.lookups):
+            raise ValueError(
+                "lookups: each needs the column to join on, as in {path: P, id: COLUMN}"
+            )
+        joined = [*self.panels, *filter(None, [self.metadata])]
+        if len(joined) > 1 and not all(map(self.id_of, joined)):
             if self.metadata:
                 raise ValueError("metadata is joined on an id; add id: COLUMN")
             raise ValueError(
@@ -233,7 +238,8 @@ class Analysis(Block):
     def files(self) -> dict[str, TableFile]:
         """By the config key that names them. Later panels are `table_2` and so on."""
         panels = {f"table_{k}" if k > 1 else "table": file for k, file in enumerate(self.panels, 1)}
-        return panels | ({"metadata": self.metadata} if self.metadata else {})
+        lookups = {f"lookups_{k}": file for k, file in enumerate(self.lookups, 1)}
+        return panels | ({"metadata": self.metadata} if self.metadata else {}) | lookups
 
     @property
     def paths(self) -> list[str]:

@@ -112,7 +112,7 @@ def validated(model: type[Model], content: Mapping[str, Any], source: str) -> Mo
             parts = [
                 p
                 for p in map(str, problem["loc"])
-                if "[" not in p and p not in ("str", "bool", "TableFile")
+                if "[" not in p and p not in ("str", "bool", "TableFile", "constrained-int")
             ]
             place = ".".join(part for part in parts if not part.isdigit())
             if problem["type"] == "missing":

@@ -2,6 +2,7 @@
 
 import codecs
 import glob
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -20,6 +21,8 @@ from palmrt.config.base import (
     Text,
 )
 from palmrt.inference.registry import TESTS
+
+_TABLE_NAME = re.compile(r"(?i)\.(?:csv|tsv|txt|xls[xm]?|parquet|h5ad)(?:\.gz)?$")
 
 
 def _known_test(name: str) -> str:
@@ -106,7 +109,11 @@ class TableFile(Block):
     source_column: Text | None = None
     long: LongLayout | None = None
     cells: CellLayout | None = None
-    header_row: Count | None = None
+    header_row: Count | Annotated[list[Count], Field(min_length=2)] | None = None
+    section: Text | None = None
+    layer: Text | None = None
+    groups_as_columns: bool = False
+    visits_in_names: Pattern | None = None
     row_names: bool = False
     populations_as_rows: Annotated[bool | Text, BeforeValidator(switch)] = False
     encoding: str | None = None
@@ -143,9 +150,30 @@ class TableFile(Block):
 
     @model_validator(mode="after")
     def _one_layout(self) -> Self:
-        if sum(map(bool, (self.long, self.cells, self.populations_as_rows))) > 1:
-            raise ValueError("give only one of long, cells and populations_as_rows")
+        layouts = ("long", "cells", "populations_as_rows", "groups_as_columns")
+        if len(given := [key for key in layouts if getattr(self, key)]) > 1:
+            raise ValueError(f"give only one of {' and '.join(given)}")
+        if self.visits_in_names and (self.layout or self.groups_as_columns):
+            raise ValueError(f"give only one of visits_in_names and {given[0]}")
         return self
+
+    @field_validator("visits_in_names")
+    @classmethod
+    def _names_both_parts(cls, pattern: str) -> str:
+        if not {"response", "visit"} <= re.compile(pattern).groupindex.keys():
+            raise ValueError(r"name both parts, as in '(?P<response>.+)_day(?P<visit>\d+)'")
+        return pattern
+
+    @field_validator("header_row")
+    @classmethod
+    def _from_the_top(cls, rows: int | list[int]) -> int | list[int]:
+        if isinstance(rows, list) and rows != sorted(set(rows)):
+            raise ValueError("list the header's rows from the top down, each once")
+        return rows
+
+    @property
+    def names_its_responses(self) -> bool:
+        return bool(self.layout or self.groups_as_columns or self.visits_in_names)
 
     @property
     def layout(self) -> LongLayout | CellLayout | None:
@@ -153,13 +181,17 @@ class TableFile(Block):
 
     @property
     def paths(self) -> list[str]:
-        """A pattern stands for the files that match it, unless a file has that very name."""
+        """A folder stands for its tables, and a pattern for its matches, unless it names a file."""
         paths = []
         for path in as_list(self.path):
-            is_literal = Path(path).exists() or self.url
-            matches = [] if is_literal else sorted(glob.glob(path, recursive=True))  # noqa: PTH207
+            if Path(path).is_dir():
+                inside = (file for file in Path(path).iterdir() if not file.name.startswith("."))
+                matches = [str(file) for file in inside if _TABLE_NAME.search(file.name)]
+            else:
+                is_literal = Path(path).exists() or self.url
+                matches = [] if is_literal else glob.glob(path, recursive=True)  # noqa: PTH207
             # Excel keeps a lock file beside a workbook that is open.
-            paths += [match for match in matches if not Path(match).name.startswith("~$")] or [path]
+            paths += sorted(m for m in matches if not Path(m).name.startswith("~$")) or [path]
         return paths
 
     @property

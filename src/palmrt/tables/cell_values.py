@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
+from datetime import date, timedelta
 
 Cell = str | float
 
@@ -46,6 +48,12 @@ def cleaned(text: str) -> str:
     return wrapped[1].strip() if wrapped else text
 
 
+def text_of(value: object) -> str:
+    """Of a date, a duration or the like. Whole days are written as a text file would have them."""
+    text = cleaned(str(value))
+    return text.removesuffix(" 00:00:00") if isinstance(value, date | timedelta) else text
+
+
 def as_text(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell
@@ -81,13 +89,20 @@ def narrow(text: str) -> str:
     return text if text.isascii() else text.translate(_FROM_FULL_WIDTH)
 
 
-def value_key(cell: Cell, exact_case: bool = False) -> str:
+def value_key(cell: Cell, exact_case: bool = False, is_identifier: bool = False) -> str:
     """Equal for values that differ only in case, spacing, or how a number or a yes is written."""
     text = " ".join(narrow(as_text(cell)).split())
     text = text if exact_case else text.casefold()
     if _PLAIN_NUMBER.fullmatch(text):
+        if is_identifier:  # 1.1 and 1.10 are two samples, though one number
+            return id_text(text)
         return as_text(float(text.replace(",", ".")))
     return _BOOLEANS.get(text, text)
+
+
+def are_alleles(spellings: Collection[str]) -> bool:
+    """Such as BB, Bb and bb, or A/a; not yes and Yes."""
+    return all(re.fullmatch(r"(?i)(?:([a-z])[/|]?\1 ?)+", spelling) for spelling in spellings)
 
 
 def natural_order(key: str) -> tuple[list[tuple[str, int, str]], str]:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 from palmrt.common.errors import InputError, counted, nearest, some_of
 from palmrt.common.notes import Notes
@@ -30,17 +31,41 @@ def mostly_text(cells: Sequence[Cell]) -> bool:
     return sum(read_number(cell) is None for cell in present) > len(present) / 2
 
 
-def header_index(grid: Grid, file: TableFile, key: str, expected: Collection[str]) -> int:
-    if file.header_row is not None:
-        if file.header_row not in grid.lines:
-            raise InputError(f"{key}.header_row: row {file.header_row} of {grid.name} is empty.")
-        return grid.lines.index(file.header_row)
+def _index_of_line(grid: Grid, line: int, key: str) -> int:
+    if line not in grid.lines:
+        raise InputError(f"{key}.header_row: row {line} of {grid.name} is empty.")
+    return grid.lines.index(line)
+
+
+def header_index(
+    grid: Grid, file: TableFile, key: str, expected: Collection[str], ids: Collection[str] = ()
+) -> int:
+    """Of a header of several rows, that of the last."""
+    if (given := file.header_row) is not None:
+        return _index_of_line(grid, given[-1] if isinstance(given, list) else given, key)
     rows = grid.rows[:HEADER_SEARCH_ROWS]
     widths = [_filled(row) for row in rows]
     full = sorted(widths)[-2:][0]  # the very widest may be a title with many commas
     wide = [index for index, width in enumerate(widths) if width > 0.6 * full]
-    # A legend may name columns too, so only the wide rows compete.
-    return max(wide or [0], key=lambda index: (names_in(rows[index], expected), -index))
+
+    # A legend may name columns too, so only the wide rows compete. A row of values may hold the
+    # names of responses, but not that of the id.
+    def merit(index: int) -> tuple[bool, int, int]:
+        return names_in(rows[index], ids) > 0, names_in(rows[index], expected), -index
+
+    return max(wide or [0], key=merit)
+
+
+def joined_header(rows: Sequence[Sequence[Cell]]) -> list[Cell]:
+    """An upper cell also heads the blank ones to its right, until a row above starts anew."""
+    names: list[Cell] = []
+    held = [""] * len(rows)
+    for cells in zip_longest(*rows, fillvalue=""):
+        own = [as_text(cell) for cell in cells]
+        first = next((k for k, text in enumerate(own) if text), 0)
+        held = held[:first] + own[first:]
+        names.append(" ".join(dict.fromkeys(filter(None, held))))
+    return names
 
 
 def _aligned_header(
@@ -89,7 +114,7 @@ def _names_column(columns: list[Sequence[Cell]], wanted: bool | str, name: str, 
     return headers.index(str(wanted))
 
 
-def _named(columns: list[Column], name: str, notes: Notes) -> Table:
+def _named(columns: list[Column], name: str, advice: str, notes: Notes) -> Table:
     """Give blank and repeated headers names of their own."""
     by_header: dict[str, list[Column]] = {}
     for number, column in enumerate(columns, 1):
@@ -112,7 +137,7 @@ def _named(columns: list[Column], name: str, notes: Notes) -> Table:
             ]
             notes.warn(
                 f"{name}: {len(twins)} different columns are headed {header!r}. "
-                f"They are called {some_of(map(repr, names))}."
+                f"They are called {some_of(map(repr, names))}.{advice}"
             )
         named += [replace(twin, name=own) for twin, own in zip(twins, names, strict=True)]
     table.columns = {column.name: column for column in sorted(named, key=lambda c: c.position)}
@@ -129,10 +154,19 @@ def tabulate(
 ) -> Table:
     # With a column for each sample, the config's other names stand in rows of values.
     in_header = {*ids, str(file.populations_as_rows)} if file.populations_as_rows else expected
-    index = header_index(grid, file, source.key, in_header) if grid.rows else 0
+    index = header_index(grid, file, source.key, in_header, ids) if grid.rows else 0
     if len(grid.rows) < index + 2:
         raise InputError(f"{grid.name} holds no table. It needs a header and rows below it.")
-    if index:
+    advice = ""
+    if isinstance(file.header_row, list):
+        upper = [grid.rows[_index_of_line(grid, line, source.key)] for line in file.header_row]
+        grid = replace(
+            grid, rows=[*grid.rows[:index], joined_header(upper), *grid.rows[index + 1 :]]
+        )
+        notes.explain(f"{grid.name}: the header was joined from rows {some_of(file.header_row)}.")
+    elif index:
+        lines = grid.lines[index - 1 : index + 1]
+        advice = f" If the row above belongs to the header, give {source.key}.header_row: {lines}."
         notes.explain(
             f"{grid.name}: the header is row {grid.lines[index]}; "
             f"{counted(index, 'row')} of text above it {'was' if index == 1 else 'were'} skipped."
@@ -153,8 +187,10 @@ def tabulate(
         headers, down = [*header, *[""] * (width - len(header))], transposed(body, width)
         lines, positions = grid.lines[index + 1 :], list(range(1, width + 1))
     columns = [
-        Column("", cells, lines, position, source, as_text(name))
+        Column("", cells, lines, position, source, as_text(name), is_metadata=name in grid.labels)
         for position, name, cells in zip(positions, headers, down, strict=True)
         if name != "" or has_text(cells)
     ]
-    return _named(columns, grid.name, notes)
+    if file.groups_as_columns:  # whose replicates stand under a blank or a repeated header
+        return Table(grid.name, {str(c.position): replace(c, name=c.header) for c in columns})
+    return _named(columns, grid.name, advice, notes)

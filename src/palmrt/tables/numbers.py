@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from palmrt.common.arrays import Floats
-from palmrt.common.errors import InputError, counted, yaml_text
+from palmrt.common.errors import InputError, yaml_text
 from palmrt.common.notes import Notes
 from palmrt.tables.cell_values import Cell, is_missing
 from palmrt.tables.plain_numbers import plain_numbers
@@ -74,34 +74,30 @@ def has_numbers(column: Column) -> bool:
     return any(read_number(cell) for cell in column.cells)
 
 
-def _refuse_text(column: Column, rows: list[int], may_be_factor: bool) -> InputError:
-    cell = str(column.cells[rows[0]])
-    digits = re.search(r"[0-9]*\.?[0-9]+", cell)
-    others = f" ({counted(len(rows), 'cell')} of this column hold text)" if len(rows) > 1 else ""
-    lines = [
-        (
-            f"{column.place(rows[0])}: {cell!r} is not a number{others}. Say what it means, with"
-            " one of:"
-        ),
-        (
-            f"  recode: {{{yaml_text(column.name)}: {{{yaml_text(cell)}:"
-            f" {digits[0] if digits else 0}}}}}   # or the number that you mean"
-        ),
-        f"  missing: [{yaml_text(cell)}]",
-    ]
-    if may_be_factor:
-        lines.append(f"  categorical: [{yaml_text(column.name)}]   # if its values are categories")
-    elif not has_numbers(column):
-        lines.append("or change `responses` to leave this column out.")
-    return InputError("\n".join(lines))
+class StrayTextError(InputError):
+    """Text among numbers. `cohort.checks.stray_text` finds it all, and says what to do."""
+
+
+def stray_rows(column: Column) -> list[int]:
+    if plain_numbers(column):
+        return []
+    cells = enumerate(column.cells)
+    return [row for row, cell in cells if not (read_number(cell) or is_missing(cell, True))]
+
+
+def _refuse_text(column: Column, row: int) -> InputError:
+    return StrayTextError(
+        f"{column.place(row)}: {column.cells[row]!r} is not a number. Correct it, `recode` it, or "
+        "list it under `missing`."
+    )
 
 
 def _refuse_ambiguous(column: Column, row: int, reading: Reading) -> InputError:
     source = column.source
     return InputError(
         f"{column.place(row)}: {column.cells[row]!r} could be {reading.point:g} or "
-        f"{reading.comma:g}. Give the file's decimal mark, '.' or ',':\n"
-        f"  {source.key}: {{path: {yaml_text(source.path)}, decimal: ','}}"
+        f"{reading.comma:g}. Give the file's decimal mark in the block of {source.key}, with one "
+        f"of:\n  decimal: '.'   # for {reading.point:g}\n  decimal: ','   # for {reading.comma:g}"
     )
 
 
@@ -131,11 +127,14 @@ def _check_percent_signs(column: Column, readings: dict[int, Reading], values: F
     """A spreadsheet stores a typed 71.7% as 0.717, which must not meet the text `71.7 %`."""
     bare = [row for row, reading in readings.items() if not reading.percent and values[row] != 0]
     if bare and np.abs(values[bare]).max() <= 1:
-        cell = column.cells[bare[0]]
+        cell, value = str(column.cells[bare[0]]), values[bare[0]]
+        lines = (
+            f"\n  recode: {{{yaml_text(column.name)}: {{{yaml_text(cell)}: '{meant:g} %'}}}}"
+            for meant in (100 * value, value)
+        )
         raise InputError(
             f"{column.place(bare[0])}: {cell!r} stands among values with a % sign, so it could be"
-            f" {values[bare[0]]:g} % or {100 * values[bare[0]]:g} %. Say which:\n  recode:"
-            f" {{{yaml_text(column.name)}: {{{yaml_text(str(cell))}: '{values[bare[0]]:g} %'}}}}"
+            f" {value:g} % or {100 * value:g} %. Say which, with one of:{''.join(lines)}"
         )
 
 
@@ -144,16 +143,16 @@ def _note_missing(cells: Iterable[Cell], column: Column, notes: Notes) -> None:
         notes.count_cells(f"{spelling!r} was read as missing", column.name, count)
 
 
-def as_numbers(column: Column, notes: Notes, may_be_factor: bool = False) -> Floats:
+def as_numbers(column: Column, notes: Notes) -> Floats:
     """The values, NaN where missing. Any other text is an error."""
     if (plain := plain_numbers(column)) is None:
-        return cell_by_cell(column, notes, may_be_factor)
+        return cell_by_cell(column, notes)
     _note_missing(plain.missing, column, notes)
     notes.count_cells(_COMMA_AS_MARK, column.name, plain.commas)
     return plain.values
 
 
-def cell_by_cell(column: Column, notes: Notes, may_be_factor: bool = False) -> Floats:
+def cell_by_cell(column: Column, notes: Notes) -> Floats:
     column.check_calculated()
     readings: dict[int, Reading] = {}
     text_rows, missing = [], []
@@ -165,7 +164,7 @@ def cell_by_cell(column: Column, notes: Notes, may_be_factor: bool = False) -> F
         else:
             missing.append(cell)
     if text_rows:
-        raise _refuse_text(column, text_rows, may_be_factor)
+        raise _refuse_text(column, text_rows[0])
 
     mark, values = _decimal_mark(column, readings), np.full(len(column.cells), np.nan)
     commas = grouped = 0

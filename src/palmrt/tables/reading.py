@@ -4,7 +4,7 @@ import gzip
 import io
 import zlib
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from palmrt.common import limits
@@ -22,9 +22,11 @@ from palmrt.tables.formats.text_stream import head_of
 from palmrt.tables.headers import tabulate
 from palmrt.tables.joins import stacked, with_constant
 from palmrt.tables.numbers import usual_mark
+from palmrt.tables.sections import chosen_section
 from palmrt.tables.summary_rows import rows_that_are_not_samples
 from palmrt.tables.table import Source, Table
 from palmrt.tables.tallying import as_single_cells, tally, tally_text
+from palmrt.tables.unpivoting import groups_stacked, visits_stacked
 
 _CELLS_FOR_DECIMAL_MARK = 200_000
 
@@ -71,13 +73,15 @@ def content_of(path: str) -> bytes:
     return data
 
 
-def _grids(
+def grids_in(
     path: str, kind: Format, file: TableFile, key: str, expected: Expected, notes: Notes
 ) -> Iterator[Grid]:
     is_long, sheets = file.layout is not None, as_list(file.sheet)
     if kind == "workbook":
         book = Workbook(content_of(path), path, is_long)
-        if not sheets:
+        if not sheets and file.groups_as_columns:
+            yield from book.tables().values()
+        elif not sheets:
             yield book.likeliest(key, expected.columns)
         yield from (book.named(sheet, key) for sheet in sheets)
     elif len(sheets) > 1:
@@ -92,7 +96,7 @@ def _grids(
             )
         yield read_delimited(text, path, file.separator, expected.columns, is_long)
     else:
-        yield grid_of(frames_of(path, kind), path, is_long)
+        yield grid_of(frames_of(path, kind, layer=file.layer), path, is_long)
 
 
 def table_in(
@@ -110,6 +114,8 @@ def table_in(
     )
     for remark in grid.remarks:
         notes.explain(remark)
+    for warning in grid.warnings:
+        notes.warn(warning)
     return tabulate(grid, file, source, expected.columns, expected.ids, notes)
 
 
@@ -125,8 +131,8 @@ def _parts(
         else:
             yield tally(frames_of(path, kind, file.cells), source, file, expected.edited, line=2)
         return
-    for grid in _grids(path, kind, file, key, expected, notes):
-        table = table_in(grid, path, file, key, expected, notes)
+    for grid in grids_in(path, kind, file, key, expected, notes):
+        table = table_in(chosen_section(grid, file, key), path, file, key, expected, notes)
         yield as_single_cells(table, file.cells.markers, key, notes) if file.cells else table
 
 
@@ -142,6 +148,36 @@ def origins(file: TableFile) -> list[str]:
     return sheets if sheets and len(paths) == 1 else names
 
 
+def _of_groups(file: TableFile, key: str, notes: Notes) -> Table:
+    """Each response is named by its sheet, or by its file if that has only one."""
+    parts = {}
+    for path in file.paths:
+        grids = list(grids_in(path, checked_format(path, file, key), file, key, Expected(), notes))
+        for grid in grids:
+            # Groups of unequal size leave the lower rows short, which is no lost cell.
+            table = table_in(replace(grid, separator=None), path, file, key, Expected(), notes)
+            table = table.without(rows_that_are_not_samples(table, has_notes=False))
+            names = [Path(path).name.partition(".")[0]] * (len(file.paths) > 1 or not grid.sheet)
+            parts[": ".join(filter(None, [*names, grid.sheet]))] = table
+    if not parts:
+        raise InputError(f"{file.name} holds no table. It needs a header and rows below it.")
+    return groups_stacked(parts, key, notes)
+
+
+def _check_stacked_ids(parts: list[Table], key: str, expected: Expected) -> None:
+    wanted = {name.casefold() for name in expected.ids}
+    ids = [{name for name in part.columns if name.casefold() in wanted} for part in parts]
+    for part, own in zip(parts, ids, strict=True):
+        if key == "metadata" and ids[0] and not own:
+            shared = next((name for name in part.columns if name in parts[0].columns), "COLUMN")
+            path = yaml_text(part.first.source.path)
+            raise InputError(
+                f"metadata: a list of files is stacked, but {part.name} has no column "
+                f"{min(ids[0])!r}. To join it on another column, move it from there to:\n"
+                f"  lookups: [{{path: {path}, id: {yaml_text(shared)}}}]"
+            )
+
+
 def read_table(
     file: TableFile, key: str, notes: Notes, expected: Expected
 ) -> tuple[Table, list[str]]:
@@ -150,6 +186,8 @@ def read_table(
         set(origins(file))
     ) < len(origins(file)):
         raise InputError(f"{key}: a file or sheet is listed twice, which would double its samples.")
+    if file.groups_as_columns:
+        return _of_groups(file, key, notes), []
     parts: list[Table] = []
     not_samples: list[str] = []
     read = (part for path in file.paths for part in _parts(path, file, key, expected, notes))
@@ -162,4 +200,8 @@ def read_table(
         if file.source_column:
             table = with_constant(table, file.source_column, origin, f"{key}.source_column")
         parts.append(table)
-    return stacked(parts, notes), not_samples
+    _check_stacked_ids(parts, key, expected)
+    table = stacked(parts, notes)
+    if file.visits_in_names:
+        table = visits_stacked(table, file.visits_in_names, key, notes)
+    return table, not_samples

@@ -20,6 +20,8 @@ _MOST_COLUMNS = 300
 """No long or per-cell table has more, and a wide one is not worth searching."""
 _FEWEST_CELLS = 10
 """The rows of a sample, on average, that are too many for its visits."""
+_MANY_NAMES, _MOST_VALUES = 12, 6
+"""More names than a study has conditions; and the measures that an export gives of each."""
 _LEAST_FILL = 0.5
 """The share of all pairs of a sample and a population that a long table has."""
 
@@ -55,7 +57,7 @@ def _varies_within(column: Column, samples: Sequence[object]) -> bool:
 class Recognised:
     layout: LongLayout | CellLayout
     is_sure: bool
-    """Whether the columns' names say so, and not their values alone."""
+    """Whether it could hardly be anything else."""
 
     @property
     def yaml(self) -> str:
@@ -143,6 +145,49 @@ def _as_long(
     return Recognised(layout, is_sure=is_named and is_generic)
 
 
+def _digit_share(column: Column) -> float:
+    text = "".join(map(str, set(column.cells)))
+    return sum(map(str.isdigit, text)) / len(text)
+
+
+def _could_name_responses(column: Column, columns: _Columns) -> bool:
+    """Visits, conditions and replicates also repeat in full for each sample."""
+    values = [str(cell) for cell in set(column.cells)]
+    is_of_visits = sum(map(words.looks_like_a_visit, values)) > len(values) / 2
+    is_named_otherwise = words.names_lab_work(column.name) or column in columns.samples[:1]
+    has_controls = any(map(words.looks_like_controls, values)) and len(values) < _MANY_NAMES
+    return len(values) > 2 and not (is_of_visits or is_named_otherwise or has_controls)
+
+
+def _by_structure(columns: _Columns) -> Recognised | None:
+    """A column of names that repeats in full for each sample, whatever the headers say."""
+    by_digits = sorted(columns.texts[:12], key=_digit_share)
+    for (sample,) in (choice for choice in columns.sample_choices() if len(choice) == 1):
+        for name in (c for c in by_digits if c is not sample and _could_name_responses(c, columns)):
+            count, pairs = columns.distinct[name.name], len(set(_keys([sample, name])))
+            if pairs < 0.95 * columns.rows or pairs < 0.9 * count * columns.distinct[sample.name]:
+                continue
+            if sample not in columns.samples and _digit_share(sample) <= _digit_share(name):
+                continue
+            values = [
+                c
+                for c in columns.numbers
+                if c.header and _varies_within(c, sample.cells) and _varies_within(c, name.cells)
+            ]
+            # A name's own attributes, such as its limit of detection, show that it is no visit.
+            has_twin = any(
+                c is not name and columns.distinct[c.name] > 1 and not _varies_within(c, name.cells)
+                for c in columns.all
+            )
+            if not 0 < len(values) <= (_MOST_VALUES if has_twin and count > 3 else 1):
+                continue
+            is_sure = len(values) == 1 and (count >= _MANY_NAMES or (has_twin and count > 4))
+            value = min(values, key=lambda column: not words.names_a_value(column.name))
+            layout = LongLayout(sample=[sample.name], name=[name.name], value=value.name)
+            return Recognised(layout, is_sure or (count >= _MANY_NAMES and has_twin))
+    return None
+
+
 def _as_cells(columns: _Columns) -> Recognised | None:
     for sample in columns.samples if columns.populations else ():
         kinds = Counter(zip(sample.cells, columns.populations[0].cells, strict=True))
@@ -156,7 +201,10 @@ def recognise(table: Table) -> Recognised | None:
     """None for a table that seems to have a row for each sample."""
     if len(table.columns) > _MOST_COLUMNS:
         return None
-    columns = _Columns(table)
+    # A row of units, or a note, would spoil the pattern.
+    ends = (*range(min(len(table), 3)), *range(max(len(table) - 3, 3), len(table)))
+    notes = {r for r in ends if not any(read_number(c.cells[r]) for c in table.columns.values())}
+    columns = _Columns(table.without(notes) if len(notes) < len(ends) - 2 else table)
     likely = columns.populations[:4]
     in_order = [column for column in columns.all if column in likely]
     choices = [[column] for column in likely] + [list(pair) for pair in combinations(in_order, 2)]
@@ -167,4 +215,4 @@ def recognise(table: Table) -> Recognised | None:
                 found := _as_long(columns, sample, name, name in choices)
             ):
                 return found
-    return _as_cells(columns)
+    return _by_structure(columns) or _as_cells(columns)

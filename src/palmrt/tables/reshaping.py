@@ -18,7 +18,6 @@ from palmrt.tables.cell_values import (
     id_text,
     is_missing,
     natural_order,
-    value_key,
 )
 from palmrt.tables.markers import CountedCells, Intensities, cells_name, medians_of, response_name
 from palmrt.tables.table import Column, Table, id_keys
@@ -52,7 +51,7 @@ def rows_of_samples(
             continue
         if is_missing(known):
             rows[sample] = row
-        elif value_key(cell) != value_key(known):
+        elif column.key(cell) != column.key(known):
             return varies_within_a_sample(column.name, column.row_place(row), cell, known)
     return rows
 
@@ -165,7 +164,9 @@ def widened(table: Table, layout: LongLayout | CellLayout, key: str, notes: Note
             raise InputError(
                 f"{table.name}: a population is called {name!r}, as a column is. `recode` it."
             )
-        column = replace(values.gathered(rows[name], lines), name=name, header=name)
+        column = replace(
+            values.gathered(rows[name], lines), name=name, header=name, is_identifier=False
+        )
         column = column if is_long else replace(column, cells=list(counts[name]))
         if isinstance(layout, CellLayout) and layout.markers:
             columns |= _medians(column, [blocks[name, k] for k in lines], layout, notes)

@@ -69,6 +69,7 @@ def _after_each_group(table: Table, column: Column) -> dict[int, str]:
         if (
             row - 1 in found
             or (is_bare and (names_samples or has_spread))
+            or (row + 1 < len(labels) and not is_bare and _is_spread(labels[row + 1], labels[row]))
             or _summarises(table, row, start)
         ):
             found[row], following = labels[row], row + 1
@@ -94,11 +95,15 @@ def _repeated_headers(table: Table) -> dict[int, str]:
         if isinstance(cell, str) and cell.casefold() in headers
     )
     enough = max(min(len(headers), len(leading)) / 2, 1)
-    for row in sorted(
-        row for row, count in hits.items() if count > enough or count == len(columns)
-    ):
+    rows = sorted(row for row, count in hits.items() if count > enough or count == len(columns))
+    # In most rows, they are values that happen to be the names of columns.
+    for row in rows if len(rows) <= len(table) / 2 else ():
         texts = {column.name: as_text(column.cells[row]) for column in columns}
-        moved = [c for c in columns if c.header and texts[c.name].casefold() != c.header.casefold()]
+        moved = [
+            c
+            for c in columns
+            if c.header and texts[c.name].casefold() not in ("", c.header.casefold())
+        ]
         if len({text.casefold() for text in texts.values()} & headers) <= enough and moved:
             continue  # one value that recurs across the row
         if moved:
@@ -122,13 +127,15 @@ def _at_the_foot(table: Table, skip: Collection[int]) -> list[int]:
     return upwards
 
 
-def rows_that_are_not_samples(table: Table, is_long: bool = False) -> dict[int, str]:
+def rows_that_are_not_samples(
+    table: Table, is_long: bool = False, has_notes: bool = True
+) -> dict[int, str]:
     """Each with its label. In a long table, `Total` or `Mean` may name a population."""
     labels, found = [as_text(cell) for cell in table.first.cells], _repeated_headers(table)
     if not is_long:
         found |= _in_the_first_column(labels)
         for column in list(table.columns.values())[:_LEADING]:
             found = _after_each_group(table, column) | found
-    if len(table.columns) > 2:
+    if len(table.columns) > 2 and has_notes:
         found |= {row: labels[row] for row in _at_the_foot(table, found)}
     return dict(sorted(found.items()))

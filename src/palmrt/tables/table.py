@@ -52,6 +52,7 @@ class Column:
     is_metadata: bool = False
     """Whether it came along with a long or per-cell table's populations."""
     exact_case: bool = False
+    is_identifier: bool = False
 
     def place(self, row: int) -> str:
         if self.locate:
@@ -69,7 +70,7 @@ class Column:
 
     def key(self, cell: Cell) -> str:
         """Equal for the cells that this column takes for one value."""
-        return value_key(cell, self.exact_case)
+        return value_key(cell, self.exact_case, self.is_identifier)
 
     def gathered(self, rows: Sequence[int], lines: list[int], filler: Cell = "") -> "Column":
         """For a new table with these `lines`: the cells of these rows, and the filler for -1."""
@@ -116,7 +117,9 @@ class Table:
 
     def matching(self, pattern: str) -> list[str]:
         search = re.compile(pattern).search
-        return [name for name, c in self.columns.items() if search(c.header) or search(name)]
+        return [
+            name for name, c in self.columns.items() if search(c.header or name) or search(name)
+        ]
 
     def row_names(self, rows: Sequence[int]) -> list[str]:
         """How the record and messages refer to these rows: by id, or else by place."""
@@ -139,8 +142,36 @@ class Table:
         return replace(self, columns=columns)
 
 
+PLACEHOLDERS = ("CHOOSE", "COLUMN")
+
+
+def placeholder_error(tables: Sequence[Table], word: str, key: str) -> InputError:
+    """With the columns that could take its place: the fewer their values, the likelier a group."""
+    sizes = {name: len(set(c.cells)) for table in tables for name, c in table.columns.items()}
+    names = [name for name in sizes if sizes[name] > 1]
+    if not key.startswith("responses"):
+        names.sort(key=sizes.__getitem__, reverse=key.endswith("id"))
+    return InputError(
+        f"{key}: {word} is a placeholder. Write a column's name in its place. Candidates: "
+        f"{some_of(map(repr, names), 12)}."
+    )
+
+
+def only_obs_was_read(tables: Sequence[Table]) -> str:
+    """A sentence, with a space before it, if a name is sought in an .h5ad file."""
+    for source in (table.first.source for table in tables):
+        if source.path.endswith(".h5ad"):
+            return (
+                " Of an .h5ad file, the obs table is read. For the variables of its matrix too, "
+                f"add layer: X to the block of {source.key}."
+            )
+    return ""
+
+
 def find_columns(tables: Sequence[Table], name: str, key: str) -> list[Column]:
     """The named column of each table that has it."""
+    if name in PLACEHOLDERS and not any(name in table.columns for table in tables):
+        raise placeholder_error(tables, name, key)
     for table in tables:
         if name in table.ambiguous:
             raise InputError(
@@ -163,6 +194,7 @@ def find_columns(tables: Sequence[Table], name: str, key: str) -> list[Column]:
                 f" It does stand lower in the file: set {source}.header_row, or, if the file has "
                 f"a column for each sample, {source}.populations_as_rows: true."
             )
+    advice += only_obs_was_read(tables)
     files = " or ".join(table.name for table in tables)
     raise InputError(f"{key}: there is no column {name!r} in {files}. {advice}")
 

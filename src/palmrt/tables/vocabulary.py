@@ -27,14 +27,15 @@ class Vocabulary:
 
 names_a_sample = Vocabulary(
     "(?:bio|exp)?samples?(?:id|name)?|id|subjid|subject|participant|patient|donor|mouse|person|specimen|"
-    "file(?:name)?|data ?set|orig ident|name|tube|library"
+    "file(?:name)?|data ?set|orig ident|obs names|name|tube|library"
 )
 names_a_population = Vocabulary(
     "populations?|pop|cell "
-    "?types?|subsets?|gates?|(?:meta)?clusters?|annotations?|lineage|leiden|louvain|phenotype|markers?|parameters?|features?|variables?|analytes?|labels?|statistic|parent|path"
+    "?types?|subsets?|gates?|(?:meta|sub)?clusters?|annotations?|lineage|leiden|louvain|phenotype|markers?|parameters?|features?|variables?|analytes?|labels?|statistic|parent|path"
 )
 names_a_value = Vocabulary(
-    "%|percent(?:age)?|pct|freq(?:uency)?|prop(?:ortion)?|fraction|values?|statistic|result|abundance"
+    "%|percent(?:age)?|pct|freq(?:uency)?|prop(?:ortion)?|fraction|values?|statistic|result|abundance|"
+    "npx|conc(?:entration)?|mfi"
 )
 names_a_count = Vocabulary("#|counts?|number|n|events|cells")
 names_a_visit = Vocabulary("visits?|time|time ?points?|day|week|month|phase|session")
@@ -48,7 +49,12 @@ names_a_whole = Vocabulary(
     "total|all|live|viable|singlets?|single|events|cd45|leu[ck]ocytes|lymphocytes"
 )
 looks_like_controls = Vocabulary(
-    "controls?|ctrl|ctl|healthy|hcw?|hd|no|negative|neg|wt|untreated|placebo|saline|pbs|false|0"
+    "controls?|ctrl|ctl|healthy|hcw?|hd|no|negative|neg|wt|untreated|placebo|saline|pbs|false|"
+    r"(?<!\d)0(?! ?\d)|pre|before|baseline|isotype|vehicle|sham|mock|unstim\w*|wild ?type|normal"
+)
+looks_like_a_visit = Vocabulary(
+    r"(?:d|day|w|wk|week|m|month|y|year|h|v|visit|t|tp|time) ?\d+|\d+ ?(?:h|d|w|wk|m)|pre|post|"
+    "before|after|baseline|screening|follow ?up"
 )
 looks_like_cells = Vocabulary(
     r"%|cd ?\d+\w*|\w*cells?|\w*cytes?|\w*phils?|nk|nkt|tregs?|p?dcs?|mono|"
@@ -67,7 +73,7 @@ def is_only_a_measure(name: str) -> bool:
 
 def names_only_clusters(name: str) -> bool:
     """Such as `seurat_clusters`, whose numbers are names; not `Cluster 12`, which is a response."""
-    rest = Vocabulary("(?:meta)?clusters?|leiden|louvain|population").rest_of(name)
+    rest = Vocabulary("(?:meta|sub)?clusters?|leiden|louvain|population").rest_of(name)
     return rest != _words(name) and not _FILLERS.rest_of(rest) and not rest.isdigit()
 
 

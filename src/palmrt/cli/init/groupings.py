@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import filterfalse
 
 from palmrt.tables import vocabulary as words
-from palmrt.tables.cell_values import Cell, as_text, extracted, is_missing, value_key
+from palmrt.tables.assay_marks import range_mark
+from palmrt.tables.cell_values import Cell, are_alleles, as_text, extracted, is_missing, value_key
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.people import is_named_like_people
 from palmrt.tables.table import Column
@@ -23,7 +24,8 @@ def levels_of(cells: Iterable[Cell]) -> Counter[str]:
     spelling: dict[str, str] = {}
     counts: Counter[str] = Counter()
     for cell in filterfalse(is_missing, cells):
-        counts[spelling.setdefault(value_key(cell), as_text(cell))] += 1
+        text = as_text(cell)
+        counts[spelling.setdefault(value_key(cell, are_alleles([text])), text)] += 1
         if len(counts) > _MOST_LEVELS:
             return Counter()
     return counts if 2 <= len(counts) <= counts.total() / 2 else Counter()
@@ -40,10 +42,19 @@ class Grouping:
     pattern: str | None = None
     """Set if the groups are not a column yet, but a part of each id."""
     is_likely: bool = True
+    has_rivals: bool = False
+    """Whether another is as likely."""
+    reference: str | None = None
+    """If the user has named it."""
+
+    @property
+    def title(self) -> str:
+        return "a part of the id" if self.pattern else self.column
 
     @property
     def control(self) -> str:
-        return next(filter(words.looks_like_controls, self.levels), min(self.levels))
+        likely = filter(words.looks_like_controls, self.levels)
+        return self.reference or next(likely, min(self.levels))
 
     @property
     def has_controls(self) -> bool:
@@ -79,7 +90,8 @@ def groupings(columns: list[Column], id_column: Column | None) -> list[Grouping]
     for column in columns:
         levels = levels_of(column.cells)
         is_people = len(levels) > 3 and is_named_like_people(column.name)
-        if not levels or is_people or COVARIATE.fullmatch(column.name):
+        is_measured = any(map(range_mark, levels)) and not words.names_a_group(column.name)
+        if not levels or is_people or is_measured or COVARIATE.fullmatch(column.name):
             continue
         found = Grouping(column.name, levels)
         if words.names_a_group(column.name):
@@ -100,4 +112,6 @@ def groupings(columns: list[Column], id_column: Column | None) -> list[Grouping]
         # A group of one is a control tube, such as an FMO.
         is_likely = (found.has_controls or len(choices) == 1) and min(found.levels.values()) > 1
         ranked.append((2 if found.has_controls else 4, replace(found, is_likely=is_likely)))
-    return [grouping for _, grouping in sorted(ranked, key=lambda pair: pair[0])]
+    ranks = Counter(rank for rank, _ in ranked)
+    ranked.sort(key=lambda pair: pair[0])
+    return [replace(grouping, has_rivals=ranks[rank] > 1) for rank, grouping in ranked]

@@ -1,29 +1,40 @@
 """Finding out how the given files are laid out, and the config blocks that say so."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
 
+from palmrt.cli.init.answers import Answers
+from palmrt.cli.init.header_shapes import has_groups_as_columns, two_header_rows, visits_pattern
 from palmrt.common.errors import InputError, TooLargeError, some_of
 from palmrt.common.notes import Notes, texts_of
 from palmrt.config.blocks import CellLayout, LongLayout, TableFile, as_list
 from palmrt.tables import vocabulary as words
-from palmrt.tables.cell_values import as_text, id_key, is_missing
+from palmrt.tables.cell_values import Cell, as_text, extracted, id_key, is_missing
 from palmrt.tables.formats.columnar import frames_of, grid_of
 from palmrt.tables.formats.excel import Workbook
 from palmrt.tables.formats.text_stream import TextLayout
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.joins import side_by_side, with_id
 from palmrt.tables.numbers import has_numbers
-from palmrt.tables.reading import Expected, checked_format, content_of, read_table, table_in
+from palmrt.tables.reading import (
+    Expected,
+    checked_format,
+    content_of,
+    grids_in,
+    read_table,
+    table_in,
+)
 from palmrt.tables.recognition import recognise
 from palmrt.tables.reshaping import widened, without_repeats
+from palmrt.tables.sections import likeliest_section, sections_of
 from palmrt.tables.table import Column, Table
 
+_FILE, _WITHOUT_ENDING = "file", r"^(.*?)(?:\.[A-Za-z]\w{1,6})*$"
 _ROWS_LOOKED_AT = 20_000
 """Of a table that is too large for a wide one: enough to show its layout."""
 
@@ -34,6 +45,7 @@ class Proposal:
     table: Table
     """With a row for each sample."""
     doubts: list[str] = field(default_factory=list)
+    derive: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 def _read(file: TableFile, key: str, notes: Notes | None = None) -> Table:
@@ -109,23 +121,66 @@ def _laid_out(
     return file, with_id(widened(table, layout, key, Notes()), layout.sample)
 
 
-def one_table(file: TableFile, key: str) -> tuple[TableFile, Table]:
+def _with_its_header(file: TableFile, key: str) -> TableFile:
+    """With the section to read, and the rows of its header if those are two."""
+    path = file.paths[0]
+    kind = checked_format(path, file, key)
+    if kind not in ("text", "workbook"):
+        return file
+    grid = next(grids_in(path, kind, file, key, Expected(), Notes()))
+    if sections := sections_of(grid):
+        return _changed(file, section=likeliest_section(sections))
+    return _changed(file, header_row=two_header_rows(grid, file))
+
+
+def _with_its_matrix(file: TableFile, table: Table, key: str) -> tuple[TableFile, Table]:
+    """An .h5ad file of samples may keep its responses in X, and only their metadata in obs."""
+    is_h5ad = checked_format(file.paths[0], file, key) == "h5ad"
+    with suppress(InputError):
+        if is_h5ad and len(wider := _read(_changed(file, layer="X"), key)) == len(table):
+            labels = {name: replace(c, is_metadata=True) for name, c in table.columns.items()}
+            if len(wider.columns) > len(labels):
+                return _changed(file, layer="X"), replace(wider, columns=wider.columns | labels)
+    return file, table
+
+
+def _are_ids_of(table: Table, others: Sequence[Table]) -> bool:
+    """Whether most of the table's headers stand in one column of another."""
+    headers = {id_key(column.header) for column in table.columns.values() if column.header}
+    columns = (column for other in others for column in other.columns.values())
+    return len(headers) > 3 and any(2 * len(headers & ids_in(c)) > len(headers) for c in columns)
+
+
+def one_table(file: TableFile, key: str, metadata: Sequence[Table] = ()) -> tuple[TableFile, Table]:
     """The block with its layout, and the table with a row for each sample."""
     try:
-        file, table = _with_row_names(file, key)
+        file, table = _with_row_names(_with_its_header(file, key), key)
     except TooLargeError:
         for glimpse in _glimpses(file, key):
             if found := recognise(glimpse):
                 return _laid_out(file, found.layout, key)
         raise
-    if file.populations_as_rows:
+    if file.populations_as_rows or file.groups_as_columns or file.visits_in_names:
         return file, table
     if found := recognise(table):
         return _laid_out(file, found.layout, key)
-    if _names_of_rows(table):
+    if key != "table":
+        return file, table
+    if _names_of_rows(table) or (_are_ids_of(table, metadata) and not _shares_ids(table, metadata)):
         file = _changed(file, populations_as_rows=True)
-        return file, _read(file, key)
-    return file, table
+    elif has_groups_as_columns(table):
+        file = _changed(file, groups_as_columns=True)
+    elif pattern := visits_pattern(table):
+        file = _changed(file, visits_in_names=pattern)
+    else:
+        return _with_its_matrix(file, table, key)
+    return file, _read(file, key)
+
+
+def _shares_ids(table: Table, others: Sequence[Table]) -> bool:
+    ours = ids_in(table.first)
+    columns = (column for other in others for column in other.columns.values())
+    return any(2 * len(ours & ids_in(column)) > len(ours) for column in columns)
 
 
 def ids_in(column: Column) -> set[str]:
@@ -158,15 +213,79 @@ def _single_tables(file: TableFile) -> list[TableFile]:
     for block in (_changed(file, sheet=sheet) for sheet in sheets):
         with suppress(InputError):
             columns = one_table(block, "table")[1].columns.values()
-            blocks += (
-                [block] if any(has_numbers(c) and not mostly_text(c.cells) for c in columns) else []
-            )
+            if any(has_numbers(c) and not mostly_text(c.cells) for c in columns):
+                blocks.append(block)
     return blocks or [file]
 
 
-def propose_layout(file: TableFile) -> Proposal:
+def _a_file_for_each_sample(file: TableFile, metadata: Sequence[Table]) -> Proposal | None:
+    """If the first has a row for each population or each cell, and names no samples of its own."""
+    try:
+        first = _read(_changed(file, path=file.paths[0]), "table")
+    except TooLargeError:
+        first = next(_glimpses(file, "table"))
+    columns = list(first.columns.values())
+    texts = [c for c in columns if mostly_text(c.cells) or words.names_only_clusters(c.name)]
+    names = [c for c in texts if words.names_a_population(c.name)]
+    names += [
+        c for c in texts if sum(map(words.looks_like_cells, map(str, c.cells))) > len(first) / 3
+    ]
+    has_samples = any(
+        words.names_a_sample(c.name) and c not in names and len(ids_in(c)) > 1 for c in columns
+    )
+    values = [c for c in columns if c not in texts and c.header and has_numbers(c)]
+    if not names or has_samples or _FILE in first.columns:
+        return None
+    layout: LongLayout | CellLayout
+    if len(ids_in(names[0])) < len(first) / 2:
+        layout = CellLayout.model_validate({"sample": _FILE, "type": names[0].name})
+    elif values:
+        value = min(values, key=lambda column: not words.names_a_count(column.name))
+        layout = LongLayout(sample=[_FILE], name=[names[0].name], value=value.name)
+    else:
+        return None
+    return _named_as_in(metadata, *_laid_out(_changed(file, source_column=_FILE), layout, "table"))
+
+
+def _named_as_in(metadata: Sequence[Table], file: TableFile, table: Table) -> Proposal:
+    """A sample sheet seldom has the files' endings."""
+    column = table.columns[file.source_column or ""]
+    stems: list[Cell] = [extracted(_WITHOUT_ENDING, as_text(cell)) for cell in column.cells]
+    sheets = (c for each in metadata for c in each.columns.values())
+    if any(ids_in(column) & ids_in(other) for other in sheets):
+        return Proposal([file], table)
+    table.columns[column.name] = replace(column, cells=stems)
+    return Proposal(
+        [file], table, derive={column.name: {"from": column.name, "pattern": _WITHOUT_ENDING}}
+    )
+
+
+def _stacked(
+    file: TableFile, blocks: list[TableFile], table: Table, metadata: Sequence[Table]
+) -> Proposal:
+    by_sheet = blocks[0].sheet != blocks[1].sheet
+    source = "sheet" if by_sheet else _FILE
+    changes = {
+        "path": file.path,
+        "sheet": [block.sheet for block in blocks] if by_sheet else file.sheet,
+        "source_column": f"source {source}" if source in table.columns else source,
+        "long": None,
+        "cells": None,
+    }
+    block, table = one_table(_changed(blocks[0], **changes), "table")
+    has_a_row_each = not by_sheet and len(table) == len(blocks)
+    return _named_as_in(metadata, block, table) if has_a_row_each else Proposal([block], table)
+
+
+def propose_layout(file: TableFile, metadata: Sequence[Table], answers: Answers) -> Proposal:
+    if len(file.paths) > 1 and (by_file := _a_file_for_each_sample(file, metadata)):
+        return by_file
     singles = _single_tables(file)
-    blocks, tables = map(list, zip(*(one_table(each, "table") for each in singles), strict=True))
+    laid_out = (one_table(each, "table", metadata) for each in singles)
+    blocks, tables = map(list, zip(*laid_out, strict=True))
+    if len(blocks) > 1 and all(block.groups_as_columns for block in blocks):
+        file = _changed(file, groups_as_columns=True)
+        return Proposal([file], _read(file, "table"))
     if len(blocks) == 1:
         return Proposal(blocks, tables[0])
     names = [as_list(block.sheet or Path(block.name).name)[0] for block in blocks]
@@ -176,26 +295,13 @@ def propose_layout(file: TableFile) -> Proposal:
     ids = [ids_in(t.columns[id_name]) for t in tables if id_name and id_name in t.columns]
     share_ids = len(ids) == len(tables) and all(2 * len(ids[0] & each) >= len(each) for each in ids)
     if are_alike and not share_ids:
-        by_sheet = singles[0].sheet != singles[1].sheet
-        source = (
-            {"sheet": names, "source_column": "sheet"} if by_sheet else {"source_column": "file"}
-        )
-        if source["source_column"] in tables[0].columns:
-            source["source_column"] = f"source {source['source_column']}"
-        block, table = one_table(
-            _changed(
-                file,
-                row_names=blocks[0].row_names,
-                populations_as_rows=blocks[0].populations_as_rows,
-                **source,
-            ),
-            "table",
-        )
-        return Proposal([block], table)
+        return _stacked(file, blocks, tables[0], metadata)
     if id_name and share_ids and not are_alike:
         with suppress(InputError):
             panels = {n: with_id(t, [id_name]) for n, t in zip(names, tables, strict=True)}
             return Proposal(blocks, side_by_side(panels, Notes()))
+    if (chosen := answers.ask("Which sheet or file holds the measurements?", names)) is not None:
+        return Proposal([blocks[chosen]], tables[chosen])
     others = some_of(map(repr, names[1:]))
     doubt = f"only {names[0]!r} is read. It is not clear how {others} would join it."
     return Proposal(blocks[:1], tables[0], [doubt])

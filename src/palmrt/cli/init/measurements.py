@@ -98,6 +98,10 @@ def guess_scale(table: Table, columns: list[Column], are_cells: bool) -> tuple[l
     if (k := _parent(columns, values)) is None:
         is_whole = _can_be_centred(values, values.sum(axis=1))
         return columns, Scale(are_counts=True, can_be_centred=is_whole)
-    is_whole = _can_be_centred(np.delete(values, k, axis=1), values[:, k])
+    # A named whole that holds the parent, as single cells hold the live ones, is no part of it.
+    is_outer = (values >= values[:, [k]]).mean(axis=0) > 0.5
+    parts = [j for j, c in enumerate(columns) if not (is_outer[j] and words.names_a_whole(c.name))]
+    parts = [j for j in parts if j != k]
+    is_whole = _can_be_centred(values[:, parts], values[:, k])
     scale = Scale(are_counts=True, parent=columns[k].name, can_be_centred=is_whole)
-    return columns[:k] + columns[k + 1 :], scale
+    return [columns[j] for j in parts], scale

@@ -1,18 +1,34 @@
 """Guessing the role of each column, for a starter config that its owner will check."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import filterfalse
 
+import numpy as np
+
+from palmrt.cli.init.answers import Answers
 from palmrt.cli.init.groupings import COVARIATE, Grouping, cell_texts, groupings, levels_of
 from palmrt.cli.init.layouts import ids_in
+from palmrt.cli.init.links import join_columns, looked_up
 from palmrt.cli.init.measurements import Scale, guess_scale
+from palmrt.common.errors import InputError, nearest, some_of
+from palmrt.config.blocks import TableFile
 from palmrt.tables import vocabulary as words
-from palmrt.tables.cell_values import as_text, extracted, id_key, is_missing, value_key
+from palmrt.tables.assay_marks import as_measured, range_mark
+from palmrt.tables.cell_values import as_text, extracted, is_missing, value_key
 from palmrt.tables.headers import mostly_text
-from palmrt.tables.numbers import has_numbers, read_number
-from palmrt.tables.people import People, repeated_people
+from palmrt.tables.numbers import has_numbers
+from palmrt.tables.people import People, is_constant_within, person_keys, repeated_people
 from palmrt.tables.plain_numbers import plain_numbers
-from palmrt.tables.table import Column, Table
+from palmrt.tables.table import Column, Table, id_keys
+from palmrt.tables.unpivoting import VISIT
+
+_IDENTIFIER = re.compile(
+    r"(?i:index|obs|no\.?|nr\.?|#|barcode|accession|(?:.*[ _.-])?(?:id|accession|barcode|date))|"
+    r".*[a-z]I[Dd]|(?i:days? ?(?:from|since|to|after|post).*)"
+)
+_OF_THE_PERSON = re.compile(r"(?i)(?:body[ _]?)?(?:weight|height|mass)(?:[ _(].*)?")
 
 
 @dataclass(frozen=True)
@@ -23,15 +39,15 @@ class Guess:
     """The likeliest exposure first."""
     covariates: list[str]
     responses: list[str]
-    stray_text: dict[str, list[str]]
-    """What stands among the numbers of covariates and responses."""
+    left_out: dict[str, list[str]]
+    """The columns that have no role, by the reason."""
     people: People | None
     visit: str | None
     """A column that seems to tell a person's samples apart."""
     scale: Scale
 
 
-def _id_column(table: Table) -> Column | None:
+def _id_column(table: Table, has_visits: bool) -> Column | None:
     named = (
         c
         for c in table.columns.values()
@@ -39,54 +55,64 @@ def _id_column(table: Table) -> Column | None:
         or (words.names_a_sample(c.name) and not words.looks_like_cells(c.name))
         or (c is table.first and mostly_text(c.cells))
     )
-    ranked = sorted(named, key=lambda column: (column.name != table.id, -len(ids_in(column))))
-    return next((c for c in ranked if len(ids_in(c)) > len(table) / 3), None)
-
-
-def _join_columns(table: Table, metadata: Table) -> tuple[Column, Column] | None:
-    """The two with the most ids in common, of those that name each row of the metadata."""
-    theirs = [
-        (c, ids) for c in metadata.columns.values() if len(ids := ids_in(c)) >= 0.8 * len(metadata)
-    ]
-    could_be = (
-        c
-        for c in table.columns.values()
-        if c.name in metadata.columns or words.names_a_sample(c.name) or mostly_text(c.cells)
+    ranked = sorted(
+        named, key=lambda c: (c.name != table.id, -len(ids_in(c)), not words.names_a_sample(c.name))
     )
-    merits = [
-        (len(ours & ids) / len(ours), column.name == other.name, column.name, other.name)
-        for column in could_be
-        if (ours := ids_in(column))
-        for other, ids in theirs
-    ]
-    share, _, name, other = max(merits, default=(0, False, "", ""))
-    return (table.columns[name], metadata.columns[other]) if share >= 0.5 else None
+    rows = len(table) / (len(ids_in(table.columns[VISIT])) if has_visits else 1)
+    return next((column for column in ranked if len(ids_in(column)) > rows / 3), None)
 
 
 def _people(
-    table: Table, metadata: Table | None, id_name: str | None, found: list[Grouping]
+    table: Table, id_name: str | None, found: list[Grouping], is_per_person: bool
 ) -> People | None:
-    """Repeated people, judged by the likeliest exposure, in the table that holds that."""
-    if not found:
-        return repeated_people(table, [""] * len(table))
-    best = found[0]
-    if best.pattern and id_name:
-        exposure = [extracted(best.pattern, text) for text in cell_texts(table.columns[id_name])]
-        return repeated_people(replace(table, id=id_name), exposure)
-    if best.column in table.columns or metadata is None:
-        exposure = [value_key(cell) for cell in table.columns[best.column].cells]
-        return repeated_people(replace(table, id=id_name), exposure, [best.column])
-    exposure = [value_key(cell) for cell in metadata.columns[best.column].cells]
-    if people := repeated_people(metadata, exposure, [best.column]):
-        return people
-    # The metadata may have a row for each person, and the table several.
-    ids = [id_key(cell) for cell in table.columns[id_name].cells] if id_name else []
-    return People(id_name or "", len(set(ids)), True) if len(set(ids)) < len(ids) else None
+    """Repeated people, judged by the likeliest exposure. The table holds its metadata too.
+
+    Where ids are known to be `is_per_person`, their repeats are enough.
+    """
+    exposure, skipped = [""] * len(table), [grouping.column for grouping in found[:1]]
+    if found and found[0].pattern and id_name:
+        exposure = [extracted(found[0].pattern, t) for t in cell_texts(table.columns[id_name])]
+    elif found:
+        exposure = [value_key(cell) for cell in table.columns[found[0].column].cells]
+    known = [row for row, value in enumerate(exposure) if value or not found]
+    if people := repeated_people(
+        replace(table, id=id_name).take(known), [exposure[row] for row in known], skipped
+    ):
+        keys = person_keys(table.columns[people.column], people.pattern)
+        return replace(people, count=len(set(keys) - {""}))
+    ids = id_keys(table, id_name) if id_name and is_per_person else []
+    count = len(set(ids) - {""})
+    if count < len(ids) - ids.count(""):
+        return People(id_name or "", count, is_constant_within(ids, exposure))
+    return None
 
 
-def _could_be_measured(column: Column) -> bool:
-    numeric = has_numbers(column) and not mostly_text(column.cells)
-    return numeric and bool(column.header) and not words.only_describes(column.name)
+def _why_not_measured(column: Column) -> str:
+    measured = as_measured(column)
+    if not has_numbers(measured) or mostly_text(measured.cells):
+        return "text" if ids_in(column) else "empty"
+    if not column.header:
+        return "no header"
+    if words.only_describes(column.name) or _IDENTIFIER.fullmatch(column.name):
+        return "named like an id, a time or a batch"
+    if _OF_THE_PERSON.fullmatch(column.name):
+        return "it describes the person"
+    plain = plain_numbers(column)
+    is_counting = plain and len(plain.values) > 5 and (np.diff(plain.values) == 1).all()
+    is_counting = is_counting and "." not in as_text(column.cells[0])
+    return "it counts the rows" if is_counting else ""
+
+
+def _why_no_covariate(column: Column, others: list[Column], people: People | None) -> str:
+    if any(re.match(rf"(?i){re.escape(other.name)}[ _(]", column.name) for other in others):
+        return "another covariate has the same meaning"
+    absent = sum(is_missing(cell, has_numbers(column)) for cell in column.cells)
+    # Of repeated visits, one row may state it for all.
+    stated = len(column.cells) - absent
+    is_stated_once = people and 0.9 * people.count <= stated <= people.count
+    if absent > len(column.cells) / 10 and not is_stated_once:
+        return "a covariate whose missing values would cost over a tenth of the samples"
+    return ""
 
 
 def _stem(name: str) -> str:
@@ -98,49 +124,92 @@ def _measurements(candidates: list[Column]) -> list[Column]:
     plain = {k for k, column in enumerate(candidates) if not levels_of(column.cells)}
     stems = {_stem(candidates[k].name) for k in plain}
 
+    numbers = filter(None, (plain_numbers(candidates[k]) for k in plain))
+    are_counts = np.median([not (each.values % 1 > 0).any() for each in numbers] or [False]) > 0.5
+
     def is_rare_type(k: int) -> bool:
         name, levels = candidates[k].name, levels_of(candidates[k].cells)
         if not plain or words.names_a_group(name) or words.names_lab_work(name):
             return False
-        is_amid = k > min(plain) and (k < max(plain) or len(levels) > 2)
-        return words.looks_like_cells(name) or _stem(name) in stems or (is_amid and "0" in levels)
+        is_amid = k > min(plain) and (k < max(plain) or len(levels) > 2) and "0" in levels
+        is_amid = is_amid and are_counts
+        has_fractions = k > min(plain) and any(re.search(r"\.\d*[1-9]", v) for v in levels)
+        is_measured = has_fractions or any(map(range_mark, levels))
+        return words.looks_like_cells(name) or _stem(name) in stems or is_amid or is_measured
 
     return [column for k, column in enumerate(candidates) if k in plain or is_rare_type(k)]
 
 
-def _stray_text(column: Column) -> list[str]:
-    if plain_numbers(column):
-        return []
-    present = (cell for cell in column.cells if not is_missing(cell, among_numbers=True))
-    return sorted({as_text(cell) for cell in present if not read_number(cell)})
+def _with_the_exposure_first(
+    found: list[Grouping], columns: list[Column], answers: Answers
+) -> list[Grouping]:
+    """That which a flag names, or the likeliest, or else that which the user picks from a list."""
+    chosen = next((g for g in found if g.column == answers.exposure), None)
+    if answers.exposure and not chosen:
+        column = next((c for c in columns if c.name == answers.exposure), None)
+        if column is None:
+            advice = nearest(answers.exposure, (c.name for c in columns))
+            raise InputError(f"--exposure: there is no column {answers.exposure!r}. {advice}")
+        present = filterfalse(is_missing, cell_texts(column))
+        chosen = Grouping(column.name, Counter(present if mostly_text(column.cells) else ()))
+    elif not chosen and not (found and found[0].is_likely and not found[0].has_rivals):
+        choices = [f"{g.title}: {some_of(g.levels, 5)}" for g in found]
+        place = answers.ask("Which column holds the groups to compare?", choices)
+        chosen = None if place is None else found[place]
+    if chosen:
+        found = [replace(chosen, is_likely=True), *(g for g in found if g is not chosen)]
+    if not (found and found[0].is_likely):
+        return found
+    best, reference = found[0], answers.reference
+    if reference and reference not in best.levels:
+        advice = nearest(reference, best.levels)
+        raise InputError(f"--reference: {best.column!r} never holds {reference!r}. {advice}")
+    if not reference and not best.has_controls:
+        place = answers.ask(f"Which group of {best.title} is the reference?", list(best.levels))
+        reference = None if place is None else list(best.levels)[place]
+    return [replace(best, reference=reference), *found[1:]]
 
 
-def guess_roles(
-    table: Table, metadata: Table | None = None, is_reshaped: bool = False, are_cells: bool = False
-) -> Guess:
-    extra, joined = (metadata.columns, _join_columns(table, metadata)) if metadata else ({}, None)
-    id_column = joined[0] if joined else _id_column(table)
+def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: Answers) -> Guess:
+    """`file` is the first panel's block."""
+    extra, joined = (metadata.columns, join_columns(table, metadata)) if metadata else ({}, None)
+    id_column = joined[0] if joined else _id_column(table, bool(file.visits_in_names))
     id_name = id_column.name if id_column else None
     columns = [column for name, column in (extra | table.columns).items() if name != id_name]
-    populations = [c for c in table.columns.values() if is_reshaped and not c.is_metadata]
-    columns = [c for c in columns if c.is_metadata or c.name in extra] if is_reshaped else columns
-    covariates = [c for c in columns if COVARIATE.fullmatch(c.name) and len({*c.cells}) > 1]
-    found = groupings(columns, id_column)
-    people = _people(table, metadata, id_name, found)
-    found = [grouping for grouping in found if not people or grouping.column != people.column]
-    taken = {id_name, people.column if people else None, *(column.name for column in covariates)}
-    free = (c for c in table.columns.values() if c.name not in taken and not c.is_metadata)
-    responses = populations or _measurements(list(filter(_could_be_measured, free)))
-    found = [g for g in found if g.is_likely or all(g.column != c.name for c in responses)]
-    responses, scale = guess_scale(table, responses, are_cells)
-    stray = {c.name: _stray_text(c) for c in [*covariates, *responses] if has_numbers(c)}
+    own = [c for c in table.columns.values() if not c.is_metadata and c.name != id_name]
+    if file.names_its_responses:
+        columns = [column for column in columns if column.is_metadata or column.name in extra]
+    personal = [c for c in columns if COVARIATE.fullmatch(c.name) and len({*c.cells}) > 1]
+    found = _with_the_exposure_first(groupings(columns, id_column), columns, answers)
+    exposure = found[0].column if found and found[0].is_likely else None
+    personal = [column for column in personal if column.name != exposure]
+    whole = looked_up(table, metadata, *(c.name for c in joined)) if metadata and joined else table
+    known = found if not metadata or joined else []
+    people = _people(whole, id_name, known, bool(joined or file.visits_in_names))
+    found = [g for g in found if not people or g.column != people.column or g.column == exposure]
+    taken = {exposure, people.column if people else None, *(column.name for column in personal)}
+    unadjusted = {column.name: _why_no_covariate(column, personal, people) for column in personal}
+    own = [column for column in own if column.name not in taken]
+    reasons = {c.name: "" if file.names_its_responses else _why_not_measured(c) for c in own}
+    candidates = [column for column in own if not reasons[column.name]]
+    measured = candidates if file.names_its_responses else _measurements(candidates)
+    names = {column.name for column in measured}
+    found = [g for g in found if g.is_likely or g.column not in names]
+    responses, scale = guess_scale(table, list(map(as_measured, measured)), bool(file.cells))
+    reasons |= {c.name: "a few codes" for c in candidates if c.name not in names}
+    why = "not the count of a gate within another" if scale.are_gates else "a total"
+    reasons |= dict.fromkeys(names, why)
+    reasons |= {column.name: "" for column in responses} | unadjusted
     return Guess(
         id=id_name,
         metadata_id=joined[1].name if joined else None,
         groupings=found,
-        covariates=[column.name for column in covariates],
+        covariates=[name for name, reason in unadjusted.items() if not reason],
         responses=[column.name for column in responses],
-        stray_text={name: texts for name, texts in stray.items() if texts},
+        left_out={
+            why: [name for name in reasons if reasons[name] == why]
+            for why in dict.fromkeys(filter(None, reasons.values()))
+        },
         people=people,
         visit=next((column.name for column in columns if words.names_a_visit(column.name)), None),
         scale=scale,

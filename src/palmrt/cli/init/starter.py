@@ -1,28 +1,35 @@
 """Writing the guesses out as a config, and trying it."""
 
+import math
 import re
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from palmrt.cli.init.layouts import one_table, propose_layout
+from palmrt.cli.init.answers import Answers
+from palmrt.cli.init.layouts import propose_layout
+from palmrt.cli.init.links import Sheet, joined_on_a_part, linked, split_off_sheets
 from palmrt.cli.init.roles import guess_roles
 from palmrt.cohort.assembly import assemble
 from palmrt.cohort.checks.outlook import notes_on
 from palmrt.common import limits
 from palmrt.common.errors import InputError, some_of, yaml_text
-from palmrt.common.notes import Note
+from palmrt.common.notes import Note, StopError
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import flow, validated
-from palmrt.config.blocks import TableFile
+from palmrt.config.blocks import TableFile, as_list
 from palmrt.config.yaml_file import parse_yaml
+from palmrt.tables.cell_values import as_text
+from palmrt.tables.table import Table
+from palmrt.tables.unpivoting import VISIT
 
 _TEMPLATE = Path(__file__).with_name("starter.yaml.jinja")
-_WIDTH = 110
+_STAINING_CONTROL = "(?i)FMO|unstained|compensation|single.stain"
+_WIDTH, _MOST_STOPS = 110, 3
 
 
 def _block(file: TableFile, **more: Any) -> str:
@@ -49,23 +56,33 @@ def _warnings(text: str) -> list[Note]:
 
 
 def _settled(text: str, note: Note) -> str:
-    """With the remedy in place of the line of its key, or else at the end."""
-    key = note.remedy.partition(":")[0]
-    lines = f"{_commented(textwrap.fill(note.sentence, _WIDTH))}{note.remedy}\n"
-    settled, count = re.subn(rf"(?m)^{key}:.*\n", lambda _: lines, text)
-    return settled if count else f"{text}\n{lines}"
+    """With each line of the remedy in place of that of its key, or else at the end."""
+    said = "\n".join(textwrap.fill(line, _WIDTH) for line in note.sentence.splitlines())
+    comment = _commented(f"CHECK: {said}")
+    for line in note.remedy.splitlines():
+        lines, comment = f"{comment}{line}\n", ""
+        if old := re.search(rf"(?m)^{line.partition(':')[0]}:.*\n", text):
+            text = text[: old.start()] + lines + text[old.end() :]
+        else:
+            text += f"\n{lines}" if lines.startswith("#") else lines
+    return text
 
 
 def _tried(render: Callable[..., str], responses: int) -> str:
     """The config with the safe remedies of its checks, and with what else they have to say."""
     text, for_two_groups = render(needed=0), min(20 * responses - 1, limits.PERMUTATIONS)
-    if "CHOOSE" in text:
-        return render(needed=for_two_groups)
-    try:
-        warnings = _warnings(text)
-    except InputError as error:
-        stop = _commented(f"CHOOSE what to do about this, at which `palmrt check` stops:\n{error}")
-        return f"{stop}\n{render(needed=for_two_groups)}"
+    if is_open := "CHOOSE" in text:
+        text = render(needed=for_two_groups)
+    warnings: list[Note] = []
+    for _ in range(_MOST_STOPS):
+        try:
+            warnings = _warnings(text)
+            break
+        except InputError as error:
+            if not (isinstance(error, StopError) and error.note.is_safe):
+                stop = f"CHOOSE what to do about this, at which `palmrt check` stops:\n{error}"
+                return text if is_open else f"{_commented(stop)}\n{text}"
+            text = _settled(text, error.note)
     for note in warnings:
         if note.is_safe:
             text = _settled(text, note)
@@ -74,30 +91,63 @@ def _tried(render: Callable[..., str], responses: int) -> str:
     return text
 
 
-def starter_config(files: dict[str, TableFile]) -> str:
-    proposal = propose_layout(files["table"])
-    first, table = proposal.panels[0], proposal.table
-    metadata = one_table(files["metadata"], "metadata") if "metadata" in files else None
-    is_reshaped = all(panel.layout for panel in proposal.panels)
-    guess = guess_roles(table, metadata[1] if metadata else None, is_reshaped, bool(first.cells))
-    is_own_id = metadata and guess.metadata_id != guess.id
-    own_id = (
-        {"id": guess.metadata_id or "CHOOSE"} if is_own_id or (metadata and not guess.id) else {}
-    )
-    columns = {*table.columns, *(metadata[1].columns if metadata else ())}
+def _in_time(visit: str) -> tuple[bool, float]:
+    """`pre` and the like come first, and `post` last. Days, weeks and months are put in order."""
+    number, word = re.search(r"\d+", visit), re.sub(r"[\d _]", "", visit).casefold()
+    days = {"h": 1 / 24, "w": 7, "m": 30}.get(word[:1], 1) * int(number[0]) if number else math.inf
+    return word not in ("pre", "before", "baseline"), days
+
+
+def _visits_in(table: Table, file: TableFile) -> list[str]:
+    """The first and the last, if the columns' names gave them."""
+    cells = table.columns[VISIT].cells if file.visits_in_names else []
+    visits = sorted(set(map(as_text, cells)), key=_in_time)
+    return visits[:1] + visits[-1:]
+
+
+def _control_tubes(table: Table) -> dict[str, dict[str, str]]:
+    """A `drop` rule for the rows that are staining controls, if a few of them are."""
+    names = table.first
+    count = sum(bool(re.search(_STAINING_CONTROL, as_text(cell))) for cell in names.cells)
+    return {names.name: {"pattern": _STAINING_CONTROL}} if 0 < count < len(table) / 3 else {}
+
+
+def starter_config(
+    files: dict[str, TableFile], sheets: Sequence[TableFile] = (), answers: Answers | None = None
+) -> str:
+    """`sheets` are further tables beside the metadata."""
+    answers = answers or Answers()
+    file, described = split_off_sheets(files["table"])
+    described += map(Sheet.of, [*filter(None, [files.get("metadata")]), *sheets])
+    proposal = propose_layout(file, [sheet.table for sheet in described], answers)
+    first = proposal.panels[0]
+    table, metadata, lookups = linked(proposal.table, described)
+    derive = proposal.derive
+    if metadata:
+        table, metadata, more = joined_on_a_part(table, metadata)
+        derive = derive | more
+    guess = guess_roles(table, metadata.table if metadata else None, first, answers)
+    has_own_id = metadata and (guess.metadata_id != guess.id or not guess.id)
+    own_id = {"id": guess.metadata_id or "CHOOSE"} if has_own_id else {}
+    columns = {*table.columns, *(metadata.table.columns if metadata else ())}
     others = sorted(map(re.escape, columns - set(guess.responses)))
     templates = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
-    templates.filters.update(quoted=yaml_text, some_of=some_of)
+    templates.filters.update(quoted=yaml_text, some_of=some_of, flow=flow)
+    templates.filters.update(commented=lambda text: _commented(textwrap.fill(text, _WIDTH)))
     render = partial(
         templates.from_string(_TEMPLATE.read_text(encoding="utf-8")).render,
         panels=[_block(panel) for panel in proposal.panels],
         layout=first,
-        metadata=_block(metadata[0], **own_id) if metadata else None,
+        metadata=_block(metadata.file, **own_id) if metadata else None,
+        lookups=list(map(_block, lookups)),
         has_own_id=bool(first.layout and guess.id == table.id),
         doubts=proposal.doubts,
+        derive=derive,
+        tubes=_control_tubes(proposal.table),
+        visits=_visits_in(table, first),
         guess=guess,
         formula=" + ".join(n if n.isidentifier() else f"`{n}`" for n in guess.covariates),
         all_but_others=f"^(?!(?:{'|'.join(others)})$)",
-        folder=re.sub(r"[^\w-]+", "-", Path(first.paths[0]).stem),
+        folder=re.sub(r"[^\w-]+", "-", Path(as_list(first.path)[0]).stem),
     )
     return _tried(render, len(guess.responses))

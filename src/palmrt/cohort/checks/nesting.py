@@ -61,6 +61,7 @@ def _advice(name: str, count: int, rows: int, is_alike: bool) -> Note:
         f"take them for independent, so their p-values are too small. To analyse each {unit}'s "
         "mean, write:",
         f"participant: {yaml_text(name)}",
+        is_safe=unit not in ("value", *_ALSO_OF_TIME_OR_PLACE),
     )
 
 

@@ -12,7 +12,7 @@ from palmrt.tables.table import Table
 
 
 def misread_layout(table: Table, config: Analysis) -> Iterator[Note]:
-    if any(file.layout or file.populations_as_rows for file in config.panels):
+    if any(file.names_its_responses or file.populations_as_rows for file in config.panels):
         return
     found = recognise(table)
     design = {*config.exposure.columns, config.strata, config.visits.column}
@@ -25,9 +25,12 @@ def misread_layout(table: Table, config: Analysis) -> Iterator[Note]:
         return
     rows = "each cell" if is_per_cell else "each sample and population"
     harm = "count cells as people" if is_per_cell else "pool the populations"
+    file = config.panels[0]
+    path = f"path: {yaml_text(file.path) if isinstance(file.path, str) else file.path}"
+    others = file.written_with(path=None)[1:-1]
     yield Note(
         "stop" if found.is_sure else "warning",
         f"{table.name} seems to have a row for {rows}. Taken as a row for each sample, the tests "
         f"would {harm}. Say how it is laid out:",
-        f"table: {{path: {yaml_text(config.panels[0].paths[0])}, {found.yaml}}}",
+        f"table: {{{', '.join(filter(None, [path, others, found.yaml]))}}}",
     )

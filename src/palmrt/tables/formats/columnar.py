@@ -1,6 +1,7 @@
 """Parquet and .h5ad files, as a stream of data frames."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,12 +12,14 @@ import pandas as pd
 
 from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.config.blocks import CellLayout
-from palmrt.tables.cell_values import Cell, cleaned
+from palmrt.tables.cell_values import Cell, cleaned, text_of
 from palmrt.tables.formats.detection import Format, needs_extra
 from palmrt.tables.formats.grid import Grid, check_size
 
 Frames = Generator[pd.DataFrame, None, None]
 
+_LABELS = "labels"
+"""In a frame's attributes: the columns that came from its index."""
 VALUES_AT_ONCE = 2_000_000
 """In a frame: enough to outweigh the work for each, and some tens of MB."""
 
@@ -26,6 +29,8 @@ def rows_at_once(columns: int) -> int:
 
 
 def as_cell(value: Any) -> Cell:
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        value = pd.Timestamp(value) if isinstance(value, np.datetime64) else pd.Timedelta(value)
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     if isinstance(value, bool | np.bool_):
@@ -37,7 +42,7 @@ def as_cell(value: Any) -> Cell:
         return (
             "" if math.isnan(value) else float(str(value)) if math.isfinite(value) else str(value)
         )
-    return "" if value is None or value is pd.NA or value is pd.NaT else cleaned(str(value))
+    return "" if value is None or value is pd.NA or value is pd.NaT else text_of(value)
 
 
 @contextmanager
@@ -51,6 +56,12 @@ def _reading(path: str, what: str) -> Iterator[None]:
         ) from None
 
 
+def _numbered_index(metadata: dict[str, Any]) -> dict[str, range]:
+    """pandas stores an index of evenly spaced numbers as a note, and not as a column."""
+    notes = (each for each in metadata.get("index_columns", ()) if isinstance(each, dict))
+    return {str(n["name"]): range(n["start"], n["stop"], n["step"]) for n in notes if n.get("name")}
+
+
 def _parquet_frames(path: str) -> Frames:
     try:
         from pyarrow import parquet
@@ -58,10 +69,16 @@ def _parquet_frames(path: str) -> Frames:
         raise needs_extra(path, "pyarrow", "parquet") from None
     with _reading(path, "Parquet"), parquet.ParquetFile(path) as file:
         flat = [field.name for field in file.schema_arrow if not field.type.num_fields]
+        start, numbered = 0, _numbered_index(file.schema_arrow.pandas_metadata or {})
         for batch in file.iter_batches(rows_at_once(len(flat)), columns=flat):
             batch.validate(full=True)  # damaged text would fail only when it is used
             # Without pandas's metadata, an index is a column like any other.
             frame = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)
+            for name, numbers in numbered.items():
+                if name not in frame:
+                    frame[name] = numbers[start : start + len(frame)]
+                    frame.attrs[_LABELS] = (name,)
+            start += len(frame)
             yield frame.rename(columns={"__index_level_0__": ""})
 
 
@@ -122,27 +139,35 @@ def _reader_of(matrix: Any, columns: list[int]) -> Callable[[slice], Any]:
     return values.__getitem__
 
 
-def _index_of(table: Any, rows: slice) -> Any:
-    return _obs_values(table, str(as_cell(table.attrs["_index"])), rows)
+def _index_name(table: Any) -> str:
+    return str(as_cell(table.attrs["_index"]))
+
+
+def _variable_names(file: Any) -> list[str]:
+    names = _obs_values(file["var"], _index_name(file["var"]), slice(None))
+    return [str(as_cell(name)) for name in names]
 
 
 def _variables(
     file: Any, wanted: list[str], layer: str | None, path: str
 ) -> Callable[[slice], pd.DataFrame]:
     """A reader of those variables of `X`, or of a layer."""
-    names = [str(as_cell(name)) for name in _index_of(file["var"], slice(None))]
-    for name in (name for name in wanted if names.count(name) != 1):
+    names, layer = _variable_names(file), None if layer == "X" else layer
+    places, counts = {name: k for k, name in enumerate(names)}, Counter(names)
+    for name in (name for name in wanted if counts[name] != 1):
         problem = "several variables called" if name in names else "no variable"
         advice = "Make the names unique." if name in names else nearest(name, names)
-        raise InputError(f"cells.markers: {path} has {problem} {name!r}. {advice}")
+        raise InputError(f"{path} has {problem} {name!r}. {advice}")
     if layer and layer not in file.get("layers", ()):
         known = some_of(map(repr, file.get("layers", ()))) or "none"
-        raise InputError(f"cells.layer: {path} has no layer {layer!r}. Its layers: {known}.")
-    read = _reader_of(file["layers"][layer] if layer else file["X"], list(map(names.index, wanted)))
+        raise InputError(f"layer: {path} has no layer {layer!r}. Its layers: {known}.")
+    read = _reader_of(
+        file["layers"][layer] if layer else file["X"], [places[name] for name in wanted]
+    )
     return lambda rows: pd.DataFrame(read(rows), columns=wanted)
 
 
-def _h5ad_frames(path: str, cells: CellLayout | None) -> Frames:
+def _h5ad_frames(path: str, cells: CellLayout | None, layer: str | None) -> Frames:
     try:
         import h5py
     except ImportError:
@@ -152,27 +177,41 @@ def _h5ad_frames(path: str, cells: CellLayout | None) -> Frames:
         names = [str(as_cell(name)) for name in obs.attrs["column-order"]]
         index = obs[obs.attrs["_index"]]
         count = len(index["values"] if hasattr(index, "keys") else index)
-        layer = cells.layer if cells else None
-        wanted = [m for m in cells.markers if layer or m not in names] if cells else []
+        label = "obs_names" if _index_name(obs) == "_index" else _index_name(obs)
+        if cells:
+            layer = cells.layer
+            wanted = [marker for marker in cells.markers if layer or marker not in names]
+        else:
+            wanted = _variable_names(file) if layer else []
+            check_size(path, count if layer else 0, len(wanted))
+        has_label = label not in names and (cells is None or label in cells.sample)
         names = [name for name in names if name not in wanted]
         read = _variables(file, wanted, layer, path) if wanted else None
         step = rows_at_once(len(names) + len(wanted))
         for start in range(0, count, step):
             rows = slice(start, start + step)
             frame = pd.DataFrame({name: _obs_values(obs, name, rows) for name in names})
-            yield pd.concat([frame, read(rows)], axis=1) if read else frame
+            frame = pd.concat([frame, read(rows)], axis=1) if read else frame
+            if has_label:
+                frame[label] = _obs_values(obs, _index_name(obs), rows)
+                frame.attrs[_LABELS] = (label,)
+            yield frame
 
 
-def frames_of(path: str, kind: Format, cells: CellLayout | None = None) -> Frames:
-    return _parquet_frames(path) if kind == "parquet" else _h5ad_frames(path, cells)
+def frames_of(
+    path: str, kind: Format, cells: CellLayout | None = None, layer: str | None = None
+) -> Frames:
+    return _parquet_frames(path) if kind == "parquet" else _h5ad_frames(path, cells, layer)
 
 
 def grid_of(frames: Iterator[pd.DataFrame], name: str, is_long: bool) -> Grid:
     """The header counts as row 1, as it would in a spreadsheet."""
     rows: list[list[Cell]] = []
+    labels = ()
     for frame in frames:
+        labels = frame.attrs.get(_LABELS, ())
         rows = rows or [[cleaned(str(header)) for header in frame.columns]]
         check_size(name, len(rows) + len(frame), frame.shape[1], is_long)
         columns = (map(as_cell, values.to_numpy()) for _, values in frame.items())
         rows += map(list, zip(*columns, strict=True))
-    return Grid(name, rows, list(range(1, len(rows) + 1)))
+    return Grid(name, rows, list(range(1, len(rows) + 1)), labels=labels)

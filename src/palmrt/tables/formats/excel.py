@@ -17,7 +17,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from palmrt.common import limits
 from palmrt.common.errors import InputError, counted, nearest, some_of, yaml_text
-from palmrt.tables.cell_values import UNCALCULATED, Cell, cleaned, is_missing
+from palmrt.tables.cell_values import UNCALCULATED, Cell, cleaned, is_missing, text_of
 from palmrt.tables.formats.detection import ZIP
 from palmrt.tables.formats.grid import Grid, check_size, most_names_in
 from palmrt.tables.table import column_letters
@@ -32,7 +32,7 @@ def column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
-def _content(archive: zipfile.ZipFile, sheet: str) -> bytes:
+def sheet_source(archive: zipfile.ZipFile, sheet: str) -> bytes:
     """Empty if the workbook is laid out otherwise than Excel does it."""
     try:
         sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).findall(".//{*}sheet")
@@ -45,9 +45,8 @@ def _content(archive: zipfile.ZipFile, sheet: str) -> bytes:
         return b""
 
 
-def unread_cells(archive: zipfile.ZipFile, sheet: str) -> dict[tuple[int, int], str]:
+def unread_cells(archive: zipfile.ZipFile, content: bytes) -> dict[tuple[int, int], str]:
     """By row and column, from 1: an error's text, or the mark of an uncalculated formula."""
-    content = _content(archive, sheet)
     if b't="e"' not in content and not _FORMULA.search(content):
         return {}
     found, zeros, has_results = {}, [], False
@@ -68,6 +67,12 @@ def unread_cells(archive: zipfile.ZipFile, sheet: str) -> dict[tuple[int, int], 
     if not has_results and b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml"):
         found |= dict.fromkeys(zeros, UNCALCULATED)
     return found
+
+
+def _hidden_rows(content: bytes) -> list[int]:
+    tags = re.findall(rb"<(?:\w+:)?row [^>]*>", content) if b"hidden=" in content else []
+    hidden = (tag for tag in tags if re.search(rb'\bhidden="(?:1|true)"', tag))
+    return [int(found[1]) for tag in hidden if (found := re.search(rb'\br="([0-9]+)"', tag))]
 
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)([0-9]+)"[^>]*(?<!/)>')
@@ -97,7 +102,7 @@ def _check_unpacked(archive: zipfile.ZipFile, name: str, is_long: bool) -> None:
 def _cell(value: object) -> Cell:
     if isinstance(value, bool):
         return str(value).upper()
-    return float(value) if isinstance(value, int | float) else cleaned(str(value))
+    return float(value) if isinstance(value, int | float) else text_of(value)
 
 
 @contextmanager
@@ -132,12 +137,11 @@ class Workbook:
                 _check_unpacked(self._archive, path, is_long)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
 
-    def _restore_unread(self, sheet: str, rows: list[list[Cell]]) -> list[str]:
+    def _restore_unread(self, content: bytes, rows: list[list[Cell]]) -> list[str]:
         """Put back what the reader left empty. Returns the error cells, by name."""
         errors = []
-        for (row, column), text in (
-            unread_cells(self._archive, sheet) if self._archive else {}
-        ).items():
+        unread = unread_cells(self._archive, content) if self._archive else {}
+        for (row, column), text in unread.items():
             if row < 1:
                 continue
             rows += [[] for _ in range(row - len(rows))]
@@ -154,7 +158,8 @@ class Workbook:
             cells = content.to_python(skip_empty_area=False)
             check_size(self._path, len(cells), len(cells[0]) if cells else 0, self._is_long)
             rows = [[_cell(value) for value in row] for row in cells]
-            errors, merged = self._restore_unread(sheet, rows), content.merged_cell_ranges or []
+            source = sheet_source(self._archive, sheet) if self._archive else b""
+            errors, merged = self._restore_unread(source, rows), content.merged_cell_ranges or []
         where = f"{self._path}, sheet {sheet!r}" if len(self._book.sheet_names) > 1 else self._path
         filled = {line: row for line, row in enumerate(rows, 1) if any(cell != "" for cell in row)}
         # A cell merged downwards holds for each of its rows. One merged across is a heading.
@@ -173,7 +178,16 @@ class Workbook:
         if errors:
             listed = some_of(errors, _MOST_ERRORS_LISTED)
             remarks.append(f"{where}: these error cells were read as missing: {listed}.")
-        return Grid(where, list(filled.values()), list(filled), remarks=tuple(remarks))
+        warnings = []
+        if hidden := [line for line in _hidden_rows(source) if line in filled]:
+            warnings.append(
+                f"{where}: hidden or filtered rows are read like any other (row "
+                f"{some_of(hidden)}). If they are not to be analysed, `drop` them."
+            )
+        name = cleaned(sheet) if where != self._path else ""
+        return Grid(
+            where, list(filled.values()), list(filled), None, tuple(remarks), name, tuple(warnings)
+        )
 
     def named(self, sheet: str, key: str) -> Grid:
         names = [name for name in self._book.sheet_names if cleaned(name) == sheet]

@@ -20,6 +20,11 @@ class Grid:
     separator: str | None = None
     remarks: tuple[str, ...] = ()
     """What was reinterpreted in reading it."""
+    sheet: str = ""
+    """Its name, if the workbook has several."""
+    warnings: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+    """The columns that the file itself keeps apart as its rows' labels."""
 
 
 def names_in(row: Sequence[Cell], expected: Collection[str]) -> int:

@@ -79,11 +79,10 @@ class TextLayout:
 
         All are parsed, or a row with too many would go unseen.
         """
-        # Of the others one byte is kept, which costs far less than reading them.
+        # Categories would turn 1.10 into 1.1. Of the other columns one byte is kept, which costs
+        # far less than reading them.
         kinds: dict[Hashable, Any] = {
-            name: "category" if name in wanted else "S1"
-            for name in self.headers
-            if name not in numeric
+            name: object if name in wanted else "S1" for name in self.headers if name not in numeric
         }
         chosen = [name for name in self.headers if name in wanted or name in numeric]
         with Path(path).open("rb") as file:

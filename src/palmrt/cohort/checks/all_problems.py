@@ -1,0 +1,100 @@
+"""Once one thing has stopped a cohort, everything else that would, so that one round mends all."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+
+from palmrt.cohort.checks.stray_text import stray_text
+from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.exposure import check_exposure_values, read_exposure
+from palmrt.cohort.filters import exclusions
+from palmrt.cohort.responses import design_roles, select_responses
+from palmrt.cohort.selection import select_samples
+from palmrt.cohort.sources import Sources
+from palmrt.common.errors import InputError
+from palmrt.common.notes import Note, Notes, StopError
+from palmrt.config.analysis import Analysis
+from palmrt.tables.numbers import StrayTextError, has_numbers
+from palmrt.tables.table import Table, find_columns
+
+_MOST_SHOWN = 20
+
+
+def _named_columns(config: Analysis) -> Iterator[tuple[str, str]]:
+    """Each with the key that names it."""
+    yield from zip(config.exposure.columns, ("exposure.column", "exposure.by"), strict=False)
+    lists: dict[str, Iterable[str | None]] = {
+        "covariates": Covariates(config.covariates).columns,
+        "strata": [config.strata],
+        "participant": [config.participant],
+        "visits.column": [config.visits.column],
+        "categorical": config.categorical,
+        "responses": config.responses if isinstance(config.responses, list) else [],
+        "labels": config.labels,
+    }
+    yield from ((name, key) for key, names in lists.items() for name in names if name)
+
+
+def _probes(sources: Sources, config: Analysis) -> Iterator[Callable[[], object]]:
+    """Checks of the config's names and values that do not depend on each other."""
+    tables = sources.tables
+    for name, key in _named_columns(config):
+        if name not in tables[0].columns:
+            yield partial(find_columns, tables, name, key)
+    yield partial(check_exposure_values, tables, config.exposure)
+    for name in dict.fromkeys([*config.keep, *config.drop]):
+        if name not in sources.filtered:
+            yield partial(exclusions, tables, config, Notes(), [name])
+
+
+def _likely_rows(sources: Sources, config: Analysis) -> Table:
+    """Those that would be analysed, as far as that can be told."""
+    table = sources.tables[0]
+    with suppress(InputError):
+        table = select_samples(sources, config)[0].table
+        column = table.column(config.exposure.column, "")
+        outside = read_exposure(column, config.exposure, config, Notes())[1]
+        table = table.without(outside) if len(outside) < len(table) else table
+    return table
+
+
+def _stray_text_in(table: Table, config: Analysis) -> Note | None:
+    names = [name for name in config.responses if name in table.columns]
+    if isinstance(config.responses, str):
+        names = []
+        with suppress(InputError):
+            names = select_responses(table, config, design_roles(config), Notes())
+    formula, rules = Covariates(config.covariates), [config.exposure, config.exposure.by]
+    numeric = [rule.column for rule in rules if rule and not rule.named and rule.pairs != "all"]
+    numeric += [config.visits.column or ""] if config.visits.summary == "slope" else []
+    numeric += [name for name, rule in (config.keep | config.drop).items() if rule.has_range]
+    others = [
+        column
+        for name in dict.fromkeys([*numeric, *formula.columns])
+        if (column := table.columns.get(name))
+        and name not in (*config.categorical, *formula.categorical)
+        and has_numbers(column)
+    ]
+    return stray_text([table.columns[name] for name in names], others, config)
+
+
+def with_all_problems(first: InputError, sources: Sources, config: Analysis) -> InputError:
+    found: list[str] = []
+    for probe in _probes(sources, config):
+        if len(found) > _MOST_SHOWN:
+            break
+        try:
+            probe()
+        except InputError as error:
+            found.append(str(error))
+    stray = _stray_text_in(_likely_rows(sources, config), config)
+    # The first may be one of those again, though it names the joined tables.
+    start = str(first).partition(" in ")[0]
+    is_covered = any(message.startswith(start) for message in found)
+    is_covered = is_covered or (stray is not None and isinstance(first, StrayTextError))
+    found = list(dict.fromkeys(found if is_covered else [str(first), *found]))
+    if len(found) > _MOST_SHOWN:
+        found[_MOST_SHOWN:] = ["There are more of these. Is this the right table?"]
+    if stray is None:
+        return first if found == [str(first)] else InputError("\n".join(found))
+    return StopError(stray, found)

@@ -1,0 +1,102 @@
+"""What an assay writes in place of a value: below or above its range, extrapolated, or failed."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from palmrt.common.arrays import Floats
+from palmrt.common.notes import Notes
+from palmrt.tables.cell_values import UNMEASURED, Cell, narrow
+from palmrt.tables.formats.packing import joined
+from palmrt.tables.numbers import as_numbers, read_number
+from palmrt.tables.plain_numbers import plain_numbers
+from palmrt.tables.table import Column
+
+_LIMIT = (
+    r"[lum]?l?[od]{1,2}[dql]?|[lu]?loq|min|max|range|std|curve|(?:detection )?limit(?: of \w+)?"
+)
+_OUT = r"(?:oor|out of range)"
+_MARKS = {
+    side: re.compile(
+        rf"(?i){_OUT}? ?{sign} ?{_OUT}?|(?:{_OUT} ?)?(?:{sign}|{word}) ?"
+        rf"(?:(?:{_LIMIT})(?: ?\(.*\))?|(?P<limit>[-+.,0-9e ]+?) ?[↓↑]?)|{more}"
+    )
+    for side, sign, word, more in (
+        (
+            "below",
+            "(?:<=?|≤)",
+            "below|under",
+            "bl[oq]{1,2}d?|bql|bdl|not detect(?:ed|able)|undetect(?:ed|able)",
+        ),
+        ("above", "(?:>=?|≥)", "above|over", "al[oq]{1,2}|aql|saturated|ovrflw|overflow"),
+    )
+}
+_NOT_AVAILABLE = "***"
+BELOW = "A value below the assay's range was set to half its limit, or half the least measured"
+ABOVE = "A value above the assay's range was set to its limit, or the largest measured"
+
+
+@dataclass(frozen=True)
+class RangeMark:
+    side: Literal["below", "above"]
+    limit: str
+    """As it is written; empty if the mark states none."""
+
+
+def range_mark(cell: Cell) -> RangeMark | None:
+    if not isinstance(cell, str):
+        return None
+    for side in ("below", "above"):
+        if found := _MARKS[side].fullmatch(narrow(cell)):
+            limit = found["limit"] or ""
+            return RangeMark(side, limit) if not limit or read_number(limit) else None
+    return None
+
+
+def _unstarred(cell: Cell) -> Cell:
+    if cell == _NOT_AVAILABLE:
+        return UNMEASURED
+    is_starred = isinstance(cell, str) and cell.startswith("*") and read_number(cell[1:].strip())
+    return str(cell)[1:].strip() if is_starred else cell
+
+
+def without_stars(column: Column, notes: Notes) -> Column:
+    """Only of a response: among categories, `*2` is an allele."""
+    if "*" not in joined(column.cells):
+        return column
+    cells = list(map(_unstarred, column.cells))
+    failed = column.cells.count(_NOT_AVAILABLE)
+    changed = sum(new != old for new, old in zip(cells, column.cells, strict=True))
+    notes.count_cells(f"{_NOT_AVAILABLE!r} was read as not available", column.name, failed)
+    what = "A star, which marks an extrapolated value, was removed"
+    notes.count_cells(what, column.name, changed - failed)
+    return replace(column, cells=cells)
+
+
+def at_limits(column: Column, notes: Notes) -> Floats:
+    """With each mark replaced. It gives NaN if neither it nor the column has a number."""
+    marks = [] if plain_numbers(column) else list(map(range_mark, column.cells))
+    if not any(marks):
+        return as_numbers(column, notes)
+    cells = [mark.limit if mark else cell for mark, cell in zip(marks, column.cells, strict=True)]
+    values = as_numbers(replace(column, cells=cells), notes)
+    below, above = (np.array([bool(m and m.side == side) for m in marks]) for side in _MARKS)
+    measured = np.r_[values[~below & ~above], np.nan]
+    lows, highs = values[below], values[above]
+    lows[np.isnan(lows)] = np.fmin.reduce(measured)
+    highs[np.isnan(highs)] = np.fmax.reduce(measured)
+    # Half of a negative limit, as on a log scale, would lie above it.
+    values[below], values[above] = np.minimum(lows / 2, lows), highs
+    notes.count_cells(BELOW, column.name, int(np.isfinite(lows).sum()))
+    notes.count_cells(ABOVE, column.name, int(np.isfinite(highs).sum()))
+    return values
+
+
+def as_measured(column: Column) -> Column:
+    """For a guess at a config: with a number wherever `out_of_range` would put one."""
+    if plain_numbers(column):
+        return column
+    cells = [mark.limit or "0" if (mark := range_mark(c)) else _unstarred(c) for c in column.cells]
+    return replace(column, cells=cells)
