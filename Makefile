@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run setup test check manual test-slow test-install test-slurm
+.PHONY: run setup test check manual pictures test-slow test-install test-slurm
 
 run: setup
 	@$(BIN)/palmrt run --cores $(CORES)
@@ -31,6 +31,9 @@ test-slow: .venv/ready-to-develop
 
 manual: .venv/ready-to-develop
 	$(BIN)/mkdocs build --strict
+
+pictures: .venv/ready-to-develop run
+	$(BIN)/python docs/pictures.py
 
 check: .venv/ready-to-develop
 	$(BIN)/ruff check .

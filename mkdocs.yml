@@ -6,7 +6,7 @@ theme:
   font: false
   features: [navigation.sections, content.code.copy]
 exclude_docs: |
-  hooks.py
+  *.py
   __pycache__/
 hooks: [docs/hooks.py]
 plugins:
@@ -27,29 +27,28 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
-  - Start here:
-      - tutorial.md
-      - report.md
-      - glossary.md
-  - Your data:
+  - Start: tutorial.md
+  - Your table:
       - reading.md
       - layouts.md
       - counts.md
-      - config/README.md
-  - Your analysis:
+  - Your design:
       - designs.md
       - choosing.md
       - calibration.md
-      - compare.md
+  - Reading the results:
+      - report.md
       - results.md
+      - compare.md
+      - glossary.md
+  - Reference:
+      - config/README.md
       - cluster.md
-  - Evidence:
-      - case-studies.md
-      - validation.md
-      - simulation.md
       - method.md
+      - validation.md
+      - case-studies.md
+      - simulation.md
       - performance.md
-  - For programmers:
       - python.md
       - api.md
       - architecture.md

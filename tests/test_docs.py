@@ -1,5 +1,6 @@
 """The documentation's examples run, and its tables match the code."""
 
+import yaml
 import re
 import shlex
 import shutil
@@ -108,7 +109,8 @@ def test_the_tutorials_commands_print_what_it_shows(tmp_path):
     folder, printed = tmp_path, ""
     for language, block in steps:
         if language == "yaml":
-            (folder / "study.yaml").write_text(block, encoding="utf-8")
+            edited = read_yaml(folder / "study.yaml") | yaml.safe_load(block)
+            (folder / "study.yaml").write_text(yaml.safe_dump(edited), encoding="utf-8")
         elif language == "text":
             assert [line for line in block.splitlines() if line not in printed] == []
         else:
@@ -119,4 +121,4 @@ def test_the_tutorials_commands_print_what_it_shows(tmp_path):
                     printed = run(folder, BIN / program, *words)
     quoted = " ".join(re.findall(r"(?m)^> (.*)", text_of("docs/tutorial.md")))
     assert len(quoted) > 100
-    assert quoted in (folder / "results/report.html").read_text(encoding="utf-8")
+    assert quoted in (folder / "results/synthetic-cohort/report.html").read_text(encoding="utf-8")

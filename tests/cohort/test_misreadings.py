@@ -63,7 +63,7 @@ def test_a_columns_name_is_never_taken_apart_or_for_the_intercept(tmp_path):
 
 def test_the_methods_print_the_model_that_was_fitted(tmp_path):
     folder = analyse(config_in(tmp_path, FRAME, covariates="(age + sex)^2", tests=["f"]))
-    assert "adjusting for age + sex + age:sex." in methods_paragraph(folder)[0]
+    assert "adjusting for age, sex and age × sex." in methods_paragraph(folder)[0]
 
 
 def test_letter_case_tells_levels_apart_for_genotypes_or_on_request(tmp_path):

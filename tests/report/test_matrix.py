@@ -10,6 +10,7 @@ from helpers import config_in, reported, small_cohort
 from palmrt.inference.registry import TESTS
 from palmrt.report.text.captions import captions
 from palmrt.report.text.headline import headline
+from palmrt.report.text.methods import methods_paragraph
 
 DESIGNS = {
     "groups": {},
@@ -44,13 +45,19 @@ def test_the_page_follows_from_the_results(design, tests, has_effects, tmp_path)
 
     ran = set(folder.results.test) | set(folder.contrasts.test)
     for test in ran:
-        tables = (table[table.test == test] for table in (folder.results, folder.contrasts))
-        found = {name for table in tables for name in table.response[table.q_value <= 0.05]}
-        said = re.search(rf"(\d+) differs? in {TESTS[test].target}", top)
-        assert (int(said[1]) if said else 0) == len(found)
+        target, is_levels = TESTS[test].target, design == "levels"
+        families = [folder.contrasts] if is_levels else [folder.results]
+        families = [folder.results, *families] if is_levels and target == "level" else families
+        found = [((table.test == test) & (table.q_value <= 0.05)).sum() for table in families]
+        said = re.findall(rf"(\d+) differs? in {target}", top)
+        assert list(map(int, said)) == list(filter(None, found))
     assert ("permutation" in text.lower()) == any(TESTS[test].permutes for test in ran)
     assert ("Samples were paired" in text) == (design == "pairs")
-    assert ("fold changes." in text) == (design == "log")
+    assert ("Fold changes were estimated" in text) == (design == "log" and bool(folder.level_test))
+    paragraph, references = methods_paragraph(folder)
+    assert len(paragraph.split()) <= 220
+    assert len(re.findall(r", \d{4}\)", paragraph)) == len(references)
+    assert not re.search(r"_|\w: \{| \+ ", paragraph)
     assert "95% interval)" not in text
     assert "with its 95%" not in text
     for name in {"huber", "ols", "f", "breusch-pagan"} - set(tests):

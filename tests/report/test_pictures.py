@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, config_in, reported, small_cohort
-from matplotlib.collections import LineCollection
+from helpers import analyse, config_in, reported, small_cohort, visits_cohort
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 from statsmodels.multivariate.pca import PCA
 
 from palmrt.inference.descriptive import principal_components
 from palmrt.report.figures.catalogue import FIGURES
+from palmrt.report.figures.style import figure_style
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.values import group_medians, shares_of_a_whole
+from palmrt.report.values import group_medians, shares_of_a_whole, shown_groups
 
 QUICK = {"tests": ["f"]}
 
@@ -95,3 +96,79 @@ def test_a_spread_along_a_number_has_its_direction(sense, words, tmp_path):
     folder = analyse(config_in(tmp_path, frame, tests=["adjusted-spread"], **design))
     (group,) = finding_groups(folder)
     assert group.remarks[0].text.startswith(f"{words} at higher age; q = ")
+
+
+def test_a_spread_on_the_log_scale_is_called_so_and_scores_keep_their_labels(tmp_path):
+    rng, frame = np.random.default_rng(2), small_cohort(150).assign(score=np.arange(150) % 5)
+    frame["B cells"] = np.exp(0.1 * 2.0**frame.score * rng.normal(size=150))
+    design = {"exposure": "score", "responses": "B cells", "transform": "log"}
+    folder = analyse(config_in(tmp_path, frame, tests=["adjusted-spread"], **design))
+    said = finding_groups(folder)[0].remarks[0].text
+    assert said.startswith("the log values are more variable at higher score")
+    assert shown_groups(folder.cohort).names == list("01234")
+
+
+@pytest.mark.parametrize(
+    ("transform", "forward"),
+    [
+        ("log", np.log),
+        ({"name": "log", "offset": 2}, lambda v: np.log(v + 2)),
+        ({"name": "logit", "out_of": 100}, lambda v: np.log(v / (100 - v))),
+        ({"name": "arcsine", "out_of": 100}, lambda v: np.arcsin(np.sqrt(v / 100))),
+        ("asinh", lambda v: np.arcsinh(v / 5)),
+    ],
+)
+def test_a_small_group_is_its_points_against_the_tables_units(transform, forward, tmp_path):
+    frame = percentages().head(10)
+    folder = analyse(config_in(tmp_path, frame, transform=transform, responses="^1", **QUICK))
+    axes = FIGURES["top-findings"](folder)[0].axes[0]
+    labels = np.array([float(label.get_text()) for label in axes.get_yticklabels()])
+    assert len(labels) >= 2
+    np.testing.assert_allclose(axes.get_yticks(), forward(labels))
+    points = np.concatenate([each.get_offsets()[:, 1] for each in axes.findobj(PathCollection)])
+    np.testing.assert_allclose(np.sort(points), np.sort(forward(frame["1 cells"])))
+    assert not axes.findobj(PolyCollection)
+
+
+def test_a_number_gets_its_trend_and_adjusting_removes_a_covariate(tmp_path):
+    frame = small_cohort()
+    noise = np.random.default_rng(0).normal(0, 0.01, 60)
+    frame["B cells"] = 2 * frame.age + 50 * (frame.sex == "M") + noise
+    design = {"exposure": "age", "covariates": "sex", "responses": "B cells"}
+    folder = analyse(config_in(tmp_path, frame, **design, **QUICK))
+    axes = FIGURES["top-findings-adjusted"](folder)[0].axes[0]
+    for x, y in (axes.collections[0].get_offsets().T, axes.lines[0].get_data()):
+        np.testing.assert_allclose(y, 2 * x + 50 * (frame.sex == "M").mean(), atol=0.05)
+
+
+def test_a_trajectory_has_each_groups_median_and_a_histogram_all_p_values(tmp_path):
+    frame = visits_cohort().drop_duplicates(["person", "visit"]).query("visit in ['v0', 'v1']")
+    frame = frame[frame.duplicated("person", keep=False)]
+    frame = frame.assign(**{f"{k} cells": frame["T cells"] ** k for k in range(1, 6)})
+    visits = {"summary": "change", "column": "visit", "from": "v0", "to": "v1"}
+    design = {"participant": "person", "visits": visits, "covariates": "", "responses": r"\d cells"}
+    folder = analyse(config_in(tmp_path, frame, **design, **QUICK))
+    axes = FIGURES["trajectories"](folder)[0].axes[0]
+    medians = frame.groupby(["group", "visit"])[axes.get_title()].median().unstack()
+    drawn = [line.get_ydata() for line in axes.lines]
+    np.testing.assert_allclose(drawn, medians.loc[["Control", "Case"]])
+    counts = FIGURES["p-values"](folder)[0].axes[0].patches[0].get_data().values
+    assert counts.tolist() == np.histogram(folder.results.p_value, 10, (0, 1))[0].tolist()
+
+
+def test_no_names_collide_however_long_or_crowded(tmp_path):
+    rng, frame = np.random.default_rng(0), small_cohort(90).iloc[:, :4]
+    arms = [f"Patients with {kind} disease, before any treatment" for kind in ("no", "mild", "bad")]
+    frame["group"] = np.repeat(arms, [70, 10, 10])
+    for k in range(12):
+        frame[f"CD{k}+ effector memory T cells"] = rng.normal(size=90) + 9 * (frame.index >= 70)
+    design = {"exposure": {"column": "group", "reference": arms[0]}, "intervals": False}
+    folder = analyse(config_in(tmp_path, frame, tests=["huber"], **design))
+    with figure_style():
+        for name in ("volcano", "top-findings", "heatmap"):
+            (figure,) = FIGURES[name](folder)
+            figure.draw_without_rendering()
+            texts = figure.axes[0].texts or figure.axes[0].get_xticklabels()
+            boxes = [text.get_window_extent() for text in texts]
+            assert len(boxes) >= (8 if name == "volcano" else 3)
+            assert all(box.count_overlaps(boxes) == 1 for box in boxes), name

@@ -6,15 +6,19 @@ import openpyxl
 import pandas as pd
 import pytest
 from helpers import analyse, config_in, names_under, reported, small_cohort, visits_cohort
+from matplotlib.transforms import Bbox
 
+from palmrt.inference.registry import TESTS
+from palmrt.report.figures.catalogue import FIGURES
 from palmrt.report.figures.estimates import interval_pages
 from palmrt.report.figures.style import figure_style
+from palmrt.report.folder import ResultFolder
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.disagreements import disagreements
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.headline import headline
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.text.run_cautions import banner
+from palmrt.report.text.run_cautions import banner, routine_notes
 from palmrt.simulation.demo import demo_cohort
 
 NAMES = ["</script><script>alert(1)</script>", "=1+1", "$x_1$", "IFNγ+ (%)", "{{ 7 * 7 }} \\frac{"]
@@ -126,6 +130,42 @@ def test_the_first_screen_has_the_headline_and_a_picture(folder, open_page):
     assert box["y"] + box["height"] <= 800
 
 
+def test_pointing_at_the_volcano_names_a_response_and_a_click_opens_it(folder, open_page):
+    (figure,), page = FIGURES["volcano"](folder), open_page(folder)
+    axes, image = figure.axes[0], page.locator("#figure-volcano img")
+    across, up = axes.transData.transform(axes.collections[0].get_offsets()[0]) / figure.bbox.size
+    box = image.bounding_box()
+    place = {"x": across * box["width"], "y": (1 - up) * box["height"]}
+    image.hover(position=place)
+    assert page.inner_text("#tip") == NAMES[0]
+    image.hover(position={"x": 3, "y": 3})
+    assert page.is_hidden("#tip")
+    image.click(position=place)
+    assert page.inner_text("#detail-title") == NAMES[0]
+
+
+def test_no_labels_of_a_responses_plots_overlap(folder, open_page):
+    page = open_page(folder, width=390)
+    page.locator("#table .name").first.click()
+    script = "texts => texts.map(text => text.getBoundingClientRect().toJSON())"
+    boxes = [
+        Bbox.from_extents(box["left"], box["top"], box["right"], box["bottom"]).padded(-0.5)
+        for box in page.locator("#detail-plots text").evaluate_all(script)
+    ]
+    assert len(boxes) > 20
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert "2: <img src=x" in page.inner_text("#detail-plots")
+
+
+def test_every_list_is_open_on_paper_and_closes_again(folder, open_page):
+    page = open_page(folder)
+    closed = page.locator("details:not([open])").count()
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("details:not([open])").count() == 0 < closed
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert page.locator("details:not([open])").count() == closed
+
+
 def test_the_download_holds_the_filtered_rows_with_their_groups(folder, open_page):
     page = open_page(folder)
     page.select_option("#filter", "alone")
@@ -162,9 +202,13 @@ def test_the_download_holds_the_filtered_rows_with_their_groups(folder, open_pag
 def test_other_kinds_of_run(changes, phrase, tmp_path, open_page):
     page = open_page(
         reported(
-            config_in(tmp_path, small_cohort().assign(arm=list("abc") * 20, flat=1), **changes)
+            config_in(tmp_path, small_cohort().assign(arm=list("abc") * 20, flat=1), **changes),
+            figures="response_figures" in changes,
         )
     )
+    with figure_style():  # most of a figure's time goes into saving it
+        for draw in FIGURES.values():
+            draw(ResultFolder(tmp_path / "results"))
     page.click("#table tbody tr")
     assert phrase in page.inner_text("main")
     assert not re.search(r"\b(nan|NaN|undefined|None)\b", page.inner_text("body"))
@@ -180,7 +224,8 @@ def test_other_kinds_of_run(changes, phrase, tmp_path, open_page):
 def test_people_and_samples_are_counted_apart_and_each_course_is_drawn(visits, tmp_path, open_page):
     frame = visits_cohort()
     folder = reported(
-        config_in(tmp_path, frame, participant="person", visits=visits, covariates="age")
+        config_in(tmp_path, frame, participant="person", visits=visits, covariates="age"),
+        figures=False,
     )
     frame = frame[frame.visit.isin(["v0", "v2"])] if visits["summary"] == "change" else frame
     frame = frame[frame.groupby("person").visit.transform("nunique") > 1]
@@ -188,8 +233,7 @@ def test_people_and_samples_are_counted_apart_and_each_course_is_drawn(visits, t
     assert f"Case: {cases.person.nunique()} participants, {len(cases)} samples" in page.inner_text(
         "header"
     )
-    assert f"{visits['summary']} higher in Case" in page.inner_text("#findings")
-    assert (folder.path / "figures/trajectories.pdf").exists()
+    assert re.search(r"rose (more )?in Case \(\+", page.inner_text("#findings"))
     page.click("#table tbody tr")
     assert page.inner_text("#detail-title") == "T cells"
     assert page.locator("#detail-plots polyline").count() == frame.person.nunique()
@@ -205,13 +249,13 @@ def test_findings_cautions_and_methods(folder):
         "Differ in spread alone": ["=1+1"],
     }
     cautions = names_under(caution_groups(folder))
-    assert cautions["p-value at the floor 1/(B+1)"] == NAMES[:2]
+    assert "For 1 result of level, no permutation did as well" in routine_notes(folder)[0]
     assert (cautions["Many ties"], cautions["Not tested"]) == (NAMES[3:4], NAMES[4:])
     assert banner(folder) == []
     paragraph, references = methods_paragraph(folder)
-    for phrase in ("adjusting for age + sex", "199 permutations", "P(p ≤ α) ≤ 2α", "at least 90%"):
+    for phrase in ("adjusting for age and sex", "199 permutations", "Huber regression", "twofold"):
         assert phrase in paragraph
-    assert len(references) == 5
+    assert len(references) == 2
 
 
 def test_cautions_and_disagreements_follow_the_numbers(tmp_path):
@@ -220,20 +264,21 @@ def test_cautions_and_disagreements_follow_the_numbers(tmp_path):
     assert "max_permutations: 59" in banner(folder)[0]
     outcomes = folder.rows[2].outcomes
     for test, changes in {
-        "dispersion": {"p_value": 0.01, "ci_low": 0.9, "ci_high": 3, "failures": 2},
-        "huber": {"q_value": 0.01},
+        "dispersion": {"p_value": 0.01, "ci_low": 0.9, "ci_high": 3},
+        "huber": {"q_value": 0.01, "failures": 2},
         "spread": {"p_value": 0.01, "ci_low": 1.2},
         "f": {"q_value": 0.5},
     }.items():
         outcomes[test] = replace(outcomes[test], **changes)
     cautions = names_under(caution_groups(folder))
-    for heading in (
-        "A shift may explain the dispersion p-value",
-        "Not a pure shift",
-        "Fits that failed",
-    ):
-        assert "NK cells" in cautions[heading]
-    assert names_under(disagreements(folder))["Found by Huber-Huber, not by F-test"] == ["NK cells"]
+    assert "NK cells" in cautions["Not a pure shift"]
+    assert "NK cells" in cautions["Fits that failed"]
+    disputed = names_under(disagreements(folder))
+    assert disputed["Found by Huber-Huber, not by F-test, with extreme values"] == ["NK cells"]
+    doubt = "A shift may explain the dispersion p-value"
+    assert doubt not in cautions
+    folder.chosen_tests[1] = TESTS["dispersion"]
+    assert "NK cells" in names_under(caution_groups(folder))[doubt]
 
 
 def test_the_workbook_holds_names_as_text_and_the_results_as_numbers(folder):

@@ -6,17 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from helpers import analyse, config_in, names_under, small_cohort
 
 from palmrt.cli.check import describe
 from palmrt.common.errors import InputError
 from palmrt.report.text.assurance import assurances
 from palmrt.report.text.cautions import caution_groups
-from palmrt.report.text.disagreements import unrefined_findings
+from palmrt.report.text.disagreements import disagreements, unrefined_findings
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.headline import headline, summary_text
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.text.run_cautions import banner
+from palmrt.report.text.run_cautions import banner, routine_notes
+from palmrt.report.text.wording import with_ends
 
 FRAME = small_cohort()
 
@@ -74,6 +76,13 @@ def test_what_only_the_uncorrected_test_finds_is_explained(tmp_path):
             "adjusted-spread": 0.5,
         }.items():
             row.outcomes[test] = replace(row.outcomes[test], p_value=p, q_value=p)
+    outcomes = folder.rows[1].outcomes
+    outcomes["spread"] = replace(outcomes["spread"], estimate=2.23)
+    outcomes["adjusted-spread"] = replace(outcomes["adjusted-spread"], estimate=2.41)
+    unexplained = unrefined_findings(folder)[-1]
+    assert unexplained.heading == "A difference that only the Spread test finds"
+    assert re.search("×2.23.*×2.41", unexplained.remarks[0].text)
+    outcomes["adjusted-spread"] = replace(outcomes["adjusted-spread"], estimate=1.3)
     assert names_under(unrefined_findings(folder)) == {
         "A shift that only Huber-Huber finds, where the spreads differ": ["Naïve T cells"],
         "A shift that only Huber-Huber finds": ["NK cells"],
@@ -150,7 +159,8 @@ def test_a_spread_that_could_not_be_tested_is_not_reported_as_equal(tmp_path):
 
 def test_pairs_are_told_what_their_p_value_of_spread_tests(tmp_path):
     folder = analyse(config_in(tmp_path, FRAME.assign(id=np.arange(60) // 2), strata="id"))
-    assert "interchangeable apart from a shift" in banner(folder)[0]
+    assert "interchangeable apart from a shift" in " ".join(routine_notes(folder))
+    assert "interchangeable" not in " ".join(banner(folder))
     assert "ratio" not in finding_groups(folder)[-1].note
 
 
@@ -158,4 +168,92 @@ def test_a_label_replaces_whole_names_only(tmp_path):
     frame = FRAME.assign(stage=np.arange(60) % 7)
     changes = {"covariates": "age + stage", "labels": {"age": "Age (years)"}, "tests": ["f"]}
     folder = analyse(config_in(tmp_path, frame, **changes))
-    assert "adjusting for Age (years) + stage" in methods_paragraph(folder)[0]
+    assert "adjusting for Age (years) and stage" in methods_paragraph(folder)[0]
+
+
+def test_a_formula_is_put_into_words(tmp_path):
+    frame = FRAME.assign(**{"body mass": np.arange(60) % 11 + 50})
+    formula = "bs(age, df=3) + C(sex) + log(Q('body mass')) + age:sex"
+    folder = analyse(config_in(tmp_path, frame, covariates=formula, tests=["f"]))
+    assert "a spline of age, sex, log body mass and age × sex." in methods_paragraph(folder)[0]
+
+
+@pytest.mark.parametrize(
+    ("drug", "placebo", "words"),
+    [
+        (0.8, 0.4, "fell less in Case (×{}) than in Control (×{})"),
+        (0.3, 0.6, "fell more in Case (×{}) than in Control (×{})"),
+        (1.5, 3.0, "rose less in Case (×{}) than in Control (×{})"),
+        (0.5, 2.0, "fell in Case (×{}) and rose in Control (×{})"),
+    ],
+)
+def test_a_change_gives_each_groups_own(drug, placebo, words, tmp_path):
+    rng, before = np.random.default_rng(0), FRAME.assign(visit="day0")
+    folds = np.where(before.group == "Case", drug, placebo) * rng.lognormal(0, 0.1, 60)
+    after = before.assign(visit="day28", **{"B cells": before["B cells"] * folds})
+    frame = pd.concat([before.assign(visit="screening"), before, after])
+    visits = {"summary": "change", "column": "visit", "from": "day0", "to": "day28"}
+    design = {"id": None, "participant": "id", "visits": visits, "responses": "B cells"}
+    folder = analyse(config_in(tmp_path, frame, transform="log", tests=["f"], **design))
+
+    fit = smf.ols("change ~ age + sex + group", before.assign(change=np.log(folds))).fit()
+    own = [np.exp(fit.predict(before.assign(group=g)).mean()) for g in ("Case", "Control")]
+    start = words.format(*(f"{fold:.3g}" for fold in own))
+    said = texts(finding_groups(folder))["B cells"]
+    assert said.startswith(f"{start}, a ratio of fold changes of {own[0] / own[1]:.3g} (")
+    assert "The covariates were taken at day0. Ratios of fold" in methods_paragraph(folder)[0]
+
+
+def test_an_effect_along_a_number_is_given_for_a_round_step(tmp_path):
+    frame = FRAME.assign(**{"B cells": FRAME["NK cells"] * 1.05**FRAME.age})
+    design = {"exposure": "age", "covariates": "", "transform": "log", "tests": ["f"]}
+    slope = smf.ols("np.log(Q('B cells')) ~ age", frame).fit().params.age
+    said = texts(finding_groups(analyse(config_in(tmp_path, frame, **design))))["B cells"]
+    assert re.match(rf"rises, {np.exp(10 * slope):.3g} times .* for each 10 units of age;", said)
+
+
+def test_the_methods_count_each_substitution_and_zeros_in_one_group_are_a_threat(tmp_path):
+    frame = FRAME.astype({"NK cells": object}).fillna(1.0)
+    frame.loc[frame.index[frame.group == "Case"][:21], "B cells"] = np.nan
+    frame.loc[:6, "NK cells"], frame.loc[7:9, "NK cells"] = "<0.04", "OOR >"
+    edits = {"recode": {"NK cells": {"<0.04": 0.02}}, "absent_as_zero": True}
+    folder = analyse(config_in(tmp_path, frame, tests=["f"], out_of_range="limits", **edits))
+    paragraph = methods_paragraph(folder)[0]
+    for phrase in ("as 0 (21 values)", "as '0.02' (7 values)", "largest measured (3 values)"):
+        assert phrase in paragraph
+    assert "in B cells (0 of 30 in Control and 21 of 30 in Case)" in " ".join(banner(folder))
+
+
+def test_extreme_values_are_blamed_only_where_there_are_some(tmp_path):
+    frame = FRAME.assign(**{"NK cells": np.tile([1.0, 2, 4, 3, 5], 12)})
+    frame["B cells"] = frame["NK cells"].mask(frame.index == 7, 100)
+    folder = analyse(config_in(tmp_path, frame, tests=["huber", "f"], intervals=False))
+    for row in folder.rows[::2]:
+        row.outcomes["huber"] = replace(row.outcomes["huber"], q_value=0.01)
+    assert names_under(disagreements(folder)) == {
+        "Found by Huber-Huber, not by F-test, with extreme values": ["B cells"],
+        "Found by Huber-Huber, not by F-test": ["NK cells"],
+    }
+
+
+@pytest.mark.parametrize(
+    ("values", "text"),
+    [
+        ((1.31, 0.28, 3e166), "1.31 (0.28 to ∞)"),
+        ((0.6, 1e-80, 2.5), "0.6 (0 to 2.5)"),
+        ((0.9999979, 0.5, 2), "1.00 (0.5 to 2)"),
+        ((0.9999979, np.nan, np.nan), "1.00"),
+        ((1.0032, 1.0011, 1.0053), "1.0032 (1.0011 to 1.0053)"),
+    ],
+)
+def test_a_ratio_has_the_digits_that_mean_something(values, text):
+    assert with_ends(*values, is_ratio=True) == text
+
+
+def test_five_distinct_values_a_group_have_no_ties_and_no_offset(tmp_path):
+    frame = tiny(5, 5, 3).assign(sex=list("FM") * 5)
+    frame.iloc[:, 2:5] += 10
+    settings = {"covariates": "sex", "transform": {"name": "log", "offset": "auto"}}
+    folder = analyse(config_in(tmp_path, frame, tests=["studentised", "spread"], **settings))
+    assert "Many ties" not in names_under(caution_groups(folder))
+    assert "Responses were log-transformed. " in methods_paragraph(folder)[0]

@@ -35,6 +35,7 @@ CHECKS = (
     repeats.unequal_spans,
     balance.covariates_overlap,
     balance.curved_covariates,
+    balance.zeros_in_one_group,
     totals.raw_counts,
     totals.nested_gates,
     totals.few_cells,
@@ -51,7 +52,8 @@ def _record(samples: Samples, stages: list[Notes]) -> Record:
         for what, columns in notes.cells.items():
             cells[what] = cells.get(what, {}) | columns
     unmatched = list(samples.unmatched_metadata)
-    return Record(samples.rows_read, list(samples.drops), made, unmatched, cells)
+    changes = [what for what in cells if any(what in notes.changes for notes in stages)]
+    return Record(samples.rows_read, list(samples.drops), made, unmatched, cells, changes)
 
 
 def _row_names(table: Table, reduction: Reduction | None, config: Analysis) -> list[str]:

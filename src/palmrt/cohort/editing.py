@@ -21,6 +21,7 @@ from palmrt.tables.cell_values import (
     value_key,
 )
 from palmrt.tables.formats.packing import BREAK, joined
+from palmrt.tables.numbers import read_number
 from palmrt.tables.table import Table, find_columns
 from palmrt.tables.tallying import COUNT
 
@@ -164,7 +165,9 @@ def _recode_column(
         table.columns[name] = replace(column, cells=cells)
     for old, count in met.items():
         outcome = repr(changes[old]) if changes[old] else "missing"
-        notes.count_cells(f"{old!r} was recoded as {outcome}", column.name, count)
+        # A new spelling of a category changes no measurement.
+        is_change = not changes[old] or bool(read_number(changes[old] or ""))
+        notes.count_cells(f"{old!r} was recoded as {outcome}", column.name, count, is_change)
     return set(met)
 
 

@@ -75,6 +75,8 @@ class Record:
     unmatched_metadata: list[str]
     cells: dict[str, dict[str, int]]
     """For each way of reinterpreting a cell, how many it met in each column."""
+    changes: list[str] = field(default_factory=list)
+    """Those of these ways that alter a measurement."""
 
     @property
     def warnings(self) -> list[str]:
@@ -102,7 +104,8 @@ class Record:
             notes = [Note("reading", text) for text in stored["reinterpreted"]]
             notes += [Note("warning", text) for text in stored["warnings"]]
         drops = [Drop(**drop) for drop in stored["drops"]]
-        return cls(stored["rows_read"], drops, notes, stored["unmatched_metadata"], stored["cells"])
+        unmatched, changes = stored["unmatched_metadata"], stored.get("changes", [])
+        return cls(stored["rows_read"], drops, notes, unmatched, stored["cells"], changes)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The fourth stage: the responses, with their names, values and sets."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from palmrt.cohort.transforms import (
     parents_of,
     totals_of,
 )
-from palmrt.common.arrays import Floats, Indices
+from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.errors import InputError, counted, nearest, some_of
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
@@ -26,7 +26,7 @@ from palmrt.tables.cell_values import extracted, is_absent, is_missing
 from palmrt.tables.gates import GateTree, gate_labels
 from palmrt.tables.numbers import as_numbers
 from palmrt.tables.recognition import look_like_counts
-from palmrt.tables.table import PLACEHOLDERS, Table, only_obs_was_read, placeholder_error
+from palmrt.tables.table import PLACEHOLDERS, Column, Table, only_obs_was_read, placeholder_error
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ class Responses:
     """If they are counts of cells that are analysed as shares."""
     thinned: Floats | None
     """With `match_totals`: the values for the tests of spread."""
+    absent: Mask | None
+    """With `absent_as_zero`: the values that were counted as 0."""
 
 
 def select(
@@ -145,28 +147,37 @@ def design_roles(config: Analysis) -> set[str]:
     return {role for role in roles if role}
 
 
+def _absent_cells(columns: list[Column]) -> Mask:
+    """A sample without any response was not measured; it does not lack every population."""
+    absent = np.array([list(map(is_absent, column.cells)) for column in columns]).T
+    absent[list(_unmeasured(columns))] = False
+    return absent
+
+
+def _unmeasured(columns: list[Column]) -> set[int]:
+    rows = set(range(len(columns[0].cells)))
+    for column in columns:
+        rows = {row for row in rows if is_missing(column.cells[row], True)}
+    return rows
+
+
+def _with_zeros(columns: list[Column], notes: Notes) -> Iterator[Column]:
+    if unmeasured := _unmeasured(columns):
+        notes.warn(
+            f"absent_as_zero: {counted(len(unmeasured), 'sample')} with no response at all "
+            "stayed missing."
+        )
+    for column, absent in zip(columns, _absent_cells(columns).T.tolist(), strict=True):
+        what = "An absent value was counted as 0"
+        notes.count_cells(what, column.name, sum(absent), is_change=True)
+        cells = [0.0 if a else cell for a, cell in zip(absent, column.cells, strict=True)]
+        yield replace(column, cells=cells) if any(absent) else column
+
+
 def _values(table: Table, names: list[str], config: Analysis, notes: Notes) -> Floats:
     columns = [without_stars(table.columns[name], notes) for name in names]
     if config.absent_as_zero:
-        # A sample without any response was not measured; it does not lack every population.
-        unmeasured = set(range(len(table)))
-        for column in columns:
-            unmeasured = {row for row in unmeasured if is_missing(column.cells[row], True)}
-        if unmeasured:
-            notes.warn(
-                f"absent_as_zero: {counted(len(unmeasured), 'sample')} with no response at all "
-                "stayed missing."
-            )
-        zeros = 0
-        for k, column in enumerate(columns):
-            absent = [r not in unmeasured and is_absent(c) for r, c in enumerate(column.cells)]
-            notes.count_cells("An absent value was counted as 0", column.name, sum(absent))
-            zeros += sum(absent)
-            if any(absent):
-                cells = [0.0 if a else cell for a, cell in zip(absent, column.cells, strict=True)]
-                columns[k] = replace(column, cells=cells)
-        if zeros:
-            notes.change(f"Absent responses were counted as 0 ({counted(zeros, 'value')}).")
+        columns = list(_with_zeros(columns, notes))
     values = np.empty((len(table), len(columns)))
     for k, column in enumerate(columns):
         values[:, k] = (at_limits if config.out_of_range else as_numbers)(column, notes)
@@ -257,5 +268,6 @@ def read_responses(coded: CodedSamples, config: Analysis) -> tuple[Responses, No
         gates=drawn_gates(tree, names) if tree else [],
         counts=counts,
         thinned=thinned,
+        absent=_absent_cells([table.columns[n] for n in names]) if config.absent_as_zero else None,
     )
     return responses, notes

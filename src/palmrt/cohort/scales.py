@@ -84,8 +84,8 @@ def _of_parts(logs: Floats, y: Floats, rule: Transform) -> Floats:
     return np.where(is_part, logs - centres, np.nan)
 
 
-def on_scale(y: Floats, rule: Transform) -> Floats:
-    offsets, whole = offsets_of(y, rule), rule.out_of or 1.0
+def on_scale(y: Floats, rule: Transform, offsets: Floats | None = None) -> Floats:
+    offsets, whole = offsets_of(y, rule) if offsets is None else offsets, rule.out_of or 1.0
     if rule.name == "log":
         return np.log(y + offsets)
     if rule.name == "clr":
@@ -95,6 +95,20 @@ def on_scale(y: Floats, rule: Transform) -> Floats:
     if rule.name == "logit":
         return np.log((y + offsets) / (whole - y + offsets))
     return np.arcsin(np.sqrt(y / whole)) if rule.name == "arcsine" else y
+
+
+def off_scale(y: Floats, rule: Transform, offsets: Floats) -> Floats:
+    """The inverse of `on_scale`. The clr has none."""
+    whole = rule.out_of or 1.0
+    if rule.name == "none":
+        return y
+    if rule.name == "asinh":
+        return np.asarray(rule.divisor * np.sinh(y))
+    if rule.name == "arcsine":
+        return np.asarray(whole * np.sin(y) ** 2)
+    raised = np.exp(y) if rule.name == "log" else (whole + 2 * offsets) / (1 + np.exp(-y))
+    # A zero that had an offset added comes back as zero, and not as 1e-17.
+    return np.where(np.abs(raised - offsets) < 1e-9 * offsets, 0.0, raised - offsets)
 
 
 def at_matched_totals(

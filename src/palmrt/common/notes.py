@@ -63,6 +63,8 @@ class Notes:
     made: list[Note] = field(default_factory=list)
     cells: dict[str, dict[str, int]] = field(default_factory=dict)
     """For each way of reinterpreting a cell, how many it met in each column."""
+    changes: set[str] = field(default_factory=set)
+    """Those of these ways that alter a measurement, and that the methods must therefore state."""
 
     def explain(self, sentence: str) -> None:
         self.made.append(Note("reading", sentence))
@@ -76,6 +78,7 @@ class Notes:
     def add(self, notes: Iterable[Note]) -> None:
         self.made += unless_stopped(notes)
 
-    def count_cells(self, what: str, column: str, count: int) -> None:
+    def count_cells(self, what: str, column: str, count: int, is_change: bool = False) -> None:
         if count:
             self.cells.setdefault(what, {})[column] = count
+            self.changes |= {what} if is_change else set()

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from palmrt.common.arrays import Floats
 from palmrt.compare.matching import Matching
 from palmrt.compare.study import Effect, Study, StudyRow, target_of
 from palmrt.inference.fdr import adafilter, q_values
@@ -67,6 +68,11 @@ def _test_pairs(first: Study, second: Study, target: Target) -> list[tuple[str, 
     return list(dict.fromkeys(own + shared)) if is_small or not shared else shared
 
 
+def _rounded(q: Floats) -> Floats:
+    """The stored p-values have ten digits, and their last must not decide a verdict."""
+    return np.array([float(f"{value:.8g}") for value in q])
+
+
 def _family(
     matching: Matching, method: str, target: Target, first_test: str, second_test: str
 ) -> Family:
@@ -80,7 +86,7 @@ def _family(
     counted = np.where((signs > 0) | np.isnan(larger), larger, 1.0)
     smaller = np.array([min(a.p_value, b.p_value) for a, b in effects])
     adjusted = partial(adafilter, smaller) if method == "adafilter" else q_values
-    q, undirected = adjusted(counted), adjusted(larger)
+    q, undirected = _rounded(adjusted(counted)), _rounded(adjusted(larger))
     counted[np.isnan(signs)] = q[np.isnan(signs)] = np.nan
     return Family(
         target,

@@ -42,7 +42,7 @@ def panels_of(replication: Replication, family: Family, effects: list[PairedEffe
         if family.target == "spread":
             measure = "Ratio of spreads"
         elif study.has_folds:
-            measure, points = "Fold change", np.exp(np.minimum(points, _LARGEST_LOG))
+            measure, points = study.effect_name, np.exp(np.minimum(points, _LARGEST_LOG))
         else:
             units = [_unit(r, [e[k] for k in sides]) for r, e in zip(rows, both, strict=True)]
             known = [studies[k].name for k in sides if studies[k].scale]

@@ -139,10 +139,12 @@ def study_in_table(path: str, name: str) -> Study:
         text("test", row) for row in range(len(table)) if text("finding", row).lower() == "true"
     }
     named = [entry for entry in rows.values() if entry.response]
+    sizes = sorted({int(n) for row in range(len(table)) if (n := text("n", row)).isdecimal()})
     return Study(
         name,
         named,
         _ordered(tests, found),
         has_folds=has_folds,
+        size=f"n = {' to '.join(map(str, sorted({sizes[0], sizes[-1]})))}" if sizes else "",
         checksums=frozenset([checksum(path)]),
     )

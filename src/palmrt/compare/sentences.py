@@ -7,7 +7,7 @@ from palmrt.compare.comparability import comparability
 from palmrt.compare.conjunction import REPLICATED, Family, PairedEffect, Replication
 from palmrt.compare.study import Effect, Study, StudyRow, title_of
 from palmrt.inference.results import exponential
-from palmrt.report.text.wording import interval, percent, ratio, signed
+from palmrt.report.text.wording import percent, with_ends
 
 
 def row_title(study: Study, row: StudyRow) -> str:
@@ -32,13 +32,13 @@ def strongest_first(family: Family) -> list[PairedEffect]:
 
 
 def effect_text(effect: Effect, study: Study, family: Family) -> str:
-    values = [effect.estimate, effect.ci_low, effect.ci_high]
+    values = effect.estimate, effect.ci_low, effect.ci_high
     if math.isnan(effect.estimate):
         return "–"
     if family.target == "level" and not study.has_folds:
-        return f"{signed(values[0])}{interval(values[1], values[2])}"
+        return with_ends(*values, is_ratio=False)
     estimate, low, high = values if family.target == "spread" else map(exponential, values)
-    return f"×{ratio(estimate)}{interval(low, high, ratio)}"
+    return f"×{with_ends(estimate, low, high, is_ratio=True)}"
 
 
 def heading(family: Family) -> str:

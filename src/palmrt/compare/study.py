@@ -10,6 +10,9 @@ from palmrt.common.errors import InputError
 from palmrt.inference.registry import TESTS, Target
 from palmrt.inference.results import OK
 from palmrt.report.folder import ResultFolder
+from palmrt.report.text.participants import group_sizes, head_count
+from palmrt.report.text.run_cautions import threats
+from palmrt.report.text.scale import effect_name
 
 UNSTATED = "unstated"
 """The name of the test in a table that gives none. It is taken for a test of level."""
@@ -79,6 +82,9 @@ class Study:
     synthetic: bool = False
     checksums: frozenset[str] = frozenset()
     cautions: tuple[str, ...] = ()
+    size: str = ""
+    """In words; empty if the study does not say."""
+    effect_name: str = "Fold change"
 
     @property
     def responses(self) -> list[str]:
@@ -135,5 +141,7 @@ def study_in_folder(path: Path, name: str) -> Study:
         confidence=1 - folder.config.alpha,
         synthetic=folder.config.synthetic,
         checksums=frozenset(file["sha256"] for file in folder.run["inputs"].values()),
-        cautions=tuple(cautions),
+        cautions=(*cautions, *(f"In {name}: {text}" for text in threats(folder))),
+        size="; ".join(group_sizes(cohort)) or head_count(cohort),
+        effect_name=effect_name(folder),
     )

@@ -70,6 +70,8 @@ def principal_components(y: Floats, design: Design) -> Components | None:
 
 
 _REWEIGHTINGS = 20
+_EXTREME = 3.5
+"""In robust standard deviations."""
 
 
 def spread_rises(y: Floats, design: Design) -> bool:
@@ -100,18 +102,45 @@ def _robust_residuals(columns: Floats, y: Floats) -> Floats:
     return np.asarray(residuals)
 
 
-def shifts_along(values: Floats, design: Design, robust: bool = True) -> Floats:
-    """The coefficient of each column of x, given the covariates and strata. NaN if it has none."""
-    present = ~np.isnan(values)
-    y, own, count = values[present], design.take(present), design.x.shape[1]
-    if not len(y):
-        return np.full(count, np.nan)
-    columns = centred_within(np.column_stack([own.x, own.z]), own.strata)
-    columns, y = columns - columns.mean(axis=0), centred_within(y, own.strata)
+def _coefficients(y: Floats, design: Design, robust: bool) -> Floats:
+    """Of the columns of x and then of z, within the strata. NaN for one that does not vary."""
+    columns = centred_within(np.column_stack([design.x, design.z]), design.strata)
+    columns, y = columns - columns.mean(axis=0), centred_within(y, design.strata)
     sizes = np.where(columns.any(axis=0), np.abs(columns).max(axis=0), np.inf)
     fitted = y - _robust_residuals(columns / sizes, y) if robust else y
     coefficients = np.linalg.lstsq(columns / sizes, fitted - fitted.mean(), rcond=1e-10)[0] / sizes
-    return np.where(np.isfinite(sizes), coefficients, np.nan)[:count]
+    return np.where(np.isfinite(sizes), coefficients, np.nan)
+
+
+def shifts_along(values: Floats, design: Design, robust: bool = True) -> Floats:
+    """The coefficient of each column of x, given the covariates and strata. NaN if it has none."""
+    present, count = ~np.isnan(values), design.x.shape[1]
+    if not present.any():
+        return np.full(count, np.nan)
+    return _coefficients(values[present], design.take(present), robust)[:count]
+
+
+def adjusted_values(values: Floats, design: Design) -> Floats:
+    """As if every row had the mean covariates and the mean stratum. The exposure's effect stays."""
+    present, adjusted = ~np.isnan(values), values.copy()
+    if not present.any():
+        return adjusted
+    y, own = values[present], design.take(present)
+    columns = np.column_stack([own.x, own.z])
+    effects = (columns - columns.mean(axis=0)) * np.nan_to_num(_coefficients(y, own, robust=True))
+    kept = own.x.shape[1] + 2 * design.is_interaction  # its main effects are no nuisance
+    rest = y - effects.sum(axis=1)
+    adjusted[present] = effects[:, :kept].sum(axis=1) + centred_within(rest, own.strata)
+    return adjusted + y.mean() - np.nanmean(adjusted)
+
+
+def has_extreme_values(y: Floats, design: Design) -> bool:
+    """Whether a few far values add at least half to the variance that least squares sees."""
+    columns = centred_within(np.column_stack([design.x, design.z]), design.strata)
+    columns /= np.where(columns.any(axis=0), np.abs(columns).max(axis=0), 1)
+    sizes = np.abs(_robust_residuals(columns, centred_within(y, design.strata)))
+    near = sizes[sizes <= _EXTREME * MAD_FACTOR * np.median(sizes)]
+    return bool(np.mean(sizes**2) > 1.5 * np.mean(near**2))
 
 
 def effects_within(
@@ -128,6 +157,12 @@ def effects_within(
 
 def huber_level(values: Floats) -> float:
     return float(np.mean(values - _robust_residuals(np.empty((len(values), 0)), values)))
+
+
+def level_at_zero(y: Floats, exposure: Floats, estimate: float, robust: bool) -> float:
+    """The intercept that goes with a test's estimate, over the cohort's own covariates."""
+    rest = y - estimate * exposure
+    return huber_level(rest) if robust else float(rest.mean())
 
 
 def residuals_of(values: Floats, design: Design) -> Floats:

@@ -44,6 +44,8 @@ class RegisteredTest:
     """The family of compiled kernels that it needs."""
     method: str
     """Completes the sentence "Differences in level were tested with ..."."""
+    estimator: str = ""
+    """Completes the sentence "Effects were estimated by ..."."""
     citation: Citation | None = None
     assurance: str = ""
     """For the report: what holds approximately where the guarantee does not."""
@@ -99,7 +101,8 @@ _ENTRIES = (
         function="location.location_test",
         arguments={"fit": "huber", "loss": "huber"},
         kernels="huber",
-        method="RobustPALMRT, with Huber regression, a MAD scale and the Huber loss",
+        method="the RobustPALMRT permutation test with the Huber loss",
+        estimator="Huber regression",
         citation=HILBERT,
         style=PlotStyle(palette.VERMILION, "o"),
         trust=40,
@@ -114,7 +117,8 @@ _ENTRIES = (
         function="location.location_test",
         arguments={"fit": "ols", "loss": "l2"},
         kernels="huber",
-        method="least-squares PALMRT",
+        method="the least-squares PALMRT permutation test",
+        estimator="least squares",
         citation=GUAN,
         style=PlotStyle(palette.BLUE, "s", "--"),
         trust=20,
@@ -128,6 +132,7 @@ _ENTRIES = (
         function="classical.f_test",
         permutes=False,
         method="the F-test",
+        estimator="least squares",
         style=PlotStyle(palette.GREY, "^"),
         trust=10,
         by_default=True,
@@ -141,7 +146,8 @@ _ENTRIES = (
         exposures=("groups",),
         function="dispersion.dispersion_test",
         kernels="quantile",
-        method="DispersionPALMRT on the range between the 10% and 90% regression quantiles",
+        method="the DispersionPALMRT permutation test",
+        estimator="the range between the 10% and 90% regression quantiles",
         citation=HILBERT,
         style=PlotStyle(palette.PURPLE, "s", "--"),
         trust=20,
@@ -159,10 +165,8 @@ _ENTRIES = (
         exposures=("groups", "numeric"),
         function="spread.spread_test",
         kernels="huber",
-        method=(
-            "palmrt's own shift-free test, which compares absolute Huber residuals capped at twice "
-            "their scale within the RobustPALMRT framework"
-        ),
+        method="a RobustPALMRT permutation test of capped absolute residuals",
+        estimator="the robust scale of the Huber residuals",
         citation=HILBERT,
         style=PlotStyle(palette.GREEN, "o"),
         trust=40,
@@ -191,10 +195,8 @@ _ENTRIES = (
         function="location.location_test",
         arguments={"studentise": True},
         kernels="huber",
-        method=(
-            "palmrt's own studentised Huber score test, which allows for unequal spreads, within "
-            "the RobustPALMRT framework"
-        ),
+        method="a studentised RobustPALMRT permutation test, which allows for unequal spreads",
+        estimator="Huber regression",
         citation=HILBERT,
         assurance=(
             "When the spread depends on the exposure, the error rate is right only approximately, "
@@ -216,11 +218,8 @@ _ENTRIES = (
         function="spread.spread_test",
         arguments={"adjust": True},
         kernels="huber",
-        method=(
-            "palmrt's own adjusted test of spread, which compares capped absolute Huber residuals "
-            "after allowing for what any covariates do to both level and spread, within the "
-            "RobustPALMRT framework"
-        ),
+        method="a RobustPALMRT permutation test of adjusted, capped absolute residuals",
+        estimator="the robust scale of the Huber residuals",
         citation=HILBERT,
         assurance=(
             "When the spread depends on a covariate, the error rate is right only approximately."
@@ -241,9 +240,10 @@ _ENTRIES = (
         scope="matrix",
         permutes=False,
         method=(
-            "palmrt's own moderated Huber test, which clips extreme values, allows for unequal "
-            "spreads and borrows each response's variance from the others"
+            "a moderated Huber test, which allows for unequal spreads and borrows each variance "
+            "from the other responses"
         ),
+        estimator="Huber regression",
         citation=SMYTH,
         assurance="Its error rate is approximate: it has no finite-sample guarantee.",
         style=PlotStyle(palette.WINE, "o"),
@@ -261,7 +261,8 @@ _ENTRIES = (
         function="location.location_test",
         arguments={"fit": "ols", "loss": "huber"},
         kernels="huber",
-        method="RobustPALMRT, with a least-squares fit and the Huber loss",
+        method="the RobustPALMRT permutation test with a least-squares fit and the Huber loss",
+        estimator="least squares",
         citation=HILBERT,
         style=PlotStyle(palette.GREEN, "D", ":"),
         trust=30,

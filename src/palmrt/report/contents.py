@@ -7,10 +7,12 @@ from pathlib import Path
 from palmrt.common.files import read_json
 from palmrt.common.ledger import DISPOSABLE, UNKNOWN, Ledger, Records
 
+FIGURE_DPI = 170
+_NEWER_FIGURES = ("gating-tree", "markers", "top-findings-adjusted", "p-values")
 FIGURE_NAMES = (
     *("intervals", "spread-ratios", "top-findings", "heatmap", "overview", "trajectories"),
     *("comparisons", "composition", "components", "volcano", "findings-level", "findings-spread"),
-    *("gating-tree", "markers"),
+    *_NEWER_FIGURES,
 )
 
 
@@ -33,7 +35,7 @@ FILES = {
 }
 """Those whose names are fixed."""
 
-_SINCE_1_2 = {"set-members.tsv", *_pictures("figures/gating-tree", "figures/markers")}
+_SINCE_1_2 = {"set-members.tsv", *_pictures(*(f"figures/{name}" for name in _NEWER_FIGURES))}
 
 LOG_NAME = re.compile(
     r"(prepare|gather|provenance|figures|report_page|workbook|calibrate(_\d+)?"

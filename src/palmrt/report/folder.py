@@ -13,6 +13,7 @@ from palmrt.cohort.checks.attainable_p import Resolution, resolution
 from palmrt.cohort.checks.outlook import notes_on
 from palmrt.cohort.choice import choice_of, set_test, withheld_spreads
 from palmrt.cohort.model import Cohort, Record
+from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError
 from palmrt.common.files import FORMAT_VERSION, read_json
 from palmrt.common.notes import Note
@@ -69,6 +70,7 @@ class ResultFolder:
         running = [test for target in TARGETS for test in self.tests_of(target)]
         self.tests = [TESTS[name] for name in self.config.tests if TESTS[name] in running]
         self.level_test, self.spread_test = (self.choices[target].test for target in TARGETS)
+        self.chosen_tests = [test for test in (self.level_test, self.spread_test) if test]
         self._resolutions: dict[str, Resolution] = {}
         self._withheld: dict[str, dict[ResponseRow, bool]] = {}
 
@@ -191,10 +193,30 @@ class ResultFolder:
         """The rows that have estimates: with several levels, the contrasts."""
         return [row for row in self.rows if bool(row.contrast) == (self.kind == "levels")]
 
+    def tested_on(self, row: ResponseRow) -> tuple[Floats, Design]:
+        """The values and the design of the samples on which the row was tested."""
+        y = self.cohort.y[:, row.position]
+        rows, design = list(self.cohort.design.contrasts(~np.isnan(y)))[row.place]
+        return y[rows], design
+
     def design_of(self, row: ResponseRow) -> Design:
-        """That of the samples on which the row was tested."""
-        present = ~np.isnan(self.cohort.y[:, row.position])
-        return list(self.cohort.design.contrasts(present))[row.place][1]
+        return self.tested_on(row)[1]
+
+    @property
+    def is_along_a_number(self) -> bool:
+        """Whether the exposure is a plain number: no trend over levels, and no product."""
+        return not self.cohort.group_names
+
+    @cached_property
+    def step(self) -> float:
+        """The round amount of a numeric exposure, such as 10 years, that effects are drawn for."""
+        exposure = self.cohort.design.exposure
+        if not self.is_along_a_number:
+            return 1.0
+        reach = 1.35 * exposure.std()  # a normal variable's interquartile range
+        decade = 10.0 ** math.floor(math.log10(reach))
+        step = 5 * decade if 5 * decade <= reach else decade
+        return max(step, 1.0) if (exposure % 1 == 0).all() else step
 
     @cached_property
     def deviations(self) -> list[float]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from palmrt.common.files import write_text
 from palmrt.inference.descriptive import principal_components
-from palmrt.report.contents import ledger_of
+from palmrt.report.contents import FIGURE_DPI, ledger_of
 from palmrt.report.folder import ResultFolder
 from palmrt.report.privacy import SAMPLE_RECORD
 from palmrt.report.script_data import script_data
@@ -31,7 +31,7 @@ from palmrt.report.text.findings import finding_groups, shortlists
 from palmrt.report.text.headline import headline, summary_text
 from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.text.participants import head_count, pair_count
-from palmrt.report.text.run_cautions import banner, tests_left_out
+from palmrt.report.text.run_cautions import banner, routine_notes
 from palmrt.report.text.scale import medians_note
 from palmrt.report.text.set_findings import set_rows, sets_note
 from palmrt.report.tsv import write_tsv
@@ -45,6 +45,11 @@ def _embedded(path: Path) -> str | None:
     return f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
 
 
+def _inches_wide(path: Path) -> float:
+    """From the PNG's header."""
+    return int.from_bytes(path.read_bytes()[16:20]) / FIGURE_DPI
+
+
 def render(template: str, **values: Any) -> str:
     """Every value is escaped, so users' text stays text."""
     templates = jinja2.Environment(
@@ -56,7 +61,7 @@ def render(template: str, **values: Any) -> str:
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters.update(number=wording.number, percent=wording.percent, effect=wording.effect)
-    templates.filters.update(thousands="{:,}".format, embedded=_embedded)
+    templates.filters.update(thousands="{:,}".format, embedded=_embedded, inches=_inches_wide)
     return templates.get_template(template).render(**values)
 
 
@@ -92,7 +97,7 @@ def write_page(folder: ResultFolder) -> None:
         captions=captions(folder),
         head_count=head_count,
         pairing=pair_count(folder.cohort),
-        routine=tests_left_out(folder),
+        routine=routine_notes(folder),
         comparisons=further_analyses,
         headline=headline(folder),
         assurances=assurances(folder),

@@ -45,7 +45,7 @@ class Redactor:
             rule = (
                 rf"(^|in which )({re.escape(column)}) (?:is(?! missing)|matches|does not match) .*"
             )
-            text = re.sub(rule, r"\1\2 is excluded by a rule of the config", text)
+            text = re.sub(rule, r"\1\2 met a rule of exclusion", text)
         for word in dict.fromkeys(_WORD.findall(text)):
             for name in self._by_first_word.get(word, []):
                 text = re.sub(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", _HIDDEN, text)
@@ -66,6 +66,8 @@ class Redactor:
             ],
             notes=[self.note(note) for note in record.notes],
             unmatched_metadata=[""] * len(record.unmatched_metadata),
+            cells={self.text(what): columns for what, columns in record.cells.items()},
+            changes=[self.text(what) for what in record.changes],
         )
 
     def settings(self, value: Any, parent: str = "") -> Any:

@@ -10,10 +10,11 @@ from palmrt.common.arrays import Floats
 from palmrt.common.palette import GROUP_COLOURS
 from palmrt.inference.registry import TARGETS
 from palmrt.inference.results import Outcome
+from palmrt.report.axes import ValueAxis, Volcano, analysed_axis, sample_axis
 from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.findings import RemarkGroup
 from palmrt.report.text.participants import time_axis
-from palmrt.report.text.scale import effect_name, sample_title, value_title
+from palmrt.report.text.scale import effect_name
 from palmrt.report.values import (
     QUANTILE_LINES,
     ShownGroups,
@@ -49,20 +50,39 @@ def _rounded(values: Floats) -> list[float]:
     return [round(value, digits) for value in values.tolist()]
 
 
+def _ticks(axis: ValueAxis, position: int, values: Floats) -> list[tuple[float, str]] | None:
+    """None if the script's own round numbers will do."""
+    if axis.rule.name == "none" and not axis.is_share:
+        return None
+    return [(float(f"{at:.6g}"), label) for at, label in axis.ticks(position, values).items()]
+
+
+def _volcano_points(folder: ResultFolder, rows: list[ResponseRow]) -> list[list[float]]:
+    """Each point's row, and its place in the picture."""
+    if (volcano := Volcano.of(folder)) is None:
+        return []
+    numbers = {row: number for number, row in enumerate(rows)}
+    places = volcano.places.round(4).tolist()
+    return [[numbers[row], *place] for row, place in zip(volcano.rows, places, strict=True)]
+
+
 def _plots_of(folder: ResultFolder, groups: ShownGroups, position: int) -> dict[str, Any]:
     details = details_of(folder.cohort, groups, position)
     if not folder.shows_individuals:
-        return {"boxes": [_short(box_of(values, folder)) for values in details.values]}
+        boxes = [box_of(values, folder) for values in details.values]
+        ticks = _ticks(analysed_axis(folder), position, np.ravel(boxes))
+        return {"boxes": list(map(_short, boxes)), "ticks": ticks}
     plots: dict[str, Any] = {
         "sizes": [len(values) for values in details.values],
         "y": _rounded(np.concatenate(details.values)),
         "r": _rounded(np.concatenate(details.residuals)),
+        "ticks": _ticks(analysed_axis(folder), position, np.concatenate(details.values)),
     }
     if folder.config.visits.is_over_time:
-        plots["courses"] = [
-            [line.group, line.times.tolist(), _short(line.values)]
-            for line in trajectories_of(folder.cohort, groups, position)
-        ]
+        lines = trajectories_of(folder.cohort, groups, position)
+        values = np.concatenate([[], *(line.values for line in lines)])
+        plots["courses"] = [[t.group, t.times.tolist(), _short(t.values)] for t in lines]
+        plots["courseTicks"] = _ticks(sample_axis(folder), position, values)
     return plots
 
 
@@ -106,11 +126,12 @@ def script_data(
         "levelTest": folder.level_test.name if folder.level_test else None,
         "spreadTest": folder.spread_test.name if folder.spread_test else None,
         "hasFolds": folder.has_folds,
-        "valueTitle": value_title(folder),
-        "sampleTitle": sample_title(folder),
+        "valueTitle": analysed_axis(folder).title,
+        "sampleTitle": sample_axis(folder).title,
+        "volcano": _volcano_points(folder, rows),
         "timeAxis": time_axis(folder.config),
         "unit": cohort.unit,
-        "effectName": effect_name(folder),
+        "effectName": effect_name(folder) + (" per unit" if folder.is_along_a_number else ""),
         "colours": GROUP_COLOURS,
         "exposure": folder.cohort.exposure_name,
         "quantiles": QUANTILE_LINES,

@@ -1,19 +1,20 @@
 """The responses' values as the pictures and the table show them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from palmrt.cohort.model import Cohort
-from palmrt.cohort.scales import sum_to_a_whole
+from palmrt.cohort.scales import off_scale, sum_to_a_whole
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.inference.descriptive import residuals_of
+from palmrt.inference.results import Outcome
 from palmrt.report.folder import ResultFolder
 from palmrt.report.text.wording import number
 
-_MOST_BANDS = 5
+_MOST_BANDS, _MOST_SCORES = 5, 8
 BOX_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 
@@ -22,6 +23,8 @@ class ShownGroups:
     names: list[str]
     codes: Indices
     """Of each analysed row."""
+    are_scores: bool = False
+    """Whether each is one value of a numeric exposure."""
 
     def split(self, values: Floats) -> list[Floats]:
         """Each group's values, without the missing ones."""
@@ -33,6 +36,9 @@ def shown_groups(cohort: Cohort) -> ShownGroups:
     exposure = cohort.design.exposure
     if cohort.group_names:
         return ShownGroups(cohort.group_names, np.argmax(cohort.group_rows, axis=0))
+    scores, codes = np.unique(exposure, return_inverse=True)
+    if len(scores) <= min(_MOST_SCORES, len(exposure) // 2):
+        return ShownGroups([f"{score:.8g}" for score in scores], codes, are_scores=True)
     bands = int(np.clip(len(exposure) // (2 * FEWEST_IN_A_SUMMARY), 2, _MOST_BANDS))
     cuts = np.unique(np.quantile(exposure, np.arange(1, bands) / bands, method="lower"))
     cuts = cuts[cuts < exposure.max()]
@@ -40,7 +46,7 @@ def shown_groups(cohort: Cohort) -> ShownGroups:
     ends = [number(cut) for cut in cuts]
     if len(set(ends)) < len(ends):
         ends = [f"{cut:.8g}" for cut in cuts]
-    names = [f"≤ {ends[0]}", *(f"{a} to {b}" for a, b in pairwise(ends)), f"> {ends[-1]}"]
+    names = [f"≤ {ends[0]}", *(f"> {a} to {b}" for a, b in pairwise(ends)), f"> {ends[-1]}"]
     return ShownGroups(names, np.searchsorted(cuts, exposure).astype(np.int64))
 
 
@@ -59,19 +65,21 @@ def box_of(values: Floats, folder: ResultFolder) -> Floats:
 def untransformed(folder: ResultFolder, y: Floats) -> Floats:
     """Back in the table's units. The clr has lost each sample's total, so it gives shares."""
     rule = folder.config.transform
-    offsets, whole = np.array(folder.cohort.offsets or rule.offset), rule.out_of or 1.0
-    if rule.name == "none":
-        return y
-    if rule.name == "asinh":
-        return np.asarray(rule.divisor * np.sinh(y))
-    if rule.name == "arcsine":
-        return np.asarray(whole * np.sin(y) ** 2)
     if rule.name == "clr":
         with np.errstate(invalid="ignore"):
             return np.asarray(np.exp(y) / np.nansum(np.exp(y), axis=1, keepdims=True))
-    raised = np.exp(y) if rule.name == "log" else (whole + 2 * offsets) / (1 + np.exp(-y))
-    # A zero that had an offset added comes back as zero, and not as 1e-17.
-    return np.where(np.abs(raised - offsets) < 1e-9 * offsets, 0.0, raised - offsets)
+    return off_scale(y, rule, np.array(folder.cohort.offsets or rule.offset))
+
+
+def per_step(folder: ResultFolder, outcome: Outcome) -> Outcome:
+    """With its estimate for the folder's step of a numeric exposure, in place of one unit."""
+    if folder.step == 1:
+        return outcome
+    estimate, low, high = (
+        folder.step * v for v in (outcome.estimate, outcome.ci_low, outcome.ci_high)
+    )
+    scaled = replace(outcome, estimate=estimate, ci_low=low, ci_high=high)
+    return scaled.with_fold_change() if folder.has_folds else scaled
 
 
 def medians_are_transformed(folder: ResultFolder) -> bool:
@@ -159,3 +167,21 @@ def trajectories_of(cohort: Cohort, groups: ShownGroups, position: int) -> list[
         lines.append(Trajectory(int(groups.codes[row]), times, means))
     # By their first value, so that no group is drawn wholly on top of another.
     return sorted(lines, key=lambda line: line.values[0])
+
+
+def median_course(lines: list[Trajectory]) -> Floats:
+    """Rows of a time and the quartiles there. Times that are each person's own are pooled."""
+    times, values = (
+        np.concatenate(part) for part in zip(*((t.times, t.values) for t in lines), strict=True)
+    )
+    cuts = np.unique(times)
+    if len(cuts) > _MOST_SCORES:
+        pools = int(np.clip(len(times) // FEWEST_IN_A_SUMMARY, 2, max(len(t.times) for t in lines)))
+        cuts = np.quantile(times, np.arange(1, pools) / pools)
+    pool = np.searchsorted(cuts, times)
+    return np.array(
+        [
+            [np.median(times[pool == k]), *np.quantile(values[pool == k], [0.25, 0.5, 0.75])]
+            for k in np.unique(pool)
+        ]
+    )

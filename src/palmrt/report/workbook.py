@@ -13,7 +13,7 @@ from palmrt.report.text.account import baseline, missing_values, run_facts
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.disagreements import unrefined_findings
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.text.run_cautions import banner
+from palmrt.report.text.run_cautions import banner, routine_notes
 from palmrt.report.text.scale import medians_note
 from palmrt.report.values import group_counts, group_medians
 
@@ -64,7 +64,7 @@ def write_workbook(folder: ResultFolder) -> None:
     cautions = [["", "The whole run", text] for text in banner(folder)]
     cautions += [
         [f.row.title, group.heading, f.text]
-        for group in [*unrefined_findings(folder), *caution_groups(folder)]
+        for group in [*caution_groups(folder), *unrefined_findings(folder)]
         for f in group.remarks
     ]
     dropped = [[f"{len(drop.rows):,} (see {SAMPLE_RECORD})", drop.reason] for drop in record.drops]
@@ -84,6 +84,7 @@ def write_workbook(folder: ResultFolder) -> None:
         ("Methods", paragraph),
         *([("By group", medians_note(folder))] if cohort.group_names else []),
         *(("Reference", r) for r in references),
+        *(("Note", text) for text in routine_notes(folder)),
         *run_facts(folder),
     ]
 

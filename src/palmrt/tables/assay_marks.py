@@ -70,8 +70,8 @@ def without_stars(column: Column, notes: Notes) -> Column:
     failed = column.cells.count(_NOT_AVAILABLE)
     changed = sum(new != old for new, old in zip(cells, column.cells, strict=True))
     notes.count_cells(f"{_NOT_AVAILABLE!r} was read as not available", column.name, failed)
-    what = "A star, which marks an extrapolated value, was removed"
-    notes.count_cells(what, column.name, changed - failed)
+    what = "A value that a star marks as extrapolated was used as it stands"
+    notes.count_cells(what, column.name, changed - failed, is_change=True)
     return replace(column, cells=cells)
 
 
@@ -89,8 +89,8 @@ def at_limits(column: Column, notes: Notes) -> Floats:
     highs[np.isnan(highs)] = np.fmax.reduce(measured)
     # Half of a negative limit, as on a log scale, would lie above it.
     values[below], values[above] = np.minimum(lows / 2, lows), highs
-    notes.count_cells(BELOW, column.name, int(np.isfinite(lows).sum()))
-    notes.count_cells(ABOVE, column.name, int(np.isfinite(highs).sum()))
+    notes.count_cells(BELOW, column.name, int(np.isfinite(lows).sum()), is_change=True)
+    notes.count_cells(ABOVE, column.name, int(np.isfinite(highs).sum()), is_change=True)
     return values
 
 

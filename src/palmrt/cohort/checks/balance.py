@@ -8,8 +8,9 @@ import numpy as np
 
 from palmrt.cohort.checks import Stages
 from palmrt.cohort.checks.formulas import written
-from palmrt.cohort.checks.outlook import are_uneven
+from palmrt.cohort.checks.outlook import are_uneven, uneven_responses
 from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.exposure import group_names
 from palmrt.cohort.variables import Variable
 from palmrt.common.arrays import Mask
 from palmrt.common.errors import counted, listed, some_of, yaml_text
@@ -98,3 +99,25 @@ def curved_covariates(stages: Stages, config: Analysis) -> Iterator[Note]:
         "findings. To adjust with a curve, write:",
         f"covariates: {yaml_text(text)}",
     )
+
+
+def zeros_in_one_group(stages: Stages, config: Analysis) -> Iterator[Note]:
+    """Empty cells that were counted as 0 can make a finding by themselves."""
+    coded, responses = stages.coded, stages.responses
+    if (absent := responses.absent) is None or not coded.exposure.levels:
+        return
+    names = group_names(coded.exposure, config.exposure, coded.exposure.name)
+    groups = [coded.design.exposure == level for level in range(len(names))]
+    zeros = np.array([absent[rows].sum(axis=0) for rows in groups])
+    sizes = np.sum(groups, axis=1)
+    if sizes.all() and len(uneven := uneven_responses(zeros, sizes)):
+        counts = zip(zeros[:, uneven[0]], sizes, names, strict=True)
+        yield Note(
+            "warning",
+            "The absent values that were counted as 0 fall mostly in one group in "
+            f"{some_of((responses.labels[j] for j in uneven), 4)} ("
+            f"{'for the first, ' * (len(uneven) > 1)}"
+            f"{listed([f'{count} of {size} in {name}' for count, size, name in counts])}). "
+            "If absent can mean not measured, these zeros make a false finding, and you need:",
+            "absent_as_zero: false",
+        )

@@ -31,13 +31,17 @@ def are_uneven(lost: Indices, sizes: Indices, errors: float = _BEYOND_CHANCE) ->
     return np.asarray((gaps >= _UNEVEN_MISSINGNESS) & (gaps > errors * error))
 
 
+def uneven_responses(lost: Indices, sizes: Indices) -> Indices:
+    """The more responses lack values, the further the most uneven of them goes by chance."""
+    errors = np.sqrt(_BEYOND_CHANCE**2 + 2 * np.log(max(lost.any(axis=0).sum(), 1)))
+    return np.flatnonzero(are_uneven(lost, sizes, errors))
+
+
 def _unevenly_missing(cohort: Cohort) -> Iterator[Note]:
     groups, names = cohort.group_rows, cohort.group_names
     lost = np.array([np.isnan(cohort.y[rows]).sum(axis=0) for rows in groups])
     sizes = np.array(cohort.group_sizes)
-    # The more responses lack values, the further the most uneven of them goes by chance.
-    errors = np.sqrt(_BEYOND_CHANCE**2 + 2 * np.log(max(lost.any(axis=0).sum(), 1)))
-    if len(uneven := np.flatnonzero(are_uneven(lost, sizes, errors))):
+    if len(uneven := uneven_responses(lost, sizes)):
         shares = lost[:, uneven[0]] / sizes
         rates = listed([f"{s:.0%} in {name}" for s, name in zip(shares, names, strict=True)])
         first = "the first" if len(uneven) > 1 else "it"

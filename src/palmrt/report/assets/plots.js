@@ -29,7 +29,7 @@ const normalQuantile = (share) => 4.91 * (share ** 0.14 - (1 - share) ** 0.14);
 
 function axis(values, from, to) {
   const sorted = ascending(values);
-  const margin = (sorted.at(-1) - sorted[0]) * 0.04 || Math.abs(sorted[0]) * 0.1 || 1;
+  const margin = (sorted.at(-1) - sorted[0]) * 0.05 || Math.abs(sorted[0]) * 0.1 || 1;
   const low = sorted[0] - margin, high = sorted.at(-1) + margin;
   const decade = 10 ** Math.floor(Math.log10((high - low) / 6));
   const step = decade * [1, 2, 5, 10].find((factor) => (high - low) / (decade * factor) <= 6.001);
@@ -38,20 +38,22 @@ function axis(values, from, to) {
   return { at: (value) => from + ((value - low) / (high - low)) * (to - from), ticks };
 }
 
-// `lines` are [x1, y1, x2, y2]. With `categories`, x counts them from zero.
-function scatter(caption, xs, ys, { lines = [], categories = null, xTitle = "", yTitle = "", courses = [] }) {
+// `lines` are [x1, y1, x2, y2], and `ticks` [y, label]. With `categories`, x counts them from zero.
+function scatter(caption, xs, ys, { lines = [], categories = null, xTitle = "", yTitle = "", courses = [], ticks = null }) {
   const floor = BOX.height - BOX.bottom, edge = BOX.width - BOX.right;
   const x = axis(categories ? [-0.45, categories.length - 0.55] : xs, BOX.left, edge), y = axis(ys, floor, BOX.top);
   const svg = element("svg", { viewBox: `0 0 ${BOX.width} ${BOX.height}`, role: "img", "aria-label": caption });
   const label = (text, left, top, anchor, whole = text) =>
     svg.append(element("text", { x: left, y: top, "text-anchor": anchor }, text, element("title", {}, whole)));
-  for (const tick of y.ticks) {
+  for (const [tick, text] of ticks ?? y.ticks.map((tick) => [tick, formatNumber(tick, 6)])) {
     svg.append(element("line", { class: "grid", x1: BOX.left, x2: edge, y1: y.at(tick), y2: y.at(tick) }));
-    label(formatNumber(tick, 6), BOX.left - 5, y.at(tick) + 4, "end");
+    label(text, BOX.left - 5, y.at(tick) + 4, "end");
   }
   if (categories) {
-    const room = Math.max(Math.floor(44 / categories.length), 3);
-    categories.forEach((name, k) => label(name.length > room ? name.slice(0, room - 1) + "…" : name, x.at(k), floor + 16, "middle", name));
+    // Names that do not fit are numbered, and the caption has the key.
+    const fits = categories.every((name) => name.length <= 36 / categories.length);
+    categories.forEach((name, k) => label(fits ? name : String(k + 1), x.at(k), floor + 16, "middle", name));
+    if (!fits) caption += ` ${categories.map((name, k) => `${k + 1}: ${name}`).join("; ")}.`;
   } else {
     for (const tick of x.ticks) label(formatNumber(tick, 6), x.at(tick), floor + 14, "middle");
   }
@@ -62,25 +64,26 @@ function scatter(caption, xs, ys, { lines = [], categories = null, xTitle = "", 
   for (const [colour, times, values] of courses) {
     svg.append(element("polyline", { stroke: colour, points: times.map((time, i) => `${x.at(time)},${y.at(values[i])}`).join(" ") }));
   }
-  if (!courses.length) xs.forEach((value, i) => svg.append(element("circle", { cx: x.at(value), cy: y.at(ys[i]), r: xs.length > 400 ? 1.6 : 2.3 })));
   for (const [x1, y1, x2, y2] of lines) {
     svg.append(element("line", { class: "mark", x1: x.at(x1), y1: y.at(y1), x2: x.at(x2), y2: y.at(y2) }));
   }
+  const r = xs.length > 400 ? 1.6 : xs.length > 40 ? 2.3 : 3.5;
+  if (!courses.length) xs.forEach((value, i) => svg.append(element("circle", { cx: x.at(value), cy: y.at(ys[i]), r })));
   return element("figure", {}, svg, element("figcaption", {}, caption));
 }
 
 // `values` holds one group after another, and `sizes` how many each has.
-function byGroup(caption, yTitle, sizes, values, shares) {
+function byGroup(caption, yTitle, sizes, values, shares, ticks = null) {
   const places = sizes.flatMap((size, group) => Array(size).fill(group));
   const lines = sizes.flatMap((size, group) => {
     const own = ascending(values.filter((_, i) => places[i] === group));
     return size ? shares.map((share) => [group - 0.36, quantile(own, share), group + 0.36, quantile(own, share)]) : [];
   });
-  const scattered = places.map((group, i) => group + 0.56 * (((i * i * 0.618034) % 1) - 0.5));
-  return scatter(caption, scattered, values, { lines, categories: DATA.groups, xTitle: DATA.exposure, yTitle });
+  const scattered = places.map((group, i) => group + 0.56 * (((i * 0.618034) % 1) - 0.5));
+  return scatter(caption, scattered, values, { lines, categories: DATA.groups, xTitle: DATA.exposure, yTitle, ticks });
 }
 
-function boxPlot(boxes) {
+function boxPlot({ boxes, ticks }) {
   const lines = boxes.flatMap(([low, first, median, third, high], k) => {
     const across = [first, median, third].map((y) => [k - 0.3, y, k + 0.3, y]);
     const upright = [[k, low, k, first], [k, third, k, high], [k - 0.3, first, k - 0.3, third], [k + 0.3, first, k + 0.3, third]];
@@ -88,7 +91,7 @@ function boxPlot(boxes) {
   });
   if (!lines.length) return [];
   const caption = "Median, quartiles, and the 10% and 90% quantiles. A group of fewer than five is not drawn.";
-  return [scatter(caption, [], lines.flatMap((line) => [line[1], line[3]]), { lines, categories: DATA.groups, xTitle: DATA.exposure, yTitle: DATA.valueTitle })];
+  return [scatter(caption, [], lines.flatMap((line) => [line[1], line[3]]), { lines, categories: DATA.groups, xTitle: DATA.exposure, yTitle: DATA.valueTitle, ticks })];
 }
 
 function normalPlot(residuals) {
@@ -101,11 +104,11 @@ function normalPlot(residuals) {
   return scatter("Normal QQ plot. Normal residuals would follow the line.", expected, sorted, { lines, xTitle: "Normal quantile", yTitle: "Residual" });
 }
 
-function coursePlot(courses) {
+function coursePlot({ courses, courseTicks }) {
   const colour = (level) => DATA.colours[level % DATA.colours.length];
   const [xTitle, ends] = DATA.timeAxis;
   const plot = scatter(`A line for each ${DATA.unit}.`, courses.flatMap((c) => c[1]), courses.flatMap((c) => c[2]), {
-    xTitle, yTitle: DATA.sampleTitle, categories: ends.length ? ends : null, courses: courses.map(([level, times, values]) => [colour(level), times, values]),
+    xTitle, yTitle: DATA.sampleTitle, ticks: courseTicks, categories: ends.length ? ends : null, courses: courses.map(([level, times, values]) => [colour(level), times, values]),
   });
   plot.lastChild.append(...DATA.groups.map((name, level) => element("b", { style: `color: ${colour(level)}` }, ` ${name}`)));
   return plot;
@@ -117,13 +120,14 @@ function responsePlots(position) {
     const reason = "To keep this file small, only the responses with the most evidence carry plots. The config key response_figures draws any.";
     return [element("p", { class: "note" }, reason)];
   }
-  if (plot.boxes) return boxPlot(plot.boxes);
+  if (plot.boxes) return boxPlot(plot);
   if (!plot.y.length) return [];
-  const percentiles = DATA.quantiles.map((share) => Math.round(100 * share)).join(", ") + "% quantiles";
+  const shares = Math.min(...plot.sizes) < 20 ? [0.5] : DATA.quantiles;
+  const percentiles = shares.length > 1 ? shares.map((share) => Math.round(100 * share)).join(", ") + "% quantiles" : "medians";
   return [
-    ...(plot.courses ? [coursePlot(plot.courses)] : []),
-    byGroup("The values as they were tested. Lines: medians.", DATA.valueTitle, plot.sizes, plot.y, [0.5]),
-    byGroup(`Least-squares residuals, adjusted for the covariates and exposure. Lines: ${percentiles}.`, "Residual", plot.sizes, plot.r, DATA.quantiles),
+    ...(plot.courses ? [coursePlot(plot)] : []),
+    byGroup("The values, not adjusted. Lines: medians.", DATA.valueTitle, plot.sizes, plot.y, [0.5], plot.ticks),
+    byGroup(`Least-squares residuals, adjusted for the covariates and exposure. Lines: ${percentiles}.`, "Residual, as analysed", plot.sizes, plot.r, shares),
     normalPlot(plot.r),
   ];
 }

@@ -13,11 +13,14 @@ const ROWS = DATA.rows.map((row, number) => {
 const field = (row, test, name) => row.tests[test]?.[name] ?? null;
 const isFinding = (row, test) => row.foundBy.includes(test);
 
-// Close to 1, it is a ratio's difference from 1 that needs its digits.
+// A ratio is written as `ratios` in wording.py writes it.
 function effectText(row, test, name) {
-  const value = field(row, test, name), gap = Math.abs(value - 1);
-  const isRatio = DATA.hasFolds || DATA.tests[test].target === "spread";
-  return isRatio && gap > 0 && gap < 0.1 ? value.toFixed(Math.min(1 - Math.floor(Math.log10(gap)), 9)) : formatNumber(value);
+  const value = field(row, test, name);
+  if (value === null || !(DATA.hasFolds || DATA.tests[test].target === "spread")) return formatNumber(value);
+  if (value > 1e6 || value < 1e-6) return value > 1 ? "∞" : "0";
+  const gap = Math.max(...["estimate", "ci_low", "ci_high"].map((each) => Math.abs((field(row, test, each) ?? 1) - 1)));
+  const decimals = gap > 1e-5 && gap < 0.1 ? 1 - Math.floor(Math.log10(gap)) : 2;
+  return Math.abs(value - 1) < 0.1 ? value.toFixed(decimals) : formatNumber(value);
 }
 
 function intervalText(row, test) {
@@ -133,11 +136,15 @@ byId("more").addEventListener("click", () => {
   view.limit += PAGE_ROWS;
   drawTable();
 });
-// Paper has no button for more rows.
+// Paper has no button for more rows, nor for opening a list.
+let closedLists = [];
 window.addEventListener("beforeprint", () => {
   view.limit = ROWS.length;
   drawTable();
+  closedLists = [...document.querySelectorAll("details:not([open])")];
+  for (const list of closedLists) list.open = true;
 });
+window.addEventListener("afterprint", () => closedLists.forEach((list) => (list.open = false)));
 document.addEventListener("click", (event) => {
   const opener = event.target.closest("[data-row]");
   if (opener) openRow(ROWS[opener.dataset.row]);

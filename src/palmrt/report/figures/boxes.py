@@ -1,5 +1,6 @@
 """Groups of values side by side: boxes, points and their legend."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from palmrt.common.palette import GROUP_COLOURS
 from palmrt.report.figures.style import wrapped
 
 _GOLDEN, _HALF_WIDTH = 0.618034, 0.32
+_INCHES_PER_LETTER, _INCHES_PER_LINE = 0.078, 0.15
 
 
 def group_colour(group: int) -> str:
@@ -34,23 +36,50 @@ def draw_boxes(axes: Axes, boxes: Sequence[Floats]) -> None:
     axes.autoscale()
 
 
+def draw_medians(axes: Axes, groups: Sequence[Floats]) -> None:
+    places = np.flatnonzero([len(values) for values in groups])
+    medians = [np.median(groups[place]) for place in places.tolist()]
+    axes.hlines(medians, places - _HALF_WIDTH, places + _HALF_WIDTH, "k", linewidth=1.3, zorder=2)
+
+
+def scattered(count: int) -> Floats:
+    """Between -0.5 and 0.5 by rank, which says nothing of who a point is."""
+    return np.arange(1, count + 1) * _GOLDEN % 1 - 0.5
+
+
+def point_size(count: int) -> float:
+    return 18 if count <= 40 else 7 if count <= 400 else 2.5
+
+
 def draw_points(axes: Axes, groups: Sequence[Floats], width: float = 0.5) -> None:
-    """Scattered sideways by their rank, which says nothing of who they are."""
-    size = 7 if sum(map(len, groups)) <= 400 else 2.5
+    size = point_size(sum(map(len, groups)))
     for place, values in enumerate(groups):
-        across = place + width * (np.arange(len(values)) ** 2 * _GOLDEN % 1 - 0.5)
-        axes.scatter(across, np.sort(values), size, group_colour(place), alpha=0.55, linewidths=0)
+        across, colour = place + width * scattered(len(values)), group_colour(place)
+        axes.scatter(across, np.sort(values), size, colour, alpha=0.7, linewidths=0, zorder=3)
 
 
-def name_groups(axes: Axes, names: Sequence[str], title: str = "") -> None:
-    is_crowded = len(names) > 2 and sum(map(len, names)) > 22
-    axes.set_xticks(
-        range(len(names)),
-        [wrapped(name, 14, 2) for name in names],
-        rotation=40 if is_crowded else 0,
-        ha="right" if is_crowded else "center",
-    )
+def name_places(axes: Axes, places: Floats, names: Sequence[str], inches_apart: float) -> None:
+    """Names go side by side where their words fit, and upright where they do not."""
+    letters = int(inches_apart / _INCHES_PER_LETTER)
+    level = [textwrap.wrap(name, max(letters, 1), break_long_words=False) for name in names]
+    if all(len(lines) <= 4 and max(map(len, lines), default=0) <= letters for lines in level):
+        axes.set_xticks(places, ["\n".join(lines) for lines in level])
+    else:
+        lines = int(np.clip(inches_apart / _INCHES_PER_LINE, 1, 3))
+        axes.set_xticks(places, [wrapped(name, 16, lines) for name in names], rotation=90)
+
+
+def name_groups(axes: Axes, names: Sequence[str], inches: float, title: str = "") -> None:
+    """`inches` is about the axes' width."""
+    name_places(axes, np.arange(float(len(names))), names, inches / (len(names) + 0.2))
     axes.set(xlim=(-0.6, len(names) - 0.4), xlabel=wrapped(title, 30, 2))
+
+
+def name_blocks(
+    axes: Axes, ends: Floats, widths: Floats, names: Sequence[str], inches: float
+) -> None:
+    centres = ends - widths / 2
+    name_places(axes, centres, names, inches * np.diff(centres).min(initial=ends[-1]) / ends[-1])
 
 
 def group_keys(names: Sequence[str]) -> list[Line2D]:

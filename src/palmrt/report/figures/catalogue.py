@@ -17,7 +17,7 @@ from palmrt.report.figures.distributions import (
     trajectory_figure,
 )
 from palmrt.report.figures.estimates import comparisons_figure, findings_figure, interval_pages
-from palmrt.report.figures.evidence import overview_figure, volcano_figure
+from palmrt.report.figures.evidence import overview_figure, p_value_figure, volcano_figure
 from palmrt.report.figures.gating_tree import gating_tree_pages
 from palmrt.report.figures.marker_map import marker_pages
 from palmrt.report.figures.multivariate import components_figure, composition_figure, heatmap_figure
@@ -46,6 +46,7 @@ FIGURES: dict[str, Drawing] = {
     "intervals": lambda folder: interval_pages(folder, folder.drawn_tests("level")),
     "spread-ratios": lambda folder: interval_pages(folder, folder.drawn_tests("spread")),
     "top-findings": _one_page(top_findings_figure),
+    "top-findings-adjusted": _one_page(partial(top_findings_figure, adjusted=True)),
     "heatmap": _one_page(heatmap_figure),
     "overview": _one_page(overview_figure),
     "trajectories": _one_page(trajectory_figure),
@@ -55,6 +56,7 @@ FIGURES: dict[str, Drawing] = {
     "composition": _one_page(composition_figure),
     "components": _one_page(components_figure),
     "volcano": _one_page(volcano_figure),
+    "p-values": _one_page(p_value_figure),
     "findings-level": _one_page(lambda folder: findings_figure(folder, folder.level_test)),
     "findings-spread": _one_page(lambda folder: findings_figure(folder, folder.spread_test)),
 }

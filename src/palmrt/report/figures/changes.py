@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.scale import effect_name
+from palmrt.report.text.scale import effect_name, step_name
 from palmrt.report.text.wording import number, ratio, signed
 
 _LEAST_REACH, _MOST_REACH = math.log(2), math.log(16)
@@ -29,7 +29,7 @@ def by_contrast(folder: ResultFolder) -> list[list[ResponseRow]]:
 def change_of(folder: ResultFolder, row: ResponseRow) -> float:
     """A log fold change, or a shift in SDs."""
     unit = 1.0 if folder.has_folds else folder.deviations[row.position] or math.nan
-    return row.of(folder.level_test).estimate / unit
+    return folder.step * row.of(folder.level_test).estimate / unit
 
 
 def written_change(folder: ResultFolder, change: float) -> str:
@@ -47,7 +47,8 @@ def add_key(
     figure: Figure, axes: Axes, shades: ScalarMappable, folder: ResultFolder, mark: str
 ) -> None:
     """`mark` is what shows a finding."""
-    meaning = effect_name(folder) + ("" if folder.has_folds else ", in SDs")
+    meaning = effect_name(folder) + (f" per {step_name(folder)}" if folder.step != 1 else "")
+    meaning += "" if folder.has_folds else ", in SDs"
     label = f"{meaning}. {mark} marks a finding."
     bar = figure.colorbar(shades, axes, orientation="horizontal", label=label, extend="both")
     ticks = np.linspace(*shades.get_clim(), 5)

@@ -9,12 +9,13 @@ from scipy.special import ndtri
 
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Floats
-from palmrt.common.palette import GREY
+from palmrt.common.palette import BLUE, GREY
+from palmrt.inference.descriptive import adjusted_values, level_at_zero
+from palmrt.report.axes import ValueAxis, analysed_axis, sample_axis
 from palmrt.report.figures import boxes
 from palmrt.report.figures.style import titled, wrapped
 from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.participants import has_pairs, time_axis
-from palmrt.report.text.scale import sample_title, value_title
 from palmrt.report.text.wording import number
 from palmrt.report.values import (
     QUANTILE_LINES,
@@ -22,12 +23,14 @@ from palmrt.report.values import (
     box_of,
     details_of,
     group_titles,
+    median_course,
     shown_groups,
     trajectories_of,
 )
 
-BOX_KEY = "Median, quartiles, 10% and 90%"
 _MOST_PANELS, _ACROSS = 8, 4
+_FEWEST_IN_A_BOX = 20
+_PANEL_INCHES = 1.75
 
 
 def _pair_lines(cohort: Cohort, y: Floats) -> list[Floats]:
@@ -40,7 +43,7 @@ def _pair_lines(cohort: Cohort, y: Floats) -> list[Floats]:
 
 def top_rows(folder: ResultFolder) -> list[ResponseRow]:
     """A row for each response, findings of level and of spread in turn; else the nearest misses."""
-    tests = [test for test in (folder.level_test, folder.spread_test) if test]
+    tests = folder.chosen_tests
     ranks: dict[ResponseRow, int] = {}
     for test in tests:
         found = (row for row in folder.rows if folder.is_finding(row, test))
@@ -54,44 +57,98 @@ def top_rows(folder: ResultFolder) -> list[ResponseRow]:
 
 
 def _evidence(folder: ResultFolder, row: ResponseRow) -> str:
-    tests = (test for test in (folder.level_test, folder.spread_test) if test)
+    tests = folder.chosen_tests
     q_values = {test.target: row.of(test).q_value for test in tests}
     parts = [f"{target} {number(q)}" for target, q in q_values.items() if q >= 0]
     return f"q: {', '.join(parts)}"
 
 
-def _draw_values(axes: Axes, folder: ResultFolder, groups: ShownGroups, row: ResponseRow) -> None:
-    cohort, y = folder.cohort, folder.cohort.y[:, row.position]
+def _tick_values(axes: Axes, axis: ValueAxis, position: int, values: Floats) -> None:
+    ticks = axis.ticks(position, values)
+    axes.set_yticks(list(ticks), list(ticks.values()))
+
+
+def _has_boxes(folder: ResultFolder, groups: ShownGroups) -> bool:
+    """A box over a few points would hide them, and say no more than they do."""
+    return not folder.shows_individuals or int(np.bincount(groups.codes).min()) >= _FEWEST_IN_A_BOX
+
+
+def _is_a_scatter(folder: ResultFolder) -> bool:
+    return folder.is_along_a_number and folder.shows_individuals
+
+
+def _draw_scatter(axes: Axes, folder: ResultFolder, row: ResponseRow, y: Floats) -> None:
+    groups, exposure, present = (
+        shown_groups(folder.cohort),
+        folder.cohort.design.exposure,
+        ~np.isnan(y),
+    )
+    x, y, scores = exposure[present], y[present], np.unique(exposure)
+    nudges = 0.4 * np.diff(scores).min() * boxes.scattered(len(x)) if groups.are_scores else 0
+    axes.scatter(x + nudges, y, boxes.point_size(len(x)), BLUE, alpha=0.6, linewidths=0)
+    if groups.are_scores:
+        axes.set_xticks(scores, groups.names)
+    if (test := folder.level_test) and np.isfinite(slope := row.of(test).estimate):
+        ends = np.array([x.min(), x.max()])
+        axes.plot(ends, level_at_zero(y, x, slope, test.robust) + slope * ends, "k", lw=1.2)
+    axes.set_xlabel(wrapped(folder.cohort.exposure_name, 30, 2))
+
+
+def _draw_values(axes: Axes, folder: ResultFolder, row: ResponseRow, y: Floats) -> None:
+    cohort, groups = folder.cohort, shown_groups(folder.cohort)
+    parts, quantiles = groups.split(y), [box_of(part, folder) for part in groups.split(y)]
+    _tick_values(
+        axes,
+        analysed_axis(folder),
+        row.position,
+        y if folder.shows_individuals else np.ravel(quantiles),
+    )
+    if _is_a_scatter(folder):
+        _draw_scatter(axes, folder, row, y)
+        return
     if folder.shows_individuals:
         if is_paired := has_pairs(cohort):
-            axes.add_collection(
-                LineCollection(_pair_lines(cohort, y), color=GREY, lw=0.4, alpha=0.5)
-            )
-        boxes.draw_points(axes, groups.split(y), width=0 if is_paired else 0.5)
-    boxes.draw_boxes(axes, [box_of(values, folder) for values in groups.split(y)])
-    boxes.name_groups(axes, groups.names, "" if cohort.group_names else cohort.exposure_name)
-    axes.locator_params(axis="y", nbins=4)
-    axes.set_title(f"{wrapped(row.title, 30, 3)}\n{_evidence(folder, row)}", fontsize=8)
+            lines = LineCollection(_pair_lines(cohort, y), color=GREY, lw=0.5, alpha=0.6, zorder=1)
+            axes.add_collection(lines)
+        boxes.draw_points(axes, parts, width=0 if is_paired else 0.5)
+    if _has_boxes(folder, groups):
+        boxes.draw_boxes(axes, quantiles)
+    else:
+        boxes.draw_medians(axes, parts)
+    title = "" if cohort.group_names else cohort.exposure_name
+    boxes.name_groups(axes, groups.names, _PANEL_INCHES, title)
 
 
-def top_findings_figure(folder: ResultFolder) -> Figure | None:
-    rows, groups = top_rows(folder), shown_groups(folder.cohort)
-    if not rows:
+def _keys(folder: ResultFolder) -> list[Line2D]:
+    if _is_a_scatter(folder):
+        adjusted = ", adjusted for the covariates" if folder.cohort.is_adjusted else ""
+        return [Line2D([], [], color="k", label=f"Estimated trend{adjusted}")]
+    has_boxes = _has_boxes(folder, shown_groups(folder.cohort))
+    keys = [Line2D([], [], color="k", label="Median" + ", quartiles, 10% and 90%" * has_boxes)]
+    if folder.shows_individuals and has_pairs(folder.cohort):
+        keys.append(Line2D([], [], color=GREY, lw=0.6, label="Paired samples"))
+    return keys
+
+
+def top_findings_figure(folder: ResultFolder, adjusted: bool = False) -> Figure | None:
+    rows, cohort = top_rows(folder), folder.cohort
+    has_batches = cohort.design.strata.any() and not has_pairs(cohort)
+    if not rows or (adjusted and not cohort.is_adjusted and not has_batches):
         return None
     across = min(len(rows), _ACROSS)
     down = -(-len(rows) // across)
-    figure = Figure((max(2.4 * across, 7), 1 + 2.4 * down), layout="constrained")
+    longest = max(map(len, cohort.group_names), default=0)
+    height = 1 + down * (2.4 if longest * len(cohort.group_names) < 30 else 3)
+    figure = Figure((max(2.4 * across, 4.2), height), layout="constrained")
     for place, row in enumerate(rows, 1):
-        _draw_values(figure.add_subplot(down, across, place), folder, groups, row)
-    figure.supylabel(wrapped(value_title(folder), 40 * down, 2), fontsize=8.5)
-    keys = [Line2D([], [], color="k", label=BOX_KEY)]
-    if folder.shows_individuals:
-        keys = boxes.group_keys(group_titles(folder.cohort, groups)) + keys
-        if has_pairs(folder.cohort):
-            keys.append(Line2D([], [], color=GREY, lw=0.6, label="Paired samples"))
-    boxes.legend_below(figure, keys)
+        axes, y = figure.add_subplot(down, across, place), cohort.y[:, row.position]
+        _draw_values(axes, folder, row, adjusted_values(y, cohort.design) if adjusted else y)
+        axes.set_title(f"{wrapped(row.title, 30, 3)}\n{_evidence(folder, row)}", fontsize=8)
+    figure.supylabel(wrapped(analysed_axis(folder).title, 42 * down, 2), fontsize=8.5)
+    boxes.legend_below(figure, _keys(folder))
     has_findings = any(folder.differences(rows[0]))
     title = "The strongest findings" if has_findings else "No finding: the smallest p-values"
+    title += ", adjusted" if adjusted else ""
     figure.suptitle(titled(title, folder.config.synthetic), fontsize=9.5)
     return figure
 
@@ -105,10 +162,15 @@ def _draw_courses(axes: Axes, folder: ResultFolder, groups: ShownGroups, positio
         LineCollection(
             [np.c_[line.times, line.values] for line in lines],
             colors=[boxes.group_colour(line.group) for line in lines],
-            linewidths=0.8,
-            alpha=0.8 if len(lines) <= 60 else 0.45,
+            linewidths=0.6,
+            alpha=0.4 if len(lines) <= 60 else 0.2,
         )
     )
+    for group in {line.group for line in lines}:
+        times, low, median, high = median_course([t for t in lines if t.group == group]).T
+        axes.fill_between(times, low, high, color=boxes.group_colour(group), alpha=0.2, lw=0)
+        axes.plot(times, median, color=boxes.group_colour(group), lw=2.2, zorder=3)
+    _tick_values(axes, sample_axis(folder), position, np.concatenate([t.values for t in lines]))
     axes.autoscale()
     axes.set_title(wrapped(folder.cohort.labels[position], 34, 2), fontsize=8)
     if names := time_axis(folder.config)[1]:
@@ -131,10 +193,10 @@ def trajectory_figure(folder: ResultFolder) -> Figure | None:
         axes = figure.add_subplot(down, across, place + 1)
         _draw_courses(axes, folder, groups, position)
         axes.set_xlabel(wrapped(time_axis(folder.config)[0], 34, 1))
-        axes.set_ylabel(sample_title(folder) if place % across == 0 else "")
+    figure.supylabel(wrapped(sample_axis(folder).title, 38 * down, 2), fontsize=8.5)
     boxes.legend_below(figure, boxes.group_keys(group_titles(folder.cohort, groups)))
     figure.suptitle(
-        titled(f"Each {folder.cohort.unit}'s course", folder.config.synthetic), fontsize=9.5
+        titled("Courses, with medians and quartiles", folder.config.synthetic), fontsize=9.5
     )
     return figure
 
@@ -146,7 +208,7 @@ def _draw_residuals(axes: Axes, residuals: list[Floats]) -> None:
             axes.hlines(
                 np.quantile(group, QUANTILE_LINES), place - 0.35, place + 0.35, GREY, lw=0.8
             )
-    axes.set(title="Adjusted residuals", ylabel="Residual, in the same units")
+    axes.set(title="Adjusted residuals", ylabel="Residual, as analysed")
 
 
 def _draw_normal_plot(axes: Axes, residuals: Floats) -> None:
@@ -163,16 +225,15 @@ def response_figure(folder: ResultFolder, position: int) -> Figure:
     details, count = details_of(cohort, groups, position), 3 if folder.shows_individuals else 1
     figure = Figure((8 if count > 1 else 5, 3.6), layout="constrained")
     panels = figure.subplots(1, count, squeeze=False)[0]
-    boxes.draw_boxes(panels[0], [box_of(values, folder) for values in details.values])
-    panels[0].set(title="Values", ylabel=wrapped(value_title(folder), 34, 2))
-    keys = [Line2D([], [], color="k", label=BOX_KEY)]
+    row = next(row for row in folder.rows if row.position == position)
+    _draw_values(panels[0], folder, row, cohort.y[:, position])
+    panels[0].set(title="Values", ylabel=wrapped(analysed_axis(folder).title, 34, 2))
+    keys = _keys(folder)
     if folder.shows_individuals:
-        boxes.draw_points(panels[0], details.values)
         _draw_residuals(panels[1], details.residuals)
+        boxes.name_groups(panels[1], groups.names, _PANEL_INCHES, cohort.exposure_name)
         _draw_normal_plot(panels[2], np.concatenate(details.residuals))
         keys.append(Line2D([], [], color=GREY, label="5, 10, 25, 50, 75, 90 and 95%"))
-    for axes in panels[:2]:
-        boxes.name_groups(axes, groups.names, cohort.exposure_name)
     boxes.legend_below(figure, keys)
     title = titled(cohort.labels[position], folder.config.synthetic)
     figure.suptitle(wrapped(title, 100 if count > 1 else 60, 3))

@@ -6,48 +6,37 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from palmrt.common.arrays import Floats
 from palmrt.inference.registry import RegisteredTest
-from palmrt.inference.results import Outcome
 from palmrt.report.analyses import Estimates, estimates_of, ranked_responses
+from palmrt.report.axes import plotted, points_of
 from palmrt.report.figures import forest
 from palmrt.report.figures.forest import Panel, side_by_side
 from palmrt.report.figures.style import titled, wrapped
 from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.scale import effect_name
+from palmrt.report.text.findings import towards
+from palmrt.report.text.scale import effect_name, spread_name, step_name
 from palmrt.report.text.wording import percent
 
 _WHOLE_PANEL, _PER_PAGE, _MOST_PAGES = 70, 50, 12
 
 
-def plotted(
-    outcome: Outcome, test: RegisteredTest, folder: ResultFolder, deviation: float
-) -> Floats:
-    """Estimate, low and high: a ratio, a fold change, or a shift in units of `deviation`."""
-    if test.target == "level" and folder.has_folds:
-        return np.array([outcome.fold_change, outcome.fold_low, outcome.fold_high])
-    point = np.array([outcome.estimate, outcome.ci_low, outcome.ci_high])
-    return point if test.target == "spread" else point / (deviation or math.nan)
-
-
-def axis_title(folder: ResultFolder, test: RegisteredTest) -> str:
+def axis_title(folder: ResultFolder, test: RegisteredTest, is_per_step: bool = True) -> str:
     if test.target == "spread":
-        return "Ratio of spreads"
+        return spread_name(folder).capitalize()
     by, title = folder.cohort.interaction, effect_name(folder)
     if by:
         title += f" per unit of {by.name}" if by.is_numeric else ""
-    elif folder.kind == "numeric":
-        title += f" per {folder.config.exposure.step}"
+    elif folder.kind == "numeric" and is_per_step:
+        title += f" per {step_name(folder)}"
     if folder.has_folds:
         return title
     of_what = folder.config.visits.summary if folder.cohort.reduction else "response"
     return f"{title}, in SDs of the {of_what}"
 
 
-def points_of(folder: ResultFolder, rows: Sequence[ResponseRow], test: RegisteredTest) -> Floats:
-    return np.array(
-        [plotted(r.of(test), test, folder, folder.deviations[r.position]) for r in rows]
-    )
+def subject_of(folder: ResultFolder) -> str:
+    """For a title, above an axis that states the step of a numeric exposure."""
+    return f"along {folder.cohort.exposure_name}" if folder.is_along_a_number else folder.direction
 
 
 def _page(
@@ -70,7 +59,7 @@ def _page(
 
     config, has_intervals = folder.config, not np.isnan(points[:, :, 1]).all()
     intervals = f", with {percent(1 - config.alpha)} intervals" if has_intervals else ""
-    title = f"{tests[0].target.capitalize()}, {folder.direction}{intervals}{part}"
+    title = f"{tests[0].target.capitalize()}, {subject_of(folder)}{intervals}{part}"
     figure.suptitle(wrapped(titled(title, config.synthetic), 85, 2), fontsize=9.5)
     keys = [forest.series_key(test.title, test.style) for test in tests]
     keys += [forest.filled_key(f"filled: q ≤ {config.fdr:g}")]
@@ -102,11 +91,10 @@ def _directions(folder: ResultFolder, test: RegisteredTest) -> str:
     if by := folder.cohort.interaction:
         where = f"at higher {by.name}" if by.is_numeric else f"in {by.places[1]}"
         return f"Right of the line: {by.effect} is higher {where}"
-    if order := folder.config.exposure.order:
-        return f"Right of the line: rises towards {order[-1]}"
+    more = "rose more, or fell less," if folder.config.visits.is_over_time else "higher"
+    more = more if test.target == "level" else "more variable"
     if folder.kind == "numeric":
-        return f"Right of the line: rises with {folder.cohort.exposure_name}"
-    more = "higher" if test.target == "level" else "more variable"
+        return f"Right of the line: {more} {towards(folder)}"
     group = folder.cohort.levels[1] if folder.kind == "groups" else "the first-named group"
     return f"Right of the line: {more} in {group}"
 
@@ -125,12 +113,15 @@ def findings_figure(folder: ResultFolder, test: RegisteredTest | None) -> Figure
     forest.set_scale(axes, points, is_ratio=test.target == "spread" or folder.has_folds)
     centres = forest.name_lines(axes, names)
     forest.draw_intervals(axes, points, centres, [bool(found)] * len(rows), test.style)
-    axes.set_xlabel(f"{axis_title(folder, test)}\n{wrapped(_directions(folder, test), 50, 2)}")
+    axes.set_xlabel(
+        f"{wrapped(axis_title(folder, test), 50, 2)}\n{wrapped(_directions(folder, test), 50, 2)}"
+    )
 
     shown = f"the {len(rows)} strongest of {len(found)} findings"
     if len(found) <= len(rows):
         shown = "all findings" if found else "no finding; the smallest p-values"
-    title = f"{test.target.capitalize()}: {shown}"
+    family = " between two groups" if folder.kind == "levels" else ""
+    title = f"{test.target.capitalize()}{family}: {shown}"
     figure.suptitle(titled(title, folder.config.synthetic), fontsize=9.5)
     key = forest.series_key(f"{test.title} estimate", test.style, is_filled=bool(found))
     if not np.isnan(points[:, 1]).all():
@@ -156,7 +147,9 @@ def _panel(column: Estimates, responses: list[str], columns: list[Estimates]) ->
             found[line] = folder.is_finding(row, test)
     transform = folder.config.transform.name
     scale = f" on the {transform} scale" if transform not in ("none", "log") else ""
-    title = f"{axis_title(folder, test)}{scale}, {column.direction} ({test.title})"
+    title = (
+        f"{axis_title(folder, test, is_per_step=False)}{scale}, {column.direction} ({test.title})"
+    )
     return Panel(column.name, title, points, found, folder.has_folds, (folder.scale, test.name))
 
 

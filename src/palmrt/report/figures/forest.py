@@ -1,6 +1,5 @@
 """Estimates with their intervals: one series in a panel, and panels side by side."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,25 +11,18 @@ from matplotlib.lines import Line2D
 from palmrt.common.arrays import Floats
 from palmrt.common.palette import FAINT, GREY
 from palmrt.inference.registry import PlotStyle
+from palmrt.report.axes import estimate_limits
 from palmrt.report.figures.boxes import group_colour
 from palmrt.report.figures.style import tick_ratios, wrapped
 
 INCHES_PER_LINE = 0.135
-_WIDEST_RATIO = 50.0
 
 
 def set_scale(axes: Axes, points: Floats, is_ratio: bool) -> None:
     """An axis that takes in the points and no effect, with a line at no effect."""
-    shown = points[np.isfinite(points)]
+    axes.set(xscale="log" if is_ratio else "linear", xlim=estimate_limits(points, is_ratio))
     if is_ratio:
-        shown = np.log(np.clip(shown[shown > 0], 1 / _WIDEST_RATIO, _WIDEST_RATIO))
-    low, high = shown.min(initial=0), shown.max(initial=0)
-    margin = 0.05 * (high - low) or 1.0
-    if is_ratio:
-        axes.set(xscale="log", xlim=(math.exp(low - margin), math.exp(high + margin)))
         tick_ratios(axes.xaxis)
-    else:
-        axes.set_xlim(low - margin, high + margin)
     axes.axvline(float(is_ratio), color="black", linewidth=0.7)
 
 

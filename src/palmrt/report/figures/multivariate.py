@@ -60,7 +60,7 @@ def heatmap_figure(folder: ResultFolder) -> Figure | None:
     widths = np.array([len(block) for block in blocks])
     ends = np.cumsum(widths) - 0.5
     axes.vlines(ends[:-1], -0.5, len(positions) - 0.5, "k", linewidth=1.5)
-    axes.set_xticks(ends - widths / 2, [wrapped(name, 14, 2) for name in groups.names])
+    boxes.name_blocks(axes, ends, widths, groups.names, inches=5)
     axes.set_yticks(range(len(positions)), [wrapped(cohort.labels[k], 48, 1) for k in positions])
     axes.tick_params(length=0, labelsize=7.5)
     unit = cohort.row_unit
@@ -106,7 +106,7 @@ def composition_figure(folder: ResultFolder) -> Figure | None:
     for part, (label, colour) in enumerate(zip(labels, _COLOURS, strict=False)):
         below = means[:, :part].sum(axis=1)
         panels[0].bar(range(len(means)), means[:, part], 0.8, below, color=colour, label=label)
-    boxes.name_groups(panels[0], list(blocks), cohort.exposure_name)
+    boxes.name_groups(panels[0], list(blocks), 1.5, cohort.exposure_name)
     panels[0].set(title="Mean of the samples", ylabel="Share of the whole (%)", ylim=(0, 100))
     for axes in panels[1:]:
         rows = np.vstack([block[np.argsort(-block[:, 0])] for block in blocks.values()])
@@ -114,7 +114,7 @@ def composition_figure(folder: ResultFolder) -> Figure | None:
         axes.stackplot(np.arange(len(rows) + 1), steps, colors=_COLOURS, step="post", linewidth=0)
         sizes = np.array([len(block) for block in blocks.values()])
         axes.vlines(np.cumsum(sizes)[:-1], 0, 100, "white", linewidth=3)
-        axes.set_xticks(np.cumsum(sizes) - sizes / 2, [wrapped(name, 14, 2) for name in blocks])
+        boxes.name_blocks(axes, np.cumsum(sizes), sizes, list(blocks), inches=4.5)
         axes.set(title="Each sample", xlabel=cohort.exposure_name, xlim=(0, len(rows)))
     figure.legend(loc="outside right center", reverse=True, fontsize=7.5)
     figure.suptitle(titled("Composition", folder.config.synthetic), fontsize=9.5)

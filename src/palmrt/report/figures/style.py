@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from palmrt.common.files import replacing
+from palmrt.report.contents import FIGURE_DPI
 
 _WIDER_FONTS = ("Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "WenQuanYi Zen Hei")
 
@@ -54,7 +55,7 @@ def wrapped(name: str, width: int, lines: int) -> str:
 def save(pages: Sequence[Figure], folder: Path, name: str) -> None:
     """All pages as a PDF, and the first as a PNG."""
     with replacing(folder / f"{name}.png") as partial:
-        pages[0].savefig(partial, dpi=170)
+        pages[0].savefig(partial, dpi=FIGURE_DPI)
     pages[0].set_layout_engine("none")  # the PNG has settled the layout
     with (
         replacing(folder / f"{name}.pdf") as partial,

@@ -28,7 +28,7 @@ def _rests_on(test: RegisteredTest, reason: str) -> str:
 
 
 def assurances(folder: ResultFolder) -> list[str]:
-    tests = [test for test in (folder.level_test, folder.spread_test) if test]
+    tests = folder.chosen_tests
     lines = [_rests_on(test, folder.choices[test.target].reason) for test in tests]
     if any(test.permutes for test in tests):
         alpha, within = folder.config.alpha, ""
@@ -50,4 +50,9 @@ def assurances(folder: ResultFolder) -> list[str]:
                 f"{counted(len(uneven), 'response')} with a finding of spread, whose samples are "
                 "not interchangeable."
             )
+    if folder.config.fdr_method != "strict":
+        factor = ", and inherit that factor of 2" if any(t.permutes for t in tests) else ""
+        lines.append(
+            f"The q-values assume that the responses are independent or vary together{factor}."
+        )
     return lines

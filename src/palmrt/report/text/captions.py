@@ -5,7 +5,8 @@ from palmrt.common.errors import listed
 from palmrt.inference.descriptive import FAR
 from palmrt.report.folder import ResultFolder
 from palmrt.report.privacy import SAMPLE_RECORD
-from palmrt.report.text.scale import shift_meaning
+from palmrt.report.text.scale import spread_subject, stepped_meaning
+from palmrt.report.values import shown_groups
 
 
 def captions(folder: ResultFolder) -> dict[str, str]:
@@ -14,21 +15,22 @@ def captions(folder: ResultFolder) -> dict[str, str]:
     arrows = (
         " An arrow marks an interval that runs off the plot." if folder.config.intervals else ""
     )
-    change = shift_meaning(folder)
+    change = stepped_meaning(folder)
     change += "" if folder.has_folds else ", divided by the SD of the values tested"
     level = f"Each point is {change}{', on a log axis' if folder.has_folds else ''}."
     pages = " The PDF has a page for each contrast." if folder.kind == "levels" else ""
     parting = ""
-    if {test.robust for test in shifts} == {True, False}:
-        parting = (
-            " Where the robust and least-squares results part, extreme values pull on the latter."
-        )
+    if [test.robust for test in shifts] == [True, False]:
+        parting = " The second estimate is by least squares, on which extreme values weigh more."
     spreads = listed([f"{test.estimand} ({test.title})" for test in ratios])
-    of_logs = " of the log values" if folder.has_folds else ""
-    points = " Each point is one value as it was tested." if folder.shows_individuals else ""
-    bands = (
-        "" if folder.cohort.group_names else " The exposure is cut into bands for the picture only."
-    )
+    of_logs = f" of {subject}" if (subject := spread_subject(folder)) else ""
+    row = folder.cohort.row_unit
+    summary = f"'s {folder.config.visits.summary}" if folder.cohort.reduction else ""
+    row = folder.cohort.unit if summary else row
+    points = f" Each point is a {row}{summary}." if folder.shows_individuals else ""
+    is_banded = folder.is_along_a_number and not shown_groups(folder.cohort).are_scores
+    bands = " The exposure is cut into bands for the picture only." if is_banded else ""
+    named = "The responses with the most evidence are named."
     chosen = ""
     if len(folder.cohort.responses) > limits.HEATMAP_RESPONSES:
         chosen = " The responses were chosen by their p-values, so the rest differ less."
@@ -43,10 +45,19 @@ def captions(folder: ResultFolder) -> dict[str, str]:
             f"Each colour gives {change}. A dot marks a finding of level, and grey a marker that "
             f"was not tested in that type.{pages}"
         ),
-        "top-findings": f"The values are not adjusted for any covariate.{points}{bands}",
+        "top-findings": f"The values are not adjusted for any covariate.{points or bands}",
+        "top-findings-adjusted": (
+            "The same values, less what a robust regression puts down to the covariates and any "
+            "strata. They are for the eye: the tests make their own adjustment."
+        ),
+        "p-values": (
+            "If nothing differed, the bars would be about level. Real effects raise the first one. "
+            "A slope or a hump elsewhere can come from a cautious test, or from responses that "
+            "vary together."
+        ),
         "volcano": (
             "Further from the vertical line is a larger difference in level, and higher is "
-            "stronger evidence. The strongest findings, if there are any, are numbered."
+            f"stronger evidence. {named}"
         ),
         "heatmap": (f"Red is high and blue is low among that response's values.{chosen}{bands}"),
         "composition": (
@@ -61,13 +72,12 @@ def captions(folder: ResultFolder) -> dict[str, str]:
         ),
         "overview": (
             "Further right is stronger evidence of a difference in level; higher, of a difference "
-            "in spread. The strongest findings, if there are any, are numbered; equal p-values "
-            "overlap."
+            f"in spread. {named} Equal p-values overlap."
         ),
         "trajectories": (
-            f"A line for each {folder.cohort.unit}, in the responses with the most evidence. "
-            "Replicates of one visit are averaged. The table of all responses has this plot for "
-            "each."
+            f"A thin line for each {folder.cohort.unit}, in the responses with the most evidence. "
+            "A thick line and its band are a group's median and quartiles; where the times differ "
+            "between people, neighbouring ones are pooled. Replicates of one visit are averaged."
         ),
         "comparisons": (
             "The responses with the smallest q-value of level in any analysis. Panels share their "
@@ -75,6 +85,6 @@ def captions(folder: ResultFolder) -> dict[str, str]:
         ),
         "intervals": level + parting + arrows,
         "spread-ratios": (
-            f"Ratios of the groups' {spreads}, on a log axis; 1 is equal spread.{arrows}"
+            f"Ratios of the groups' {spreads}{of_logs}, on a log axis; 1 is equal spread.{arrows}"
         ),
     }

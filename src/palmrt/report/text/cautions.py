@@ -7,28 +7,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from palmrt.common.errors import listed
-from palmrt.inference.registry import TESTS, RegisteredTest
+from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import OK
 from palmrt.inference.strata import can_be_fitted
 from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.findings import Remark, RemarkGroup
 from palmrt.report.text.shares import withheld_spread
-from palmrt.report.text.wording import effect, number, titles
+from palmrt.report.text.wording import effect, is_unbounded, number, titles
 
 _MANY_TIED_VALUES, _MANY_TIED_PERMUTATIONS = 0.2, 0.05
 
 
 def _permuted(folder: ResultFolder, row: ResponseRow) -> list[RegisteredTest]:
-    """In a small design, those that only serve for comparison would earn a caution everywhere."""
-    is_small = folder.level_test and folder.level_test.for_small_designs
-    tests = filter(None, [folder.spread_test]) if is_small else folder.tests
-    return [test for test in tests if test.permutes and row.of(test).status == OK]
+    return [test for test in folder.chosen_tests if test.permutes and row.of(test).status == OK]
 
 
 def _shift_may_explain(folder: ResultFolder, row: ResponseRow) -> str | None:
-    alpha, tests = folder.config.alpha, folder.tests_of("spread") if folder.spread_test else []
+    alpha, tests = folder.config.alpha, folder.tests_of("spread")
     shift_free = [test for test in tests if test.robust and not test.reacts_to_shifts]
-    for outcome in (row.of(test) for test in tests if test.reacts_to_shifts):
+    for outcome in (row.of(test) for test in folder.chosen_tests if test.reacts_to_shifts):
         if math.isnan(outcome.ci_low):
             in_doubt = not any(row.of(test).p_value <= alpha for test in shift_free)
         else:
@@ -48,13 +45,6 @@ def _not_a_pure_shift(folder: ResultFolder, row: ResponseRow) -> str | None:
     return None
 
 
-def _at_the_floor(folder: ResultFolder, row: ResponseRow) -> str | None:
-    def counted_against(test: RegisteredTest) -> int:
-        return round(row.of(test).p_value * (folder.config.most_permutations + 1)) - 1
-
-    return titles(test for test in _permuted(folder, row) if not counted_against(test)) or None
-
-
 def _many_ties(folder: ResultFolder, row: ResponseRow) -> str | None:
     y = folder.cohort.y[:, row.position]
     values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
@@ -63,7 +53,8 @@ def _many_ties(folder: ResultFolder, row: ResponseRow) -> str | None:
         commonest = number(values[counts.argmax()]) if is_raw else "the same"
         return f"{counts.max() / counts.sum():.0%} of the values are {commonest}"
 
-    if len(values) == counts.sum():  # a permutation then ties by giving the real groups again
+    if counts[counts > 1].sum() < 0.5 * counts.sum():
+        # Among distinct values, a permutation ties only by giving the real groups again.
         return None
 
     def share(test: RegisteredTest) -> float:
@@ -94,16 +85,16 @@ def _unusual_interval(folder: ResultFolder, row: ResponseRow) -> str | None:
             return False
         if test.target == "spread" and math.isnan(low):  # empty, unless none was looked for
             return can_be_fitted(folder.design_of(row).strata, test.rows_per_stratum)
-        unbounded = math.isinf(high - low) or (low == 0 and test.target == "spread")
+        ratios = (low, high) if test.target == "spread" else (outcome.fold_low, outcome.fold_high)
+        unbounded = math.isinf(high - low) or any(map(is_unbounded, ratios))
         return unbounded or not low <= estimate <= high
 
-    tests = dict.fromkeys(t.name for t in (folder.level_test, *_permuted(folder, row)) if t)
-    return titles(filter(is_unusual, (TESTS[name] for name in tests))) or None
+    return titles(filter(is_unusual, folder.chosen_tests)) or None
 
 
 def _not_tested(folder: ResultFolder, row: ResponseRow) -> str | None:
     """Of the tests behind the findings. The row's own table has the status of the others."""
-    shown = [t for t in (folder.level_test, folder.spread_test) if t and t.name in row.outcomes]
+    shown = [test for test in folder.chosen_tests if test.name in row.outcomes]
     details = []
     for reason in sorted({row.of(test).status for test in shown} - {OK}):
         tests = [test for test in shown if row.of(test).status == reason]
@@ -137,12 +128,6 @@ _CAUTIONS = (
         "level assumes that it does not. Its guarantee does not hold here. To allow for unequal "
         "spreads, take the findings from the studentised test.",
         _not_a_pure_shift,
-    ),
-    Caution(
-        "p-value at the floor 1/(B+1)",
-        "No permutation did as well as the real data, so the p-value is as small as this many "
-        "permutations allow. More permutations could make it smaller.",
-        _at_the_floor,
     ),
     Caution(
         "Many ties",

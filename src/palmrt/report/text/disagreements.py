@@ -2,10 +2,18 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
+from palmrt.inference.descriptive import has_extreme_values
 from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.findings import Remark, RemarkGroup, sentence
-from palmrt.report.text.wording import number
+from palmrt.report.text.wording import effect, number
+from palmrt.report.values import per_step
+
+_NO_CAUSE = "Two tests often fall on either side of a threshold."
+_MOST_LEFT = 0.75
+"""Of a log ratio of spreads. If adjusting leaves more of it, the covariates explain little."""
 
 
 def _only(folder: ResultFolder, finder: RegisteredTest, other: RegisteredTest) -> list[ResponseRow]:
@@ -20,11 +28,12 @@ def _only(folder: ResultFolder, finder: RegisteredTest, other: RegisteredTest) -
 def _remarks(
     folder: ResultFolder, rows: Iterable[ResponseRow], finder: RegisteredTest, other: RegisteredTest
 ) -> list[Remark]:
+    def of_the_other(row: ResponseRow) -> str:
+        outcome = per_step(folder, row.of(other))
+        return "; ".join(filter(None, [effect(outcome), f"q = {number(outcome.q_value)}"]))
+
     return [
-        Remark(
-            row,
-            f"{sentence(folder, row, finder)}. {other.title}: q = {number(row.of(other).q_value)}",
-        )
+        Remark(row, f"{sentence(folder, row, finder)}. {other.title}: {of_the_other(row)}")
         for row in rows
     ]
 
@@ -52,8 +61,7 @@ def _unrefined_shifts(
         ),
         RemarkGroup(
             f"A shift that only {plain.title} finds",
-            f"The spreads were not seen to differ. The {refined.title} test has less power in "
-            "small samples, and two tests often fall on either side of a threshold.",
+            f"The spreads were not seen to differ. {_NO_CAUSE}",
             _remarks(folder, (row for row in rows if row not in unequal), plain, refined),
         ),
     ]
@@ -62,16 +70,26 @@ def _unrefined_shifts(
 def _unrefined_spreads(
     folder: ResultFolder, plain: RegisteredTest, refined: RegisteredTest
 ) -> list[RemarkGroup]:
-    remarks = _remarks(folder, _only(folder, plain, refined), plain, refined)
-    if not folder.cohort.design_columns:
-        note = "There are no covariates, so the two tests ask the same; they differ only in power."
-        return [RemarkGroup(f"A difference that only the {plain.title} test finds", note, remarks)]
-    note = (
-        f"The {plain.title} test finds that the spread differs, but it allows only for what the "
-        f"covariates do to the level. The {refined.title} test also allows for what they do to the "
-        "spread, and has no finding here. So the covariates may explain the difference."
-    )
-    return [RemarkGroup("A difference in spread that the covariates may explain", note, remarks)]
+    def shrinks(row: ResponseRow) -> bool:
+        with np.errstate(divide="ignore"):
+            before, after = np.abs(np.log([row.of(plain).estimate, row.of(refined).estimate]))
+        return bool(folder.cohort.design_columns) and bool(after < _MOST_LEFT * before)
+
+    rows = _only(folder, plain, refined)
+    return [
+        RemarkGroup(
+            "A difference in spread that the covariates may explain",
+            f"The {refined.title} test also allows for what the covariates do to the spread. Its "
+            "ratio is nearer to 1, and it has no finding here.",
+            _remarks(folder, filter(shrinks, rows), plain, refined),
+        ),
+        RemarkGroup(
+            f"A difference that only the {plain.title} test finds",
+            "The estimates do not point to the covariates as the cause. The "
+            f"{refined.title} test has less power, as it fits more.",
+            _remarks(folder, (row for row in rows if not shrinks(row)), plain, refined),
+        ),
+    ]
 
 
 def unrefined_findings(folder: ResultFolder) -> list[RemarkGroup]:
@@ -86,29 +104,30 @@ def unrefined_findings(folder: ResultFolder) -> list[RemarkGroup]:
     return [group for group in groups if group.remarks]
 
 
+def _against(
+    folder: ResultFolder, finder: RegisteredTest, other: RegisteredTest
+) -> list[RemarkGroup]:
+    """Extreme values are given as the cause only where there are some."""
+    by_cause: dict[bool, list[Remark]] = {True: [], False: []}
+    for row in _only(folder, finder, other):
+        text = f"q = {number(row.of(finder).q_value)} against {number(row.of(other).q_value)}"
+        by_cause[has_extreme_values(*folder.tested_on(row))].append(Remark(row, text))
+    harm = "hide an effect from the second test" if finder.robust else "mislead the first test"
+    heading = f"Found by {finder.title}, not by {other.title}"
+    return [
+        RemarkGroup(
+            f"{heading}, with extreme values",
+            f"These have extreme values, which can {harm}.",
+            by_cause[True],
+        ),
+        RemarkGroup(heading, f"No extreme values stand out. {_NO_CAUSE}", by_cause[False]),
+    ]
+
+
 def disagreements(folder: ResultFolder) -> list[RemarkGroup]:
     """Between the robust test behind the findings and each test that is not robust."""
-    hidden = "Extreme values weigh heavily on the second test and can hide an effect from it."
-    borrowed = "In a small study, the first test has more power, as it borrows its variances."
-    doubtful = (
-        "A few extreme values or an assumption of the first test may be behind these, or the "
-        "robust test may just miss the threshold. Look at the values."
-    )
     groups = []
-    for robust in (
-        test for test in (folder.level_test, folder.spread_test) if test and test.robust
-    ):
+    for robust in (test for test in folder.chosen_tests if test.robust):
         for rival in (t for t in reversed(folder.tests_of(robust.target)) if not t.robust):
-            reason = borrowed if robust.for_small_designs else hidden
-            for finder, other, note in ((robust, rival, reason), (rival, robust, doubtful)):
-                remarks = [
-                    Remark(
-                        row,
-                        f"q = {number(row.of(finder).q_value)} against "
-                        f"{number(row.of(other).q_value)}",
-                    )
-                    for row in _only(folder, finder, other)
-                ]
-                heading = f"Found by {finder.title}, not by {other.title}"
-                groups.append(RemarkGroup(heading, note, remarks))
+            groups += _against(folder, robust, rival) + _against(folder, rival, robust)
     return [group for group in groups if group.remarks]

@@ -4,13 +4,22 @@ import math
 from dataclasses import dataclass
 
 from palmrt.cohort.model import Interaction
-from palmrt.inference.descriptive import spread_rises
+from palmrt.inference.descriptive import level_at_zero, spread_rises
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import Outcome, exponential
 from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.scale import fold_change_behind, shift_meaning, spread_meaning
+from palmrt.report.text.participants import time_axis
+from palmrt.report.text.scale import (
+    fold_change_behind,
+    shift_meaning,
+    spread_meaning,
+    spread_subject,
+    step_name,
+    stepped_meaning,
+)
 from palmrt.report.text.shares import spill_over
-from palmrt.report.text.wording import effect, interval, number, percent, ratio, signed
+from palmrt.report.text.wording import effect, is_unbounded, number, percent, ratio, signed
+from palmrt.report.values import per_step
 
 
 @dataclass(frozen=True)
@@ -26,53 +35,99 @@ class RemarkGroup:
     remarks: list[Remark]
 
 
+def _size(folder: ResultFolder, shift: float) -> str:
+    return f"×{ratio(exponential(shift))}" if folder.has_folds else signed(shift)
+
+
+def _of_two_effects(folder: ResultFolder, outcome: Outcome) -> str:
+    if folder.has_folds:
+        return f"a ratio of fold changes of {effect(outcome).removeprefix('×')}"
+    return f"a difference of {effect(outcome)}"
+
+
 def _interaction(folder: ResultFolder, by: Interaction, outcome: Outcome) -> str:
     """Such as `×1.1 in WT and ×4.4 in KO, a ratio of 4 (2.5 to 6.4)`."""
-    if folder.has_folds:
-        ends = interval(outcome.fold_low, outcome.fold_high, ratio)
-        whole = f"a ratio of fold changes of {ratio(outcome.fold_change)}{ends}"
-    else:
-        whole = f"a difference of {effect(outcome)}"
+    whole = _of_two_effects(folder, outcome)
     whole += f" for each unit of {by.name}" if by.is_numeric else ""
     effects = (outcome.effect_in_reference, outcome.effect_in_other)
     if math.isnan(effects[0]):  # the exposure varies between the strata alone
         return whole if by.is_numeric else f"{whole}, {by.places[1]} against {by.places[0]}"
-    sizes = (f"×{ratio(exponential(e))}" if folder.has_folds else signed(e) for e in effects)
+    sizes = (_size(folder, each) for each in effects)
     at = "at" if by.is_numeric else "in"
     within = (f"{size} {at} {place}" for size, place in zip(sizes, by.places, strict=True))
     return f"{by.effect} is {' and '.join(within)}, {whole}"
 
 
-def sentence(folder: ResultFolder, row: ResponseRow, test: RegisteredTest) -> str:
-    outcome = row.of(test)
-    q = f"q = {number(outcome.q_value)}"
-    if (by := folder.cohort.interaction) and not math.isnan(outcome.estimate):
-        return f"{_interaction(folder, by, outcome)}; {q}"
+def _pair_of(folder: ResultFolder, row: ResponseRow) -> tuple[str, str]:
+    """The group and its reference."""
+    cohort = folder.cohort
+    return (
+        cohort.pair_names[row.place - 1] if row.contrast else (cohort.levels[1], cohort.levels[0])
+    )
+
+
+def _own_changes(folder: ResultFolder, row: ResponseRow, test: RegisteredTest) -> str:
+    """Such as `fell less in Drug (×0.77) than in Placebo (×0.37)`."""
+    y, design = folder.tested_on(row)
+    second = level_at_zero(y, design.exposure, row.of(test).estimate, test.robust)
+    first = second + row.of(test).estimate
+    per = f" per unit of {time_axis(folder.config)[0]}" * (folder.config.visits.summary == "slope")
+    ours, theirs = (
+        f"in {name} ({_size(folder, change)}{per})"
+        for name, change in zip(_pair_of(folder, row), (first, second), strict=True)
+    )
+    verb, other_verb = ("rose" if change > 0 else "fell" for change in (first, second))
+    if verb != other_verb:
+        return f"{verb} {ours} and {other_verb} {theirs}"
+    return f"{verb} {'more' if abs(first) > abs(second) else 'less'} {ours} than {theirs}"
+
+
+def towards(folder: ResultFolder) -> str:
+    order = folder.config.exposure.order
+    return f"towards {order[-1]}" if order else f"at higher {folder.cohort.exposure_name}"
+
+
+def _level(folder: ResultFolder, row: ResponseRow, test: RegisteredTest) -> str:
+    outcome, is_change = row.of(test), folder.config.visits.is_over_time
     if math.isnan(outcome.estimate):
-        if folder.cohort.levels:
-            return f"differs between the groups; {q}"
-        if test.target == "level":
-            return f"varies with {folder.cohort.exposure_name}; {q}"
+        name = folder.cohort.exposure_name
+        return "differs between the groups" if folder.cohort.levels else f"varies with {name}"
+    if by := folder.cohort.interaction:
+        return _interaction(folder, by, outcome)
+    is_up = outcome.estimate > 0
+    if folder.kind != "numeric":
+        if is_change:
+            return f"{_own_changes(folder, row, test)}, {_of_two_effects(folder, outcome)}"
+        where = f" in {folder.cohort.levels[1]}" if folder.kind == "groups" else ""
+        return f"{'higher' if is_up else 'lower'}{where}, {effect(outcome, ' times as high')}"
+    outcome, each = per_step(folder, outcome), f"for each {step_name(folder)}"
+    if is_change:
+        how = "rose more, or fell less," if is_up else "fell more, or rose less,"
+        return f"{how} {towards(folder)}: {_of_two_effects(folder, outcome)} {each}"
+    where = "" if folder.is_along_a_number else f" {towards(folder)}"
+    return f"{'rises' if is_up else 'falls'}{where}, {effect(outcome, ' times as high')} {each}"
+
+
+def _spread(folder: ResultFolder, row: ResponseRow, test: RegisteredTest) -> str:
+    outcome, subject = row.of(test), spread_subject(folder)
+    start = f"{subject} are " if subject else ""
+    if folder.kind == "numeric":
         rises = spread_rises(folder.cohort.y[:, row.position], folder.cohort.design)
-        more = "more" if rises else "less"
-        order = folder.config.exposure.order
-        where = f"towards {order[-1]}" if order else f"at higher {folder.cohort.exposure_name}"
-        return f"{more} variable {where}; {q}"
-    if test.target == "spread":
-        direction = "more variable" if outcome.estimate > 1 else "less variable"
-    elif folder.kind == "numeric":
-        direction = "rises" if outcome.estimate > 0 else "falls"
-    else:
-        direction = "higher" if outcome.estimate > 0 else "lower"
+        return f"{start}{'more' if rises else 'less'} variable {towards(folder)}"
+    if math.isnan(outcome.estimate):
+        return f"the spread{f' of {subject}' if subject else ''} differs between the groups"
     where = f" in {folder.cohort.levels[1]}" if folder.kind == "groups" else ""
-    where += f" towards {order[-1]}" if (order := folder.config.exposure.order) else ""
-    per_unit = f" for each {folder.config.exposure.step}" if folder.kind == "numeric" else ""
-    visits = folder.config.visits
-    subject = f"{visits.summary} " if visits.is_over_time else ""
-    size = f"{effect(outcome)}{per_unit}"
-    if test.target == "spread" and outcome.estimate in (0, math.inf):
+    size = effect(outcome)
+    if is_unbounded(outcome.estimate):
         size = "by a ratio that tied values leave unmeasurable"
-    text = f"{subject}{direction}{where}, {size}; {q}"
+    return f"{start}{'more' if outcome.estimate > 1 else 'less'} variable{where}, {size}"
+
+
+def sentence(folder: ResultFolder, row: ResponseRow, test: RegisteredTest) -> str:
+    outcome, what = row.of(test), _level if test.target == "level" else _spread
+    text = f"{what(folder, row, test)}; q = {number(outcome.q_value)}"
+    if math.isnan(outcome.estimate) or folder.cohort.interaction:
+        return text
     if test.target == "level" and (explanation := spill_over(folder, row)):
         text += f". {explanation}"
     if test.target == "spread" and (fold := fold_change_behind(folder, row, test)):
@@ -91,9 +146,10 @@ def _with_interval(folder: ResultFolder, test: RegisteredTest) -> str:
 
 
 def _level_groups(folder: ResultFolder, test: RegisteredTest) -> list[RemarkGroup]:
-    note = f"{test.title}: {shift_meaning(folder)}{_with_interval(folder, test)}."
+    note = f"{test.title}: {stepped_meaning(folder)}{_with_interval(folder, test)}."
     by = folder.cohort.interaction
     heading = f"The effect depends on {by.name}" if by else "Differ in level"
+    heading += " between two groups" if folder.kind == "levels" else ""
     groups = [RemarkGroup(heading, note, _found(folder, folder.effect_rows, test))]
     if folder.kind == "levels":
         joint = _found(folder, [row for row in folder.rows if not row.contrast], test)

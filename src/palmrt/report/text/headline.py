@@ -4,11 +4,11 @@ from palmrt.common.errors import counted, listed
 from palmrt.common.notes import texts_of
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import OK
-from palmrt.report.folder import ResultFolder
-from palmrt.report.text.disagreements import unrefined_findings
+from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.participants import what_is_compared
 from palmrt.report.text.run_cautions import run_cautions
+from palmrt.report.text.scale import spread_subject
 from palmrt.report.text.shares import what_is_measured
 from palmrt.report.text.wording import percent
 
@@ -19,7 +19,8 @@ def _aspect(test: RegisteredTest) -> str:
 
 def found_in(folder: ResultFolder, test: RegisteredTest | None) -> set[int]:
     """The responses that are a finding of the test, as a whole or in any contrast."""
-    return {row.position for row in folder.rows if folder.is_finding(row, test)}
+    rows = folder.effect_rows if test and test.target == "spread" else folder.rows
+    return {row.position for row in rows if folder.is_finding(row, test)}
 
 
 def tested_in(folder: ResultFolder, test: RegisteredTest | None) -> set[int]:
@@ -40,19 +41,36 @@ def _why_nothing(folder: ResultFolder, tests: list[RegisteredTest]) -> str:
     return "That does not show that there is none: a study of this size may have missed an effect."
 
 
-def _count(folder: ResultFolder, test: RegisteredTest) -> str:
-    found = found_in(folder, test)
+def _count(folder: ResultFolder, rows: list[ResponseRow], test: RegisteredTest) -> str:
+    """Among rows of one FDR family."""
+    found = [row for row in rows if folder.is_finding(row, test)]
     if not found:
         return f"none was found to differ in {_aspect(test)}"
     text = f"{len(found)} {'differ' if len(found) > 1 else 'differs'} in {_aspect(test)}"
-    alone = found - found_in(folder, folder.level_test)
+    alone = sum(not folder.is_finding(row, folder.level_test) for row in found)
     if test.target == "spread" and folder.level_test and alone and not test.reacts_to_shifts:
-        text += f" ({len(alone)} in spread alone)"
+        text += f" ({alone} in spread alone)"
     return text
 
 
+def _by_family(folder: ResultFolder, rate: str, tests: list[RegisteredTest]) -> list[str]:
+    """Of several levels, the joint tests and the contrasts each have their own FDR."""
+    sentences, levels = [], folder.cohort.levels
+    joint = [r for r in folder.rows if not r.contrast and r.of(folder.level_test).status == OK]
+    if joint and folder.level_test:
+        count, total = _count(folder, joint, folder.level_test), len(joint)
+        sentences.append(
+            f"{rate}, of the {counted(total, 'tested response')}, {count} among {listed(levels)}."
+        )
+        rate = "At the same rate, controlled separately"
+    rows = [row for row in folder.effect_rows if any(row.of(t).status == OK for t in tests)]
+    counts = " and ".join(_count(folder, rows, test) for test in tests)
+    against = "between two groups" if folder.cohort.design.all_pairs else f"with {levels[0]}"
+    return [*sentences, f"{rate}, of the {counted(len(rows), 'contrast')} {against}, {counts}."]
+
+
 def _responses_sentences(folder: ResultFolder) -> list[str]:
-    asked = [test for test in (folder.level_test, folder.spread_test) if test]
+    asked = folder.chosen_tests
     tests, cohort = [test for test in asked if tested_in(folder, test)], folder.cohort
     if not asked:
         return []
@@ -78,8 +96,11 @@ def _responses_sentences(folder: ResultFolder) -> list[str]:
             f"finding in the {total}.",
             _why_nothing(folder, tests),
         ]
-    if any(found_in(folder, test) for test in tests):
-        counts = " and ".join(_count(folder, test) for test in tests)
+    has_findings = any(found_in(folder, test) for test in tests)
+    if has_findings and folder.kind == "levels":
+        sentences = _by_family(folder, rate, tests)
+    elif has_findings:
+        counts = " and ".join(_count(folder, folder.rows, test) for test in tests)
         sentences = [f"{rate}, of the {total}, {counts} {between}."]
     else:
         aspects = " or ".join(test.target for test in tests)
@@ -100,6 +121,8 @@ def _responses_sentences(folder: ResultFolder) -> list[str]:
 
 def headline(folder: ResultFolder) -> str:
     sentences = _responses_sentences(folder)
+    if found_in(folder, folder.spread_test) and (subject := spread_subject(folder)):
+        sentences.append(f"The spread is that of {subject}.")
     if (test := folder.spread_test) and (withheld := folder.withheld(test)):
         count = counted(len({row.position for row in withheld}), "response")
         sentences.append(f"Values at a floor or ceiling rule out a finding of spread in {count}.")
@@ -125,7 +148,6 @@ def summary_text(folder: ResultFolder) -> str:
         lines += [f"    {remark.row.title}: {remark.text}" for remark in group.remarks[:_SHOWN]]
         if len(group.remarks) > _SHOWN:
             lines.append(f"    and {len(group.remarks) - _SHOWN} more")
-    lines += [f"  {group.heading}: {len(group.remarks)}" for group in unrefined_findings(folder)]
     lines += [f"Comparison {name}: {headline(each)}" for name, each in folder.comparisons.items()]
     for name, each in folder.comparisons.items():
         own = [text for text in texts_of(each.notes, "warning") if text not in warnings]

@@ -1,42 +1,75 @@
-"""The methods paragraph, filled in from the run."""
+"""The methods paragraph, written from the record of what was done."""
 
 import re
 
 import numpy as np
 
-from palmrt.common.citations import (
-    BENJAMINI_HOCHBERG,
-    BENJAMINI_YEKUTIELI,
-    BESAG_CLIFFORD,
-    WESTFALL_YOUNG,
-)
+from palmrt.cohort.model import Record
+from palmrt.common import citations
+from palmrt.common.citations import Citation
 from palmrt.common.errors import counted, listed, plural_of
 from palmrt.common.notes import texts_of
 from palmrt.config.analysis import Analysis
 from palmrt.inference.p_values import Rule
-from palmrt.inference.registry import RegisteredTest
 from palmrt.report.folder import ResultFolder
 from palmrt.report.text.participants import (
     conditions_name,
+    group_sizes,
     has_pairs,
     head_count,
     pair_count,
     strata_name,
     summary_name,
 )
+from palmrt.report.text.scale import effect_name, spread_subject, step_name
 from palmrt.report.text.set_findings import set_sentences
 from palmrt.report.text.shares import count_sentences, yardstick
 from palmrt.report.text.wording import percent
 
+_MOST_SUBSTITUTIONS = 4
+_TERM_WORDS = (
+    (r"Q\(['\"](.*?)['\"]\)", r"\1"),
+    (r"\bC\(([^,()]*)[^()]*\)", r"\1"),
+    (r"\b(?:bs|cr|cs|cc)\(([^,()]*)[^()]*\)", r"a spline of \1"),
+    (r"\bpoly\(([^,()]*)[^()]*\)", r"a polynomial of \1"),
+    (r"\bI\((.*?) ?\*\* ?2\)", r"\1 squared"),
+    (r"\b(?:np\.)?(log(?:2|10)?)\(([^()]*)\)", r"\1 \2"),
+    (r"\bI\((.*)\)", r"\1"),
+)
+"""A formula's notation, and its words."""
 
-def _guarantee(alpha: float) -> str:
-    return (
-        "If the model is linear in the covariates and its errors are exchangeable (which unequal"
-        " spreads rule out), each"
-        " permutation test has P(p ≤ α) ≤ 2α under the null at any sample size, so a nominal"
-        f" {percent(1 - alpha)} interval is guaranteed to cover at least"
-        f" {percent(max(1 - 2 * alpha, 0))} of the time; in simulations the error rate is about α."
-    )
+
+def _term_in_words(term: str, labels: dict[str, str]) -> str:
+    words = []
+    for factor in re.findall(r"(?:`[^`]*`|\([^()]*\)|[^:])+", term):
+        if not factor.startswith("`"):
+            for notation, meaning in _TERM_WORDS:
+                factor = re.sub(notation, meaning, factor)
+        words.append(factor.replace("`", ""))
+    written = " × ".join(words)
+    names = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
+    if not names:
+        return written
+    # Whole names only: `age` is no part of `stage`.
+    return re.sub(rf"(?<![\w.])(?:{names})(?![\w.])", lambda found: labels[found[0]], written)
+
+
+def _adjustment(folder: ResultFolder) -> str:
+    given = folder.config.covariates  # version 1.0 did not store the terms
+    terms = folder.cohort.terms or (given.split("+") if isinstance(given, str) else given)
+    terms = [term.strip() for term in terms if term.strip() not in ("", "1")]
+    words = [_term_in_words(term, folder.config.labels) for term in terms]
+    return f"adjusting for {listed(words)}" if words else "without covariates"
+
+
+def _substitutions(record: Record) -> list[str]:
+    counts = {what: sum(record.cells[what].values()) for what in record.changes}
+    stated = sorted(counts, key=lambda what: -counts[what])[:_MOST_SUBSTITUTIONS]
+    sentences = [f"{what} ({counted(counts[what], 'value')})." for what in stated]
+    sentences = [s if s[0].isalpha() else f"In the table, {s}" for s in sentences]
+    if rest := sum(counts.values()) - sum(counts[what] for what in stated):
+        sentences.append(f"Further replacements changed {counted(rest, 'value')}.")
+    return sentences + texts_of(record.notes, "change")
 
 
 def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
@@ -50,7 +83,8 @@ def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
     offset = ""
     if transform.offset == "auto" and any(offsets):
         edge = "zeros" if transform.is_logarithmic else "values at either end of the range"
-        offset = f", after adding half the smallest positive value to those with {edge}"
+        those = counted(sum(map(bool, offsets)), "response")
+        offset = f", after adding half the smallest positive value to the {those} with {edge}"
     elif transform.offset not in ("auto", 0):
         offset = f" with an offset of {transform.offset:g}"
     name = "centred-log-ratio" if transform.name == "clr" else transform.name
@@ -62,8 +96,6 @@ def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
             "The median of the responses' shifts was subtracted from each, which assumes that most "
             "are unchanged."
         )
-    if transform.is_logarithmic:
-        sentences.append(f"Shifts are reported as fold changes{yardstick(config)}.")
     return sentences
 
 
@@ -77,14 +109,12 @@ def _participant_sentences(folder: ResultFolder) -> list[str]:
     )
     sentences = [f"Each {cohort.unit}'s samples{where} were reduced to their {summary}."]
     if cohort.is_adjusted:
-        taken = "those of the first visit" if config.visits.is_over_time else "averaged likewise"
+        visits, earliest = config.visits, f"each {cohort.unit}'s earliest sample"
+        taken = f"taken at {visits.before or earliest}" if visits.is_over_time else "averaged too"
         sentences.append(f"The covariates were {taken}.")
-    if len(np.unique(cohort.reduction.visits[np.isfinite(cohort.y)])) > 1:
-        sentences += [
-            f"The {test.title.lower()} test also adjusted for the inverse of the number of samples."
-            for test in folder.tests
-            if test.adjusts_for_visits
-        ]
+    is_uneven = len(np.unique(cohort.reduction.visits[np.isfinite(cohort.y)])) > 1
+    if is_uneven and folder.spread_test and folder.spread_test.adjusts_for_visits:
+        sentences.append("The test of spread also adjusted for the inverse number of samples.")
     return sentences
 
 
@@ -105,7 +135,7 @@ def _exclusion_sentences(folder: ResultFolder) -> list[str]:
 
 def _data_sentences(folder: ResultFolder) -> list[str]:
     config, cohort = folder.config, folder.cohort
-    sizes = [f"{name} ({head_count(cohort, k)})" for k, name in enumerate(cohort.group_names)]
+    sizes = group_sizes(cohort)
     if config.exposure.order and not cohort.interaction:
         link = f"for a linear trend over the equally spaced levels {listed(sizes)}"
     elif cohort.interaction:
@@ -114,18 +144,7 @@ def _data_sentences(folder: ResultFolder) -> list[str]:
         link = f"between {listed(sizes[::-1] if len(sizes) == 2 else sizes)}"
     else:
         link = f"along {cohort.exposure_name} ({head_count(cohort)})"
-    given = (
-        config.covariates if isinstance(config.covariates, str) else " + ".join(config.covariates)
-    )
-    written = " + ".join(cohort.terms) or given
-    names = "|".join(map(re.escape, sorted(config.labels, key=len, reverse=True)))
-    if names:  # whole names only: `age` is no part of `stage`
-        written = re.sub(rf"(?<![\w.])(?:{names})(?![\w.])", lambda m: config.labels[m[0]], written)
-    adjusted = (
-        f"adjusting for {written.strip().replace('`', '')}"
-        if written.strip() not in ("", "1")
-        else "without covariates"
-    )
+    adjusted = _adjustment(folder)
     sentences = ["The data are synthetic."] if config.synthetic else []
     sentences.append(
         f"We compared {counted(len(cohort.responses), 'response')} {link}, {adjusted}."
@@ -146,7 +165,7 @@ def _data_sentences(folder: ResultFolder) -> list[str]:
         for file in config.panels[:1]
         if file.cells and file.cells.markers
     ]
-    sentences += texts_of(folder.record.notes, "change")
+    sentences += _substitutions(folder.record)
     sentences += count_sentences(config, bool(folder.spread_test))
     sentences += _transform_sentences(config, cohort.offsets)
     sentences += _participant_sentences(folder)
@@ -159,94 +178,101 @@ def _data_sentences(folder: ResultFolder) -> list[str]:
     return sentences
 
 
-def _cited(test: RegisteredTest) -> str:
-    return f"{test.method} ({test.citation.in_text})" if test.citation else test.method
-
-
-def _test_sentences(folder: ResultFolder) -> list[str]:
-    config, sentences = folder.config, []
-    strata = strata_name(folder.cohort, config)
-    for target, choice in folder.choices.items():
-        if test := choice.test:
-            cited = [_cited(other) for other in choice.tests[1:]]
-            rivals = f", and for comparison with {listed(cited)}" if cited else ""
-            sentences.append(f"Differences in {target} were tested with {_cited(test)}{rivals}.")
-        sentences += filter(None, [choice.reason])
-        if test and test.assurance:
-            assurance = test.assurance[0].lower() + test.assurance[1:]
-            sentences.append(f"For the {test.in_a_sentence} test: {assurance}")
-    if folder.spread_test and folder.withheld(folder.spread_test):
-        sentences.append(
-            "A response was no finding of spread if over a tenth of its values, or a fifth of a "
-            "group's, were at a floor or ceiling."
-        )
+def _level_sentences(folder: ResultFolder) -> list[str]:
+    if (test := folder.level_test) is None:
+        return []
+    cited = f" ({test.citation.in_text})" if test.citation else ""
+    name = effect_name(folder).lower()
+    effects = re.sub(r"^(ratio|difference|shift|fold change)", r"\1s", name).capitalize()
+    is_slope = folder.kind == "numeric" and not folder.cohort.interaction
+    each = f" per {step_name(folder)}" if is_slope else ""
+    sentences = [
+        f"{effects}{yardstick(folder.config)}{each} were estimated by {test.estimator}.",
+        f"They were tested with {test.method}{cited}.",
+        folder.choices["level"].reason,
+    ]
+    if test.for_small_designs:
+        sentences.append("Its error rate is approximate.")
     if folder.kind == "levels":
         others = "each other one" if folder.cohort.design.all_pairs else folder.cohort.levels[0]
+        how = ", by Simes's method over every two," if test.for_small_designs else ","
         sentences.append(
-            f"All groups were tested jointly, and each was then contrasted with {others} on "
+            f"All groups were tested jointly{how} and each was then contrasted with {others} on "
             "the samples of those two groups."
         )
-        if folder.level_test and folder.level_test.for_small_designs:
-            sentences.append("The joint p-value was Simes's, over the tests of every two groups.")
-    sentences += set_sentences(folder)
-    if config.sets or any(test.permutes for test in folder.tests):
-        within = f" within strata of {strata}" if strata else ""
-        inverted = ", and confidence intervals were found by inverting the tests"
-        inverted = inverted if config.intervals else ""
-        sentences.append(
-            f"Permutation tests used {config.permutations:,} permutations{within} (seed "
-            f"{config.seed}) with ties counted against rejection{inverted}."
-        )
-        if config.max_permutations and any(test.permutes for test in folder.tests):
-            sentences.append(
-                "For the p-value of a response, permutations were instead drawn until "
-                f"{Rule(config.permutations, config.alpha).enough:,} counted against rejection, "
-                f"up to {config.max_permutations:,} ({BESAG_CLIFFORD.in_text})."
-            )
-        sentences.append(_guarantee(config.alpha))
-    if strata:
-        sentences += [test.under_strata for test in folder.tests if test.under_strata]
     return sentences
 
 
-def _fdr_sentence(folder: ResultFolder) -> str:
-    config = folder.config
-    family = "across responses within each test"
-    if folder.kind == "levels":
-        family += " (for contrasts, across all responses and contrasts within each test)"
-    if config.sets:
-        family += ", and separately across marker sets"
-    if config.comparisons:
-        family += ", and separately within each further analysis"
-    start = f"Findings were declared at a false discovery rate of {percent(config.fdr)} {family}"
-    chosen = filter(None, (folder.level_test, folder.spread_test))
-    permutes = (bool(config.sets) and folder.set_test.permutes) or any(
-        test.permutes for test in chosen
-    )
-    if config.fdr_method == "strict":
-        which = "for the permutation tests " if permutes else ""
-        return (
-            f"{start}, by the Benjamini-Yekutieli procedure ({BENJAMINI_YEKUTIELI.in_text}) on "
-            f"doubled p-values, which {which}holds under any dependence."
+def _spread_sentences(folder: ResultFolder) -> list[str]:
+    if (test := folder.spread_test) is None:
+        return []
+    is_cited = folder.level_test and folder.level_test.citation == test.citation
+    cited = f" ({test.citation.in_text})" if test.citation and not is_cited else ""
+    of_what = f" of {subject}" if (subject := spread_subject(folder)) else ""
+    has_ratios = any(not np.isnan(row.of(test).estimate) for row in folder.effect_rows)
+    measured = f"measured by {test.estimator} and " if has_ratios else ""
+    sentences = [f"The spread{of_what} was {measured}tested with {test.method}{cited}."]
+    if folder.withheld(test):
+        sentences.append(
+            "No difference in spread was claimed where over a tenth of the values, or a fifth of "
+            "a group's, were at a floor or ceiling."
         )
-    factor = "inherits the permutation tests' factor of 2 and " if permutes else ""
-    return (
-        f"{start}, by the Benjamini-Hochberg procedure ({BENJAMINI_HOCHBERG.in_text}), which "
-        f"{factor}assumes independence or positive dependence."
+    return sentences
+
+
+def _permutation_sentences(folder: ResultFolder) -> list[str]:
+    config, strata = folder.config, strata_name(folder.cohort, folder.config)
+    sentences = [test.under_strata for test in folder.chosen_tests if strata]
+    permutes = any(test.permutes for test in folder.chosen_tests)
+    if not permutes and not (config.sets and folder.set_test.permutes):
+        return sentences
+    within = f" within each {strata}" if strata else ""
+    sentences.append(f"We drew {config.permutations:,} permutations{within} (seed {config.seed}).")
+    if config.max_permutations and permutes:
+        sentences.append(
+            "For a p-value, they were instead drawn until "
+            f"{Rule(config.permutations, config.alpha).enough:,} counted against rejection, "
+            f"up to {config.max_permutations:,} ({citations.BESAG_CLIFFORD.in_text})."
+        )
+    sentences.append(
+        "With exchangeable errors in a linear model, such tests exceed their nominal error rate "
+        "at most twofold."
     )
+    return sentences
+
+
+def _fdr_sentences(folder: ResultFolder) -> list[str]:
+    config, sentences = folder.config, []
+    if any(not np.isnan(r.of(t).ci_low) for t in folder.chosen_tests for r in folder.effect_rows):
+        level = percent(1 - config.alpha)
+        sentences.append(f"The {level} confidence intervals were found by inverting the tests.")
+    procedure = f"Benjamini-Hochberg procedure ({citations.BENJAMINI_HOCHBERG.in_text})"
+    if config.fdr_method == "strict":
+        cited = citations.BENJAMINI_YEKUTIELI.in_text
+        procedure = f"Benjamini-Yekutieli procedure on doubled p-values ({cited})"
+    sentences.append(
+        f"The false discovery rate was controlled at {percent(config.fdr)} across responses by "
+        f"the {procedure}."
+    )
+    families = ["level", "spread"] if folder.level_test and folder.spread_test else []
+    families += ["the contrasts"] if folder.kind == "levels" else []
+    families += ["the marker sets"] if config.sets else []
+    families += ["each further analysis"] if config.comparisons else []
+    return [*sentences, f"This was done separately for {listed(families)}." if families else ""]
 
 
 def methods_paragraph(folder: ResultFolder) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
-    software = f"The analysis used palmrt {folder.run['versions']['palmrt']}."
-    text = " ".join(
-        [*_data_sentences(folder), *_test_sentences(folder), _fdr_sentence(folder), software]
-    )
-    works = [t.citation for t in folder.tests if t.citation and t.citation.in_text in text]
-    if folder.config.max_permutations and any(test.permutes for test in folder.tests):
-        works.append(BESAG_CLIFFORD)
-    works += [WESTFALL_YOUNG] if WESTFALL_YOUNG.in_text in text else []
-    works.append(
-        BENJAMINI_YEKUTIELI if folder.config.fdr_method == "strict" else BENJAMINI_HOCHBERG
-    )
-    return text, [work.reference for work in dict.fromkeys(works)]
+    sentences = [
+        *_data_sentences(folder),
+        *_level_sentences(folder),
+        *_spread_sentences(folder),
+        *set_sentences(folder),
+        *_permutation_sentences(folder),
+        *_fdr_sentences(folder),
+        f"The analysis used palmrt {folder.run['versions']['palmrt']}.",
+    ]
+    text = " ".join(filter(None, sentences))
+    works = (work for work in vars(citations).values() if isinstance(work, Citation))
+    cited = sorted((text.find(work.in_text), work.reference) for work in works)
+    return text, [reference for place, reference in cited if place >= 0]

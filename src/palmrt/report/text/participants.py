@@ -79,3 +79,7 @@ def head_count(cohort: Cohort, level: int | None = None) -> str:
     people = len(set(cohort.reduction.people[counted_rows]))
     samples = int((counted_rows[cohort.reduction.rows] & cohort.reduction.has_values).sum())
     return f"{counted(people, cohort.unit)}, {counted(samples, 'sample')}"
+
+
+def group_sizes(cohort: Cohort) -> list[str]:
+    return [f"{name} ({head_count(cohort, k)})" for k, name in enumerate(cohort.group_names)]

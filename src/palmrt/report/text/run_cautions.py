@@ -1,4 +1,4 @@
-"""Reasons to read the whole run with care."""
+"""Reasons to read the whole run with care, and the routine notes that are none."""
 
 import math
 from collections.abc import Iterator
@@ -14,8 +14,7 @@ from palmrt.report.text.scale import fold_change_behind
 from palmrt.report.text.wording import titles
 
 
-def tests_left_out(folder: ResultFolder) -> list[str]:
-    """Routine, and no threat to the findings."""
+def _tests_left_out(folder: ResultFolder) -> list[str]:
     by_reason: dict[str, list[RegisteredTest]] = {}
     for test in (TESTS[name] for name in folder.config.tests):
         if reason := test.why_not(folder.cohort.design.question):
@@ -30,12 +29,6 @@ def _ratios_under_strata(folder: ResultFolder) -> Iterator[str]:
     strata = folder.cohort.design.strata
     tests = [test for test in folder.tests_of("spread") if test.estimand]
     if not folder.spread_test or not tests or not strata.any() or folder.kind == "numeric":
-        return
-    if folder.has_wrong_ratios:
-        yield (
-            "These ratios of spreads and their intervals were computed by palmrt 1.0.0, in which "
-            "they are wrong if the strata differ in level. Run the analysis again to correct them."
-        )
         return
 
     def is_too_thin(row: ResponseRow, test: RegisteredTest) -> bool:
@@ -72,11 +65,40 @@ def _fold_changes(folder: ResultFolder) -> Iterator[str]:
         )
 
 
+def _p_values_at_the_floor(folder: ResultFolder) -> Iterator[str]:
+    most = folder.config.most_permutations
+    for test in (test for test in folder.chosen_tests if test.permutes):
+        if count := sum(row.of(test).p_value * (most + 1) < 1.5 for row in folder.rows):
+            yield (
+                f"For {counted(count, 'result')} of {test.target}, no permutation did as well as "
+                f"the real data. The p-value is then 1/{most + 1:,}, the least that {most:,} "
+                "permutations allow, and more could make it smaller."
+            )
+
+
+def routine_notes(folder: ResultFolder) -> list[str]:
+    """They are no threat to the findings."""
+    return [
+        *_p_values_at_the_floor(folder),
+        *_ratios_under_strata(folder),
+        *_tests_left_out(folder),
+    ]
+
+
 def run_cautions(folder: ResultFolder) -> list[str]:
     """What the results themselves give cause for."""
-    return [*_ratios_under_strata(folder), *_fold_changes(folder)]
+    wrong = (
+        "These ratios of spreads and their intervals were computed by palmrt 1.0.0, in which "
+        "they are wrong if the strata differ in level. Run the analysis again to correct them."
+    )
+    has_wrong = folder.has_wrong_ratios and any(t.estimand for t in folder.tests_of("spread"))
+    return [*([wrong] if has_wrong else []), *_fold_changes(folder)]
+
+
+def threats(folder: ResultFolder) -> list[str]:
+    """The warnings about the data, without anyone's name."""
+    return texts_of(map(folder.redactor.note, folder.notes), "warning")
 
 
 def banner(folder: ResultFolder) -> list[str]:
-    """Every caution about the whole run, without anyone's name."""
-    return [*texts_of(map(folder.redactor.note, folder.notes), "warning"), *run_cautions(folder)]
+    return [*threats(folder), *run_cautions(folder)]

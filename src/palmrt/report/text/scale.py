@@ -42,31 +42,42 @@ def effect_name(folder: ResultFolder) -> str:
     is_of_changes = folder.config.visits.is_over_time or folder.cohort.interaction
     if folder.has_folds:
         return "Ratio of fold changes" if is_of_changes else "Fold change"
-    return "Difference of effects" if folder.cohort.interaction else "Shift"
+    if folder.cohort.interaction:
+        return "Difference of effects"
+    return f"Difference of {folder.config.visits.summary}s" if is_of_changes else "Shift"
+
+
+def spread_subject(folder: ResultFolder) -> str:
+    """Whose spread was tested, such as `the log values`. Empty if it is the table's own values'."""
+    name, visits = folder.config.transform.name, folder.config.visits
+    scale = "" if name == "none" else "log " if folder.has_folds else f"{name} "
+    if visits.is_over_time:
+        return f"the {visits.summary}s" + (f" in the {scale}values" if scale else "")
+    return f"the {scale}values" if scale else ""
+
+
+def spread_name(folder: ResultFolder) -> str:
+    subject = spread_subject(folder)
+    return f"ratio of the spreads of {subject}" if subject else "ratio of spreads"
 
 
 def spread_meaning(folder: ResultFolder) -> str:
-    of_what = "the spreads of the log values" if folder.has_folds else "spreads"
-    return f"the ratio of {of_what}, {folder.direction}"
+    return f"the {spread_name(folder)}, {folder.direction}"
 
 
-def sample_title(folder: ResultFolder) -> str:
-    """For an axis of the samples' values, with their units."""
-    name, is_share = folder.config.transform.name, bool(folder.config.proportions)
-    if name == "none":
-        return "Proportion" if is_share else "Value, in the table's units"
-    if name == "clr":
-        is_centred = folder.config.transform.centre
-        return "Centred log ratio" + (", less the typical change" if is_centred else "")
-    scale = "Natural log" if name == "log" else name.capitalize()
-    return f"{scale} of the {'proportion' if is_share else 'value'}"
+def step_name(folder: ResultFolder) -> str:
+    """Such as `10 units of age`."""
+    if not folder.is_along_a_number:
+        return folder.config.exposure.step
+    amount = "unit" if folder.step == 1 else f"{folder.step:,g} units"
+    return f"{amount} of {folder.cohort.exposure_name}"
 
 
-def value_title(folder: ResultFolder) -> str:
-    """For an axis of the analysed values."""
-    if not folder.cohort.reduction:
-        return sample_title(folder)
-    return f"{sample_title(folder)} (each {folder.cohort.unit}'s {folder.config.visits.summary})"
+def stepped_meaning(folder: ResultFolder) -> str:
+    """That of an estimate in the findings and figures. The tables give it for one unit."""
+    if not folder.is_along_a_number:
+        return shift_meaning(folder)
+    return shift_meaning(folder).replace(folder.direction, f"per {step_name(folder)}")
 
 
 def medians_note(folder: ResultFolder) -> str:

@@ -1,11 +1,13 @@
 """How numbers and results are put into words."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from palmrt.common.errors import listed
 from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.inference.results import Outcome
+
+_LARGEST_RATIO = 1e6
 
 
 def number(value: float) -> str:
@@ -24,29 +26,46 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
+def is_unbounded(end: float) -> bool:
+    """Of a ratio. No measurement spans more, so a number would only look like knowledge."""
+    return end < 1 / _LARGEST_RATIO or end > _LARGEST_RATIO
+
+
+def ratios(*values: float) -> list[str]:
+    """An estimate and its ends. If all lie close to 1, as 1.0032 a year does, they get digits."""
+    gap = max((abs(value - 1) for value in values if not math.isnan(value)), default=0)
+    decimals = 1 - math.floor(math.log10(gap)) if 1e-5 < gap < 0.1 else 2
+
+    def written(value: float) -> str:
+        if is_unbounded(value):
+            return "0" if value < 1 else "∞"
+        return f"{value:.{decimals}f}" if abs(value - 1) < 0.1 else number(value)
+
+    return list(map(written, values))
+
+
 def ratio(value: float) -> str:
-    """Close to 1 it is the difference from 1 that needs its digits, as in 1.0032 for each year."""
-    if 0 < (gap := abs(value - 1)) < 0.1:
-        return f"{value:.{min(1 - math.floor(math.log10(gap)), 9)}f}"
-    return number(value)
+    return ratios(value)[0]
 
 
-def interval(low: float, high: float, written: Callable[[float], str] = number) -> str:
-    """With a space before it; empty if there is none."""
-    return "" if math.isnan(low) else f" ({written(low)} to {written(high)})"
+def with_ends(estimate: float, low: float, high: float, is_ratio: bool, words: str = "") -> str:
+    """Such as `+1.2 (0.5 to 1.9)`. The `words` follow the estimate."""
+    texts = (
+        ratios(estimate, low, high) if is_ratio else [signed(estimate), *map(number, (low, high))]
+    )
+    return texts[0] + words + ("" if math.isnan(low) else f" ({texts[1]} to {texts[2]})")
 
 
-def effect(outcome: Outcome) -> str:
-    """Such as `+1.2 (0.5 to 1.9)`, `1.8 times as high (1.3 to 2.4)` or, for a spread, `×2.1`."""
-    estimate, low, high = outcome.estimate, outcome.ci_low, outcome.ci_high
-    if math.isnan(estimate):
+def effect(outcome: Outcome, words: str = "") -> str:
+    """A shift, or a ratio: `×1.8 (1.3 to 2.4)`, or with `words` in place of the ×."""
+    if math.isnan(outcome.estimate):
         return ""
+    values = outcome.estimate, outcome.ci_low, outcome.ci_high
     if not math.isnan(outcome.fold_change):
-        ends = interval(outcome.fold_low, outcome.fold_high, ratio)
-        return f"{ratio(outcome.fold_change)} times as high{ends}"
-    if TESTS[outcome.test].target == "spread":
-        return f"×{ratio(estimate)}{interval(low, high, ratio)}"
-    return f"{signed(estimate)}{interval(low, high)}"
+        values = outcome.fold_change, outcome.fold_low, outcome.fold_high
+    elif TESTS[outcome.test].target == "level":
+        return with_ends(*values, is_ratio=False)
+    return ("" if words else "×") + with_ends(*values, is_ratio=True, words=words)
 
 
 def titles(tests: Iterable[RegisteredTest]) -> str:

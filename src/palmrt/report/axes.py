@@ -1,0 +1,173 @@
+"""The axes of values and of estimates, which the figures and the page's script share."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from palmrt.cohort.scales import off_scale, on_scale
+from palmrt.common.arrays import Floats
+from palmrt.config.blocks import Transform
+from palmrt.inference.registry import RegisteredTest
+from palmrt.inference.results import Outcome
+from palmrt.report.folder import ResponseRow, ResultFolder
+from palmrt.report.text.participants import summary_name
+from palmrt.report.values import per_step
+
+_LOG, _LINEAR = Transform(name="log"), Transform(name="none")
+_MOST_TICKS = 7
+
+
+def _even_ticks(low: float, high: float) -> Floats:
+    decade = 10 ** math.floor(math.log10((high - low) / 5))
+    step = next(decade * k for k in (1, 2, 5, 10) if (high - low) / (decade * k) <= 5.01)
+    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+
+
+def _round_numbers(low: float, high: float) -> Iterator[Floats]:
+    """Sets of candidates for ticks, the roundest first."""
+    top = math.ceil(math.log10(max(abs(low), abs(high))))
+    for digits in ([1], [1, 3], [1, 2, 5]):
+        sizes = np.outer(10.0 ** np.arange(top, top - 13, -1), digits[::-1]).ravel()
+        yield np.r_[0, sizes, -sizes]
+    yield _even_ticks(low, high)
+
+
+@dataclass(frozen=True)
+class ValueAxis:
+    """Values are placed as they were analysed, and the ticks name them in the table's units."""
+
+    title: str
+    rule: Transform
+    offsets: Sequence[float] = ()
+    is_share: bool = False
+
+    def ticks(self, position: int, values: Floats) -> dict[float, str]:
+        """The labels, by their place on the analysed scale."""
+        values = values[np.isfinite(values)]
+        if not len(values):
+            return {}
+        offset = np.array(self.offsets[position] if self.offsets else 0.0)
+        ends = np.array([values.min(), values.max()])
+        margin = 0.05 * np.ptp(ends)
+        if self.rule.name != "arcsine":  # it folds back beyond its ends
+            ends += (-margin, margin)
+        low, high = off_scale(ends, self.rule, offset).tolist()
+        if not 1e-9 * abs(high) < high - low < math.inf:
+            return {float(ends[0]): self._label(low)}
+        ticks: dict[float, str] = {}
+        for numbers in list(_round_numbers(low, high))[-1 if self.rule.name == "none" else 0 :]:
+            numbers, ticks = numbers[(low <= numbers) & (numbers <= high)], {}
+            with np.errstate(all="ignore"):
+                places = on_scale(numbers, self.rule, offset)
+            for place, value in zip(places.tolist(), numbers.tolist(), strict=True):
+                gaps = (abs(place - other) for other in ticks)
+                if (
+                    math.isfinite(place)
+                    and min(gaps, default=math.inf) > np.ptp(ends) / _MOST_TICKS
+                ):
+                    ticks[place] = self._label(value)
+            if len(ticks) >= 3:
+                break
+        return ticks
+
+    def _label(self, value: float) -> str:
+        return (f"{100 * value:.6g}%" if self.is_share else f"{value + 0:,.8g}").replace("-", "−")
+
+
+def sample_axis(folder: ResultFolder) -> ValueAxis:
+    config, rule = folder.config, folder.config.transform
+    if rule.name == "clr":
+        centred = ", less the typical change" if rule.centre else ""
+        return ValueAxis(f"Ratio to the sample's geometric mean{centred} (log axis)", _LOG)
+    is_share = bool(config.proportions)
+    title = "Share" if is_share else "Value, in the table's units"
+    title += " at matched totals" if rule.match_totals else ""
+    title += "" if rule.name == "none" else f" ({rule.name} axis)"
+    offsets = folder.cohort.offsets or [float(rule.offset)] * len(folder.cohort.responses)
+    return ValueAxis(title, rule, offsets, is_share)
+
+
+def analysed_axis(folder: ResultFolder) -> ValueAxis:
+    """That of the samples, unless they were reduced to changes or slopes."""
+    config, name = folder.config, folder.config.transform.name
+    if not config.visits.is_over_time:
+        return sample_axis(folder)
+    summary = summary_name(config)
+    if folder.has_folds:
+        return ValueAxis(f"Fold change {summary.partition(' ')[2]} (log axis)", _LOG)
+    units = "" if name == "none" else f", on the {name} scale"
+    return ValueAxis(f"{summary[0].upper()}{summary[1:]}{units}", _LINEAR)
+
+
+_WIDEST_RATIO = 50.0
+
+
+def plotted(
+    outcome: Outcome, test: RegisteredTest, folder: ResultFolder, deviation: float
+) -> Floats:
+    """Estimate, low and high: a ratio, a fold change, or a shift in units of `deviation`."""
+    if test.target == "level" and folder.has_folds:
+        return np.array([outcome.fold_change, outcome.fold_low, outcome.fold_high])
+    point = np.array([outcome.estimate, outcome.ci_low, outcome.ci_high])
+    return point if test.target == "spread" else point / (deviation or math.nan)
+
+
+def points_of(folder: ResultFolder, rows: Sequence[ResponseRow], test: RegisteredTest) -> Floats:
+    return np.array(
+        [
+            plotted(per_step(folder, row.of(test)), test, folder, folder.deviations[row.position])
+            for row in rows
+        ]
+    )
+
+
+def estimate_limits(points: Floats, is_ratio: bool) -> tuple[float, float]:
+    """They take in the points and no effect."""
+    shown = points[np.isfinite(points)]
+    if is_ratio:
+        shown = np.log(np.clip(shown[shown > 0], 1 / _WIDEST_RATIO, _WIDEST_RATIO))
+    low, high = shown.min(initial=0), shown.max(initial=0)
+    margin = 0.05 * (high - low) or 1.0
+    low, high = low - margin, high + margin
+    return (math.exp(low), math.exp(high)) if is_ratio else (low, high)
+
+
+VOLCANO_FRAME = (0.12, 0.17, 0.86, 0.73)
+"""The axes within the picture, as its left, bottom, width and height. The page relies on it."""
+
+
+@dataclass(frozen=True)
+class Volcano:
+    rows: list[ResponseRow]
+    """The strongest first."""
+    sizes: Floats
+    heights: Floats
+    limits: tuple[float, float]
+    top: float
+    is_ratio: bool
+
+    @classmethod
+    def of(cls, folder: ResultFolder) -> "Volcano | None":
+        test = folder.level_test
+        sized = (row for row in folder.effect_rows if math.isfinite(row.of(test).estimate))
+        rows = folder.strongest_first(sized, test)
+        if test is None or len(rows) < 2:
+            return None
+        sizes = points_of(folder, rows, test)[:, 0]
+        reach = np.r_[sizes, 1 / sizes] if folder.has_folds else np.r_[sizes, -sizes]
+        limits = estimate_limits(reach, folder.has_folds)
+        heights = -np.log10(np.maximum([row.of(test).p_value for row in rows], 1e-300))
+        highest = max(heights.max(), -math.log10(folder.smallest_p(test)) if test.permutes else 1)
+        # The names need room above the points, which pile up at the smallest p-value.
+        return cls(rows, np.clip(sizes, *limits), heights, limits, 1.3 * highest, folder.has_folds)
+
+    @property
+    def places(self) -> Floats:
+        """Of the points, as shares of the picture from its top left corner."""
+        values = np.r_[self.limits, self.sizes]
+        low, high, *sizes = np.log(values) if self.is_ratio else values
+        left, bottom, width, height = VOLCANO_FRAME
+        across = left + width * (np.array(sizes) - low) / (high - low)
+        return np.c_[across, 1 - bottom - height * self.heights / self.top]
