@@ -23,7 +23,7 @@ setup: .venv/ready
 	touch $@
 
 test: .venv/ready-to-develop
-	$(BIN)/python scripts/compile_kernels.py huber & $(BIN)/python scripts/compile_kernels.py quantile; wait
+	$(BIN)/palmrt compile
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadgroup
 
 test-slow: .venv/ready-to-develop

@@ -1,9 +1,9 @@
-"""The whole workflow's time, and where it goes.
+"""The whole workflow's time.
 
-Usage: OPENBLAS_NUM_THREADS=1 python benchmarks/workflow.py PART...
-The parts are compile, demo, one-core, screen, and any count of synthetic responses, for which only
-p-values are computed, at B = 999. For demo, --release names a checkout of version 1.0.0 in which
-`make setup` has been run; its demo then takes turns with ours.
+Usage: OPENBLAS_NUM_THREADS=1 python benchmarks/workflow.py PART... [--release CHECKOUT] [--turns N]
+The parts are cold, demo, small, screen, and any count of synthetic responses, for which only
+p-values are computed, at B = 999. CHECKOUT is of an earlier version, in which `make setup` has been
+run. In the first three parts it takes turns with this one.
 """
 
 import argparse
@@ -13,29 +13,22 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable
-from contextlib import chdir
 from functools import partial
-from multiprocessing import get_context
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from palmrt.bundle import ROOT
-from palmrt.cli.run import snakemake_command
-from palmrt.config.analysis import DEMO_TABLE
 from palmrt.inference.dispatch import compile_kernels
-from palmrt.pipeline.steps.gather import gather
-from palmrt.pipeline.steps.job import run_job
-from palmrt.pipeline.steps.prepare import prepare
-from palmrt.report.figures.catalogue import write_figures
 from palmrt.report.folder import ResultFolder
-from palmrt.report.page import write_page
 from palmrt.simulation.demo import write_demo
 
-CORES, ALTERNATIONS = 2, 4
-RELEASED_TESTS = "[huber, ols, f, dispersion, spread, breusch-pagan]"
+CORES = 2
+PALMRT = Path(sys.executable).with_name("palmrt")
 COMPILE = [sys.executable, str(ROOT / "scripts/compile_kernels.py")]
 
 
@@ -46,82 +39,41 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def snakemake(folder: Path, *arguments: str) -> float:
-    command = snakemake_command(["--cores", str(CORES), *arguments])
+    command = [str(PALMRT), "run", "--cores", str(CORES), *arguments]
     return seconds(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))
 
 
-def compilation(folder: Path) -> None:
-    def compile_in(cache: str, *jobs: list[str]) -> None:
-        environment = os.environ | {"PALMRT_CACHE_DIR": str(folder / cache)}
-        for process in [subprocess.Popen([*COMPILE, *job], env=environment) for job in jobs]:
-            if process.wait():
-                raise RuntimeError("the kernels did not compile")
-
-    print(
-        f"compiling in one process: {seconds(lambda: compile_in('a', ['huber', 'quantile'])):.0f} s"
-    )
-    print(
-        "side by side, as the workflow does:"
-        f" {seconds(lambda: compile_in('b', ['huber'], ['quantile'])):.0f} s"
-    )
+def small_study(folder: Path) -> list[str]:
+    """Six synthetic mice against six, with 30 responses. Returns the arguments that analyse it."""
+    rng, is_case = np.random.default_rng(0), np.arange(12) < 6
+    values = rng.lognormal(1, 0.4, (12, 30)) * 3.0 ** np.outer(is_case, np.arange(30) < 6)
+    mice = pd.DataFrame({"group": np.where(is_case, "Case", "Control"), "sex": ["F", "M"] * 6})
+    mice.join(pd.DataFrame(values).add_prefix("type ")).to_csv(folder / "mice.csv", index=False)
+    settings = ["table=mice.csv", "exposure=group", "covariates=sex", "responses=type"]
+    return ["--config", *settings, "transform=log", "synthetic=true"]
 
 
-def _in_warm_processes(folder: Path) -> dict[str, float]:
-    """The seconds of a finished demo's own work, done again with everything already imported."""
-    out = folder / "results"
-    config = ResultFolder(out).config
-    jobs = [(job, out / "work/tests" / f"{job.stem}.json") for job in out.glob("cohort/jobs/*.npz")]
-
-    def tables() -> None:
-        write_demo(DEMO_TABLE)
-        prepare(config, out / "cohort")
-        gather(config, out)
-
-    def report() -> None:
-        write_figures(ResultFolder(out), CORES)
-        write_page(ResultFolder(out))  # the workflow writes the workbook beside it
-
-    with chdir(folder):
-        run_job(*jobs[0])
-        tables()
-        report()
-        with get_context("fork").Pool(CORES) as pool:
-            tests = seconds(lambda: pool.starmap(run_job, jobs, chunksize=1))
-        return {"tests": tests, "tables": seconds(tables), "report": seconds(report)}
-
-
-def _released_demo(release: Path, folder: Path) -> float:
-    command: list[str | Path] = [release / ".venv/bin/snakemake", "-s", release / "Snakefile"]
-    command += ["--cores", str(CORES)]
-    return seconds(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))
-
-
-def demo(folder: Path, release: Path | None) -> None:
+def in_turns(part: str, release: Path | None, turns: int, folder: Path) -> None:
+    """`palmrt run` in a new folder. Only the cold demo starts without compiled kernels."""
+    commands = {"this version": PALMRT}
     if release:
+        commands["the release"] = release / ".venv/bin/palmrt"
         script = [release / ".venv/bin/python", release / "scripts/compile_kernels.py"]
         subprocess.run([*script, "huber", "quantile"], check=True)
-    turns = []
-    for _ in range(ALTERNATIONS):
-        theirs, six, ours = (Path(tempfile.mkdtemp(dir=folder)) for _ in range(3))
-        turn = {"release": _released_demo(release, theirs)} if release else {}
-        turn["six tests"] = snakemake(six, "--config", f"tests={RELEASED_TESTS}")
-        turn["defaults"] = snakemake(ours)
-        turn["on 40 cores, estimated"] = estimate_for_40_cores(ours, turn["defaults"])
-        work = _in_warm_processes(ours)
-        turns.append(turn | work | {"start-up": turn["defaults"] - sum(work.values())})
-    times = pd.DataFrame(turns)
-    print(times.round(1).T.assign(mean=times.mean().round(1)))
-    mean = times.mean()
-    print(f"start-up and scheduling: {mean['start-up'] / mean['defaults']:.1%}")
-    for name in ("six tests", "defaults") if release else ():
-        print(f"{name}: {mean['release'] / mean[name]:.2f} times as fast as the release")
-    size = (ours / "results/report.html").stat().st_size / 1e6
-    snakemake(ours)
-    print(f"report.html {size:.1f} MB, rebuilt in {snakemake(ours, '--config', 'fdr=0.1'):.0f} s")
-
-
-def one_core(folder: Path) -> None:
-    print(f"demo on 1 core: {snakemake(folder, '--cores', '1'):.0f} s")
+    times: dict[str, list[float]] = defaultdict(list)
+    for _, (name, palmrt) in product(range(turns), commands.items()):
+        place = Path(tempfile.mkdtemp(dir=folder))
+        arguments = small_study(place) if part == "small" else []
+        cache = {"PALMRT_CACHE_DIR": str(place / "cache")} if part == "cold" else {}
+        command = [str(palmrt), "run", "--cores", str(CORES), *arguments]
+        run = partial(subprocess.run, command, cwd=place, env=os.environ | cache, check=True)
+        times[name].append(wall := seconds(partial(run, capture_output=True)))
+        if part == "demo" and name == "this version":
+            times["on 40 cores, estimated"].append(estimate_for_40_cores(place, wall))
+    table = pd.DataFrame(times)
+    print(part, table.T.assign(mean=table.mean()).round(1), sep="\n")
+    if release:
+        print(f"{table['the release'].sum() / table['this version'].sum():.2f} times as fast")
 
 
 def estimate_for_40_cores(folder: Path, wall: float) -> float:
@@ -185,17 +137,16 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="+")
     parser.add_argument("--release", type=lambda path: Path(path).resolve())
+    parser.add_argument("--turns", type=int, default=4)
     arguments = parser.parse_args()
-    named: dict[str, Callable[[Path], None]] = {
-        "compile": compilation,
-        "demo": partial(demo, release=arguments.release),
-        "one-core": one_core,
-        "screen": screen,
-    }
     compile_kernels(["huber", "quantile"])
     for part in arguments.parts:
         with tempfile.TemporaryDirectory() as scratch:
             if part.isdigit():
                 many_responses(Path(scratch), int(part))
+            elif part == "screen":
+                screen(Path(scratch))
+            elif part in ("cold", "demo", "small"):
+                in_turns(part, arguments.release, arguments.turns, Path(scratch))
             else:
-                named[part](Path(scratch))
+                parser.error(f"unknown part {part!r}")

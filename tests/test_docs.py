@@ -1,11 +1,11 @@
 """The documentation's examples run, and its tables match the code."""
 
-import yaml
 import re
 import shlex
 import shutil
 
 import pytest
+import yaml
 from helpers import BIN, CONFIG, ROOT, analyse, run, small_cohort, write_project
 
 from palmrt.config import analysis, simulation

@@ -13,7 +13,7 @@ from snakemake_interface_executor_plugins.executors.real import RealExecutor
 
 from palmrt.cohort.formulaic_private import formula_of, is_code, is_column, words_of
 from palmrt.common.errors import InputError
-from palmrt.inference.kernels import numba_private
+from palmrt.inference.kernels import jit, numba_private
 from palmrt.inference.kernels.linear import orthonormalise
 from palmrt.pipeline import snakemake_private
 
@@ -78,6 +78,14 @@ def test_numbas_options_and_cache():
     assert numba_private.reference_counting(False) == {"_nrt": False}
     assert len(numba_private.entry_points(from_python=False)) == 2
     assert callable(orthonormalise._cache._load_overload)
+
+
+def test_an_inner_function_gets_no_machine_code_of_its_own():
+    inner = jit.routine(lambda value: 2 * value)
+    assert numba.njit(lambda value: inner(value) + 1)(3) == 7
+    (compiled,) = inner.overloads.values()
+    linkages = {function.linkage.name for function in compiled.library.get_defined_functions()}
+    assert linkages == {"available_externally"}
     assert "palmrt-kernels" in orthonormalise.stats.cache_path
     assert "palmrt-kernels" not in numba.config.CACHE_DIR
 

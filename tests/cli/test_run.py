@@ -1,7 +1,7 @@
 import pytest
 
 from palmrt.bundle import PROFILES
-from palmrt.cli.run import snakemake_command
+from palmrt.cli.run import snakemake_arguments
 
 
 @pytest.fixture(autouse=True)
@@ -14,7 +14,7 @@ def two_configs(tmp_path, monkeypatch):
 
 
 def command(words):
-    return " ".join(snakemake_command(words.split()))
+    return " ".join(snakemake_arguments(words.split()))
 
 
 @pytest.mark.parametrize(

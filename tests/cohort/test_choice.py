@@ -140,7 +140,7 @@ def test_calibration_plants_effects_among_all_the_responses(tmp_path):
 
 @pytest.mark.slow
 def test_a_run_with_only_this_test_compiles_nothing(tmp_path):
-    write_project(tmp_path, mice(6), tests=["moderated"], covariates="", transform="log")
+    write_project(tmp_path, mice(20), tests=["moderated"], covariates="age", transform="log")
     start = ["env", f"PALMRT_CACHE_DIR={tmp_path}/cache", BIN / "palmrt"]
     run(tmp_path, *start, "check", "my.yaml")
     assert "2 differ in level" in run(tmp_path, *start, "run", "my.yaml")

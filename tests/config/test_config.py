@@ -2,7 +2,7 @@ import pytest
 import yaml
 from helpers import CONFIG
 
-from palmrt.cli.run import snakemake_command
+from palmrt.cli.run import snakemake_arguments
 from palmrt.common.errors import InputError
 from palmrt.config.merging import merged_config, recovered, resolve
 from palmrt.config.yaml_file import read_yaml
@@ -69,7 +69,7 @@ def test_a_config_as_editors_save_it(content, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "clean.yaml").write_text(TEXT, encoding="utf-8")
     (tmp_path / "my.yaml").write_bytes(content)
-    command = snakemake_command(["my.yaml"])
+    command = snakemake_arguments(["my.yaml"])
     passed = tmp_path / command[command.index("--configfile") + 1]
     assert set(yaml.safe_load(passed.read_text(encoding="utf-8"))) == set(read_yaml("clean.yaml"))
     assert resolve(merged_config([passed]))[0] == resolve(read_yaml("clean.yaml"))[0]

@@ -147,7 +147,10 @@ def test_studentised_centres_within_strata_and_keeps_hubers_estimate(shift):
     result = palmrt.location_test(y, x, z, studentise=True, null_value=shift, **options)
     pairs = reference.studentised_pairs(y - shift * x, x, z, WITHIN_BATCHES, BATCH)
     assert result.p_value == reference.p_value(pairs)
-    assert result.estimate == palmrt.location_test(y, x, z, **options).estimate
+    # The stratum means of x and z span these three batches, so the two fits are one.
+    assert result.estimate == pytest.approx(
+        palmrt.location_test(y, x, z, **options).estimate, 1e-12
+    )
 
 
 @pytest.mark.parametrize("errors", ["normal", "cauchy", "log-normal", "tied"])

@@ -11,6 +11,7 @@ import palmrt
 from palmrt.inference import ratio, registry, shift
 from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.dispatch import Options, contrast_outcomes
+from palmrt.inference.intervals import pooled
 from palmrt.inference.intervals.pooled import Effort, pooled_search
 from palmrt.inference.intervals.search import Search, hull_of_ranges
 from palmrt.inference.p_values import Rule
@@ -48,6 +49,30 @@ def test_both_searches_find_known_ends_however_bad_the_predictions(search, seed)
     expected = np.sort(low)[9], np.sort(high)[-10]
     assert found.interval(3.0) == pytest.approx(expected, abs=3e-5)
     assert hull_of_ranges(low, high, rule) == expected
+
+
+@pytest.mark.parametrize("test", [*TESTS.values(), palmrt.dispersion_test])
+def test_the_shortcut_to_an_unbounded_end_changes_no_interval(test, monkeypatch):
+    def intervals():
+        rng = np.random.default_rng(0)
+        samples = [(rng.lognormal(size=n), np.arange(n) % 2) for n in (6, 8, 12, 16)]
+        return [(r.ci_low, r.ci_high) for r in (test(*s, permutations=199) for s in samples)]
+
+    with_it = intervals()
+    monkeypatch.setattr(pooled.PooledSearch, "_is_plainly_unbounded", lambda *_: False)
+    assert with_it == intervals()
+    assert with_it[0][1] == math.inf
+
+
+@pytest.mark.parametrize("search", [plain_search, pooled_search])
+def test_a_far_island_does_not_open_an_end(search):
+    """Fits degenerate at extreme values, and their ties count against rejection."""
+
+    def losses(value, numbers):
+        return np.tile([1.0 if abs(value) < 1 or abs(value) > 9 else -1.0, 0.0], (len(numbers), 1))
+
+    found = search(losses, Rule(99), 0.7, 14.0, np.ones((2, 99)), Effort(2, 1.3)).interval(0.0)
+    assert found == pytest.approx((-1, 1), abs=1e-5)
 
 
 @pytest.mark.parametrize("search", [plain_search, pooled_search])

@@ -45,7 +45,7 @@ def test_an_entry_is_all_that_a_new_test_needs(tmp_path, monkeypatch):
     )
     assert folder.rows[0].of(entry).ci_low == pytest.approx(expected.ci_low)
     page = (folder.path / "report.html").read_text(encoding="utf-8")
-    assert "Differences in level were tested with the L1 loss of a Huber fit" in page
+    assert "They were tested with the L1 loss of a Huber fit" in page
     assert "Huber-L1: the adjusted shift" in page
 
 

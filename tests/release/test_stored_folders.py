@@ -30,6 +30,7 @@ FOLDERS = [
 WITH_WRONG_RATIOS = ("format-1/strata", "format-1/pairs")
 CALIBRATED = ("format-1/calibration", "1.1.0/max-permutations")
 TABLES = ["results", "contrasts", "sets"]
+ESTIMATES = ["estimate", "fold_change"]
 KEYS = ["response", "level", "reference", "set", "test"]
 
 
@@ -136,6 +137,11 @@ def test_its_config_gives_the_stored_values(stored, copy_of):
                 for frame in (new, old):
                     is_ratio = frame.test.isin(["dispersion", "spread"])
                     frame.loc[is_ratio, ["estimate", "ci_low", "ci_high"]] = np.nan
+            if stored == "1.1.0/strata" and table == "results.tsv":
+                # It could lie outside its own interval, and is now fitted as its test is.
+                for frame in (new, old):
+                    is_corrected = frame.test == "studentised"
+                    frame.loc[is_corrected, frame.columns.intersection(ESTIMATES)] = np.nan
             assert_holds(new, old)
 
 

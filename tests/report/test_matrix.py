@@ -63,5 +63,7 @@ def test_the_page_follows_from_the_results(design, tests, has_effects, tmp_path)
     for name in {"huber", "ols", "f", "breusch-pagan"} - set(tests):
         assert TESTS[name].title not in text + " ".join(captions(folder).values())
     if design == "numeric":
-        assert not re.search(r"\bgroups?\b", re.sub(r"The Dispersion test is left out.*", "", text))
+        assert not re.search(
+            r"\bgroups?\b", re.sub(r"Left out of results.tsv: Dispersion.*", "", text)
+        )
     assert not re.search(r"\b(nan|None|inf)\b", text)

@@ -189,7 +189,10 @@ def test_the_download_holds_the_filtered_rows_with_their_groups(folder, open_pag
             "<b>all</b>",
         ),
         ({"responses": ["NK cells"], "intervals": False}, "was not enough for a finding"),
-        ({"exposure": {"column": "arm", "pairs": "all"}, "transform": "log"}, "any two levels"),
+        (
+            {"exposure": {"column": "arm", "pairs": "all"}, "transform": "log"},
+            "with each other one",
+        ),
         ({"transform": "clr", "exposure": "age", "covariates": ""}, "geometric mean"),
         (
             {"report": {"individual_data": False}, "response_figures": ["B cells"]},

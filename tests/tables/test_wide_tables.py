@@ -55,9 +55,23 @@ def test_a_column_read_at_once_equals_one_read_cell_by_cell(source):
     assert in_bulk > 50
 
 
+def test_long_columns_of_short_decimals_are_read_as_float_reads_them():
+    rng = np.random.default_rng(0)
+    values, places = (
+        rng.normal(size=3000) * 10.0 ** rng.integers(-4, 6, 3000),
+        rng.integers(0, 8, 3000),
+    )
+    cells = [f"{value:.{k}f}" for value, k in zip(values, places, strict=True)]
+    for last in [*TEXTS, ".-5", "-.5", "-.", "0.1234567890123456789", "9007199254740993"]:
+        column = Column("a", [*cells[:600], last], list(range(601)), 1, SOURCES[0], "a")
+        assert outcome(as_numbers, column) == outcome(cell_by_cell, column), last
+    column = Column("a", cells, list(range(3000)), 1, SOURCES[0], "a")
+    assert plain_numbers(column).values.tolist() == list(map(float, cells))
+
+
 def test_ragged_packed_rows_turn_into_the_same_columns(monkeypatch):
     monkeypatch.setattr(packing, "_CELLS_AT_ONCE", 7)
-    rows = [["a", "", "c"], ["d"], ["", "", ""], ["e", "f"], ["g", "h", "i"]]
+    rows = [["a", "", "ç–c"], ["d"], ["", "", ""], ["e", "f"], ["g", "h", "i"]]
     columns = transposed([PackedCells.of(row) for row in rows], 4)
     assert list(map(list, columns)) == transposed(rows, 4)
     assert [packing.has_text(column) for column in columns] == [True, True, True, False]

@@ -16,7 +16,8 @@ rule figures:
         "report"
     conda:
         ENVIRONMENT
-    threads: 2
+    # Each draws a figure at a time. A scheduler finds room for two cores sooner than for eight.
+    threads: 8 if plan.engine.local_cores else 2
     resources:
         mem_mb=per_attempt(2000),
         runtime=per_attempt(15),

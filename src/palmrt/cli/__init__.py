@@ -2,19 +2,21 @@
 
 import argparse
 import io
-import os
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
 from palmrt import __version__
-from palmrt.cli.run import SHIPPED, config_path, snakemake_command, snakemake_environment
+from palmrt.bundle import ROOT
+from palmrt.cli.run import SHIPPED, config_path, run_workflow
 from palmrt.common.errors import InputError
 from palmrt.common.files import write_text
 from palmrt.config.analysis import DEMO_TABLE
 from palmrt.config.base import validated
 from palmrt.config.blocks import TableFile
 from palmrt.config.merging import merged_config, resolve
+from palmrt.inference.registry import KERNEL_FAMILIES
 from palmrt.pipeline.process import MISTAKE, lasting_imports
 
 
@@ -67,6 +69,16 @@ def _demo(arguments: argparse.Namespace) -> None:
         f"Wrote a synthetic cohort and its config to {config.parent}. To analyse it:\n"
         f"  cd {shlex.quote(str(config.parent))}\n  palmrt run {config.name}"
     )
+
+
+def _compile(arguments: argparse.Namespace) -> None:
+    from palmrt.inference.kernels.cache import cache_folder
+
+    script = [sys.executable, str(ROOT / "scripts" / "compile_kernels.py")]
+    compilers = [subprocess.Popen([*script, family]) for family in KERNEL_FAMILIES]
+    if any([compiler.wait() for compiler in compilers]):  # noqa: C419 (wait for all of them)
+        sys.exit("The tests did not compile. The messages above say why.")
+    print(f"The compiled tests are in {cache_folder()}")
 
 
 def _compare(arguments: argparse.Namespace) -> None:
@@ -133,6 +145,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     compare.set_defaults(action=_compare)
 
+    compiling = commands.add_parser(
+        "compile",
+        help="compile the tests now, so that no run has to",
+        description="Compile the tests for this CPU, into PALMRT_CACHE_DIR or the user's cache.",
+    )
+    compiling.set_defaults(action=_compile)
+
     run = commands.add_parser(
         "run",
         help="run the workflow",
@@ -157,7 +176,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if words[:1] == ["run"] and words[1:2] not in (["-h"], ["--help"]):
-            os.execve(sys.executable, snakemake_command(words[1:]), snakemake_environment())
+            run_workflow(words[1:])
         arguments = _parser().parse_args(words)
         arguments.action(arguments)
     except InputError as error:

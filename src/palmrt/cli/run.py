@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NoReturn
 
 import platformdirs
 import yaml
@@ -13,6 +14,7 @@ import yaml
 from palmrt.bundle import CONFIGS, PROFILES, SNAKEFILE
 from palmrt.common.files import digest, write_text
 from palmrt.config.yaml_file import read_yaml
+from palmrt.pipeline.process import lasting_imports
 
 SHIPPED = {
     "demo": "config",
@@ -102,10 +104,10 @@ def _default_flags() -> list[str]:
     return flags
 
 
-def snakemake_command(arguments: Sequence[str]) -> list[str]:
+def snakemake_arguments(arguments: Sequence[str]) -> list[str]:
     """`arguments` are any configs, and anything that Snakemake takes."""
     configs, rest = _configs_apart(_options_apart(arguments))
-    command = [sys.executable, "-m", "snakemake"]
+    command: list[str] = []
     if configs:
         command += ["--configfile", *(str(_readable_by_snakemake(config_path(c))) for c in configs)]
     rest = [
@@ -122,13 +124,22 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
     return [*command, *_default_flags(), "--snakefile", str(SNAKEFILE), *rest]
 
 
-def snakemake_environment() -> dict[str, str]:
-    """With a cache folder that can be written to, as a home on a cluster may not be."""
+def _cache_variables() -> dict[str, str]:
+    """They name a cache folder that can be written to, as a home on a cluster may not be."""
     cache = platformdirs.user_cache_path()
     with suppress(OSError):
         cache.mkdir(parents=True, exist_ok=True)
     places = [cache, *cache.glob("snakemake")]
     if all(os.access(place, os.W_OK) for place in places):
-        return dict(os.environ)
+        return {}
     own = Path(".snakemake").absolute()
     return {"MPLCONFIGDIR": str(own / "matplotlib"), **os.environ, "XDG_CACHE_HOME": str(own)}
+
+
+def run_workflow(arguments: Sequence[str]) -> NoReturn:
+    """In this process, which saves starting another and importing the config's models again."""
+    sys.argv = ["snakemake", *snakemake_arguments(arguments)]
+    os.environ.update(_cache_variables())
+    with lasting_imports():
+        from snakemake.cli import main
+    sys.exit(main())

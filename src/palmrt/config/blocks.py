@@ -204,7 +204,9 @@ class TableFile(Block):
         return limits.CELL_FILE_BYTES if self.cells else limits.FILE_BYTES
 
 
-class Exposure(Block):
+class Grouping(Block):
+    """A column, and how its values make groups. Without any, it may be a number."""
+
     column: Text
     case: Some[Text] | None = None
     control: Some[Text] | None = None
@@ -213,7 +215,6 @@ class Exposure(Block):
     case_label: Text | None = None
     control_label: Text | None = None
     order: Annotated[list[Text], Field(min_length=2)] | None = None
-    by: "Exposure | None" = None
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -227,12 +228,6 @@ class Exposure(Block):
             raise ValueError("pairs: all compares every level; remove case and control")
         if self.order and (self.named != self.order or self.pairs == "all"):
             raise ValueError("order asks for a trend; remove case, control, reference and pairs")
-        if self.by and (self.by.by or self.by.order or "all" in (self.pairs, self.by.pairs)):
-            raise ValueError("by is two groups or a number, and takes no by, order or pairs")
-        if self.by and self.by.column == self.column:
-            raise ValueError(
-                "by names the exposure itself. Give the column that may alter its effect"
-            )
         return self
 
     @property
@@ -240,6 +235,20 @@ class Exposure(Block):
         """The values that it names."""
         listed = (self.case, self.control, self.order, [self.reference])
         return [value for values in listed for value in values or () if value]
+
+
+class Exposure(Grouping):
+    by: Grouping | None = None
+
+    @model_validator(mode="after")
+    def _a_plain_second_column(self) -> Self:
+        if self.by and (self.by.order or "all" in (self.pairs, self.by.pairs)):
+            raise ValueError("by is two groups or a number, and takes no order or pairs")
+        if self.by and self.by.column == self.column:
+            raise ValueError(
+                "by names the exposure itself. Give the column that may alter its effect"
+            )
+        return self
 
     @property
     def columns(self) -> list[str]:

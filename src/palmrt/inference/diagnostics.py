@@ -9,7 +9,7 @@ from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.inference.design import Design
 from palmrt.inference.fdr import q_values
 from palmrt.inference.p_values import MAD_FACTOR
-from palmrt.inference.spans import basis_of
+from palmrt.inference.spans import plain_basis_of
 from palmrt.inference.strata import centred_within
 
 _SHUFFLES = 999
@@ -19,7 +19,7 @@ _CLIPPED_AT = 3.0
 
 def _basis(design: Design, *more: Floats) -> Floats:
     columns = np.column_stack([design.x, design.z, *more])
-    return basis_of(centred_within(columns, design.strata))
+    return plain_basis_of(centred_within(columns, design.strata))
 
 
 def _scores(y: Floats, design: Design) -> Floats:
@@ -72,7 +72,7 @@ def misled_by_a_bend(y: Floats, design: Design, covariate: Floats) -> Mask:
     # The scores have no trend in x. Given the bend they have one: what the straight line hid.
     x = centred_within(design.x, design.strata)
     z, bend = (centred_within(c, design.strata) for c in (design.z, np.c_[values**2, values**3]))
-    controls = basis_of(z, bend)
+    controls = plain_basis_of(z, bend)
     x_left = x - controls.T @ (controls @ x)
     trends = x_left.T @ scores / np.linalg.norm(x_left, axis=0).clip(min=1e-12)[:, None]
     return np.asarray(is_bent & (np.abs(trends).max(axis=0) > np.sqrt(variances)))

@@ -10,7 +10,7 @@ from palmrt.common.arrays import Floats, Indices
 from palmrt.common.limits import ROWS_FOR_A_RANGE
 from palmrt.inference.inputs import as_model, case_indicator, check_between
 from palmrt.inference.intervals.pooled import Effort
-from palmrt.inference.kernels.dispersion_losses import ZERO_RANGE, dispersion_losses
+from palmrt.inference.kernels.dispersion_losses import NO_ANCHORS, ZERO_RANGE, dispersion_losses
 from palmrt.inference.kernels.quantile import quantile_residuals
 from palmrt.inference.p_values import DEFAULT_PERMUTATIONS, set_up
 from palmrt.inference.ratio import RatioModel, log_start, untestable_ratio
@@ -20,6 +20,8 @@ from palmrt.inference.strata import can_be_fitted, centred_within, leave_a_sprea
 
 # Quantile fits jump as the ratio changes, so the accepted set can have islands close to an end.
 _SEARCH = Effort(survey=math.inf, pool=1.5, probes=(1.02, 2.0))
+_NEARBY = 0.3
+"""From a log ratio that is further off, the fit on the controls is the better start."""
 _RESCALINGS = 4
 """Each removes most of the remaining bias; after four, the fits' own jumps are larger."""
 
@@ -61,6 +63,30 @@ def _ratio_within_strata(
         if not 0 < ratio < math.inf:
             break
     return ratio
+
+
+class _ShiftFreeLosses:
+    """The losses at a log ratio. A permutation's fits start from where its last ones ended."""
+
+    def __init__(self, model: RatioModel, weights: Floats, quantiles: Floats) -> None:
+        self._model, self._weights, self._quantiles = model, weights, quantiles
+        self._anchors = np.full((model.drawn.count, len(quantiles), 2 * model.rank), -1)
+        self._last = np.zeros(model.drawn.count)
+
+    def __call__(self, log_ratio: float, numbers: Indices) -> Floats:
+        y, controls = self._model.rescaled(log_ratio)
+        drawn = self._model.drawn
+        arguments = (y, self._model.is_case, self._weights, controls)
+
+        def losses(chunk: Indices) -> Floats:
+            places = chunk % drawn.count  # a p-value may draw more than the interval's B
+            anchors = self._anchors[places]
+            anchors[abs(self._last[places] - log_ratio) > _NEARBY] = -1
+            out = dispersion_losses(*arguments, drawn.rows(chunk), self._quantiles, False, anchors)
+            self._anchors[places], self._last[places] = anchors, log_ratio
+            return out
+
+        return drawn.in_chunks(losses, numbers)
 
 
 def dispersion_test(
@@ -143,7 +169,7 @@ def dispersion_test(
         residuals = standardised(basis, response)
 
         def plain(rows: Indices) -> Floats:
-            return dispersion_losses(residuals, is_case, equal, basis, rows, taus, True)
+            return dispersion_losses(residuals, is_case, equal, basis, rows, taus, True, NO_ANCHORS)
 
         losses = rule.compared(partial(drawn.map, plain))
         if not leave_a_spread(drawn.strata, ROWS_FOR_A_RANGE):
@@ -153,11 +179,9 @@ def dispersion_test(
     weights = _comparable_weights(is_case, drawn.strata)
     model = RatioModel(response, is_case, covariates, drawn)
 
-    def shift_free(rescaled: Floats, controls: Floats, rows: Indices) -> Floats:
-        return dispersion_losses(rescaled, is_case, weights, controls, rows, taus, False)
-
+    shift_free = _ShiftFreeLosses(model, weights, taus)
     if null_value != 1:
-        losses = rule.compared(partial(model.losses, shift_free, math.log(null_value)))
+        losses = rule.compared(partial(shift_free, math.log(null_value)))
     ratio_of = _ratio_within_strata if drawn.strata.any() else _ratio_of_ranges
     estimate = ratio_of(response, is_case, weights, covariates, taus)
     if not interval or not can_be_fitted(drawn.strata, ROWS_FOR_A_RANGE):
@@ -165,7 +189,7 @@ def dispersion_test(
 
     # A permutation counts until the true groups' |log ratio| outgrows that of its own.
     # That ranks them poorly, so a pilot gives just the distance, and the survey ranks them all.
-    pilot = model.losses(shift_free, log_start(estimate), np.arange(drawn.count // 12 + 1))
+    pilot = shift_free(log_start(estimate), np.arange(drawn.count // 12 + 1))
     with np.errstate(divide="ignore"):
         reach = np.resize(-np.log(pilot[:, 1] - 1), drawn.count)
     accepted = rule.accepted(null_value, losses) if null_value != 1 else []

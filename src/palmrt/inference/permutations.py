@@ -57,16 +57,16 @@ class Permutations:
     def map(self, kernel: Callable[[Indices], Floats], numbers: Indices | None = None) -> Floats:
         """The kernel's output for the numbered permutations (default: all), in their order."""
         chosen = np.arange(self.count) if numbers is None else numbers
+        return self.in_chunks(lambda chunk: kernel(self.rows(chunk)), chosen)
+
+    def in_chunks(self, work: Callable[[Indices], Floats], numbers: Indices) -> Floats:
+        """As `map`, for work that is given the permutations' numbers in place of their rows."""
         size = max(_CHUNK_ENTRIES // len(self.strata), _SMALLEST_CHUNK)
-        starts = range(0, max(len(chosen), 1), size)
-
-        def run(start: int) -> Floats:
-            return kernel(self.rows(chosen[start : start + size]))
-
-        if self._threads == 1 or len(starts) == 1:
-            return np.concatenate([run(start) for start in starts])
+        chunks = [numbers[start : start + size] for start in range(0, max(len(numbers), 1), size)]
+        if self._threads == 1 or len(chunks) == 1:
+            return np.concatenate(list(map(work, chunks)))
         with ThreadPoolExecutor(self._threads) as pool:
-            return np.concatenate(list(pool.map(run, starts)))
+            return np.concatenate(list(pool.map(work, chunks)))
 
 
 def checked_permutations(permutations: ArrayLike, strata: Indices) -> Indices:

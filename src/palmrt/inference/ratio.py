@@ -10,12 +10,12 @@ no longer removes it. With strata, Z must therefore hold their indicators.
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.intervals.pooled import Effort, pooled_search
+from palmrt.inference.intervals.search import Losses
 from palmrt.inference.kernels.linear import orthonormalise
 from palmrt.inference.p_values import Rule
 from palmrt.inference.permutations import Permutations
@@ -33,7 +33,7 @@ class RatioModel:
     def __init__(self, y: Floats, is_case: Floats, z: Floats, drawn: Permutations) -> None:
         self.is_case, self.drawn = is_case, drawn
         self._basis = basis_of(is_case, z)
-        self._residuals = standardised(self._basis, y)
+        self._residuals, self.rank = standardised(self._basis, y), len(self._basis)
 
     def rescaled(self, log_ratio: float) -> tuple[Floats, Floats]:
         """y and a basis of W. Rows 0 and 1, the intercept and x, span what they did before."""
@@ -67,7 +67,7 @@ class RatioModel:
 
     def interval(
         self,
-        kernel: Kernel,
+        losses: Losses,
         rule: Rule,
         estimate: float,
         reaches: Sequence[Floats],
@@ -75,7 +75,6 @@ class RatioModel:
         effort: Effort,
     ) -> tuple[float, float]:
         """The hull of the accepted ratios; see `Search`."""
-        losses = partial(self.losses, kernel)
         search = pooled_search(losses, rule, self.step, LARGEST_LOG_RATIO, reaches, effort)
         low, high = search.interval(log_start(estimate), [math.log(r) for r in accepted])
         return math.exp(low), math.exp(high)

@@ -28,6 +28,14 @@ def basis_of(*blocks: Floats) -> Floats:
     return vectors[: orthonormalise(vectors)]
 
 
+def plain_basis_of(*blocks: Floats) -> Floats:
+    """As `basis_of`, but in no order and by NumPy alone, for a run that compiles nothing."""
+    n = len(blocks[0])
+    vectors = np.vstack([np.full(n, n**-0.5), unit_rows(np.column_stack(blocks))])
+    _, sizes, rows = np.linalg.svd(vectors, full_matrices=False)
+    return np.asarray(rows[sizes > RANK_TOLERANCE])
+
+
 def residuals_on(basis: Floats, y: Floats) -> Floats:
     """Least-squares residuals; exactly zero when they are only y's rounding error."""
     residuals = y - y.mean()

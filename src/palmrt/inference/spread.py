@@ -146,7 +146,7 @@ def _interval(
         return contrast.as_losses(_statistics(contrast, y, controls, rows))
 
     accepted = rule.accepted(ratio, contrast.as_losses(statistics))
-    return model.interval(losses, rule, estimate, reaches, accepted, _SEARCH)
+    return model.interval(partial(model.losses, losses), rule, estimate, reaches, accepted, _SEARCH)
 
 
 def spread_test(

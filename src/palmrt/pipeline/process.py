@@ -21,6 +21,8 @@ MISTAKE = "palmrt stopped: "
 SIGNATURE = "Log of palmrt"
 """How a step's log starts, by which a later run knows it for its own."""
 _WRITERS = ".writers"
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+"""Python's 700 has the compiler and the figures spend a tenth of their time collecting."""
 
 
 @contextmanager
@@ -34,6 +36,7 @@ def lasting_imports() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         gc.enable()
 
 

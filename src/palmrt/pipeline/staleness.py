@@ -4,6 +4,7 @@ Snakemake sees such a change through .snakemake, which a moved or copied folder 
 `prepare` stores a key for all that it depends on, and run.json holds the config.
 """
 
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -19,7 +20,7 @@ def package_key() -> str:
     return code_digest("**/*.py", "report/assets/*")
 
 
-def _table_key(file: TableFile, path: str, key: str) -> str:
+def _table_key(file: TableFile, path: str, key: str, hashed: Callable[[str], str]) -> str:
     """By content: a table replaced by one with an older date must still rerun what follows."""
     if file.sha256 and file.url:
         return file.sha256
@@ -30,13 +31,13 @@ def _table_key(file: TableFile, path: str, key: str) -> str:
     status = Path(path).stat()
     # A dry run cannot afford to read gigabytes of cells.
     is_huge = status.st_size > limits.FILE_BYTES
-    return f"{status.st_size} {status.st_mtime_ns}" if is_huge else checksum(path)
+    return f"{status.st_size} {status.st_mtime_ns}" if is_huge else hashed(path)
 
 
-def cohort_key(config: Analysis, settings_key: str) -> str:
+def cohort_key(config: Analysis, settings_key: str, hashed: Callable[[str], str] = checksum) -> str:
     """Of the tables as they are now, and of the settings and code behind `settings_key`."""
     tables = [
-        [path, _table_key(file, path, key)]
+        [path, _table_key(file, path, key, hashed)]
         for key, file in config.files.items()
         for path in file.paths
     ]

@@ -17,6 +17,10 @@ from palmrt.tables.table import Column, Source
 
 _WITHOUT_DIGITS = re.compile(f"{BREAK}([^{BREAK}0-9]*+)(?={BREAK})")
 _NUMERALS = f"0123456789+-eE{BREAK}".encode()
+_EXACT_DIGITS = 15
+_POWERS = 10 ** np.arange(_EXACT_DIGITS + 1)
+_WORTH_ARRAYS = 3000
+"""Characters. A shorter column is read before NumPy's calls have paid for themselves."""
 
 
 class PlainNumbers(NamedTuple):
@@ -36,9 +40,33 @@ def _has_only_numerals(text: str, mark: str | None) -> bool:
     return text.isascii() and not text.encode().translate(None, _NUMERALS + (mark or "").encode())
 
 
+def _short_decimals(text: str) -> Floats | None:
+    """As whole numbers over powers of ten, which is three times as fast as `float`.
+
+    With at most 15 digits both are exact, so their quotient is the float nearest the decimal.
+    """
+    if len(text) < _WORTH_ARRAYS or any(letter in text for letter in "eEn"):
+        return None
+    characters = np.frombuffer((text + BREAK).encode(), dtype=np.uint8)
+    ends, marks = (np.flatnonzero(characters == ord(each)) for each in (BREAK, "."))
+    owners = np.searchsorted(ends, marks)
+    sizes = np.diff(ends, prepend=-1) - 1
+    if sizes.max() > _EXACT_DIGITS or (np.diff(owners) == 0).any():
+        return None
+    if np.isin(characters[marks + 1], list(b"+-")).any():  # `.-5` is no number, but `-5` is
+        return None
+    decimals = np.zeros(len(ends), dtype=np.int64)
+    decimals[owners] = ends[owners] - marks - 1
+    line = text.replace(".", "").replace(BREAK, ",")
+    values = np.loadtxt([line], dtype=np.int64, delimiter=",", ndmin=1) / _POWERS[decimals]
+    return np.where(characters[ends - sizes] == ord("-"), -np.abs(values), values)  # for -0
+
+
 def _parsed(text: str) -> Floats | None:
+    text = text.replace(",", ".")
     try:
-        return np.array(text.replace(",", ".").split(BREAK), dtype=np.float64)
+        values = _short_decimals(text)
+        return np.array(text.split(BREAK), dtype=np.float64) if values is None else values
     except ValueError:
         return None
 

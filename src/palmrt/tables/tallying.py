@@ -28,12 +28,17 @@ COUNT = "number of cells"
 _FIRST_ROWS = 5000
 
 
+def _refined(labels: np.ndarray, values: pd.Series) -> np.ndarray:
+    """Numbers for the combinations of a label and a value, in the order in which they appear."""
+    codes, distinct = pd.factorize(values)  # a missing value has the code -1
+    return pd.factorize(labels * (len(distinct) + 1) + codes)[0]
+
+
 def _combinations(frame: pd.DataFrame, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """The number of each row's combination of these columns, and the first row of each."""
     labels = np.zeros(len(frame), dtype=np.int64)
     for name in names:
-        codes, distinct = pd.factorize(frame[name], use_na_sentinel=False)
-        labels = pd.factorize(labels * len(distinct) + codes)[0]
+        labels = _refined(labels, frame[name])
     return labels, _first_rows(labels)
 
 
@@ -82,8 +87,8 @@ class Tally:
             for kind, block in zip(kinds, blocks, strict=True):
                 self.blocks.setdefault(kind, []).append(block)
             frame = frame.drop(columns=[m for m in self.markers if m not in self.keys])
-        samples, firsts = _combinations(frame, self.keys[: self.sample_keys])
-        names = _cells_at(frame, self.keys[: self.sample_keys], firsts)
+        of_kinds, first_kinds = _combinations(frame.iloc[firsts], self.keys[: self.sample_keys])
+        samples, names = of_kinds[labels], [kinds[k][: self.sample_keys] for k in first_kinds]
         for name in (name for name in frame if name not in self.keys and name not in self.varying):
             self._follow(str(name), frame[name], samples, names)
         self.line += len(frame)
@@ -91,10 +96,9 @@ class Tally:
     def _follow(
         self, name: str, values: pd.Series, samples: np.ndarray, names: list[tuple[Cell, ...]]
     ) -> None:
-        codes, distinct = pd.factorize(values, use_na_sentinel=False)
-        known, distinct = self.constants.setdefault(name, {}), np.asarray(distinct)
-        for row in _first_rows(pd.factorize(samples * len(distinct) + codes)[0]):
-            sample, cell = names[samples[row]], as_cell(distinct[codes[row]])
+        known, rows = self.constants.setdefault(name, {}), _first_rows(_refined(samples, values))
+        for row, value in zip(rows, values.iloc[rows].to_numpy(), strict=True):
+            sample, cell = names[samples[row]], as_cell(value)
             if is_missing(known.setdefault(sample, cell)):
                 known[sample] = cell if not is_missing(cell) else known[sample]
             elif not is_missing(cell) and value_key(cell) != value_key(known[sample]):

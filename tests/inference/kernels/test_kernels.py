@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 import reference
 import statsmodels.api as sm
-from helpers import ERRORS, run
+from helpers import BIN, ERRORS, run
 from scipy import optimize, stats
 
-from palmrt.inference.kernels.dispersion_losses import dispersion_losses
+from palmrt.inference.kernels.cache import cache_folder, is_compiled
+from palmrt.inference.kernels.dispersion_losses import NO_ANCHORS, dispersion_losses
 from palmrt.inference.kernels.huber import huber_fit
 from palmrt.inference.kernels.quantile import quantile_residuals
 from palmrt.inference.permutations import Permutations
@@ -62,8 +63,23 @@ def test_screening_the_rows_of_a_large_sample_does_not_change_the_fit(errors):
             low, high = (quantile_residuals(y, full, tau) for tau in taus)
             ranges = [np.abs(high - low)[groups == group].mean() for group in (0, 1)]
             expected.append(1 + min(ranges) / max(ranges))
-        ours = dispersion_losses(y, x, np.ones(n), basis, rows, taus, True)
+        ours = dispersion_losses(y, x, np.ones(n), basis, rows, taus, True, NO_ANCHORS)
         np.testing.assert_allclose(ours[0], expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("errors", ERRORS)
+@pytest.mark.parametrize("n", [14, 90, 600])
+def test_where_a_fit_starts_does_not_change_it(errors, n):
+    rng, x, taus = np.random.default_rng(n), np.arange(n) % 2.0, np.array([0.1, 0.9])
+    basis = basis_of(x, np.c_[rng.normal(size=n), np.arange(n) % 3 == 0])
+    rows, shape = np.array([rng.permutation(n) for _ in range(40)]), (40, 2, 2 * len(basis))
+    y, kept = ERRORS[errors](rng, n), np.full(shape, -1)
+    for ratio in (1.0, 1.0, 1.05, 3.0):
+        arguments = standardised(basis, y * ratio**x), x, np.ones(n), basis, rows, taus, False
+        afresh = dispersion_losses(*arguments, np.full(shape, -1))
+        for anchors in (kept, rng.integers(0, n, shape)):
+            np.testing.assert_allclose(dispersion_losses(*arguments, anchors), afresh, rtol=1e-9)
+        assert (kept[:, :, : len(basis)] >= 0).all()
 
 
 def test_flat_optimum_takes_the_least_sum_of_squares():
@@ -207,3 +223,8 @@ def test_a_prebuilt_cache_is_used_though_it_is_read_only(tmp_path):
     before = {path: path.stat().st_mtime_ns for path in tmp_path.glob("prebuilt/**/*")}
     assert run(tmp_path, *places, sys.executable, "-c", refusal + program) == "1\n"
     assert {path: path.stat().st_mtime_ns for path in tmp_path.glob("prebuilt/**/*")} == before
+
+
+def test_the_compile_command_names_the_folder_that_it_has_filled(tmp_path):
+    assert str(cache_folder()) in run(tmp_path, BIN / "palmrt", "compile")
+    assert all(map(is_compiled, ("huber", "quantile")))

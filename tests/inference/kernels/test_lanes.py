@@ -28,6 +28,8 @@ for n, columns in [(13, 1), (40, 3), (64, 7), (67, 8), (450, 1)]:
     basis, exposure = basis_of(z), unit_rows(np.c_[x, rng.normal(size=n)])
     y, rows = standardised(basis, y), np.array([rng.permutation(n) for _ in range(2)])
     scores = spread.spread_scores(y, basis, rows, 1.4826)
+    of_dispersion = y, x, np.ones(n), basis, rows, np.array([0.1, 0.9])
+    anchors = np.full((2, 2, 2 * len(basis)), -1)
     outputs += [
         huber.huber_fit(y, basis, 1.4826)[0],
         quantile.quantile_residuals(y, basis, 0.5),
@@ -36,7 +38,9 @@ for n, columns in [(13, 1), (40, 3), (64, 7), (67, 8), (450, 1)]:
         studentised.studentised_statistics(y, exposure, basis, rows, 1.4826),
         scores,
         spread.adjusted_score_products(scores, exposure[0], basis, np.arange(n) % 3, rows),
-        dispersion.dispersion_losses(y, x, np.ones(n), basis, rows, np.array([0.1, 0.9]), True),
+        dispersion.dispersion_losses(*of_dispersion, True, dispersion.NO_ANCHORS),
+        dispersion.dispersion_losses(*of_dispersion, False, anchors),
+        dispersion.dispersion_losses(*of_dispersion, False, anchors),  # now from those of the last
     ]
 json.dump(np.concatenate([output.ravel() for output in outputs]).tolist(), sys.stdout)
 """

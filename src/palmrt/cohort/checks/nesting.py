@@ -66,7 +66,7 @@ def _advice(name: str, count: int, rows: int, is_alike: bool) -> Note:
 
 
 def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Note, bool]]:
-    """A note for each such column, the coarsest first, with whether its name tells what it is."""
+    """A note for each such column, the coarsest first, with whether its name leaves no doubt."""
     design, conditions = stages.reduced.design, _conditions_of_rows(stages)
     has_groups = bool(stages.coded.exposure.levels or stages.coded.exposure.steps)
     used = {*stages.responses.names, *config.exposure.columns, config.participant, config.strata}
@@ -95,4 +95,5 @@ def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Note, bool]
             <= _BY_CHANCE
         )
         if is_named or is_alike:
-            yield _advice(column.name, count, len(codes), is_alike), is_named
+            is_sure = is_named and unit not in _ALSO_OF_TIME_OR_PLACE
+            yield _advice(column.name, count, len(codes), is_alike), is_sure

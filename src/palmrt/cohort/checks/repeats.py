@@ -116,7 +116,7 @@ def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
 def rows_that_belong_together(stages: Stages, config: Analysis) -> Iterator[Note]:
     """One warning at a time, as each would set `participant`. The larger unit goes first."""
     cages = list(nested_units(stages, config))
-    named = [note for note, is_named in cages if is_named]
+    named = [note for note, is_sure in cages if is_sure]
     yield from (named or list(_people_counted_twice(stages, config)) or [n for n, _ in cages])[:1]
 
 

@@ -31,6 +31,8 @@ _FIRST_GAP, _LATER_GAP = 0.06, 0.01
 """The expected error of a predicted end, and of a pool's end, as shares of its distance."""
 _SCOUT_SHARE = 8
 """One in this many of the needed permutations is tried at a probe before the rest are."""
+_PROMISING = 0.1
+"""The share of those that must count at a far value for the rest to be tried there."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class PooledSearch(Search):
 
     def end(self, start: float, sense: float, accepted: Sequence[float]) -> float:
         order, distance = self._survey(start, sense)
+        if self._is_plainly_unbounded(order, start, sense):
+            return sense * math.inf
         pool, gap = order[: self._pool_size], _FIRST_GAP * sense * distance
         inner, outer = self._pool_end(pool, start, start, start + sense * distance, gap)
         furthest = max([inner, *accepted], key=lambda value: sense * value)
@@ -99,6 +103,10 @@ class PooledSearch(Search):
     def _pool_size(self) -> int:
         return int(self.effort.pool * self._needed / self.rule.tie_weight) + _SPARE_IN_POOL
 
+    @cached_property
+    def _scouts(self) -> int:
+        return self._needed // _SCOUT_SHARE + 1
+
     def _suffice(self, numbers: Indices, value: float) -> bool:
         """Whether these permutations are enough to accept; it stops as soon as they are."""
         total = 0.0
@@ -117,6 +125,23 @@ class PooledSearch(Search):
             distance = self.step
         count = int(min(self.effort.survey * self._needed + _SPARE_IN_SURVEY, len(order)))
         return _reranked(order, self.losses(start + sense * distance, order[:count])), distance
+
+    def _is_plainly_unbounded(self, order: Indices, start: float, sense: float) -> bool:
+        """Whether half of the permutations accept each value of the plain search's walk outwards.
+
+        That is common in small samples, where a pool would creep to the limit in tiny steps.
+        """
+        doublings = math.ceil(math.log2(self.limit / self.step + 1))
+        walk = [start + sense * self.step * (2**k - 1) for k in range(1, doublings + 1)]
+        scouts = order[: self._scouts]
+        if any(self.weights(value, scouts).mean() < _PROMISING for value in reversed(walk)):
+            return False
+        for value in walk:
+            half = self._full_pass(value, order[: len(order) // 2])
+            if half is None:
+                return False
+            order = np.concatenate([half, order[len(half) :]])
+        return True
 
     def _pool_end(
         self, pool: Indices, start: float, inner: float, outer: float, gap: float
@@ -155,7 +180,7 @@ class PooledSearch(Search):
         return inner, outer, at_inner
 
     def _full_pass(self, value: float, order: Indices) -> Indices | None:
-        """Step 3: None if all permutations reject; else the order, improved by what was seen."""
+        """Step 3: None if these permutations reject; else the order, improved by what was seen."""
         losses = np.empty((0, 2))
         for chunk in _growing_chunks(order, self._pool_size):
             losses = np.concatenate([losses, self.losses(value, chunk)])
@@ -165,7 +190,7 @@ class PooledSearch(Search):
 
     def _last_island(self, pool: Indices, start: float, value: float) -> float:
         """Hop outwards from an accepted value for as long as the pool accepts a probe too."""
-        scouts = pool[: self._needed // _SCOUT_SHARE + 1]
+        scouts = pool[: self._scouts]
 
         def is_island(probe: float) -> bool:
             # Unless most of the likeliest few count here, the many that are needed will not.

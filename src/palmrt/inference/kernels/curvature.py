@@ -17,6 +17,7 @@ from palmrt.inference.kernels.matrices import (
     inner_product,
     invert,
     multiply,
+    set_diagonal,
     take_column,
 )
 from palmrt.inference.kernels.vectors import clear, copy, room_for_rows, zero_rows, zeros
@@ -56,16 +57,9 @@ def new_curvature_scratch(size: int, n: int) -> CurvatureScratch:
 
 
 @helper
-def _set_diagonal(matrix: Floats, rank: int, value: float) -> None:
-    for m in blocks(rank):
-        for j in range(rank):
-            matrix[j, m] = where(numbers(m) == j, value, 0.0)
-
-
-@helper
 def clip_none(curvature: Curvature, rank: int) -> None:
     clear(curvature.clipped)
-    _set_diagonal(curvature.inverse, rank, 1.0)
+    set_diagonal(curvature.inverse, rank, 1.0)
     curvature.has_ridge[0] = False
 
 
@@ -81,7 +75,7 @@ def _invert_afresh(
     # H is singular when the unclipped rows leave a direction free. A ridge treats all such
     # directions alike, whatever the basis.
     for ridge in (0.0, _RIDGE):
-        _set_diagonal(matrix, rank, 1.0 + ridge)
+        set_diagonal(matrix, rank, 1.0 + ridge)
         for first in range(0, count, _ROWS_AT_ONCE):
             taken = min(_ROWS_AT_ONCE, count - first)
             for k in range(taken):

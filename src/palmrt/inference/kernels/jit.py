@@ -9,6 +9,7 @@ from palmrt.inference.kernels import lane_instructions  # noqa: F401 (it teaches
 from palmrt.inference.kernels.cache import cache_folder
 from palmrt.inference.kernels.numba_private import (
     caching_in,
+    compiled_with_its_callers,
     entry_points,
     load_without_compiler,
     reference_counting,
@@ -19,7 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A product and a sum may be fused, and sums reordered; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
-_INNER = _OPTIONS | entry_points(from_python=False)
+_INNER = _OPTIONS | entry_points(from_python=False) | compiled_with_its_callers()
 
 
 def routine(function: Function) -> Function:

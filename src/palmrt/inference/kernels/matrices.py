@@ -13,6 +13,14 @@ SINGULAR_PIVOT = 1e-8
 
 
 @helper
+def set_diagonal(matrix: Floats, size: int, value: float) -> None:
+    """A = value I."""
+    for m in blocks(size):
+        for j in range(size):
+            matrix[j, m] = where(numbers(m) == j, value, 0.0)
+
+
+@helper
 def take_column(matrix: Floats, size: int, k: int, out: Floats) -> None:
     for j in blocks(size):
         out[j] = matrix[j, k]

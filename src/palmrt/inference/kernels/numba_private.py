@@ -30,6 +30,46 @@ def entry_points(from_python: bool) -> dict[str, Any]:
     return _if_known("no_cfunc_wrapper", True) | _if_known("no_cpython_wrapper", not from_python)
 
 
+def compiled_with_its_callers() -> dict[str, Any]:
+    """The option that keeps LLVM from working on a function until a kernel holds it.
+
+    Numba would optimise each function with all that it calls, and make machine code that nothing
+    runs. The innermost ones would so be compiled again at every level above them.
+    """
+    try:
+        from numba.core.codegen import JITCodeLibrary
+        from numba.core.compiler import Compiler
+    except ImportError:
+        return {}
+
+    needed = ("_optimize_final_module", "_finalize_final_module", "_get_module_for_linking")
+    if not all(hasattr(JITCodeLibrary, name) for name in needed):
+        return {}
+
+    class Library(JITCodeLibrary):
+        def _optimize_final_module(self) -> None:
+            # LLVM would copy long functions into their callers too, and compile every copy.
+            for function in self._final_module.functions:
+                is_helper = any(b"alwaysinline" in each for each in function.attributes)
+                if function.name.startswith("_ZN6palmrt") and not is_helper:
+                    function.add_function_attribute("noinline")
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+            self._get_module_for_linking()  # which keeps a copy for the callers
+            for function in self._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"  # for which no code is made
+            super()._finalize_final_module()
+
+    class Pipeline(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = Library(self.state.targetctx.codegen(), function.__qualname__)
+            return super().compile_extra(function)
+
+    return {"pipeline_class": Pipeline}
+
+
 @contextmanager
 def caching_in(folder: Path) -> Iterator[None]:
     """Numba reads its setting as it decorates. The environment variable would bind all packages."""

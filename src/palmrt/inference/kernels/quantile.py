@@ -9,8 +9,7 @@ import math
 from typing import NamedTuple
 
 from palmrt.common.arrays import Floats
-from palmrt.inference.kernels.jit import allocating, helper, kernel, routine
-from palmrt.inference.kernels.lanes import blocks
+from palmrt.inference.kernels.jit import allocating, kernel, routine
 from palmrt.inference.kernels.linear import (
     NO_ROWS,
     absorb,
@@ -18,7 +17,6 @@ from palmrt.inference.kernels.linear import (
     negated_combination,
     subtract_combination,
 )
-from palmrt.inference.kernels.matrices import inner_product, take_column
 from palmrt.inference.kernels.projection import project_on_polyhedron
 from palmrt.inference.kernels.screening import NearRows, new_near_rows, optimise
 from palmrt.inference.kernels.simplex import (
@@ -28,13 +26,13 @@ from palmrt.inference.kernels.simplex import (
     better_sense,
     descend,
     extend,
+    fit_anchors,
+    jittered,
     new_simplex_scratch,
     new_vertex,
     start,
 )
 from palmrt.inference.kernels.vectors import (
-    clear,
-    copy,
     largest_size,
     padded,
     padded_rows,
@@ -90,55 +88,27 @@ def _settle_on_face(
     return solved
 
 
-@helper
-def _fit_anchors(
-    vertex: Vertex, y: Floats, basis: Floats, rank: int, coefficients: Floats, q: Floats
-) -> None:
-    """The coefficients with which the fit passes through y at the anchors."""
-    clear(coefficients)
-    # Edge j closes the gap at anchor j. A second round removes the rounding that the edges hold.
-    for _ in range(2):
-        for j in range(rank):
-            take_column(basis, rank, vertex.anchors[j], q)
-            gap = y[vertex.anchors[j]] - inner_product(q, coefficients, rank)
-            for m in blocks(rank):
-                coefficients[m] += gap * vertex.edges[m, j]
-
-
 @allocating
 def first_vertex(
-    y: Floats, n: int, basis: Floats, rank: int, tau: float, scratch: QuantileScratch
+    y: Floats, n: int, basis: Floats, rank: int, tau: float, scratch: SimplexScratch
 ) -> Vertex:
-    """The optimum on the first `rank` basis rows. It is only a start, so it may fall short."""
+    """The optimum for the jittered y on `rank` basis rows. It is a start, and may fall short."""
     empty, vertex = new_vertex(basis), new_vertex(basis)
     start(empty, y, n, tau)
     extend(vertex, empty, basis, NO_ROWS, rank)
-    descend(vertex, basis, rank, tau, scratch.simplex)
+    descend(vertex, basis, rank, tau, scratch)
     return vertex
 
 
 @routine
-def refit(
-    smaller: Vertex,
-    y: Floats,
-    basis: Floats,
-    old_rank: int,
-    rank: int,
-    tau: float,
-    scratch: QuantileScratch,
-    out: Floats,
+def solve(
+    y: Floats, basis: Floats, rank: int, tau: float, scratch: QuantileScratch, out: Floats
 ) -> bool:
-    """From a vertex on fewer basis rows, find the residuals of y, free of the jitter.
-
-    False on failure.
-    """
+    """From `scratch.vertex`, find the residuals of y, free of the jitter. False on failure."""
     vertex, simplex, near = scratch
-    extend(vertex, smaller, basis, old_rank, rank)
     if not optimise(vertex, basis, rank, tau, simplex, near):
         return False
-    _fit_anchors(vertex, y, basis, rank, simplex.column, simplex.at_row)
-    copy(y, out)
-    subtract_combination(out, basis, rank, simplex.column)
+    fit_anchors(vertex, y, basis, rank, simplex, out)
     for j in range(rank):
         if simplex.falls[j] >= -FLAT:
             return _settle_on_face(out, vertex, basis, rank, tau, simplex)
@@ -151,8 +121,9 @@ def quantile_residuals(values: Floats, spanning: Floats, tau: float) -> Floats:
     rank, n = spanning.shape
     y, basis, residuals = padded(values), padded_rows(spanning, rank), zeros(n)
     scratch = new_quantile_scratch(basis)
-    vertex = first_vertex(y, n, basis, rank, tau, scratch)
-    if not refit(vertex, y, basis, rank, rank, tau, scratch, residuals):
+    first = first_vertex(jittered(y, n), n, basis, rank, tau, scratch.simplex)
+    extend(scratch.vertex, first, basis, rank, rank)
+    if not solve(y, basis, rank, tau, scratch, residuals):
         for i in range(n):
             residuals[i] = math.nan
     return residuals[:n]

@@ -23,6 +23,8 @@ from palmrt.inference.kernels.vectors import (
     zeros,
 )
 
+_FEWEST_ROWS = 400
+"""With fewer, a pivot's time goes mostly into the edges, which screening does not shorten."""
 _LARGEST_SHARE = 3
 """Beyond one row in this many, picking the near rows costs more than it saves."""
 _STANDARD_ERRORS = 4.0
@@ -120,7 +122,7 @@ def optimise(
     # errors' density; and 2 n f rows lie in each unit of distance. One more is allowed for, as the
     # old columns move too.
     wanted = 2.0 * _STANDARD_ERRORS * math.sqrt(n * (added + 1.0) * tau * (1.0 - tau)) + 2 * rank
-    while wanted * _LARGEST_SHARE < n and added < rank:
+    while n >= _FEWEST_ROWS and wanted * _LARGEST_SHARE < n and added < rank:
         count = _list_nearest(vertex.residuals, wanted, near.rows)
         if count > len(near.residuals):
             break

@@ -22,8 +22,14 @@ from palmrt.inference.kernels.lanes import (
     root,
     where,
 )
-from palmrt.inference.kernels.linear import coordinates, negated_combination
-from palmrt.inference.kernels.matrices import exchange, multiply, take_column
+from palmrt.inference.kernels.linear import coordinates, negated_combination, subtract_combination
+from palmrt.inference.kernels.matrices import (
+    exchange,
+    inner_product,
+    multiply,
+    set_diagonal,
+    take_column,
+)
 from palmrt.inference.kernels.order_statistics import weighted_select
 from palmrt.inference.kernels.shuffle import uniform
 from palmrt.inference.kernels.vectors import (
@@ -44,6 +50,8 @@ _JITTER = 1e-12
 """Of the largest residual: above rounding error, and below any difference in measured values."""
 _STILL = 1e-10
 """Along an edge of unit length, a row that moves by less could not be an anchor."""
+_SAFE_PIVOT = 1e-4
+"""A start that divides by less could lose the jitter to rounding."""
 
 
 class Vertex(NamedTuple):
@@ -91,16 +99,24 @@ def new_simplex_scratch(basis: Floats) -> SimplexScratch:
     )  # fmt: skip
 
 
+@allocating
+def jittered(y: Floats, n: int) -> Floats:
+    """A jitter in y's last digits parts tied rows, so that no descent cycles."""
+    jitter, parted = _JITTER * largest_size(y), zeros(n)
+    for i in range(n):
+        parted[i] = y[i] + jitter * (uniform(np.uint64(i + 1)) - 0.5)
+    return parted
+
+
 @helper
 def start(vertex: Vertex, y: Floats, n: int, tau: float) -> None:
-    """Start with no columns. A jitter in y's last digits parts tied rows, so nothing cycles."""
-    jitter = _JITTER * largest_size(y)
+    """Start with no columns, from the jittered y."""
     for i in range(n):
-        vertex.residuals[i] = y[i] + jitter * (uniform(np.uint64(i + 1)) - 0.5)
-        vertex.psi[i] = tau if vertex.residuals[i] >= 0.0 else tau - 1.0
+        vertex.residuals[i] = y[i]
+        vertex.psi[i] = tau if y[i] >= 0.0 else tau - 1.0
 
 
-@helper
+@routine
 def extend(vertex: Vertex, smaller: Vertex, basis: Floats, old_rank: int, rank: int) -> None:
     """Start from a vertex on the first `old_rank` basis rows; the new edges have no anchor yet."""
     edges, anchors = vertex.edges, vertex.anchors
@@ -123,6 +139,73 @@ def extend(vertex: Vertex, smaller: Vertex, basis: Floats, old_rank: int, rank: 
                 overlap = where(numbers(j) < old_rank, 0.0, basis[j, anchors[old]])
                 for m in range(old_rank):
                     edges[m, j] -= overlap * smaller.edges[m, old]
+
+
+@helper
+def _anchor_at(vertex: Vertex, edge: int, row: int, rank: int, scratch: SimplexScratch) -> None:
+    """Make all edges but this one vanish at the row. `scratch.at_row` has their values there."""
+    vertex.anchors[edge], vertex.is_anchored[edge] = row, 1.0
+    exchange(vertex.edges, rank, edge, scratch.at_row, scratch.column)
+
+
+@helper
+def _edges_at(vertex: Vertex, row: int, basis: Floats, rank: int, scratch: SimplexScratch) -> None:
+    take_column(basis, rank, row, scratch.column)
+    multiply(scratch.column, vertex.edges, rank, scratch.at_row)
+
+
+@helper
+def fit_anchors(
+    vertex: Vertex, y: Floats, basis: Floats, rank: int, scratch: SimplexScratch, out: Floats
+) -> None:
+    """The residuals of the fit that passes through y at the anchors."""
+    coefficients, q = scratch.column, scratch.at_row
+    clear(coefficients)
+    # Edge j closes the gap at anchor j. A second round removes the rounding that the edges hold.
+    for _ in range(2):
+        for j in range(rank):
+            take_column(basis, rank, vertex.anchors[j], q)
+            gap = y[vertex.anchors[j]] - inner_product(q, coefficients, rank)
+            for m in blocks(rank):
+                coefficients[m] += gap * vertex.edges[m, j]
+    copy(y, out)
+    subtract_combination(out, basis, rank, coefficients)
+
+
+@routine
+def start_at(
+    vertex: Vertex,
+    rows: Indices,
+    y: Floats,
+    n: int,
+    basis: Floats,
+    rank: int,
+    tau: float,
+    scratch: SimplexScratch,
+) -> bool:
+    """Start from the fit through these rows of the jittered y. False if they fix none well."""
+    residuals, psi, gradient, anchors, is_anchored, edges = vertex
+    clear(is_anchored)
+    set_diagonal(edges, rank, 1.0)
+    for k in range(rank):
+        if rows[k] < 0:
+            return False
+        _edges_at(vertex, rows[k], basis, rank, scratch)
+        # Partial pivoting: the row anchors the free edge that moves it most.
+        edge, most = 0, 0.0
+        for j in range(rank):
+            size = abs(scratch.at_row[j]) * (1.0 - is_anchored[j])
+            edge, most = (j, size) if size > most else (edge, most)
+        if most < _SAFE_PIVOT:
+            return False
+        _anchor_at(vertex, edge, rows[k], rank, scratch)
+    fit_anchors(vertex, y, basis, rank, scratch, residuals)
+    for i in blocks(n):
+        psi[i] = where(numbers(i) < n, where(residuals[i] >= 0.0, tau, tau - 1.0), 0.0)
+    for j in range(rank):
+        residuals[anchors[j]] = psi[anchors[j]] = 0.0
+    coordinates(basis, rank, psi, gradient)
+    return True
 
 
 @helper
@@ -230,9 +313,7 @@ def descend(vertex: Vertex, basis: Floats, rank: int, tau: float, scratch: Simpl
         if has_anchor:
             set_psi(vertex, anchors[edge], tau - 1.0 if sense > 0.0 else tau, basis, rank)
         set_psi(vertex, entering, 0.0, basis, rank)
-        residuals[entering], anchors[edge], is_anchored[edge] = 0.0, entering, 1.0
-        # Every other edge must now vanish at the new anchor.
-        take_column(basis, rank, entering, column)
-        multiply(column, edges, rank, scratch.at_row)
-        exchange(edges, rank, edge, scratch.at_row, column)
+        residuals[entering] = 0.0
+        _edges_at(vertex, entering, basis, rank, scratch)
+        _anchor_at(vertex, edge, entering, rank, scratch)
     return False

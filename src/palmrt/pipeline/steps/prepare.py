@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -38,8 +39,9 @@ def _read_unchanged(config: Analysis, settings_key: str) -> tuple[Cohort, dict[s
         return [(file.stat().st_size, file.stat().st_ctime_ns) for file in files if file.exists()]
 
     before, cohort = marks(), assemble(config)
-    inputs = {path: {"sha256": checksum(path)} for path in config.paths}
-    key = cohort_key(config, settings_key)
+    hashed = cache(checksum)
+    inputs = {path: {"sha256": hashed(path)} for path in config.paths}
+    key = cohort_key(config, settings_key, hashed)
     if marks() != before:
         raise InputError(f"{some_of(config.paths)} changed while it was being read. Run again.")
     return cohort, inputs, key

@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -63,25 +63,29 @@ FIGURES: dict[str, Drawing] = {
 """By file name, the slowest first. One that does not apply to a run draws no page."""
 
 
-def _write_share(folder: ResultFolder, target: Path, share: int, shares: int) -> None:
+def _write(folder: ResultFolder, target: Path, figure: str | int) -> None:
+    """A figure of the catalogue by its name, or that of a response by its position."""
     with figure_style():
-        for name in list(FIGURES)[share::shares]:
-            if pages := FIGURES[name](folder):
-                save(pages, target, name)
-        for position in _requested(folder)[share::shares]:
-            name = response_figure_name(position, folder.cohort.labels[position])
-            save([response_figure(folder, position)], target / "responses", name)
+        if isinstance(figure, int):
+            name = response_figure_name(figure, folder.cohort.labels[figure])
+            save([response_figure(folder, figure)], target / "responses", name)
+        elif pages := FIGURES[figure](folder):
+            save(pages, target, figure)
 
 
-def _open_and_write_share(path: Path, target: Path, share: int, shares: int) -> None:
-    _write_share(ResultFolder(path), target, share, shares)
+_opened = cache(ResultFolder)
+
+
+def _write_in_a_worker(path: Path, target: Path, figure: str | int) -> None:
+    _write(_opened(path), target, figure)
 
 
 def write_figures(folder: ResultFolder, processes: int = 1) -> None:
+    figures: list[str | int] = [*FIGURES, *_requested(folder)]
     with ledger_of(folder.path).writing("figures") as fresh:
         if processes == 1 or sys.platform != "linux":  # elsewhere, forking is not safe
-            _write_share(folder, fresh / "figures", 0, 1)
+            for figure in figures:
+                _write(folder, fresh / "figures", figure)
             return
-        write = partial(_open_and_write_share, folder.path, fresh / "figures", shares=processes)
         with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
-            list(pool.map(write, range(processes)))
+            list(pool.map(partial(_write_in_a_worker, folder.path, fresh / "figures"), figures))

@@ -149,7 +149,6 @@ def _level_groups(folder: ResultFolder, test: RegisteredTest) -> list[RemarkGrou
     note = f"{test.title}: {stepped_meaning(folder)}{_with_interval(folder, test)}."
     by = folder.cohort.interaction
     heading = f"The effect depends on {by.name}" if by else "Differ in level"
-    heading += " between two groups" if folder.kind == "levels" else ""
     groups = [RemarkGroup(heading, note, _found(folder, folder.effect_rows, test))]
     if folder.kind == "levels":
         joint = _found(folder, [row for row in folder.rows if not row.contrast], test)

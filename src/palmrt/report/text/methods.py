@@ -205,7 +205,7 @@ def _level_sentences(folder: ResultFolder) -> list[str]:
 
 def _spread_sentences(folder: ResultFolder) -> list[str]:
     if (test := folder.spread_test) is None:
-        return []
+        return [folder.choices["spread"].reason]
     is_cited = folder.level_test and folder.level_test.citation == test.citation
     cited = f" ({test.citation.in_text})" if test.citation and not is_cited else ""
     of_what = f" of {subject}" if (subject := spread_subject(folder)) else ""

@@ -6,9 +6,11 @@ Python spends some 70 bytes on a string, however short, so millions of cells can
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from operator import itemgetter
 from typing import overload
+
+import numpy as np
 
 from palmrt.tables.cell_values import Cell, as_text
 
@@ -18,6 +20,7 @@ NARROWEST_PACKED = 100
 """A narrower table is small or long, and then its cells are often looked up one by one."""
 
 _CELLS_AT_ONCE = 200_000
+_ANY = "surrogatepass"
 
 
 @lru_cache(maxsize=64)
@@ -73,21 +76,31 @@ def picked(cells: Sequence[Cell], places: Sequence[int]) -> Sequence[Cell]:
     return [cells[place] for place in places]
 
 
+def _columns_of(text: str, width: int) -> list[bytes]:
+    """From rows of `width` cells, each with a `BREAK` after it. No cell becomes a string."""
+    characters = np.frombuffer(text.encode("utf-8", _ANY), dtype=np.uint8)
+    ends = np.flatnonzero(characters == ord(BREAK)) + 1
+    sizes = np.diff(ends, prepend=0)
+    ends, sizes = (each.reshape(-1, width).T.ravel() for each in (ends, sizes))
+    new_ends = np.cumsum(sizes)
+    # Each character moves as far as the end of its cell does.
+    turned = characters[np.repeat(ends - new_ends, sizes) + np.arange(len(characters))].tobytes()
+    cuts = [0, *new_ends.reshape(width, -1)[:, -1].tolist()]
+    return [turned[start:stop] for start, stop in pairwise(cuts)]
+
+
 def transposed(rows: Sequence[Sequence[Cell]], width: int) -> list[Sequence[Cell]]:
     """The `width` columns, with short rows filled up. They are packed if a row is."""
     if not any(isinstance(row, PackedCells) for row in rows):
         return [list(down[1:]) for down in zip_longest([""] * width, *rows, fillvalue="")]
-    # All rows are of text then. They are unpacked a few at a time.
-    pieces: list[list[str]] = [[] for _ in range(width)]
+    # All rows are of text then. They are turned a few at a time.
+    pieces: list[list[bytes]] = [[] for _ in range(width)]
     step = _CELLS_AT_ONCE // width + 1
     for start in range(0, len(rows), step):
-        band = [
-            (joined(row) + BREAK * (width - len(row))).split(BREAK)
-            for row in rows[start : start + step]
-        ]
-        for column, down in zip(pieces, zip(*band, strict=True), strict=True):
-            column.append(BREAK.join(down))
+        lines = (joined(row) + BREAK * (width - len(row) + 1) for row in rows[start : start + step])
+        for column, piece in zip(pieces, _columns_of("".join(lines), width), strict=True):
+            column.append(piece)
     columns: list[Sequence[Cell]] = []
     while pieces:  # each is let go as it is joined
-        columns.append(PackedCells(BREAK.join(pieces.pop()), len(rows)))
+        columns.append(PackedCells(b"".join(pieces.pop())[:-1].decode("utf-8", _ANY), len(rows)))
     return columns[::-1]

@@ -104,7 +104,7 @@ class TextLayout:
                     encoding_errors=STRAYS_AS_WESTERN if self.encoding == "utf-8" else "replace",
                     compression="gzip" if is_packed else None,
                     chunksize=rows or rows_at_once(len(self.headers)),
-                    low_memory=False,
+                    low_memory=not numeric,  # faster, but it would guess each small part's types
                 ) as reader,
             ):
                 yield from (frame[chosen] for frame in reader)
