@@ -183,3 +183,18 @@ def test_the_published_long_covid_results_work_as_they_are(compared, shared, tmp
     assert "Only in my-lc-results.tsv: 62." in page
     assert "no p-values from my-lc-results.tsv" in page
     assert "no direction from my-lc-results.tsv" in page
+
+
+def test_the_last_digit_of_a_stored_p_value_decides_no_verdict(compared):
+    study = table([1, 1, 1], [0.01666666667, 0.9, 0.9], "abc")  # 1 / 60, whose q is 0.05 exactly
+    assert compared(study, study)[0].verdict[0] == "replicated"
+
+
+def test_each_study_comes_with_its_size_and_its_warnings(compared, tmp_path):
+    frame = small_cohort()
+    caged = frame.assign(cage=frame.group + (frame.index % 3).astype(str))
+    _, page = compared(folder(tmp_path, "caged", caged), folder(tmp_path, "plain", frame[:50]))
+    for part in (frame, frame[:50]):
+        assert f"Case ({(part.group == 'Case').sum()} samples)" in page
+    assert re.search(r"In caged: .{0,10}cage.{0,10} is nested in the exposure", page)
+    assert "In plain:" not in page

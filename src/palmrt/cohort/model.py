@@ -125,6 +125,11 @@ class Reduction:
         return len(np.unique(self.people)) < len(self.people)
 
     @property
+    def only_pairs_up(self) -> bool:
+        """Whether no two samples went into one row."""
+        return self.is_within_people and len(self.rows) == len(self.people)
+
+    @property
     def has_values(self) -> Mask:
         """The samples with any response."""
         return np.asarray(np.isfinite(self.values).any(axis=1))

@@ -66,7 +66,7 @@ def heatmap_figure(folder: ResultFolder) -> Figure | None:
     unit = cohort.row_unit
     columns = f"A column for each {unit}, by" if folder.shows_individuals else "Medians, by"
     axes.set_xlabel(f"{columns} {cohort.exposure_name}")
-    figure.colorbar(image, label="Percentile within the response; grey is missing", aspect=30)
+    figure.colorbar(image, label="Percentile within the\nresponse; grey is missing", aspect=30)
     is_all = len(cohort.responses) <= limits.HEATMAP_RESPONSES
     title = (
         "Each response that varies"

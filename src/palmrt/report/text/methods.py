@@ -101,7 +101,7 @@ def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
 
 def _participant_sentences(folder: ResultFolder) -> list[str]:
     config, cohort = folder.config, folder.cohort
-    if cohort.reduction is None:
+    if cohort.reduction is None or cohort.reduction.only_pairs_up:
         return []
     summary = summary_name(config).replace("slope", "least-squares slope", 1)
     where = (

@@ -58,6 +58,8 @@ def what_is_compared(cohort: Cohort, config: Analysis) -> str:
     """Empty unless samples were reduced to participants."""
     if cohort.reduction is None:
         return ""
+    if cohort.reduction.only_pairs_up:
+        return f"The tests compare each {cohort.unit}'s own samples."
     compared = f"The tests compare each {cohort.unit}'s {summary_name(config)}"
     if cohort.reduction.is_within_people:
         return f"{compared} at each value of {conditions_name(cohort)}, within that {cohort.unit}."
