@@ -51,6 +51,7 @@ def test_a_run_and_what_each_change_reruns(tmp_path):
             "findings-level",
             "findings-spread",
             "top-findings",
+            "top-findings-adjusted",
             "volcano",
             "heatmap",
             "components",

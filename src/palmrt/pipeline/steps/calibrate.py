@@ -50,10 +50,19 @@ def _false_positives(trials: pd.DataFrame, prefix: str, alpha: float) -> dict[st
     }
 
 
+def _trials_in(parts: Iterable[PathLike]) -> pd.DataFrame:
+    """The nulls of one trial share a row, whichever parts ran them."""
+    rows = pd.DataFrame([row for part in parts for row in read_json(part)])
+    rows["is_power"] = rows["threshold"].notna()
+    rows["is_further"] = rows["p_value"].isna() & ~rows["is_power"]
+    rows = rows.sort_values(["n", "trial", "is_further"], kind="stable")
+    trials = rows.groupby(["trial", "response", "test", "n", "is_power"], sort=False).first()
+    return trials.reset_index().drop(columns=["is_power", "is_further"])
+
+
 def sum_up(folder: ResultFolder, parts: Iterable[PathLike]) -> None:
     """Write the calibration's tables and figures, and add its section to the report."""
-    trials = pd.DataFrame([row for part in parts for row in read_json(part)])
-    trials = trials.sort_values(["n", "trial"], kind="stable")
+    trials = _trials_in(parts)
     null = trials.dropna(subset=["p_value", "own_totals_p_value"], how="all")
     power = trials.dropna(subset="threshold")
     rates = pd.DataFrame(
