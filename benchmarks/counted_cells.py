@@ -100,7 +100,10 @@ def with_unequal_totals(colon: pd.DataFrame, design: str, ratio: float, rng: Gen
         counts = commonest(colon, TYPES)[colon["tissue"] == "T"].sample(
             80, replace=True, random_state=rng
         )
-        shares = counts.div(counts.sum(axis=1), axis=0) * FOLD**-lowered
+        shares = counts * FOLD**-lowered
+        # The changed types trade cells among themselves, so that no other type's share moves.
+        before, after = (each.loc[:, changed].sum(axis=1).to_numpy() for each in (counts, shares))
+        shares *= np.where(changed, (before / np.where(after > 0, after, 1))[:, None], 1)
         totals = np.round(3000 * ratio**-x * rng.lognormal(0, 0.2, len(x))).astype(np.int64)
         redrawn = rng.multinomial(totals, shares.div(shares.sum(axis=1), axis=0))
         return Study(pd.DataFrame(redrawn, columns=counts.columns), x, changed, people)
