@@ -200,3 +200,11 @@ def test_a_plate_position_is_never_the_comparison(about, tmp_path):
     pd.DataFrame(about).join(small_cohort(12).iloc[:, 4:]).to_csv(tmp_path / "t.csv", index=False)
     assert started(tmp_path, tmp_path / "t.csv") is None
     assert "column: CHOOSE" in (tmp_path / "starter.yaml").read_text(encoding="utf-8")
+
+
+def test_control_characters_in_a_table_leave_the_config_readable(tmp_path):
+    frame = small_cohort().rename(columns={"B cells": 'B\x1b "cells"\\'})
+    frame = frame.assign(group=frame.group + "\x07", note=[f"n\x01{k}" for k in frame.index])
+    cohort = assemble(proposed(tmp_path, frame)[0])
+    assert 'B\x1b "cells"\\' in cohort.responses
+    assert sum(cohort.group_sizes) == len(frame)

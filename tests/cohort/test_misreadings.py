@@ -267,3 +267,19 @@ def test_the_shared_cases_give_their_right_values(
     ).results
     assert set(results.n) == {n}
     assert estimate is None or results.estimate[0] == pytest.approx(estimate, abs=0.005)
+
+
+@pytest.mark.parametrize("negative", ["(3.2)", "3.2-"])
+def test_what_may_be_a_negative_number_is_never_advised_to_be_missing(negative, tmp_path):
+    frame = FRAME.astype({"B cells": object})
+    frame.loc[[3, 4], "B cells"] = [negative, "lost"]
+    with pytest.raises(InputError, match="may be negative numbers") as error:
+        cohort_in(tmp_path, frame)
+    assert str(error.value).endswith("missing: [lost]")
+
+
+def test_text_in_a_parent_gate_is_settled_in_the_same_round(tmp_path):
+    frame = FRAME.assign(live=900).astype({"B cells": object, "live": object})
+    frame.loc[3, "B cells"], frame.loc[5, "live"] = "lost", "clogged"
+    with pytest.raises(InputError, match=r"missing: \[lost, clogged\]"):
+        cohort_in(tmp_path, frame, proportions={"parent": "live"})

@@ -40,7 +40,10 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def yaml_text(text: str) -> str:
     """The text as a YAML scalar that can be pasted into a config."""
-    return "'" + text.replace("'", "''") + "'"
+    if text.isprintable():
+        return "'" + text.replace("'", "''") + "'"
+    escaped = (c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08X}" for c in text)
+    return f'"{"".join(escaped)}"'
 
 
 def listed(items: list[str]) -> str:

@@ -46,8 +46,13 @@ def _block(file: TableFile, **more: Any) -> str:
     return flow(keys)
 
 
+def _legible(text: str) -> str:
+    """YAML allows no control character, even in a comment. A quoted value has them escaped."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "", text)
+
+
 def _commented(text: str) -> str:
-    return "".join(f"# {line}\n" for line in text.splitlines())
+    return "".join(f"# {line}\n" for line in _legible(text).splitlines())
 
 
 def _warnings(text: str) -> list[Note]:
@@ -68,11 +73,11 @@ def _settled(text: str, note: Note) -> str:
     return text
 
 
-def _tried(render: Callable[..., str], responses: int) -> str:
+def _tried(render: Callable[[int], str], responses: int) -> str:
     """The config with the safe remedies of its checks, and with what else they have to say."""
-    text, for_two_groups = render(needed=0), min(20 * responses - 1, limits.PERMUTATIONS)
+    text, for_two_groups = render(0), min(20 * responses - 1, limits.PERMUTATIONS)
     if is_open := "CHOOSE" in text:
-        text = render(needed=for_two_groups)
+        text = render(for_two_groups)
     warnings: list[Note] = []
     for _ in range(_MOST_STOPS):
         try:
@@ -150,4 +155,4 @@ def starter_config(
         all_but_others=f"^(?!(?:{'|'.join(others)})$)",
         folder=re.sub(r"[^\w-]+", "-", Path(as_list(first.path)[0]).stem),
     )
-    return _tried(render, len(guess.responses))
+    return _tried(lambda needed: _legible(render(needed=needed)), len(guess.responses))

@@ -68,6 +68,8 @@ def _stray_text_in(table: Table, config: Analysis) -> Note | None:
     numeric = [rule.column for rule in rules if rule and not rule.named and rule.pairs != "all"]
     numeric += [config.visits.column or ""] if config.visits.summary == "slope" else []
     numeric += [name for name, rule in (config.keep | config.drop).items() if rule.has_range]
+    parent = config.proportions.parent if config.proportions else None
+    numeric += parent.values() if isinstance(parent, dict) else [parent or ""]
     others = [
         column
         for name in dict.fromkeys([*numeric, *formula.columns])

@@ -16,10 +16,16 @@ from palmrt.tables.numbers import read_number, stray_rows
 from palmrt.tables.table import Column
 
 _ADORNED = re.compile(
-    r"(?:[~≈]|ca\.? |approx\.? )?\s*([-+]?[0-9.,]+)\s*(?:\+|[^\W\d_][^\d*]*|\([^\d*]*\))?"
+    r"(?:[~≈]|ca\.? |approx\.? |about )?\s*([-+]?[0-9.,]+)\s*(?:\+|[^\W\d_][^\d*]*|\([^\d*]*\))?"
 )
 """One number with a unit or a remark. Prism's trailing star means that a value was excluded."""
 
+_PERHAPS_NEGATIVE = re.compile(r"\(\s*[0-9][0-9.,]*\s*%?\)|[0-9][0-9.,]*\s*[-−]")
+
+_OF_UNSURE_SIGN = (
+    "may be negative numbers, as some spreadsheets write them. Save them as plain numbers, or "
+    "`recode` them to what they mean"
+)
 _OUT_OF_RANGE = "mark a value beyond the assay's range"
 _WITH_A_NUMBER = "hold a number with other text. Check that this number is what they mean"
 _WORDS = (
@@ -68,6 +74,9 @@ class _Survey:
     def _settle(self, column: Column, rows: list[int]) -> None:
         for row in rows:
             text = as_text(column.cells[row])
+            if _PERHAPS_NEGATIVE.fullmatch(text):  # to leave these out would bias the result
+                self._count(_OF_UNSURE_SIGN, column, row)
+                continue
             if (number := _number_in(text)) is not None:
                 self.recode.setdefault(column.name, {})[text] = as_text(number)
             elif text not in self.missing:
