@@ -64,7 +64,7 @@ STUDIES: dict[str, tuple[Change, float]] = {
 }
 
 if __name__ == "__main__":
-    people, count = milieu_interieur(Path(sys.argv[1])), int([*sys.argv, "150"][2])
+    people, count = milieu_interieur(Path(sys.argv[1])), int([*sys.argv, "100"][2])
     print("| study | n = 6: `moderated` | limma | n = 12: `moderated` | limma |")
     for name, (change, share) in STUDIES.items():
         cells = []

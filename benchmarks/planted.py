@@ -95,7 +95,7 @@ def figure_of(table: pd.DataFrame) -> Figure:
 
 
 if __name__ == "__main__":
-    folder, target, count = Path(sys.argv[1]), Path(sys.argv[2]), int([*sys.argv, "300"][3])
+    folder, target, count = Path(sys.argv[1]), Path(sys.argv[2]), int([*sys.argv, "150"][3])
     cells = [(c, groups, n) for c, groups in product(COHORTS, SIZES) for n in SIZES[groups]]
     with ProcessPoolExecutor() as pool:
         futures = [pool.submit(cell, folder, count, *each) for each in cells]

@@ -8,6 +8,7 @@ from palmrt.pipeline.bundling import BUNDLE_NAME, JOB_NAME
 from palmrt.pipeline.guards import Run
 from palmrt.pipeline.plan import Plan
 from palmrt.pipeline.resources import CALIBRATION_PARTS
+from palmrt.pipeline.snakemake_private import cancel_timers
 from palmrt.inference.registry import KERNEL_FAMILIES
 
 plan = Plan(workflow, config)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +13,7 @@ import yaml
 from palmrt.bundle import CONFIGS, PROFILES, SNAKEFILE
 from palmrt.common.files import digest, write_text
 from palmrt.config.yaml_file import read_yaml
-from palmrt.pipeline.process import lasting_imports
+from palmrt.pipeline.snakemake_private import run_snakemake
 
 SHIPPED = {
     "demo": "config",
@@ -136,10 +135,6 @@ def _cache_variables() -> dict[str, str]:
     return {"MPLCONFIGDIR": str(own / "matplotlib"), **os.environ, "XDG_CACHE_HOME": str(own)}
 
 
-def run_workflow(arguments: Sequence[str]) -> NoReturn:
-    """In this process, which saves starting another and importing the config's models again."""
-    sys.argv = ["snakemake", *snakemake_arguments(arguments)]
+def run_workflow(words: Sequence[str]) -> NoReturn:
     os.environ.update(_cache_variables())
-    with lasting_imports():
-        from snakemake.cli import main
-    sys.exit(main())
+    run_snakemake(snakemake_arguments(words))

@@ -6,11 +6,14 @@ checks them. The one use elsewhere is the top-level Snakefile's `workflow.includ
 
 import shlex
 import sys
+import threading
+from collections.abc import Sequence
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from palmrt.common.errors import InputError
+from palmrt.pipeline.process import lasting_imports
 
 NOTHING_TO_DO, LOG_HINT = "Nothing to be done", "Complete log(s): "
 """How two messages start that have no event of their own for a logger plugin."""
@@ -97,3 +100,18 @@ def quote_python_for_jobs() -> None:
 
     if shlex.quote(sys.executable) != sys.executable:
         RealExecutor.format_job_exec = quoted
+
+
+def cancel_timers() -> None:
+    """The scheduler leaves a timer for its next look at the jobs, for which Python would wait."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
+
+
+def run_snakemake(arguments: Sequence[str]) -> NoReturn:
+    """In this process, which saves starting another and importing the config's models again."""
+    sys.argv = ["snakemake", *arguments]
+    with lasting_imports():
+        from snakemake.cli import main
+    sys.exit(main())

@@ -31,8 +31,7 @@ _FIRST_GAP, _LATER_GAP = 0.06, 0.01
 """The expected error of a predicted end, and of a pool's end, as shares of its distance."""
 _SCOUT_SHARE = 8
 """One in this many of the needed permutations is tried at a probe before the rest are."""
-_PROMISING = 0.1
-"""The share of those that must count at a far value for the rest to be tried there."""
+_FIRST_SAMPLE = 32
 
 
 @dataclass(frozen=True)
@@ -76,9 +75,9 @@ class PooledSearch(Search):
         return self._suffice(_descending(self.reaches[0]), value)
 
     def end(self, start: float, sense: float, accepted: Sequence[float]) -> float:
-        order, distance = self._survey(start, sense)
-        if self._is_plainly_unbounded(order, start, sense):
+        if self._is_plainly_unbounded(start, sense):
             return sense * math.inf
+        order, distance = self._survey(start, sense)
         pool, gap = order[: self._pool_size], _FIRST_GAP * sense * distance
         inner, outer = self._pool_end(pool, start, start, start + sense * distance, gap)
         furthest = max([inner, *accepted], key=lambda value: sense * value)
@@ -104,8 +103,9 @@ class PooledSearch(Search):
         return int(self.effort.pool * self._needed / self.rule.tie_weight) + _SPARE_IN_POOL
 
     @cached_property
-    def _scouts(self) -> int:
-        return self._needed // _SCOUT_SHARE + 1
+    def _at_random(self) -> Indices:
+        """Permutations that a user gives may come in an order of their own."""
+        return np.random.default_rng(0).permutation(self.rule.count)
 
     def _suffice(self, numbers: Indices, value: float) -> bool:
         """Whether these permutations are enough to accept; it stops as soon as they are."""
@@ -116,6 +116,29 @@ class PooledSearch(Search):
                 return True
         return False
 
+    def _is_plainly_accepted(self, value: float) -> bool:
+        """Whether a random sample of the permutations leaves no doubt of it."""
+        total, seen = 0.0, 0
+        for chunk in _growing_chunks(self._at_random, _FIRST_SAMPLE):
+            total, seen = total + self.weights(value, chunk).sum(), seen + len(chunk)
+            # A rejected value has at most this count on average, and reaches the bound below
+            # once or twice in 10,000 samples.
+            expected = self.rule.alpha * seen
+            if self.rule.accepts(total) or total >= expected + 4 * math.sqrt(expected) + 2:
+                return True
+            if total <= expected / 2:
+                break
+        return False
+
+    def _is_plainly_unbounded(self, start: float, sense: float) -> bool:
+        """Whether each value of the plain search's walk to the limit is plainly accepted.
+
+        That is common in small samples, where a pool would creep to the limit in tiny steps.
+        """
+        doublings = math.ceil(math.log2(self.limit / self.step + 1))
+        walk = (start + sense * self.step * (2**k - 1) for k in range(doublings, 0, -1))
+        return all(map(self._is_plainly_accepted, walk))
+
     def _survey(self, start: float, sense: float) -> tuple[Indices, float]:
         """Step 1: the permutations, the likeliest first, and the predicted distance of the end."""
         reach = self.reaches[0 if sense < 0 else 1]
@@ -125,23 +148,6 @@ class PooledSearch(Search):
             distance = self.step
         count = int(min(self.effort.survey * self._needed + _SPARE_IN_SURVEY, len(order)))
         return _reranked(order, self.losses(start + sense * distance, order[:count])), distance
-
-    def _is_plainly_unbounded(self, order: Indices, start: float, sense: float) -> bool:
-        """Whether half of the permutations accept each value of the plain search's walk outwards.
-
-        That is common in small samples, where a pool would creep to the limit in tiny steps.
-        """
-        doublings = math.ceil(math.log2(self.limit / self.step + 1))
-        walk = [start + sense * self.step * (2**k - 1) for k in range(1, doublings + 1)]
-        scouts = order[: self._scouts]
-        if any(self.weights(value, scouts).mean() < _PROMISING for value in reversed(walk)):
-            return False
-        for value in walk:
-            half = self._full_pass(value, order[: len(order) // 2])
-            if half is None:
-                return False
-            order = np.concatenate([half, order[len(half) :]])
-        return True
 
     def _pool_end(
         self, pool: Indices, start: float, inner: float, outer: float, gap: float
@@ -180,7 +186,7 @@ class PooledSearch(Search):
         return inner, outer, at_inner
 
     def _full_pass(self, value: float, order: Indices) -> Indices | None:
-        """Step 3: None if these permutations reject; else the order, improved by what was seen."""
+        """Step 3: None if all permutations reject; else the order, improved by what was seen."""
         losses = np.empty((0, 2))
         for chunk in _growing_chunks(order, self._pool_size):
             losses = np.concatenate([losses, self.losses(value, chunk)])
@@ -190,7 +196,7 @@ class PooledSearch(Search):
 
     def _last_island(self, pool: Indices, start: float, value: float) -> float:
         """Hop outwards from an accepted value for as long as the pool accepts a probe too."""
-        scouts = pool[: self._scouts]
+        scouts = pool[: self._needed // _SCOUT_SHARE + 1]
 
         def is_island(probe: float) -> bool:
             # Unless most of the likeliest few count here, the many that are needed will not.

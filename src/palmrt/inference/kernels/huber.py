@@ -19,9 +19,25 @@ from palmrt.inference.kernels.curvature import (
     widen,
 )
 from palmrt.inference.kernels.jit import allocating, helper, kernel, routine
-from palmrt.inference.kernels.lanes import ZEROS, Lanes, at_least, at_most, blocks, total, where
+from palmrt.inference.kernels.lanes import (
+    ZEROS,
+    Lanes,
+    at_least,
+    at_most,
+    blocks,
+    list_rows,
+    total,
+    where,
+)
 from palmrt.inference.kernels.linear import NO_ROWS, coordinates, negated_combination, project_out
-from palmrt.inference.kernels.matrices import inner_product, invert, multiply
+from palmrt.inference.kernels.matrices import (
+    add_square,
+    inner_product,
+    invert,
+    multiply,
+    set_diagonal,
+    take_column,
+)
 from palmrt.inference.kernels.order_statistics import middle_rows
 from palmrt.inference.kernels.vectors import (
     add_multiple,
@@ -186,23 +202,25 @@ def _scale_derivative(fit: Fit, basis: Floats, rank: int, scratch: HuberScratch)
 def _reweight(fit: Fit, basis: Floats, rank: int, mad_factor: float, scratch: HuberScratch) -> None:
     """Follow A1's own steps from least-squares residuals until they have all but settled."""
     residuals, weighted, change = fit.residuals, scratch.by_row, scratch.change
+    rows, q = scratch.updating.rows, scratch.updating.q
     gram, scale = fit.curvature.inverse, total_size(residuals) / scratch.n
     for _ in range(_MAX_STEPS):
         scale = mad_factor * _median_size(residuals, scale / mad_factor, scratch)[0]
         # A collapsing MAD, which reweighting would follow for ever: Newton's method takes over.
         if scale <= 1e-6 * total_size(residuals) / scratch.n:
             return
-        weights = change
+        # Q W Q' is the identity, less what the clipped rows' weights fall short of 1.
+        weights, count = change, 0
         for i in blocks(len(residuals)):
             weights[i] = at_most(DELTA * scale / abs(residuals[i]), 1.0)
-        for j in range(rank):
-            for i in blocks(len(residuals)):
-                weighted[i] = weights[i] * basis[j, i]
-            coordinates(basis, rank, weighted, gram[j])
+            weighted[i] = weights[i] * residuals[i]
+            count = list_rows(rows, count, i, weights[i] < 1.0)
+        set_diagonal(gram, rank, 1.0)
+        for position in range(count):
+            take_column(basis, rank, rows[position], q)
+            add_square(gram, rank, weights[rows[position]] - 1.0, q)
         if not invert(gram, rank, scratch.step, scratch.by_column):
             return
-        for i in blocks(len(residuals)):
-            weighted[i] = weights[i] * residuals[i]
         respond_to(weighted, gram, basis, rank, scratch)
         add_multiple(residuals, 1.0, change)
         # Near enough to one solution for Newton's method to reach the same.

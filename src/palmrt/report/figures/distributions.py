@@ -1,11 +1,12 @@
 """The values of single responses: the strongest findings, their courses, and one in detail."""
 
+from statistics import NormalDist
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy.special import ndtri
 
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Floats
@@ -212,7 +213,9 @@ def _draw_residuals(axes: Axes, residuals: list[Floats]) -> None:
 
 
 def _draw_normal_plot(axes: Axes, residuals: Floats) -> None:
-    expected = ndtri((np.arange(len(residuals)) + 0.5) / max(len(residuals), 1))
+    expected = np.array(
+        [NormalDist().inv_cdf((k + 0.5) / len(residuals)) for k in range(len(residuals))]
+    )
     axes.scatter(expected, np.sort(residuals), 7, GREY, alpha=0.55, linewidths=0)
     if len(residuals):
         low, high = np.quantile(residuals, [0.25, 0.75])

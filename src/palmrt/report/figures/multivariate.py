@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.cluster import hierarchy
 
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices
@@ -27,6 +26,8 @@ def percentiles(y: Floats) -> Floats:
 
 
 def _alike_together(rows: Floats) -> Indices:
+    from scipy.cluster import hierarchy  # late, so that the other figures do not wait for it
+
     filled = np.nan_to_num(rows, nan=50.0)
     if not 2 < len(rows) <= _MOST_CLUSTERED:
         return np.argsort(filled.sum(axis=1), kind="stable")
