@@ -6,6 +6,7 @@ COHORTS is the folder of the public cohorts. The parts are speed, intervals, row
 change in the machine's load meets both.
 """
 
+import itertools
 import resource
 import subprocess
 import sys
@@ -25,7 +26,10 @@ from palmrt.common.arrays import Floats
 from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.dispatch import Options, compile_kernels, outcomes_of
 
-N, B, DATA_SETS = 176, 1999, 9
+N, B, DATA_SETS, TURNS = 176, 1999, 9, 3
+SEEDS = itertools.count()
+R_LOOPS = {"huber": 0, "studentised": 0, "dispersion": 1}
+HARD = "X_CD8_EM_of_total.panel1"
 Data = tuple[Floats, Floats, Floats]
 """y, x and z."""
 TESTS: dict[str, Callable[..., palmrt.Result]] = {
@@ -47,8 +51,9 @@ def synthetic(seed: int, n: int = N) -> Data:
 
 
 def seconds(test: str, data: Data, **options: Any) -> float:
+    """With a new seed, as the tests would otherwise share their draws and some fits."""
     start = time.perf_counter()
-    TESTS[test](*data, **{"permutations": B, "interval": False} | options)
+    TESTS[test](*data, seed=next(SEEDS), **{"permutations": B, "interval": False} | options)
     return time.perf_counter() - start
 
 
@@ -57,15 +62,26 @@ def r_microseconds(data: Data) -> list[float]:
         np.savetxt(
             file.name, np.column_stack(data), "%.17g", ",", header="y,x,a,b,c,d,e", comments=""
         )
-        command = ["Rscript", str(Path(__file__).with_name("r_loops.R")), file.name, "150"]
+        command = ["Rscript", str(Path(__file__).with_name("r_loops.R")), file.name, "100"]
         return [float(word) for word in subprocess.check_output(command, text=True).split()]
 
 
 def real(folder: Path) -> list[Data]:
-    """Every fourth response of the first 176 Milieu Intérieur donors, with MY-LC's covariates."""
+    """Every fourth response and a hard one, of 176 Milieu Intérieur donors with MY-LC's design."""
     cohort = whole_milieu_interieur(folder)
     x, z = cohort.design.exposure[:N], cohort.design.z[:N]
-    return [(y[~np.isnan(y)], x[~np.isnan(y)], z[~np.isnan(y)]) for y in cohort.y[:N].T[::4]]
+    chosen = sorted({*range(0, len(cohort.responses), 4), cohort.responses.index(HARD)})
+    return [(y[~np.isnan(y)], x[~np.isnan(y)], z[~np.isnan(y)]) for y in cohort.y[:N].T[chosen]]
+
+
+def in_turns(data: Data) -> tuple[Floats, dict[str, float]]:
+    """Microseconds for each permutation, of the two loops and of our tests: the best of each."""
+    turns = [
+        [*r_microseconds(data), *(1e6 * seconds(test, data) / B for test in TESTS)]
+        for _ in range(TURNS)
+    ]
+    best = np.min(turns, axis=0)
+    return best[:2], dict(zip(TESTS, best[2:], strict=True))
 
 
 def speed() -> None:
@@ -74,16 +90,17 @@ def speed() -> None:
         "synthetic": [synthetic(seed) for seed in range(DATA_SETS)],
     }
     for source, data_sets in sources.items():
-        timings = [
-            [*r_microseconds(data), *(1e6 * seconds(test, data) / B for test in TESTS)]
-            for data in data_sets
-        ]
-        rlm, rq, *ours = np.mean(timings, axis=0)
-        print(f"{source}, {len(data_sets)} turns: MASS::rlm {rlm:.0f} us, quantreg {rq:.0f} us")
-        loops = {"huber": rlm, "studentised": rlm, "dispersion": rq}
-        for test, taken in zip(TESTS, ours, strict=True):
-            against = f", {loops[test] / taken:.1f} times as fast" if test in loops else ""
-            print(f"  {test} {taken:.1f} us{against}")
+        theirs, ours = zip(*map(in_turns, data_sets), strict=True)
+        print(f"{source}, {len(data_sets)} responses")
+        for test in TESTS:
+            taken, against = np.array([each[test] for each in ours]), ""
+            if test in R_LOOPS:
+                loop = np.array([each[R_LOOPS[test]] for each in theirs])
+                against = (
+                    f", {loop.sum() / taken.sum():.1f} times as fast as R, and "
+                    f"{(loop / taken).min():.1f} times on its worst response"
+                )
+            print(f"  {test} {taken.mean():.1f} us{against}")
 
 
 def intervals() -> None:

@@ -7,6 +7,7 @@ dependencies:
   - python>=3.11
   - pip
   - charset-normalizer>=3.4
+  - fonttools>=4.55
   - formulaic>=1.1
   - jinja2>=3.1
   - matplotlib-base>=3.9

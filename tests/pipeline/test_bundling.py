@@ -56,3 +56,9 @@ def test_a_bundle_that_was_cut_short_or_lost_a_result_leaves_only_the_rest(tmp_p
     assert {
         name for name in planned(tmp_path, 2) if not (tmp_path / f"{name}.json").exists()
     } == lost
+
+
+def test_a_long_job_gets_fewer_companions(tmp_path):
+    seconds = {f"{k:020x}": 1.0 for k in range(14)} | {"f" * 20: 6.0}
+    bundles = [members(name, list(seconds)) for name in bundled(seconds, tmp_path, 2)]
+    assert [sum(seconds[job] for job in bundle) for bundle in bundles] == [10, 10]

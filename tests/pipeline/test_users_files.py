@@ -43,8 +43,10 @@ def are_whole(planted):
 def test_the_list_of_files_is_that_of_a_run(tmp_path):
     assert set(FIGURE_NAMES) == set(FIGURES)
     folder = reported(config_in(tmp_path, small_cohort(), **QUICK), figures=False)
-    written = {name for name in contents(folder.path) if not name.startswith(".palmrt")}
-    assert written == set(ledger_of(folder.path).files()) <= set(chain(*FILES.values()))
+    written = {name for name in contents(folder.path) if not name.startswith((".palmrt", "work/"))}
+    assert written == set(ledger_of(folder.path).files())
+    named = {name for name in written if not name.startswith("cohort/jobs/")}
+    assert named <= set(chain(*FILES.values()))
 
 
 @pytest.mark.parametrize("name", [*chain(*FILES.values()), *simulation_files("tiny")])
@@ -73,7 +75,8 @@ def test_results_of_another_table_are_set_aside_and_still_open(tmp_path):
     first = contents(out)
     analyse(config_in(tmp_path, small_cohort(40), **QUICK))
     (earlier,) = (out / "earlier").iterdir()
-    assert contents(earlier) == {name: first[name] for name in first if "palmrt" not in name}
+    results = [name for name in first if not name.startswith((".palmrt", "work/"))]
+    assert contents(earlier) == {name: first[name] for name in results}
     assert (len(ResultFolder(earlier).cohort.y), len(ResultFolder(out).cohort.y)) == (60, 40)
     assert not (out / "report.html").exists()
 

@@ -64,7 +64,7 @@ def test_a_run_and_what_each_change_reruns(tmp_path):
     assert recorded["inputs"]["cohort.csv"]["sha256"] == checksum(tmp_path / "cohort.csv")
     assert "synthetic" not in (out / "summary.txt").read_text()
     jobs = finished_jobs(tmp_path)
-    assert len(jobs) == 3
+    assert len(jobs) == 3 + 1  # the last for the tests that do not permute
     assert "Nothing to be done" in snakemake(tmp_path)
 
     snakemake(tmp_path, "--report", "archive.zip")
@@ -90,7 +90,7 @@ def test_a_run_and_what_each_change_reruns(tmp_path):
     snakemake(tmp_path)
     assert (tmp_path / TABLE).read_bytes() == expected_table(tmp_path)
     assert "NK cells" not in (out / "report.html").read_text(encoding="utf-8")
-    assert len(finished_jobs(tmp_path).items() - jobs.items()) == 1
+    assert len(finished_jobs(tmp_path).items() - jobs.items()) == 1 + 1
 
     shutil.rmtree(tmp_path / ".snakemake")  # as when a result folder is moved
     snakemake(tmp_path, TABLE, "--config", "seed=1", "batch_size=2", cores=1)

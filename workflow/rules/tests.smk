@@ -17,7 +17,7 @@ rule compile_kernels:
         "{params.command} {wildcards.family} 2> {log:q}"
 
 
-# Test one cell type, batch or marker set; or, on a few cores, a bundle of them.
+# Test one cell type, a batch, a marker set or the whole matrix; or, on a few cores, a bundle of them.
 rule test_responses:
     input:
         job=job_files,
@@ -40,7 +40,7 @@ rule test_responses:
         "{params.command} {input.job:q} {output.rows:q} 2> {log:q}"
 
 
-# Collect the results, add the tests that have no jobs, and control the FDR.
+# Collect the results, and control the FDR.
 rule gather:
     input:
         cohort=plan.mark("prepare"),

@@ -13,7 +13,7 @@ from palmrt.common.arrays import Floats, Mask
 from palmrt.common.errors import InputError, some_of, yaml_text
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import Exposure, Grouping, as_list
+from palmrt.config.blocks import Exposure, ExposureColumn, as_list
 from palmrt.inference.registry import ExposureKind
 from palmrt.tables.cell_values import as_text, value_key
 from palmrt.tables.numbers import read_number
@@ -33,7 +33,7 @@ class CodedExposure:
     """The ordered levels of a trend, whose `values` are positions among these."""
 
 
-def _check_no_product(tables: Sequence[Table], rule: Grouping) -> None:
+def _check_no_product(tables: Sequence[Table], rule: ExposureColumn) -> None:
     parts = [part.strip(" `") for part in re.split("[:*]", rule.column)]
     known = {name for table in tables for name in table.columns}
     if rule.column not in known and len(parts) == 2 and known.issuperset(parts):
@@ -44,7 +44,9 @@ def _check_no_product(tables: Sequence[Table], rule: Grouping) -> None:
         )
 
 
-def check_exposure_values(tables: Sequence[Table], rule: Grouping, key: str = "exposure") -> None:
+def check_exposure_values(
+    tables: Sequence[Table], rule: ExposureColumn, key: str = "exposure"
+) -> None:
     """Before any row is dropped, so that a typing mistake is told from a group left empty."""
     _check_no_product(tables, rule)
     columns = [table.columns[rule.column] for table in tables if rule.column in table.columns]
@@ -55,7 +57,7 @@ def check_exposure_values(tables: Sequence[Table], rule: Grouping, key: str = "e
 
 
 def read_exposure(
-    column: Column, rule: Grouping, config: Analysis, notes: Notes
+    column: Column, rule: ExposureColumn, config: Analysis, notes: Notes
 ) -> tuple[Variable, dict[int, str]]:
     """The column as a variable, and the rows that it leaves out with their reasons."""
     named = rule.named
@@ -80,7 +82,7 @@ def read_exposure(
     return variable, reasons
 
 
-def _are_cases(variable: Variable, rule: Grouping) -> Mask:
+def _are_cases(variable: Variable, rule: ExposureColumn) -> Mask:
     """For each of the variable's levels."""
     listed = {variable.key(value) for value in rule.case or rule.control or []}
     return np.array(
@@ -88,14 +90,16 @@ def _are_cases(variable: Variable, rule: Grouping) -> Mask:
     )
 
 
-def pooled(variable: Variable, rule: Grouping) -> Variable:
+def pooled(variable: Variable, rule: ExposureColumn) -> Variable:
     """With the values that are all cases, or all controls, made one. No value may be missing."""
     if not (rule.case or rule.control):
         return variable
     return Variable(variable.name, _are_cases(variable, rule)[variable.codes].astype(np.float64))
 
 
-def _two_groups(variable: Variable, rule: Grouping, losses: str, notes: Notes) -> CodedExposure:
+def _two_groups(
+    variable: Variable, rule: ExposureColumn, losses: str, notes: Notes
+) -> CodedExposure:
     levels, is_case = variable.levels or [], _are_cases(variable, rule)
     names = []
     for side, chosen in (("control", ~is_case), ("case", is_case)):
@@ -115,7 +119,7 @@ def _two_groups(variable: Variable, rule: Grouping, losses: str, notes: Notes) -
     return CodedExposure(variable.name, "groups", is_case[variable.codes].astype(float), names)
 
 
-def _with_reference(rule: Grouping, whole: Exposure, reference: str) -> str:
+def _with_reference(rule: ExposureColumn, whole: Exposure, reference: str) -> str:
     """`whole` is the config's exposure, of which the rule may be the `by`."""
     if whole.by is None:
         return f"{{column: {yaml_text(rule.column)}, reference: {yaml_text(reference)}}}"
@@ -125,7 +129,7 @@ def _with_reference(rule: Grouping, whole: Exposure, reference: str) -> str:
 
 
 def _against_reference(
-    variable: Variable, rule: Grouping, whole: Exposure, losses: str, notes: Notes
+    variable: Variable, rule: ExposureColumn, whole: Exposure, losses: str, notes: Notes
 ) -> CodedExposure:
     levels = variable.levels or []
     if len(levels) > limits.EXPOSURE_LEVELS:
@@ -153,7 +157,7 @@ def _against_reference(
 
 
 def code_exposure(
-    variable: Variable, rule: Grouping, whole: Exposure, losses: str, notes: Notes
+    variable: Variable, rule: ExposureColumn, whole: Exposure, losses: str, notes: Notes
 ) -> CodedExposure:
     """`variable` holds the analysed rows alone, and `losses` says what became of the others."""
     distinct = np.unique(variable.values)
@@ -182,7 +186,7 @@ def code_exposure(
     return CodedExposure(variable.name, "numeric", variable.values, [])
 
 
-def check_labels(exposure: CodedExposure, rule: Grouping, notes: Notes) -> None:
+def check_labels(exposure: CodedExposure, rule: ExposureColumn, notes: Notes) -> None:
     """A label must not reach a group by the luck of the alphabet."""
     labels = (rule.control_label, rule.case_label)
     if not any(labels):
@@ -219,7 +223,7 @@ def check_labels(exposure: CodedExposure, rule: Grouping, notes: Notes) -> None:
     )
 
 
-def group_names(exposure: CodedExposure, rule: Grouping, name: str) -> list[str]:
+def group_names(exposure: CodedExposure, rule: ExposureColumn, name: str) -> list[str]:
     """A bare code or a yes says nothing alone, so it gets its column's name."""
     levels = exposure.levels or exposure.steps
     bare = all(

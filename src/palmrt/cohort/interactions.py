@@ -11,7 +11,7 @@ from palmrt.cohort.reduction import ReducedSamples
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import Grouping
+from palmrt.config.blocks import ExposureColumn
 from palmrt.inference.feasibility import is_determined, rank
 
 
@@ -40,7 +40,7 @@ def _name(exposure: CodedExposure, config: Analysis) -> str:
 
 
 def _sides(
-    exposure: CodedExposure, values: Floats, rule: Grouping, config: Analysis
+    exposure: CodedExposure, values: Floats, rule: ExposureColumn, config: Analysis
 ) -> tuple[list[str], Indices]:
     """Its groups or steps; or the two halves of a number, for display alone."""
     name = _name(exposure, config)

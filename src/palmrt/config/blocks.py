@@ -204,7 +204,7 @@ class TableFile(Block):
         return limits.CELL_FILE_BYTES if self.cells else limits.FILE_BYTES
 
 
-class Grouping(Block):
+class ExposureColumn(Block):
     """A column, and how its values make groups. Without any, it may be a number."""
 
     column: Text
@@ -237,8 +237,8 @@ class Grouping(Block):
         return [value for values in listed for value in values or () if value]
 
 
-class Exposure(Grouping):
-    by: Grouping | None = None
+class Exposure(ExposureColumn):
+    by: ExposureColumn | None = None
 
     @model_validator(mode="after")
     def _a_plain_second_column(self) -> Self:

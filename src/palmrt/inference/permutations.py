@@ -5,9 +5,11 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.inputs import as_strata
@@ -17,6 +19,33 @@ _CHUNK_ENTRIES = 2**15
 """256 kB of row numbers, which stay in the cache between being drawn and being used."""
 _SMALLEST_CHUNK = 32
 """With many rows, enough permutations to outweigh a kernel's setting up."""
+_KEPT_ENTRIES = 2**21
+"""Up to 16 MB of them are drawn once, for all the passes of all the tests with the same seed."""
+
+
+@dataclass(frozen=True)
+class _Source:
+    """All that a seeded permutation depends on, apart from its number."""
+
+    seed: int
+    strata: bytes
+
+    @cached_property
+    def _arguments(self) -> tuple[NDArray[np.uint64], Indices, Indices]:
+        strata = np.frombuffer(self.strata, dtype=np.int64)
+        key = np.random.SeedSequence(self.seed).generate_state(1, np.uint64).astype(np.uint64)
+        return key, np.argsort(strata, kind="stable"), np.cumsum(np.bincount(strata))
+
+    def rows(self, numbers: Indices) -> Indices:
+        from palmrt.inference.kernels.shuffle import shuffles  # late, as it imports Numba
+
+        key, members, ends = self._arguments
+        return shuffles(key, numbers, members, ends)
+
+
+@lru_cache(maxsize=1)
+def _first_rows(source: _Source, count: int) -> Indices:
+    return source.rows(np.arange(count))
 
 
 class Permutations:
@@ -35,9 +64,7 @@ class Permutations:
                 raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}")
         self.strata = as_strata(strata, n)
         self._threads = threads
-        self._key = np.random.SeedSequence(int(seed)).generate_state(1, np.uint64).astype(np.uint64)
-        self._members = np.argsort(self.strata, kind="stable")
-        self._ends = np.cumsum(np.bincount(self.strata))
+        self._source = _Source(int(seed), self.strata.astype(np.int64).tobytes())
         self._given: Indices | None = None
         if isinstance(permutations, int | np.integer):
             self.count = int(permutations)
@@ -50,9 +77,9 @@ class Permutations:
     def rows(self, numbers: Indices) -> Indices:
         if self._given is not None:
             return self._given[numbers]
-        from palmrt.inference.kernels.shuffle import shuffles  # late, as it imports Numba
-
-        return shuffles(self._key, numbers, self._members, self._ends)
+        if self.count * len(self.strata) <= _KEPT_ENTRIES and numbers.max(initial=0) < self.count:
+            return _first_rows(self._source, self.count)[numbers]
+        return self._source.rows(numbers)
 
     def map(self, kernel: Callable[[Indices], Floats], numbers: Indices | None = None) -> Floats:
         """The kernel's output for the numbered permutations (default: all), in their order."""

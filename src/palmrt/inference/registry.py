@@ -74,7 +74,7 @@ class RegisteredTest:
 
     @property
     def fans_out(self) -> bool:
-        """Whether each response gets a job. The other tests are quick, and run in `gather`."""
+        """Whether each response gets a job. The other tests are quick, and share one job."""
         return self.permutes and self.scope == "response"
 
     @property

@@ -16,7 +16,7 @@ JOB_NAME = "[0-9a-f]{20}"
 BUNDLE_NAME = f"{JOB_NAME}-[0-9a-f]+"
 
 _JOBS_FOR_A_CORE = 5
-"""Up to this many, each job has its own process. On 40 cores that covers the largest panel."""
+"""Up to this many, each job has its own process. On 40 cores that covers any usual panel."""
 _SECONDS_FOR_A_BUNDLE = 20
 """Long enough to dwarf its start-up, and short enough to show progress."""
 
@@ -35,6 +35,17 @@ def _places(name: str, count: int) -> list[int]:
 def members(name: str, jobs: Sequence[str]) -> list[str]:
     """The jobs of a bundle."""
     return [jobs[place] for place in _places(name, len(jobs))]
+
+
+def _shared_out(seconds: dict[int, float], count: int) -> list[list[int]]:
+    """The longest job first, each to the bundle that has the least to do so far."""
+    bundles: list[list[int]] = [[] for _ in range(count)]
+    loads = [0.0] * count
+    for place in sorted(seconds, key=lambda place: -seconds[place]):
+        least = loads.index(min(loads))
+        bundles[least].append(place)
+        loads[least] += seconds[place]
+    return [sorted(bundle) for bundle in bundles]
 
 
 def bundled(seconds: Mapping[str, float], folder: Path, cores: int | None) -> list[str]:
@@ -57,4 +68,5 @@ def bundled(seconds: Mapping[str, float], folder: Path, cores: int | None) -> li
     if cores and count > _JOBS_FOR_A_CORE * cores:
         rounds = sum(seconds[jobs[place]] for place in missing) / (cores * _SECONDS_FOR_A_BUNDLE)
         count = min(count, cores * math.ceil(rounds))
-    return sorted(names + [_name(jobs, missing[first::count]) for first in range(count)])
+    bundles = _shared_out({place: seconds[jobs[place]] for place in missing}, count)
+    return sorted(names + [_name(jobs, bundle) for bundle in bundles])

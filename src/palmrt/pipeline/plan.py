@@ -98,8 +98,8 @@ class AnalysisPlan:
 
     def _seconds(self) -> dict[str, float]:
         """Expected of each job of responses. Version 1.0 stored none."""
-        needs = self.jobs()["needs"]
-        return {name: needs[name].get("seconds", 1) for name in self.jobs()["responses"]}
+        needs, names = self.jobs()["needs"], self.jobs()["responses"] + self.jobs().get("whole", [])
+        return {name: needs[name].get("seconds", 1) for name in names}
 
     def test_results(self, cores: int | None) -> list[Path]:
         """Known once `prepare` has run. `cores` are this computer's, or None for a cluster."""

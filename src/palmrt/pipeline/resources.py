@@ -11,8 +11,10 @@ SIMULATION_CODE = ("simulation/comparators.py", "simulation/generators.py", "sim
 CALIBRATION_PARTS = 8
 
 # For the six default permutation tests at 6 covariate columns; see docs/performance.md.
-_SECONDS_PER_ROW_AND_PERMUTATION = 0.7e-6
-_INTERVAL_FACTOR = 6
+_SECONDS_PER_ROW_AND_PERMUTATION = 0.6e-6
+_FIXED_ROWS = 40
+"""What a fit costs however few its rows."""
+_INTERVAL_FACTOR = 4
 _SLOW_NODE_FACTOR = 6
 _START_UP_MINUTES = 3
 """Enough to compile the kernels, on a node whose CPU has none yet."""
@@ -28,8 +30,17 @@ def estimate_needs(
     Each response may be a clear effect, whose p-values take all of `cap`, the most permutations.
     """
     passes = permutations * (_INTERVAL_FACTOR if intervals else 1) + cap
-    seconds = _SECONDS_PER_ROW_AND_PERMUTATION * n * passes * repeats * max(columns / 6, 1) ** 2
-    numbers = n * (20 * columns + repeats) + 60 * permutations + 10 * cap
+    rows = (n + _FIXED_ROWS) * max(columns / 6, 1) ** 2
+    seconds = _SECONDS_PER_ROW_AND_PERMUTATION * rows * passes * repeats
+    return _needs(seconds, n * (20 * columns + repeats) + 60 * permutations + 10 * cap)
+
+
+def needs_without_permutations(n: int, repeats: int) -> dict[str, Any]:
+    """As `estimate_needs`, for the tests that take all responses in one job."""
+    return _needs(1 + repeats * (0.01 + 5e-5 * n), 30 * n * repeats)
+
+
+def _needs(seconds: float, numbers: int) -> dict[str, Any]:
     return {
         "seconds": seconds,
         "mem_mb": _BASE_MB + math.ceil(8 * numbers / 2**20),

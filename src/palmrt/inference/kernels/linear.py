@@ -9,7 +9,16 @@ from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.kernels.constants import RANK_TOLERANCE
 from palmrt.inference.kernels.jit import helper, kernel, routine
 from palmrt.inference.kernels.lanes import ZEROS, blocks, total
-from palmrt.inference.kernels.vectors import copy, dot, padded_rows, permute, rescale, zeros
+from palmrt.inference.kernels.vectors import (
+    add_multiple,
+    clear,
+    copy,
+    dot,
+    padded_rows,
+    permute,
+    rescale,
+    zeros,
+)
 
 NO_ROWS = cast(int, np.int64(0))
 """The rank of an empty basis. Given a plain 0, Numba would compile a function a second time."""
@@ -18,8 +27,10 @@ NO_ROWS = cast(int, np.int64(0))
 @helper
 def coordinates(basis: Floats, rank: int, vector: Floats, out: Floats) -> None:
     """out = Q v. Four rows at a time share each load of v; the last row makes up the last four."""
-    for j in range(0, rank, 4):
-        k, m, p = min(j + 1, rank - 1), min(j + 2, rank - 1), min(j + 3, rank - 1)
+    if rank % 4 == 1:  # but a lone one is quicker alone
+        out[rank - 1] = dot(basis[rank - 1], vector)
+    for j in range(0, rank - 1, 4):
+        k, m, p = j + 1, min(j + 2, rank - 1), min(j + 3, rank - 1)
         a = b = c = d = ZEROS
         for i in blocks(len(vector)):
             a += basis[j, i] * vector[i]
@@ -34,12 +45,16 @@ def _subtract_from(
     target: Floats, is_zero: bool, basis: Floats, rank: int, weights: Floats
 ) -> None:
     """Four rows at a time share each store. A row repeated to make up four has no weight."""
-    for j in range(0, rank, 4):
-        k, m, p = min(j + 1, rank - 1), min(j + 2, rank - 1), min(j + 3, rank - 1)
-        a, b, c, d = weights[j], weights[k] * (k > j), weights[m] * (m > k), weights[p] * (p > m)
+    for j in range(0, rank - 1, 4):
+        k, m, p = j + 1, min(j + 2, rank - 1), min(j + 3, rank - 1)
+        a, b, c, d = weights[j], weights[k], weights[m] * (m > k), weights[p] * (p > m)
         for i in blocks(len(target)):
             combined = a * basis[j, i] + b * basis[k, i] + c * basis[m, i] + d * basis[p, i]
             target[i] = -combined if is_zero and j == 0 else target[i] - combined
+    if rank % 4 == 1:  # a lone row is quicker alone
+        if is_zero and rank == 1:
+            clear(target)
+        add_multiple(target, -weights[rank - 1], basis[rank - 1])
 
 
 @helper

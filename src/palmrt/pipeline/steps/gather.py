@@ -1,4 +1,4 @@
-"""Collect the jobs' results, add the tests that have no jobs, and control the FDR."""
+"""Collect the jobs' results, and control the FDR."""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +15,6 @@ from palmrt.common.files import read_json
 from palmrt.config.analysis import Analysis
 from palmrt.inference.descriptive import effects_within
 from palmrt.inference.design import JOINT
-from palmrt.inference.dispatch import Options, outcomes_of
 from palmrt.inference.fdr import holm, q_values, simes
 from palmrt.inference.registry import STUDENTISED, TARGETS, TESTS
 from palmrt.inference.results import (
@@ -26,7 +25,7 @@ from palmrt.inference.results import (
     SET_COLUMNS,
     Outcome,
 )
-from palmrt.pipeline.steps.job import read_job_outcomes
+from palmrt.pipeline.steps.job import Tested, read_job_outcomes
 from palmrt.report.contents import ledger_of
 from palmrt.report.tsv import write_outcomes, write_tsv
 
@@ -88,21 +87,13 @@ def _set_tables(
 
 
 def _named_outcomes(
-    cohort: Cohort, config: Analysis, permuted: list[list[list[Outcome]]]
+    cohort: Cohort, config: Analysis, permuted: Tested, others: Tested
 ) -> Iterator[Outcome]:
-    """The jobs' outcomes and those of the other tests, with their response and contrast."""
-    others = [test for test in config.tests if not TESTS[test].fans_out]
-    options = Options(
-        config.permutations,
-        config.seed,
-        config.alpha,
-        config.intervals,
-        log_scale=config.transform.is_like_logarithms,
-    )
-    tested = outcomes_of(cohort.matrix, cohort.design, others, options)
-    permuted, pairs = permuted or [[] for _ in cohort.responses], [("", ""), *cohort.pair_names]
-    for response, from_job, from_here in zip(cohort.responses, permuted, tested, strict=True):
-        by_contrast = zip_longest(from_job, from_here, fillvalue=())
+    """Those of the responses' own jobs and of the whole matrix's, with response and contrast."""
+    pairs = [("", ""), *cohort.pair_names]
+    none: Tested = [[] for _ in cohort.responses]
+    for response, *both in zip(cohort.responses, permuted or none, others or none, strict=True):
+        by_contrast = zip_longest(*both, fillvalue=())
         for (level, reference), (first, second) in zip(pairs, by_contrast, strict=True):
             for outcome in sorted([*first, *second], key=lambda o: config.tests.index(o.test)):
                 yield replace(outcome, response=response, level=level, reference=reference)
@@ -123,13 +114,15 @@ def gather(config: Analysis, outdir: Path) -> None:
     """From the cohort and the jobs' results in a result folder, write its tables."""
     cohort_folder, work = outdir / "cohort", outdir / "work" / "tests"
     cohort, jobs = Cohort.load(cohort_folder), read_json(cohort_folder / "jobs.json")
-    files = {job: work / f"{job}.json" for job in jobs["responses"] + jobs["sets"]}
-    permuted = [each for job in jobs["responses"] for each in read_job_outcomes(files[job])]
-    outcomes = list(_named_outcomes(cohort, config, permuted))
+
+    def results_of(kind: str) -> Tested:
+        return [each for job in jobs[kind] for each in read_job_outcomes(work / f"{job}.json")]
+
+    outcomes = list(_named_outcomes(cohort, config, results_of("responses"), results_of("whole")))
     outcomes = list(_with_effects_within(outcomes, cohort))
     if config.transform.is_logarithmic:
         outcomes = [outcome.with_fold_change() for outcome in outcomes]
-    tested = [read_job_outcomes(files[job])[0][JOINT] for job in jobs["sets"]]
+    tested = [contrasts[JOINT] for contrasts in results_of("sets")]
     sets, members = _set_tables(tested, outcomes, cohort, config)
     with ledger_of(outdir).writing("gather") as fresh:
         write_tsv(fresh / "sets.tsv", sets)

@@ -1,4 +1,4 @@
-"""One job of the fan-out: a response, a batch of them, or a marker set.
+"""One job of the fan-out: a response, a batch of them, a marker set, or the whole matrix.
 
 This module imports NumPy and Numba alone, as anything more would cost as much as its arithmetic.
 """
@@ -16,6 +16,9 @@ from palmrt.inference.dispatch import Options, compile_kernels, outcomes_of, set
 from palmrt.inference.registry import kernel_families
 from palmrt.inference.results import Outcome
 
+Tested = list[list[list[Outcome]]]
+"""By response (or the one set), contrast and test."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -32,8 +35,8 @@ class Job:
         """
         design = self.design
         arrays = {"exposure": design.exposure, "z": design.z, "strata": design.strata}
+        described = {name: value for name, value in vars(design).items() if name not in arrays}
         arrays |= self.matrix.parts
-        described = [design.kind, design.levels, design.all_pairs]
         settings = [described, self.tests, asdict(self.options), self.is_set]
         shapes = {name: array.shape for name, array in arrays.items()}
         name = digest(code, settings, shapes, *(array.tobytes() for array in arrays.values()))
@@ -44,13 +47,14 @@ class Job:
     @classmethod
     def load(cls, path: PathLike) -> "Job":
         with np.load(path) as file:
-            (kind, levels, all_pairs), tests, options, is_set = json.loads(str(file["settings"]))
-            design = Design(kind, file["exposure"], levels, file["z"], file["strata"], all_pairs)
+            described, tests, options, is_set = json.loads(str(file["settings"]))
+            design = Design(
+                **described, exposure=file["exposure"], z=file["z"], strata=file["strata"]
+            )
             parts = {p.name: file[p.name] for p in fields(ResponseMatrix) if p.name in file}
             return cls(ResponseMatrix(**parts), design, tests, Options(**options), is_set)
 
-    def outcomes(self) -> list[list[list[Outcome]]]:
-        """By response (or the one set), contrast and test."""
+    def outcomes(self) -> Tested:
         if not self.is_set:
             return outcomes_of(self.matrix, self.design, self.tests, self.options)
         visits = self.matrix.visits  # a sample counts if any member uses it
@@ -74,7 +78,7 @@ def run_jobs(sources: Sequence[PathLike], target: PathLike) -> None:
         write_json(target, [result.stem for result in results])
 
 
-def read_job_outcomes(path: PathLike) -> list[list[list[Outcome]]]:
+def read_job_outcomes(path: PathLike) -> Tested:
     """What `run_job` wrote."""
     return [
         [[Outcome(**each) for each in tests] for tests in contrasts]

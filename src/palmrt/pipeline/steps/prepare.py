@@ -14,7 +14,7 @@ from palmrt.config.analysis import Analysis
 from palmrt.inference.dispatch import Options
 from palmrt.inference.registry import HUBER, TESTS
 from palmrt.inference.strata import can_be_fitted
-from palmrt.pipeline.resources import STATISTICS_CODE, estimate_needs
+from palmrt.pipeline.resources import STATISTICS_CODE, estimate_needs, needs_without_permutations
 from palmrt.pipeline.staleness import cohort_key
 from palmrt.pipeline.steps.job import Job
 from palmrt.report.contents import FILES, ledger_of, stored
@@ -61,14 +61,15 @@ def _is_another_table(outdir: Path, config: Analysis, inputs: dict[str, Any]) ->
 
 def _saved_jobs(cohort: Cohort, config: Analysis, folder: Path) -> dict[str, Any]:
     """Their names, and what each needs of a scheduler."""
-    tests = [test for test in config.tests if TESTS[test].fans_out]
-    tests = [test for test in tests if not TESTS[test].why_not(cohort.question_of_a_contrast)]
+    question = cohort.question_of_a_contrast
+    one_by_one = [t for t in config.tests if TESTS[t].fans_out and not TESTS[t].why_not(question)]
     options = Options(
         config.permutations,
         config.seed,
         config.alpha,
         config.intervals,
         max_permutations=config.max_permutations,
+        log_scale=config.transform.is_like_logarithms,
     )
     code = code_digest(*STATISTICS_CODE)
     strata = cohort.design.strata
@@ -78,14 +79,12 @@ def _saved_jobs(cohort: Cohort, config: Analysis, folder: Path) -> dict[str, Any
 
     def saved(job: Job) -> str:
         name = job.save(folder, code)
-        responses = job.matrix.values.shape[1]
-        contrasts = len(job.design.pairs)
-        needs[name] = estimate_needs(
-            *shape,
-            responses * (1 + contrasts),
-            options.permutations,
-            options.intervals,
-            0 if job.is_set else options.max_permutations or 0,
+        repeats = job.matrix.values.shape[1] * (1 + len(job.design.pairs))
+        cap = 0 if job.is_set else options.max_permutations or 0
+        needs[name] = (
+            estimate_needs(*shape, repeats, options.permutations, options.intervals, cap)
+            if any(TESTS[test].permutes for test in job.tests)
+            else needs_without_permutations(shape[0], repeats)
         )
         return name
 
@@ -94,10 +93,12 @@ def _saved_jobs(cohort: Cohort, config: Analysis, folder: Path) -> dict[str, Any
         return Job(matrix[:, columns], cohort.design, names, options, is_set)
 
     size = batch_size(len(cohort.responses), config)
-    starts = range(0, len(cohort.responses) if tests else 0, size)
-    batches = [saved(job_for(slice(start, start + size), tests)) for start in starts]
+    starts = range(0, len(cohort.responses) if one_by_one else 0, size)
+    batches = [saved(job_for(slice(start, start + size), one_by_one)) for start in starts]
     sets = [saved(job_for(members, [HUBER.name], is_set=True)) for members in cohort.sets.values()]
-    return {"responses": batches, "sets": sets, "needs": needs, "shape": shape}
+    quick = [name for name in config.tests if not TESTS[name].fans_out]
+    whole = [saved(Job(cohort.matrix, cohort.design, quick, options))] if quick else []
+    return {"responses": batches, "sets": sets, "whole": whole, "needs": needs, "shape": shape}
 
 
 def prepare(config: Analysis, outdir: Path, key: str = "") -> None:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -18,17 +17,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from palmrt.common.files import replacing
 from palmrt.report.contents import FIGURE_DPI
-
-_WIDER_FONTS = ("Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "WenQuanYi Zen Hei")
+from palmrt.report.figures.fonts import font_families
 
 
 @contextmanager
 def figure_style() -> Iterator[None]:
-    installed = set(font_manager.get_font_names())
     settings: Any = {
         "text.parse_math": False,  # a name such as $x_1$ is not a formula
         "text.usetex": False,
-        "font.family": ["DejaVu Sans", *(font for font in _WIDER_FONTS if font in installed)],
+        "font.family": font_families(),
         "font.size": 8.5,
         "axes.titlesize": 9,
         "axes.spines.top": False,
