@@ -26,7 +26,7 @@ from palmrt.common.arrays import Floats
 from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.dispatch import Options, compile_kernels, outcomes_of
 
-N, B, DATA_SETS, TURNS = 176, 1999, 9, 3
+N, B, DATA_SETS, TURNS = 176, 1999, 9, 5
 SEEDS = itertools.count()
 R_LOOPS = {"huber": 0, "studentised": 0, "dispersion": 1}
 HARD = "X_CD8_EM_of_total.panel1"
@@ -62,7 +62,7 @@ def r_microseconds(data: Data) -> list[float]:
         np.savetxt(
             file.name, np.column_stack(data), "%.17g", ",", header="y,x,a,b,c,d,e", comments=""
         )
-        command = ["Rscript", str(Path(__file__).with_name("r_loops.R")), file.name, "100"]
+        command = ["Rscript", str(Path(__file__).with_name("r_loops.R")), file.name, "50"]
         return [float(word) for word in subprocess.check_output(command, text=True).split()]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.kernels.jit import helper, kernel, routine
+from palmrt.inference.kernels.jit import allocating, helper, kernel, routine
 from palmrt.inference.kernels.lanes import ZEROS, blocks, total
 from palmrt.inference.kernels.linear import absorb, absorb_permuted
 from palmrt.inference.kernels.quantile import (
@@ -15,8 +15,13 @@ from palmrt.inference.kernels.quantile import (
     new_quantile_scratch,
     solve,
 )
-from palmrt.inference.kernels.screening import optimise
-from palmrt.inference.kernels.simplex import Vertex, extend, jittered, new_vertex, start_at
+from palmrt.inference.kernels.simplex import (
+    SimplexScratch,
+    Vertex,
+    extend,
+    jittered,
+    start_at,
+)
 from palmrt.inference.kernels.vectors import (
     copy,
     dot,
@@ -31,7 +36,7 @@ from palmrt.inference.kernels.vectors import (
 
 ZERO_RANGE = 1e-12
 """A range below this share of the largest residual is rounding error."""
-NO_ANCHORS = np.empty((0, 0, 0), dtype=np.int64)
+NO_ANCHORS = np.empty((1, 0, 0), dtype=np.int64)
 """Algorithm 2 itself is run once, and has no use for any."""
 
 
@@ -39,10 +44,7 @@ NO_ANCHORS = np.empty((0, 0, 0), dtype=np.int64)
 def _balance(
     low: Floats, high: Floats, is_case: Floats, weights: Floats, negligible: float
 ) -> float:
-    """1 + exp(-|log(s1 / s0)|), which orders fits as Algorithm 2 does.
-
-    NaN if s0 = s1 = 0, or if a failed fit has left a NaN.
-    """
+    """1 + exp(-|log(s1 / s0)|), which orders fits as Algorithm 2 does. NaN if s0 = s1 = 0."""
     cases = controls = case_weight = control_weight = ZEROS
     for i in blocks(len(low)):
         width = abs(high[i] - low[i]) * weights[i]
@@ -51,7 +53,7 @@ def _balance(
         case_weight += weights[i] * is_case[i]
         control_weight += weights[i] * (1.0 - is_case[i])
     s1, s0 = total(cases) / total(case_weight), total(controls) / total(control_weight)
-    if math.isnan(s0 + s1) or max(s0, s1) <= negligible:
+    if max(s0, s1) <= negligible:
         return math.nan
     return 1.0 + min(s0, s1) / max(s0, s1)
 
@@ -61,62 +63,52 @@ class Response(NamedTuple):
     jittered: Floats
     n: int
     quantiles: Floats
-    starts: tuple[Vertex, Vertex]
-    """Its two fits on the controls, which no permutation changes."""
+
+
+class Unpermuted(NamedTuple):
+    """The two quantile fits on the first `rank` rows of a basis, which no permutation changes."""
+
+    basis: Floats
+    rank: int
+    vertices: tuple[Vertex, Vertex]
+
+
+@allocating
+def _fit_unpermuted(
+    response: Response, basis: Floats, rank: int, scratch: SimplexScratch
+) -> Unpermuted:
+    _, y, n, quantiles = response
+    low = first_vertex(y, n, basis, rank, quantiles[0], scratch)
+    return Unpermuted(basis, rank, (low, first_vertex(y, n, basis, rank, quantiles[1], scratch)))
 
 
 @routine
-def _algorithm_2(
+def _fit_permuted(
     response: Response,
-    x: Floats,
-    moved_x: Floats,
-    basis: Floats,
-    controls: int,
-    rank: int,
-    common: Vertex,
-    scratch: QuantileScratch,
-    residuals: Floats,
-) -> None:
-    """Line 4: the fits on [Z, Z_pi, x] and on [Z, Z_pi, x_pi], both from that on [Z, Z_pi].
-
-    Those of a side and quantile go to row 2 side + quantile of `residuals`.
-    """
-    for k in range(2):
-        tau = response.quantiles[k]
-        extend(common, response.starts[k], basis, controls, rank)
-        optimise(common, basis, rank, tau, scratch.simplex, scratch.near)
-        for side in range(2):
-            copy(moved_x if side else x, basis[rank])
-            rescale(basis[rank], 1.0 / math.sqrt(dot(x, x)))
-            full_rank, out = absorb(basis, rank, scratch.simplex.column), residuals[2 * side + k]
-            extend(scratch.vertex, common, basis, rank, full_rank)
-            if not solve(response.y, basis, full_rank, tau, scratch, out):
-                out[0] = math.nan
-
-
-@routine
-def _shared_fits(
-    response: Response,
+    start: Unpermuted,
+    moved: Floats,
+    permutation: Indices,
     anchors: Indices,
-    basis: Floats,
-    controls: int,
-    rank: int,
     scratch: QuantileScratch,
     residuals: Floats,
-) -> None:
-    """The fits on [W, W_pi], from `anchors` if they serve. Those then become this fit's."""
+) -> bool:
+    """Both quantile fits on the columns of `start`, and the `moved` ones permuted.
+
+    Each begins at its row of `anchors`, if there is one that serves, and leaves its own there.
+    """
+    (y, parted, n, quantiles), (basis, fixed, vertices) = response, start
     vertex, simplex, _ = scratch
-    for k in range(2):
-        tau = response.quantiles[k]
-        if not start_at(
-            vertex, anchors[k], response.jittered, response.n, basis, rank, tau, simplex
-        ):
-            extend(vertex, response.starts[k], basis, controls, rank)
-        if solve(response.y, basis, rank, tau, scratch, residuals[k]):
-            for j in range(rank):
-                anchors[k, j] = vertex.anchors[j]
-        else:
-            residuals[k, 0] = math.nan
+    rank = absorb_permuted(basis, fixed, moved, permutation, simplex.column)
+    has_anchors = anchors.size > 0
+    for k in range(len(quantiles)):
+        tau = quantiles[k]
+        if not (has_anchors and start_at(vertex, anchors[k], parted, n, basis, rank, tau, simplex)):
+            extend(vertex, vertices[k], basis, fixed, rank)
+        if not solve(y, basis, rank, tau, scratch, residuals[k]):
+            return False
+        for j in range(rank if has_anchors else 0):
+            anchors[k, j] = vertex.anchors[j]
+    return True
 
 
 @kernel
@@ -133,35 +125,37 @@ def dispersion_losses(
     """The loss with x and with x_pi for each permutation; NaN where a fit failed.
 
     With `fit_exposure` this is Algorithm 2. Without, x is among the controls already and one pair
-    of fits serves both sides. `anchors` then has, by permutation and quantile, the rows through
-    which a similar fit passed, or -1. They save time, and are replaced by those of these fits.
-    The groups' mean ranges are weighted by `weights`, which move with x.
+    of fits serves both sides. The groups' mean ranges are weighted by `weights`, which move with x.
+
+    A fit starts from the optimum on its unpermuted columns, unless `anchors` has, by permutation
+    and quantile, the rows through which a similar fit passed. -1 stands for none. They bear on the
+    time alone, and are replaced by those of these fits.
     """
     n, y, x, x_weights = len(values), padded(values), padded(is_case), padded(weights)
-    fixed, basis = len(controls), padded_rows(controls, 2 * len(controls))
-    scratch, common, parted = new_quantile_scratch(basis), new_vertex(basis), jittered(y, n)
-    simplex = scratch.simplex
-    low = first_vertex(parted, n, basis, fixed, quantiles[0], simplex)
-    high = first_vertex(parted, n, basis, fixed, quantiles[1], simplex)
-    response = Response(y, parted, n, quantiles, (low, high))
-    r, moved_x, moved_weights, tmp = (
-        zero_rows(2 * len(quantiles), n),
-        zeros(n),
-        zeros(n),
-        zeros(len(basis)),
-    )
-    negligible, moved = ZERO_RANGE * largest_size(y), 2 * fit_exposure
+    response = Response(y, jittered(y, n), n, quantiles)
+    rank, basis = len(controls), padded_rows(controls, 2 * len(controls))
+    scratch = new_quantile_scratch(basis)
+    without_x = with_x = _fit_unpermuted(response, basis, rank, scratch.simplex)
+    z = z_and_x = basis[1:rank]
+    if fit_exposure:
+        basis = padded_rows(controls, 2 * rank)
+        copy(x, basis[rank])
+        rescale(basis[rank], 1.0 / math.sqrt(dot(x, x)))
+        rank = absorb(basis, rank, scratch.simplex.column)
+        with_x, z_and_x = _fit_unpermuted(response, basis, rank, scratch.simplex), basis[1:rank]
+    r, moved_x, moved_weights = zero_rows(len(quantiles), n), zeros(n), zeros(n)
+    negligible = ZERO_RANGE * largest_size(y)
 
     out = np.empty((len(permutations), 2))
     for b in range(len(permutations)):
-        rank = absorb_permuted(basis, fixed, basis[1:fixed], permutations[b], tmp)
-        permute(x, permutations[b], moved_x)
-        permute(x_weights, permutations[b], moved_weights)
+        pi, own = permutations[b], anchors[b if len(anchors) > 1 else 0]
+        # Line 4 of Algorithm 2, and `_balance` is its lines 5 to 8: on [Z, x, Z_pi] ...
+        solved = _fit_permuted(response, with_x, z, pi, own, scratch, r)
+        out[b, 0] = _balance(r[0], r[1], x, x_weights, negligible) if solved else math.nan
+        # ... and on [Z, Z_pi, x_pi].
         if fit_exposure:
-            _algorithm_2(response, x, moved_x, basis, fixed, rank, common, scratch, r)
-        else:
-            _shared_fits(response, anchors[b], basis, fixed, rank, scratch, r)
-        # Lines 5 to 8 of Algorithm 2.
-        out[b, 0] = _balance(r[0], r[1], x, x_weights, negligible)
-        out[b, 1] = _balance(r[moved], r[moved + 1], moved_x, moved_weights, negligible)
+            solved = _fit_permuted(response, without_x, z_and_x, pi, own, scratch, r)
+        permute(x, pi, moved_x)
+        permute(x_weights, pi, moved_weights)
+        out[b, 1] = _balance(r[0], r[1], moved_x, moved_weights, negligible) if solved else math.nan
     return out
