@@ -53,7 +53,8 @@ def _short_decimals(text: str) -> Floats | None:
     sizes = np.diff(ends, prepend=-1) - 1
     if sizes.max() > _EXACT_DIGITS or (np.diff(owners) == 0).any():
         return None
-    if np.isin(characters[marks + 1], list(b"+-")).any():  # `.-5` is no number, but `-5` is
+    after = characters[marks + 1]
+    if ((after == ord("-")) | (after == ord("+"))).any():  # `.-5` is no number, but `-5` is
         return None
     decimals = np.zeros(len(ends), dtype=np.int64)
     decimals[owners] = ends[owners] - marks - 1
