@@ -47,12 +47,16 @@ def compiled_with_its_callers() -> dict[str, Any]:
         return {}
 
     class Library(JITCodeLibrary):
-        def _optimize_final_module(self) -> None:
+        def add_ir_module(self, module: Any) -> None:
             # LLVM would copy long functions into their callers too, and compile every copy.
-            for function in self._final_module.functions:
-                is_helper = any(b"alwaysinline" in each for each in function.attributes)
-                if function.name.startswith("_ZN6palmrt") and not is_helper:
-                    function.add_function_attribute("noinline")
+            for function in module.functions:
+                is_ours = function.name.startswith("_ZN6palmrt") and not function.is_declaration
+                if is_ours and "alwaysinline" not in function.attributes:
+                    function.attributes.add("noinline")
+            super().add_ir_module(module)
+
+        def _optimize_final_module(self) -> None:
+            pass
 
         def _finalize_final_module(self) -> None:
             self._finalized = True
