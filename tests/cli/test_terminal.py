@@ -91,6 +91,7 @@ def test_the_first_run_says_that_it_compiles(tmp_path):
     assert "once" in said
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_a_status_command_is_warned_of(tmp_path):
     write_project(tmp_path, tests=["f"])
     generic = ["--executor", "cluster-generic", "--cluster-generic-submit-cmd", "false", "-j1"]

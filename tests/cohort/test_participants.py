@@ -211,6 +211,7 @@ def test_the_advice_fits_the_design(tmp_path):
 
 
 @pytest.mark.parametrize("visits", [{"summary": "mean"}, SLOPE])
+@pytest.mark.slow
 def test_the_level_holds_with_a_person_effect_and_unequal_numbers_of_visits(visits, tmp_path):
     """The few cases have fewer visits, so their summaries vary more. Each response is a trial."""
     rng, case = np.random.default_rng(0), np.arange(90) < 25

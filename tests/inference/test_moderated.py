@@ -139,6 +139,7 @@ def test_several_levels_are_simess_combination_of_the_pairs():
     ("n", "cases", "ratio", "responses", "most"),
     [(6, 3, 1, 60, 0.07), (12, 6, 1, 60, 0.065), (20, 5, 2, 60, 0.07), (8, 4, 1, 1, 0.07)],
 )
+@pytest.mark.slow
 def test_false_findings_stay_near_five_percent(n, cases, ratio, responses, most):
     rng, x, p_values = np.random.default_rng(n), np.arange(n) < cases, []
     while len(p_values) < (3000 if responses > 1 else 500):

@@ -144,6 +144,7 @@ def test_numeric_exposure_sets_and_strict_fdr(tmp_path):
         np.testing.assert_allclose(rows.q_value, multipletests(doubled, method="fdr_by")[1])
 
 
+@pytest.mark.slow
 def test_the_demo_recovers_its_planted_effects(tmp_path):
     frame, truth = demo_cohort()
     assert (frame.group.value_counts().tolist(), len(truth)) == ([99, 77], 65)

@@ -82,6 +82,7 @@ def test_simulate_a_tiny_grid(tmp_path):
 
 
 @pytest.mark.parametrize("test", ["huber", "spread"])
+@pytest.mark.slow
 def test_the_smallest_effect_has_eighty_percent_power_when_planted_afresh(test, tmp_path):
     cohort, rng = cohort_in(tmp_path, small_cohort(80)), np.random.default_rng(0)
     response = NullResponse.of(cohort.y[:, 0], cohort.design)

@@ -199,6 +199,7 @@ def test_a_slowly_collapsing_mad_converges_and_nan_is_a_failure_not_a_crash():
     assert np.isnan(huber_fit(np.full(8, np.nan), basis, 1.4826)[1])
 
 
+@pytest.mark.slow
 def test_without_numbas_private_interfaces_a_stored_kernel_still_loads(tmp_path):
     program = (
         "import numpy as np; from palmrt.inference.kernels.linear import orthonormalise as kernel;"
