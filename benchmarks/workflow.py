@@ -15,7 +15,6 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -38,9 +37,14 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def snakemake(folder: Path, *arguments: str) -> float:
-    command = [str(PALMRT), "run", "--cores", str(CORES), *arguments]
-    return seconds(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))
+def snakemake(folder: Path, *arguments: str, palmrt: Path = PALMRT, is_cold: bool = False) -> float:
+    command = [str(palmrt), "run", "--cores", str(CORES), *arguments]
+    environment = os.environ | ({"PALMRT_CACHE_DIR": str(folder / "cache")} if is_cold else {})
+    return seconds(
+        lambda: subprocess.run(
+            command, cwd=folder, env=environment, check=True, capture_output=True
+        )
+    )
 
 
 def small_study(folder: Path) -> list[str]:
@@ -64,10 +68,8 @@ def in_turns(part: str, release: Path | None, turns: int, folder: Path) -> None:
     for _, (name, palmrt) in product(range(turns), commands.items()):
         place = Path(tempfile.mkdtemp(dir=folder))
         arguments = small_study(place) if part == "small" else []
-        cache = {"PALMRT_CACHE_DIR": str(place / "cache")} if part == "cold" else {}
-        command = [str(palmrt), "run", "--cores", str(CORES), *arguments]
-        run = partial(subprocess.run, command, cwd=place, env=os.environ | cache, check=True)
-        times[name].append(wall := seconds(partial(run, capture_output=True)))
+        wall = snakemake(place, *arguments, palmrt=palmrt, is_cold=part == "cold")
+        times[name].append(wall)
         if part == "demo" and name == "this version":
             times["on 40 cores, estimated"].append(estimate_for_40_cores(place, wall))
     table = pd.DataFrame(times)

@@ -76,7 +76,8 @@ def _compile(arguments: argparse.Namespace) -> None:
 
     script = [sys.executable, str(ROOT / "scripts" / "compile_kernels.py")]
     compilers = [subprocess.Popen([*script, family]) for family in KERNEL_FAMILIES]
-    if any([compiler.wait() for compiler in compilers]):  # noqa: C419 (wait for all of them)
+    statuses = [compiler.wait() for compiler in compilers]
+    if any(statuses):
         sys.exit("The tests did not compile. The messages above say why.")
     print(f"The compiled tests are in {cache_folder()}")
 

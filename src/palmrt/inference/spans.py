@@ -19,20 +19,23 @@ def unit_rows(columns: Floats) -> Floats:
     return centred / np.sqrt((centred**2).sum(axis=1, keepdims=True))
 
 
+def _spanning_rows(blocks: tuple[Floats, ...]) -> Floats:
+    """The intercept and the blocks' columns, as unit rows."""
+    n = len(blocks[0])
+    return np.vstack([np.full(n, n**-0.5), unit_rows(np.column_stack(blocks))])
+
+
 def basis_of(*blocks: Floats) -> Floats:
     """Orthonormal rows that span the intercept (row 0) and the blocks' columns."""
     from palmrt.inference.kernels.linear import orthonormalise  # late, as it imports Numba
 
-    n = len(blocks[0])
-    vectors = np.vstack([np.full(n, n**-0.5), unit_rows(np.column_stack(blocks))])
+    vectors = _spanning_rows(blocks)
     return vectors[: orthonormalise(vectors)]
 
 
 def plain_basis_of(*blocks: Floats) -> Floats:
     """As `basis_of`, but in no order and by NumPy alone, for a run that compiles nothing."""
-    n = len(blocks[0])
-    vectors = np.vstack([np.full(n, n**-0.5), unit_rows(np.column_stack(blocks))])
-    _, sizes, rows = np.linalg.svd(vectors, full_matrices=False)
+    _, sizes, rows = np.linalg.svd(_spanning_rows(blocks), full_matrices=False)
     return np.asarray(rows[sizes > RANK_TOLERANCE])
 
 

@@ -22,7 +22,7 @@ SIGNATURE = "Log of palmrt"
 """How a step's log starts, by which a later run knows it for its own."""
 _WRITERS = ".writers"
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
-"""Python's 700 has the compiler and the figures spend a tenth of their time collecting."""
+"""The compiler and the figures make many objects, and Python would collect after every 700."""
 
 
 @contextmanager

@@ -47,7 +47,8 @@ def _embedded(path: Path) -> str | None:
 
 def _inches_wide(path: Path) -> float:
     """From the PNG's header."""
-    return int.from_bytes(path.read_bytes()[16:20]) / FIGURE_DPI
+    with path.open("rb") as picture:
+        return int.from_bytes(picture.read(20)[16:]) / FIGURE_DPI
 
 
 def render(template: str, **values: Any) -> str:

@@ -41,7 +41,7 @@ def _has_only_numerals(text: str, mark: str | None) -> bool:
 
 
 def _short_decimals(text: str) -> Floats | None:
-    """As whole numbers over powers of ten, which is three times as fast as `float`.
+    """As whole numbers over powers of ten, which is faster than `float`.
 
     With at most 15 digits both are exact, so their quotient is the float nearest the decimal.
     """

@@ -97,7 +97,8 @@ def _draw_scatter(axes: Axes, folder: ResultFolder, row: ResponseRow, y: Floats)
 
 def _draw_values(axes: Axes, folder: ResultFolder, row: ResponseRow, y: Floats) -> None:
     cohort, groups = folder.cohort, shown_groups(folder.cohort)
-    parts, quantiles = groups.split(y), [box_of(part, folder) for part in groups.split(y)]
+    parts = groups.split(y)
+    quantiles = [box_of(part, folder) for part in parts]
     _tick_values(
         axes,
         analysed_axis(folder),

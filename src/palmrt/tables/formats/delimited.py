@@ -12,6 +12,7 @@ from palmrt.common.errors import InputError
 from palmrt.tables.cell_values import Cell, cleaned
 from palmrt.tables.formats import packing
 from palmrt.tables.formats.grid import HEADER_SEARCH_ROWS, Grid, check_size, most_names_in
+from palmrt.tables.formats.packing import ANY_TEXT
 from palmrt.tables.numbers import read_number
 
 _SEPARATORS = ",\t;|"
@@ -20,18 +21,19 @@ _SAMPLE_CHARACTERS = 1_000_000
 _CHECKED_AT_ONCE = 100
 """Cells of a wide row. A name with a space then holds up only its neighbours."""
 _ORDINARY = (string.ascii_letters + string.digits + ".,+-%").encode()
-_ANY = "surrogatepass"
 
 
 def _lines(text: str) -> io.TextIOWrapper:
     """With their endings. `io.StringIO` would take four bytes for each character."""
-    return io.TextIOWrapper(io.BytesIO(text.encode("utf-8", _ANY)), "utf-8", _ANY, newline="")
+    return io.TextIOWrapper(
+        io.BytesIO(text.encode("utf-8", ANY_TEXT)), "utf-8", ANY_TEXT, newline=""
+    )
 
 
 def _special_characters(text: str, separator: str = "") -> str:
     """Those that the CSV parser or `cleaned` might not leave as they are, in their order."""
     ordinary = _ORDINARY + separator.encode("ascii", "ignore")
-    return text.encode("utf-8", _ANY).translate(None, ordinary).decode("utf-8", _ANY)
+    return text.encode("utf-8", ANY_TEXT).translate(None, ordinary).decode("utf-8", ANY_TEXT)
 
 
 def _cleaned_row(row: list[str]) -> Sequence[Cell]:

@@ -20,7 +20,8 @@ NARROWEST_PACKED = 100
 """A narrower table is small or long, and then its cells are often looked up one by one."""
 
 _CELLS_AT_ONCE = 200_000
-_ANY = "surrogatepass"
+ANY_TEXT = "surrogatepass"
+"""The error handler under which any string goes to UTF-8 and back."""
 
 
 @lru_cache(maxsize=64)
@@ -78,7 +79,7 @@ def picked(cells: Sequence[Cell], places: Sequence[int]) -> Sequence[Cell]:
 
 def _columns_of(text: str, width: int) -> list[bytes]:
     """From rows of `width` cells, each with a `BREAK` after it. No cell becomes a string."""
-    characters = np.frombuffer(text.encode("utf-8", _ANY), dtype=np.uint8)
+    characters = np.frombuffer(text.encode("utf-8", ANY_TEXT), dtype=np.uint8)
     ends = np.flatnonzero(characters == ord(BREAK)) + 1
     sizes = np.diff(ends, prepend=0)
     ends, sizes = (each.reshape(-1, width).T.ravel() for each in (ends, sizes))
@@ -102,5 +103,7 @@ def transposed(rows: Sequence[Sequence[Cell]], width: int) -> list[Sequence[Cell
             column.append(piece)
     columns: list[Sequence[Cell]] = []
     while pieces:  # each is let go as it is joined
-        columns.append(PackedCells(b"".join(pieces.pop())[:-1].decode("utf-8", _ANY), len(rows)))
+        columns.append(
+            PackedCells(b"".join(pieces.pop())[:-1].decode("utf-8", ANY_TEXT), len(rows))
+        )
     return columns[::-1]
