@@ -9,6 +9,7 @@ from helpers import analyse, config_in, run, small_cohort
 from statsmodels.stats.multitest import multipletests
 
 import palmrt
+from palmrt.common.files import read_json
 from palmrt.config.merging import resolve
 from palmrt.pipeline.steps.prepare import batch_size
 from palmrt.simulation.demo import demo_cohort
@@ -179,7 +180,8 @@ def test_the_demo_recovers_its_planted_effects(tmp_path):
 )
 def test_start_up_imports_stay_light(code, unwanted, tmp_path):
     analyse(config_in(tmp_path, FRAME))
-    job = next((tmp_path / "results/cohort/jobs").glob("*.npz"))
+    name = read_json(tmp_path / "results/cohort/jobs.json")["responses"][0]
+    job = tmp_path / f"results/cohort/jobs/{name}.npz"  # that of the whole matrix needs SciPy
     program = f"import sys; {code}; print([m for m in {unwanted} if m in sys.modules])"
     output = run(tmp_path, sys.executable, "-c", program, job, "out.json")
     assert output == "[]\n"
