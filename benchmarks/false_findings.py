@@ -16,7 +16,7 @@ from counted_cells import SITUATIONS
 import palmrt
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Floats
-from palmrt.inference.kernels.huber import huber_fit
+from palmrt.inference.kernels.huber_statistics import huber_fit
 from palmrt.inference.p_values import MAD_FACTOR
 from palmrt.inference.spans import basis_of
 

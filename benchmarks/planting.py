@@ -12,7 +12,7 @@ from scipy import stats
 
 import palmrt
 from palmrt.common.arrays import Floats, Indices, Mask
-from palmrt.inference.kernels.huber import huber_fit
+from palmrt.inference.kernels.huber_statistics import huber_fit
 from palmrt.inference.p_values import MAD_FACTOR
 from palmrt.inference.spans import basis_of
 

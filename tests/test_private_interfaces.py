@@ -86,6 +86,21 @@ def test_an_inner_function_gets_no_machine_code_of_its_own():
     (compiled,) = inner.overloads.values()
     linkages = {function.linkage.name for function in compiled.library.get_defined_functions()}
     assert linkages == {"available_externally"}
+
+
+def test_a_kernel_compiles_what_it_calls_once_and_for_itself():
+    double = jit.routine(lambda value: 2 * value)
+    both = jit.helper(lambda value: double(1) + double(value))
+    outer = jit._compiled(lambda value: both(value) + 1, is_kernel=True)
+    assert outer(3) == 9
+    assert double.signatures == [(numba.int64,)]
+    (compiled,) = outer.overloads.values()
+    assert "linkonce_odr" not in {
+        f.linkage.name for f in compiled.library.get_defined_functions() if "lambda" in f.name
+    }
+
+
+def test_the_cache_is_palmrts_own():
     assert "palmrt-kernels" in orthonormalise.stats.cache_path
     assert "palmrt-kernels" not in numba.config.CACHE_DIR
 

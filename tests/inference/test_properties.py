@@ -9,10 +9,12 @@ import pytest
 from helpers import ERRORS, model, some_permutations
 
 import palmrt
-from palmrt.inference.kernels.dispersion_losses import NO_ANCHORS, dispersion_losses
-from palmrt.inference.kernels.location_losses import location_losses
-from palmrt.inference.kernels.spread_scores import spread_scores
-from palmrt.inference.kernels.studentised import studentised_statistics
+from palmrt.inference.kernels.dispersion_losses import dispersion_losses
+from palmrt.inference.kernels.huber_statistics import (
+    location_losses,
+    spread_scores,
+    studentised_statistics,
+)
 from palmrt.inference.p_values import Rule
 from palmrt.inference.spans import basis_of, standardised, unit_rows
 from palmrt.inference.spread import AdjustedContrast, PlainContrast
@@ -46,9 +48,9 @@ def both_sides(y, x, z, row):
             studentised_statistics(y, exposure, basis, rows, 1.4826),
             studentised_statistics(y, two_columns, basis, rows, 1.4826),
             adjusted.statistics(scores, rows),
-            dispersion_losses(y, x, equal, basis, rows, taus, True, NO_ANCHORS),
+            dispersion_losses(y, x, equal, basis, rows, taus),
             dispersion_losses(
-                y, x, equal, wider, rows, taus, False, np.full((len(rows), 2, 2 * len(wider)), -1)
+                y, x, equal, wider, rows, taus, np.full((len(rows), 2, 2 * len(wider)), -1)
             ),
             np.abs(PlainContrast.of(x[:, None]).statistics(scores, rows)),
         ]

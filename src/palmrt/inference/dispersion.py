@@ -10,8 +10,11 @@ from palmrt.common.arrays import Floats, Indices
 from palmrt.common.limits import ROWS_FOR_A_RANGE
 from palmrt.inference.inputs import as_model, case_indicator, check_between
 from palmrt.inference.intervals.pooled import Effort
-from palmrt.inference.kernels.dispersion_losses import NO_ANCHORS, ZERO_RANGE, dispersion_losses
-from palmrt.inference.kernels.quantile import quantile_residuals
+from palmrt.inference.kernels.dispersion_losses import (
+    ZERO_RANGE,
+    dispersion_losses,
+    quantile_residuals,
+)
 from palmrt.inference.p_values import DEFAULT_PERMUTATIONS, set_up
 from palmrt.inference.ratio import RatioModel, log_start, untestable_ratio
 from palmrt.inference.results import Result
@@ -40,7 +43,7 @@ def _ratio_of_ranges(
 ) -> float:
     basis = basis_of(is_case, z)
     residuals = standardised(basis, y)
-    low, high = (quantile_residuals(residuals, basis, tau) for tau in quantiles)
+    low, high = quantile_residuals(residuals, basis, quantiles)
     widths = np.abs(high - low)
     ranges = np.array(
         [np.average(widths[g], weights=weights[g]) for g in (is_case == 1, is_case == 0)]
@@ -82,7 +85,7 @@ class _ShiftFreeLosses:
             places = chunk % drawn.count  # a p-value may draw more than the interval's B
             anchors = self._anchors[places]
             anchors[abs(self._last[places] - log_ratio) > _NEARBY] = -1
-            out = dispersion_losses(*arguments, drawn.rows(chunk), self._quantiles, False, anchors)
+            out = dispersion_losses(*arguments, drawn.rows(chunk), self._quantiles, anchors)
             self._anchors[places], self._last[places] = anchors, log_ratio
             return out
 
@@ -167,10 +170,7 @@ def dispersion_test(
     if null_value == 1:
         basis, equal = basis_of(covariates), np.ones(len(response))
         residuals = standardised(basis, response)
-
-        def plain(rows: Indices) -> Floats:
-            return dispersion_losses(residuals, is_case, equal, basis, rows, taus, True, NO_ANCHORS)
-
+        plain = partial(dispersion_losses, residuals, is_case, equal, basis, quantiles=taus)
         losses = rule.compared(partial(drawn.map, plain))
         if not leave_a_spread(drawn.strata, ROWS_FOR_A_RANGE):
             return rule.result(losses)

@@ -10,14 +10,16 @@ from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.inputs import check_between
 from palmrt.inference.intervals.pooled import Effort, pooled_search
 from palmrt.inference.kernels.constants import DELTA
-from palmrt.inference.kernels.huber import huber_fit
+from palmrt.inference.kernels.huber_statistics import (
+    huber_fit,
+    location_losses,
+    studentised_statistics,
+)
 from palmrt.inference.kernels.location_losses import (
     FITS,
     LOSSES,
     least_squares_comparisons,
-    location_losses,
 )
-from palmrt.inference.kernels.studentised import studentised_statistics
 from palmrt.inference.p_values import Rule
 from palmrt.inference.permutations import Permutations
 from palmrt.inference.spans import (

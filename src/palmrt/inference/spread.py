@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.inputs import as_model, case_indicator, check_between
 from palmrt.inference.intervals.pooled import Effort
-from palmrt.inference.kernels.huber import huber_fit
+from palmrt.inference.kernels.huber_statistics import huber_fit, spread_scores
 from palmrt.inference.kernels.spread_scores import (
     SCORE_CAP,
     adjusted_score_products,
     score_products,
-    spread_scores,
 )
 from palmrt.inference.p_values import DEFAULT_PERMUTATIONS, MAD_FACTOR, Rule, set_up
 from palmrt.inference.ratio import LARGEST_LOG_RATIO, RatioModel, log_start, untestable_ratio

@@ -26,7 +26,7 @@ def _are_matched(strata: Indices) -> bool:
 
 
 def _huber_fit(y: Floats, basis: Floats) -> tuple[Floats, float]:
-    from palmrt.inference.kernels.huber import huber_fit  # late, as it imports Numba
+    from palmrt.inference.kernels.huber_statistics import huber_fit  # late, as it imports Numba
 
     return huber_fit(y, basis, MAD_FACTOR)
 

@@ -9,12 +9,16 @@ import statsmodels.api as sm
 from helpers import BIN, ERRORS, run
 from scipy import optimize, stats
 
+from palmrt.inference.kernels import dispersion_losses as dispersion
 from palmrt.inference.kernels.cache import cache_folder, is_compiled
-from palmrt.inference.kernels.dispersion_losses import NO_ANCHORS, dispersion_losses
-from palmrt.inference.kernels.huber import huber_fit
-from palmrt.inference.kernels.quantile import quantile_residuals
+from palmrt.inference.kernels.dispersion_losses import dispersion_losses
+from palmrt.inference.kernels.huber_statistics import huber_fit
 from palmrt.inference.permutations import Permutations
 from palmrt.inference.spans import basis_of, standardised
+
+
+def quantile_residuals(y, basis, tau):
+    return dispersion.quantile_residuals(y, basis, np.array([tau, tau]))[0]
 
 
 def awkward_design(rng, n):
@@ -63,7 +67,7 @@ def test_screening_the_rows_of_a_large_sample_does_not_change_the_fit(errors):
             low, high = (quantile_residuals(y, full, tau) for tau in taus)
             ranges = [np.abs(high - low)[groups == group].mean() for group in (0, 1)]
             expected.append(1 + min(ranges) / max(ranges))
-        ours = dispersion_losses(y, x, np.ones(n), basis, rows, taus, True, NO_ANCHORS)
+        ours = dispersion_losses(y, x, np.ones(n), basis, rows, taus)
         np.testing.assert_allclose(ours[0], expected, rtol=1e-8)
 
 
@@ -75,7 +79,7 @@ def test_where_a_fit_starts_does_not_change_it(errors, n):
     rows, shape = np.array([rng.permutation(n) for _ in range(40)]), (40, 2, 2 * len(basis))
     y, kept = ERRORS[errors](rng, n), np.full(shape, -1)
     for ratio in (1.0, 1.0, 1.05, 3.0):
-        arguments = standardised(basis, y * ratio**x), x, np.ones(n), basis, rows, taus, False
+        arguments = standardised(basis, y * ratio**x), x, np.ones(n), basis, rows, taus
         afresh = dispersion_losses(*arguments, np.full(shape, -1))
         for anchors in (kept, rng.integers(0, n, shape)):
             np.testing.assert_allclose(dispersion_losses(*arguments, anchors), afresh, rtol=1e-9)

@@ -12,11 +12,9 @@ import json, sys, warnings
 import numpy as np
 from palmrt.inference.spans import basis_of, standardised, unit_rows
 from palmrt.inference.kernels import dispersion_losses as dispersion
-from palmrt.inference.kernels import huber
+from palmrt.inference.kernels import huber_statistics as huber
 from palmrt.inference.kernels import location_losses as location
-from palmrt.inference.kernels import quantile
 from palmrt.inference.kernels import spread_scores as spread
-from palmrt.inference.kernels import studentised
 
 warnings.simplefilter("ignore")  # the shuffle's integers are meant to overflow
 outputs = []
@@ -27,20 +25,20 @@ for n, columns in [(13, 1), (40, 3), (64, 7), (67, 8), (450, 1)]:
     y, z = (y.round(), np.sign(z)) if is_tied else (y, z)
     basis, exposure = basis_of(z), unit_rows(np.c_[x, rng.normal(size=n)])
     y, rows = standardised(basis, y), np.array([rng.permutation(n) for _ in range(2)])
-    scores = spread.spread_scores(y, basis, rows, 1.4826)
+    scores = huber.spread_scores(y, basis, rows, 1.4826)
     of_dispersion = y, x, np.ones(n), basis, rows, np.array([0.1, 0.9])
     anchors = np.full((2, 2, 2 * len(basis)), -1)
     outputs += [
         huber.huber_fit(y, basis, 1.4826)[0],
-        quantile.quantile_residuals(y, basis, 0.5),
-        location.location_losses(y, exposure, basis, rows, 1.4826, True, True),
+        dispersion.quantile_residuals(y, basis, np.array([0.25, 0.5])),
+        huber.location_losses(y, exposure, basis, rows, 1.4826, True, True),
         location.least_squares_comparisons(y, exposure[0], basis, rows),
-        studentised.studentised_statistics(y, exposure, basis, rows, 1.4826),
+        huber.studentised_statistics(y, exposure, basis, rows, 1.4826),
         scores,
         spread.adjusted_score_products(scores, exposure[0], basis, np.arange(n) % 3, rows),
-        dispersion.dispersion_losses(*of_dispersion, True, dispersion.NO_ANCHORS),
-        dispersion.dispersion_losses(*of_dispersion, False, anchors),
-        dispersion.dispersion_losses(*of_dispersion, False, anchors),  # now from those of the last
+        dispersion.dispersion_losses(*of_dispersion),
+        dispersion.dispersion_losses(*of_dispersion, anchors),
+        dispersion.dispersion_losses(*of_dispersion, anchors),  # now from those of the last
     ]
 json.dump(np.concatenate([output.ravel() for output in outputs]).tolist(), sys.stdout)
 """

@@ -36,8 +36,6 @@ from palmrt.inference.kernels.vectors import (
 
 ZERO_RANGE = 1e-12
 """A range below this share of the largest residual is rounding error."""
-NO_ANCHORS = np.empty((1, 0, 0), dtype=np.int64)
-"""Algorithm 2 itself is run once, and has no use for any."""
 
 
 @helper
@@ -53,7 +51,7 @@ def _balance(
         case_weight += weights[i] * is_case[i]
         control_weight += weights[i] * (1.0 - is_case[i])
     s1, s0 = total(cases) / total(case_weight), total(controls) / total(control_weight)
-    if max(s0, s1) <= negligible:
+    if not max(s0, s1) > negligible:
         return math.nan
     return 1.0 + min(s0, s1) / max(s0, s1)
 
@@ -91,8 +89,8 @@ def _fit_permuted(
     anchors: Indices,
     scratch: QuantileScratch,
     residuals: Floats,
-) -> bool:
-    """Both quantile fits on the columns of `start`, and the `moved` ones permuted.
+) -> None:
+    """Both quantile fits on the columns of `start`, and the `moved` ones permuted; NaN on failure.
 
     Each begins at its row of `anchors`, if there is one that serves, and leaves its own there.
     """
@@ -105,14 +103,14 @@ def _fit_permuted(
         if not (has_anchors and start_at(vertex, anchors[k], parted, n, basis, rank, tau, simplex)):
             extend(vertex, vertices[k], basis, fixed, rank)
         if not solve(y, basis, rank, tau, scratch, residuals[k]):
-            return False
-        for j in range(rank if has_anchors else 0):
-            anchors[k, j] = vertex.anchors[j]
-    return True
+            rescale(residuals[k], math.nan)
+        elif has_anchors:
+            for j in range(rank):
+                anchors[k, j] = vertex.anchors[j]
 
 
 @kernel
-def dispersion_losses(
+def _losses_and_last_fits(
     values: Floats,
     is_case: Floats,
     weights: Floats,
@@ -121,16 +119,7 @@ def dispersion_losses(
     quantiles: Floats,
     fit_exposure: bool,
     anchors: Indices,
-) -> Floats:
-    """The loss with x and with x_pi for each permutation; NaN where a fit failed.
-
-    With `fit_exposure` this is Algorithm 2. Without, x is among the controls already and one pair
-    of fits serves both sides. The groups' mean ranges are weighted by `weights`, which move with x.
-
-    A fit starts from the optimum on its unpermuted columns, unless `anchors` has, by permutation
-    and quantile, the rows through which a similar fit passed. -1 stands for none. They bear on the
-    time alone, and are replaced by those of these fits.
-    """
+) -> tuple[Floats, Floats]:
     n, y, x, x_weights = len(values), padded(values), padded(is_case), padded(weights)
     response = Response(y, jittered(y, n), n, quantiles)
     rank, basis = len(controls), padded_rows(controls, 2 * len(controls))
@@ -148,14 +137,50 @@ def dispersion_losses(
 
     out = np.empty((len(permutations), 2))
     for b in range(len(permutations)):
-        pi, own = permutations[b], anchors[b if len(anchors) > 1 else 0]
+        pi, own = permutations[b], anchors[b]
         # Line 4 of Algorithm 2, and `_balance` is its lines 5 to 8: on [Z, x, Z_pi] ...
-        solved = _fit_permuted(response, with_x, z, pi, own, scratch, r)
-        out[b, 0] = _balance(r[0], r[1], x, x_weights, negligible) if solved else math.nan
+        _fit_permuted(response, with_x, z, pi, own, scratch, r)
+        out[b, 0] = _balance(r[0], r[1], x, x_weights, negligible)
         # ... and on [Z, Z_pi, x_pi].
         if fit_exposure:
-            solved = _fit_permuted(response, without_x, z_and_x, pi, own, scratch, r)
+            _fit_permuted(response, without_x, z_and_x, pi, own, scratch, r)
         permute(x, pi, moved_x)
         permute(x_weights, pi, moved_weights)
-        out[b, 1] = _balance(r[0], r[1], moved_x, moved_weights, negligible) if solved else math.nan
-    return out
+        out[b, 1] = _balance(r[0], r[1], moved_x, moved_weights, negligible)
+    return out, r
+
+
+def dispersion_losses(
+    values: Floats,
+    is_case: Floats,
+    weights: Floats,
+    controls: Floats,
+    permutations: Indices,
+    quantiles: Floats,
+    anchors: Indices | None = None,
+) -> Floats:
+    """The loss with x and with x_pi for each permutation; NaN where a fit failed.
+
+    The groups' mean ranges are weighted by `weights`, which move with x. Without `anchors` this is
+    Algorithm 2. With them, x is among the controls already and one pair of fits serves both sides.
+
+    `anchors` has, by permutation and quantile, the rows through which a similar fit passed, or -1
+    for none. A fit starts there, or else from the optimum on its unpermuted columns. They bear on
+    the time alone, and are replaced by those of these fits.
+    """
+    fit_exposure = anchors is None
+    if anchors is None:
+        anchors = np.empty((len(permutations), len(quantiles), 0), dtype=np.int64)
+    arguments = (values, is_case, weights, controls, permutations, quantiles, fit_exposure, anchors)
+    return _losses_and_last_fits(*arguments)[0]
+
+
+def quantile_residuals(y: Floats, basis: Floats, quantiles: Floats) -> Floats:
+    """A row for each of two quantile regressions on the basis alone; NaN on failure.
+
+    The identity adds nothing to the basis. A kernel of its own would compile the simplex again.
+    """
+    n, no_anchors = len(y), np.empty((1, len(quantiles), 0), dtype=np.int64)
+    unused, identity = np.ones(n), np.arange(n)[None]
+    arguments = (y, unused, unused, basis, identity, quantiles, False, no_anchors)
+    return _losses_and_last_fits(*arguments)[1][: len(quantiles), :n]

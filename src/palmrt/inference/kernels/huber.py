@@ -18,7 +18,7 @@ from palmrt.inference.kernels.curvature import (
     new_curvature_scratch,
     widen,
 )
-from palmrt.inference.kernels.jit import allocating, helper, kernel, routine
+from palmrt.inference.kernels.jit import allocating, helper, routine
 from palmrt.inference.kernels.lanes import (
     ZEROS,
     Lanes,
@@ -29,7 +29,7 @@ from palmrt.inference.kernels.lanes import (
     total,
     where,
 )
-from palmrt.inference.kernels.linear import NO_ROWS, coordinates, negated_combination, project_out
+from palmrt.inference.kernels.linear import coordinates, negated_combination, project_out
 from palmrt.inference.kernels.matrices import (
     add_square,
     inner_product,
@@ -44,8 +44,6 @@ from palmrt.inference.kernels.vectors import (
     clear,
     copy,
     dot,
-    padded,
-    padded_rows,
     total_size,
     zeros,
 )
@@ -248,8 +246,8 @@ def fit_with_mad(
     for _ in range(_MAX_STEPS):
         if scale <= COLLAPSE * mean:
             scale = mad_factor * mean
-            return scale if fit_at_scale(fit, basis, NO_ROWS, rank, scale, scratch) else math.nan
-        if not fit_at_scale(fit, basis, NO_ROWS, rank, scale, scratch):
+            return scale if fit_at_scale(fit, basis, 0, rank, scale, scratch) else math.nan
+        if not fit_at_scale(fit, basis, 0, rank, scale, scratch):
             break
         median, lower, upper = _median_size(residuals, scale / mad_factor, scratch)
         mad = mad_factor * median
@@ -276,15 +274,3 @@ def fit_with_mad(
         add_multiple(residuals, proposal - scale, derivative)
         scale = proposal
     return math.nan
-
-
-@kernel
-def huber_fit(y: Floats, spanning: Floats, mad_factor: float) -> tuple[Floats, float]:
-    """Residuals and scale of Algorithm A1, on the basis `spanning`."""
-    rank, n = spanning.shape
-    basis = padded_rows(spanning, rank)
-    fit, scratch = new_fit(basis), new_huber_scratch(len(basis), n)
-    start_at_least_squares(fit, padded(y), basis, rank, scratch.by_column)
-    if total_size(fit.residuals) == 0.0:
-        return fit.residuals[:n], 0.0
-    return fit.residuals[:n], fit_with_mad(fit, basis, rank, mad_factor, scratch)

@@ -1,9 +1,6 @@
 """Orthonormal bases, and projections on them."""
 
 import math
-from typing import cast
-
-import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.kernels.constants import RANK_TOLERANCE
@@ -20,11 +17,8 @@ from palmrt.inference.kernels.vectors import (
     zeros,
 )
 
-NO_ROWS = cast(int, np.int64(0))
-"""The rank of an empty basis. Given a plain 0, Numba would compile a function a second time."""
 
-
-@helper
+@routine
 def coordinates(basis: Floats, rank: int, vector: Floats, out: Floats) -> None:
     """out = Q v. Four rows at a time share each load of v; the last row makes up the last four."""
     if rank % 4 == 1:  # but a lone one is quicker alone
@@ -40,7 +34,7 @@ def coordinates(basis: Floats, rank: int, vector: Floats, out: Floats) -> None:
         out[j], out[k], out[m], out[p] = total(a), total(b), total(c), total(d)
 
 
-@helper
+@routine
 def _subtract_from(
     target: Floats, is_zero: bool, basis: Floats, rank: int, weights: Floats
 ) -> None:

@@ -1,17 +1,13 @@
-"""The losses that the location tests compare, permutation by permutation.
-
-`controls` is a basis of Z whose first row is the constant, `exposure` holds the centred columns
-of x as unit rows, and y is orthogonal to Z. Side 0 is the model with x, side 1 that with x_pi.
-"""
+"""The losses that the location tests compare. `augmented` explains the arguments."""
 
 import math
 
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.kernels.augmented import EXACT_FIT, new_augmented, start_augmented
+from palmrt.inference.kernels.augmented import EXACT_FIT, Augmented, take_exposure
 from palmrt.inference.kernels.constants import DELTA, RANK_TOLERANCE
-from palmrt.inference.kernels.huber import fit_at_scale, fit_with_mad, new_fit, start_from
+from palmrt.inference.kernels.huber import Fit, fit_at_scale, start_from
 from palmrt.inference.kernels.jit import helper, kernel
 from palmrt.inference.kernels.lanes import ZEROS, at_most, blocks, total
 from palmrt.inference.kernels.linear import absorb, absorb_permuted, project_out
@@ -21,7 +17,6 @@ from palmrt.inference.kernels.vectors import (
     padded,
     padded_rows,
     permute,
-    total_size,
     zeros,
 )
 
@@ -42,47 +37,38 @@ def _record_losses(residuals: Floats, scale: float, out: Floats) -> None:
     out[0], out[1], out[2] = total(l1), total(l2), total(huber)
 
 
-@kernel
-def location_losses(
-    y: Floats,
-    exposure: Floats,
-    controls: Floats,
-    permutations: Indices,
-    mad_factor: float,
-    with_ols: bool,
-    with_huber: bool,
-) -> Floats:
-    """Algorithm 1's loop: losses by permutation, side, FITS and LOSSES. NaN where a fit failed."""
-    out = np.zeros((len(permutations), 2, 2, 3))
-    model, x = new_augmented(y, controls, exposure), padded_rows(exposure, len(exposure))
-    basis, null, scratch = model.basis, model.fit, model.scratch
-    full, least_squares, tmp = new_fit(basis), zeros(len(y)), scratch.by_column
-    for b in range(len(permutations)):
-        rank, is_exact = start_augmented(model, permutations[b])
-        if is_exact:
-            continue  # both losses are zero
-        copy(null.residuals, least_squares)
-        mean = total_size(least_squares) / len(y)
-        # Line 3: one scale for both sides, from the model that holds neither x nor x_pi.
-        scale = fit_with_mad(null, basis, rank, mad_factor, scratch) if with_huber else math.nan
-        # Lines 4 and 5. Each side adds its columns to the same basis, and starts from the same fit.
-        for side in range(2):
-            full_rank = rank
-            for j in range(len(exposure)):
-                if side == 0:
-                    copy(x[j], basis[full_rank])
-                else:
-                    permute(x[j], permutations[b], basis[full_rank])
-                full_rank = absorb(basis, full_rank, tmp)
-            if with_ols:
-                copy(least_squares, full.residuals)
-                project_out(basis[rank:], full_rank - rank, full.residuals, tmp)
-                _record_losses(full.residuals, mad_factor * mean, out[b, side, 0])
-            if with_huber:
-                start_from(full, null, basis, rank, full_rank, scratch)
-                solved = scale > 0.0 and fit_at_scale(full, basis, rank, full_rank, scale, scratch)
-                _record_losses(full.residuals, scale if solved else math.nan, out[b, side, 1])
-    return out
+@helper
+def _add_exposure(model: Augmented, rank: int, side: int, permutation: Indices) -> int:
+    """Each side puts its columns after the same `rank` rows of the basis. The new rank."""
+    for j in range(len(model.x)):
+        take_exposure(model.x[j], side, permutation, model.basis[rank])
+        rank = absorb(model.basis, rank, model.scratch.by_column)
+    return rank
+
+
+@helper
+def least_squares_losses(
+    model: Augmented, rank: int, scale: float, permutation: Indices, full: Fit, out: Floats
+) -> None:
+    """Lines 4 and 5 of Algorithm 1, while the model holds its least-squares fit."""
+    for side in range(2):
+        added = _add_exposure(model, rank, side, permutation) - rank
+        copy(model.fit.residuals, full.residuals)
+        project_out(model.basis[rank:], added, full.residuals, model.scratch.by_column)
+        _record_losses(full.residuals, scale, out[side])
+
+
+@helper
+def huber_losses(
+    model: Augmented, rank: int, scale: float, permutation: Indices, full: Fit, out: Floats
+) -> None:
+    """The same lines, once it holds its Huber fit. Both sides start from that."""
+    basis, scratch = model.basis, model.scratch
+    for side in range(2):
+        full_rank = _add_exposure(model, rank, side, permutation)
+        start_from(full, model.fit, basis, rank, full_rank, scratch)
+        solved = scale > 0.0 and fit_at_scale(full, basis, rank, full_rank, scale, scratch)
+        _record_losses(full.residuals, scale if solved else math.nan, out[side])
 
 
 @kernel

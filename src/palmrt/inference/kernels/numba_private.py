@@ -6,7 +6,9 @@ tested. Its documented extension interface, which `lane_instructions` uses, is n
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numba
@@ -30,23 +32,42 @@ def entry_points(from_python: bool) -> dict[str, Any]:
     return _if_known("no_cfunc_wrapper", True) | _if_known("no_cpython_wrapper", not from_python)
 
 
-def compiled_with_its_callers() -> dict[str, Any]:
+def compiled_as_a_whole(is_kernel: bool) -> dict[str, Any]:
     """The option that keeps LLVM from working on a function until a kernel holds it.
 
-    Numba would optimise each function with all that it calls, and make machine code that nothing
-    runs. The innermost ones would so be compiled again at every level above them.
+    Numba would link each function with all that it calls, optimise that, and make machine code
+    that nothing runs. The innermost ones would so be compiled again at every level above them.
     """
+    if not (libraries := _libraries()):
+        return {}
+    from numba.core.compiler import Compiler
+
+    class Pipeline(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            generator = self.state.targetctx.codegen()
+            self.state.library = libraries[is_kernel](generator, function.__qualname__)
+            return super().compile_extra(function)
+
+    return {"pipeline_class": Pipeline}
+
+
+@cache
+def _libraries() -> tuple[type, ...]:
+    """What holds the code of an inner function, and of a kernel."""
     try:
         from numba.core.codegen import JITCodeLibrary
-        from numba.core.compiler import Compiler
     except ImportError:
-        return {}
-
-    needed = ("_optimize_final_module", "_finalize_final_module", "_get_module_for_linking")
-    if not all(hasattr(JITCodeLibrary, name) for name in needed):
-        return {}
+        return ()
+    needed = """_optimize_functions _optimize_final_module _finalize_final_module
+        _verify_declare_only_symbols _get_module_for_linking"""
+    if not all(hasattr(JITCodeLibrary, name) for name in needed.split()):
+        return ()
 
     class Library(JITCodeLibrary):
+        def add_linking_library(self, library: Any) -> None:
+            for callee in dict.fromkeys([library, *library._linking_libraries]):
+                super().add_linking_library(callee)
+
         def add_ir_module(self, module: Any) -> None:
             # LLVM would copy long functions into their callers too, and compile every copy.
             for function in module.functions:
@@ -55,23 +76,42 @@ def compiled_with_its_callers() -> dict[str, Any]:
                     function.attributes.add("noinline")
             super().add_ir_module(module)
 
-        def _optimize_final_module(self) -> None:
+        def _optimize_functions(self, module: Any) -> None:
+            # Numba sets LLVM's passes up anew for each function, even one that is only declared.
+            module.data_layout = self.codegen._data_layout
+            defined = [function for function in module.functions if not function.is_declaration]
+            super()._optimize_functions(SimpleNamespace(functions=defined))
+
+    class Inner(Library):
+        def finalize(self) -> None:
+            self._finalized = True
+            self._get_module_for_linking()  # which keeps a copy for the kernels
+            for function in self.get_defined_functions():
+                function.linkage = "available_externally"  # for which no code is made
+            self._finalize_final_module()
+
+        def _verify_declare_only_symbols(self) -> None:
             pass
 
-        def _finalize_final_module(self) -> None:
-            self._finalized = True
-            self._get_module_for_linking()  # which keeps a copy for the callers
-            for function in self._final_module.functions:
-                if not function.is_declaration:
-                    function.linkage = "available_externally"  # for which no code is made
-            super()._finalize_final_module()
+    class Kernel(Library):
+        def _optimize_final_module(self) -> None:
+            self.enable_object_caching()
+            # A tuple of arrays is passed as dozens of numbers. LLVM drops the unused ones only
+            # if it sees every call.
+            for function in self.get_defined_functions():
+                if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
+                    function.linkage = "internal"
+            super()._optimize_final_module()
 
-    class Pipeline(Compiler):
-        def compile_extra(self, function: Any) -> Any:
-            self.state.library = Library(self.state.targetctx.codegen(), function.__qualname__)
-            return super().compile_extra(function)
+    return Inner, Kernel
 
-    return {"pipeline_class": Pipeline}
+
+def ignore_literals(dispatcher: Any) -> None:
+    """Numba would compile a function anew for each constant that it is given, as in `count = 0`."""
+    template_for = getattr(dispatcher, "get_call_template", None)
+    if template_for is not None:
+        plain = numba.types.unliteral
+        dispatcher.get_call_template = lambda args, kws: template_for([*map(plain, args)], kws)
 
 
 @contextmanager

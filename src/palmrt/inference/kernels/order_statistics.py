@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.kernels.jit import helper
+from palmrt.inference.kernels.jit import helper, routine
 from palmrt.inference.kernels.lanes import blocks, how_many, list_rows
-from palmrt.inference.kernels.linear import NO_ROWS
 
 _FEW = 12
 """Among no more keys than this, taking the smallest in turn is quicker than partitioning."""
@@ -29,13 +28,13 @@ def _select_in_turn(
     return high
 
 
-@helper
+@routine
 def weighted_select(keys: Floats, weights: Floats, rows: Indices, count: int, needed: float) -> int:
     """Find the smallest key at which the running weight of `rows[:count]` reaches `needed`.
 
     Returns its place in `rows`, which is rearranged so that the smaller keys stand before it.
     """
-    low, high = NO_ROWS, count - 1
+    low, high = 0, count - 1
     while high - low >= _FEW:
         middle = (low + high) // 2
         pivot = rows[middle]
@@ -70,7 +69,7 @@ def count_below(keys: Floats, bound: float) -> int:
     return count
 
 
-@helper
+@routine
 def middle_rows(keys: Floats, n: int, guess: float, ones: Floats, rows: Indices) -> tuple[int, int]:
     """The two rows whose mean is the median of n non-negative keys (one row twice if n is odd).
 

@@ -9,9 +9,8 @@ import math
 from typing import NamedTuple
 
 from palmrt.common.arrays import Floats
-from palmrt.inference.kernels.jit import allocating, kernel, routine
+from palmrt.inference.kernels.jit import allocating, routine
 from palmrt.inference.kernels.linear import (
-    NO_ROWS,
     absorb,
     coordinates,
     negated_combination,
@@ -27,7 +26,6 @@ from palmrt.inference.kernels.simplex import (
     descend,
     extend,
     fit_anchors,
-    jittered,
     new_simplex_scratch,
     new_vertex,
     start,
@@ -35,7 +33,6 @@ from palmrt.inference.kernels.simplex import (
 from palmrt.inference.kernels.vectors import (
     largest_size,
     padded,
-    padded_rows,
     zero_rows,
     zeros,
 )
@@ -95,7 +92,7 @@ def first_vertex(
     """The optimum for the jittered y on `rank` basis rows. It is a start, and may fall short."""
     empty, vertex = new_vertex(basis), new_vertex(basis)
     start(empty, y, n, tau)
-    extend(vertex, empty, basis, NO_ROWS, rank)
+    extend(vertex, empty, basis, 0, rank)
     descend(vertex, basis, rank, tau, scratch)
     return vertex
 
@@ -113,17 +110,3 @@ def solve(
         if simplex.falls[j] >= -FLAT:
             return _settle_on_face(out, vertex, basis, rank, tau, simplex)
     return True
-
-
-@kernel
-def quantile_residuals(values: Floats, spanning: Floats, tau: float) -> Floats:
-    """Residuals of the tau-th quantile regression on the basis `spanning`; NaN on failure."""
-    rank, n = spanning.shape
-    y, basis, residuals = padded(values), padded_rows(spanning, rank), zeros(n)
-    scratch = new_quantile_scratch(basis)
-    first = first_vertex(jittered(y, n), n, basis, rank, tau, scratch.simplex)
-    extend(scratch.vertex, first, basis, rank, rank)
-    if not solve(y, basis, rank, tau, scratch, residuals):
-        for i in range(n):
-            residuals[i] = math.nan
-    return residuals[:n]

@@ -1,7 +1,6 @@
 """The statistics that the two spread tests compare, permutation by permutation.
 
 Both score the rows by u = min(|r| / s, 2), where r and s come from the Huber fit on [W, W_pi].
-`controls` is a basis of W whose first row is the constant.
 """
 
 import math
@@ -9,8 +8,6 @@ import math
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.kernels.augmented import new_augmented, start_augmented
-from palmrt.inference.kernels.huber import fit_with_mad
 from palmrt.inference.kernels.jit import helper, kernel
 from palmrt.inference.kernels.lanes import ZEROS, at_most, blocks, total
 from palmrt.inference.kernels.linear import project_out
@@ -21,21 +18,13 @@ SCORE_CAP = 2.0
 """In scales. It leaves 95% of normal errors as they are, and bounds an outlier's say."""
 
 
-@kernel
-def spread_scores(y: Floats, controls: Floats, permutations: Indices, mad_factor: float) -> Floats:
-    """A row of scores u for each permutation: zeros after an exact fit, NaN after a failed one."""
-    scores = np.zeros((len(permutations), len(y)))
-    model, u = new_augmented(y, controls, controls[:0]), zeros(len(y))
-    for b in range(len(permutations)):
-        rank, is_exact = start_augmented(model, permutations[b])
-        if is_exact:
-            continue
-        scale = fit_with_mad(model.fit, model.basis, rank, mad_factor, model.scratch)
-        for i in blocks(len(y)):
-            u[i] = at_most(abs(model.fit.residuals[i]) / scale, SCORE_CAP)
-        for i in range(len(y)):
-            scores[b, i] = u[i]
-    return scores
+@helper
+def score_rows(residuals: Floats, scale: float, out: Floats) -> None:
+    """It uses up the residuals."""
+    for i in blocks(len(residuals)):
+        residuals[i] = at_most(abs(residuals[i]) / scale, SCORE_CAP)
+    for i in range(len(out)):
+        out[i] = residuals[i]
 
 
 @kernel

@@ -1,29 +1,19 @@
-"""The studentised statistic of level, permutation by permutation.
-
-The arguments are those of `location_losses`. One Huber fit on C = [1, Z, Z_pi] serves both sides.
-"""
+"""The studentised statistic of level. One Huber fit on C = [1, Z, Z_pi] serves both sides."""
 
 import math
 
-import numpy as np
-
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.kernels.augmented import new_augmented, start_augmented
+from palmrt.inference.kernels.augmented import Augmented, take_exposure
 from palmrt.inference.kernels.constants import DELTA
 from palmrt.inference.kernels.curvature import Curvature, clip_beyond
-from palmrt.inference.kernels.huber import HuberScratch, clip, fit_with_mad, respond_to
-from palmrt.inference.kernels.jit import helper, kernel
+from palmrt.inference.kernels.huber import HuberScratch, clip, respond_to
+from palmrt.inference.kernels.jit import helper
 from palmrt.inference.kernels.lanes import blocks
 from palmrt.inference.kernels.linear import absorb, project_out
 from palmrt.inference.kernels.vectors import (
     add_multiple,
-    copy,
     dot,
-    padded_rows,
-    permute,
     rescale,
-    zero_rows,
-    zeros,
 )
 
 NO_SCORES = 1e-7
@@ -62,45 +52,26 @@ def _join(products: Floats, count: int, tmp: Floats) -> int:
     return absorb(products, count, tmp)
 
 
-@kernel
-def studentised_statistics(
-    y: Floats, exposure: Floats, controls: Floats, permutations: Indices, mad_factor: float
-) -> Floats:
-    """T with x and with x_pi for each permutation; NaN where the fit failed.
+@helper
+def studentise(
+    model: Augmented, rank: int, scale: float, permutation: Indices, products: Floats, out: Floats
+) -> None:
+    """T for each side, from the model's Huber fit. `products` has a row for each column of x.
 
     With a = psi(r / s) and e_j the weighted residuals of column j, T = g' V^-1 g for g = sum a e
     and V = sum a^2 e e'. That is the squared length of the projection of a vector of ones on the
     products a e_j, so it lies between 0 and n and needs no inverse.
     """
-    n = len(y)
-    out = np.zeros((len(permutations), 2))
-    model, x = new_augmented(y, controls, exposure), padded_rows(exposure, len(exposure))
-    basis, fit, scratch = model.basis, model.fit, model.scratch
-    a, products, tmp = zeros(n), zero_rows(len(x), n), zeros(len(x))
-    for b in range(len(permutations)):
-        rank, is_exact = start_augmented(model, permutations[b])
-        if is_exact:
-            continue  # both sides are zero
-        scale = fit_with_mad(fit, basis, rank, mad_factor, scratch)
-        if math.isnan(scale):
-            out[b, 0] = out[b, 1] = math.nan
-            continue
-        bound = _INSIDE * DELTA * scale
-        clip_beyond(fit.curvature, fit.residuals, bound, basis, rank, scratch.updating)
-        for i in blocks(n):
-            a[i] = clip(fit.residuals[i] / scale, DELTA)
-        for side in range(2):
-            count = 0
-            for j in range(len(exposure)):
-                e = products[count]
-                if side == 0:
-                    copy(x[j], e)
-                else:
-                    permute(x[j], permutations[b], e)
-                _weighted_residuals(e, fit.curvature, basis, rank, scratch)
-                for i in blocks(n):
-                    e[i] *= a[i]
-                count = _join(products, count, tmp)
-            for j in range(count):
-                out[b, side] += dot(products[j], scratch.ones) ** 2
-    return out
+    _, x, _, basis, (residuals, curvature), scratch = model
+    clip_beyond(curvature, residuals, _INSIDE * DELTA * scale, basis, rank, scratch.updating)
+    for side in range(2):
+        count = 0
+        for j in range(len(x)):
+            e = products[count]
+            take_exposure(x[j], side, permutation, e)
+            _weighted_residuals(e, curvature, basis, rank, scratch)
+            for i in blocks(len(e)):
+                e[i] *= clip(residuals[i] * (1.0 / scale), DELTA)
+            count = _join(products, count, scratch.by_column)
+        for j in range(count):
+            out[side, 0] += dot(products[j], scratch.ones) ** 2
