@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from palmrt.common.arrays import Floats, Indices, Mask
+from palmrt.common.arrays import Floats, Mask
 from palmrt.inference.kernels.jit import allocating, helper, routine
-from palmrt.inference.kernels.lanes import blocks, list_rows, numbers, where
+from palmrt.inference.kernels.lanes import Rows, blocks, list_rows, numbers, where
 from palmrt.inference.kernels.linear import coordinates
 from palmrt.inference.kernels.matrices import (
     add_square,
@@ -38,7 +38,7 @@ class Curvature(NamedTuple):
 
 
 class CurvatureScratch(NamedTuple):
-    rows: Indices
+    rows: Rows
     q: Floats
     u: Floats
     lot: Floats

@@ -19,8 +19,8 @@ from palmrt.inference.kernels.numba_private import (
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# A product and a sum may be fused, and sums reordered; NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+# A product and a sum may be fused, but nothing is reordered; NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz"}, "error_model": "numpy"}
 
 
 def _compiled(function: Callable[..., Any], is_kernel: bool, **options: Any) -> Any:

@@ -19,8 +19,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-
-from palmrt.common.arrays import Indices
+from numpy.typing import NDArray
 
 WIDTH = 8
 
@@ -28,6 +27,8 @@ Block = Any
 Lanes = Any
 """Eight numbers, or eight truth values."""
 ZEROS: Lanes = 0.0
+Rows = NDArray[np.uint32]
+"""A list of row numbers. As they have no sign, indexing with one needs no test for it."""
 
 
 def blocks(n: int) -> Iterator[Block]:
@@ -68,7 +69,7 @@ def how_many(condition: Lanes) -> int:
     return int(np.count_nonzero(condition))
 
 
-def list_rows(rows: Indices, count: int, block: Block, condition: Lanes) -> int:
+def list_rows(rows: Rows, count: int, block: Block, condition: Lanes) -> int:
     """Append to `rows[:count]` the block's rows that meet the condition. The new count.
 
     Entries up to a block's width after the list may be overwritten.

@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-
-from palmrt.common.arrays import Floats, Indices
+from palmrt.common.arrays import Floats
 from palmrt.inference.kernels.jit import helper, routine
-from palmrt.inference.kernels.lanes import blocks, how_many, list_rows
+from palmrt.inference.kernels.lanes import Rows, blocks, how_many, list_rows
 
 _FEW = 12
 """Among no more keys than this, taking the smallest in turn is quicker than partitioning."""
@@ -14,22 +12,22 @@ _FEW = 12
 
 @helper
 def _select_in_turn(
-    keys: Floats, weights: Floats, rows: Indices, low: int, high: int, needed: float
+    keys: Floats, weights: Floats, rows: Rows, low: int, high: int, needed: float
 ) -> int:
     for place in range(low, high):
-        least, least_key = place, keys[np.uint64(rows[place])]
+        least, least_key = place, keys[rows[place]]
         for position in range(place + 1, high + 1):
-            key = keys[np.uint64(rows[position])]
+            key = keys[rows[position]]
             least, least_key = (position, key) if key < least_key else (least, least_key)
         rows[place], rows[least] = rows[least], rows[place]
-        needed -= weights[np.uint64(rows[place])]
+        needed -= weights[rows[place]]
         if needed <= 0.0:
             return place
     return high
 
 
 @routine
-def weighted_select(keys: Floats, weights: Floats, rows: Indices, count: int, needed: float) -> int:
+def weighted_select(keys: Floats, weights: Floats, rows: Rows, count: int, needed: float) -> int:
     """Find the smallest key at which the running weight of `rows[:count]` reaches `needed`.
 
     Returns its place in `rows`, which is rearranged so that the smaller keys stand before it.
@@ -70,7 +68,7 @@ def count_below(keys: Floats, bound: float) -> int:
 
 
 @routine
-def middle_rows(keys: Floats, n: int, guess: float, ones: Floats, rows: Indices) -> tuple[int, int]:
+def middle_rows(keys: Floats, n: int, guess: float, ones: Floats, rows: Rows) -> tuple[int, int]:
     """The two rows whose mean is the median of n non-negative keys (one row twice if n is odd).
 
     Counting works on whole blocks and selecting does not, so only a window around `guess` is

@@ -8,11 +8,9 @@ descent goes on with more of them. The choice of rows bears on the time taken, n
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from palmrt.common.arrays import Floats, Indices
+from palmrt.common.arrays import Floats
 from palmrt.inference.kernels.jit import allocating, helper, routine
-from palmrt.inference.kernels.lanes import blocks, how_many, list_rows
+from palmrt.inference.kernels.lanes import Rows, blocks, how_many, list_rows
 from palmrt.inference.kernels.linear import subtract_combination
 from palmrt.inference.kernels.simplex import SimplexScratch, Vertex, change_side, descend
 from palmrt.inference.kernels.vectors import (
@@ -33,7 +31,7 @@ _WIDTH_TRIALS = 6
 
 
 class NearRows(NamedTuple):
-    rows: Indices
+    rows: Rows
     basis: Floats
     residuals: Floats
     psi: Floats
@@ -47,7 +45,7 @@ def new_near_rows(basis: Floats) -> NearRows:
 
 
 @helper
-def _list_nearest(residuals: Floats, wanted: float, rows: Indices) -> int:
+def _list_nearest(residuals: Floats, wanted: float, rows: Rows) -> int:
     """List about `wanted` rows with the smallest residuals, the anchors among them. How many."""
     width = total_size(residuals) * wanted / len(residuals) ** 2
     for _ in range(_WIDTH_TRIALS):
@@ -69,7 +67,7 @@ def _restricted(vertex: Vertex, basis: Floats, rank: int, near: NearRows, count:
     rows, length = near.rows, padded_length(count)
     for m in range(rank):
         for k in range(length):
-            near.basis[m, k] = basis[m, np.uint64(rows[k])] if k < count else 0.0
+            near.basis[m, k] = basis[m, rows[k]] if k < count else 0.0
     for k in range(length):
         near.residuals[k] = vertex.residuals[rows[k]] if k < count else 0.0
         near.psi[k] = vertex.psi[rows[k]] if k < count else 0.0

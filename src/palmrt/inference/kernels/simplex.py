@@ -14,6 +14,7 @@ from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.kernels.jit import allocating, helper, routine
 from palmrt.inference.kernels.lanes import (
     ZEROS,
+    Rows,
     at_least,
     blocks,
     greatest,
@@ -60,7 +61,7 @@ class Vertex(NamedTuple):
     """The loss's derivative by row: tau above the fit, tau - 1 below it, 0 at an anchor."""
     gradient: Floats
     """Q psi."""
-    anchors: Indices
+    anchors: Rows
     is_anchored: Floats
     """For each edge, 1 once it has an anchor."""
     edges: Floats
@@ -71,7 +72,7 @@ class SimplexScratch(NamedTuple):
     change: Floats
     distances: Floats
     weights: Floats
-    rows: Indices
+    rows: Rows
     pulls: Floats
     lengths: Floats
     falls: Floats
@@ -252,7 +253,7 @@ def _crossings(vertex: Vertex, fall: float, reach: float, scratch: SimplexScratc
             listed = list_rows(rows, listed, i, (residuals[i] + reach * change[i]) * psi[i] < 0.0)
         count, weight = 0, 0.0
         for position in range(listed):
-            row = np.uint64(rows[position])
+            row = rows[position]
             # Rounding may have left a row on the wrong side, although it is not on its way there.
             if psi[row] * change[row] < 0.0 and abs(change[row]) > _STILL:
                 distances[row] = max(-residuals[row] / change[row], 0.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.kernels.jit import allocating, helper
-from palmrt.inference.kernels.lanes import WIDTH, ZEROS, at_least, blocks, greatest, total
+from palmrt.inference.kernels.lanes import WIDTH, ZEROS, Rows, at_least, blocks, greatest, total
 
 
 @helper
@@ -31,9 +31,8 @@ def zero_rows(count: int, n: int) -> Floats:
 
 
 @allocating
-def room_for_rows(n: int) -> Indices:
-    """For a list of row numbers."""
-    return np.zeros(padded_length(n), dtype=np.int64)
+def room_for_rows(n: int) -> Rows:
+    return np.zeros(padded_length(n), dtype=np.uint32)
 
 
 @allocating
