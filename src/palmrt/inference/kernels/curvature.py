@@ -18,6 +18,7 @@ from palmrt.inference.kernels.matrices import (
     invert,
     multiply,
     set_diagonal,
+    subtract_squares,
     take_column,
 )
 from palmrt.inference.kernels.vectors import clear, copy, room_for_rows, zero_rows, zeros
@@ -80,12 +81,7 @@ def _invert_afresh(
             taken = min(_ROWS_AT_ONCE, count - first)
             for k in range(taken):
                 take_column(basis, rank, rows[first + k], lot[k])
-            for m in blocks(rank):
-                for j in range(rank):
-                    entries = matrix[j, m]
-                    for k in range(taken):
-                        entries -= lot[k, j] * lot[k, m]
-                    matrix[j, m] = entries
+            subtract_squares(matrix, rank, lot, taken)
         has_ridge[0] = ridge > 0.0
         if invert(matrix, rank, q, u):
             return

@@ -54,6 +54,21 @@ def add_square(matrix: Floats, size: int, factor: float, vector: Floats) -> None
 
 
 @helper
+def subtract_squares(matrix: Floats, size: int, vectors: Floats, count: int) -> None:
+    """A -= sum v v' over the first `count` rows v. Four sums at a time need not wait for each other."""
+    for m in blocks(size):
+        for j in range(0, size, 4):
+            a, b, c, d = matrix[j, m], matrix[j + 1, m], matrix[j + 2, m], matrix[j + 3, m]
+            for k in range(count):
+                v = vectors[k]
+                a -= v[j] * v[m]
+                b -= v[j + 1] * v[m]
+                c -= v[j + 2] * v[m]
+                d -= v[j + 3] * v[m]
+            matrix[j, m], matrix[j + 1, m], matrix[j + 2, m], matrix[j + 3, m] = a, b, c, d
+
+
+@helper
 def exchange(matrix: Floats, size: int, k: int, row: Floats, column: Floats) -> None:
     """Jordan's exchange: rewrite the linear forms A x with t = row . x in the place of x_k.
 

@@ -160,15 +160,17 @@ def fit_anchors(
     vertex: Vertex, y: Floats, basis: Floats, rank: int, scratch: SimplexScratch, out: Floats
 ) -> None:
     """The residuals of the fit that passes through y at the anchors."""
-    coefficients, q = scratch.column, scratch.at_row
+    coefficients, q, gaps = scratch.column, scratch.at_row, scratch.moved
     clear(coefficients)
     # Edge j closes the gap at anchor j. A second round removes the rounding that the edges hold.
-    for _ in range(2):
+    for round_ in range(2):
         for j in range(rank):
-            take_column(basis, rank, vertex.anchors[j], q)
-            gap = y[vertex.anchors[j]] - inner_product(q, coefficients, rank)
-            for m in blocks(rank):
-                coefficients[m] += gap * vertex.edges[m, j]
+            gaps[j] = y[vertex.anchors[j]]
+            if round_ > 0:
+                take_column(basis, rank, vertex.anchors[j], q)
+                gaps[j] -= inner_product(q, coefficients, rank)
+        for m in range(rank):
+            coefficients[m] += inner_product(vertex.edges[m], gaps, rank)
     copy(y, out)
     subtract_combination(out, basis, rank, coefficients)
 
