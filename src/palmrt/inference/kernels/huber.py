@@ -146,21 +146,32 @@ def _step_length(residuals: Floats, change: Floats, bound: float, descent: float
     return low
 
 
+@helper
+def _is_exact(curvature: Curvature, squared_move: float, bound: float) -> bool:
+    """Whether a move that is worked out from H ends at the minimum, unless a row crosses the bound.
+
+    One this short leaves no rounding error to speak of, and takes no row from bound to bound.
+    """
+    return squared_move < bound**2 and not curvature.has_ridge[0]
+
+
 @routine
 def fit_at_scale(
     fit: Fit, basis: Floats, settled: int, rank: int, scale: float, scratch: HuberScratch
 ) -> bool:
     """Algorithm A2: minimise the Huber loss of residuals / scale. False if that fails.
 
-    The fit starts at the minimum over the first `settled` rows of the basis.
+    The fit starts at the minimum over the first `settled` rows of the basis. If that is all of
+    them, it need only be the minimum as long as the same rows are clipped.
     """
     residuals, curvature, psi, change = fit.residuals, fit.curvature, scratch.by_row, scratch.change
     gradient, step, bound = scratch.by_column, scratch.step, DELTA * scale
-    was_exact = False
+    was_exact = settled == rank
     for _ in range(_MAX_STEPS):
         have_crossed = clip_beyond(curvature, residuals, bound, basis, rank, scratch.updating)
         if was_exact and not have_crossed:
             return True
+        settled = 0 if was_exact else settled
         for i in blocks(len(residuals)):
             psi[i] = clip(residuals[i], bound)
         clear(gradient)
@@ -171,10 +182,8 @@ def fit_at_scale(
         negated_combination(change, basis, rank, step)
         length = _step_length(residuals, change, bound, inner_product(gradient, step, rank))
         add_multiple(residuals, length, change)
-        # A whole Newton step ends at the minimum unless a row crosses the bound. One this short
-        # leaves no rounding error to speak of, and takes no row from one bound to the other.
-        is_short = inner_product(step, step, rank) < bound**2
-        was_exact, settled = length == 1.0 and is_short and not curvature.has_ridge[0], 0
+        is_whole, settled = length == 1.0, 0
+        was_exact = is_whole and _is_exact(curvature, inner_product(step, step, rank), bound)
     return False
 
 
@@ -242,12 +251,12 @@ def fit_with_mad(
         clip_none(fit.curvature, rank)  # whose matrix the reweighting has used
     # The median size of normal errors is about 0.8 of their mean size; it is only a first guess.
     scale = mad_factor * _median_size(residuals, 0.8 * mean, scratch)[0]
-    low, high, caution = 0.0, math.inf, 0.1
+    low, high, caution, is_exact = 0.0, math.inf, 0.1, False
     for _ in range(_MAX_STEPS):
         if scale <= COLLAPSE * mean:
             scale = mad_factor * mean
             return scale if fit_at_scale(fit, basis, 0, rank, scale, scratch) else math.nan
-        if not fit_at_scale(fit, basis, 0, rank, scale, scratch):
+        if not fit_at_scale(fit, basis, rank if is_exact else 0, rank, scale, scratch):
             break
         median, lower, upper = _median_size(residuals, scale / mad_factor, scratch)
         mad = mad_factor * median
@@ -272,5 +281,7 @@ def fit_with_mad(
             proposal = 0.5 * (low + high)
         # The residuals are linear in s while the same rows are clipped: a near-exact next start.
         add_multiple(residuals, proposal - scale, derivative)
+        squared_move = (proposal - scale) ** 2 * inner_product(scratch.step, scratch.step, rank)
+        is_exact = _is_exact(fit.curvature, squared_move, DELTA * min(scale, proposal))
         scale = proposal
     return math.nan

@@ -14,7 +14,7 @@ from palmrt.inference.kernels.jit import kernel
 from palmrt.inference.kernels.location_losses import LOSSES, huber_losses, least_squares_losses
 from palmrt.inference.kernels.spread_scores import score_rows
 from palmrt.inference.kernels.studentised import studentise
-from palmrt.inference.kernels.vectors import total_size, zero_rows
+from palmrt.inference.kernels.vectors import copy_entries, total_size, zero_rows
 
 _OLS_LOSSES, _HUBER_LOSSES, _BOTH_LOSSES, _STUDENTISED, _SCORES, _FIT = range(6)
 
@@ -51,8 +51,7 @@ def _each_permutation(
             score_rows(residuals, scale, out[b, 0])
         elif wanted == _FIT:
             out[b, 0, n] = scale
-            for i in range(n):
-                out[b, 0, i] = residuals[i]
+            copy_entries(residuals, out[b, 0], n)
         elif math.isnan(scale):
             out[b, 0, 0] = out[b, 1, 0] = math.nan
         else:

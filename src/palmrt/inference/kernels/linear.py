@@ -10,6 +10,7 @@ from palmrt.inference.kernels.vectors import (
     add_multiple,
     clear,
     copy,
+    copy_entries,
     dot,
     padded_rows,
     permute,
@@ -105,6 +106,5 @@ def orthonormalise(vectors: Floats) -> int:
         copy(basis[j], basis[rank])
         rank = absorb(basis, rank, scratch)
     for j in range(rank):
-        for i in range(n):
-            vectors[j, i] = basis[j, i]
+        copy_entries(basis[j], vectors[j], n)
     return rank

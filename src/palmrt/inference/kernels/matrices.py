@@ -55,7 +55,7 @@ def add_square(matrix: Floats, size: int, factor: float, vector: Floats) -> None
 
 @helper
 def subtract_squares(matrix: Floats, size: int, vectors: Floats, count: int) -> None:
-    """A -= sum v v' over the first `count` rows v. Four sums at a time need not wait for each other."""
+    """A -= sum v v' over the first `count` rows v. Four sums run side by side."""
     for m in blocks(size):
         for j in range(0, size, 4):
             a, b, c, d = matrix[j, m], matrix[j + 1, m], matrix[j + 2, m], matrix[j + 3, m]

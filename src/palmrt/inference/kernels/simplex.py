@@ -310,7 +310,7 @@ def descend(vertex: Vertex, basis: Floats, rank: int, tau: float, scratch: Simpl
         distance = scratch.distances[entering]
         add_multiple(residuals, distance, change)
         add_multiple(scratch.moved, distance, column)
-        reach = max(1.5 * distance, 0.7 * reach, 1e-300)
+        reach = max(1.5 * distance, 0.85 * reach, 1e-300)
         for position in range(crossed):
             change_side(vertex, scratch.rows[position], basis, rank, tau)
         if has_anchor:

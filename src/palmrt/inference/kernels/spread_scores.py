@@ -12,7 +12,7 @@ from palmrt.inference.kernels.jit import helper, kernel
 from palmrt.inference.kernels.lanes import ZEROS, at_most, blocks, total
 from palmrt.inference.kernels.linear import project_out
 from palmrt.inference.kernels.studentised import NO_SCORES
-from palmrt.inference.kernels.vectors import padded, padded_rows, zeros
+from palmrt.inference.kernels.vectors import copy_entries, dot, padded, padded_rows, permute, zeros
 
 SCORE_CAP = 2.0
 """In scales. It leaves 95% of normal errors as they are, and bounds an outlier's say."""
@@ -23,20 +23,18 @@ def score_rows(residuals: Floats, scale: float, out: Floats) -> None:
     """It uses up the residuals."""
     for i in blocks(len(residuals)):
         residuals[i] = at_most(abs(residuals[i]) / scale, SCORE_CAP)
-    for i in range(len(out)):
-        out[i] = residuals[i]
+    copy_entries(residuals, out, len(out))
 
 
 @kernel
 def score_products(scores: Floats, x: Floats, permutations: Indices) -> Floats:
     """u . x and u . x_pi for each permutation and its row of scores."""
     out = np.empty((len(permutations), 2))
+    u, direction, moved = zeros(len(x)), padded(x), zeros(len(x))
     for b in range(len(permutations)):
-        with_x = with_moved = 0.0
-        for i in range(len(x)):
-            with_x += scores[b, i] * x[i]
-            with_moved += scores[b, i] * x[np.uint64(permutations[b, i])]
-        out[b, 0], out[b, 1] = with_x, with_moved
+        copy_entries(scores[b], u, len(x))
+        permute(x, permutations[b], moved)
+        out[b, 0], out[b, 1] = dot(u, direction), dot(u, moved)
     return out
 
 
@@ -77,15 +75,16 @@ def adjusted_score_products(
     n = len(e)
     out = np.empty((len(permutations), 2))
     basis, direction = padded_rows(adjusters, len(adjusters)), padded(e)
-    tmp, sizes, count = zeros(len(basis)), zeros(n), 0
+    d, tmp, sizes, count = zeros(n), zeros(len(basis)), zeros(n), 0
     for i in range(n):
         sizes[strata[i]] += 1.0
         count = max(count, strata[i] + 1)
     means = np.empty(count)
     for b in range(len(permutations)):
         for side in range(2):
-            d = padded(scores[b])
-            if side == 1:
+            if side == 0:
+                copy_entries(scores[b], d, n)
+            else:
                 for i in range(n):
                     d[np.uint64(permutations[b, i])] = scores[b, i]
             if count > 1:

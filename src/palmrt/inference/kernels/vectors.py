@@ -3,7 +3,7 @@
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.kernels.jit import allocating, helper
+from palmrt.inference.kernels.jit import allocating, helper, routine
 from palmrt.inference.kernels.lanes import WIDTH, ZEROS, Rows, at_least, blocks, greatest, total
 
 
@@ -38,8 +38,7 @@ def room_for_rows(n: int) -> Rows:
 @allocating
 def padded(values: Floats) -> Floats:
     vector = zeros(len(values))
-    for i in range(len(values)):
-        vector[i] = values[i]
+    copy_entries(values, vector, len(values))
     return vector
 
 
@@ -49,8 +48,7 @@ def padded_rows(values: Floats, room: int) -> Floats:
     count, n = values.shape
     rows = zero_rows(room, n)
     for j in range(count):
-        for i in range(n):
-            rows[j, i] = values[j, i]
+        copy_entries(values[j], rows[j], n)
     return rows
 
 
@@ -63,6 +61,13 @@ def clear(vector: Floats) -> None:
 @helper
 def copy(source: Floats, target: Floats) -> None:
     for i in blocks(len(source)):
+        target[i] = source[i]
+
+
+@routine
+def copy_entries(source: Floats, target: Floats, n: int) -> None:
+    """To or from an array that has no padding."""
+    for i in range(n):
         target[i] = source[i]
 
 
