@@ -13,6 +13,9 @@ from typing import Any
 
 import numba
 
+_IDLE = ("inline_closure_likes", "inline_overloads", "nopython_rewrites")
+"""Numba's passes for closures, its own inlining and whole-array arithmetic. No kernel has these."""
+
 
 def _if_known(option: str, value: bool) -> dict[str, Any]:
     try:
@@ -47,6 +50,12 @@ def compiled_as_a_whole(is_kernel: bool) -> dict[str, Any]:
             generator = self.state.targetctx.codegen()
             self.state.library = libraries[is_kernel](generator, function.__qualname__)
             return super().compile_extra(function)
+
+        def define_pipelines(self) -> Any:
+            (pipeline,) = super().define_pipelines()
+            pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _IDLE]
+            pipeline.finalize()
+            return [pipeline]
 
     return {"pipeline_class": Pipeline}
 

@@ -28,6 +28,7 @@ def figure_style() -> Iterator[None]:
         "font.family": font_families(),
         "font.size": 8.5,
         "axes.titlesize": 9,
+        "axes.titley": 1.0,  # or each drawing would measure the ticks to place the title
         "axes.spines.top": False,
         "axes.spines.right": False,
         "legend.frameon": False,
@@ -49,11 +50,23 @@ def wrapped(name: str, width: int, lines: int) -> str:
     return "\n".join(name[start : start + width] for start in range(0, len(name), width))
 
 
+def _settle(page: Figure) -> None:
+    """Lay it out once. Matplotlib would do that again, with a trial drawing, for each file."""
+    page.set_dpi(FIGURE_DPI)
+    for axis in (axis for axes in page.axes for axis in (axes.xaxis, axes.yaxis)):
+        if not axis.get_label_text():  # whose place would be found by measuring every tick
+            axis.set_label_coords(0.5, 0.5)
+    if engine := page.get_layout_engine():
+        engine.execute(page)
+    page.set_layout_engine(None)
+
+
 def save(pages: Sequence[Figure], folder: Path, name: str) -> None:
     """All pages as a PDF, and the first as a PNG."""
+    for page in pages:
+        _settle(page)
     with replacing(folder / f"{name}.png") as partial:
         pages[0].savefig(partial, dpi=FIGURE_DPI)
-    pages[0].set_layout_engine("none")  # the PNG has settled the layout
     with (
         replacing(folder / f"{name}.pdf") as partial,
         PdfPages(partial, metadata={"CreationDate": None}) as pdf,
