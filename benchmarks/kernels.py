@@ -74,14 +74,9 @@ def real(folder: Path) -> list[Data]:
     return [(y[~np.isnan(y)], x[~np.isnan(y)], z[~np.isnan(y)]) for y in cohort.y[:N].T[chosen]]
 
 
-def in_turns(data: Data) -> tuple[Floats, dict[str, float]]:
-    """Microseconds for each permutation, of the two loops and of our tests: the best of each."""
-    turns = [
-        [*r_microseconds(data), *(1e6 * seconds(test, data) / B for test in TESTS)]
-        for _ in range(TURNS)
-    ]
-    best = np.min(turns, axis=0)
-    return best[:2], dict(zip(TESTS, best[2:], strict=True))
+def one_turn(data: Data) -> list[float]:
+    """Microseconds for each permutation, of the two loops and then of our tests."""
+    return [*r_microseconds(data), *(1e6 * seconds(test, data) / B for test in TESTS)]
 
 
 def speed() -> None:
@@ -90,12 +85,13 @@ def speed() -> None:
         "synthetic": [synthetic(seed) for seed in range(DATA_SETS)],
     }
     for source, data_sets in sources.items():
-        theirs, ours = zip(*map(in_turns, data_sets), strict=True)
+        # A response's turns lie far apart, so that no slow spell of the machine meets them all.
+        best = np.min([[one_turn(data) for data in data_sets] for _ in range(TURNS)], axis=0).T
         print(f"{source}, {len(data_sets)} responses")
-        for test in TESTS:
-            taken, against = np.array([each[test] for each in ours]), ""
+        for test, taken in zip(TESTS, best[2:], strict=True):
+            against = ""
             if test in R_LOOPS:
-                loop = np.array([each[R_LOOPS[test]] for each in theirs])
+                loop = best[R_LOOPS[test]]
                 against = (
                     f", {loop.sum() / taken.sum():.1f} times as fast as R, and "
                     f"{(loop / taken).min():.1f} times on its worst response"

@@ -1,8 +1,12 @@
 import sys
+from functools import partial
+from pathlib import Path
 
+from palmrt.pipeline.bundling import run_bundle
 from palmrt.pipeline.process import lasting_imports
 
 with lasting_imports():
-    from palmrt.pipeline.steps.job import run_jobs
+    from palmrt.pipeline.steps.job import run_job
 
-run_jobs(sys.argv[1:-1], sys.argv[-1])
+*sources, target = map(Path, sys.argv[1:])
+run_bundle({source.stem: partial(run_job, source) for source in sources}, target)

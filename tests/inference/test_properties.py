@@ -152,6 +152,23 @@ def test_a_wild_outlier_does_not_turn_comparisons_into_ties():
     assert results[0].ci_low == pytest.approx(results[1].ci_low, rel=1e-3)
 
 
+@pytest.mark.parametrize("fit", ["huber", "ols"])
+@pytest.mark.parametrize("loss", ["huber", "l1", "l2"])
+def test_two_models_that_both_fit_exactly_tie(fit, loss):
+    # Six rows, and six columns in [1, Z, Z_pi, x].
+    rng, x = np.random.default_rng(0), np.arange(6) % 2.0
+    y, z = rng.lognormal(size=6), rng.normal(size=(6, 2))
+    drawn = [rng.permutation(6) for _ in range(300)]
+    rows = [
+        row
+        for row in drawn
+        if all(np.linalg.matrix_rank(np.c_[np.ones(6), z, z[row], v]) == 6 for v in (x, x[row]))
+    ]
+    result = palmrt.location_test(y, x, z, fit=fit, loss=loss, permutations=np.array(rows))
+    assert len(rows) > 200
+    assert (result.p_value, result.ties) == (1.0, len(rows))
+
+
 def test_ties_and_failed_fits_count_against_rejection():
     losses = np.array([[1, 2], [2, 1], [1, 1 + 1e-12], [np.nan, 1], [1, np.inf]])
     result = Rule(5).result(losses)

@@ -1,14 +1,14 @@
 import pytest
 
 from palmrt.common.files import digest
-from palmrt.pipeline.bundling import bundled, members
+from palmrt.pipeline.bundling import bundled, members, run_bundle
 
 JOBS = [digest(number) for number in range(65)]
 
 
 def planned(folder, cores, jobs=JOBS, seconds=1.5):
     names = bundled(dict.fromkeys(jobs, seconds), folder, cores)
-    return {name: members(name, jobs) if "-" in name else [name] for name in names}
+    return {name: members(name, jobs) for name in names}
 
 
 def finish(folder, names):
@@ -62,3 +62,10 @@ def test_a_long_job_gets_fewer_companions(tmp_path):
     seconds = {f"{k:020x}": 1.0 for k in range(14)} | {"f" * 20: 6.0}
     bundles = [members(name, list(seconds)) for name in bundled(seconds, tmp_path, 2)]
     assert [sum(seconds[job] for job in bundle) for bundle in bundles] == [10, 10]
+
+
+@pytest.mark.parametrize("count", [800, 2000])
+def test_every_name_fits_a_file(tmp_path, count):
+    for name in planned(tmp_path, 2, [digest(number) for number in range(count)], 0.01):
+        run_bundle({}, tmp_path / f"{name}.json")
+    assert len(list(tmp_path.iterdir())) == (2 if count == 800 else count)

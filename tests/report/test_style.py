@@ -1,5 +1,7 @@
+import numpy as np
 from matplotlib.figure import Figure
 
+from palmrt.report.figures.forest import Panel, side_by_side
 from palmrt.report.figures.style import figure_style, save, wrapped
 
 
@@ -18,3 +20,14 @@ def test_text_that_looks_like_a_broken_formula_is_drawn(tmp_path):
         figure.suptitle(r"$\frac{$")
         save([figure], tmp_path, "title")
     assert sorted(file.name for file in tmp_path.iterdir()) == ["title.pdf", "title.png"]
+
+
+def test_a_panels_title_stands_above_the_ticks_at_its_top(tmp_path):
+    names = [f"type {k}" for k in range(25)]
+    panel = Panel("Men", "Shift", np.tile([0.0, -1, 1], (25, 1)), [False] * 25, False, None)
+    with figure_style():
+        figure = side_by_side(names, [panel], "Title", "")
+        save([figure], tmp_path, "long")
+        axes = figure.axes[0]
+        ticks = axes.xaxis.get_major_ticks()[1].label2.get_window_extent()
+        assert axes.title.get_window_extent().y0 >= ticks.y1 > axes.bbox.y1

@@ -108,5 +108,14 @@ def calibration_trials(wildcards):
     return [plan.calibration_work / f"{part}.json" for part in range(CALIBRATION_PARTS)]
 
 
-def setting_as_json(wildcards):
-    return json.dumps(plan.simulation_settings[wildcards.job])
+def simulation_results(wildcards):
+    return plan.simulation_results(plan.engine.local_cores)
+
+
+def simulation_files(wildcards):
+    """Each setting's, also of those that a bundle wrote."""
+    return [str(plan.work / "simulation" / f"{job}.json") for job in plan.simulation_settings]
+
+
+def settings_as_json(wildcards):
+    return json.dumps(plan.settings_in(wildcards.job))

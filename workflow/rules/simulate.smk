@@ -1,6 +1,7 @@
 SIMULATION_FIGURES = f"simulation-figures-{plan.simulation.preset}"
 
 
+# One setting; or, on a few cores, a bundle of them.
 rule simulate_setting:
     input:
         kernels=ancient(plan.simulation_kernels),
@@ -18,14 +19,14 @@ rule simulate_setting:
         runtime=per_attempt(lambda wildcards: plan.simulation_needs(wildcards.job, "runtime")),
     params:
         command=plan.command("simulate_setting.py"),
-        setting=setting_as_json,
+        settings=settings_as_json,
     shell:
-        "{params.command} {params.setting:q} {output.outcomes:q} 2> {log:q}"
+        "{params.command} {output.outcomes:q} 2> {log:q} <<< {params.settings:q}"
 
 
 rule simulation_tables:
     input:
-        outcomes=[plan.work / "simulation" / f"{job}.json" for job in plan.simulation_settings],
+        outcomes=simulation_results,
     output:
         rates=report(
             plan.simulated / "rates.tsv", caption="../report/simulation.rst", category="Simulation"
@@ -42,8 +43,9 @@ rule simulation_tables:
         outdir=outdir,
         preset=lambda wildcards: plan.simulation.preset,
         code=plan.code,
+        outcomes=simulation_files,
     shell:
-        "{params.command} {log:q} {params.outdir:q} {params.preset} {input.outcomes:q}"
+        "{params.command} {log:q} {params.outdir:q} {params.preset} {params.outcomes:q}"
 
 
 rule simulation_figures:
@@ -83,6 +85,6 @@ rule simulation_figures_folder:
 # The paper's simulation studies, at the settings of the chosen preset.
 rule simulate:
     input:
-        rules.simulation_tables.input,
+        simulation_results,
         rules.simulation_figures.output,
         for_snakemakes_report(rules.simulation_figures_folder.output),

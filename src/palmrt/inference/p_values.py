@@ -29,7 +29,8 @@ class Rule:
     """How the B comparisons are counted. Losses come as rows (with x, with x_pi).
 
     The tie tolerance is relative up to `usual_loss`. What a loss has beyond that comes from
-    outliers that both sides share, and must not turn real differences into ties.
+    outliers that both sides share, and must not turn real differences into ties. Two losses that
+    are both as nothing beside it are of exact fits, and tie whatever their rounding errors.
     """
 
     count: int
@@ -62,7 +63,8 @@ class Rule:
         tolerance = _TIE_TOLERANCE * np.minimum(size, self.usual_loss) + _ROUNDING * size
         with np.errstate(invalid="ignore"):
             close = (np.abs(losses[:, 0] - losses[:, 1]) <= tolerance) & np.isfinite(size)
-        return close | (losses[:, 0] == losses[:, 1])
+        nothing = _TIE_TOLERANCE * self.usual_loss if self.usual_loss < math.inf else 0.0
+        return close | (losses[:, 0] == losses[:, 1]) | (size <= nothing)
 
     def weights(self, losses: Floats) -> Floats:
         """Each permutation's count against rejection. A failed fit (NaN) counts in full."""

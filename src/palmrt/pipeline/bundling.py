@@ -7,10 +7,10 @@ digest of their names. So it means the same to every process, and nothing once a
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from palmrt.common.files import digest
+from palmrt.common.files import PathLike, digest, write_json
 
 JOB_NAME = "[0-9a-f]{20}"
 BUNDLE_NAME = f"{JOB_NAME}-[0-9a-f]+"
@@ -19,6 +19,8 @@ _JOBS_FOR_A_CORE = 5
 """Up to this many, each job has its own process. On 40 cores that covers any usual panel."""
 _SECONDS_FOR_A_BUNDLE = 20
 """Long enough to dwarf its start-up, and short enough to show progress."""
+_MOST_JOBS = 800
+"""The mask of any more could make a name too long for a file."""
 
 
 def _name(jobs: Sequence[str], places: Sequence[int]) -> str:
@@ -33,8 +35,8 @@ def _places(name: str, count: int) -> list[int]:
 
 
 def members(name: str, jobs: Sequence[str]) -> list[str]:
-    """The jobs of a bundle."""
-    return [jobs[place] for place in _places(name, len(jobs))]
+    """The jobs of a bundle; or a job itself, by its own name."""
+    return [jobs[place] for place in _places(name, len(jobs))] if "-" in name else [name]
 
 
 def _shared_out(seconds: dict[int, float], count: int) -> list[list[int]]:
@@ -65,8 +67,16 @@ def bundled(seconds: Mapping[str, float], folder: Path, cores: int | None) -> li
     names += [jobs[place] for place in left if jobs[place] in present]
     missing = [place for place in left if jobs[place] not in present]
     count = len(missing)
-    if cores and count > _JOBS_FOR_A_CORE * cores:
+    if cores and count > _JOBS_FOR_A_CORE * cores and len(jobs) <= _MOST_JOBS:
         rounds = sum(seconds[jobs[place]] for place in missing) / (cores * _SECONDS_FOR_A_BUNDLE)
         count = min(count, cores * math.ceil(rounds))
     bundles = _shared_out({place: seconds[jobs[place]] for place in missing}, count)
     return sorted(names + [_name(jobs, bundle) for bundle in bundles])
+
+
+def run_bundle(jobs: Mapping[str, Callable[[Path], None]], target: PathLike) -> None:
+    """Each job writes its result beside `target`, under its own name. A bundle's mark goes last."""
+    for name, run in jobs.items():
+        run(Path(target).with_stem(name))
+    if Path(target).stem not in jobs:
+        write_json(target, list(jobs))

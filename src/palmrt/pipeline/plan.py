@@ -35,6 +35,7 @@ from palmrt.pipeline.resources import (
     SIMULATION_CODE,
     STATISTICS_CODE,
     estimate_needs,
+    in_turn,
 )
 from palmrt.pipeline.snakemake_private import Engine, quote_python_for_jobs
 from palmrt.pipeline.staleness import cohort_is_stale, package_key, run_is_stale
@@ -101,25 +102,26 @@ class AnalysisPlan:
         needs, names = self.jobs()["needs"], self.jobs()["responses"] + self.jobs().get("whole", [])
         return {name: needs[name].get("seconds", 1) for name in names}
 
-    def test_results(self, cores: int | None) -> list[Path]:
-        """Known once `prepare` has run. `cores` are this computer's, or None for a cluster."""
-        folder, seconds = self.work / "tests", self._seconds()
+    def _bundled(self, seconds: dict[str, float], folder: Path, cores: int | None) -> list[Path]:
+        """The files for Snakemake to make. `cores` are this computer's, or None for a cluster."""
         # Snakemake may ask again while the jobs run, and must then get the same answer.
         if (key := tuple(seconds)) not in self._bundles:
             self._bundles[key] = bundled(seconds, folder, None if self.config.batch_size else cores)
-        names = dict.fromkeys(self._bundles[key] + self.jobs()["sets"])
-        return [folder / f"{name}.json" for name in names]
+        return [folder / f"{name}.json" for name in self._bundles[key]]
+
+    def test_results(self, cores: int | None) -> list[Path]:
+        """Known once `prepare` has run."""
+        folder = self.work / "tests"
+        sets = [folder / f"{name}.json" for name in self.jobs()["sets"]]
+        return list(dict.fromkeys(self._bundled(self._seconds(), folder, cores) + sets))
 
     def job_files(self, name: str) -> list[Path]:
         """Of a job, or of a bundle of them."""
-        return [self.cohort / "jobs" / f"{job}.npz" for job in self._members(name)]
+        return [self.cohort / "jobs" / f"{job}.npz" for job in members(name, list(self._seconds()))]
 
     def needs(self, name: str, resource: str) -> int:
-        amounts = [self.jobs()["needs"][job][resource] for job in self._members(name)]
-        return int(sum(amounts) if resource == "runtime" else max(amounts))
-
-    def _members(self, name: str) -> list[str]:
-        return members(name, list(self._seconds())) if "-" in name else [name]
+        jobs = members(name, list(self._seconds()))
+        return in_turn([self.jobs()["needs"][job] for job in jobs], resource)
 
 
 class Plan(AnalysisPlan):
@@ -220,8 +222,23 @@ class Plan(AnalysisPlan):
         seeded = ({"seed": self.config.seed} | setting for setting in chosen.settings())
         return {digest(code, setting): setting for setting in seeded}
 
+    def settings_in(self, name: str) -> dict[str, Setting]:
+        """Those of a simulation's job, or of a bundle of them."""
+        return {
+            job: self.simulation_settings[job]
+            for job in members(name, list(self.simulation_settings))
+        }
+
+    def simulation_results(self, cores: int | None) -> list[Path]:
+        seconds = {
+            job: _needs_of(each)["seconds"] for job, each in self.simulation_settings.items()
+        }
+        return self._bundled(seconds, self.work / "simulation", cores)
+
     def simulation_needs(self, name: str, resource: str) -> int:
-        s = self.simulation_settings[name]
-        return estimate_needs(
-            s["n"], s["p"], s["trials"], s["permutations"], s.get("intervals", False)
-        )[resource]
+        return in_turn([*map(_needs_of, self.settings_in(name).values())], resource)
+
+
+def _needs_of(setting: Setting) -> dict[str, Any]:
+    n, columns, trials, permutations = (setting[k] for k in ("n", "p", "trials", "permutations"))
+    return estimate_needs(n, columns, trials, permutations, setting.get("intervals", False))

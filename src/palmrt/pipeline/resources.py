@@ -40,6 +40,12 @@ def needs_without_permutations(n: int, repeats: int) -> dict[str, Any]:
     return _needs(1 + repeats * (0.01 + 5e-5 * n), 30 * n * repeats)
 
 
+def in_turn(needs: list[dict[str, Any]], resource: str) -> int:
+    """What jobs need of a resource when one process runs them one after another."""
+    amounts = [each[resource] for each in needs]
+    return int(sum(amounts) if resource == "runtime" else max(amounts))
+
+
 def _needs(seconds: float, numbers: int) -> dict[str, Any]:
     return {
         "seconds": seconds,

@@ -4,7 +4,6 @@ This module imports NumPy and Numba alone, as anything more would cost as much a
 """
 
 import json
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
@@ -67,15 +66,6 @@ def run_job(source: PathLike, target: PathLike) -> None:
     compile_kernels(kernel_families(job.tests))
     tested = job.outcomes()
     write_json(target, [[list(map(vars, tests)) for tests in contrasts] for contrasts in tested])
-
-
-def run_jobs(sources: Sequence[PathLike], target: PathLike) -> None:
-    """One job, or a bundle. Each result is named after its job, and `target` is written last."""
-    results = [Path(target).with_stem(Path(source).stem) for source in sources]
-    for source, result in zip(sources, results, strict=True):
-        run_job(source, result)
-    if Path(target) not in results:
-        write_json(target, [result.stem for result in results])
 
 
 def read_job_outcomes(path: PathLike) -> Tested:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -97,8 +96,7 @@ def side_by_side(names: Sequence[str], panels: Sequence[Panel], title: str, key:
         centres = name_lines(axes, names, labelled=number == 0)
         style = PlotStyle(group_colour(number), "o")
         draw_intervals(axes, panel.points, centres, panel.filled, style)
-        with rc_context({"axes.titley": None}):  # which puts it above any ticks at the top
-            axes.set_title(wrapped(panel.title, 30, 2))
+        axes.set_title(wrapped(panel.title, 30, 2))
         axes.set_xlabel(wrapped(panel.axis_title, 32, 4), fontsize=8)
     figure.suptitle(wrapped(title, 85, 2), fontsize=9.5)
     if key:

@@ -28,7 +28,6 @@ def figure_style() -> Iterator[None]:
         "font.family": font_families(),
         "font.size": 8.5,
         "axes.titlesize": 9,
-        "axes.titley": 1.0,  # or each drawing would measure the ticks to place the title
         "axes.spines.top": False,
         "axes.spines.right": False,
         "legend.frameon": False,
