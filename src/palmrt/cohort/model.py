@@ -252,7 +252,9 @@ class Cohort:
     @cached_property
     def floors(self) -> Floats:
         """`at_floor`, which versions before 1.2 did not store."""
-        return floor_of(self.y, are_counts=False) if self.at_floor is None else self.at_floor
+        if self.at_floor is None:
+            return floor_of(self.y, are_counts=False).astype(np.float64)
+        return self.at_floor
 
     @property
     def matrix(self) -> ResponseMatrix:
@@ -262,7 +264,7 @@ class Cohort:
     def group_sizes(self) -> list[int]:
         return [int(rows.sum()) for rows in self.group_rows]
 
-    @property
+    @cached_property
     def has_values(self) -> Mask:
         """The rows that take part in any test."""
         return np.asarray(np.isfinite(self.y).any(axis=1))

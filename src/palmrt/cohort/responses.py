@@ -39,7 +39,7 @@ class Responses:
     sets: dict[str, list[int]]
     as_read: Floats
     """The same before any proportion or transform."""
-    at_floor: Floats
+    at_floor: Mask
     tree: GateTree | None
     gates: list[Gate]
     counts: Counts | None

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.common.arrays import Floats, Indices
+from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.files import digest
 from palmrt.config.blocks import Transform
 
@@ -132,13 +132,13 @@ def at_matched_totals(
     return _of_parts(level, counts.counts, rule), _of_parts(spread, counts.counts, rule)
 
 
-def floor_of(values: Floats, are_counts: bool) -> Floats:
-    """1 where a value is at its response's floor: a count of zero, or a least value that recurs.
+def floor_of(values: Floats, are_counts: bool) -> Mask:
+    """Where a value is at its response's floor: a count of zero, or a least value that recurs.
 
     A ceiling does the same harm, and takes the floor's place where it holds more of the values.
     """
     if are_counts:
-        return (values == 0) * 1.0
+        return np.asarray(values == 0)
     floor, ceiling = (values == end.reduce(values, axis=0) for end in (np.fmin, np.fmax))
     pile = np.where(ceiling.sum(axis=0) > floor.sum(axis=0), ceiling, floor)
-    return pile * (pile.sum(axis=0) >= _FEWEST_AT_A_FLOOR) * 1.0
+    return np.asarray(pile & (pile.sum(axis=0) >= _FEWEST_AT_A_FLOOR))

@@ -104,6 +104,6 @@ def decode(
             f"{name}, line {line}: this is not valid {chosen} text. Save the file again as UTF-8."
         ) from None
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
-    if text.count("\x00") > 1 and re.search("[\x01-\x08]", text):
+    if text.find("\x00") != text.rfind("\x00") and re.search("[\x01-\x08]", text):
         raise InputError(f"{name} is not a text file or a workbook. Export it as CSV or xlsx.")
     return text.replace("\x00", ""), guess

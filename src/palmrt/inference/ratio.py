@@ -16,11 +16,10 @@ import numpy as np
 from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.intervals.pooled import Effort, pooled_search
 from palmrt.inference.intervals.search import Losses
-from palmrt.inference.kernels.linear import orthonormalise
 from palmrt.inference.p_values import Rule
 from palmrt.inference.permutations import Permutations
 from palmrt.inference.results import Result
-from palmrt.inference.spans import ROUNDING, basis_of, residuals_on, standardised
+from palmrt.inference.spans import ROUNDING, basis_of, residuals_on, spanned_by, standardised
 
 LARGEST_LOG_RATIO = math.log(1e6)
 """A ratio beyond a million counts as infinite."""
@@ -41,7 +40,7 @@ class RatioModel:
         vectors = self._basis.copy()
         vectors[2:] *= factor
         vectors[2:] /= np.sqrt((vectors[2:] ** 2).sum(axis=1, keepdims=True))
-        controls = vectors[: orthonormalise(vectors)]
+        controls = spanned_by(vectors)
         return residuals_on(controls, self._residuals * factor), controls
 
     def shrinkage(self, log_ratio: float) -> Floats:

@@ -25,12 +25,16 @@ def _spanning_rows(blocks: tuple[Floats, ...]) -> Floats:
     return np.vstack([np.full(n, n**-0.5), unit_rows(np.column_stack(blocks))])
 
 
-def basis_of(*blocks: Floats) -> Floats:
-    """Orthonormal rows that span the intercept (row 0) and the blocks' columns."""
+def spanned_by(vectors: Floats) -> Floats:
+    """Orthonormal rows that span these unit rows, which they overwrite."""
     from palmrt.inference.kernels.linear import orthonormalise  # late, as it imports Numba
 
-    vectors = _spanning_rows(blocks)
     return vectors[: orthonormalise(vectors)]
+
+
+def basis_of(*blocks: Floats) -> Floats:
+    """Orthonormal rows that span the intercept (row 0) and the blocks' columns."""
+    return spanned_by(_spanning_rows(blocks))
 
 
 def plain_basis_of(*blocks: Floats) -> Floats:

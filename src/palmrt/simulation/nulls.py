@@ -78,7 +78,7 @@ def at_own_totals(
         # A redrawn count can be 0 where no real one was.
         rule = rule.model_copy(update={"offset": rule.offset or "auto"})
         level = spread = on_scale(drawn.shares if config.proportions else drawn.counts, rule)
-    at_floor = floor_of(drawn.counts, are_counts=True)
+    at_floor = floor_of(drawn.counts, are_counts=True).astype(np.float64)
     if reduction:
         level, spread = (reduction.summaries(config.visits.summary, v) for v in (level, spread))
         at_floor = reduction.summaries("mean", at_floor)

@@ -17,6 +17,7 @@ from palmrt.tables.table import Column, Source
 
 _WITHOUT_DIGITS = re.compile(f"{BREAK}([^{BREAK}0-9]*+)(?={BREAK})")
 _NUMERALS = f"0123456789+-eE{BREAK}".encode()
+_TO_COMMAS = bytes.maketrans(BREAK.encode(), b",")
 _EXACT_DIGITS = 15
 _POWERS = 10 ** np.arange(_EXACT_DIGITS + 1)
 _WORTH_ARRAYS = 3000
@@ -49,18 +50,21 @@ def _short_decimals(text: str) -> Floats | None:
         return None
     characters = np.frombuffer((text + BREAK).encode(), dtype=np.uint8)
     ends, marks = (np.flatnonzero(characters == ord(each)) for each in (BREAK, "."))
-    owners = np.searchsorted(ends, marks)
-    sizes = np.diff(ends, prepend=-1) - 1
-    if sizes.max() > _EXACT_DIGITS or (np.diff(owners) == 0).any():
-        return None
-    after = characters[marks + 1]
-    if ((after == ord("-")) | (after == ord("+"))).any():  # `.-5` is no number, but `-5` is
+    starts = np.concatenate([[0], ends[:-1] + 1])
+    has_one_each = len(marks) == len(ends) and ((starts <= marks) & (marks < ends)).all()
+    owners = np.arange(len(ends)) if has_one_each else np.searchsorted(ends, marks)
+    if (ends - starts).max() > _EXACT_DIGITS or (owners[1:] == owners[:-1]).any():
         return None
     decimals = np.zeros(len(ends), dtype=np.int64)
     decimals[owners] = ends[owners] - marks - 1
-    line = text.replace(".", "").replace(BREAK, ",")
+    line = text.encode().translate(_TO_COMMAS, delete=b".").decode()
     values = np.loadtxt([line], dtype=np.int64, delimiter=",", ndmin=1) / _POWERS[decimals]
-    return np.where(characters[ends - sizes] == ord("-"), -np.abs(values), values)  # for -0
+    if "-" not in text and "+" not in text:
+        return np.asarray(values)
+    after = characters[marks + 1]
+    if ((after == ord("-")) | (after == ord("+"))).any():  # `.-5` is no number, but `-5` is
+        return None
+    return np.where(characters[starts] == ord("-"), -np.abs(values), values)  # for -0
 
 
 def _parsed(text: str) -> Floats | None:
@@ -73,14 +77,15 @@ def _parsed(text: str) -> Floats | None:
 
 
 def _from_text(text: str, mark: str | None) -> PlainNumbers | None:
+    commas = text.count(",") if "," in text else 0  # finding is far quicker than counting
     if _has_only_numerals(text, mark) and (values := _parsed(text)) is not None:
-        return PlainNumbers(values, [], text.count(","))
+        return PlainNumbers(values, [], commas)
     parts = _WITHOUT_DIGITS.split(BREAK + text + BREAK)
     runs_of_numbers, missing = parts[::2], parts[1::2]
     if not _has_only_numerals("".join(runs_of_numbers), mark):
         return None
     values = _parsed(f"{BREAK}nan".join(runs_of_numbers)[1:-1])
-    return None if values is None else PlainNumbers(values, missing, text.count(","))
+    return None if values is None else PlainNumbers(values, missing, commas)
 
 
 def plain_numbers(column: Column) -> PlainNumbers | None:

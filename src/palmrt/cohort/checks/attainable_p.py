@@ -71,9 +71,9 @@ def _families(cohort: Cohort, config: Analysis, tested: Sequence[bool]) -> list[
     by_rows: dict[bytes, list[Floor]] = {}
     by_sizes: dict[bytes, list[Floor]] = {}
     joint, contrasts = [], []
-    for present in ~np.isnan(cohort.y.T[np.array(tested)]):
-        rows, sizes = present.tobytes(), np.bincount(kinds[present]).tobytes()
-        floors = by_rows.get(rows) or by_sizes.get(sizes)
+    for present in np.ascontiguousarray(~np.isnan(cohort.y).T)[np.array(tested)]:
+        if not (floors := by_rows.get(rows := present.tobytes())):
+            floors = by_sizes.get(sizes := np.bincount(kinds[present]).tobytes())
         if floors is None:
             floors = by_rows[rows] = [
                 Floor.of(part.x, part.strata, config.most_permutations, config.seed)

@@ -51,7 +51,7 @@ def _wide_row(line: str, separator: str) -> Sequence[Cell] | None:
 
     That is up to the last quote, space or the like. After it, each separator parts two cells.
     """
-    if separator == " " or line.count(separator) < packing.NARROWEST_PACKED:
+    if separator == " " or (separators := line.count(separator)) < packing.NARROWEST_PACKED:
         return None
     line = line.rstrip("\r\n")
     special = _special_characters(line, separator)
@@ -63,7 +63,7 @@ def _wide_row(line: str, separator: str) -> Sequence[Cell] | None:
     except csv.Error:  # such as a quote that closes on a later line
         return None
     text = packing.joined(_cleaned_row(start)) + line[cut:].replace(separator, packing.BREAK)
-    return packing.PackedCells(text, len(start) + line.count(separator, cut))
+    return packing.PackedCells(text, len(start) + separators - line.count(separator, 0, cut))
 
 
 def _rows(

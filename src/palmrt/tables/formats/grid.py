@@ -30,7 +30,11 @@ class Grid:
 def names_in(row: Sequence[Cell], expected: Collection[str]) -> int:
     """How many of the names that the config uses stand in this row."""
     names = {name.casefold() for name in expected}
-    return len(names.intersection(joined(row).casefold().split(BREAK)))
+    text = joined(row).casefold()
+    # Most rows of a wide table hold numbers alone, and need not be split to see that.
+    if not any(letter in text for letter in {name[:1] for name in names}):
+        return 0
+    return len(names.intersection(text.split(BREAK)))
 
 
 def most_names_in(rows: Sequence[Sequence[Cell]], expected: Collection[str]) -> int:

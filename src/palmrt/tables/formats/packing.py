@@ -85,7 +85,9 @@ def _columns_of(text: str, width: int) -> list[bytes]:
     ends, sizes = (each.reshape(-1, width).T.ravel() for each in (ends, sizes))
     new_ends = np.cumsum(sizes)
     # Each character moves as far as the end of its cell does.
-    turned = characters[np.repeat(ends - new_ends, sizes) + np.arange(len(characters))].tobytes()
+    places = np.repeat(ends - new_ends, sizes)
+    places += np.arange(len(characters))
+    turned = characters.take(places).tobytes()
     cuts = [0, *new_ends.reshape(width, -1)[:, -1].tolist()]
     return [turned[start:stop] for start, stop in pairwise(cuts)]
 
