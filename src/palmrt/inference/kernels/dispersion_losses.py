@@ -15,11 +15,13 @@ from palmrt.inference.kernels.quantile import (
     new_quantile_scratch,
     solve,
 )
+from palmrt.inference.kernels.screening import optimise
 from palmrt.inference.kernels.simplex import (
     SimplexScratch,
     Vertex,
     extend,
     jittered,
+    new_vertex,
     start_at,
 )
 from palmrt.inference.kernels.vectors import (
@@ -36,6 +38,10 @@ from palmrt.inference.kernels.vectors import (
 
 ZERO_RANGE = 1e-12
 """A range below this share of the largest residual is rounding error."""
+_SLIGHT_EFFECT = 8.0
+"""If x lowers the loss by less than this many rows' shares, both sides are soonest reached from
+the fit on [Z, Z_pi]. That bears on the time alone.
+"""
 
 
 @helper
@@ -63,8 +69,8 @@ class Response(NamedTuple):
     quantiles: Floats
 
 
-class Unpermuted(NamedTuple):
-    """The two quantile fits on the first `rank` rows of a basis, which no permutation changes."""
+class Start(NamedTuple):
+    """The two quantile fits on the first `rank` rows of a basis."""
 
     basis: Floats
     rank: int
@@ -72,18 +78,39 @@ class Unpermuted(NamedTuple):
 
 
 @allocating
-def _fit_unpermuted(
-    response: Response, basis: Floats, rank: int, scratch: SimplexScratch
-) -> Unpermuted:
+def _fit_unpermuted(response: Response, basis: Floats, rank: int, scratch: SimplexScratch) -> Start:
     _, y, n, quantiles = response
     low = first_vertex(y, n, basis, rank, quantiles[0], scratch)
-    return Unpermuted(basis, rank, (low, first_vertex(y, n, basis, rank, quantiles[1], scratch)))
+    return Start(basis, rank, (low, first_vertex(y, n, basis, rank, quantiles[1], scratch)))
+
+
+@routine
+def _fit_common(
+    response: Response,
+    start: Start,
+    permutation: Indices,
+    vertices: tuple[Vertex, Vertex],
+    scratch: QuantileScratch,
+) -> int:
+    """From the fits on Z to those on [Z, Z_pi], which as a start may fall short. Its rank."""
+    (basis, fixed, smaller), (_, simplex, near) = start, scratch
+    rank = absorb_permuted(basis, fixed, basis[1:fixed], permutation, simplex.column)
+    for k in range(len(vertices)):
+        extend(vertices[k], smaller[k], basis, fixed, rank)
+        optimise(vertices[k], basis, rank, response.quantiles[k], simplex, near)
+    return rank
+
+
+@helper
+def _loss(start: Start) -> float:
+    low, high = start.vertices
+    return dot(low.psi, low.residuals) + dot(high.psi, high.residuals)
 
 
 @routine
 def _fit_permuted(
     response: Response,
-    start: Unpermuted,
+    start: Start,
     moved: Floats,
     permutation: Indices,
     anchors: Indices,
@@ -123,7 +150,7 @@ def _losses_and_last_fits(
     n, y, x, x_weights = len(values), padded(values), padded(is_case), padded(weights)
     response = Response(y, jittered(y, n), n, quantiles)
     rank, basis = len(controls), padded_rows(controls, 2 * len(controls))
-    scratch = new_quantile_scratch(basis)
+    scratch, common = new_quantile_scratch(basis), (new_vertex(basis), new_vertex(basis))
     without_x = with_x = _fit_unpermuted(response, basis, rank, scratch.simplex)
     z = z_and_x = basis[1:rank]
     if fit_exposure:
@@ -132,6 +159,8 @@ def _losses_and_last_fits(
         rescale(basis[rank], 1.0 / math.sqrt(dot(x, x)))
         rank = absorb(basis, rank, scratch.simplex.column)
         with_x, z_and_x = _fit_unpermuted(response, basis, rank, scratch.simplex), basis[1:rank]
+    shares_a_fit = fit_exposure and _loss(with_x) > _loss(without_x) * (1.0 - _SLIGHT_EFFECT / n)
+    only_x, identity = z_and_x[len(z) :], np.arange(n)
     r, moved_x, moved_weights = zero_rows(len(quantiles), n), zeros(n), zeros(n)
     negligible = ZERO_RANGE * largest_size(y)
 
@@ -139,11 +168,17 @@ def _losses_and_last_fits(
     for b in range(len(permutations)):
         pi, own = permutations[b], anchors[b]
         # Line 4 of Algorithm 2, and `_balance` is its lines 5 to 8: on [Z, x, Z_pi] ...
-        _fit_permuted(response, with_x, z, pi, own, scratch, r)
+        if shares_a_fit:
+            rank = _fit_common(response, without_x, pi, common, scratch)
+            start = Start(without_x.basis, rank, common)
+            _fit_permuted(response, start, only_x, identity, own, scratch, r)
+        else:
+            start = without_x
+            _fit_permuted(response, with_x, z, pi, own, scratch, r)
         out[b, 0] = _balance(r[0], r[1], x, x_weights, negligible)
         # ... and on [Z, Z_pi, x_pi].
         if fit_exposure:
-            _fit_permuted(response, without_x, z_and_x, pi, own, scratch, r)
+            _fit_permuted(response, start, only_x if shares_a_fit else z_and_x, pi, own, scratch, r)
         permute(x, pi, moved_x)
         permute(x_weights, pi, moved_weights)
         out[b, 1] = _balance(r[0], r[1], moved_x, moved_weights, negligible)

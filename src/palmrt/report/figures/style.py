@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
@@ -52,6 +53,7 @@ def wrapped(name: str, width: int, lines: int) -> str:
 def _settle(page: Figure) -> None:
     """Lay it out once. Matplotlib would do that again, with a trial drawing, for each file."""
     page.set_dpi(FIGURE_DPI)
+    FigureCanvasAgg(page)  # which keeps the texts' sizes for the PNG
     for axis in (axis for axes in page.axes for axis in (axes.xaxis, axes.yaxis)):
         if not axis.get_label_text():  # whose place would be found by measuring every tick
             axis.set_label_coords(0.5, 0.5)
