@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,6 +81,28 @@ def test_simulate_a_tiny_grid(tmp_path):
     null = rates.query("target_power == 0").groupby("method").rate.first()
     assert drawn["Huber-Huber"][0.05] == null["huber_huber"]
     assert drawn["F-test"][0.05] == null["f"]
+
+
+@pytest.mark.slow
+def test_bundled_settings_give_the_same_outcomes_and_are_reused(tmp_path):
+    def started(betas):
+        grid = {"experiment": "dispersion", "errors": "Normal", "n": 30, "beta": betas}
+        preset = {"trials": 5, "permutations": 39, "groups": [grid]}
+        config = {"preset": "mine", "presets": {"mine": preset}}
+        (tmp_path / "mine.json").write_text(json.dumps(config))
+        target = "results/simulation/mine/rates.tsv"
+        log = run(tmp_path, BIN / "palmrt", "run", "mine.json", target, "--cores", "1", "--verbose")
+        assert sorted(set(pd.read_csv(tmp_path / target, sep="\t").beta)) == betas
+        return log.count("rule simulate_setting:")
+
+    assert started([0, 1, 2, 3, 4, 5]) == 1
+    assert started([0, 1, 2, 3, 4, 5, 6]) == 1
+    written = [read_json(file) for file in tmp_path.glob("results/work/simulation/*.json")]
+    settings = [each for each in written if "setting" in each]
+    assert (len(written), len(settings)) == (8, 7)
+    for each in settings:
+        simulate_setting(each["setting"], tmp_path / "alone.json")
+        assert read_json(tmp_path / "alone.json")["outcomes"] == each["outcomes"]
 
 
 @pytest.mark.parametrize("test", ["huber", "spread"])

@@ -18,7 +18,7 @@ _BEFORE_THE_COHORT = (
     "comparison_prepare",
     "compile_kernels",
 )
-_COMPILING = "The first run compiles the tests, once. That takes about half a minute on two cores."
+_COMPILING = "The first run compiles the tests, once. That takes about 15 seconds on two cores."
 _PLAIN_STEPS = 4
 
 

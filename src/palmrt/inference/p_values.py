@@ -59,12 +59,13 @@ class Rule:
         return _TIE_WEIGHTS[self.ties]
 
     def tied(self, losses: Floats) -> Mask:
-        size = np.abs(losses[:, 0]) + np.abs(losses[:, 1])
+        with_x, with_moved = losses.T
+        size = np.abs(with_x) + np.abs(with_moved)
         tolerance = _TIE_TOLERANCE * np.minimum(size, self.usual_loss) + _ROUNDING * size
         with np.errstate(invalid="ignore"):
-            close = (np.abs(losses[:, 0] - losses[:, 1]) <= tolerance) & np.isfinite(size)
+            close = (np.abs(with_x - with_moved) <= tolerance) & np.isfinite(size)
         nothing = _TIE_TOLERANCE * self.usual_loss if self.usual_loss < math.inf else 0.0
-        return close | (losses[:, 0] == losses[:, 1]) | (size <= nothing)
+        return np.asarray(close | (with_x == with_moved) | (size <= nothing))
 
     def weights(self, losses: Floats) -> Floats:
         """Each permutation's count against rejection. A failed fit (NaN) counts in full."""

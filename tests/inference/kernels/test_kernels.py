@@ -54,9 +54,12 @@ def test_quantile_fit_is_unique_even_on_a_flat_optimum(errors):
 
 
 @pytest.mark.parametrize("errors", ERRORS)
-def test_screening_the_rows_of_a_large_sample_does_not_change_the_fit(errors):
-    """The single fits look at all rows; the test's own fits look at those near the last one."""
-    rng, n = np.random.default_rng(7), 2500
+@pytest.mark.parametrize("n", [120, 2500])
+def test_the_shortcuts_of_algorithm_2_do_not_change_its_fits(errors, n):
+    """The single fits start afresh and look at all rows. The test's own look at the near rows of
+    a large sample, and without an effect both sides start from one fit.
+    """
+    rng = np.random.default_rng(7)
     for trial in range(4):
         x, z = np.arange(n) % 2.0, awkward_design(rng, n)
         y, rows = ERRORS[errors](rng, n) + trial * x, np.array([rng.permutation(n)])

@@ -59,9 +59,13 @@ def _descending(promise: Floats) -> Indices:
     return np.argsort(-np.nan_to_num(promise, nan=math.inf), kind="stable")
 
 
+def _by_firmness(losses: Floats) -> Indices:
+    return _descending(losses[:, 0] - losses[:, 1])
+
+
 def _reranked(order: Indices, losses: Floats) -> Indices:
     """The order with its first entries, whose losses these are, sorted by how firmly they count."""
-    seen = _descending(losses[:, 0] - losses[:, 1])
+    seen = _by_firmness(losses)
     return np.concatenate([order[seen], order[len(seen) :]])
 
 
@@ -77,9 +81,12 @@ class PooledSearch(Search):
     def end(self, start: float, sense: float, accepted: Sequence[float]) -> float:
         if self._is_plainly_unbounded(start, sense):
             return sense * math.inf
-        order, distance = self._survey(start, sense)
-        pool, gap = order[: self._pool_size], _FIRST_GAP * sense * distance
-        inner, outer = self._pool_end(pool, start, start, start + sense * distance, gap)
+        order, distance, surveyed = self._survey(start, sense)
+        pool, outer = order[: self._pool_size], start + sense * distance
+        unseen = pool[len(surveyed) :]
+        at_outer = np.concatenate([surveyed[: len(pool)], self.weights(outer, unseen)])
+        gap = _FIRST_GAP * sense * distance
+        inner, outer = self._pool_end(pool, start, start, outer, at_outer, gap)
         furthest = max([inner, *accepted], key=lambda value: sense * value)
         furthest = self._last_island(pool, start, furthest)
         while not math.isinf(outer):
@@ -90,7 +97,8 @@ class PooledSearch(Search):
                 order, pool = better_order, better_order[: self._pool_size]
                 furthest = self._last_island(pool, start, outer)
             gap = _LATER_GAP * sense * max(abs(furthest - start), PRECISION * self.step)
-            inner, outer = self._pool_end(pool, start, furthest, furthest + gap, gap)
+            at_outer = self.weights(furthest + gap, pool)
+            inner, outer = self._pool_end(pool, start, furthest, furthest + gap, at_outer, gap)
             furthest = inner
         return outer
 
@@ -139,26 +147,30 @@ class PooledSearch(Search):
         walk = (start + sense * self.step * (2**k - 1) for k in range(doublings, 0, -1))
         return all(map(self._is_plainly_accepted, walk))
 
-    def _survey(self, start: float, sense: float) -> tuple[Indices, float]:
-        """Step 1: the permutations, the likeliest first, and the predicted distance of the end."""
+    def _survey(self, start: float, sense: float) -> tuple[Indices, float, Floats]:
+        """Step 1: the permutations, the likeliest first; the predicted distance of the end; and
+        the weights there of those that were fitted.
+        """
         reach = self.reaches[0 if sense < 0 else 1]
         order = _descending(reach)
         distance = float(reach[order[self._needed - 1]])
         if not _CREDIBLE_STEPS[0] * self.step < distance < _CREDIBLE_STEPS[1] * self.step:
             distance = self.step
         count = int(min(self.effort.survey * self._needed + _SPARE_IN_SURVEY, len(order)))
-        return _reranked(order, self.losses(start + sense * distance, order[:count])), distance
+        losses = self.losses(start + sense * distance, order[:count])
+        return _reranked(order, losses), distance, self.rule.weights(losses[_by_firmness(losses)])
 
     def _pool_end(
-        self, pool: Indices, start: float, inner: float, outer: float, gap: float
+        self, pool: Indices, start: float, inner: float, outer: float, at_outer: Floats, gap: float
     ) -> tuple[float, float]:
         """Step 2: the last accepted value from `inner` outwards, and a close one in doubt."""
-        while self.rule.accepts((at_outer := self.weights(outer, pool)).sum()):
+        while self.rule.accepts(at_outer.sum()):
             if abs(outer - start) >= self.limit:
                 return outer, math.copysign(math.inf, gap)
             # A permutation that has stopped counting seldom starts again further out.
             pool, inner = pool[at_outer > 0], outer
             outer, gap = outer + gap, 2 * gap
+            at_outer = self.weights(outer, pool)
         while True:
             end, beyond, at_end = self._bisect(pool, start, inner, outer, at_outer, gap)
             # The bisection took some comparisons on trust, so its end is fitted once more.

@@ -162,26 +162,27 @@ def _losses_and_last_fits(
     shares_a_fit = fit_exposure and _loss(with_x) > _loss(without_x) * (1.0 - _SLIGHT_EFFECT / n)
     only_x, identity = z_and_x[len(z) :], np.arange(n)
     r, moved_x, moved_weights = zero_rows(len(quantiles), n), zeros(n), zeros(n)
+    moved_r = zero_rows(len(quantiles), n) if fit_exposure else r
     negligible = ZERO_RANGE * largest_size(y)
 
     out = np.empty((len(permutations), 2))
     for b in range(len(permutations)):
         pi, own = permutations[b], anchors[b]
-        # Line 4 of Algorithm 2, and `_balance` is its lines 5 to 8: on [Z, x, Z_pi] ...
+        # Line 4 of Algorithm 2: the residuals on [Z, Z_pi, x] and on [Z, Z_pi, x_pi].
         if shares_a_fit:
             rank = _fit_common(response, without_x, pi, common, scratch)
-            start = Start(without_x.basis, rank, common)
-            _fit_permuted(response, start, only_x, identity, own, scratch, r)
+            both = Start(without_x.basis, rank, common)
+            _fit_permuted(response, both, only_x, identity, own, scratch, r)
+            _fit_permuted(response, both, only_x, pi, own, scratch, moved_r)
         else:
-            start = without_x
             _fit_permuted(response, with_x, z, pi, own, scratch, r)
-        out[b, 0] = _balance(r[0], r[1], x, x_weights, negligible)
-        # ... and on [Z, Z_pi, x_pi].
-        if fit_exposure:
-            _fit_permuted(response, start, only_x if shares_a_fit else z_and_x, pi, own, scratch, r)
+            if fit_exposure:
+                _fit_permuted(response, without_x, z_and_x, pi, own, scratch, moved_r)
+        # Lines 5 to 8.
         permute(x, pi, moved_x)
         permute(x_weights, pi, moved_weights)
-        out[b, 1] = _balance(r[0], r[1], moved_x, moved_weights, negligible)
+        out[b, 0] = _balance(r[0], r[1], x, x_weights, negligible)
+        out[b, 1] = _balance(moved_r[0], moved_r[1], moved_x, moved_weights, negligible)
     return out, r
 
 

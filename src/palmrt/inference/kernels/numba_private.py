@@ -13,8 +13,8 @@ from typing import Any
 
 import numba
 
-_IDLE = ("inline_closure_likes", "inline_overloads", "nopython_rewrites")
-"""Numba's passes for closures, its own inlining and whole-array arithmetic. No kernel has these."""
+_IDLE = ("inline_closure_likes", "nopython_rewrites")
+"""Numba's passes that speed up closures and arithmetic on whole arrays. No kernel has either."""
 
 
 def _if_known(option: str, value: bool) -> dict[str, Any]:
