@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numba
@@ -60,6 +59,17 @@ def compiled_as_a_whole(is_kernel: bool) -> dict[str, Any]:
     return {"pipeline_class": Pipeline}
 
 
+class _WithoutDeclarations:
+    """A module of LLVM's, for Numba would set passes up even for a function without a body."""
+
+    def __init__(self, module: Any) -> None:
+        self._module = module
+        self.functions = [function for function in module.functions if not function.is_declaration]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._module, name)
+
+
 @cache
 def _libraries() -> tuple[type, ...]:
     """What holds the code of an inner function, and of a kernel."""
@@ -86,10 +96,8 @@ def _libraries() -> tuple[type, ...]:
             super().add_ir_module(module)
 
         def _optimize_functions(self, module: Any) -> None:
-            # Numba sets LLVM's passes up anew for each function, even one that is only declared.
             module.data_layout = self.codegen._data_layout
-            defined = [function for function in module.functions if not function.is_declaration]
-            super()._optimize_functions(SimpleNamespace(functions=defined))
+            super()._optimize_functions(_WithoutDeclarations(module))
 
     class Inner(Library):
         def finalize(self) -> None:
