@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ from palmrt.common.arrays import Floats
 from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.dispatch import Options, compile_kernels, outcomes_of
 
-N, B, DATA_SETS, TURNS = 176, 1999, 9, 5
+N, B, DATA_SETS, TURNS = 176, 1999, 9, 12
 SEEDS = itertools.count()
 R_LOOPS = {"huber": 0, "studentised": 0, "dispersion": 1}
 HARD = "X_CD8_EM_of_total.panel1"
@@ -57,13 +57,22 @@ def seconds(test: str, data: Data, **options: Any) -> float:
     return time.perf_counter() - start
 
 
+@cache
+def r_process() -> subprocess.Popen[str]:
+    """One for all turns, as loading quantreg takes longer than a turn. It ends with its input."""
+    command = ["Rscript", str(Path(__file__).with_name("r_loops.R")), "50"]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+
 def r_microseconds(data: Data) -> list[float]:
+    questions, answers = r_process().stdin, r_process().stdout
+    assert questions and answers
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         np.savetxt(
             file.name, np.column_stack(data), "%.17g", ",", header="y,x,a,b,c,d,e", comments=""
         )
-        command = ["Rscript", str(Path(__file__).with_name("r_loops.R")), file.name, "50"]
-        return [float(word) for word in subprocess.check_output(command, text=True).split()]
+        print(file.name, file=questions, flush=True)
+        return [float(word) for word in answers.readline().split()]
 
 
 def real(folder: Path) -> list[Data]:
