@@ -305,6 +305,32 @@ def test_a_format_that_is_not_read_is_named_with_the_way_out(name, content, mess
         cohort_in(tmp_path, table=tmp_path / name)
 
 
+@pytest.mark.parametrize(
+    "resaved",
+    [
+        lambda text: '"A title\non two lines"\n' + text,
+        lambda text: ("A title\n\n" + text).replace("\n", "\r"),
+        lambda text: text.replace("\n", ",\n").replace(",\n", "\n", 1),
+        lambda text: text[:-100] + text[-100:].replace(',"T', ', "T'),
+    ],
+    ids=["wrapped title", "old Mac", "comma after each row", "late padding"],
+)
+def test_every_cell_is_counted_however_the_file_is_written(resaved, tmp_path, monkeypatch):
+    monkeypatch.setattr(text_stream, "_HEAD_BYTES", 4096)
+    text, path = each_cell(FRAME).to_csv(index=False), tmp_path / "t.csv"
+    assert resaved(text) != text
+    path.write_text(resaved(text), newline="")
+    cohort = cohort_in(tmp_path, table={"path": str(path), "cells": CELLS})
+    assert cohort.digest == cohort_in(tmp_path, FRAME).digest
+
+
+def test_a_shifted_cell_is_named_by_its_line_in_the_file(tmp_path):
+    text = "A title\n\n" + each_cell(FRAME).to_csv(index=False) + "S1,Case,30,F,T0, cells,0.5\n"
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(InputError, match=f"in line {len(text.splitlines())}, saw 7"):
+        cohort_in(tmp_path, table={"path": str(tmp_path / "t.csv"), "cells": CELLS})
+
+
 @pytest.mark.parametrize("spelling", ["Naïve".encode("cp1252"), "Naïve\x00".encode()])
 def test_one_odd_byte_among_the_cells_makes_no_new_type(spelling, tmp_path):
     rows = [f"s{k % 12},{'AB'[k % 2]},{('Naïve', 'NK')[k % 5 < 2]}" for k in range(240)]

@@ -174,7 +174,7 @@ def tally_text(
 ) -> Table:
     """Markers and barcodes are seen to vary in the first rows, and are not followed further."""
     layout = TextLayout.of(path, file, source.key, expected)
-    source, first_line = replace(source, separator=layout.separator), layout.header_line + 1
+    source, first_line = replace(source, separator=layout.separator), layout.first_line
     markers = file.cells.markers if file.cells else []
     source = replace(source, decimal=layout.decimal) if markers else source
     with closing(layout.frames(path, layout.headers, _FIRST_ROWS, markers)) as frames:

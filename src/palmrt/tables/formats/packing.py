@@ -19,7 +19,8 @@ BREAK = "\n"
 NARROWEST_PACKED = 100
 """A narrower table is small or long, and then its cells are often looked up one by one."""
 
-_CELLS_AT_ONCE = 200_000
+_CELLS_AT_ONCE = 600_000
+"""From 4 MB an array gets its memory in large pages, which takes far less time."""
 ANY_TEXT = "surrogatepass"
 """The error handler under which any string goes to UTF-8 and back."""
 
@@ -80,14 +81,14 @@ def picked(cells: Sequence[Cell], places: Sequence[int]) -> Sequence[Cell]:
 def _columns_of(text: str, width: int) -> list[bytes]:
     """From rows of `width` cells, each with a `BREAK` after it. No cell becomes a string."""
     characters = np.frombuffer(text.encode("utf-8", ANY_TEXT), dtype=np.uint8)
-    ends = np.flatnonzero(characters == ord(BREAK)) + 1
-    sizes = np.diff(ends, prepend=0)
-    ends, sizes = (each.reshape(-1, width).T.ravel() for each in (ends, sizes))
+    lasts = np.flatnonzero(characters == ord(BREAK))
+    sizes = np.diff(lasts, prepend=-1)
+    lasts, sizes = (each.reshape(-1, width).T.ravel() for each in (lasts, sizes))
     new_ends = np.cumsum(sizes)
-    # Each character moves as far as the end of its cell does.
-    places = np.repeat(ends - new_ends, sizes)
-    places += np.arange(len(characters))
-    turned = characters.take(places).tobytes()
+    # The way through the text goes by steps of one, but for a leap from each cell to the next.
+    steps = np.ones(len(characters), dtype=np.intp)
+    steps[new_ends - sizes] = np.diff(lasts, prepend=0) - (sizes - 1)
+    turned = characters.take(np.cumsum(steps, out=steps)).tobytes()
     cuts = [0, *new_ends.reshape(width, -1)[:, -1].tolist()]
     return [turned[start:stop] for start, stop in pairwise(cuts)]
 

@@ -1,13 +1,16 @@
 """A text table that is too large to hold, as a stream of data frames."""
 
 import gzip
+import re
 import warnings
 import zlib
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
+import numpy as np
 import pandas as pd
 
 from palmrt.common.encoding import STRAYS_AS_WESTERN, decode, encoding_of
@@ -21,6 +24,8 @@ from palmrt.tables.headers import header_index
 from palmrt.tables.numbers import usual_mark
 
 _HEAD_BYTES = 2**20
+_LINE_NUMBER = re.compile(r"(?<=in line )\d+|(?<=at row )\d+")
+"""In a message of pandas, which counts from the first row that it is given."""
 
 
 def head_of(path: str) -> bytes:
@@ -35,13 +40,25 @@ def head_of(path: str) -> bytes:
         raise InputError(f"{path} cannot be unpacked ({error}). Copy it again.") from None
 
 
+def _has_padded_cells(path: str, separator: str) -> bool:
+    """Whether a space may open a cell. pandas takes much longer if it has to look out for that."""
+    openers, last = list(f"{separator}\r\n\0".encode()), b""  # the zero is for UTF-16
+    with Path(path).open("rb") as file:
+        while block := file.read(_HEAD_BYTES):
+            codes, last = np.frombuffer(last + block, dtype=np.uint8), block[-1:]
+            if np.isin(codes[np.flatnonzero(codes[1:] == ord(" "))], openers).any():
+                return True
+    return False
+
+
 @dataclass(frozen=True)
 class TextLayout:
     """What the start of a text file shows of the rest."""
 
     encoding: str
     separator: str
-    header_line: int
+    first_line: int
+    """Of the rows below the header."""
     headers: list[str]
     decimal: str
 
@@ -50,7 +67,8 @@ class TextLayout:
         head = head_of(path)
         encoding = file.encoding or encoding_of(head, expected)
         text = head.decode(encoding, "replace")
-        text = text[: text.rfind("\n") + 1] if len(head) == _HEAD_BYTES else text
+        if len(head) == _HEAD_BYTES:  # its last line is cut short
+            text = text[: max(text.rfind("\n"), text.rfind("\r")) + 1]
         text = decode("".join(text.splitlines(keepends=True)[:2000]).encode(), path)[0]
         grid = read_delimited(text, path, file.separator, expected)
         index = header_index(grid, file, key, expected) if grid.rows else 0
@@ -66,7 +84,17 @@ class TextLayout:
             twice = next(header for header in headers if headers.count(header) > 1)
             raise InputError(f"{path} has two columns called {twice!r}. Rename one.")
         decimal = file.decimal or usual_mark(c for row in grid.rows[index + 1 :][:50] for c in row)
-        return cls(encoding, grid.separator or ",", grid.lines[index], headers, decimal or ".")
+        return cls(encoding, grid.separator or ",", grid.lines[index + 1], headers, decimal or ".")
+
+    @contextmanager
+    def _rows_in(self, path: str, is_packed: bool) -> Iterator[TextIO]:
+        """The file from its first row. pandas counts lines in its own way, and could skip a row."""
+        errors = STRAYS_AS_WESTERN if self.encoding == "utf-8" else "replace"
+        opener = gzip.open if is_packed else open
+        with opener(path, "rt", encoding=self.encoding, errors=errors, newline="") as text:
+            for _ in range(self.first_line - 1):
+                text.readline()
+            yield text
 
     def frames(
         self,
@@ -84,25 +112,25 @@ class TextLayout:
         kinds: dict[Hashable, Any] = {
             name: object if name in wanted else "S1" for name in self.headers if name not in numeric
         }
+        kinds[len(self.headers)] = object  # or a separator that ends each row would be refused
         chosen = [name for name in self.headers if name in wanted or name in numeric]
         with Path(path).open("rb") as file:
             is_packed = file.read(2) == GZIP
+        # A packed file, or one of which only the first rows are read, is not worth searching.
+        may_be_padded = is_packed or rows is not None or _has_padded_cells(path, self.separator)
         try:
             with (
                 warnings.catch_warnings(action="error", category=pd.errors.ParserWarning),
+                self._rows_in(path, is_packed) as text,
                 pd.read_csv(
-                    path,
+                    text,
                     sep=self.separator,
                     names=self.headers,
-                    skiprows=self.header_line,
                     index_col=False,
-                    skipinitialspace=True,
+                    skipinitialspace=may_be_padded,
                     dtype=kinds,
                     decimal=self.decimal if self.decimal != self.separator else ".",
                     na_filter=False,
-                    encoding=self.encoding,
-                    encoding_errors=STRAYS_AS_WESTERN if self.encoding == "utf-8" else "replace",
-                    compression="gzip" if is_packed else None,
                     chunksize=rows or rows_at_once(len(self.headers)),
                     low_memory=not numeric,  # faster, but it would guess each small part's types
                 ) as reader,
@@ -116,6 +144,7 @@ class TextLayout:
             pd.errors.ParserWarning,
         ) as error:
             cause = str(error).strip().removeprefix("Error tokenizing data. C error: ")
+            cause = _LINE_NUMBER.sub(lambda line: str(int(line[0]) + self.first_line - 1), cause)
             raise InputError(
                 f"{path} cannot be read to its end ({cause}). Put quotes around any value that "
                 f"holds {self.separator!r}, and check that the file is whole."
