@@ -78,7 +78,7 @@ class Permutations:
         if self._given is not None:
             return self._given[numbers]
         if self.count * len(self.strata) <= _KEPT_ENTRIES and numbers.max(initial=0) < self.count:
-            return _first_rows(self._source, self.count)[numbers]
+            return _first_rows(self._source, self.count).take(numbers, axis=0)
         return self._source.rows(numbers)
 
     def map(self, kernel: Callable[[Indices], Floats], numbers: Indices | None = None) -> Floats:

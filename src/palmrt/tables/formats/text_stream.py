@@ -24,6 +24,7 @@ from palmrt.tables.headers import header_index
 from palmrt.tables.numbers import usual_mark
 
 _HEAD_BYTES = 2**20
+_SEARCHED_AT_ONCE = 2**16
 _LINE_NUMBER = re.compile(r"(?<=in line )\d+|(?<=at row )\d+")
 """In a message of pandas, which counts from the first row that it is given."""
 
@@ -42,11 +43,12 @@ def head_of(path: str) -> bytes:
 
 def _has_padded_cells(path: str, separator: str) -> bool:
     """Whether a space may open a cell. pandas takes much longer if it has to look out for that."""
-    openers, last = list(f"{separator}\r\n\0".encode()), b""  # the zero is for UTF-16
+    mark, last = separator.encode()[-1], b""
     with Path(path).open("rb") as file:
-        while block := file.read(_HEAD_BYTES):
+        while block := file.read(_SEARCHED_AT_ONCE):
             codes, last = np.frombuffer(last + block, dtype=np.uint8), block[-1:]
-            if np.isin(codes[np.flatnonzero(codes[1:] == ord(" "))], openers).any():
+            ends_a_cell = (codes == mark) | (codes <= ord("\r"))  # UTF-16 has a zero there
+            if (ends_a_cell[:-1] & (codes[1:] == ord(" "))).any():
                 return True
     return False
 
