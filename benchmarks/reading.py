@@ -18,7 +18,7 @@ import pandas as pd
 from palmrt.cli.check import describe
 from palmrt.config.analysis import Analysis
 
-ALTERNATIONS = 4
+ALTERNATIONS = 8
 
 
 def cells(path: Path) -> dict[str, Any]:
