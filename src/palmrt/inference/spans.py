@@ -45,7 +45,7 @@ def plain_basis_of(*blocks: Floats) -> Floats:
 
 def residuals_on(basis: Floats, y: Floats) -> Floats:
     """Least-squares residuals; exactly zero when they are only y's rounding error."""
-    residuals = y - y.sum() / len(y)
+    residuals = y - y.mean()
     # A second projection removes what cancellation left of the first.
     for _ in range(2):
         residuals = residuals - (basis @ residuals) @ basis

@@ -72,8 +72,8 @@ def _families(cohort: Cohort, config: Analysis, tested: Sequence[bool]) -> list[
     by_sizes: dict[bytes, list[Floor]] = {}
     joint, contrasts = [], []
     for present in np.ascontiguousarray(~np.isnan(cohort.y).T)[np.array(tested)]:
-        if not (floors := by_rows.get(rows := present.tobytes())):
-            floors = by_sizes.get(sizes := np.bincount(kinds[present]).tobytes())
+        rows, sizes = present.tobytes(), np.bincount(kinds[present]).tobytes()
+        floors = by_rows.get(rows) or by_sizes.get(sizes)
         if floors is None:
             floors = by_rows[rows] = [
                 Floor.of(part.x, part.strata, config.most_permutations, config.seed)

@@ -45,7 +45,7 @@ def _each_permutation(
         if wanted == _OLS_LOSSES:
             continue
         scale = fit_with_mad(model.fit, model.basis, rank, mad_factor, model.scratch)
-        if wanted <= _BOTH_LOSSES:
+        if wanted in (_HUBER_LOSSES, _BOTH_LOSSES):
             huber_losses(model, rank, scale, pi, full, out[b, 2:])
         elif wanted == _SCORES:
             score_rows(residuals, scale, out[b, 0])

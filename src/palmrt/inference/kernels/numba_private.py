@@ -34,6 +34,7 @@ def entry_points(from_python: bool) -> dict[str, Any]:
     return _if_known("no_cfunc_wrapper", True) | _if_known("no_cpython_wrapper", not from_python)
 
 
+@cache
 def compiled_as_a_whole(is_kernel: bool) -> dict[str, Any]:
     """The option that keeps LLVM from working on a function until a kernel holds it.
 
@@ -70,7 +71,6 @@ class _WithoutDeclarations:
         return getattr(self._module, name)
 
 
-@cache
 def _libraries() -> tuple[type, ...]:
     """What holds the code of an inner function, and of a kernel."""
     try:
