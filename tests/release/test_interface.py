@@ -11,7 +11,7 @@ from palmrt import cli
 from palmrt.config.analysis import Analysis
 from palmrt.config.simulation import Simulation
 
-PINS = {"1.0.0": "interface.json", "1.1.0": "1.1.0/interface.json"}
+PINS = {"1.0.0": "interface.json"} | {v: f"{v}/interface.json" for v in ("1.1.0", "1.2.0")}
 
 
 @pytest.fixture(params=PINS)

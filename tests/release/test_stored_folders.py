@@ -26,9 +26,11 @@ FOLDERS = [
     *(f"format-1/{name}" for name in ("sets", "calibration")),
     *(f"1.1.0/{name}" for name in ("participants", "change", "strata", "clr", "sets")),
     *(f"1.1.0/{name}" for name in ("comparisons", "max-permutations")),
+    *(f"1.2.0/{name}" for name in ("moderated", "gates", "matched-totals", "typical-type")),
+    *(f"1.2.0/{name}" for name in ("markers", "by", "by-number", "order", "paired")),
 ]
 WITH_WRONG_RATIOS = ("format-1/strata", "format-1/pairs")
-CALIBRATED = ("format-1/calibration", "1.1.0/max-permutations")
+CALIBRATED = ("format-1/calibration", "1.1.0/max-permutations", "1.2.0/moderated")
 TABLES = ["results", "contrasts", "sets"]
 ESTIMATES = ["estimate", "fold_change"]
 KEYS = ["response", "level", "reference", "set", "test"]
@@ -108,7 +110,8 @@ def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of, monkeypat
 
     monkeypatch.setattr(catalogue, "save", save_small)  # the layout and PDFs are tested elsewhere
     path = copy_of(stored)
-    Path("synthetic.csv").unlink()
+    for table in Path().glob("synthetic*.csv"):
+        table.unlink()
     folder = ResultFolder(path)
     for write in (write_figures, write_page, write_workbook):
         write(folder)
@@ -161,10 +164,17 @@ def test_the_workflow_takes_over_a_stored_folder_and_repeats_its_calibration(sto
         assert_holds(read(new), read(old), keys)
 
 
-def test_two_stored_folders_compare_as_they_did(copy_of):
-    path = copy_of("1.1.0/compared")
-    run(".", BIN / "palmrt", "compare", "participants", "strata", "-o", path)
-    new, old = (read(place / "comparison.tsv") for place in (path, RELEASES / "1.1.0/compared"))
+@pytest.mark.parametrize(
+    ("stored", "studies"),
+    [
+        ("1.1.0/compared", ["participants", "strata"]),
+        ("1.2.0/compared", ["typical-type", "matched-totals"]),
+    ],
+)
+def test_two_stored_folders_compare_as_they_did(stored, studies, copy_of):
+    path = copy_of(stored)
+    run(".", BIN / "palmrt", "compare", *studies, "-o", path)
+    new, old = (read(place / "comparison.tsv") for place in (path, RELEASES / stored))
     assert_holds(new, old, ["response", "first_test"])
 
 
