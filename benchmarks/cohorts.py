@@ -1,6 +1,6 @@
 """The real cohorts that the benchmarks use."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +27,8 @@ def _cohort(name: str, **changes: object) -> Cohort:
     return assemble(Analysis.model_validate(config))
 
 
-def _population(cohort: Cohort) -> Population:
-    y = pd.DataFrame(cohort.y)
+def _population(cohort: Cohort, values: Floats | None = None) -> Population:
+    y = pd.DataFrame(cohort.y if values is None else values)
     y = y.loc[:, (y == 0).mean() < 0.4].dropna()  # a pile of zeros has no fold change
     return Population(y.to_numpy(), cohort.design.z[y.index], cohort.design.exposure[y.index])
 
@@ -59,8 +59,7 @@ def me_cfs_people(folder: Path) -> Population:
     """Each participant's first sample, as a study with one visit would have it."""
     cohort = me_cfs(folder, transform="none")
     assert cohort.reduction
-    firsts = np.unique(cohort.reduction.rows, return_index=True)[1]
-    return _population(replace(cohort, y=cohort.reduction.values[firsts]))
+    return _population(cohort, cohort.reduction.values[cohort.reduction.firsts])
 
 
 def logarithms(y: Floats) -> Floats:

@@ -15,15 +15,14 @@ import numpy as np
 import pandas as pd
 from planting import ALPHA, Draw, limma, rates, written
 
+from palmrt.analysis.running import tables_of
 from palmrt.cohort.assembly import assemble
-from palmrt.cohort.choice import withheld_spreads
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.config.analysis import Analysis
 from palmrt.inference.descriptive import huber_level
 from palmrt.inference.design import Design, ResponseMatrix
-from palmrt.inference.dispatch import Options, outcomes_of, set_outcomes
-from palmrt.inference.fdr import q_values
+from palmrt.inference.dispatch import Options, contrast_outcomes, set_outcomes
 from palmrt.inference.registry import TESTS
 
 DRAWS, TYPES, FOLD = 40, 60, 3.0
@@ -133,7 +132,7 @@ def as_a_tree(colon: pd.DataFrame, rng: Generator) -> Study:
     return replace(study, counts=leaves.join(branches).add_suffix(" | Count"), changed=changed)
 
 
-def p_values(cohort: Cohort, test: str, seed: int, matrix: ResponseMatrix | None = None) -> Floats:
+def p_values(cohort: Cohort, test: str, seed: int, at_random: bool = False) -> Floats:
     """With several levels, of the last against the first."""
     options = Options(
         199,
@@ -142,16 +141,19 @@ def p_values(cohort: Cohort, test: str, seed: int, matrix: ResponseMatrix | None
         max_permutations=1999 if TESTS[test].target == "level" else None,
         log_scale=True,
     )
-    tested = outcomes_of(matrix or cohort.matrix, cohort.design, [test], options)
-    return np.array([contrasts[-1][0].p_value for contrasts in tested])
+    contrast = cohort.effects[-1]
+    matrix = contrast.matrix
+    if at_random:
+        matrix = replace(matrix, values=matrix.for_target("spread"))
+    tested = contrast_outcomes(matrix, contrast.design, [test], options)
+    return np.array([outcome.p_value for (outcome,) in tested])
 
 
 def scored(studies: list[Study], keys: dict[str, Any], test: str, at_random: bool = False) -> str:
     found = []
     for seed, study in enumerate(studies):
         cohort, _ = study.analysis(keys | {"seed": seed})
-        matrix = replace(cohort.matrix, values=cohort.matrix.for_target("spread"))
-        own = p_values(cohort, test, seed, matrix if at_random else None)
+        own = p_values(cohort, test, seed, at_random)
         found.append(pd.Series(own, cohort.responses).reindex(study.counts.columns))
     measured = rates(np.array(found), [study.as_draw for study in studies])
     return f"{measured['false']:.3f}" if test.endswith("spread") else written(measured)
@@ -212,17 +214,11 @@ def floors(colon: pd.DataFrame) -> Iterator[list[str]]:
             values = shares.sample(80, random_state=seed) * 2 ** x[:, None]
             values = values.where(values > values.quantile(part), 0)
             study = Study(values, x, unchanged, np.arange(80))
-            cohort, config = study.analysis({"transform": LOG["transform"]})
-            tested = outcomes_of(
-                cohort.matrix, cohort.design, ["adjusted-spread"], Options(999, seed, ALPHA)
-            )
-            q = q_values([contrasts[0][0].p_value for contrasts in tested])
-            family = [
-                replace(contrasts[0][0], response=name, q_value=q_value)
-                for contrasts, name, q_value in zip(tested, cohort.responses, q, strict=True)
-            ]
-            before.append(np.mean(q <= ALPHA))
-            after.append(before[-1] - len(withheld_spreads(family, cohort, config)) / len(q))
+            keys = {"transform": LOG["transform"], "tests": ["adjusted-spread"], "seed": seed}
+            keys |= {"permutations": 999, "intervals": False}
+            results = tables_of(*study.analysis(keys)).results
+            before.append(np.mean(results["q_value"] <= ALPHA))
+            after.append(results["finding"].mean())
         yield [f"{part:.0%}", f"{np.mean(before):.3f}", f"{np.mean(after):.3f}"]
 
 
@@ -236,7 +232,7 @@ def marker_sets(colon: pd.DataFrame) -> Iterator[list[str]]:
     for seed in range(5 * DRAWS):
         y = np.random.default_rng(seed).choice(logs, 80) * 2 ** x[:, None]
         for members in np.hsplit(y, 6):
-            tested = set_outcomes(members, design, Options(199, seed, ALPHA))
+            tested = set_outcomes(ResponseMatrix(members), design, Options(199, seed, ALPHA))
             huber, studentised, *each = (outcome.p_value <= ALPHA for outcome in tested)
             found.append([huber, studentised, any(each)])
     yield ["sets", "Huber losses", "studentised", "any member"]

@@ -24,7 +24,7 @@ from cohorts import whole_milieu_interieur
 import palmrt
 from palmrt.common.arrays import Floats
 from palmrt.inference.design import Design, ResponseMatrix
-from palmrt.inference.dispatch import Options, compile_kernels, outcomes_of
+from palmrt.inference.dispatch import Options, compile_kernels, contrast_outcomes
 
 N, B, DATA_SETS, TURNS = 176, 1999, 9, 12
 SEEDS = itertools.count()
@@ -136,7 +136,7 @@ def rows() -> None:
 def _large_job() -> tuple[float, float]:
     y, x, z = synthetic(0, 10_000)
     start, design = time.perf_counter(), Design("groups", x, 2, z, np.zeros(len(y), dtype=np.int64))
-    outcomes_of(ResponseMatrix(y[:, None]), design, list(TESTS), Options(9999, 0, 0.05))
+    contrast_outcomes(ResponseMatrix(y[:, None]), design, list(TESTS), Options(9999, 0, 0.05))
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, time.perf_counter() - start
 
 

@@ -21,9 +21,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from palmrt.analysis.folder import load_study
 from palmrt.bundle import ROOT
 from palmrt.inference.dispatch import compile_kernels
-from palmrt.report.folder import ResultFolder
 from palmrt.simulation.demo import write_demo
 
 CORES = 2
@@ -125,7 +125,7 @@ def screen(folder: Path) -> None:
     wall = snakemake(folder, "--config", *settings)
     size = (folder / "results/report.html").stat().st_size / 1e6
     print(f"screen: {wall:.0f} s; report.html {size:.1f} MB")
-    for test, results in ResultFolder(folder / "results").results.groupby("test", sort=False):
+    for test, results in load_study(folder / "results").results.groupby("test", sort=False):
         nulls = results.p_value[results.response != "feature 0"]
         print(
             f"  {test}: {results.permutations.mean():.0f} permutations on average; found"

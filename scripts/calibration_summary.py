@@ -5,8 +5,8 @@ from palmrt.pipeline.process import lasting_imports, logged
 
 with lasting_imports():
     from palmrt.pipeline.steps.calibrate import sum_up
-    from palmrt.report.folder import ResultFolder
+    from palmrt.pipeline.steps.reporting import own_study
 
 log, outdir, *trials = sys.argv[1:]
 with logged(log):
-    sum_up(ResultFolder(Path(outdir)), trials)
+    sum_up(own_study(Path(outdir), "figures"), trials)

@@ -4,9 +4,10 @@ from pathlib import Path
 from palmrt.pipeline.process import lasting_imports, logged
 
 with lasting_imports():
-    from palmrt.report.figures.catalogue import write_figures
-    from palmrt.report.folder import ResultFolder
+    import palmrt.report.figures.catalogue  # noqa: F401 (`write_figures` imports it late)
+    from palmrt.pipeline.steps.reporting import own_study
+    from palmrt.report.saving import write_figures
 
 log, outdir, threads = sys.argv[1:]
 with logged(log):
-    write_figures(ResultFolder(Path(outdir)), int(threads))
+    write_figures(own_study(Path(outdir)), int(threads))

@@ -4,7 +4,7 @@ from pathlib import Path
 from palmrt.pipeline.process import lasting_imports, logged, piped_config
 
 with lasting_imports():
-    from palmrt.pipeline.steps.provenance import write_provenance
+    from palmrt.pipeline.steps.gather import write_provenance
 
 log, outdir = sys.argv[1:]
 with logged(log):

@@ -6,7 +6,7 @@ from palmrt.pipeline.bundling import run_bundle
 from palmrt.pipeline.process import lasting_imports
 
 with lasting_imports():
-    from palmrt.pipeline.steps.job import run_job
+    from palmrt.analysis.job import run_job
 
 *sources, target = map(Path, sys.argv[1:])
 run_bundle({source.stem: partial(run_job, source) for source in sources}, target)

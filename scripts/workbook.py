@@ -4,9 +4,9 @@ from pathlib import Path
 from palmrt.pipeline.process import lasting_imports, logged
 
 with lasting_imports():
-    from palmrt.report.folder import ResultFolder
-    from palmrt.report.workbook import write_workbook
+    from palmrt.pipeline.steps.reporting import own_study
+    from palmrt.report.saving import write_workbook
 
 log, outdir = sys.argv[1:]
 with logged(log):
-    write_workbook(ResultFolder(Path(outdir)))
+    write_workbook(own_study(Path(outdir)))

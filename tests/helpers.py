@@ -10,17 +10,12 @@ import pandas as pd
 import yaml
 from scipy import stats
 
+from palmrt.analysis.folder import load_study, save_study
+from palmrt.analysis.running import study_of
 from palmrt.cohort.assembly import assemble
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import validated
-from palmrt.pipeline.steps.gather import gather
-from palmrt.pipeline.steps.job import run_job
-from palmrt.pipeline.steps.prepare import prepare
-from palmrt.pipeline.steps.provenance import write_provenance
-from palmrt.report.figures.catalogue import write_figures
-from palmrt.report.folder import ResultFolder
-from palmrt.report.page import write_page
-from palmrt.report.workbook import write_workbook
+from palmrt.report.saving import write_figures, write_page, write_workbook
 
 ROOT = Path(__file__).resolve().parents[1]
 BIN = Path(sys.executable).parent
@@ -127,14 +122,9 @@ def cohort_in(folder, frame=None, **changes):
 
 
 def analyse(config):
-    """The workflow's steps up to the result files, without Snakemake."""
-    out = Path(config.outdir)
-    prepare(config, out)
-    for job in (out / "cohort" / "jobs").glob("*.npz"):
-        run_job(job, out / "work" / "tests" / f"{job.stem}.json")
-    gather(config, out)
-    write_provenance(config, out)
-    return ResultFolder(out)
+    """The study as a later step would load it, after its analysis in this process."""
+    save_study(study_of(config))
+    return load_study(Path(config.outdir))
 
 
 def reported(config, figures=True):

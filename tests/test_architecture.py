@@ -81,7 +81,7 @@ def test_each_dependencys_internals_are_used_in_one_place():
     ("module", "unwanted"),
     [
         ("palmrt.pipeline.plan", "numpy pandas"),
-        ("palmrt.pipeline.steps.job", "pandas pydantic scipy"),
+        ("palmrt.analysis.job", "pandas pydantic scipy"),
         ("palmrt.report.page, palmrt.report.figures.catalogue", "numba formulaic"),
         ("palmrt.cli.check", "numba matplotlib"),
     ],

@@ -8,6 +8,7 @@ import pytest
 from helpers import analyse, cohort_in, config_in, holds_five_percent, reported
 
 import palmrt
+from palmrt.analysis.tsv import read_tsv
 from palmrt.cli.check import describe
 from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
@@ -22,7 +23,6 @@ from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.headline import headline
 from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.text.set_findings import set_rows
-from palmrt.report.tsv import read_tsv
 from palmrt.simulation.calibration import calibration_trials
 
 MATCHED = {"proportions": {"row_total": True}, "transform": {"name": "log", "match_totals": True}}

@@ -5,10 +5,9 @@ from helpers import analyse, cohort_in, config_in, small_cohort
 
 import palmrt
 from palmrt.common.errors import InputError
-from palmrt.inference.dispatch import Options, compile_kernels, outcomes_of, run_test
+from palmrt.inference.dispatch import Options, compile_kernels, contrast_outcomes, run_test
 from palmrt.inference.registry import TESTS, kernel_families
-from palmrt.report.figures.catalogue import write_figures
-from palmrt.report.page import write_page
+from palmrt.report.saving import write_figures, write_page
 
 FRAME = small_cohort()
 
@@ -19,7 +18,7 @@ def test_an_unknown_name_is_an_error_at_every_level(tmp_path):
         config_in(tmp_path, tests=["hubr"])
     for use in (
         lambda: run_test("hubr", cohort.y[:, 0], cohort.design, options),
-        lambda: outcomes_of(cohort.matrix, cohort.design, ["hubr"], options),
+        lambda: contrast_outcomes(cohort.whole.matrix, cohort.design, ["hubr"], options),
         lambda: kernel_families(["hubr"]),
     ):
         with pytest.raises(ValueError, match=r"unknown test 'hubr'. Did you mean 'huber'"):

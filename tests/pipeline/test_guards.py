@@ -11,7 +11,7 @@ from palmrt.common.files import checksum, read_json
 from palmrt.pipeline import guards
 from palmrt.pipeline.guards import Run
 from palmrt.pipeline.steps import prepare
-from palmrt.pipeline.steps.provenance import write_provenance
+from palmrt.pipeline.steps.gather import write_provenance
 
 
 def test_the_checksum_is_that_of_the_bytes_that_were_read(tmp_path):

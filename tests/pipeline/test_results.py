@@ -9,9 +9,9 @@ from helpers import analyse, config_in, run, small_cohort
 from statsmodels.stats.multitest import multipletests
 
 import palmrt
+from palmrt.analysis.splitting import batch_size
 from palmrt.common.files import read_json
 from palmrt.config.merging import resolve
-from palmrt.pipeline.steps.prepare import batch_size
 from palmrt.simulation.demo import demo_cohort
 
 FRAME = small_cohort()
@@ -173,7 +173,7 @@ def test_the_demo_recovers_its_planted_effects(tmp_path):
     [
         ("import palmrt.pipeline.plan", ["numpy", "numba", "pandas"]),
         (
-            "from palmrt.pipeline.steps.job import run_job; run_job(*sys.argv[1:])",
+            "from palmrt.analysis.job import run_job; run_job(*sys.argv[1:])",
             ["pandas", "scipy.linalg", "scipy.stats", "snakemake", "pydantic"],
         ),
     ],

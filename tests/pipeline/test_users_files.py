@@ -9,15 +9,15 @@ import pandas as pd
 import pytest
 from helpers import BIN, ROOT, analyse, config_in, reported, run, small_cohort, write_project
 
+from palmrt.analysis.contents import FIGURE_NAMES, FILES, ledger_of, simulation_files
+from palmrt.analysis.folder import load_study
 from palmrt.cli.check import describe
 from palmrt.common.errors import InputError
 from palmrt.common.files import checksum
 from palmrt.compare.output import compare
 from palmrt.pipeline.guards import check_outdir
 from palmrt.pipeline.steps.prepare import prepare
-from palmrt.report.contents import FIGURE_NAMES, FILES, ledger_of, simulation_files
 from palmrt.report.figures.catalogue import FIGURES
-from palmrt.report.folder import ResultFolder
 
 RELEASE = ROOT / "tests/release/1.1.0"
 QUICK = {"tests": ["f"]}
@@ -77,7 +77,7 @@ def test_results_of_another_table_are_set_aside_and_still_open(tmp_path):
     (earlier,) = (out / "earlier").iterdir()
     results = [name for name in first if not name.startswith((".palmrt", "work/"))]
     assert contents(earlier) == {name: first[name] for name in results}
-    assert (len(ResultFolder(earlier).cohort.y), len(ResultFolder(out).cohort.y)) == (60, 40)
+    assert (len(load_study(earlier).cohort.y), len(load_study(out).cohort.y)) == (60, 40)
     assert not (out / "report.html").exists()
 
 
@@ -88,14 +88,14 @@ def test_another_sheet_is_another_table(tmp_path):
     for sheet in ("n40", "n60"):
         table = {"path": str(tmp_path / "two.xlsx"), "sheet": sheet}
         analyse(config_in(tmp_path, table=table, **QUICK))
-    assert len(ResultFolder(next(tmp_path.glob("results/earlier/*"))).cohort.y) == 40
+    assert len(load_study(next(tmp_path.glob("results/earlier/*"))).cohort.y) == 40
 
 
 def test_a_folder_whose_rerun_was_cut_short_does_not_open(tmp_path):
     out = analyse(config_in(tmp_path, small_cohort(), **QUICK)).path
     prepare(config_in(tmp_path, keep={"sex": ["F"]}, **QUICK), out, "other settings")
     with pytest.raises(InputError, match="not a finished result folder"):
-        ResultFolder(out)
+        load_study(out)
 
 
 @pytest.mark.parametrize("name", ["participants", "max-permutations", "simulated", "comparisons"])

@@ -11,14 +11,12 @@ import pandas as pd
 import pytest
 from helpers import BIN, analyse, run
 
+from palmrt.analysis.folder import load_study
 from palmrt.common.errors import InputError
 from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
 from palmrt.report.figures import catalogue
-from palmrt.report.figures.catalogue import write_figures
-from palmrt.report.folder import ResultFolder
-from palmrt.report.page import write_page
-from palmrt.report.workbook import write_workbook
+from palmrt.report.saving import write_figures, write_page, write_workbook
 
 RELEASES = Path(__file__).parent
 FOLDERS = [
@@ -83,7 +81,7 @@ def is_part_of(old, new):
 @pytest.mark.parametrize("stored", [*FOLDERS, "1.1.0/comparisons/comparisons/By age"])
 def test_a_stored_folder_opens_whole(stored, tmp_path):
     path = RELEASES / stored
-    folder = ResultFolder(path)
+    folder = load_study(path)
     recorded = json.loads((path / "run.json").read_text(encoding="utf-8"))
     assert is_part_of(recorded["config"], folder.config.as_dict())
     assert list(folder.comparisons) == list(recorded["config"].get("comparisons", {}))
@@ -112,7 +110,7 @@ def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of, monkeypat
     path = copy_of(stored)
     for table in Path().glob("synthetic*.csv"):
         table.unlink()
-    folder = ResultFolder(path)
+    folder = load_study(path)
     for write in (write_figures, write_page, write_workbook):
         write(folder)
     old, new = (findings_in(place / "summary.txt") for place in (RELEASES / stored, path))
@@ -183,4 +181,4 @@ def test_a_folder_of_a_later_format_is_refused(copy_of):
     recorded = json.loads((path / "run.json").read_text(encoding="utf-8"))
     (path / "run.json").write_text(json.dumps(recorded | {"format_version": 99}))
     with pytest.raises(InputError, match="newer palmrt"):
-        ResultFolder(path)
+        load_study(path)

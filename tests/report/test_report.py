@@ -8,11 +8,11 @@ import pytest
 from helpers import analyse, config_in, names_under, reported, small_cohort, visits_cohort
 from matplotlib.transforms import Bbox
 
+from palmrt.analysis.folder import load_study
 from palmrt.inference.registry import TESTS
 from palmrt.report.figures.catalogue import FIGURES
 from palmrt.report.figures.estimates import interval_pages
 from palmrt.report.figures.style import figure_style
-from palmrt.report.folder import ResultFolder
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.disagreements import disagreements
 from palmrt.report.text.findings import finding_groups
@@ -211,7 +211,7 @@ def test_other_kinds_of_run(changes, phrase, tmp_path, open_page):
     )
     with figure_style():  # most of a figure's time goes into saving it
         for draw in FIGURES.values():
-            draw(ResultFolder(tmp_path / "results"))
+            draw(load_study(tmp_path / "results"))
     page.click("#table tbody tr")
     assert phrase in page.inner_text("main")
     assert not re.search(r"\b(nan|NaN|undefined|None)\b", page.inner_text("body"))

@@ -7,13 +7,13 @@ from helpers import BIN, cohort_in, run, small_cohort, snakemake, write_project
 from scipy import stats
 
 import palmrt
+from palmrt.analysis.tsv import read_tsv
 from palmrt.common.files import read_json
 from palmrt.config.merging import resolve
 from palmrt.config.simulation import Preset
 from palmrt.inference.design import Design
 from palmrt.inference.dispatch import Options, run_test
 from palmrt.pipeline.steps.calibrate import smallest_effect
-from palmrt.report.tsv import read_tsv
 from palmrt.simulation.calibration import detection_threshold, own_spread_p_value
 from palmrt.simulation.generators import beta_for_power, draw, draw_designs
 from palmrt.simulation.nulls import NullResponse

@@ -27,12 +27,14 @@ rule calibrate_responses:
 rule calibrate:
     input:
         trials=calibration_trials,
-        page=rules.report_page.output.page,
-        workbook=rules.workbook.output.workbook,
+        page=plan.mark("page"),
+        workbook=plan.mark("workbook"),
+        stale=remade_if_stale("calibration"),
     output:
-        null=plan.out / "calibration" / "null.tsv",
-        power=plan.out / "calibration" / "power.tsv",
-        key=plan.out / "calibration" / "key.json",
+        **in_a_module(
+            null="calibration/null.tsv", power="calibration/power.tsv", key="calibration/key.json"
+        ),
+        done=touch(plan.mark("calibration")),
     log:
         plan.logs / "calibrate.log",
     localrule: True

@@ -2,13 +2,13 @@ import gc
 import json
 import re
 
+from palmrt.analysis.contents import FILES
 from palmrt.common.ledger import BOOKS
 from palmrt.config.analysis import DEMO_TABLE
 from palmrt.pipeline.bundling import BUNDLE_NAME, JOB_NAME
 from palmrt.pipeline.guards import Run
 from palmrt.pipeline.plan import Plan
 from palmrt.pipeline.resources import CALIBRATION_PARTS
-from palmrt.pipeline.snakemake_private import cancel_timers
 from palmrt.inference.registry import KERNEL_FAMILIES
 
 plan = Plan(workflow, config)
@@ -30,6 +30,7 @@ wildcard_constraints:
     job=f"{BUNDLE_NAME}|{JOB_NAME}",
     family="|".join(KERNEL_FAMILIES),
     part="[0-9]+",
+    result_file="|".join(map(re.escape, plan.marks_of_files)),
     comparison="|".join(map(re.escape, plan.comparisons)),
 
 
@@ -60,29 +61,29 @@ def needs(resource):
     return per_attempt(lambda wildcards: analysis_of(wildcards).needs(wildcards.job, resource))
 
 
-def force_if_stale(step, wildcards):
-    if plan.engine.is_main_process:
-        for output in analysis_of(wildcards).stale_outputs(step):
-            plan.engine.force(output)
+def remade_if_stale(step):
+    """It gives no input, but forces the rule if its files are missing, edited or out of date."""
+
+    def force(wildcards):
+        analysis = analysis_of(wildcards)
+        if plan.engine.is_main_process and analysis.is_stale(step):
+            plan.engine.force(analysis.mark(step))
+        return []
+
+    return force
 
 
-def tables_behind(step):
-    """A rule's input tables. As they are asked for, the rule is forced if its output is stale."""
-
-    def tables(wildcards):
-        force_if_stale(step, wildcards)
-        return analysis_of(wildcards).tables
-
-    return tables
+def tables(wildcards):
+    return analysis_of(wildcards).tables
 
 
-def remade_if_incomplete(step):
-    """No input; but the rule is forced if a file that it wrote has been deleted."""
-    return lambda wildcards: force_if_stale(step, wildcards) or []
+def in_a_module(**names):
+    """A surrounding workflow may name these files through the rule, so there they are outputs."""
+    return {key: update(plan.out / name) for key, name in names.items()} if plan.is_module else {}
 
 
 def for_snakemakes_report(outputs):
-    """A folder is otherwise no output, so that not even `--delete-all-output` deletes it whole."""
+    """Snakemake's own report shows only what a run has been asked to make."""
     return outputs if plan.engine.makes_own_report else []
 
 

@@ -1,15 +1,15 @@
 # The further analyses: the main one's rules again, each in a result folder of its own.
 FOLDER = plan.out / "comparisons" / "{comparison}"
-PREPARED, DRAWN = (FOLDER / BOOKS / f"{step}.done" for step in ("prepare", "figures"))
-TABLES = {name: FOLDER / f"{name}.tsv" for name in ("results", "contrasts", "sets", "set-members")}
+MARKS = {step: FOLDER / BOOKS / f"{step}.done" for step in FILES}
 
 
 # Written out, since `use rule` would not make a checkpoint.
 checkpoint comparison_prepare:
     input:
-        tables=tables_behind("prepare"),
+        tables=tables,
+        stale=remade_if_stale("prepare"),
     output:
-        cohort=touch(PREPARED),
+        cohort=touch(MARKS["prepare"]),
     log:
         FOLDER / "logs" / "prepare.log",
     retries: 0
@@ -34,51 +34,50 @@ use rule test_responses as comparison_test_responses with:
 
 use rule gather as comparison_gather with:
     input:
-        cohort=PREPARED,
+        cohort=MARKS["prepare"],
         rows=test_results,
+        stale=remade_if_stale("gather"),
     output:
-        *TABLES.values(),
+        done=touch(MARKS["gather"]),
     log:
         FOLDER / "logs" / "gather.log",
 
 
 use rule provenance as comparison_provenance with:
     input:
-        tables=tables_behind("provenance"),
-        cohort=PREPARED,
-        results=TABLES["results"],
+        results=MARKS["gather"],
+        stale=remade_if_stale("provenance"),
     output:
-        run=FOLDER / "run.json",
+        done=touch(MARKS["provenance"]),
     log:
         FOLDER / "logs" / "provenance.log",
 
 
 use rule figures as comparison_figures with:
     input:
-        [*TABLES.values(), FOLDER / "run.json"],
-        missing=remade_if_incomplete("figures"),
+        results=MARKS["provenance"],
+        stale=remade_if_stale("figures"),
     output:
-        figures=touch(DRAWN),
+        done=touch(MARKS["figures"]),
     log:
         FOLDER / "logs" / "figures.log",
 
 
 use rule report_page as comparison_report_page with:
     input:
-        [*TABLES.values(), FOLDER / "run.json"],
-        figures=DRAWN,
+        figures=MARKS["figures"],
+        stale=remade_if_stale("page"),
     output:
-        page=FOLDER / "report.html",
-        summary=FOLDER / "summary.txt",
-        record=FOLDER / "sample-record.tsv",
+        done=touch(MARKS["page"]),
     log:
         FOLDER / "logs" / "report_page.log",
 
 
 use rule workbook as comparison_workbook with:
     input:
-        [*TABLES.values(), FOLDER / "run.json"],
+        results=MARKS["provenance"],
+        stale=remade_if_stale("workbook"),
     output:
-        workbook=FOLDER / "results.xlsx",
+        done=touch(MARKS["workbook"]),
     log:
         FOLDER / "logs" / "workbook.log",

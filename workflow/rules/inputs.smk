@@ -38,7 +38,8 @@ for key, file in plan.downloads.items():
 # Read and validate the tables, and split the responses into jobs.
 checkpoint prepare:
     input:
-        tables=tables_behind("prepare"),
+        tables=tables,
+        stale=remade_if_stale("prepare"),
     output:
         cohort=touch(plan.mark("prepare")),
     log:
@@ -63,3 +64,14 @@ rule cohort_folder:
     output:
         directory(plan.cohort),
     localrule: True
+
+
+# Likewise each file of results. In a module, most are outputs of the rules that write them.
+if plan.marks_of_files:
+
+    rule result_file:
+        input:
+            lambda wildcards: plan.marks_of_files[wildcards.result_file],
+        output:
+            report(plan.out / "{result_file}", caption="../report/results.rst", category="Results"),
+        localrule: True

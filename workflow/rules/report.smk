@@ -1,12 +1,11 @@
-RESULT_FILES = [*rules.gather.output, rules.provenance.output.run]
 # The main report sets the comparisons beside its own results.
-RESULT_FILES += plan.in_comparisons("results.tsv", "contrasts.tsv", "sets.tsv", "run.json")
+RESULTS = [plan.mark("provenance"), *plan.in_comparisons("provenance")]
 
 
 rule figures:
     input:
-        RESULT_FILES,
-        missing=remade_if_incomplete("figures"),
+        RESULTS,
+        stale=remade_if_stale("figures"),
     output:
         figures=touch(plan.mark("figures")),
     log:
@@ -44,12 +43,12 @@ rule figures_folder:
 
 rule report_page:
     input:
-        RESULT_FILES,
+        RESULTS,
         figures=rules.figures.output.figures,
+        stale=remade_if_stale("page"),
     output:
-        page=report(plan.out / "report.html", caption="../report/page.rst", category="Results"),
-        summary=plan.out / "summary.txt",
-        record=plan.out / "sample-record.tsv",
+        **in_a_module(page="report.html", summary="summary.txt", record="sample-record.tsv"),
+        done=touch(plan.mark("page")),
     log:
         plan.logs / "report_page.log",
     group:
@@ -68,9 +67,11 @@ rule report_page:
 
 rule workbook:
     input:
-        RESULT_FILES,
+        RESULTS,
+        stale=remade_if_stale("workbook"),
     output:
-        workbook=plan.out / "results.xlsx",
+        **in_a_module(workbook="results.xlsx"),
+        done=touch(plan.mark("workbook")),
     log:
         plan.logs / "workbook.log",
     group:

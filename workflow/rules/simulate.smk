@@ -1,3 +1,4 @@
+SIMULATION_TABLES = f"rates-{plan.simulation.preset}"
 SIMULATION_FIGURES = f"simulation-figures-{plan.simulation.preset}"
 
 
@@ -27,12 +28,14 @@ rule simulate_setting:
 rule simulation_tables:
     input:
         outcomes=simulation_results,
+        stale=remade_if_stale(SIMULATION_TABLES),
     output:
-        rates=report(
-            plan.simulated / "rates.tsv", caption="../report/simulation.rst", category="Simulation"
+        **in_a_module(
+            rates=f"simulation/{plan.simulation.preset}/rates.tsv",
+            ecdf=f"simulation/{plan.simulation.preset}/ecdf.tsv",
+            summary=f"simulation/{plan.simulation.preset}/summary.txt",
         ),
-        ecdf=plan.simulated / "ecdf.tsv",
-        summary=plan.simulated / "summary.txt",
+        done=touch(plan.mark(SIMULATION_TABLES)),
     log:
         plan.logs / "simulation_tables.log",
     localrule: True
@@ -50,9 +53,8 @@ rule simulation_tables:
 
 rule simulation_figures:
     input:
-        rates=rules.simulation_tables.output.rates,
-        ecdf=rules.simulation_tables.output.ecdf,
-        missing=remade_if_incomplete(SIMULATION_FIGURES),
+        tables=plan.mark(SIMULATION_TABLES),
+        stale=remade_if_stale(SIMULATION_FIGURES),
     output:
         figures=touch(plan.mark(SIMULATION_FIGURES)),
     log:
@@ -87,4 +89,4 @@ rule simulate:
     input:
         simulation_results,
         rules.simulation_figures.output,
-        for_snakemakes_report(rules.simulation_figures_folder.output),
+        for_snakemakes_report([*rules.simulation_figures_folder.output, plan.simulated / "rates.tsv"]),

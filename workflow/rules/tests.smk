@@ -45,13 +45,15 @@ rule gather:
     input:
         cohort=plan.mark("prepare"),
         rows=test_results,
+        stale=remade_if_stale("gather"),
     output:
-        results=report(
-            plan.out / "results.tsv", caption="../report/results.rst", category="Results"
+        **in_a_module(
+            results="results.tsv",
+            contrasts="contrasts.tsv",
+            sets="sets.tsv",
+            members="set-members.tsv",
         ),
-        contrasts=plan.out / "contrasts.tsv",
-        sets=plan.out / "sets.tsv",
-        members=plan.out / "set-members.tsv",
+        done=touch(plan.mark("gather")),
     log:
         plan.logs / "gather.log",
     localrule: True
@@ -60,18 +62,19 @@ rule gather:
     params:
         command=plan.command("gather.py"),
         outdir=outdir,
+        main=literal(str(plan.out)),
         config=settings("cohort"),
     shell:
-        "{params.command} {log:q} {params.outdir:q} <<< {params.config:q}"
+        "{params.command} {log:q} {params.outdir:q} {params.main:q} <<< {params.config:q}"
 
 
 rule provenance:
     input:
-        tables=tables_behind("provenance"),
-        cohort=plan.mark("prepare"),
-        results=rules.gather.output.results,
+        results=plan.mark("gather"),
+        stale=remade_if_stale("provenance"),
     output:
-        run=plan.out / "run.json",
+        **in_a_module(run="run.json"),
+        done=touch(plan.mark("provenance")),
     log:
         plan.logs / "provenance.log",
     localrule: True

@@ -11,7 +11,7 @@ from palmrt import __version__
 from palmrt.bundle import ROOT
 from palmrt.cli.run import SHIPPED, config_path, run_workflow
 from palmrt.common.errors import InputError
-from palmrt.common.files import write_text
+from palmrt.common.files import why_unwritable, write_text
 from palmrt.config.analysis import DEMO_TABLE
 from palmrt.config.base import validated
 from palmrt.config.blocks import TableFile
@@ -93,7 +93,8 @@ def _compare(arguments: argparse.Namespace) -> None:
             )
         )
     except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}. Check that path.") from None
+        unknown = f"{error.filename}: {error.strerror}. Check that path."
+        raise InputError(why_unwritable(error, arguments.output) or unknown) from None
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -182,3 +183,7 @@ def main() -> None:
         arguments.action(arguments)
     except InputError as error:
         sys.exit(f"{MISTAKE}{error}")
+    except OSError as error:
+        if cause := why_unwritable(error, Path.cwd()):
+            sys.exit(f"{MISTAKE}{cause}")
+        raise

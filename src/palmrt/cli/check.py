@@ -1,7 +1,8 @@
 """`palmrt check`: what a config would analyse."""
 
 import textwrap
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,77 +21,90 @@ from palmrt.report.text.participants import pair_count, strata_name, what_is_com
 
 
 def _obstacles(cohort: Cohort, config: Analysis) -> list[str | None]:
-    """For each response, why the test behind the findings of level cannot test it."""
+    """For each response, say why the test behind the findings of level cannot test it."""
     test = choice_of(cohort, config, "level").test
+    whole = cohort.whole
     if test is None or test.scope == "response":
-        return cohort.obstacles
+        return whole.obstacles
     options = Options(config.permutations, config.seed, config.alpha)
-    outcomes = contrast_outcomes(cohort.matrix, cohort.design, [test.name], options)
+    outcomes = contrast_outcomes(whole.matrix, whole.design, [test.name], options)
     return [None if outcome.status == OK else outcome.status for (outcome,) in outcomes]
 
 
-def _kind_of_exposure(cohort: Cohort, config: Analysis) -> str:
-    if by := cohort.interaction:
-        return f", in its interaction: does the effect of {by.effect} depend on {by.name}?"
-    if config.exposure.order:
-        return ", as a trend with an estimate for each step"
-    return ", a number" if cohort.design.kind == "numeric" else ""
+def _row_lines(cohort: Cohort) -> Iterator[str]:
+    record = cohort.record
+    yield f"Rows read: {record.rows_read:,}"
+    for drop in record.drops:
+        yield f"  dropped {len(drop.rows):,}: {drop.reason} ({some_of(drop.rows, 4)})"
+    if reduction := cohort.reduction:
+        yield f"Rows analysed: {len(reduction.rows):,}"
+        units = plural_of(cohort.row_kind.unit).capitalize()
+        yield f"{units}: {reduction.people.max() + 1:,}. {what_is_compared(cohort)}"
+    else:
+        yield f"Rows analysed: {len(cohort.y):,}"
+
+
+def _design_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
+    question = cohort.question
+    yield f"Exposure: {question.name}{question.aside}"
+    references = {contrast.question.sides[1] for contrast in cohort.effects}
+    for name, size in zip(question.groups, cohort.group_sizes, strict=True):
+        mark = " (reference)" if references == {name} else ""
+        yield f"  {name}: {size:,}{mark}"
+    if len(references) > 1:
+        yield f"Contrasts: {some_of(contrast.name for contrast in cohort.parts)}"
+    if strata := strata_name(cohort.whole, config):
+        yield f"Strata: {cohort.design.strata.max() + 1:,} of {strata}"
+    if pairs := pair_count(cohort.whole):
+        yield f"  {pairs}"
+    yield f"Design columns: {some_of(['intercept', *cohort.design_columns], 20)}"
+
+
+def _response_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
+    sizes = (~np.isnan(cohort.y)).sum(axis=0)
+    yield f"Responses: {len(cohort.responses):,} ({some_of(cohort.responses, 5)})"
+    yield f"  values in each: {sizes.min():,} to {sizes.max():,}"
+    untested = defaultdict(list)
+    for name, reason in zip(cohort.responses, _obstacles(cohort, config), strict=True):
+        if reason:
+            untested[reason].append(name)
+    for reason, names in untested.items():
+        yield f"  {len(names):,} cannot be tested, {reason}: {some_of(names, 4)}"
+    for name, members in cohort.sets.items():
+        yield f"Marker set {name}: {counted(len(members), 'response')}"
+
+
+def _test_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
+    reasons = {name: TESTS[name].why_not(cohort.design.asks) for name in config.tests}
+    running = ", ".join(name for name, reason in reasons.items() if not reason)
+    most = f", or up to {config.max_permutations:,}" if config.max_permutations else ""
+    yield f"Tests: {running}; {config.permutations:,} permutations{most}"
+    for name, reason in reasons.items():
+        if reason:
+            yield f"  not {name}: {reason}"
+    for target in TARGETS:
+        choice = choice_of(cohort, config, target)
+        if choice.test is None:
+            yield from [f"  {choice.reason}"] if choice.reason else []
+            continue
+        yield f"  findings of {target}: {choice.test.name}"
+        if choice.reason:
+            yield f"    {choice.reason}"
+        if choice.test.for_small_designs:
+            yield f"    {choice.test.assurance}"
 
 
 def _described(config: Analysis) -> str:
     check_outdir(config)
     cohort = assemble(config)
-    record, design, present = cohort.record, cohort.design, ~np.isnan(cohort.y)
-    lines = [f"Rows read: {record.rows_read:,}"]
-    lines += [f"  dropped {len(d.rows):,}: {d.reason} ({some_of(d.rows, 4)})" for d in record.drops]
-    if reduction := cohort.reduction:
-        lines.append(f"Rows analysed: {len(reduction.rows):,}")
-        units, count = plural_of(cohort.unit).capitalize(), reduction.people.max() + 1
-        lines.append(f"{units}: {count:,}. {what_is_compared(cohort, config)}")
-    else:
-        lines.append(f"Rows analysed: {len(cohort.y):,}")
-    has_reference = cohort.levels and not (design.all_pairs and design.pairs)
-    lines.append(f"Exposure: {cohort.exposure_name}{_kind_of_exposure(cohort, config)}")
-    for level, (name, size) in enumerate(zip(cohort.group_names, cohort.group_sizes, strict=True)):
-        lines.append(
-            f"  {name}: {size:,}" + (" (reference)" if level == 0 and has_reference else "")
-        )
-    if design.all_pairs and design.pairs:
-        lines.append(f"Contrasts: {some_of(' vs '.join(pair) for pair in cohort.pair_names)}")
-    if strata := strata_name(cohort, config):
-        lines.append(f"Strata: {design.strata.max() + 1:,} of {strata}")
-    lines += [f"  {pairs}" for pairs in [pair_count(cohort)] if pairs]
-    lines.append(f"Design columns: {some_of(['intercept', *cohort.design_columns], 20)}")
-    lines.append(f"Responses: {len(cohort.responses):,} ({some_of(cohort.responses, 5)})")
-    lines.append(
-        f"  values in each: {present.sum(axis=0).min():,} to {present.sum(axis=0).max():,}"
-    )
-    obstacles = _obstacles(cohort, config)
-    for reason, count in Counter(filter(None, obstacles)).items():
-        names = (
-            name for name, found in zip(cohort.responses, obstacles, strict=True) if found == reason
-        )
-        lines.append(f"  {count:,} cannot be tested, {reason}: {some_of(names, 4)}")
-    lines += [
-        f"Marker set {name}: {counted(len(members), 'response')}"
-        for name, members in cohort.sets.items()
+    lines = [
+        *_row_lines(cohort),
+        *_design_lines(cohort, config),
+        *_response_lines(cohort, config),
+        *_test_lines(cohort, config),
+        *(f"Reinterpreted: {text}" for text in cohort.record.reinterpretations(3)),
+        *(f"Warning: {text}" for text in texts_of(notes_on(cohort, config), "warning")),
     ]
-    reasons = {test: TESTS[test].why_not(design.question) for test in config.tests}
-    lines.append(
-        f"Tests: {', '.join(t for t in reasons if not reasons[t])}; {config.permutations:,}"
-        " permutations"
-        + (f", or up to {config.max_permutations:,}" if config.max_permutations else "")
-    )
-    lines += [f"  not {test}: {reason}" for test, reason in reasons.items() if reason]
-    for target in TARGETS:
-        choice = choice_of(cohort, config, target)
-        if choice.test:
-            lines.append(f"  findings of {target}: {choice.test.name}")
-        is_approximate = choice.test and choice.test.for_small_designs
-        said = [choice.reason, choice.test.assurance if choice.test and is_approximate else ""]
-        lines += [f"{'    ' if choice.test else '  '}{sentence}" for sentence in filter(None, said)]
-    lines += [f"Reinterpreted: {text}" for text in record.reinterpretations(3)]
-    lines += [f"Warning: {text}" for text in texts_of(notes_on(cohort, config), "warning")]
     return "\n".join(lines)
 
 

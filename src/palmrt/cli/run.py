@@ -2,6 +2,8 @@
 
 import json
 import os
+import runpy
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,9 +13,8 @@ import platformdirs
 import yaml
 
 from palmrt.bundle import CONFIGS, PROFILES, SNAKEFILE
-from palmrt.common.files import digest, write_text
+from palmrt.common.files import digest, try_writing, write_text
 from palmrt.config.yaml_file import read_yaml
-from palmrt.pipeline.snakemake_private import run_snakemake
 
 SHIPPED = {
     "demo": "config",
@@ -136,5 +137,10 @@ def _cache_variables() -> dict[str, str]:
 
 
 def run_workflow(words: Sequence[str]) -> NoReturn:
+    """Run `python -m snakemake` in this process, which has already imported the config's models."""
+    if not any(word.partition("=")[0] in ("--directory", "-d") for word in words):
+        try_writing(Path(".snakemake").absolute())  # where Snakemake keeps its own records
     os.environ.update(_cache_variables())
-    run_snakemake(snakemake_arguments(words))
+    sys.argv = ["snakemake", *snakemake_arguments(words)]
+    runpy.run_module("snakemake", run_name="__main__")
+    sys.exit()

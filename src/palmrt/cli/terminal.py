@@ -99,14 +99,11 @@ class LogHandler(LogHandlerBase):
         if self._is_current:
             self._warn(has_cohort=bool(run.summaries(also_earlier=True)))
             self._console.print(f"{NOTHING_TO_DO}: the results are up to date.")
-        summaries = run.summaries(also_earlier=self._is_current)
-        for summary in summaries:
+        for summary in run.last_words(also_earlier=self._is_current):
             for warning in self._warnings or []:
                 for label in ("Warning", "Caution"):
                     summary = summary.replace(f"{label}: {warning}\n", "")
             self._console.print(f"\n{summary.rstrip()}")
-        if not summaries:
-            self._console.print(f"The result folder is {run.out}.")
 
     def close(self) -> None:
         """Snakemake closes its handlers at the end of a run, and Python does so once more."""

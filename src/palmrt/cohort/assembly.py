@@ -2,28 +2,23 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from palmrt.cohort.baseline import Baseline
 from palmrt.cohort.checks import Stages, balance, estimability, repeats, totals
 from palmrt.cohort.checks.all_problems import with_all_problems
 from palmrt.cohort.coding import code_samples
-from palmrt.cohort.composition import share_shifts, typical_change
+from palmrt.cohort.contrasting import contrasts_of, reduce_the_whole
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.description import find_batches, find_identifiers
-from palmrt.cohort.exposure import group_names
-from palmrt.cohort.interactions import interaction_of, named_groups, with_product
-from palmrt.cohort.model import Cohort, Record, Reduction
-from palmrt.cohort.reduction import reduce_samples
+from palmrt.cohort.model import Cohort, Record
 from palmrt.cohort.responses import read_responses, with_too_few_cells
 from palmrt.cohort.samples import Samples
 from palmrt.cohort.selection import select_samples
 from palmrt.cohort.sources import Sources, read_sources
+from palmrt.cohort.summaries import Reduction
 from palmrt.common.errors import InputError
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.tables.cell_values import id_text
-from palmrt.tables.people import unit_of
 from palmrt.tables.table import Table
 
 CHECKS = (
@@ -57,13 +52,11 @@ def _record(samples: Samples, stages: list[Notes]) -> Record:
 
 
 def _row_names(table: Table, reduction: Reduction | None, config: Analysis) -> list[str]:
-    """Of each analysed row: its sample, or its participant."""
+    """Name each analysed row by its sample, or by its participant."""
     if reduction is None or config.participant is None:
         return table.row_names(range(len(table)))
-    people = dict(
-        zip(reduction.rows.tolist(), table.columns[config.participant].cells, strict=True)
-    )
-    return [id_text(people[row]) for row in range(len(reduction.people))]
+    people = table.columns[config.participant].cells
+    return [id_text(people[sample]) for sample in reduction.firsts.tolist()]
 
 
 def assemble(config: Analysis) -> Cohort:
@@ -81,50 +74,31 @@ def _assembled(sources: Sources, on_files: Notes, config: Analysis) -> Cohort:
         coded, on_the_rest = code_samples(coded.samples.without(too_few), config)
         on_variables = replace(on_the_rest, cells=on_variables.cells)
     responses, on_responses = read_responses(coded, config)
-    reduced, on_people = reduce_samples(coded, responses.values, config)
-    reduced, checked = with_product(reduced, coded), Notes()
+    reduced, on_people = reduce_the_whole(coded, responses, config)
+    variables = [reduced.variable(variable) for variable in coded.variables]
+    checked = Notes()
     for check in CHECKS:
         checked.add(check(Stages(coded, responses, reduced), config))
-    notes = [checked, on_files, on_rows, on_variables, on_responses, on_people]
+    whole, *parts = contrasts_of(reduced, coded, responses, config)
 
-    y, shifts = (
-        reduced.y,
-        None if config.transform.centre else share_shifts(responses, reduced, config),
-    )
-    thinned = None if responses.thinned is None else reduced.summaries(responses.thinned, config)
-    if config.transform.centre:
-        typical = typical_change(y, responses.as_read, reduced.design)
-        y, thinned = y - typical, None if thinned is None else thinned - typical
-    at_floor = np.where(np.isnan(responses.values), np.nan, responses.at_floor)
-    at_floor = reduced.reduction.summaries("mean", at_floor) if reduced.reduction else at_floor
     identifiers = find_identifiers([*sources.tables, samples.table], coded.variables, config)
-    exposure_name = config.labels.get(coded.exposure.name, coded.exposure.name)
-    groups = named_groups(reduced, coded, config)
-    baseline = Baseline.of(reduced, groups, responses.counts, identifiers.columns, config)
+    baseline = Baseline.of(whole, variables, responses.counts, identifiers.columns, config)
+    notes = [checked, on_files, on_rows, on_variables, on_responses, on_people]
     return Cohort(
-        y=y,
-        thinned=thinned,
-        at_floor=at_floor.astype(np.float32),
-        share_shifts=shifts,
+        whole=whole,
+        parts=parts,
         counts=responses.counts,
         gates=responses.gates,
-        design=reduced.design,
-        reduction=reduced.reduction,
         responses=responses.names,
         labels=responses.labels,
         sets=responses.sets,
         terms=Covariates(config.covariates).terms,
         offsets=responses.offsets,
-        exposure_name=exposure_name,
-        levels=[] if groups else group_names(coded.exposure, config.exposure, exposure_name),
-        groups=groups,
-        interaction=interaction_of(reduced, coded, config),
-        unit=unit_of(config.participant or "") or "participant",
         design_columns=reduced.design_columns,
         baseline=baseline.rows,
         imbalances=baseline.imbalances,
         identifiers=identifiers,
-        batches=find_batches(reduced.variables, identifiers.columns, config),
+        batches=find_batches(variables, identifiers.columns, config),
         row_names=_row_names(coded.samples.table, reduced.reduction, config),
         record=_record(coded.samples, notes),
     )

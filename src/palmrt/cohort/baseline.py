@@ -5,14 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from palmrt.cohort.model import Groups
-from palmrt.cohort.reduction import ReducedSamples
+from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.scales import Counts
 from palmrt.cohort.variables import Variable
 from palmrt.common.arrays import Floats, Mask
 from palmrt.common.errors import plural_of
 from palmrt.config.analysis import Analysis
-from palmrt.tables.people import unit_of
 
 _MOST_LEVELS_SHOWN = 12
 
@@ -67,41 +65,43 @@ class Baseline:
                 is_level = (variable.values == code).astype(np.float64)
                 self._add_measured(f"{name}: {level}", is_level, is_binary=True)
 
-    def _add_sizes(self, reduced: ReducedSamples, config: Analysis) -> None:
-        groups, reduction = self.groups, reduced.reduction
-        if reduction:
-            units = plural_of(unit_of(config.participant or "") or "participant").capitalize()
-            self._add(units, (f"{len(set(reduction.people[group])):,}" for group in groups))
-            samples = [group[reduction.rows] & reduction.has_values for group in groups]
-        self._add("Samples", (f"{rows.sum():,}" for rows in (samples if reduction else groups)))
-        analysed, strata = np.any(groups, axis=0), reduced.design.strata
-        if reduced.design.take(analysed).pairs_and_singles:
+    def _add_sizes(self, whole: Contrast) -> None:
+        samples = self.groups
+        if reduction := whole.reduction:
+            units = plural_of(whole.row_kind.unit).capitalize()
+            self._add(units, (f"{len(set(reduction.people[group])):,}" for group in self.groups))
+            samples = [group[reduction.rows] & reduction.has_values for group in self.groups]
+        self._add("Samples", (f"{rows.sum():,}" for rows in samples))
+        analysed = np.any(self.groups, axis=0)
+        if whole.design.take(analysed).pairs_and_singles:
+            strata = whole.design.strata
             is_paired = np.bincount(strata, analysed)[strata] == 2
-            self._add("In complete pairs", (f"{(group & is_paired).sum():,}" for group in groups))
+            self._add(
+                "In complete pairs", (f"{(rows & is_paired).sum():,}" for rows in self.groups)
+            )
 
     @classmethod
     def of(
         cls,
-        reduced: ReducedSamples,
-        named: Groups | None,
+        whole: Contrast,
+        variables: list[Variable],
         counts: Counts | None,
         private: Collection[str],
         config: Analysis,
     ) -> "Baseline":
-        design, variables = reduced.design, reduced.variables
-        codes = np.array(named.codes) if named else design.exposure
-        if design.kind == "numeric" and not named:
-            codes, variables = 0 * codes, [Variable(config.exposure.column, codes), *variables]
-        groups = [codes == code for code in range(int(codes.max()) + 1)]
-        has_values = np.isfinite(reduced.y).any(axis=1)
+        groups = whole.group_rows
+        if not groups:
+            groups = [np.ones(len(whole.y), dtype=bool)]
+            variables = [Variable(config.exposure.column, whole.design.exposure), *variables]
         # It describes those who take part in a test, unless a group has no one who does.
-        table = cls([g & has_values if (g & has_values).any() else g for g in groups])
-        table._add_sizes(reduced, config)
+        tested = [rows & whole.has_values for rows in groups]
+        table = cls([own if own.any() else rows for own, rows in zip(tested, groups, strict=True)])
+        table._add_sizes(whole)
         for variable in variables:
             name = config.labels.get(variable.name, variable.name)
             table._add_variable(name, variable, variable.name in private)
         if counts:
-            rows = reduced.reduction.rows if reduced.reduction else slice(None)
+            rows = whole.reduction.rows if whole.reduction else slice(None)
             sizes = (counts.sizes[group[rows] & np.isfinite(counts.sizes)] for group in groups)
             table._add("Cells in a sample, median (IQR)", (_quartiles(s, ",.0f") for s in sizes))
         return table

@@ -156,9 +156,7 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
     if by:
         z, design_columns = np.column_stack([by.values, z]), [by.name, *design_columns]
     codes = strata.codes if strata else np.zeros(len(rows), dtype=np.int64)
-    design = Design(
-        coded.kind, coded.values, len(coded.levels), z, codes, config.exposure.pairs == "all"
-    )
+    design = Design(coded.kind, coded.values, len(coded.levels), z, codes)
     if strata and strata.name not in (*covariates.columns, config.participant):
         variables.append(strata)
     schedule = schedule.take(chosen) if schedule else None

@@ -1,5 +1,7 @@
 """Responses that are parts of one whole, in which one type's rise lowers every other's share."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from palmrt.cohort.reduction import ReducedSamples
@@ -10,7 +12,7 @@ from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Transform
 from palmrt.inference.descriptive import shifts_along
-from palmrt.inference.design import Design
+from palmrt.inference.design import Design, ResponseMatrix
 
 
 def _is_a_whole(responses: Responses, config: Analysis) -> bool:
@@ -28,15 +30,18 @@ def shifts_of(logs: Floats, as_read: Floats, design: Design) -> Floats | None:
 
 
 def share_shifts(responses: Responses, reduced: ReducedSamples, config: Analysis) -> Floats | None:
-    """For parts of a whole: each one's shift on a log scale, along each column of the exposure."""
-    if len(responses.names) < FEWEST_PARTS or not _is_a_whole(responses, config):
+    """For parts of a whole that are not centred, give each one's shift on a log scale."""
+    if config.transform.centre or len(responses.names) < FEWEST_PARTS:
         return None
-    logs, shares = reduced.y, responses.as_read
+    if not _is_a_whole(responses, config):
+        return None
+    logs = reduced.y
     if not config.transform.is_logarithmic:
         with np.errstate(invalid="ignore"):
-            shares = shares / shares.sum(axis=1, keepdims=True)
-        logs = reduced.summaries(on_scale(shares, Transform(name="log", offset="auto")), config)
-    return shifts_of(logs, responses.as_read, reduced.design)
+            shares = responses.as_read / responses.as_read.sum(axis=1, keepdims=True)
+        logs = reduced.summaries(on_scale(shares, Transform(name="log", offset="auto")))
+    shifts = shifts_of(logs, responses.as_read[reduced.samples.places], reduced.design)
+    return None if shifts is None else shifts[:, 0]
 
 
 def typical_change(logs: Floats, as_read: Floats, design: Design) -> Floats:
@@ -52,3 +57,9 @@ def typical_change(logs: Floats, as_read: Floats, design: Design) -> Floats:
     if design.is_interaction and shifts_of(logs, as_read, design.main_effect) is not None:
         typical += typical_change(logs, as_read, design.main_effect)
     return typical
+
+
+def centred(matrix: ResponseMatrix, as_read: Floats, design: Design) -> ResponseMatrix:
+    typical = typical_change(matrix.values, as_read, design)
+    thinned = None if matrix.thinned is None else matrix.thinned - typical
+    return replace(matrix, values=matrix.values - typical, thinned=thinned)

@@ -1,116 +1,121 @@
-"""The fifth stage: reduce each participant's samples to one row."""
+"""The fifth stage: reduce the samples of a contrast to the rows that its tests take."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.model import Reduction
+from palmrt.cohort.row_kinds import RowKind
+from palmrt.cohort.summaries import Reduction
 from palmrt.cohort.variables import Variable
 from palmrt.cohort.visits import Schedule
-from palmrt.common.arrays import Floats, Indices
-from palmrt.common.errors import InputError, counted, yaml_text
-from palmrt.common.notes import Note, Notes, StopError
-from palmrt.config.analysis import Analysis
+from palmrt.common.arrays import Floats, Indices, Mask
+from palmrt.common.errors import InputError
 from palmrt.inference.design import Design
+from palmrt.inference.feasibility import is_determined, rank
+
+
+@dataclass(frozen=True)
+class SampleSet:
+    """The samples of one contrast, before they are reduced."""
+
+    places: Indices
+    """Their positions among all the analysed samples."""
+    design: Design
+    conditions: Floats
+    """It is equal for those of a participant's samples that are summarised together."""
+    schedule: Schedule | None
+
+    @classmethod
+    def of(cls, coded: CodedSamples) -> "SampleSet":
+        places = np.arange(len(coded.design.exposure))
+        return cls(places, coded.design, coded.conditions, coded.schedule)
+
+    def take(self, chosen: Mask) -> "SampleSet":
+        rows = np.flatnonzero(chosen)
+        schedule = self.schedule.take(rows) if self.schedule else None
+        return SampleSet(self.places[rows], self.design.take(rows), self.conditions[rows], schedule)
+
+    def as_two_groups(self, is_case: Floats) -> "SampleSet":
+        """Keep the samples that are cases or controls. The others have NaN."""
+        design = replace(self.design, kind="groups", exposure=is_case, levels=2)
+        return replace(self, design=design, conditions=is_case).take(~np.isnan(is_case))
 
 
 @dataclass(frozen=True)
 class ReducedSamples:
-    y: Floats
+    samples: SampleSet
+    row_kind: RowKind
     design: Design
-    variables: list[Variable]
     design_columns: list[str]
+    y: Floats
     reduction: Reduction | None = None
 
-    def summaries(self, values: Floats, config: Analysis) -> Floats:
-        """Other values of the samples, reduced as the responses were."""
-        return self.reduction.summaries(config.visits.summary, values) if self.reduction else values
+    def summaries(self, values: Floats) -> Floats:
+        """Reduce other values of all the analysed samples, as the responses were."""
+        own = values[self.samples.places]
+        return self.row_kind.summarise(self.reduction, own) if self.reduction else own
 
+    def means(self, values: Floats) -> Floats:
+        """Average such values over each row's samples."""
+        own = values[self.samples.places]
+        return self.reduction.means(own) if self.reduction else own
 
-def _first_mixed(values: Floats | Indices, labels: Floats) -> tuple[int, int] | None:
-    """Two rows with one label and different values. Rows of one label are adjacent."""
-    mixed = np.flatnonzero((labels[1:] == labels[:-1]) & (values[1:] != values[:-1]))
-    return (int(mixed[0]), int(mixed[0]) + 1) if len(mixed) else None
-
-
-def _example(coded: CodedSamples, name: str, rows: tuple[int, int]) -> str:
-    column = coded.samples.table.columns[name]
-    first, second = rows
-    return (
-        f"{column.place(second)}: {column.cells[second]!r} differs from {column.cells[first]!r} in "
-        f"{column.row_place(first)}, which is of the same participant."
-    )
-
-
-def _check_exposure_within(coded: CodedSamples, people: Indices, config: Analysis) -> str:
-    """A warning or a stop, as an exposure that varies within people changes what is compared."""
-    schedule, name = coded.schedule, config.exposure.column
-    rows = _first_mixed(coded.design.exposure, schedule.people) if schedule else None
-    if schedule and coded.by and not rows:
-        name, rows = coded.by.name, _first_mixed(coded.by.values, schedule.people)
-    varying, total = int((np.bincount(people) > 1).sum()), int(people.max()) + 1
-    if rows and 2 * varying < total and config.strata != config.participant:
-        subject = "The exposure" if name == config.exposure.column else repr(name)
-        sentence = (
-            f"{_example(coded, name, rows)} {subject} varies within {varying} of the {total} "
-            "participants, so people can be compared neither with each other nor, mostly, with "
-            "themselves. Correct those rows or `drop` them; or, to compare only those people's own "
-            "samples, add:"
+    def variable(self, variable: Variable) -> Variable:
+        """Give a covariate the value that each row has of it."""
+        if self.reduction is None:
+            return variable
+        if variable.levels is not None:
+            return variable.take(self.reduction.firsts)
+        return Variable(
+            variable.name, _at_the_start(self.reduction, variable.values[:, None])[:, 0]
         )
-        remedy = f"strata: {yaml_text(config.participant or '')}"
-        # Where nobody repeats a value, these are pairs that are incomplete, and no slips.
-        are_pairs = schedule is not None and len(people) == len(schedule.people)
-        raise StopError(Note("stop", sentence, remedy, is_safe=are_pairs))
-    if varying == total:
-        return ""
-    return (
-        f"{name!r} varies within participants, so each is compared with themselves. The "
-        f"{counted(total - varying, 'participant')} with only one value of it add nothing to that."
-    )
 
 
-def _check_strata(coded: CodedSamples, schedule: Schedule, config: Analysis) -> None:
-    if config.strata and (rows := _first_mixed(coded.design.strata, schedule.people)):
-        advice = (
-            "Move it to `covariates` and `categorical`, which gives each participant's share of "
-            "each."
-            if config.visits.summary == "mean"
-            else "Remove `strata`, or `keep` the participants whose samples share one."
-        )
-        raise InputError(
-            f"{_example(coded, config.strata, rows)} A participant cannot be permuted within two "
-            f"strata. {advice}"
-        )
+def _at_the_start(reduction: Reduction, columns: Floats) -> Floats:
+    """Average over each row's earliest samples. All the samples of a mean have time 0."""
+    times = reduction.times
+    is_earliest = times == times[reduction.firsts][reduction.rows]
+    return reduction.means(columns, is_earliest[:, None])
 
 
 def reduce_samples(
-    coded: CodedSamples, y: Floats, config: Analysis
-) -> tuple[ReducedSamples, Notes]:
-    notes, schedule, old = Notes(), coded.schedule, coded.design
+    samples: SampleSet, values: Floats, row_kind: RowKind, design_columns: list[str]
+) -> ReducedSamples:
+    """Form a row for each participant and condition. `values` are of all the analysed samples."""
+    values = values[samples.places]
+    schedule = samples.schedule
     if schedule is None:
-        return ReducedSamples(y, old, coded.variables, coded.design_columns), notes
-    _check_strata(coded, schedule, config)
-    series = list(schedule.series(coded.conditions, np.ones(len(y), dtype=bool)))
-    firsts = np.array([samples[0] for samples in series])
-    rows = np.empty(len(y), dtype=np.int64)
-    for row, samples in enumerate(series):
-        rows[samples] = row
+        return ReducedSamples(samples, row_kind, samples.design, design_columns, values)
+    series = np.c_[schedule.people, samples.conditions]
+    _, firsts, rows = np.unique(series, axis=0, return_index=True, return_inverse=True)
     people = np.unique(schedule.people[firsts], return_inverse=True)[1]
-    reduction = Reduction(people, rows, schedule.times, y)
+    reduction = Reduction(people, rows.ravel(), schedule.times, values)
+    design = replace(samples.design.take(firsts), z=_at_the_start(reduction, samples.design.z))
+    y = row_kind.summarise(reduction, values)
+    return ReducedSamples(samples, row_kind, design, design_columns, y, reduction)
 
-    # Every sample of a mean has time 0, so all count towards its covariates.
-    is_first = (schedule.times == schedule.times[firsts][rows]).astype(np.float64)[:, None]
-    design = replace(old.take(firsts), z=reduction.means(old.z, is_first))
-    if reduction.is_within_people:
-        if warning := _check_exposure_within(coded, people, config):
-            notes.warn(warning)
-        design = replace(design, strata=people)
-    variables = [
-        Variable(v.name, reduction.means(v.values[:, None], is_first)[:, 0])
-        if v.levels is None
-        else v.take(firsts)
-        for v in coded.variables
-    ]
-    summaries = reduction.summaries(config.visits.summary)
-    return ReducedSamples(summaries, design, variables, coded.design_columns, reduction), notes
+
+def with_product(reduced: ReducedSamples, exposure: str) -> ReducedSamples:
+    """Test the product of the exposure and the first covariate, with both among the controls."""
+    old = reduced.design
+    z = np.column_stack([old.exposure, old.z])
+    names = [exposure, *reduced.design_columns]
+    # The user's covariates may hold a main effect again.
+    kept = [k for k in range(len(names)) if k < 2 or rank(z[:, : k + 1]) > rank(z[:, :k])]
+    product = z[:, 0] * z[:, 1]
+    design = replace(
+        old, kind="numeric", exposure=product, levels=0, z=z[:, kept], is_interaction=True
+    )
+    return replace(reduced, design=design, design_columns=[names[k] for k in kept])
+
+
+def check_product(reduced: ReducedSamples, coded: CodedSamples) -> None:
+    main_effects = reduced.design.z[:, :2]
+    if is_determined(reduced.design.x, main_effects) or rank(main_effects) < 3:
+        exposure, by = reduced.design_columns[:2]
+        raise InputError(
+            f"exposure.by: {exposure!r} does not vary within each value of {by!r}, so its "
+            "effects there cannot be compared. Every combination needs samples. Dropped rows: "
+            f"{coded.samples.losses}."
+        )

@@ -1,6 +1,6 @@
 """The fourth stage: the responses, with their names, values and sets."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -147,41 +147,43 @@ def design_roles(config: Analysis) -> set[str]:
     return {role for role in roles if role}
 
 
-def _absent_cells(columns: list[Column]) -> Mask:
+def _absent_cells(columns: list[Column], notes: Notes) -> Mask:
     """A sample without any response was not measured; it does not lack every population."""
-    absent = np.array([list(map(is_absent, column.cells)) for column in columns]).T
-    absent[list(_unmeasured(columns))] = False
-    return absent
-
-
-def _unmeasured(columns: list[Column]) -> set[int]:
-    rows = set(range(len(columns[0].cells)))
+    unmeasured = set(range(len(columns[0].cells)))
     for column in columns:
-        rows = {row for row in rows if is_missing(column.cells[row], True)}
-    return rows
-
-
-def _with_zeros(columns: list[Column], notes: Notes) -> Iterator[Column]:
-    if unmeasured := _unmeasured(columns):
+        unmeasured = {row for row in unmeasured if is_missing(column.cells[row], True)}
+    if unmeasured:
         notes.warn(
             f"absent_as_zero: {counted(len(unmeasured), 'sample')} with no response at all "
             "stayed missing."
         )
-    for column, absent in zip(columns, _absent_cells(columns).T.tolist(), strict=True):
-        what = "An absent value was counted as 0"
-        notes.count_cells(what, column.name, sum(absent), is_change=True)
-        cells = [0.0 if a else cell for a, cell in zip(absent, column.cells, strict=True)]
-        yield replace(column, cells=cells) if any(absent) else column
+    absent = np.array([list(map(is_absent, column.cells)) for column in columns]).T
+    absent[list(unmeasured)] = False
+    return absent
 
 
-def _values(table: Table, names: list[str], config: Analysis, notes: Notes) -> Floats:
+def _with_zeros(column: Column, absent: Mask, notes: Notes) -> Column:
+    if not absent.any():
+        return column
+    what = "An absent value was counted as 0"
+    notes.count_cells(what, column.name, int(absent.sum()), is_change=True)
+    cells = zip(absent.tolist(), column.cells, strict=True)
+    return replace(column, cells=[0.0 if is_zero else cell for is_zero, cell in cells])
+
+
+def _values(
+    table: Table, names: list[str], config: Analysis, notes: Notes
+) -> tuple[Floats, Mask | None]:
+    """Read the responses. With `absent_as_zero`, also say which values were counted as 0."""
     columns = [without_stars(table.columns[name], notes) for name in names]
-    if config.absent_as_zero:
-        columns = list(_with_zeros(columns, notes))
+    absent = _absent_cells(columns, notes) if config.absent_as_zero else None
+    read = at_limits if config.out_of_range else as_numbers
     values = np.empty((len(table), len(columns)))
     for k, column in enumerate(columns):
-        values[:, k] = (at_limits if config.out_of_range else as_numbers)(column, notes)
-    return values
+        if absent is not None:
+            column = _with_zeros(column, absent[:, k], notes)
+        values[:, k] = read(column, notes)
+    return values, absent
 
 
 def _thirds(values: Floats) -> Indices:
@@ -221,7 +223,8 @@ def with_too_few_cells(table: Table, config: Analysis) -> dict[int, str]:
     if not (rule and rule.row_total and rule.min_total):
         return {}
     names = select_responses(table, config, design_roles(config), Notes())
-    too_few = _values(table, names, config, Notes()).sum(axis=1) < rule.min_total
+    counts, _ = _values(table, names, config, Notes())
+    too_few = counts.sum(axis=1) < rule.min_total
     return dict.fromkeys(np.flatnonzero(too_few).tolist(), f"fewer than {rule.min_total:,} cells")
 
 
@@ -229,7 +232,8 @@ def read_responses(coded: CodedSamples, config: Analysis) -> tuple[Responses, No
     notes, table, rule = Notes(), coded.samples.table, config.transform
     whole_tree = tree_of(table)
     names, parents = _names_and_parents(table, whole_tree, config, notes)
-    values = as_read = _values(table, names, config, notes)
+    as_read, absent = _values(table, names, config, notes)
+    values = as_read
     counts = thinned = None
     if config.proportions or rule.name == "clr":
         totals = totals_of(as_read, table, names, parents, notes)
@@ -268,6 +272,6 @@ def read_responses(coded: CodedSamples, config: Analysis) -> tuple[Responses, No
         gates=drawn_gates(tree, names) if tree else [],
         counts=counts,
         thinned=thinned,
-        absent=_absent_cells([table.columns[n] for n in names]) if config.absent_as_zero else None,
+        absent=absent,
     )
     return responses, notes

@@ -1,9 +1,11 @@
 """Writing files so that a partial one is never seen, and telling files apart."""
 
+import errno
 import fcntl
 import hashlib
 import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,13 +15,16 @@ from typing import Any
 from palmrt.common import limits
 from palmrt.common.errors import InputError, TooLargeError, nearest
 
-FORMAT_VERSION = 1
-"""Of a result folder, as run.json records it."""
+FORMAT_VERSION = 2
+"""The version of a result folder's format, which run.json records."""
 
 COUNT_THE_CELLS = (
     "If it has a row for each cell, have them counted with cells: {sample: COLUMN, type: COLUMN} "
     "in its block, which `palmrt init` writes."
 )
+
+_ROOM_TO_WORK = 2**18
+"""In bytes. No report is smaller."""
 
 PathLike = str | os.PathLike[str]
 
@@ -104,3 +109,26 @@ def locked(path: Path, wait: bool, shared: bool = False) -> Iterator[bool]:
         except OSError:
             is_held = False
         yield is_held
+
+
+def why_unwritable(error: OSError, folder: PathLike) -> str | None:
+    """Give a plain message if the disk or its permissions caused the error."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return (
+            f"there is no room left to write in {folder} ({error.strerror}). Free some space and "
+            "run again, which goes on from where this run stopped."
+        )
+    if error.errno in (errno.EROFS, errno.EACCES, errno.EPERM):
+        return (
+            f"{error.filename or folder} cannot be written to ({error.strerror}). Change its "
+            "permissions, or choose another folder."
+        )
+    return None
+
+
+def try_writing(folder: Path) -> None:
+    """Raise the OSError that a step would meet in this folder, if it has next to no room."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=folder) as file:
+        file.write(bytes(_ROOM_TO_WORK))
+        file.flush()

@@ -21,6 +21,8 @@ from palmrt.common.files import checksum, read_json, replacing, write_json, writ
 BOOKS, EARLIER = ".palmrt", "earlier"
 UNKNOWN, DISPOSABLE = "unknown", "disposable"
 """In place of a checksum: of a file that a user may have edited, and of one that nobody would."""
+_KEPT = "kept "
+"""It stands before the checksum of a user's edit of which a copy has been made."""
 
 Records = dict[str, dict[str, str]]
 """For each step, its files' paths within the folder, with their checksums."""
@@ -87,35 +89,55 @@ class Ledger:
         write_json(self._books / f"{step}.json", files)
 
     def _copy(self, names: Iterable[str]) -> Path:
-        """To a new folder, which is the user's from then on."""
+        """Copy all of these files to a new folder, which is the user's from then on, or none."""
         for number in count(1):
             name = time.strftime("%Y-%m-%d-%H%M") + (f"-{number}" if number > 1 else "")
             with suppress(FileExistsError):
                 (copies := self.folder / EARLIER / name).mkdir(parents=True)
                 break
-        for name in names:
-            (copies / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(self.folder / name, copies / name)
+        try:
+            for name in names:
+                with replacing(copies / name) as partial:
+                    shutil.copy2(self.folder / name, partial)
+        except OSError:
+            shutil.rmtree(copies, ignore_errors=True)
+            raise
         return copies
 
     def _present(self, steps: Iterable[str]) -> dict[str, str]:
         files = self.files(*steps).items()
         return {n: mark for n, mark in files if mark != DISPOSABLE and (self.folder / n).is_file()}
 
-    def keep_edits(self, *steps: str) -> None:
-        """Copy the files of these steps, or of all, that are not as palmrt left them."""
+    def edited(self, *steps: str) -> list[str]:
+        """List the files of these steps that are known not to be as palmrt left them."""
         recorded = self._present(steps)
-        found = {name: checksum(self.folder / name) for name in recorded}
-        edited = {name: mark for name, mark in found.items() if mark != recorded[name]}
-        if not edited:
+        known = (name for name, mark in recorded.items() if mark != UNKNOWN)
+        return [name for name in known if checksum(self.folder / name) != recorded[name]]
+
+    def keep_edits(self, *steps: str) -> None:
+        """Copy the edited files of these steps, or of all. Each edit is copied once."""
+        marks = {}
+        recorded = self._present(steps)
+        for name, mark in recorded.items():
+            found = checksum(self.folder / name)
+            if mark not in (found, _KEPT + found):
+                marks[name] = found if mark == UNKNOWN else _KEPT + found
+        if not marks:
             return
-        what = f"{some_of(edited, 3)} changed after palmrt wrote it"
-        if any(recorded[name] == UNKNOWN for name in edited):
+        what = f"{some_of(marks, 3)} changed after palmrt wrote it"
+        if any(recorded[name] == UNKNOWN for name in marks):
             what = "An earlier version of palmrt wrote these results"
-        _tell(f"{what}. A copy is kept in {self._copy(edited)}.")
+        _tell(f"{what}. A copy is kept in {self._copy(marks)}.")
         for step, files in list(self._records.items()):
-            if files.keys() & edited.keys():
-                self._record(step, {name: edited.get(name, mark) for name, mark in files.items()})
+            if files.keys() & marks.keys():
+                self._record(step, {name: marks.get(name, mark) for name, mark in files.items()})
+
+    def withdraw(self, *steps: str) -> None:
+        """Remove files that no longer hold. Their record stays, so that they are made again."""
+        for step in steps:
+            self.keep_edits(step)
+            for name in self._present([step]):
+                (self.folder / name).unlink(missing_ok=True)
 
     def set_aside(self, steps: Iterable[str], reason: str) -> None:
         """Move these steps' files out of the way."""
@@ -126,14 +148,18 @@ class Ledger:
                 (self.folder / name).unlink()
 
     @contextmanager
-    def writing(self, step: str) -> Iterator[Path]:
-        """An empty folder to write in. If all goes well, its files replace the step's old ones."""
+    def writing(self, step: str, outdating: Iterable[str] = ()) -> Iterator[Path]:
+        """Give an empty folder to write in. If all goes well, its files replace the step's.
+
+        The files of the steps that it is `outdating` were built from those, and go first.
+        """
         self.open()
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=self._books) as name:
             yield (fresh := Path(name))
             paths = sorted(path for path in fresh.rglob("*") if path.is_file())
             new = {path.relative_to(fresh).as_posix(): checksum(path) for path in paths}
             self.refuse_foreign(new)
+            self.withdraw(*outdating)
             self.keep_edits(step)
             old = self.files(step)
             self._record(step, old | new)  # first, so that a kill leaves no file without a record

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from palmrt.compare.compared import UNSTATED, ComparedStudy, title_of
 from palmrt.compare.conjunction import Family, Replication
-from palmrt.compare.study import UNSTATED, Study, title_of
 from palmrt.inference.registry import TESTS
 
 _OTHER_UNITS = 10
@@ -18,7 +18,7 @@ class Comparability:
     remarks: list[str]
 
 
-def scale_of(study: Study) -> str:
+def scale_of(study: ComparedStudy) -> str:
     return study.scale or ("log values" if study.has_folds else "a scale that it does not state")
 
 

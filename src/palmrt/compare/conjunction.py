@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from palmrt.common.arrays import Floats
+from palmrt.compare.compared import ComparedStudy, Effect, StudyRow, target_of
 from palmrt.compare.matching import Matching
-from palmrt.compare.study import Effect, Study, StudyRow, target_of
 from palmrt.inference.fdr import adafilter, q_values
 from palmrt.inference.registry import TARGETS, TESTS, Target
 
@@ -59,7 +59,9 @@ class Family:
         return any(not math.isnan(effect.q_value) for effect in self.effects)
 
 
-def _test_pairs(first: Study, second: Study, target: Target) -> list[tuple[str, str]]:
+def _test_pairs(
+    first: ComparedStudy, second: ComparedStudy, target: Target
+) -> list[tuple[str, str]]:
     """The tests that both ran. Each one's own go first if there is no such, or a study is small."""
     ours, theirs = ([t for t in study.tests if target_of(t) == target] for study in (first, second))
     shared = [(test, test) for test in ours if test in theirs]
@@ -108,14 +110,14 @@ def _family(
 
 @dataclass(frozen=True)
 class Replication:
-    first: Study
-    second: Study
+    first: ComparedStudy
+    second: ComparedStudy
     matching: Matching
     families: list[Family]
 
     @classmethod
     def of(
-        cls, first: Study, second: Study, matching: Matching, method: str = "bh"
+        cls, first: ComparedStudy, second: ComparedStudy, matching: Matching, method: str = "bh"
     ) -> "Replication":
         families = [
             _family(matching, method, target, *tests)

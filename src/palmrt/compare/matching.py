@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from palmrt.common.errors import InputError, nearest, some_of
+from palmrt.compare.compared import ComparedStudy, Sides, StudyRow
 from palmrt.compare.published import read_any_table
-from palmrt.compare.study import Contrast, Study, StudyRow
 from palmrt.tables.cell_values import as_text
 
 
@@ -18,13 +18,15 @@ class Matching:
     only_second: list[StudyRow]
     is_reversed: bool
     """Whether any of the second study's rows was turned round."""
+    has_same_names: bool
+    """Whether the studies name all that they compare alike, in whichever order."""
 
 
 def _folded(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
-def _names(study: Study, names_of: Callable[[StudyRow], Sequence[str]]) -> dict[str, str]:
+def _names(study: ComparedStudy, names_of: Callable[[StudyRow], Sequence[str]]) -> dict[str, str]:
     """The response of each name that only one response has."""
     claims = {(name, row.response) for row in study.rows for name in names_of(row)}
     counts = Counter(name for name, _ in claims)
@@ -39,12 +41,12 @@ _WAYS_OF_NAMING: tuple[Callable[[StudyRow], Sequence[str]], ...] = (
 """The strictest first."""
 
 
-def _look_up(study: Study) -> Callable[[str], str | None]:
+def _look_up(study: ComparedStudy) -> Callable[[str], str | None]:
     exact, by_alias, loosely = (_names(study, way) for way in _WAYS_OF_NAMING)
     return lambda name: exact.get(name) or by_alias.get(name) or loosely.get(_folded(name))
 
 
-def read_mapping(path: str, studies: Sequence[Study]) -> list[dict[str, str]]:
+def read_mapping(path: str, studies: Sequence[ComparedStudy]) -> list[dict[str, str]]:
     """For each later study, its response for each of the first's. Each study has a column."""
     table = read_any_table(path, "mapping")
     columns, look_ups = list(table.columns.values()), [_look_up(study) for study in studies]
@@ -74,7 +76,9 @@ def read_mapping(path: str, studies: Sequence[Study]) -> list[dict[str, str]]:
     ]
 
 
-def _partners(first: Study, second: Study, mapping: dict[str, str]) -> dict[str, str]:
+def _partners(
+    first: ComparedStudy, second: ComparedStudy, mapping: dict[str, str]
+) -> dict[str, str]:
     partners = dict(mapping)
     for way in _WAYS_OF_NAMING:
         theirs, taken = _names(second, way), set(partners.values())
@@ -89,16 +93,21 @@ def _partners(first: Study, second: Study, mapping: dict[str, str]) -> dict[str,
     return partners
 
 
-def _key(contrast: Contrast) -> Contrast:
+def _key(contrast: Sides) -> Sides:
     return _folded(contrast[0]), _folded(contrast[1])
 
 
-def _is_turned(ours: Contrast, theirs: Contrast) -> bool:
-    """Whether the studies name the same two groups, in opposite orders."""
-    return all(ours) and _key(ours) == _key(theirs)[::-1]
+def _turns(ours: Sequence[Sides], theirs: Sequence[Sides]) -> int:
+    """Count the pairs of names that both studies have, in opposite orders."""
+    reversed_keys = {_key(sides)[::-1] for sides in theirs}
+    return sum(all(sides) and _key(sides) in reversed_keys for sides in ours)
 
 
-def match(first: Study, second: Study, mapping: dict[str, str]) -> Matching:
+def _unordered(row: StudyRow) -> set[frozenset[str]]:
+    return {frozenset(_key(sides)) for sides in (row.contrast, *row.axes, *row.times)}
+
+
+def match(first: ComparedStudy, second: ComparedStudy, mapping: dict[str, str]) -> Matching:
     """Of two studies with one contrast each, those are compared, whatever the groups' names."""
     partners, pairs, used = _partners(first, second, mapping), [], set()
     if not partners:
@@ -122,9 +131,10 @@ def match(first: Study, second: Study, mapping: dict[str, str]) -> Matching:
             only_first.append(ours)
             continue
         used.add((theirs.response, theirs.contrast))
-        if _is_turned(ours.contrast, theirs.contrast):
-            theirs, is_reversed = theirs.reversed(), True
-        pairs.append((ours, theirs))
+        of_groups = _turns([ours.contrast, *ours.axes], [theirs.contrast, *theirs.axes])
+        of_times = _turns(ours.times, theirs.times)
+        is_reversed |= of_groups + of_times > 0
+        pairs.append((ours, theirs.turned(groups=of_groups % 2 == 1, times=of_times % 2 == 1)))
     if not pairs:
         raise InputError(
             f"{first.name} and {second.name} have no contrast between groups of the same names. "
@@ -132,4 +142,5 @@ def match(first: Study, second: Study, mapping: dict[str, str]) -> Matching:
             "that comparison's folder."
         )
     only_second = [row for row in second.rows if (row.response, row.contrast) not in used]
-    return Matching(pairs, only_first, only_second, is_reversed)
+    has_same_names = all(_unordered(ours) == _unordered(theirs) for ours, theirs in pairs)
+    return Matching(pairs, only_first, only_second, is_reversed, has_same_names)

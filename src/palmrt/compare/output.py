@@ -7,21 +7,21 @@ from pathlib import Path
 import pandas as pd
 
 from palmrt import __version__
+from palmrt.analysis.contents import stored
+from palmrt.analysis.tsv import write_tsv
 from palmrt.common.citations import BENJAMINI_HELLER, WANG
 from palmrt.common.errors import InputError
 from palmrt.common.files import write_json, write_text
 from palmrt.common.ledger import UNKNOWN, Ledger, Records
 from palmrt.compare import sentences
 from palmrt.compare.comparability import comparability, scale_of
+from palmrt.compare.compared import ComparedStudy, study_in_folder
 from palmrt.compare.conjunction import Family, Replication
 from palmrt.compare.matching import match, read_mapping
 from palmrt.compare.plots import intervals_figure, scatter_figure
 from palmrt.compare.published import study_in_table
-from palmrt.compare.study import Study, study_in_folder
-from palmrt.report.contents import stored
 from palmrt.report.figures.style import figure_style, save
 from palmrt.report.page import render
-from palmrt.report.tsv import write_tsv
 
 PAGE, TABLE, UNMATCHED = "comparison.html", "comparison.tsv", "unmatched.tsv"
 _FIGURES, _RECORD = "comparison-figures", "comparison.json"
@@ -38,7 +38,7 @@ def _names(paths: Sequence[str]) -> list[str]:
     return [f"{name} ({k})" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
 
 
-def _read(path: str, name: str) -> Study:
+def _read(path: str, name: str) -> ComparedStudy:
     return study_in_folder(Path(path), name) if Path(path).is_dir() else study_in_table(path, name)
 
 
@@ -86,21 +86,25 @@ def _unmatched(replication: Replication) -> Iterator[list[str]]:
             yield [study.name, row.response, " vs ".join(filter(None, row.contrast)), other.name]
 
 
-def _draw(replication: Replication, number: int, folder: Path, fdr: float) -> list[list[Path]]:
-    """The files of each family that the page shows."""
-    files: list[list[Path]] = []
+def _draw(replication: Replication, number: int, folder: Path, fdr: float) -> list[list[str]]:
+    """Draw each family that the page shows, and give the names of its pictures."""
+    files: list[list[str]] = []
     for family in replication.shown:
         files.append([])
         for kind, draw in (("intervals", intervals_figure), ("estimates", scatter_figure)):
             if figure := draw(replication, family, fdr):
                 name = f"{number}-{len(files)}-{family.target}-{kind}"
                 save([figure], folder, name)
-                files[-1].append(folder / f"{name}.png")
+                files[-1].append(f"{_FIGURES}/{name}")
     return files
 
 
 def _write(
-    studies: list[Study], replications: list[Replication], out: Path, fdr: float, method: str
+    studies: list[ComparedStudy],
+    replications: list[Replication],
+    out: Path,
+    fdr: float,
+    method: str,
 ) -> None:
     record = {"palmrt": __version__, "studies": [study.name for study in studies]}
     write_json(out / _RECORD, record | {"fdr": fdr, "method": method})
@@ -117,6 +121,9 @@ def _write(
         "comparison.html",
         studies=studies,
         replications=list(zip(replications, figures, strict=True)),
+        pictures={
+            f"{_FIGURES}/{path.stem}": path.read_bytes() for path in (out / _FIGURES).glob("*.png")
+        },
         text=sentences,
         comparability=comparability,
         scale_of=scale_of,

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from palmrt.common.arrays import Floats
 from palmrt.common.palette import BLUE, GREY, VERMILION
 from palmrt.compare.comparability import comparability
+from palmrt.compare.compared import Effect, StudyRow, title_of
 from palmrt.compare.conjunction import Family, PairedEffect, Replication
 from palmrt.compare.sentences import line_title, strongest_first
-from palmrt.compare.study import Effect, StudyRow, title_of
 from palmrt.report.figures.forest import Panel, side_by_side
 from palmrt.report.figures.style import tick_ratios, titled, wrapped
 

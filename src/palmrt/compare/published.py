@@ -11,7 +11,7 @@ from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.common.files import checksum
 from palmrt.common.notes import Notes
-from palmrt.compare.study import UNSTATED, Effect, Study, StudyRow
+from palmrt.compare.compared import UNSTATED, ComparedStudy, Effect, StudyRow
 from palmrt.config.base import validated
 from palmrt.config.blocks import TableFile
 from palmrt.inference.registry import TARGETS, TESTS, by_trust
@@ -105,7 +105,7 @@ def _ordered(tests: list[str], with_findings: set[str]) -> list[str]:
     return sorted(ordered, key=lambda test: test not in with_findings)
 
 
-def study_in_table(path: str, name: str) -> Study:
+def study_in_table(path: str, name: str) -> ComparedStudy:
     table = read_any_table(path, "table", (*_NAMES, *_MEASURES))
     columns = {_plain(header): column for header, column in table.columns.items()}
     names = next((columns[header] for header in _NAMES if header in columns), None)
@@ -140,7 +140,7 @@ def study_in_table(path: str, name: str) -> Study:
     }
     named = [entry for entry in rows.values() if entry.response]
     sizes = sorted({int(n) for row in range(len(table)) if (n := text("n", row)).isdecimal()})
-    return Study(
+    return ComparedStudy(
         name,
         named,
         _ordered(tests, found),

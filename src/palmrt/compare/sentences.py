@@ -4,13 +4,13 @@ import math
 
 from palmrt.common.errors import counted, listed
 from palmrt.compare.comparability import comparability
+from palmrt.compare.compared import ComparedStudy, Effect, StudyRow, title_of
 from palmrt.compare.conjunction import REPLICATED, Family, PairedEffect, Replication
-from palmrt.compare.study import Effect, Study, StudyRow, title_of
 from palmrt.inference.results import exponential
 from palmrt.report.text.wording import percent, with_ends
 
 
-def row_title(study: Study, row: StudyRow) -> str:
+def row_title(study: ComparedStudy, row: StudyRow) -> str:
     return row.label if study.has_one_contrast else f"{row.label} ({' vs '.join(row.contrast)})"
 
 
@@ -31,7 +31,7 @@ def strongest_first(family: Family) -> list[PairedEffect]:
     return sorted(family.effects, key=key)
 
 
-def effect_text(effect: Effect, study: Study, family: Family) -> str:
+def effect_text(effect: Effect, study: ComparedStudy, family: Family) -> str:
     values = effect.estimate, effect.ci_low, effect.ci_high
     if math.isnan(effect.estimate):
         return "–"
@@ -96,14 +96,12 @@ def cautions(replication: Replication) -> list[str]:
     said = [*first.cautions, *second.cautions]
     if replication.matching.is_reversed:
         said.append(
-            f"{second.name} compared the same groups in the opposite order. Its estimates were "
-            f"turned round to match {first.name}."
+            f"{second.name} compared the same groups or visits in the opposite order. Its "
+            f"estimates were turned round to match {first.name}."
         )
-    elif (
-        first.has_one_contrast
-        and second.has_one_contrast
-        and (first.direction != second.direction or first.direction is None)
-    ):
+    is_settled = replication.matching.is_reversed and replication.matching.has_same_names
+    is_same = first.direction == second.direction and first.direction is not None
+    if first.has_one_contrast and second.has_one_contrast and not (is_settled or is_same):
         ours, theirs = (
             f"{s.name} ({s.direction or 'it does not name its groups'})" for s in (first, second)
         )

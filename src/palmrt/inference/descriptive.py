@@ -79,7 +79,7 @@ def spread_rises(y: Floats, design: Design) -> bool:
 
     It is that of the slope of the absolute residuals' ranks on the exposure, given the covariates.
     """
-    design, y = design.take(~np.isnan(y)), y[~np.isnan(y)]
+    y = y.copy()
     columns = np.column_stack([design.exposure, design.z])
     for stratum in np.unique(design.strata):
         own = design.strata == stratum

@@ -1,16 +1,12 @@
-"""A cohort's design and responses as arrays, and the contrasts that the design asks for."""
+"""One contrast's design and responses, as arrays."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices, Mask
-from palmrt.inference.registry import ExposureKind, Question, Target
-
-JOINT = 0
-"""The place of the whole exposure among a design's contrasts. Its `pairs` follow."""
+from palmrt.inference.registry import Asked, ExposureKind, Target
 
 
 @dataclass(frozen=True)
@@ -21,14 +17,13 @@ class Design:
     levels: int
     z: Floats
     strata: Indices
-    all_pairs: bool = False
     visits: Floats | None = None
     """If the rows are participants: how many of each one's samples have this response."""
     is_interaction: bool = False
     """Whether the exposure is the product of z's first two columns."""
 
     @property
-    def question(self) -> Question:
+    def asks(self) -> Asked:
         return "interaction" if self.is_interaction else self.kind
 
     @property
@@ -55,14 +50,6 @@ class Design:
         return (self.exposure[:, None] == np.arange(1, self.levels)).astype(np.float64)
 
     @property
-    def pairs(self) -> list[tuple[int, int]]:
-        """The contrasts of several levels, each as a level and its reference."""
-        if self.kind != "levels":
-            return []
-        references = range(self.levels if self.all_pairs else 1)
-        return [(level, first) for first in references for level in range(first + 1, self.levels)]
-
-    @property
     def spare_rows(self) -> int:
         """Those left to a permutation test, which fits each covariate twice."""
         strata = int(self.strata.max()) + 1 if self.strata.any() else 0
@@ -86,14 +73,6 @@ class Design:
         if self.visits is None or not np.ptp(self.visits):
             return self
         return replace(self, z=np.column_stack([self.z, 1 / self.visits]), visits=None)
-
-    def contrasts(self, usable: Mask) -> Iterator[tuple[Mask, "Design"]]:
-        """The rows and design of the whole exposure, then of each pair of levels alone."""
-        yield usable, self.take(usable)
-        for level, reference in self.pairs:
-            rows = usable & np.isin(self.exposure, (reference, level))
-            is_level = (self.exposure == level).astype(np.float64)
-            yield rows, replace(self, kind="groups", exposure=is_level, levels=2).take(rows)
 
 
 @dataclass(frozen=True)

@@ -129,7 +129,7 @@ def contrast_outcomes(
     matrix: ResponseMatrix, design: Design, names: Sequence[str], options: Options
 ) -> list[list[Outcome]]:
     """For each response, the outcomes of the tests that apply."""
-    tests = [TESTS[name] for name in names if not TESTS[name].why_not(design.question)]
+    tests = [TESTS[name] for name in names if not TESTS[name].why_not(design.asks)]
     together = {t.name: _together(t, matrix, design, options) for t in tests if t.scope == "matrix"}
     by_response = []
     for j, reason in enumerate(obstacles(matrix.values, design)):
@@ -146,17 +146,6 @@ def contrast_outcomes(
     return by_response
 
 
-def outcomes_of(
-    matrix: ResponseMatrix, design: Design, names: Sequence[str], options: Options
-) -> list[list[list[Outcome]]]:
-    """By response, contrast and test."""
-    by_contrast = [
-        contrast_outcomes(matrix[rows], part, names, options)
-        for rows, part in design.contrasts(np.ones(len(matrix.values), dtype=bool))
-    ]
-    return [list(contrasts) for contrasts in zip(*by_contrast, strict=True)]
-
-
 def smallest_p_value(test: RegisteredTest, design: Design, options: Options, floor: float) -> float:
     """Among some synthetic responses with an overwhelming effect. None can be below `floor`."""
     rng, smallest = np.random.default_rng(0), 1.0
@@ -170,14 +159,19 @@ def smallest_p_value(test: RegisteredTest, design: Design, options: Options, flo
     return float(smallest)
 
 
-def set_outcomes(y: Floats, design: Design, options: Options) -> list[Outcome]:
-    """On the rows that have all of y's columns: their joint test by Huber losses, the studentised
-    one, and then for each column its adjusted p-value.
+def set_outcomes(matrix: ResponseMatrix, design: Design, options: Options) -> list[Outcome]:
+    """Test a set of responses on the rows that have them all.
+
+    The outcomes are the joint test by Huber losses, the studentised one, and then each member's
+    adjusted p-value.
     """
     from palmrt.inference.marker_sets import marker_set_test, searched_set  # which import Numba
 
-    complete = np.flatnonzero(~np.isnan(y).any(axis=1))
-    y, design = y[complete], design.take(complete)
+    if matrix.visits is not None:  # a sample counts if any member uses it
+        design = replace(design, visits=matrix.visits.max(axis=1))
+    complete = np.flatnonzero(~np.isnan(matrix.values).any(axis=1))
+    y = matrix.values[complete]
+    design = design.take(complete)
     tests = [HUBER, *[STUDENTISED] * (1 + y.shape[1])]
     if reason := design_obstacle(y, design):
         return [_outcome(test, design, reason) for test in tests]

@@ -12,7 +12,7 @@ from palmrt.common.citations import GUAN, HILBERT, KOENKER, SMYTH, Citation
 from palmrt.common.errors import nearest
 
 ExposureKind = Literal["groups", "numeric", "levels"]
-Question = ExposureKind | Literal["interaction"]
+Asked = ExposureKind | Literal["interaction"]
 Target = Literal["level", "spread"]
 TARGETS: tuple[Target, ...] = ("level", "spread")
 
@@ -82,7 +82,7 @@ class RegisteredTest:
         """Between "the" and "test". Names such as Huber keep their capital."""
         return self.title.removesuffix("-test") if "-" in self.title else self.title.lower()
 
-    def why_not(self, kind: Question) -> str | None:
+    def why_not(self, kind: Asked) -> str | None:
         """The reason for leaving the test out with this kind of exposure, if there is one."""
         if kind == "interaction":
             return None if self.target == "level" else "an interaction is tested for level only"

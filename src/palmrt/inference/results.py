@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields, replace
+from typing import Literal
 
 from palmrt.inference.registry import TESTS
 
@@ -30,10 +31,13 @@ class Result:
 
 OK = "ok"
 
+Verdict = Literal["", "found", "at a floor", "helped by a floor"]
+"""What one test makes of a result. The last two have a small q-value that is not to be trusted."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """Its fields are the result columns.
+    """Its fields are the result columns, but for the verdict.
 
     NaN or None stands where there is no such number, so that no comparison with it is true.
     """
@@ -65,6 +69,16 @@ class Outcome:
     n_singles: int | None = None
     effect_in_reference: float = math.nan
     effect_in_other: float = math.nan
+    verdict: Verdict = ""
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """That of its contrast."""
+        return self.level, self.reference
+
+    @property
+    def is_of_a_part(self) -> bool:
+        return any(self.key)
 
     def with_fold_change(self) -> "Outcome":
         """For responses on a log scale. A ratio of spreads is no fold change, and gets none."""
@@ -83,7 +97,7 @@ def exponential(value: float) -> float:
 
 
 def _columns_without(*left_out: str) -> list[str]:
-    return [column.name for column in fields(Outcome) if column.name not in left_out]
+    return [column.name for column in fields(Outcome) if column.name not in (*left_out, "verdict")]
 
 
 _OF_A_SET = ("set", "size")

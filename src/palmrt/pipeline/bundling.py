@@ -13,7 +13,8 @@ from pathlib import Path
 from palmrt.common.files import PathLike, digest, write_json
 
 JOB_NAME = "[0-9a-f]{20}"
-BUNDLE_NAME = f"{JOB_NAME}-[0-9a-f]+"
+BUNDLE_NAME = f"[0-9a-f]+-{JOB_NAME}"
+"""The digest goes last, as Snakemake refuses a name that ends in many repeats, as a mask can."""
 
 _JOBS_FOR_A_CORE = 5
 """Up to this many, each job has its own process. On 40 cores that covers any usual panel."""
@@ -26,11 +27,12 @@ _MOST_JOBS = 800
 def _name(jobs: Sequence[str], places: Sequence[int]) -> str:
     if len(places) == 1:
         return jobs[places[0]]
-    return f"{digest([jobs[place] for place in places])}-{sum(1 << place for place in places):x}"
+    mask = sum(1 << place for place in places)
+    return f"{mask:x}-{digest([jobs[place] for place in places])}"
 
 
 def _places(name: str, count: int) -> list[int]:
-    mask = int(name.partition("-")[2], 16)
+    mask = int(name.partition("-")[0], 16)
     return [place for place in range(count) if mask >> place & 1]
 
 

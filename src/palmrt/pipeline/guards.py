@@ -1,17 +1,18 @@
 """What Snakemake's main process does around a run: refuse it, lock it, and have the last word."""
 
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from itertools import chain
 from pathlib import Path
 
+from palmrt.analysis.contents import FILES, LOG_NAME, ledger_of, simulation_files
 from palmrt.common.errors import InputError
-from palmrt.common.files import locked, write_text
+from palmrt.common.files import locked, try_writing, why_unwritable, write_text
 from palmrt.common.notes import texts_of
 from palmrt.config.analysis import Analysis
 from palmrt.inference.registry import kernel_families
 from palmrt.pipeline.process import MISTAKE, SIGNATURE, mistakes_since, stop, wait_for_writers
-from palmrt.report.contents import FILES, LOG_NAME, ledger_of, simulation_files
 
 
 def _has_foreign_text(log: Path) -> bool:
@@ -35,38 +36,59 @@ def check_outdir(config: Analysis, preset: str | None = None) -> None:
         raise InputError(f"outdir: {error}") from None
 
 
+def refuse_unsafe_options(words: list[str]) -> None:
+    """Snakemake also takes the start of an option's name for the whole."""
+    for word in words:
+        if len(word) > len("--delete-") and "--delete-all-output".startswith(word):
+            raise InputError(
+                "--delete-all-output would also delete your edits, and any files of yours among "
+                "the results. To make everything again, give --forceall. To be rid of the "
+                "results, delete their folder."
+            )
+
+
 class Run:
-    def __init__(self, config: Analysis, is_current: bool, started_ns: int) -> None:
-        """`is_current` unless the folder's results are from other tables, settings or code."""
-        self._config, self._is_current, self.out = config, is_current, Path(config.outdir)
-        self._comparisons = {name: self.out / "comparisons" / name for name in config.comparisons}
-        self._started_ns, self._started = started_ns, started_ns / 1e9
-        self._held, self._latest = ExitStack(), self.out / "work" / "latest-run"
+    def __init__(self, config: Analysis, is_current: Callable[[], bool], started_ns: int) -> None:
+        """`is_current` tells whether the results are from the present tables, settings and code."""
+        self.out = Path(config.outdir)
         self.is_displayed = False
-        """Set by the logger plugin, which then has the last word itself."""
+        """The logger plugin sets this, and then has the last word itself."""
+        self._config = config
+        self._is_current = is_current
+        self._comparisons = {name: self.out / "comparisons" / name for name in config.comparisons}
+        self._started_ns = started_ns
+        self._started = started_ns / 1e9
+        self._held = ExitStack()
+        self._latest = self.out / "work" / "latest-run"
+
+    def _lock(self, out: Path) -> None:
+        """Snakemake's own lock would outlive a killed run and block the next."""
+        try:
+            is_held = self._held.enter_context(locked(out / "work" / "lock", wait=False))
+        except BlockingIOError:
+            stop(f"another run is writing to {out}. Wait for it, or choose another outdir.")
+        if not is_held:
+            print(
+                f"Warning: the file system of {out} has no locks. Make sure that no other run "
+                "is writing there.",
+                file=sys.stderr,
+            )
 
     def claim_outdir(self) -> None:
-        """In place of Snakemake's lock, which would outlive a killed run and block the next."""
         folders = (self.out, *self._comparisons.values())
-        for out in folders:
-            try:
-                is_held = self._held.enter_context(locked(out / "work" / "lock", wait=False))
-            except BlockingIOError:
-                stop(f"another run is writing to {out}. Wait for it, or choose another outdir.")
-            except OSError as error:
-                stop(f"outdir: {out} cannot be written to ({error.strerror}). Choose another.")
-            if not is_held:
-                print(
-                    f"Warning: the file system of {out} has no locks. Make sure that no other run "
-                    "is writing there.",
-                    file=sys.stderr,
-                )
-        write_text(self._latest, str(self._started_ns))
-        for out in folders:
-            wait_for_writers(out / "logs")
-            ledger = ledger_of(out)
-            ledger.open()
-            ledger.keep_edits()
+        try:
+            for out in folders:
+                try_writing(out)
+                self._lock(out)
+            write_text(self._latest, str(self._started_ns))
+            for out in folders:
+                wait_for_writers(out / "logs")
+                ledger = ledger_of(out)
+                ledger.open()
+                ledger.keep_edits()
+        except OSError as error:
+            unknown = f"{self.out} cannot be written to ({error.strerror}). Choose another."
+            stop(f"outdir: {why_unwritable(error, self.out) or unknown}")
 
     def yield_to_a_later_run(self) -> None:
         """For a job that a killed run left in a queue, before Snakemake deletes its output."""
@@ -79,9 +101,10 @@ class Run:
         if not (self.out / "cohort" / "cohort.json").exists():
             return []
         from palmrt.cohort.checks.outlook import notes_on  # these need the numerics
-        from palmrt.cohort.model import Cohort
+        from palmrt.cohort.storage import load_cohort
 
-        return texts_of(notes_on(Cohort.load(self.out / "cohort"), self._config), "warning")
+        cohort = load_cohort(self.out / "cohort", self._config)
+        return texts_of(notes_on(cohort, self._config), "warning")
 
     def will_compile(self, rule: str) -> bool:
         """Whether a job of this rule finds kernels that this computer has yet to compile."""
@@ -92,14 +115,27 @@ class Run:
         return not all(map(is_compiled, kernel_families(self._config.tests)))
 
     def summaries(self, also_earlier: bool = False) -> list[str]:
-        """Those that this run wrote, or also that of an earlier one if it still holds."""
-        patterns = ("summary.txt", "calibration/summary.txt", "simulation/*/summary.txt")
-        paths = [path for pattern in patterns for path in self.out.glob(pattern)]
+        """Give those that this run wrote, or also an earlier run's if they still hold."""
+        patterns = ["simulation/*/summary.txt"]
+        if self._is_current():
+            patterns = ["summary.txt", "calibration/summary.txt", *patterns]
         since = self._started
         sources = [self.out / "results.tsv", self.out / "run.json"]
-        if also_earlier and self._is_current and all(path.exists() for path in sources):
+        if also_earlier and all(path.exists() for path in sources):
             since = max(path.stat().st_mtime for path in sources)
+        paths = [path for pattern in patterns for path in self.out.glob(pattern)]
         return [path.read_text(encoding="utf-8") for path in paths if path.stat().st_mtime >= since]
+
+    def last_words(self, also_earlier: bool = False) -> list[str]:
+        """Give the summaries, or else say where the results are and whether they hold."""
+        if summaries := self.summaries(also_earlier):
+            return summaries
+        if (self.out / "run.json").exists() and not self._is_current():
+            return [
+                f"The results in {self.out} are not of the present table and settings. To renew "
+                "them, run the analysis without --touch or any other target."
+            ]
+        return [f"The result folder is {self.out}."]
 
     def mistakes(self) -> list[str]:
         messages = mistakes_since(self.out / "logs", self._started)
@@ -107,10 +143,16 @@ class Run:
             for message in mistakes_since(out / "logs", self._started):
                 if message not in messages:  # a mistake in the main config recurs in each
                     messages.append(message.replace(MISTAKE, f"{MISTAKE}comparisons.{name}: ", 1))
+        try:
+            # On a full disk, a step may not even have been able to write its log.
+            try_writing(self.out)
+        except OSError as error:
+            if cause := why_unwritable(error, self.out):
+                return [f"{MISTAKE}{cause}"]
         return messages
 
     def print_summaries(self) -> None:
-        for summary in [] if self.is_displayed else self.summaries():
+        for summary in [] if self.is_displayed else self.last_words():
             print(f"\n{summary}", flush=True)
 
     def print_mistakes(self) -> None:

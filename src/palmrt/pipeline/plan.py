@@ -12,6 +12,8 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
+import palmrt
+from palmrt.analysis.contents import FILES, edited_sources, ledger_of, simulation_files
 from palmrt.bundle import ROOT
 from palmrt.common.errors import InputError
 from palmrt.common.files import (
@@ -28,7 +30,7 @@ from palmrt.config.simulation import Setting
 from palmrt.inference.registry import HUBER, TESTS, kernel_families
 from palmrt.pipeline.bundling import bundled, members
 from palmrt.pipeline.frozen_config import frozen_config
-from palmrt.pipeline.guards import check_outdir
+from palmrt.pipeline.guards import check_outdir, refuse_unsafe_options
 from palmrt.pipeline.process import stop
 from palmrt.pipeline.resources import (
     CALIBRATION_PARTS,
@@ -38,8 +40,7 @@ from palmrt.pipeline.resources import (
     in_turn,
 )
 from palmrt.pipeline.snakemake_private import Engine, quote_python_for_jobs
-from palmrt.pipeline.staleness import cohort_is_stale, package_key, run_is_stale
-from palmrt.report.contents import ledger_of
+from palmrt.pipeline.staleness import cohort_is_stale, package_key, run_is_stale, tables_are_stale
 
 _AFTER_THE_TESTS = {"title", "synthetic", "report", "calibration", "comparisons"}
 """Config keys that change neither the cohort, nor whether it is refused, nor the result tables."""
@@ -55,6 +56,7 @@ class AnalysisPlan:
         self.config, self.out = config, Path(config.outdir)
         self.logs, self.work, self.cohort = (self.out / name for name in ("logs", "work", "cohort"))
         self._bundles: dict[tuple[str, ...], list[str]] = {}
+        self._stale: dict[str, bool] = {}
         self.shared_work = main_outdir / "work"
         self.settings_key = digest(self.settings("cohort"), package_key())
 
@@ -63,19 +65,37 @@ class AnalysisPlan:
         return self.config.paths
 
     def mark(self, step: str) -> Path:
-        """Stands for the folder that a step fills. Snakemake would delete a folder whole."""
+        """A rule's output is this empty file, since Snakemake deletes outputs without asking."""
         return self.out / BOOKS / f"{step}.done"
 
     @cached_property
     def has_stale_cohort(self) -> bool:
         return cohort_is_stale(self.config, self.settings_key)
 
-    def stale_outputs(self, step: str) -> list[Path]:
-        """Those that Snakemake would take for current, though they are not."""
-        if step == "provenance":
-            return [self.out / "run.json"] if run_is_stale(self.config) else []
-        is_stale = step == "prepare" and self.has_stale_cohort
-        return [self.mark(step)] if is_stale or ledger_of(self.out).lacks_files(step) else []
+    def is_current(self) -> bool:
+        """Whether the folder's results are now those of the config and its tables."""
+        if cohort_is_stale(self.config, self.settings_key):
+            return False
+        return not tables_are_stale(self.config) and not run_is_stale(self.config)
+
+    def _is_stale(self, step: str) -> bool:
+        ledger = ledger_of(self.out)
+        if ledger.lacks_files(step) or edited_sources(ledger, step):
+            return True
+        if step == "prepare":
+            return self.has_stale_cohort
+        if step == "gather":
+            return tables_are_stale(self.config)
+        return step == "provenance" and run_is_stale(self.config)
+
+    def is_stale(self, step: str) -> bool:
+        """Whether a step must run, though Snakemake may take it for done.
+
+        Snakemake asks again while the jobs run, and must then get the same answer.
+        """
+        if step not in self._stale:
+            self._stale[step] = self._is_stale(step)
+        return self._stale[step]
 
     def settings(self, stage: str) -> str:
         """The config as JSON for a stage, without the keys whose change should not rerun it."""
@@ -126,7 +146,7 @@ class AnalysisPlan:
 
 class Plan(AnalysisPlan):
     def __init__(self, workflow: Any, given: dict[str, Any]) -> None:
-        self.engine, self.is_current = Engine(workflow), False
+        self.engine = Engine(workflow)
         quote_python_for_jobs()
         try:
             self.is_module = self.engine.is_module
@@ -138,7 +158,8 @@ class Plan(AnalysisPlan):
             }
             self.analyses = [self, *self.comparisons.values()]
             if self.engine.is_main_process:  # a job relies on this, and reads no table
-                self.is_current = not (self.has_stale_cohort or run_is_stale(config))
+                if not self.is_module:
+                    refuse_unsafe_options(sys.argv)
                 for analysis in self.analyses:
                     check_outdir(analysis.config, self.simulation.preset)
         except InputError as error:
@@ -188,12 +209,32 @@ class Plan(AnalysisPlan):
                 except InputError as error:
                     stop(f"comparisons.{name}: {error}" if name else error)
 
-    def in_comparisons(self, *names: str) -> list[Path]:
-        return [analysis.out / name for analysis in self.comparisons.values() for name in names]
+    def in_comparisons(self, *steps: str) -> list[Path]:
+        return [analysis.mark(step) for analysis in self.comparisons.values() for step in steps]
+
+    @cached_property
+    def marks_of_files(self) -> dict[str, Path]:
+        """For each file that can be asked for by its path in the outdir, the mark of its step."""
+        marks = {}
+        for analysis in self.analyses:
+            for step in ("gather", "provenance", "page", "workbook"):
+                for name in FILES[step]:
+                    marks[str((analysis.out / name).relative_to(self.out))] = analysis.mark(step)
+        if self.is_module:  # the main analysis's files are then outputs of their own rules
+            return {name: mark for name, mark in marks.items() if "/" in name}
+        for name in FILES["calibration"]:
+            marks[name] = self.mark("calibration")
+        for name in simulation_files(self.simulation.preset):
+            marks[name] = self.mark(f"rates-{self.simulation.preset}")
+        return marks
 
     def command(self, script: str) -> str:
         """For `shell:`. `script:` is slower to start, and does not quote Python's path."""
-        return shlex.join([sys.executable, str(ROOT / "scripts" / script)])
+        scripts = ROOT / "scripts"
+        python = [sys.executable]
+        if self.engine.deploys_conda:
+            python = ["python", str(scripts / "with_palmrt.py"), str(Path(palmrt.__file__).parent)]
+        return shlex.join([*python, str(scripts / script)])
 
     @property
     def calibration_kernels(self) -> list[str]:

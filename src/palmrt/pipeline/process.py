@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from palmrt import __version__
 from palmrt.common.errors import InputError
-from palmrt.common.files import PathLike, locked
+from palmrt.common.files import PathLike, locked, why_unwritable
 
 if TYPE_CHECKING:
     from palmrt.config.analysis import Analysis
@@ -53,6 +53,15 @@ def stop(error: object) -> NoReturn:
     os._exit(1)
 
 
+def _refusal_behind(error: BaseException | None, folder: Path) -> str | None:
+    """Look for a full or read-only disk, also where a library has wrapped the system's error."""
+    while error is not None:
+        if isinstance(error, OSError) and (cause := why_unwritable(error, folder)):
+            return cause
+        error = error.__cause__ or error.__context__
+    return None
+
+
 @contextmanager
 def logged(path: PathLike) -> Iterator[None]:
     """Send warnings to the log. A user's mistake ends the job with its message and no traceback."""
@@ -65,7 +74,10 @@ def logged(path: PathLike) -> Iterator[None]:
         except InputError as error:
             log.write(f"{MISTAKE}{error}\n")
             sys.exit(1)
-        except Exception:
+        except Exception as error:
+            if cause := _refusal_behind(error, Path(path).parent.parent):
+                log.write(f"{MISTAKE}{cause}\n")
+                sys.exit(1)
             traceback.print_exc(file=log)
             raise
 

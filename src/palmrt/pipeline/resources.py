@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-STATISTICS_CODE = ("inference/**/*.py", "pipeline/steps/job.py")
+STATISTICS_CODE = ("inference/**/*.py", "analysis/job.py")
 """The files on which a test's result depends."""
 
 SIMULATION_CODE = ("simulation/comparators.py", "simulation/generators.py", "simulation/trials.py")

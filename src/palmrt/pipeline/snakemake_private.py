@@ -6,14 +6,11 @@ checks them. The one use elsewhere is the top-level Snakefile's `workflow.includ
 
 import shlex
 import sys
-import threading
-from collections.abc import Sequence
 from functools import reduce
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from palmrt.common.errors import InputError
-from palmrt.pipeline.process import lasting_imports
 
 NOTHING_TO_DO, LOG_HINT = "Nothing to be done", "Complete log(s): "
 """How two messages start that have no event of their own for a logger plugin."""
@@ -78,6 +75,11 @@ class Engine:
         return cores if self._get("local_exec") and nodes in (None, cores) else None
 
     @property
+    def deploys_conda(self) -> bool:
+        methods = self._get("deployment_settings.deployment_method")
+        return any(method.name == "CONDA" for method in methods)
+
+    @property
     def overlooks_killed_jobs(self) -> bool:
         """Whether the generic executor runs without a command that gives a job's status."""
         return getattr(self._get("executor_settings"), "status_cmd", "") is None
@@ -100,18 +102,3 @@ def quote_python_for_jobs() -> None:
 
     if shlex.quote(sys.executable) != sys.executable:
         RealExecutor.format_job_exec = quoted
-
-
-def cancel_timers() -> None:
-    """The scheduler leaves a timer for its next look at the jobs, for which Python would wait."""
-    for thread in threading.enumerate():
-        if isinstance(thread, threading.Timer):
-            thread.cancel()
-
-
-def run_snakemake(arguments: Sequence[str]) -> NoReturn:
-    """In this process, which saves starting another and importing the config's models again."""
-    sys.argv = ["snakemake", *arguments]
-    with lasting_imports():
-        from snakemake.cli import main
-    sys.exit(main())

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+from palmrt.analysis.contents import stored
 from palmrt.common import limits
 from palmrt.common.files import check_input_file, checksum, code_digest, digest
 from palmrt.config.analysis import DEMO_TABLE, Analysis
 from palmrt.config.blocks import TableFile
-from palmrt.report.contents import stored
 
 
 @cache
@@ -45,9 +45,15 @@ def cohort_key(config: Analysis, settings_key: str, hashed: Callable[[str], str]
 
 
 def cohort_is_stale(config: Analysis, settings_key: str) -> bool:
-    """Also if there is none yet."""
+    """Whether the folder's cohort is missing, or is of other tables, settings or code."""
     jobs = Path(config.outdir) / "cohort" / "jobs.json"
     return not jobs.exists() or stored(jobs, "key") != cohort_key(config, settings_key)
+
+
+def tables_are_stale(config: Analysis) -> bool:
+    """Whether the folder's results came from another cohort than the one that it now holds."""
+    out = Path(config.outdir)
+    return stored(out / "run.json", "cohort_key") != stored(out / "cohort" / "jobs.json", "key")
 
 
 def run_is_stale(config: Analysis) -> bool:

@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from palmrt.analysis.study import ResponseRow, Study
+from palmrt.cohort.contrast import Contrast
 from palmrt.inference.registry import RegisteredTest, Target
-from palmrt.report.folder import ResponseRow, ResultFolder
 
 MAIN = "Main analysis"
 
@@ -14,28 +15,26 @@ class Estimates:
     """One contrast of one analysis, by the test behind its findings."""
 
     name: str
-    folder: ResultFolder
+    study: Study
     test: RegisteredTest
-    direction: str
+    contrast: Contrast
     rows: dict[str, ResponseRow]
     """By response."""
 
 
-def named_analyses(folder: ResultFolder) -> list[tuple[str, ResultFolder]]:
-    return [(MAIN, folder), *folder.comparisons.items()]
+def named_analyses(study: Study) -> list[tuple[str, Study]]:
+    return [(MAIN, study), *study.comparisons.items()]
 
 
-def estimates_of(folder: ResultFolder, target: Target) -> list[Estimates]:
+def estimates_of(study: Study, target: Target) -> list[Estimates]:
     columns = []
-    for name, analysis in named_analyses(folder):
-        contrasts: dict[str, dict[str, ResponseRow]] = {}
+    for name, analysis in named_analyses(study):
+        test = analysis.choices[target].test
+        by_contrast: dict[Contrast, dict[str, ResponseRow]] = {}
         for row in analysis.effect_rows:
-            contrasts.setdefault(row.contrast, {})[analysis.cohort.responses[row.position]] = row
-        columns += [
-            Estimates(name, analysis, test, contrast or analysis.direction, rows)
-            for test in filter(None, [analysis.choices[target].test])
-            for contrast, rows in contrasts.items()
-        ]
+            by_contrast.setdefault(row.contrast, {})[analysis.cohort.responses[row.position]] = row
+        if test:
+            columns += [Estimates(name, analysis, test, *each) for each in by_contrast.items()]
     return columns
 
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from palmrt.analysis.study import ResponseRow, Study
+from palmrt.cohort.row_kinds import OverTime, RowKind
 from palmrt.cohort.scales import off_scale, on_scale
 from palmrt.common.arrays import Floats
 from palmrt.config.blocks import Transform
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import Outcome
-from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.participants import summary_name
+from palmrt.report.text.wording import capitalised
 from palmrt.report.values import per_step
 
 _LOG, _LINEAR = Transform(name="log"), Transform(name="none")
@@ -76,8 +77,8 @@ class ValueAxis:
         return (f"{100 * value:.6g}%" if self.is_share else f"{value + 0:,.8g}").replace("-", "−")
 
 
-def sample_axis(folder: ResultFolder) -> ValueAxis:
-    config, rule = folder.config, folder.config.transform
+def sample_axis(study: Study) -> ValueAxis:
+    config, rule = study.config, study.config.transform
     if rule.name == "clr":
         centred = ", less the typical change" if rule.centre else ""
         return ValueAxis(f"Ratio to the sample's geometric mean{centred} (log axis)", _LOG)
@@ -85,39 +86,36 @@ def sample_axis(folder: ResultFolder) -> ValueAxis:
     title = "Share" if is_share else "Value, in the table's units"
     title += " at matched totals" if rule.match_totals else ""
     title += "" if rule.name == "none" else f" ({rule.name} axis)"
-    offsets = folder.cohort.offsets or [float(rule.offset)] * len(folder.cohort.responses)
+    offsets = study.cohort.offsets or [float(rule.offset)] * len(study.cohort.responses)
     return ValueAxis(title, rule, offsets, is_share)
 
 
-def analysed_axis(folder: ResultFolder) -> ValueAxis:
-    """That of the samples, unless they were reduced to changes or slopes."""
-    config, name = folder.config, folder.config.transform.name
-    if not config.visits.is_over_time:
-        return sample_axis(folder)
-    summary = summary_name(config)
-    if folder.has_folds:
-        return ValueAxis(f"Fold change {summary.partition(' ')[2]} (log axis)", _LOG)
+def analysed_axis(study: Study, row_kind: RowKind) -> ValueAxis:
+    """It is that of the samples, unless they were reduced to changes or slopes."""
+    if not isinstance(row_kind, OverTime):
+        return sample_axis(study)
+    if study.has_folds:
+        return ValueAxis(f"{capitalised(row_kind.fold_change)} (log axis)", _LOG)
+    name = study.config.transform.name
     units = "" if name == "none" else f", on the {name} scale"
-    return ValueAxis(f"{summary[0].upper()}{summary[1:]}{units}", _LINEAR)
+    return ValueAxis(f"{capitalised(row_kind.description)}{units}", _LINEAR)
 
 
 _WIDEST_RATIO = 50.0
 
 
-def plotted(
-    outcome: Outcome, test: RegisteredTest, folder: ResultFolder, deviation: float
-) -> Floats:
+def plotted(outcome: Outcome, test: RegisteredTest, study: Study, deviation: float) -> Floats:
     """Estimate, low and high: a ratio, a fold change, or a shift in units of `deviation`."""
-    if test.target == "level" and folder.has_folds:
+    if test.target == "level" and study.has_folds:
         return np.array([outcome.fold_change, outcome.fold_low, outcome.fold_high])
     point = np.array([outcome.estimate, outcome.ci_low, outcome.ci_high])
     return point if test.target == "spread" else point / (deviation or math.nan)
 
 
-def points_of(folder: ResultFolder, rows: Sequence[ResponseRow], test: RegisteredTest) -> Floats:
+def points_of(study: Study, rows: Sequence[ResponseRow], test: RegisteredTest) -> Floats:
     return np.array(
         [
-            plotted(per_step(folder, row.of(test)), test, folder, folder.deviations[row.position])
+            plotted(per_step(study, row.of(test)), test, study, study.deviations[row.position])
             for row in rows
         ]
     )
@@ -149,19 +147,19 @@ class Volcano:
     is_ratio: bool
 
     @classmethod
-    def of(cls, folder: ResultFolder) -> "Volcano | None":
-        test = folder.level_test
-        sized = (row for row in folder.effect_rows if math.isfinite(row.of(test).estimate))
-        rows = folder.strongest_first(sized, test)
+    def of(cls, study: Study) -> "Volcano | None":
+        test = study.level_test
+        sized = (row for row in study.effect_rows if math.isfinite(row.of(test).estimate))
+        rows = study.strongest_first(sized, test)
         if test is None or len(rows) < 2:
             return None
-        sizes = points_of(folder, rows, test)[:, 0]
-        reach = np.r_[sizes, 1 / sizes] if folder.has_folds else np.r_[sizes, -sizes]
-        limits = estimate_limits(reach, folder.has_folds)
+        sizes = points_of(study, rows, test)[:, 0]
+        reach = np.r_[sizes, 1 / sizes] if study.has_folds else np.r_[sizes, -sizes]
+        limits = estimate_limits(reach, study.has_folds)
         heights = -np.log10(np.maximum([row.of(test).p_value for row in rows], 1e-300))
-        highest = max(heights.max(), -math.log10(folder.smallest_p(test)) if test.permutes else 1)
+        highest = max(heights.max(), -math.log10(study.smallest_p(test)) if test.permutes else 1)
         # The names need room above the points, which pile up at the smallest p-value.
-        return cls(rows, np.clip(sizes, *limits), heights, limits, 1.3 * highest, folder.has_folds)
+        return cls(rows, np.clip(sizes, *limits), heights, limits, 1.3 * highest, study.has_folds)
 
     @property
     def places(self) -> Floats:

@@ -1,17 +1,17 @@
-"""report.html, as one file with its data, figures, style and script; and the files beside it."""
+"""report.html, as one file with its data, figures, style and script."""
 
 import base64
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
 
-from palmrt.common.files import write_text
+from palmrt.analysis.contents import FIGURE_DPI
+from palmrt.analysis.privacy import SAMPLE_RECORD
+from palmrt.analysis.study import Study
 from palmrt.inference.descriptive import principal_components
-from palmrt.report.contents import FIGURE_DPI, ledger_of
-from palmrt.report.folder import ResultFolder
-from palmrt.report.privacy import SAMPLE_RECORD
 from palmrt.report.script_data import script_data
 from palmrt.report.text import further_analyses, wording
 from palmrt.report.text.account import (
@@ -23,32 +23,28 @@ from palmrt.report.text.account import (
     shared_config,
 )
 from palmrt.report.text.assurance import assurances
-from palmrt.report.text.calibration_section import calibration_section
+from palmrt.report.text.calibration_section import StoredCalibration, calibration_section
 from palmrt.report.text.captions import captions
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.disagreements import disagreements, unrefined_findings
 from palmrt.report.text.findings import finding_groups, shortlists
-from palmrt.report.text.headline import headline, summary_text
+from palmrt.report.text.headline import headline
 from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.text.participants import head_count, pair_count
 from palmrt.report.text.run_cautions import banner, routine_notes
 from palmrt.report.text.scale import medians_note
 from palmrt.report.text.set_findings import set_rows, sets_note
-from palmrt.report.tsv import write_tsv
 
 _ASSETS = Path(__file__).parent / "assets"
 
 
-def _embedded(path: Path) -> str | None:
-    if not path.exists():
-        return None
-    return f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
+def _embedded(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
-def _inches_wide(path: Path) -> float:
-    """From the PNG's header."""
-    with path.open("rb") as picture:
-        return int.from_bytes(picture.read(20)[16:]) / FIGURE_DPI
+def _inches_wide(png: bytes) -> float:
+    """Read the width from the PNG's header."""
+    return int.from_bytes(png[16:20]) / FIGURE_DPI
 
 
 def render(template: str, **values: Any) -> str:
@@ -66,9 +62,9 @@ def render(template: str, **values: Any) -> str:
     return templates.get_template(template).render(**values)
 
 
-def _sample_record(folder: ResultFolder) -> pd.DataFrame:
+def sample_record(study: Study) -> pd.DataFrame:
     """It names people, and stays in the result folder when the report is forwarded."""
-    cohort, record = folder.cohort, folder.cohort.record
+    cohort, record = study.cohort, study.cohort.record
     lines = [(row, "dropped", drop.reason) for drop in record.drops for row in drop.rows]
     lines += [(row, "not analysed", "in the metadata only") for row in record.unmatched_metadata]
     names = cohort.row_names
@@ -83,48 +79,47 @@ def _sample_record(folder: ResultFolder) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=["id", "what", "why"])
 
 
-def write_page(folder: ResultFolder) -> None:
-    """Write report.html, the record of named samples, and summary.txt for the terminal."""
-    rows = folder.strongest_first(folder.rows, folder.level_test, folder.spread_test)
+def page_of(
+    study: Study, pictures: Mapping[str, bytes], calibration: StoredCalibration | None = None
+) -> str:
+    """The `pictures` are PNGs, by such names as `figures/volcano`."""
+    rows = study.strongest_first(study.rows, study.level_test, study.spread_test)
     index = {row: number for number, row in enumerate(rows)}
-    cautions, warnings, record = caution_groups(folder), banner(folder), folder.record
-    paragraph, references = methods_paragraph(folder)
-    page = render(
+    cautions = caution_groups(study)
+    paragraph, references = methods_paragraph(study)
+    return render(
         "report.html",
-        folder=folder,
-        config=folder.config,
-        cohort=folder.cohort,
+        study=study,
+        config=study.config,
+        cohort=study.cohort,
         row_number=index.get,
-        captions=captions(folder),
+        captions=captions(study),
         head_count=head_count,
-        pairing=pair_count(folder.cohort),
-        routine=routine_notes(folder),
+        pairing=pair_count(study.cohort.whole),
+        routine=routine_notes(study),
         comparisons=further_analyses,
-        headline=headline(folder),
-        assurances=assurances(folder),
-        unrefined=unrefined_findings(folder),
-        permutes=any(test.permutes for test in folder.tests) or bool(folder.config.sets),
-        findings=finding_groups(folder),
-        shortlists=shortlists(folder),
-        sets=set_rows(folder),
-        sets_note=sets_note(folder),
-        disagreements=disagreements(folder),
-        banner=warnings,
+        headline=headline(study),
+        assurances=assurances(study),
+        unrefined=unrefined_findings(study),
+        permutes=any(test.permutes for test in study.tests) or bool(study.config.sets),
+        findings=finding_groups(study),
+        shortlists=shortlists(study),
+        sets=set_rows(study),
+        sets_note=sets_note(study),
+        disagreements=disagreements(study),
+        banner=banner(study),
         cautions=cautions,
-        flow=flow(record),
-        missing=missing_values(folder),
-        calibration=calibration_section(folder),
+        flow=flow(study.record),
+        missing=missing_values(study),
+        calibration=calibration_section(study, calibration),
+        pictures=pictures,
         methods=paragraph,
         references=references,
-        facts=run_facts(folder),
-        config_text=shared_config(folder),
-        baseline=baseline(folder),
-        privacy=privacy_notice(folder),
+        facts=run_facts(study),
+        config_text=shared_config(study),
+        baseline=baseline(study),
+        privacy=privacy_notice(study),
         sample_record=SAMPLE_RECORD,
-        medians_note=medians_note(folder),
-        data=script_data(folder, rows, cautions),
+        medians_note=medians_note(study),
+        data=script_data(study, rows, cautions),
     )
-    with ledger_of(folder.path).writing("page") as fresh:
-        write_text(fresh / "report.html", page)
-        write_tsv(fresh / SAMPLE_RECORD, _sample_record(folder))
-        write_text(fresh / "summary.txt", summary_text(folder))

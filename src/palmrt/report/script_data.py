@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common.arrays import Floats
 from palmrt.common.palette import GROUP_COLOURS
 from palmrt.inference.registry import TARGETS
 from palmrt.inference.results import Outcome
 from palmrt.report.axes import ValueAxis, Volcano, analysed_axis, sample_axis
-from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.findings import RemarkGroup
-from palmrt.report.text.participants import time_axis
 from palmrt.report.text.scale import effect_name
 from palmrt.report.values import (
     QUANTILE_LINES,
@@ -57,43 +56,45 @@ def _ticks(axis: ValueAxis, position: int, values: Floats) -> list[tuple[float, 
     return [(float(f"{at:.6g}"), label) for at, label in axis.ticks(position, values).items()]
 
 
-def _volcano_points(folder: ResultFolder, rows: list[ResponseRow]) -> list[list[float]]:
+def _volcano_points(study: Study, rows: list[ResponseRow]) -> list[list[float]]:
     """Each point's row, and its place in the picture."""
-    if (volcano := Volcano.of(folder)) is None:
+    if (volcano := Volcano.of(study)) is None:
         return []
     numbers = {row: number for number, row in enumerate(rows)}
     places = volcano.places.round(4).tolist()
     return [[numbers[row], *place] for row, place in zip(volcano.rows, places, strict=True)]
 
 
-def _plots_of(folder: ResultFolder, groups: ShownGroups, position: int) -> dict[str, Any]:
-    details = details_of(folder.cohort, groups, position)
-    if not folder.shows_individuals:
-        boxes = [box_of(values, folder) for values in details.values]
-        ticks = _ticks(analysed_axis(folder), position, np.ravel(boxes))
+def _plots_of(study: Study, groups: ShownGroups, position: int) -> dict[str, Any]:
+    details = details_of(study.cohort, groups, position)
+    if not study.shows_individuals:
+        boxes = [box_of(values, study) for values in details.values]
+        ticks = _ticks(analysed_axis(study, study.row_kind), position, np.ravel(boxes))
         return {"boxes": list(map(_short, boxes)), "ticks": ticks}
     plots: dict[str, Any] = {
         "sizes": [len(values) for values in details.values],
         "y": _rounded(np.concatenate(details.values)),
         "r": _rounded(np.concatenate(details.residuals)),
-        "ticks": _ticks(analysed_axis(folder), position, np.concatenate(details.values)),
+        "ticks": _ticks(
+            analysed_axis(study, study.row_kind), position, np.concatenate(details.values)
+        ),
     }
-    if folder.config.visits.is_over_time:
-        lines = trajectories_of(folder.cohort, groups, position)
+    if study.row_kind.is_over_time:
+        lines = trajectories_of(study.cohort, groups, position)
         values = np.concatenate([[], *(line.values for line in lines)])
         plots["courses"] = [[t.group, t.times.tolist(), _short(t.values)] for t in lines]
-        plots["courseTicks"] = _ticks(sample_axis(folder), position, values)
+        plots["courseTicks"] = _ticks(sample_axis(study), position, values)
     return plots
 
 
 def _plotted_values(
-    folder: ResultFolder, groups: ShownGroups, rows: list[ResponseRow]
+    study: Study, groups: ShownGroups, rows: list[ResponseRow]
 ) -> dict[int, dict[str, Any]]:
     positions = list(dict.fromkeys(row.position for row in rows))
-    reduction, size = folder.cohort.reduction, len(folder.cohort.y)
-    size += len(reduction.rows) if reduction and folder.config.visits.is_over_time else 0
+    reduction, size = study.cohort.reduction, len(study.cohort.y)
+    size += len(reduction.rows) if reduction and study.row_kind.is_over_time else 0
     shown = positions[: max(_MOST_PLOTTED_VALUES // size, 1)]
-    return {position: _plots_of(folder, groups, position) for position in shown}
+    return {position: _plots_of(study, groups, position) for position in shown}
 
 
 def _script_values(outcome: Outcome) -> list[float | str | None]:
@@ -109,43 +110,43 @@ def _script_values(outcome: Outcome) -> list[float | str | None]:
 
 
 def script_data(
-    folder: ResultFolder, rows: list[ResponseRow], cautions: list[RemarkGroup]
+    study: Study, rows: list[ResponseRow], cautions: list[RemarkGroup]
 ) -> dict[str, Any]:
     notes: dict[ResponseRow, list[str]] = {}
     for group in cautions:
         for remark in group.remarks:
             notes.setdefault(remark.row, []).append(f"{group.heading}: {remark.text}")
-    cohort, groups = folder.cohort, shown_groups(folder.cohort)
-    tests = [test for target in TARGETS for test in folder.tests_of(target)]
+    cohort, groups = study.cohort, shown_groups(study.cohort.whole)
+    tests = [test for target in TARGETS for test in study.tests_of(target)]
     return {
         "tests": {test.name: {"title": test.title, "target": test.target} for test in tests},
         "testOrder": [test.name for test in tests],
         "groups": groups.names,
         "counts": group_counts(cohort).tolist() if cohort.group_names else None,
-        "medians": [_short(row) for row in group_medians(folder)] if cohort.group_names else None,
-        "levelTest": folder.level_test.name if folder.level_test else None,
-        "spreadTest": folder.spread_test.name if folder.spread_test else None,
-        "hasFolds": folder.has_folds,
-        "valueTitle": analysed_axis(folder).title,
-        "sampleTitle": sample_axis(folder).title,
-        "volcano": _volcano_points(folder, rows),
-        "timeAxis": time_axis(folder.config),
-        "unit": cohort.unit,
-        "effectName": effect_name(folder) + (" per unit" if folder.is_along_a_number else ""),
+        "medians": [_short(row) for row in group_medians(study)] if cohort.group_names else None,
+        "levelTest": study.level_test.name if study.level_test else None,
+        "spreadTest": study.spread_test.name if study.spread_test else None,
+        "hasFolds": study.has_folds,
+        "valueTitle": analysed_axis(study, study.row_kind).title,
+        "sampleTitle": sample_axis(study).title,
+        "volcano": _volcano_points(study, rows),
+        "timeAxis": study.row_kind.time_axis,
+        "unit": study.row_kind.unit,
+        "effectName": effect_name(study) + ("" if study.question.groups else " per unit"),
         "colours": GROUP_COLOURS,
-        "exposure": folder.cohort.exposure_name,
+        "exposure": study.question.name,
         "quantiles": QUANTILE_LINES,
-        "responses": folder.cohort.responses,
+        "responses": study.cohort.responses,
         "fields": [*_FIELDS, "status"],
         "rows": [
             {
                 "position": row.position,
                 "title": row.title,
                 "cautions": notes.get(row, []),
-                "foundBy": [test.name for test in tests if folder.is_finding(row, test)],
+                "foundBy": [test.name for test in tests if row.is_found_by(test)],
                 "tests": {name: _script_values(outcome) for name, outcome in row.outcomes.items()},
             }
             for row in rows
         ],
-        "plots": _plotted_values(folder, groups, rows),
+        "plots": _plotted_values(study, groups, rows),
     }

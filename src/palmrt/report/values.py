@@ -5,13 +5,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from palmrt.analysis.study import Study
+from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.cohort.scales import off_scale, sum_to_a_whole
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.inference.descriptive import residuals_of
+from palmrt.inference.registry import TESTS
 from palmrt.inference.results import Outcome
-from palmrt.report.folder import ResultFolder
 from palmrt.report.text.wording import number
 
 _MOST_BANDS, _MOST_SCORES = 5, 8
@@ -31,11 +33,11 @@ class ShownGroups:
         return [values[(self.codes == k) & ~np.isnan(values)] for k in range(len(self.names))]
 
 
-def shown_groups(cohort: Cohort) -> ShownGroups:
+def shown_groups(contrast: Contrast) -> ShownGroups:
     """A numeric exposure is cut into bands: an exact age would link one person's values."""
-    exposure = cohort.design.exposure
-    if cohort.group_names:
-        return ShownGroups(cohort.group_names, np.argmax(cohort.group_rows, axis=0))
+    exposure = contrast.design.exposure
+    if contrast.question.groups:
+        return ShownGroups(contrast.question.groups, contrast.groups)
     scores, codes = np.unique(exposure, return_inverse=True)
     if len(scores) <= min(_MOST_SCORES, len(exposure) // 2):
         return ShownGroups([f"{score:.8g}" for score in scores], codes, are_scores=True)
@@ -52,74 +54,77 @@ def shown_groups(cohort: Cohort) -> ShownGroups:
 
 def group_titles(cohort: Cohort, groups: ShownGroups) -> list[str]:
     """For a legend, where a band needs the name of what it is a band of."""
-    return cohort.group_names or [f"{cohort.exposure_name} {name}" for name in groups.names]
+    return cohort.group_names or [f"{cohort.question.name} {name}" for name in groups.names]
 
 
-def box_of(values: Floats, folder: ResultFolder) -> Floats:
+def box_of(values: Floats, study: Study) -> Floats:
     """The quantiles that a box shows. NaN for too few values, if individuals are to be hidden."""
-    if len(values) < (1 if folder.shows_individuals else FEWEST_IN_A_SUMMARY):
+    if len(values) < (1 if study.shows_individuals else FEWEST_IN_A_SUMMARY):
         return np.full(len(BOX_QUANTILES), np.nan)
     return np.asarray(np.quantile(values, BOX_QUANTILES))
 
 
-def untransformed(folder: ResultFolder, y: Floats) -> Floats:
+def untransformed(study: Study, y: Floats) -> Floats:
     """Back in the table's units. The clr has lost each sample's total, so it gives shares."""
-    rule = folder.config.transform
+    rule = study.config.transform
     if rule.name == "clr":
         with np.errstate(invalid="ignore"):
             return np.asarray(np.exp(y) / np.nansum(np.exp(y), axis=1, keepdims=True))
-    return off_scale(y, rule, np.array(folder.cohort.offsets or rule.offset))
+    return off_scale(y, rule, np.array(study.cohort.offsets or rule.offset))
 
 
-def per_step(folder: ResultFolder, outcome: Outcome) -> Outcome:
-    """With its estimate for the folder's step of a numeric exposure, in place of one unit."""
-    if folder.step == 1:
+def per_step(study: Study, outcome: Outcome) -> Outcome:
+    """Give a slope for the question's step in place of one unit. A ratio of spreads is no slope."""
+    step = study.question.step
+    if step == 1 or outcome.test not in TESTS or TESTS[outcome.test].target != "level":
         return outcome
-    estimate, low, high = (
-        folder.step * v for v in (outcome.estimate, outcome.ci_low, outcome.ci_high)
+    scaled = replace(
+        outcome,
+        estimate=step * outcome.estimate,
+        ci_low=step * outcome.ci_low,
+        ci_high=step * outcome.ci_high,
     )
-    scaled = replace(outcome, estimate=estimate, ci_low=low, ci_high=high)
-    return scaled.with_fold_change() if folder.has_folds else scaled
+    return scaled.with_fold_change() if study.has_folds else scaled
 
 
-def medians_are_transformed(folder: ResultFolder) -> bool:
+def medians_are_transformed(study: Study) -> bool:
     """A change or slope of logs, or a clr without its counts, has no value in the table's units."""
-    rule = folder.config.transform
-    if folder.config.visits.is_over_time:
+    rule = study.config.transform
+    if study.row_kind.is_over_time:
         return rule.name != "none"
     return rule.name == "clr" and not rule.match_totals
 
 
-def _unmatched(folder: ResultFolder) -> Floats:
+def _unmatched(study: Study) -> Floats:
     """In the table's units, or as the shares that were counted, before any totals were matched."""
-    cohort, counts = folder.cohort, folder.cohort.counts
-    if counts is None or not folder.config.transform.match_totals:
-        return untransformed(folder, cohort.y)
-    return cohort.reduction.summaries("mean", counts.shares) if cohort.reduction else counts.shares
+    cohort, counts = study.cohort, study.cohort.counts
+    if counts is None or not study.config.transform.match_totals:
+        return untransformed(study, cohort.y)
+    return cohort.reduction.means(counts.shares) if cohort.reduction else counts.shares
 
 
-def group_medians(folder: ResultFolder) -> Floats:
+def group_medians(study: Study) -> Floats:
     """A row for each response and a column for each level."""
-    cohort = folder.cohort
-    y = cohort.y if medians_are_transformed(folder) else _unmatched(folder)
-    groups = shown_groups(cohort)
-    return np.array([[box_of(part, folder)[2] for part in groups.split(column)] for column in y.T])
+    cohort = study.cohort
+    y = cohort.y if medians_are_transformed(study) else _unmatched(study)
+    groups = shown_groups(cohort.whole)
+    return np.array([[box_of(part, study)[2] for part in groups.split(column)] for column in y.T])
 
 
 def group_counts(cohort: Cohort) -> Indices:
     """Likewise, the rows that have a value."""
-    groups = shown_groups(cohort)
+    groups = shown_groups(cohort.whole)
     members = groups.codes[:, None] == np.arange(len(groups.names))
     return np.isfinite(cohort.y).T.astype(np.int64) @ members.astype(np.int64)
 
 
-def shares_of_a_whole(folder: ResultFolder) -> tuple[Floats, Indices] | None:
+def shares_of_a_whole(study: Study) -> tuple[Floats, Indices] | None:
     """Each complete sample's shares and its group, if the responses are parts of one whole."""
-    cohort, config = folder.cohort, folder.config
-    y, codes = cohort.y, shown_groups(cohort).codes
+    cohort, config = study.cohort, study.config
+    y, codes = cohort.y, shown_groups(cohort.whole).codes
     if cohort.reduction:
         y, codes = cohort.reduction.values, codes[cohort.reduction.rows]
-    values = cohort.counts.shares if cohort.counts else untransformed(folder, y)
+    values = cohort.counts.shares if cohort.counts else untransformed(study, y)
     parts = np.where(np.isfinite(y).any(axis=0), values, 0.0)
     complete = np.isfinite(parts).all(axis=1) & (parts.sum(axis=1) > 0)
     parts, totals = parts[complete], parts[complete].sum(axis=1)

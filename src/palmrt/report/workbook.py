@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import pandas as pd
 import xlsxwriter
 
-from palmrt.report.contents import ledger_of
-from palmrt.report.folder import ResultFolder
-from palmrt.report.privacy import SAMPLE_RECORD
+from palmrt.analysis.privacy import SAMPLE_RECORD
+from palmrt.analysis.study import Study
 from palmrt.report.text.account import baseline, missing_values, run_facts
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.disagreements import unrefined_findings
@@ -43,28 +43,28 @@ def _add_sheet(
     sheet.autofilter(0, 0, last, len(header) - 1)
 
 
-def _by_group(folder: ResultFolder) -> tuple[list[str], list[list[object]]]:
-    cohort = folder.cohort
+def _by_group(study: Study) -> tuple[list[str], list[list[object]]]:
+    cohort = study.cohort
     header = [f"{what} in {level}" for what in ("n", "median") for level in cohort.group_names]
-    counts, medians = group_counts(cohort).tolist(), group_medians(folder).tolist()
+    counts, medians = group_counts(cohort).tolist(), group_medians(study).tolist()
     rows = [[name, *counts[k], *medians[k]] for k, name in enumerate(cohort.responses)]
     return ["response", *header], rows
 
 
-def write_workbook(folder: ResultFolder) -> None:
-    cohort, record = folder.cohort, folder.record
+def fill_workbook(study: Study, path: Path) -> None:
+    cohort, record = study.cohort, study.record
     groups = cohort.group_names or ["All"]
     labels = dict(zip(cohort.responses, cohort.labels, strict=True))
     tables: dict[str, pd.DataFrame] = {
-        "Results": folder.results,
-        "Contrasts": folder.contrasts,
-        "Marker sets": folder.sets,
-        "Set members": folder.set_members,
+        "Results": study.results,
+        "Contrasts": study.contrasts,
+        "Marker sets": study.sets,
+        "Set members": study.set_members,
     }
-    cautions = [["", "The whole run", text] for text in banner(folder)]
+    cautions = [["", "The whole run", text] for text in banner(study)]
     cautions += [
         [f.row.title, group.heading, f.text]
-        for group in [*caution_groups(folder), *unrefined_findings(folder)]
+        for group in [*caution_groups(study), *unrefined_findings(study)]
         for f in group.remarks
     ]
     dropped = [[f"{len(drop.rows):,} (see {SAMPLE_RECORD})", drop.reason] for drop in record.drops]
@@ -78,36 +78,33 @@ def write_workbook(folder: ResultFolder) -> None:
         for what, columns in record.cells.items()
         for column, count in columns.items()
     ]
-    paragraph, references = methods_paragraph(folder)
+    paragraph, references = methods_paragraph(study)
     about = [
-        ("Title", folder.title),
+        ("Title", study.title),
         ("Methods", paragraph),
-        *([("By group", medians_note(folder))] if cohort.group_names else []),
+        *([("By group", medians_note(study))] if cohort.group_names else []),
         *(("Reference", r) for r in references),
-        *(("Note", text) for text in routine_notes(folder)),
-        *run_facts(folder),
+        *(("Note", text) for text in routine_notes(study)),
+        *run_facts(study),
     ]
 
-    with (
-        ledger_of(folder.path).writing("workbook") as fresh,
-        xlsxwriter.Workbook(fresh / "results.xlsx") as book,
-    ):
+    with xlsxwriter.Workbook(path) as book:
         for name, frame in tables.items():
             if "response" in frame and cohort.labels != cohort.responses:
                 frame = frame.assign(label=frame["response"].map(labels))
             if len(frame) or name == "Results":
                 _add_sheet(book, name, list(frame.columns), frame.itertuples(index=False))
         _add_sheet(book, "Cautions", ["response", "caution", "details"], cautions)
-        header, rows = baseline(folder)
+        header, rows = baseline(study)
         _add_sheet(book, "Baseline", ["characteristic", *header], rows)
         if cohort.group_names:
-            _add_sheet(book, "By group", *_by_group(folder))
+            _add_sheet(book, "By group", *_by_group(study))
         _add_sheet(book, "Dropped rows", ["row", "reason"], dropped)
         _add_sheet(
             book,
             "Missing values",
             ["response", *groups],
-            ([name, *counts] for name, counts in missing_values(folder)),
+            ([name, *counts] for name, counts in missing_values(study)),
         )
         _add_sheet(book, "Reinterpreted", ["what", "column", "cells"], changes)
         _add_sheet(book, "About", ["item", "value"], about)

@@ -113,12 +113,12 @@ def _wanted(cohort: Cohort, config: Analysis, testable: list[bool]) -> list[int]
 def _response_trials(
     cohort: Cohort, tests: list[str], config: Analysis, part: int, parts: int
 ) -> Iterator[Trial]:
-    y, usable = cohort.y, _wanted(cohort, config, [not reason for reason in cohort.obstacles])
+    y, usable = cohort.y, _wanted(cohort, config, [not reason for reason in cohort.whole.obstacles])
     for n, trials in _studies(len(y), config) if usable else ():
         for trial in range(part, trials, parts):
             rng, j = np.random.default_rng([config.seed, n, trial]), usable[trial % len(usable)]
             present = ~np.isnan(y[:, j])
-            real = y[present, j], cohort.design_for(j).take(present)
+            real = cohort.whole.tested_on(j)
             response = NullResponse.of(*real)
             # A response keeps its share of missing values at every size.
             response = response.resized(round(n * present.mean()), rng) if n else response
@@ -178,7 +178,7 @@ def _own_total_trials(
     cohort: Cohort, counts: Counts, config: Analysis, part: int, parts: int
 ) -> Iterator[Trial]:
     """Each draw counts all the types anew. Some of them, taken in turn, are its trials."""
-    usable = _wanted(cohort, config, [not reason for reason in cohort.obstacles])
+    usable = _wanted(cohort, config, [not reason for reason in cohort.whole.obstacles])
     trials, at_once = config.calibration.null_trials, min(_COUNTED_IN_A_DRAW, len(usable))
     together = [name for name in config.tests if TESTS[name].scope == "matrix"]
     one_by_one = [name for name in config.tests if name not in together]
@@ -199,9 +199,7 @@ def _own_total_trials(
 
 def calibration_trials(cohort: Cohort, config: Analysis, part: int, parts: int) -> list[Trial]:
     """This part's share of the trials. Each has its own random stream, whatever the split."""
-    tests = [
-        TESTS[name] for name in config.tests if not TESTS[name].why_not(cohort.design.question)
-    ]
+    tests = [TESTS[name] for name in config.tests if not TESTS[name].why_not(cohort.design.asks)]
     trials: list[Trial] = []
     if one_by_one := [test.name for test in tests if test.scope == "response"]:
         compile_kernels(kernel_families([HUBER.name, *one_by_one]))

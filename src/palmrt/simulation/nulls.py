@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.cohort.composition import typical_change
+from palmrt.cohort.composition import centred
 from palmrt.cohort.model import Cohort
 from palmrt.cohort.scales import Counts, at_matched_totals, floor_of, on_scale
 from palmrt.common.arrays import Floats, Indices
@@ -80,13 +80,11 @@ def at_own_totals(
         level = spread = on_scale(drawn.shares if config.proportions else drawn.counts, rule)
     at_floor = floor_of(drawn.counts, are_counts=True).astype(np.float64)
     if reduction:
-        level, spread = (reduction.summaries(config.visits.summary, v) for v in (level, spread))
-        at_floor = reduction.summaries("mean", at_floor)
-    if rule.centre:
-        typical = typical_change(level, drawn.counts, cohort.design)
-        level, spread = level - typical, spread - typical
-    visits = None if cohort.visits is None else np.maximum(cohort.visits, 1)
-    return ResponseMatrix(level, visits, spread, at_floor)
+        level, spread = (cohort.row_kind.summarise(reduction, v) for v in (level, spread))
+        at_floor = reduction.means(at_floor)
+    visits = None if reduction is None else np.maximum(reduction.visits, 1)
+    matrix = ResponseMatrix(level, visits, spread, at_floor)
+    return centred(matrix, drawn.counts, cohort.design) if rule.centre else matrix
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from palmrt.analysis.contents import ledger_of
+from palmrt.analysis.tsv import write_tsv
 from palmrt.common.files import PathLike, read_json, write_text
-from palmrt.report.contents import ledger_of
-from palmrt.report.tsv import write_tsv
 from palmrt.simulation.trials import ALPHA, COMPLICATIONS
 
 SETTING_COLUMNS = [

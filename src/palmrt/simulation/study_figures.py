@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from palmrt.analysis.contents import ledger_of
+from palmrt.analysis.tsv import read_tsv
 from palmrt.common.palette import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from palmrt.inference.registry import TESTS
-from palmrt.report.contents import ledger_of
 from palmrt.report.figures.style import add_legend, figure_style, frame_null_ecdf, save
-from palmrt.report.tsv import read_tsv
 
 _PAIRS = {
     "huber_huber": ("Huber-Huber", VERMILION, "o"),

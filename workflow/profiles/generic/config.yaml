@@ -1,16 +1,19 @@
 # For any scheduler; see docs/cluster.md. Copy this folder, and put in your own three commands.
 # The submit command must print the job's id. These are SLURM's, with which it is tested.
 executor: cluster-generic
+# Where there are several clusters, sbatch prints `id;cluster`, of which only the id is wanted.
 cluster-generic-submit-cmd: >-
-  sbatch --parsable --cpus-per-task {threads} --mem {resources.mem_mb} --time {resources.runtime}
-  --output .snakemake/log/job-%j.log
+  submit() {{ id=$(sbatch --parsable --cpus-per-task {threads} --mem {resources.mem_mb}
+  --time {resources.runtime} --output .snakemake/log/job-%j.log "$1") && echo "$id" | cut -d';' -f1; }};
+  submit
 # Given a job's id, this prints running, success or failed. Without it, a run would wait for ever for
-# a job that the scheduler killed. A scheduler that does not answer is asked again later.
+# a job that the scheduler killed. A scheduler that does not answer is asked again later. A job that
+# it has forgotten has ended, and Snakemake then sees from the job's outputs whether it did well.
 # Snakemake refuses a value of over 255 letters; put a longer command in a script.
 cluster-generic-status-cmd: >-
   status() { case $(squeue -h -t all -o %T -j "$1" 2>&1) in
-  COMPLETED) echo success;;
-  *FAIL*|CANCELLED|DEADLINE|OUT_OF_MEMORY|PREEMPTED|TIMEOUT|""|*"Invalid job"*) echo failed;;
+  COMPLETED|""|*"Invalid job"*) echo success;;
+  *FAIL*|CANCELLED|DEADLINE|OUT_OF_MEMORY|PREEMPTED|TIMEOUT) echo failed;;
   *) echo running;; esac; }; status
 cluster-generic-cancel-cmd: scancel
 jobs: 100

@@ -1,18 +1,18 @@
 """How small the permutation tests' p-values can be, and whether that is enough for a finding."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from palmrt.cohort.choice import analysed_design, choice_of, why_small
+from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
-from palmrt.inference.design import JOINT
 from palmrt.inference.dispatch import Options, smallest_p_value
 from palmrt.inference.fdr import q_values
 from palmrt.inference.permutations import arrangements, relabellings, repeats_of
@@ -64,28 +64,33 @@ class Resolution:
     """The `max_permutations` that would allow a lone finding, if more permutations can."""
 
 
-def _families(cohort: Cohort, config: Analysis, tested: Sequence[bool]) -> list[list[Floor]]:
-    """The floors of the whole exposure and, if there are any, of the contrasts."""
-    design = cohort.design
+def _floors(contrast: Contrast, config: Analysis) -> list[Floor]:
+    """Find the floor of each response that the contrast can test."""
+    design = contrast.design
     kinds = np.unique(np.c_[design.exposure, design.strata], axis=0, return_inverse=True)[1].ravel()
-    by_rows: dict[bytes, list[Floor]] = {}
-    by_sizes: dict[bytes, list[Floor]] = {}
-    joint, contrasts = [], []
-    for present in np.ascontiguousarray(~np.isnan(cohort.y).T)[np.array(tested)]:
-        rows, sizes = present.tobytes(), np.bincount(kinds[present]).tobytes()
-        floors = by_rows.get(rows) or by_sizes.get(sizes)
-        if floors is None:
-            floors = by_rows[rows] = [
-                Floor.of(part.x, part.strata, config.most_permutations, config.seed)
-                for _, part in design.contrasts(present)
-                if np.ptp(part.exposure)
-            ]
+    is_tested = np.array([reason is None for reason in contrast.obstacles])
+    by_rows: dict[bytes, Floor] = {}
+    by_sizes: dict[bytes, Floor] = {}
+    floors = []
+    for present in np.ascontiguousarray(~np.isnan(contrast.y).T)[is_tested]:
+        rows = present.tobytes()
+        sizes = np.bincount(kinds[present]).tobytes()
+        floor = by_rows.get(rows) or by_sizes.get(sizes)
+        if floor is None:
+            own = design.take(present)
+            floor = Floor.of(own.x, own.strata, config.most_permutations, config.seed)
+            by_rows[rows] = floor
             # Only the repeats depend on which rows are missing, and not just on how many of a kind.
-            if not any(floor.may_repeat for floor in floors):
-                by_sizes[sizes] = floors
-        joint.append(floors[JOINT])
-        contrasts += floors[JOINT + 1 :]
-    return [family for family in (joint, contrasts) if family]
+            if not floor.may_repeat:
+                by_sizes[sizes] = floor
+        floors.append(floor)
+    return floors
+
+
+def _families(cohort: Cohort) -> list[list[Contrast]]:
+    """The joint test and the contrasts each have their own false discovery rate."""
+    joint = [contrast for contrast in cohort.contrasts if contrast is cohort.whole]
+    return [family for family in (joint, cohort.parts) if family]
 
 
 def _advice(config: Analysis, test: RegisteredTest) -> tuple[str, str]:
@@ -136,38 +141,37 @@ def _too_few_permutations(problem: str, needed: int, config: Analysis) -> Note:
     return Note("warning", f"{sentence} To draw more only where they matter, set:", remedy, True)
 
 
-def _design_limits(cohort: Cohort, config: Analysis, test: RegisteredTest) -> list[float]:
-    """For each family, the p-value that the covariates or the statistic allow, or else 0.
+def _design_limit(family: list[Contrast], config: Analysis, test: RegisteredTest) -> float:
+    """Find the least p-value that the covariates or the statistic allow, or else give 0.
 
     In a small design, many permutations fit about as well as the truth, whatever the effect.
     """
-    design = analysed_design(cohort)
     options = Options(config.permutations, config.seed, config.alpha)
     found = []
-    for _, part in design.contrasts(np.ones(len(design.exposure), dtype=bool)):
-        if not why_small(cohort) or test.why_not(part.question) or not np.ptp(part.exposure):
-            found.append(math.inf)
+    for design in map(analysed_design, family):
+        if test.why_not(design.asks) or not np.ptp(design.exposure):
             continue
-        floor = Floor.of(part.x, part.strata, config.permutations, config.seed).p_value
-        p_value = smallest_p_value(test, part, options, floor)
+        floor = Floor.of(design.x, design.strata, config.permutations, config.seed).p_value
+        p_value = smallest_p_value(test, design, options, floor)
         found.append(p_value if p_value > floor else 0.0)
-    families = filter(None, (found[:1], found[1:]))
-    return [min(family) if min(family) < math.inf else 0.0 for family in families]
+    return min(found, default=0.0)
 
 
 def resolution(
     cohort: Cohort, config: Analysis, test: RegisteredTest, tries_it: bool = True
 ) -> Resolution:
     """Unless it `tries_it`, which needs the compiled test, only the permutations are counted."""
-    tested = [reason is None for reason in cohort.obstacles]
-    families = _families(cohort, config, tested) if test.permutes and any(tested) else []
+    families: list[list[Floor]] = []
+    p_values: list[list[float]] = []
+    for contrasts in _families(cohort) if test.permutes else ():
+        floors = [floor for contrast in contrasts for floor in _floors(contrast, config)]
+        if not floors:
+            continue
+        by_design = _design_limit(contrasts, config, test) if tries_it and why_small(cohort) else 0
+        families.append(floors)
+        p_values.append([max(floor.p_value, by_design) for floor in floors])
     if not families:
         return Resolution([])
-    by_design = _design_limits(cohort, config, test) if tries_it else [0.0] * len(families)
-    p_values = [
-        [max(floor.p_value, limit) for floor in family]
-        for family, limit in zip(families, by_design, strict=False)
-    ]
     smallest_q = [q_values(family, method=config.fdr_method).min() for family in p_values]
     smallest, size = min(p_values[-1]), len(p_values[-1])
     best = min(families[-1], key=lambda floor: floor.p_value)
@@ -177,7 +181,7 @@ def resolution(
     if by_count and not allows_a_lone_finding:
         needed = _permutations_for(multiple, best, config.seed)
 
-    what = "contrasts" if len(families) > 1 else "responses"
+    what = "contrasts" if cohort.parts else "responses"
     kind = "" if test.target == "level" else " of spread"
     lone = (
         f"a lone effect among {size:,} could not be a finding{kind} at an FDR of {config.fdr:g}, "

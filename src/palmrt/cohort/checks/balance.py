@@ -42,7 +42,9 @@ def uneven_losses(covariate: Variable, exposure: Variable, groups: Variable) -> 
 
 def _covariates(stages: Stages, config: Analysis) -> list[Variable]:
     columns = Covariates(config.covariates).columns
-    return [variable for variable in stages.reduced.variables if variable.name in columns]
+    return [
+        stages.reduced.variable(each) for each in stages.coded.variables if each.name in columns
+    ]
 
 
 def _share_outside(variable: Variable, own: Mask, other: Mask) -> float:

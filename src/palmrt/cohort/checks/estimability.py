@@ -150,7 +150,7 @@ def tests_suit_the_exposure(stages: Stages, config: Analysis) -> Iterator[Note]:
     design = stages.reduced.design
     if design.kind != "numeric":
         return
-    reasons = {test: TESTS[test].why_not(design.question) for test in config.tests}
+    reasons = {test: TESTS[test].why_not(design.asks) for test in config.tests}
     if all(reasons.values()):
         advice = "Choose" if design.is_interaction else "Give exposure.case, or choose"
         first = config.tests[0]

@@ -32,13 +32,13 @@ def _codes_of_rows(column: Column, stages: Stages) -> Indices | None:
     if reduction:
         if not is_constant_within(list(map(str, reduction.rows)), keys):
             return None
-        codes = codes[np.unique(reduction.rows, return_index=True)[1]]
+        codes = codes[reduction.firsts]
     return codes if np.mean(np.bincount(codes)[codes] > 1) >= 0.5 else None
 
 
 def _conditions_of_rows(stages: Stages) -> Floats:
     reduction, conditions = stages.reduced.reduction, stages.coded.conditions
-    return conditions[np.unique(reduction.rows, return_index=True)[1]] if reduction else conditions
+    return conditions[reduction.firsts] if reduction else conditions
 
 
 def _crosses_two_columns(column: Column, others: list[Column], conditions: Floats) -> bool:

@@ -126,8 +126,8 @@ def unequal_spans(stages: Stages, config: Analysis) -> Iterator[Note]:
     if reduction is None or config.visits.summary != "slope" or design.kind == "numeric":
         return
     times = reduction.times[:, None]
-    lags = times - reduction.means(times, np.ones_like(times))[reduction.rows]
-    spans = np.sqrt(reduction.means(lags**2, np.ones_like(times)))[:, 0]
+    lags = times - reduction.means(times)[reduction.rows]
+    spans = np.sqrt(reduction.means(lags**2))[:, 0]
     typical = [np.median(spans[design.exposure == level]) for level in range(design.levels)]
     if max(typical) >= _UNEQUAL_SPANS * min(typical):
         yield Note(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Floats
 from palmrt.common.notes import Note
@@ -23,16 +24,13 @@ class CommonShift:
     typical: float
 
     @classmethod
-    def of(cls, cohort: Cohort, place: int) -> "CommonShift | None":
-        """`place` is that among the design's contrasts."""
-        design = cohort.design
-        if cohort.share_shifts is None:
+    def of(cls, contrast: Contrast) -> "CommonShift | None":
+        shifts = contrast.share_shifts
+        if shifts is None or not np.isfinite(shifts).any():
             return None
-        by_level = np.c_[np.zeros(len(cohort.responses)), cohort.share_shifts]
-        level, reference = [(1, 0), *design.pairs][place]
-        shifts = by_level[:, level] - by_level[:, reference]
-        shifts = shifts * (2 * design.exposure.std() if design.kind == "numeric" else 1)
-        return cls(shifts, float(np.nanmedian(shifts))) if np.isfinite(shifts).any() else None
+        if contrast.design.kind == "numeric":
+            shifts = shifts * 2 * contrast.design.exposure.std()
+        return cls(shifts, float(np.nanmedian(shifts)))
 
     @property
     def is_notable(self) -> bool:
@@ -48,8 +46,8 @@ class CommonShift:
 
 
 def parts_of_one_whole(cohort: Cohort, config: Analysis) -> Iterator[Note]:
-    places = range(1, len(cohort.design.pairs) + 1) or [0]
-    notable = [c for place in places if (c := CommonShift.of(cohort, place)) and c.is_notable]
+    shifts = map(CommonShift.of, cohort.effects)
+    notable = [common for common in shifts if common and common.is_notable]
     is_nested = any(
         gate.parent is not None and cohort.gates[gate.parent].response is not None
         for gate in cohort.gates

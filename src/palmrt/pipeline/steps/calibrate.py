@@ -6,17 +6,17 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from palmrt.cohort.model import Cohort
+from palmrt.analysis.contents import ledger_of
+from palmrt.analysis.study import Study
+from palmrt.analysis.tsv import write_tsv
+from palmrt.cohort.storage import load_cohort
 from palmrt.common.arrays import Floats
 from palmrt.common.files import PathLike, read_json, write_json, write_text
 from palmrt.config.analysis import Analysis
 from palmrt.pipeline.resources import CALIBRATION_PARTS
-from palmrt.report.contents import ledger_of
 from palmrt.report.figures.calibration_curves import write_calibration_figures
-from palmrt.report.folder import ResultFolder
-from palmrt.report.page import write_page
+from palmrt.report.saving import write_page
 from palmrt.report.text.calibration_section import calibration_key, calibration_summary
-from palmrt.report.tsv import write_tsv
 from palmrt.simulation.calibration import calibration_trials
 from palmrt.simulation.rates import rate_and_error
 
@@ -24,7 +24,7 @@ POWER = 0.8
 
 
 def run_part(config: Analysis, cohort_folder: PathLike, part: int, path: PathLike) -> None:
-    trials = calibration_trials(Cohort.load(cohort_folder), config, part, CALIBRATION_PARTS)
+    trials = calibration_trials(load_cohort(cohort_folder, config), config, part, CALIBRATION_PARTS)
     write_json(path, [vars(trial) for trial in trials])
 
 
@@ -60,16 +60,16 @@ def _trials_in(parts: Iterable[PathLike]) -> pd.DataFrame:
     return trials.reset_index().drop(columns=["is_power", "is_further"])
 
 
-def sum_up(folder: ResultFolder, parts: Iterable[PathLike]) -> None:
+def sum_up(study: Study, parts: Iterable[PathLike]) -> None:
     """Write the calibration's tables and figures, and add its section to the report."""
     trials = _trials_in(parts)
     null = trials.dropna(subset=["p_value", "own_totals_p_value"], how="all")
     power = trials.dropna(subset="threshold")
     rates = pd.DataFrame(
         {"test": test}
-        | _false_positives(group, "", folder.config.alpha)
-        | _false_positives(group, "own_spread_", folder.config.alpha)
-        | _false_positives(group, "own_totals_", folder.config.alpha)
+        | _false_positives(group, "", study.config.alpha)
+        | _false_positives(group, "own_spread_", study.config.alpha)
+        | _false_positives(group, "own_totals_", study.config.alpha)
         for test, group in null.groupby("test", sort=False)
     )
     effects = [
@@ -77,14 +77,14 @@ def sum_up(folder: ResultFolder, parts: Iterable[PathLike]) -> None:
         | smallest_effect(group["threshold"].to_numpy())
         for (n, test), group in power.groupby(["n", "test"], sort=False)
     ]
-    link = f"Calibration and power: {folder.path / 'report.html'}#calibration"
-    with ledger_of(folder.path).writing("calibration") as fresh:
+    link = f"Calibration and power: {study.path / 'report.html'}#calibration"
+    with ledger_of(study.path).writing("calibration") as fresh:
         target = fresh / "calibration"
         write_tsv(target / "trials.tsv", trials)
         write_tsv(target / "null.tsv", rates)
         write_tsv(target / "power.tsv", pd.DataFrame(effects))
-        write_calibration_figures(null, power[power["n"] == len(folder.cohort.y)], target)
-        write_json(target / "key.json", calibration_key(folder))
-        summary = [*calibration_summary(folder, rates), link, ""]
+        write_calibration_figures(null, power[power["n"] == len(study.cohort.y)], target)
+        write_json(target / "key.json", calibration_key(study))
+        summary = [*calibration_summary(study, rates), link, ""]
         write_text(target / "summary.txt", "\n".join(summary))
-    write_page(folder)
+    write_page(study)

@@ -5,12 +5,13 @@ import re
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from palmrt.report.contents import ledger_of, response_figure_name
+from palmrt.analysis.contents import response_figure_name
+from palmrt.analysis.study import Study
 from palmrt.report.figures.distributions import (
     response_figure,
     top_findings_figure,
@@ -22,29 +23,28 @@ from palmrt.report.figures.gating_tree import gating_tree_pages
 from palmrt.report.figures.marker_map import marker_pages
 from palmrt.report.figures.multivariate import components_figure, composition_figure, heatmap_figure
 from palmrt.report.figures.style import figure_style, save
-from palmrt.report.folder import ResultFolder
 
-Drawing = Callable[[ResultFolder], list[Figure]]
+Drawing = Callable[[Study], list[Figure]]
 
 
-def _requested(folder: ResultFolder) -> list[int]:
-    wanted = folder.config.response_figures
+def _requested(study: Study) -> list[int]:
+    wanted = study.config.response_figures
 
     def is_wanted(name: str) -> bool:
         if isinstance(wanted, bool):
             return wanted
         return name in wanted if isinstance(wanted, list) else bool(re.search(wanted, name))
 
-    return [position for position, name in enumerate(folder.cohort.responses) if is_wanted(name)]
+    return [position for position, name in enumerate(study.cohort.responses) if is_wanted(name)]
 
 
-def _one_page(draw: Callable[[ResultFolder], Figure | None]) -> Drawing:
-    return lambda folder: list(filter(None, [draw(folder)]))
+def _one_page(draw: Callable[[Study], Figure | None]) -> Drawing:
+    return lambda study: list(filter(None, [draw(study)]))
 
 
 FIGURES: dict[str, Drawing] = {
-    "intervals": lambda folder: interval_pages(folder, folder.drawn_tests("level")),
-    "spread-ratios": lambda folder: interval_pages(folder, folder.drawn_tests("spread")),
+    "intervals": lambda study: interval_pages(study, study.drawn_tests("level")),
+    "spread-ratios": lambda study: interval_pages(study, study.drawn_tests("spread")),
     "top-findings": _one_page(top_findings_figure),
     "top-findings-adjusted": _one_page(partial(top_findings_figure, adjusted=True)),
     "heatmap": _one_page(heatmap_figure),
@@ -57,35 +57,37 @@ FIGURES: dict[str, Drawing] = {
     "components": _one_page(components_figure),
     "volcano": _one_page(volcano_figure),
     "p-values": _one_page(p_value_figure),
-    "findings-level": _one_page(lambda folder: findings_figure(folder, folder.level_test)),
-    "findings-spread": _one_page(lambda folder: findings_figure(folder, folder.spread_test)),
+    "findings-level": _one_page(lambda study: findings_figure(study, study.level_test)),
+    "findings-spread": _one_page(lambda study: findings_figure(study, study.spread_test)),
 }
 """By file name, the slowest first. One that does not apply to a run draws no page."""
 
 
-def _write(folder: ResultFolder, target: Path, figure: str | int) -> None:
+def _write(study: Study, target: Path, figure: str | int) -> None:
     """A figure of the catalogue by its name, or that of a response by its position."""
     with figure_style():
         if isinstance(figure, int):
-            name = response_figure_name(figure, folder.cohort.labels[figure])
-            save([response_figure(folder, figure)], target / "responses", name)
-        elif pages := FIGURES[figure](folder):
+            name = response_figure_name(figure, study.cohort.labels[figure])
+            save([response_figure(study, figure)], target / "responses", name)
+        elif pages := FIGURES[figure](study):
             save(pages, target, figure)
 
 
-_opened = cache(ResultFolder)
+_in_this_worker: list[Study] = []
 
 
-def _write_in_a_worker(path: Path, target: Path, figure: str | int) -> None:
-    _write(_opened(path), target, figure)
+def _write_in_a_worker(target: Path, figure: str | int) -> None:
+    _write(_in_this_worker[0], target, figure)
 
 
-def write_figures(folder: ResultFolder, processes: int = 1) -> None:
-    figures: list[str | int] = [*FIGURES, *_requested(folder)]
-    with ledger_of(folder.path).writing("figures") as fresh:
-        if processes == 1 or sys.platform != "linux":  # elsewhere, forking is not safe
-            for figure in figures:
-                _write(folder, fresh / "figures", figure)
-            return
-        with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
-            list(pool.map(partial(_write_in_a_worker, folder.path, fresh / "figures"), figures))
+def draw_figures(study: Study, target: Path, processes: int = 1) -> None:
+    """Save each of the study's figures in the folder `target`."""
+    figures: list[str | int] = [*FIGURES, *_requested(study)]
+    if processes == 1 or sys.platform != "linux":  # elsewhere, forking is not safe
+        for figure in figures:
+            _write(study, target, figure)
+        return
+    # A forked worker inherits the study, which is therefore neither copied nor read again.
+    context = multiprocessing.get_context("fork")
+    with ProcessPoolExecutor(processes, context, _in_this_worker.append, (study,)) as pool:
+        list(pool.map(partial(_write_in_a_worker, target), figures))

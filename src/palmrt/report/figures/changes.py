@@ -10,30 +10,30 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.scale import effect_name, step_name
+from palmrt.analysis.study import ResponseRow, Study
+from palmrt.cohort.contrast import Contrast
 from palmrt.report.text.wording import number, ratio, signed
 
 _LEAST_REACH, _MOST_REACH = math.log(2), math.log(16)
 """Of the colours. Small changes stay pale, and one huge change does not wash out the rest."""
 
 
-def by_contrast(folder: ResultFolder) -> list[list[ResponseRow]]:
+def by_contrast(study: Study) -> list[list[ResponseRow]]:
     """The rows of each contrast, that with the most findings first."""
-    contrasts: dict[int, list[ResponseRow]] = {}
-    for row in folder.effect_rows if folder.level_test else ():
-        contrasts.setdefault(row.place, []).append(row)
-    return sorted(contrasts.values(), key=lambda rows: -sum(folder.differences(r)[0] for r in rows))
+    contrasts: dict[Contrast, list[ResponseRow]] = {}
+    for row in study.effect_rows if study.level_test else ():
+        contrasts.setdefault(row.contrast, []).append(row)
+    return sorted(contrasts.values(), key=lambda rows: -sum(study.differences(r)[0] for r in rows))
 
 
-def change_of(folder: ResultFolder, row: ResponseRow) -> float:
+def change_of(study: Study, row: ResponseRow) -> float:
     """A log fold change, or a shift in SDs."""
-    unit = 1.0 if folder.has_folds else folder.deviations[row.position] or math.nan
-    return folder.step * row.of(folder.level_test).estimate / unit
+    unit = 1.0 if study.has_folds else study.deviations[row.position] or math.nan
+    return study.question.step * row.of(study.level_test).estimate / unit
 
 
-def written_change(folder: ResultFolder, change: float) -> str:
-    return f"×{ratio(math.exp(change))}" if folder.has_folds else signed(change)
+def written_change(study: Study, change: float) -> str:
+    return f"×{ratio(math.exp(change))}" if study.has_folds else signed(change)
 
 
 def shades_for(changes: Iterable[float]) -> ScalarMappable | None:
@@ -43,14 +43,12 @@ def shades_for(changes: Iterable[float]) -> ScalarMappable | None:
     return ScalarMappable(Normalize(-reach, reach), colormaps["RdBu_r"].with_extremes(bad="#bbb"))
 
 
-def add_key(
-    figure: Figure, axes: Axes, shades: ScalarMappable, folder: ResultFolder, mark: str
-) -> None:
+def add_key(figure: Figure, axes: Axes, shades: ScalarMappable, study: Study, mark: str) -> None:
     """`mark` is what shows a finding."""
-    meaning = effect_name(folder) + (f" per {step_name(folder)}" if folder.step != 1 else "")
-    meaning += "" if folder.has_folds else ", in SDs"
+    meaning = study.question.axis_title(study.row_kind, study.has_folds)
+    meaning += "" if study.has_folds else ", in SDs"
     label = f"{meaning}. {mark} marks a finding."
     bar = figure.colorbar(shades, axes, orientation="horizontal", label=label, extend="both")
     ticks = np.linspace(*shades.get_clim(), 5)
-    values = np.exp(ticks) if folder.has_folds else ticks
+    values = np.exp(ticks) if study.has_folds else ticks
     bar.set_ticks(ticks.tolist(), labels=[number(float(f"{value:.2g}")) for value in values])

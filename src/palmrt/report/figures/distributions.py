@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from palmrt.analysis.study import ResponseRow, Study
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Floats
 from palmrt.common.palette import BLUE, GREY
@@ -15,8 +16,7 @@ from palmrt.inference.descriptive import adjusted_values, level_at_zero
 from palmrt.report.axes import ValueAxis, analysed_axis, sample_axis
 from palmrt.report.figures import boxes
 from palmrt.report.figures.style import titled, wrapped
-from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.participants import has_pairs, time_axis
+from palmrt.report.text.participants import has_pairs
 from palmrt.report.text.wording import number
 from palmrt.report.values import (
     QUANTILE_LINES,
@@ -37,28 +37,28 @@ _PANEL_INCHES = 1.75
 def _pair_lines(cohort: Cohort, y: Floats) -> list[Floats]:
     design, present = cohort.design, ~np.isnan(y)
     members = (present & (design.strata == stratum) for stratum in np.unique(design.strata))
-    places = shown_groups(cohort).codes
+    places = shown_groups(cohort.whole).codes
     lines = (np.c_[places[rows], y[rows]] for rows in members if rows.sum() > 1)
     return sorted((line[np.argsort(line[:, 0])] for line in lines), key=lambda line: line[0, 1])
 
 
-def top_rows(folder: ResultFolder) -> list[ResponseRow]:
+def top_rows(study: Study) -> list[ResponseRow]:
     """A row for each response, findings of level and of spread in turn; else the nearest misses."""
-    tests = folder.chosen_tests
+    tests = study.chosen_tests
     ranks: dict[ResponseRow, int] = {}
     for test in tests:
-        found = (row for row in folder.rows if folder.is_finding(row, test))
-        for rank, row in enumerate(folder.strongest_first(found, test)):
+        found = (row for row in study.rows if row.is_found_by(test))
+        for rank, row in enumerate(study.strongest_first(found, test)):
             ranks[row] = min(rank, ranks.get(row, rank))
-    tested = (row for row in folder.rows if any(row.of(test).p_value >= 0 for test in tests))
+    tested = (row for row in study.rows if any(row.of(test).p_value >= 0 for test in tests))
     best: dict[int, ResponseRow] = {}
-    for row in sorted(ranks, key=ranks.__getitem__) or folder.strongest_first(tested, *tests):
+    for row in sorted(ranks, key=ranks.__getitem__) or study.strongest_first(tested, *tests):
         best.setdefault(row.position, row)
     return list(best.values())[:_MOST_PANELS]
 
 
-def _evidence(folder: ResultFolder, row: ResponseRow) -> str:
-    tests = folder.chosen_tests
+def _evidence(study: Study, row: ResponseRow) -> str:
+    tests = study.chosen_tests
     q_values = {test.target: row.of(test).q_value for test in tests}
     parts = [f"{target} {number(q)}" for target, q in q_values.items() if q >= 0]
     return f"q: {', '.join(parts)}"
@@ -69,19 +69,19 @@ def _tick_values(axes: Axes, axis: ValueAxis, position: int, values: Floats) -> 
     axes.set_yticks(list(ticks), list(ticks.values()))
 
 
-def _has_boxes(folder: ResultFolder, groups: ShownGroups) -> bool:
+def _has_boxes(study: Study, groups: ShownGroups) -> bool:
     """A box over a few points would hide them, and say no more than they do."""
-    return not folder.shows_individuals or int(np.bincount(groups.codes).min()) >= _FEWEST_IN_A_BOX
+    return not study.shows_individuals or int(np.bincount(groups.codes).min()) >= _FEWEST_IN_A_BOX
 
 
-def _is_a_scatter(folder: ResultFolder) -> bool:
-    return folder.is_along_a_number and folder.shows_individuals
+def _is_a_scatter(study: Study) -> bool:
+    return not study.question.groups and study.shows_individuals
 
 
-def _draw_scatter(axes: Axes, folder: ResultFolder, row: ResponseRow, y: Floats) -> None:
+def _draw_scatter(axes: Axes, study: Study, row: ResponseRow, y: Floats) -> None:
     groups, exposure, present = (
-        shown_groups(folder.cohort),
-        folder.cohort.design.exposure,
+        shown_groups(study.cohort.whole),
+        study.cohort.design.exposure,
         ~np.isnan(y),
     )
     x, y, scores = exposure[present], y[present], np.unique(exposure)
@@ -89,52 +89,52 @@ def _draw_scatter(axes: Axes, folder: ResultFolder, row: ResponseRow, y: Floats)
     axes.scatter(x + nudges, y, boxes.point_size(len(x)), BLUE, alpha=0.6, linewidths=0)
     if groups.are_scores:
         axes.set_xticks(scores, groups.names)
-    if (test := folder.level_test) and np.isfinite(slope := row.of(test).estimate):
+    if (test := study.level_test) and np.isfinite(slope := row.of(test).estimate):
         ends = np.array([x.min(), x.max()])
         axes.plot(ends, level_at_zero(y, x, slope, test.robust) + slope * ends, "k", lw=1.2)
-    axes.set_xlabel(wrapped(folder.cohort.exposure_name, 30, 2))
+    axes.set_xlabel(wrapped(study.question.name, 30, 2))
 
 
-def _draw_values(axes: Axes, folder: ResultFolder, row: ResponseRow, y: Floats) -> None:
-    cohort, groups = folder.cohort, shown_groups(folder.cohort)
+def _draw_values(axes: Axes, study: Study, row: ResponseRow, y: Floats) -> None:
+    cohort, groups = study.cohort, shown_groups(study.cohort.whole)
     parts = groups.split(y)
-    quantiles = [box_of(part, folder) for part in parts]
+    quantiles = [box_of(part, study) for part in parts]
     _tick_values(
         axes,
-        analysed_axis(folder),
+        analysed_axis(study, study.row_kind),
         row.position,
-        y if folder.shows_individuals else np.ravel(quantiles),
+        y if study.shows_individuals else np.ravel(quantiles),
     )
-    if _is_a_scatter(folder):
-        _draw_scatter(axes, folder, row, y)
+    if _is_a_scatter(study):
+        _draw_scatter(axes, study, row, y)
         return
-    if folder.shows_individuals:
-        if is_paired := has_pairs(cohort):
+    if study.shows_individuals:
+        if is_paired := has_pairs(cohort.whole):
             lines = LineCollection(_pair_lines(cohort, y), color=GREY, lw=0.5, alpha=0.6, zorder=1)
             axes.add_collection(lines)
         boxes.draw_points(axes, parts, width=0 if is_paired else 0.5)
-    if _has_boxes(folder, groups):
+    if _has_boxes(study, groups):
         boxes.draw_boxes(axes, quantiles)
     else:
         boxes.draw_medians(axes, parts)
-    title = "" if cohort.group_names else cohort.exposure_name
+    title = "" if cohort.group_names else study.question.name
     boxes.name_groups(axes, groups.names, _PANEL_INCHES, title)
 
 
-def _keys(folder: ResultFolder) -> list[Line2D]:
-    if _is_a_scatter(folder):
-        adjusted = ", adjusted for the covariates" if folder.cohort.is_adjusted else ""
+def _keys(study: Study) -> list[Line2D]:
+    if _is_a_scatter(study):
+        adjusted = ", adjusted for the covariates" if study.cohort.is_adjusted else ""
         return [Line2D([], [], color="k", label=f"Estimated trend{adjusted}")]
-    has_boxes = _has_boxes(folder, shown_groups(folder.cohort))
+    has_boxes = _has_boxes(study, shown_groups(study.cohort.whole))
     keys = [Line2D([], [], color="k", label="Median" + ", quartiles, 10% and 90%" * has_boxes)]
-    if folder.shows_individuals and has_pairs(folder.cohort):
+    if study.shows_individuals and has_pairs(study.cohort.whole):
         keys.append(Line2D([], [], color=GREY, lw=0.6, label="Paired samples"))
     return keys
 
 
-def top_findings_figure(folder: ResultFolder, adjusted: bool = False) -> Figure | None:
-    rows, cohort = top_rows(folder), folder.cohort
-    has_batches = cohort.design.strata.any() and not has_pairs(cohort)
+def top_findings_figure(study: Study, adjusted: bool = False) -> Figure | None:
+    rows, cohort = top_rows(study), study.cohort
+    has_batches = cohort.design.strata.any() and not has_pairs(cohort.whole)
     if not rows or (adjusted and not cohort.is_adjusted and not has_batches):
         return None
     across = min(len(rows), _ACROSS)
@@ -144,22 +144,24 @@ def top_findings_figure(folder: ResultFolder, adjusted: bool = False) -> Figure 
     figure = Figure((max(2.4 * across, 4.2), height), layout="constrained")
     for place, row in enumerate(rows, 1):
         axes, y = figure.add_subplot(down, across, place), cohort.y[:, row.position]
-        _draw_values(axes, folder, row, adjusted_values(y, cohort.design) if adjusted else y)
-        axes.set_title(f"{wrapped(row.title, 30, 3)}\n{_evidence(folder, row)}", fontsize=8)
-    figure.supylabel(wrapped(analysed_axis(folder).title, 42 * down, 2), fontsize=8.5)
-    boxes.legend_below(figure, _keys(folder))
-    has_findings = any(folder.differences(rows[0]))
+        _draw_values(axes, study, row, adjusted_values(y, cohort.design) if adjusted else y)
+        axes.set_title(f"{wrapped(row.title, 30, 3)}\n{_evidence(study, row)}", fontsize=8)
+    figure.supylabel(
+        wrapped(analysed_axis(study, study.row_kind).title, 42 * down, 2), fontsize=8.5
+    )
+    boxes.legend_below(figure, _keys(study))
+    has_findings = any(study.differences(rows[0]))
     title = "The strongest findings" if has_findings else "No finding: the smallest p-values"
     title += ", adjusted" if adjusted else ""
-    figure.suptitle(titled(title, folder.config.synthetic), fontsize=9.5)
+    figure.suptitle(titled(title, study.config.synthetic), fontsize=9.5)
     return figure
 
 
 _MOST_COURSES, _COURSES_ACROSS = 9, 3
 
 
-def _draw_courses(axes: Axes, folder: ResultFolder, groups: ShownGroups, position: int) -> None:
-    lines = trajectories_of(folder.cohort, groups, position)
+def _draw_courses(axes: Axes, study: Study, groups: ShownGroups, position: int) -> None:
+    lines = trajectories_of(study.cohort, groups, position)
     axes.add_collection(
         LineCollection(
             [np.c_[line.times, line.values] for line in lines],
@@ -172,33 +174,33 @@ def _draw_courses(axes: Axes, folder: ResultFolder, groups: ShownGroups, positio
         times, low, median, high = median_course([t for t in lines if t.group == group]).T
         axes.fill_between(times, low, high, color=boxes.group_colour(group), alpha=0.2, lw=0)
         axes.plot(times, median, color=boxes.group_colour(group), lw=2.2, zorder=3)
-    _tick_values(axes, sample_axis(folder), position, np.concatenate([t.values for t in lines]))
+    _tick_values(axes, sample_axis(study), position, np.concatenate([t.values for t in lines]))
     axes.autoscale()
-    axes.set_title(wrapped(folder.cohort.labels[position], 34, 2), fontsize=8)
-    if names := time_axis(folder.config)[1]:
+    axes.set_title(wrapped(study.cohort.labels[position], 34, 2), fontsize=8)
+    if names := study.row_kind.time_axis[1]:
         axes.set_xticks([0, 1], [wrapped(name, 14, 2) for name in names])
 
 
-def trajectory_figure(folder: ResultFolder) -> Figure | None:
-    ranked = folder.strongest_first(folder.rows, folder.level_test or folder.spread_test)
+def trajectory_figure(study: Study) -> Figure | None:
+    ranked = study.strongest_first(study.rows, study.level_test or study.spread_test)
     drawable = (
-        row.position for row in ranked if np.isfinite(folder.cohort.y[:, row.position]).any()
+        row.position for row in ranked if np.isfinite(study.cohort.y[:, row.position]).any()
     )
     positions = list(dict.fromkeys(drawable))[:_MOST_COURSES]
-    if not folder.config.visits.is_over_time or not positions or not folder.shows_individuals:
+    if not study.row_kind.is_over_time or not positions or not study.shows_individuals:
         return None
-    groups = shown_groups(folder.cohort)
+    groups = shown_groups(study.cohort.whole)
     across = min(len(positions), _COURSES_ACROSS)
     down = -(-len(positions) // across)
     figure = Figure((max(2.5 * across, 4.5), 1 + 2.1 * down), layout="constrained")
     for place, position in enumerate(positions):
         axes = figure.add_subplot(down, across, place + 1)
-        _draw_courses(axes, folder, groups, position)
-        axes.set_xlabel(wrapped(time_axis(folder.config)[0], 34, 1))
-    figure.supylabel(wrapped(sample_axis(folder).title, 38 * down, 2), fontsize=8.5)
-    boxes.legend_below(figure, boxes.group_keys(group_titles(folder.cohort, groups)))
+        _draw_courses(axes, study, groups, position)
+        axes.set_xlabel(wrapped(study.row_kind.time_axis[0], 34, 1))
+    figure.supylabel(wrapped(sample_axis(study).title, 38 * down, 2), fontsize=8.5)
+    boxes.legend_below(figure, boxes.group_keys(group_titles(study.cohort, groups)))
     figure.suptitle(
-        titled("Courses, with medians and quartiles", folder.config.synthetic), fontsize=9.5
+        titled("Courses, with medians and quartiles", study.config.synthetic), fontsize=9.5
     )
     return figure
 
@@ -224,21 +226,21 @@ def _draw_normal_plot(axes: Axes, residuals: Floats) -> None:
     axes.set(title="Normal QQ plot", xlabel="Normal quantile", ylabel="Residual")
 
 
-def response_figure(folder: ResultFolder, position: int) -> Figure:
-    cohort, groups = folder.cohort, shown_groups(folder.cohort)
-    details, count = details_of(cohort, groups, position), 3 if folder.shows_individuals else 1
+def response_figure(study: Study, position: int) -> Figure:
+    cohort, groups = study.cohort, shown_groups(study.cohort.whole)
+    details, count = details_of(cohort, groups, position), 3 if study.shows_individuals else 1
     figure = Figure((8 if count > 1 else 5, 3.6), layout="constrained")
     panels = figure.subplots(1, count, squeeze=False)[0]
-    row = next(row for row in folder.rows if row.position == position)
-    _draw_values(panels[0], folder, row, cohort.y[:, position])
-    panels[0].set(title="Values", ylabel=wrapped(analysed_axis(folder).title, 34, 2))
-    keys = _keys(folder)
-    if folder.shows_individuals:
+    row = next(row for row in study.rows if row.position == position)
+    _draw_values(panels[0], study, row, cohort.y[:, position])
+    panels[0].set(title="Values", ylabel=wrapped(analysed_axis(study, study.row_kind).title, 34, 2))
+    keys = _keys(study)
+    if study.shows_individuals:
         _draw_residuals(panels[1], details.residuals)
-        boxes.name_groups(panels[1], groups.names, _PANEL_INCHES, cohort.exposure_name)
+        boxes.name_groups(panels[1], groups.names, _PANEL_INCHES, study.question.name)
         _draw_normal_plot(panels[2], np.concatenate(details.residuals))
         keys.append(Line2D([], [], color=GREY, label="5, 10, 25, 50, 75, 90 and 95%"))
     boxes.legend_below(figure, keys)
-    title = titled(cohort.labels[position], folder.config.synthetic)
+    title = titled(cohort.labels[position], study.config.synthetic)
     figure.suptitle(wrapped(title, 100 if count > 1 else 60, 3))
     return figure

@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common.arrays import Floats
 from palmrt.common.palette import BLUE, GREEN, GREY, VERMILION
 from palmrt.inference.registry import RegisteredTest
 from palmrt.report.axes import VOLCANO_FRAME, Volcano
 from palmrt.report.figures import forest
-from palmrt.report.figures.estimates import axis_title, subject_of
+from palmrt.report.figures.estimates import axis_title
 from palmrt.report.figures.style import titled, wrapped
-from palmrt.report.folder import ResponseRow, ResultFolder
 
 _SIZE = (6.4, 4.8)
 _MOST_NAMED, _FEWEST_NAMED = 10, 3
@@ -62,8 +62,8 @@ def _framed() -> tuple[Figure, Axes]:
     return figure, figure.add_axes(VOLCANO_FRAME)
 
 
-def _finish(figure: Figure, title: str, folder: ResultFolder) -> None:
-    figure.suptitle(wrapped(titled(title, folder.config.synthetic), 80, 2), fontsize=9.5)
+def _finish(figure: Figure, title: str, study: Study) -> None:
+    figure.suptitle(wrapped(titled(title, study.config.synthetic), 80, 2), fontsize=9.5)
     figure.legend(loc="lower center", ncols=5, fontsize=7.5, handletextpad=0.2, columnspacing=1)
 
 
@@ -71,16 +71,16 @@ def _how_many_named(found: int) -> int:
     return int(np.clip(found, _FEWEST_NAMED, _MOST_NAMED))
 
 
-def volcano_figure(folder: ResultFolder) -> Figure | None:
-    test, volcano = folder.level_test, Volcano.of(folder)
+def volcano_figure(study: Study) -> Figure | None:
+    test, volcano = study.level_test, Volcano.of(study)
     if test is None or volcano is None:
         return None
     (figure, axes), points = _framed(), np.c_[volcano.sizes, volcano.heights]
     forest.set_scale(axes, np.array(volcano.limits), volcano.is_ratio)
     axes.set(xlim=volcano.limits, ylim=(0, volcano.top))
     is_higher = volcano.sizes > float(volcano.is_ratio)
-    found = np.array([folder.is_finding(row, test) for row in volcano.rows])
-    null, fdr = int(volcano.is_ratio), f"q ≤ {folder.config.fdr:g}"
+    found = np.array([row.is_found_by(test) for row in volcano.rows])
+    null, fdr = int(volcano.is_ratio), f"q ≤ {study.config.fdr:g}"
     for name, chosen, colour in (
         (f"Above {null}, {fdr}", found & is_higher, VERMILION),
         (f"Below {null}, {fdr}", found & ~is_higher, BLUE),
@@ -90,11 +90,11 @@ def volcano_figure(folder: ResultFolder) -> Figure | None:
         x, y = points[chosen].T
         axes.scatter(x, y, 18, colour, alpha=0.75, lw=0, label=label, zorder=3)
     if test.permutes:
-        ceiling = -math.log10(folder.smallest_p(test))
+        ceiling = -math.log10(study.smallest_p(test))
         axes.axhline(ceiling, color=GREY, lw=0.7, ls=":", label="Smallest possible p")
-    axes.set(xlabel=axis_title(folder, test), ylabel=f"−log10 p ({test.title})")
+    axes.set(xlabel=axis_title(study, test), ylabel=f"−log10 p ({test.title})")
     name_points(axes, volcano.rows, points, _how_many_named(found.sum()))
-    _finish(figure, f"Level, {subject_of(folder)}", folder)
+    _finish(figure, f"Level, {study.question.subject}", study)
     return figure
 
 
@@ -106,16 +106,16 @@ _CLASSES = {
 }
 
 
-def overview_figure(folder: ResultFolder) -> Figure | None:
-    level, spread, config = folder.level_test, folder.spread_test, folder.config
-    rows = [r for r in folder.effect_rows if r.of(level).p_value + r.of(spread).p_value >= 0]
+def overview_figure(study: Study) -> Figure | None:
+    level, spread, config = study.level_test, study.spread_test, study.config
+    rows = [r for r in study.effect_rows if r.of(level).p_value + r.of(spread).p_value >= 0]
     if level is None or spread is None or not rows:
         return None
-    rows = folder.strongest_first(rows, level, spread)
-    rows.sort(key=lambda row: not any(folder.differences(row)))
+    rows = study.strongest_first(rows, level, spread)
+    rows.sort(key=lambda row: not any(study.differences(row)))
     p_values = np.array([[row.of(test).p_value for test in (level, spread)] for row in rows])
     points = -np.log10(np.maximum(p_values, 1e-300))
-    classes = [folder.differences(row) for row in rows]
+    classes = [study.differences(row) for row in rows]
 
     figure, axes = _framed()
     for differs, (name, colour, marker) in _CLASSES.items():
@@ -130,13 +130,13 @@ def overview_figure(folder: ResultFolder) -> Figure | None:
         axis.set_label_text(title)
         axis.set_major_locator(MaxNLocator(6, integer=True))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{10**-value:g}"))
-        floor = -math.log10(folder.smallest_p(test)) if test.permutes else 1.0
+        floor = -math.log10(study.smallest_p(test)) if test.permutes else 1.0
         if test.permutes:
             label = "Smallest possible p" if test == level or not level.permutes else "_"
             draw_line(floor, color=GREY, linewidth=0.7, linestyle=":", label=label)
         set_limits(-0.1, 1.2 * max(reach, floor))
     name_points(axes, rows, points, _how_many_named(sum(map(any, classes))))
-    _finish(figure, f"Evidence, {subject_of(folder)}; findings at q ≤ {config.fdr:g}", folder)
+    _finish(figure, f"Evidence, {study.question.subject}; findings at q ≤ {config.fdr:g}", study)
     return figure
 
 
@@ -153,10 +153,10 @@ def _draw_histogram(axes: Axes, p_values: Floats, test: RegisteredTest) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
-def p_value_figure(folder: ResultFolder) -> Figure | None:
+def p_value_figure(study: Study) -> Figure | None:
     panels = []
-    for test in folder.chosen_tests:
-        p_values = np.array([row.of(test).p_value for row in folder.effect_rows])
+    for test in study.chosen_tests:
+        p_values = np.array([row.of(test).p_value for row in study.effect_rows])
         if np.isfinite(p_values).sum() >= _FEWEST_IN_A_HISTOGRAM:
             panels.append((p_values[np.isfinite(p_values)], test))
     if not panels:
@@ -164,7 +164,7 @@ def p_value_figure(folder: ResultFolder) -> Figure | None:
     figure = Figure((2.2 + 2.6 * len(panels), 2.9), layout="constrained")
     for place, panel in enumerate(panels, 1):
         _draw_histogram(figure.add_subplot(1, len(panels), place), *panel)
-    figure.axes[0].set_ylabel("Contrasts" if folder.kind == "levels" else "Responses")
+    figure.axes[0].set_ylabel("Contrasts" if study.cohort.parts else "Responses")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center")
-    figure.suptitle(titled("All p-values", folder.config.synthetic), fontsize=9.5)
+    figure.suptitle(titled("All p-values", study.config.synthetic), fontsize=9.5)
     return figure

@@ -10,6 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
+from palmrt.analysis.study import ResponseRow, Study
 from palmrt.cohort.model import Gate
 from palmrt.common.palette import GREY
 from palmrt.report.figures.changes import (
@@ -20,7 +21,6 @@ from palmrt.report.figures.changes import (
     written_change,
 )
 from palmrt.report.figures.style import titled, wrapped
-from palmrt.report.folder import ResponseRow, ResultFolder
 
 _MOST_GATES = 60
 _BOX_WIDTH, _BOX_HEIGHT, _COLUMN, _ROW = 1.45, 0.46, 1.75, 0.54
@@ -60,7 +60,7 @@ def _layout(gates: Sequence[Gate], drawn: list[int]) -> dict[int, tuple[float, f
 
 
 def _draw_box(
-    axes: Axes, box: _Box, place: tuple[float, float], shades: ScalarMappable, folder: ResultFolder
+    axes: Axes, box: _Box, place: tuple[float, float], shades: ScalarMappable, study: Study
 ) -> None:
     left, middle = place
     is_tested = not math.isnan(box.change)
@@ -77,7 +77,7 @@ def _draw_box(
         zorder=2,
     )
     axes.add_patch(outline)
-    lines = [wrapped(box.name, 22, 2), *([written_change(folder, box.change)] if is_tested else [])]
+    lines = [wrapped(box.name, 22, 2), *([written_change(study, box.change)] if is_tested else [])]
     axes.text(
         left + _BOX_WIDTH / 2,
         middle,
@@ -90,14 +90,14 @@ def _draw_box(
     )
 
 
-def _tree(folder: ResultFolder, rows: list[ResponseRow]) -> Figure | None:
-    gates, test = folder.cohort.gates, folder.level_test
+def _tree(study: Study, rows: list[ResponseRow]) -> Figure | None:
+    gates, test = study.cohort.gates, study.level_test
     places = {gate.response: k for k, gate in enumerate(gates)}
-    ranked = [row for row in folder.strongest_first(rows, test) if row.position in places]
+    ranked = [row for row in study.strongest_first(rows, test) if row.position in places]
     boxes = [_Box(gate.name) for gate in gates]
     for row in ranked:
         k = places[row.position]
-        boxes[k] = _Box(gates[k].name, change_of(folder, row), folder.is_finding(row, test))
+        boxes[k] = _Box(gates[k].name, change_of(study, row), row.is_found_by(test))
     if (shades := shades_for(box.change for box in boxes)) is None:
         return None
 
@@ -116,17 +116,17 @@ def _tree(folder: ResultFolder, rows: list[ResponseRow]) -> Figure | None:
             start, level = layout[parent][0] + _BOX_WIDTH, layout[parent][1]
             bend = (start + left) / 2
             axes.plot([start, bend, bend, left], [level, level, middle, middle], GREY, lw=0.8)
-        _draw_box(axes, boxes[k], (left, middle), shades, folder)
+        _draw_box(axes, boxes[k], (left, middle), shades, study)
     key = figure.add_axes((0.5 - 1.5 / width, 0.45 / height, 3 / width, 0.1 / height))
-    add_key(figure, key, shades, folder, "A thick border")
+    add_key(figure, key, shades, study, "A thick border")
     part = f", the {_MOST_GATES} gates with the most evidence" if len(ranked) > _MOST_GATES else ""
     statistic = f" ({gates[0].statistic})" if len(ranked) < len(rows) else ""
-    title = f"Gating tree{statistic}{part}: {rows[0].contrast or folder.direction}"
-    title = wrapped(titled(title, folder.config.synthetic), int(12 * width), 2)
+    title = f"Gating tree{statistic}{part}: {rows[0].contrast.name or study.question.direction}"
+    title = wrapped(titled(title, study.config.synthetic), int(12 * width), 2)
     figure.suptitle(title, y=1 - 0.1 / height, fontsize=9.5)
     return figure
 
 
-def gating_tree_pages(folder: ResultFolder) -> list[Figure]:
-    contrasts = by_contrast(folder) if folder.cohort.gates else []
-    return list(filter(None, (_tree(folder, rows) for rows in contrasts)))
+def gating_tree_pages(study: Study) -> list[Figure]:
+    contrasts = by_contrast(study) if study.cohort.gates else []
+    return list(filter(None, (_tree(study, rows) for rows in contrasts)))

@@ -3,19 +3,19 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from palmrt.analysis.study import ResponseRow, Study
 from palmrt.report.figures.changes import add_key, by_contrast, change_of, shades_for
 from palmrt.report.figures.style import titled, wrapped
-from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.tables.markers import type_and_marker
 
 _CELL, _MOST = 0.26, 60
 """A cell's side in inches, and the most types or markers that are drawn."""
 
 
-def _map(folder: ResultFolder, rows: list[ResponseRow]) -> Figure | None:
-    names, listed = folder.cohort.responses, folder.config.markers
+def _map(study: Study, rows: list[ResponseRow]) -> Figure | None:
+    names, listed = study.cohort.responses, study.config.markers
     parts = {row: part for row in rows if (part := type_and_marker(names[row.position], listed))}
-    ranked = [parts[row] for row in folder.strongest_first(parts, folder.level_test)]
+    ranked = [parts[row] for row in study.strongest_first(parts, study.level_test)]
     axes_of = []
     for side in (0, 1):
         strongest = list(dict.fromkeys(part[side] for part in ranked))[:_MOST]
@@ -26,8 +26,8 @@ def _map(folder: ResultFolder, rows: list[ResponseRow]) -> Figure | None:
     for row, (cell_type, marker) in parts.items():
         if cell_type in types and marker in markers:
             down, across = types.index(cell_type), markers.index(marker)
-            changes[down, across] = change_of(folder, row)
-            found += [(across, down)] if folder.is_finding(row, folder.level_test) else []
+            changes[down, across] = change_of(study, row)
+            found += [(across, down)] if row.is_found_by(study.level_test) else []
     if (shades := shades_for(changes.flat)) is None:
         return None
 
@@ -40,15 +40,15 @@ def _map(folder: ResultFolder, rows: list[ResponseRow]) -> Figure | None:
     axes.set_yticks(range(len(types)), [wrapped(name, 32, 1) for name in types])
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
-    add_key(figure, key, shades, folder, "A dot")
+    add_key(figure, key, shades, study, "A dot")
     chosen = "" if changes.size >= len(parts) else ", those with the most evidence"
-    title = f"Marker medians{chosen}: {rows[0].contrast or folder.direction}"
+    title = f"Marker medians{chosen}: {rows[0].contrast.name or study.question.direction}"
     figure.suptitle(
-        wrapped(titled(title, folder.config.synthetic), int(12 * width), 2), fontsize=9.5
+        wrapped(titled(title, study.config.synthetic), int(12 * width), 2), fontsize=9.5
     )
     return figure
 
 
-def marker_pages(folder: ResultFolder) -> list[Figure]:
-    contrasts = by_contrast(folder) if folder.config.markers else []
-    return list(filter(None, (_map(folder, rows) for rows in contrasts)))
+def marker_pages(study: Study) -> list[Figure]:
+    contrasts = by_contrast(study) if study.config.markers else []
+    return list(filter(None, (_map(study, rows) for rows in contrasts)))

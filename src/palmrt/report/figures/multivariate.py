@@ -6,6 +6,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from palmrt.analysis.study import Study
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
@@ -13,7 +14,6 @@ from palmrt.common.palette import GROUP_COLOURS
 from palmrt.inference.descriptive import Components, principal_components
 from palmrt.report.figures import boxes
 from palmrt.report.figures.style import titled, wrapped
-from palmrt.report.folder import ResultFolder
 from palmrt.report.values import box_of, shares_of_a_whole, shown_groups
 
 _MOST_CLUSTERED = 2000
@@ -34,22 +34,22 @@ def _alike_together(rows: Floats) -> Indices:
     return hierarchy.leaves_list(hierarchy.linkage(filled, "average")).astype(np.int64)
 
 
-def heatmap_figure(folder: ResultFolder) -> Figure | None:
-    cohort, groups = folder.cohort, shown_groups(folder.cohort)
-    ranked = folder.strongest_first(folder.rows, folder.level_test, folder.spread_test)
-    drawable = (row.position for row in ranked if folder.deviations[row.position] > 0)
+def heatmap_figure(study: Study) -> Figure | None:
+    cohort, groups = study.cohort, shown_groups(study.cohort.whole)
+    ranked = study.strongest_first(study.rows, study.level_test, study.spread_test)
+    drawable = (row.position for row in ranked if study.deviations[row.position] > 0)
     positions = np.array(list(dict.fromkeys(drawable))[: limits.HEATMAP_RESPONSES], dtype=np.int64)
     if len(positions) < 2:
         return None
     shades = percentiles(cohort.y[:, positions])
     order = _alike_together(shades.T)
     positions, shades = positions[order], shades[:, order]
-    if folder.shows_individuals:
+    if study.shows_individuals:
         has_values = np.isfinite(shades).any(axis=1)
         blocks = [shades[has_values & (groups.codes == k)] for k in range(len(groups.names))]
         blocks = [block[_alike_together(block)] for block in blocks]
     else:
-        medians = [[box_of(part, folder)[2] for part in groups.split(row)] for row in shades.T]
+        medians = [[box_of(part, study)[2] for part in groups.split(row)] for row in shades.T]
         blocks = [column[None, :] for column in np.array(medians).T]
 
     figure = Figure((9, 1.7 + 0.15 * max(len(positions), 6)), layout="constrained")
@@ -64,9 +64,9 @@ def heatmap_figure(folder: ResultFolder) -> Figure | None:
     boxes.name_blocks(axes, ends, widths, groups.names, inches=5)
     axes.set_yticks(range(len(positions)), [wrapped(cohort.labels[k], 48, 1) for k in positions])
     axes.tick_params(length=0, labelsize=7.5)
-    unit = cohort.row_unit
-    columns = f"A column for each {unit}, by" if folder.shows_individuals else "Medians, by"
-    axes.set_xlabel(f"{columns} {cohort.exposure_name}")
+    unit = cohort.whole.row_unit
+    columns = f"A column for each {unit}, by" if study.shows_individuals else "Medians, by"
+    axes.set_xlabel(f"{columns} {study.question.name}")
     figure.colorbar(image, label="Percentile within the\nresponse; grey is missing", aspect=30)
     is_all = len(cohort.responses) <= limits.HEATMAP_RESPONSES
     title = (
@@ -74,7 +74,7 @@ def heatmap_figure(folder: ResultFolder) -> Figure | None:
         if is_all
         else f"The {len(positions)} responses with the most evidence"
     )
-    figure.suptitle(titled(title, folder.config.synthetic), fontsize=9.5)
+    figure.suptitle(titled(title, study.config.synthetic), fontsize=9.5)
     return figure
 
 
@@ -82,32 +82,32 @@ _MOST_PARTS = 12
 _COLOURS = [colormaps["tab20"](k) for k in (0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3, 15)]
 
 
-def composition_figure(folder: ResultFolder) -> Figure | None:
-    if (whole := shares_of_a_whole(folder)) is None:
+def composition_figure(study: Study) -> Figure | None:
+    if (whole := shares_of_a_whole(study)) is None:
         return None
-    (shares, codes), cohort = whole, folder.cohort
+    (shares, codes), cohort = whole, study.cohort
     order = np.argsort(-shares.mean(axis=0), kind="stable")
     shares, labels = 100 * shares[:, order], [wrapped(cohort.labels[k], 28, 2) for k in order]
     if len(order) > _MOST_PARTS:
         last = _MOST_PARTS - 1
         shares = np.c_[shares[:, :last], shares[:, last:].sum(axis=1)]
         labels = [*labels[:last], f"{len(order) - last} others"]
-    fewest = 1 if folder.shows_individuals else FEWEST_IN_A_SUMMARY
-    names = shown_groups(cohort).names
+    fewest = 1 if study.shows_individuals else FEWEST_IN_A_SUMMARY
+    names = shown_groups(cohort.whole).names
     blocks = {
         name: shares[codes == k] for k, name in enumerate(names) if (codes == k).sum() >= fewest
     }
     if not blocks:
         return None
 
-    figure = Figure((9 if folder.shows_individuals else 6, 4), layout="constrained")
-    widths = [1, 3] if folder.shows_individuals else [1]
+    figure = Figure((9 if study.shows_individuals else 6, 4), layout="constrained")
+    widths = [1, 3] if study.shows_individuals else [1]
     panels = figure.subplots(1, len(widths), width_ratios=widths, sharey=True, squeeze=False)[0]
     means = np.array([block.mean(axis=0) for block in blocks.values()])
     for part, (label, colour) in enumerate(zip(labels, _COLOURS, strict=False)):
         below = means[:, :part].sum(axis=1)
         panels[0].bar(range(len(means)), means[:, part], 0.8, below, color=colour, label=label)
-    boxes.name_groups(panels[0], list(blocks), 1.5, cohort.exposure_name)
+    boxes.name_groups(panels[0], list(blocks), 1.5, study.question.name)
     panels[0].set(title="Mean of the samples", ylabel="Share of the whole (%)", ylim=(0, 100))
     for axes in panels[1:]:
         rows = np.vstack([block[np.argsort(-block[:, 0])] for block in blocks.values()])
@@ -116,9 +116,9 @@ def composition_figure(folder: ResultFolder) -> Figure | None:
         sizes = np.array([len(block) for block in blocks.values()])
         axes.vlines(np.cumsum(sizes)[:-1], 0, 100, "white", linewidth=3)
         boxes.name_blocks(axes, np.cumsum(sizes), sizes, list(blocks), inches=4.5)
-        axes.set(title="Each sample", xlabel=cohort.exposure_name, xlim=(0, len(rows)))
+        axes.set(title="Each sample", xlabel=study.question.name, xlim=(0, len(rows)))
     figure.legend(loc="outside right center", reverse=True, fontsize=7.5)
-    figure.suptitle(titled("Composition", folder.config.synthetic), fontsize=9.5)
+    figure.suptitle(titled("Composition", study.config.synthetic), fontsize=9.5)
     return figure
 
 
@@ -157,18 +157,18 @@ def _draw_components(
     )
 
 
-def components_figure(folder: ResultFolder) -> Figure | None:
-    cohort, groups = folder.cohort, shown_groups(folder.cohort)
+def components_figure(study: Study) -> Figure | None:
+    cohort, groups = study.cohort, shown_groups(study.cohort.whole)
     if (
-        not folder.shows_individuals
+        not study.shows_individuals
         or (components := principal_components(cohort.y, cohort.design)) is None
     ):
         return None
-    views = [(cohort.exposure_name, groups.names, groups.codes)]
+    views = [(study.question.name, groups.names, groups.codes)]
     if (batches := cohort.batches) and len(batches.levels) <= _MOST_BATCHES:
         views.append((batches.name, batches.levels, np.array(batches.codes)))
     figure = Figure((2 + 4.2 * len(views), 4), layout="constrained")
     for axes, view in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
         _draw_components(axes, components, *view)
-    figure.suptitle(titled("Principal components", folder.config.synthetic), fontsize=9.5)
+    figure.suptitle(titled("Principal components", study.config.synthetic), fontsize=9.5)
     return figure

@@ -16,8 +16,8 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from palmrt.analysis.contents import FIGURE_DPI
 from palmrt.common.files import replacing
-from palmrt.report.contents import FIGURE_DPI
 from palmrt.report.figures.fonts import font_families
 
 

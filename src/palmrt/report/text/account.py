@@ -6,10 +6,10 @@ from collections import Counter
 import numpy as np
 import yaml
 
+from palmrt.analysis.study import Study
 from palmrt.cohort.model import Record
 from palmrt.common.errors import some_of
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
-from palmrt.report.folder import ResultFolder
 
 
 def flow(record: Record) -> list[tuple[str, int, int]]:
@@ -21,9 +21,9 @@ def flow(record: Record) -> list[tuple[str, int, int]]:
     return steps
 
 
-def missing_values(folder: ResultFolder) -> list[tuple[str, list[int]]]:
+def missing_values(study: Study) -> list[tuple[str, list[int]]]:
     """The responses that lack values, with how many in each group."""
-    cohort, absent = folder.cohort, np.isnan(folder.cohort.y)
+    cohort, absent = study.cohort, np.isnan(study.cohort.y)
     groups = [absent[rows] for rows in cohort.group_rows]
     counts = np.array([group.sum(axis=0) for group in groups or [absent]]).T
     lacking = [
@@ -32,12 +32,12 @@ def missing_values(folder: ResultFolder) -> list[tuple[str, list[int]]]:
     return sorted(lacking, key=lambda item: -sum(item[1]))
 
 
-def baseline(folder: ResultFolder) -> tuple[list[str], list[list[str]]]:
+def baseline(study: Study) -> tuple[list[str], list[list[str]]]:
     """Its header and rows. Without individual data, a group of a few people is only counted."""
-    cohort, header = folder.cohort, folder.cohort.group_names or ["All"]
+    cohort, header = study.cohort, study.cohort.group_names or ["All"]
     counts, rows = 2 if cohort.reduction else 1, cohort.baseline
     is_few = [int(size.replace(",", "")) < FEWEST_IN_A_SUMMARY for size in rows[0][1:]]
-    if any(is_few) and not folder.shows_individuals:
+    if any(is_few) and not study.shows_individuals:
         return header, rows[:counts] + [
             [name, *("–" if few else cell for cell, few in zip(cells, is_few, strict=True))]
             for name, *cells in rows[counts:]
@@ -49,25 +49,25 @@ def baseline(folder: ResultFolder) -> tuple[list[str], list[list[str]]]:
     return [*header, title], [[*row, written.get(row[0], "")] for row in rows]
 
 
-def _design_columns(folder: ResultFolder) -> list[str]:
+def _design_columns(study: Study) -> list[str]:
     """A column for each person is named without the person."""
-    private = folder.cohort.identifiers.columns
+    private = study.cohort.identifiers.columns
     names = Counter(
         re.sub(r"\[.*\]", "[…]", name) if any(column in name for column in private) else name
-        for name in folder.cohort.design_columns
+        for name in study.cohort.design_columns
     )
     return [name if count == 1 else f"{name} × {count}" for name, count in names.items()]
 
 
-def shared_config(folder: ResultFolder) -> str:
-    settings = folder.run["config"]
-    for each in (*folder.comparisons.values(), folder):
+def shared_config(study: Study) -> str:
+    settings = study.run["config"]
+    for each in (*study.comparisons.values(), study):
         settings = each.redactor.settings(settings)
     return yaml.safe_dump(settings, allow_unicode=True, sort_keys=False)
 
 
-def privacy_notice(folder: ResultFolder) -> str:
-    if not folder.shows_individuals:
+def privacy_notice(study: Study) -> str:
+    if not study.shows_individuals:
         return "This page holds summaries of groups only: no ids, and no individual's values."
     return (
         "This page holds individual values, though no ids. For a page of summaries only, set "
@@ -75,15 +75,15 @@ def privacy_notice(folder: ResultFolder) -> str:
     )
 
 
-def run_facts(folder: ResultFolder) -> list[tuple[str, str]]:
-    run = folder.run
+def run_facts(study: Study) -> list[tuple[str, str]]:
+    run = study.run
     return [
         ("Run at", run["created"]),
         *(
-            (f"SHA-256 of {folder.redactor.text(path)}", file["sha256"])
+            (f"SHA-256 of {study.redactor.text(path)}", file["sha256"])
             for path, file in run["inputs"].items()
         ),
-        ("Design columns", some_of(["intercept", *_design_columns(folder)], 40)),
+        ("Design columns", some_of(["intercept", *_design_columns(study)], 40)),
         ("Versions", ", ".join(f"{name} {version}" for name, version in run["versions"].items())),
         ("Format version", str(run["format_version"])),
     ]

@@ -1,8 +1,8 @@
 """Which test the findings rest on, what it guarantees, and what holds only approximately."""
 
+from palmrt.analysis.study import Study
 from palmrt.common.errors import counted, plural_of
 from palmrt.inference.registry import TESTS, RegisteredTest
-from palmrt.report.folder import ResultFolder
 from palmrt.report.text.headline import found_in
 from palmrt.report.text.participants import strata_name
 from palmrt.report.text.wording import percent
@@ -27,14 +27,17 @@ def _rests_on(test: RegisteredTest, reason: str) -> str:
     return " ".join(filter(None, [start, reason, _beyond_the_guarantee(test)]))
 
 
-def assurances(folder: ResultFolder) -> list[str]:
-    tests = folder.chosen_tests
-    lines = [_rests_on(test, folder.choices[test.target].reason) for test in tests]
+def assurances(study: Study) -> list[str]:
+    tests = study.chosen_tests
+    lines = [_rests_on(test, study.choices[test.target].reason) for test in tests]
     if any(test.permutes for test in tests):
-        alpha, within = folder.config.alpha, ""
-        units = plural_of(folder.cohort.unit) if folder.cohort.reduction else "samples"
-        if folder.cohort.design.strata.any():
-            units, within = "samples", f" within each {strata_name(folder.cohort, folder.config)}"
+        alpha, within = study.config.alpha, ""
+        units = plural_of(study.row_kind.unit) if study.cohort.reduction else "samples"
+        if study.cohort.design.strata.any():
+            units, within = (
+                "samples",
+                f" within each {strata_name(study.cohort.whole, study.config)}",
+            )
         covered = [test.target for test in tests if test.permutes]
         scope = "" if len(covered) == len(tests) else f" for {covered[0]}"
         lines.append(
@@ -43,14 +46,14 @@ def assurances(folder: ResultFolder) -> list[str]:
             f"permutation test gives p ≤ {alpha:g} by chance at most {percent(min(2 * alpha, 1))} "
             f"of the time, at any sample size. In simulations it is about {percent(alpha)}."
         )
-        uneven = found_in(folder, folder.spread_test)
-        if uneven and folder.level_test and folder.level_test.permutes:
+        uneven = found_in(study, study.spread_test)
+        if uneven and study.level_test and study.level_test.permutes:
             lines.append(
                 "That guarantee does not cover the level of the "
                 f"{counted(len(uneven), 'response')} with a finding of spread, whose samples are "
                 "not interchangeable."
             )
-    if folder.config.fdr_method != "strict":
+    if study.config.fdr_method != "strict":
         factor = ", and inherit that factor of 2" if any(t.permutes for t in tests) else ""
         lines.append(
             f"The q-values assume that the responses are independent or vary together{factor}."

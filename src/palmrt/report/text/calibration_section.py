@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from palmrt.common.files import digest, read_json
+from palmrt.analysis.study import Study
+from palmrt.common.files import digest
 from palmrt.inference.registry import TESTS
-from palmrt.report.folder import ResultFolder
 from palmrt.report.text.wording import percent
-from palmrt.report.tsv import read_tsv
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,13 @@ HeadedRows = tuple[list[str], list[list[str]]]
 
 
 @dataclass(frozen=True)
+class StoredCalibration:
+    key: str
+    null: pd.DataFrame
+    power: pd.DataFrame
+
+
+@dataclass(frozen=True)
 class CalibrationSection:
     stale: bool
     method: str = ""
@@ -36,11 +42,11 @@ class CalibrationSection:
     alerts: tuple[str, ...] = ()
 
 
-def calibration_key(folder: ResultFolder) -> str:
+def calibration_key(study: Study) -> str:
     """Changes when a stored calibration no longer describes this analysis."""
-    config = folder.config
+    config = study.config
     return digest(
-        folder.cohort.digest,
+        study.cohort.digest,
         config.tests,
         config.alpha,
         config.seed,
@@ -68,14 +74,14 @@ def _nulls_in(null: pd.DataFrame) -> list[_Null]:
     return [k for k in kinds if f"{k.prefix}rate" in null and null[f"{k.prefix}rate"].notna().any()]
 
 
-def _alerts(folder: ResultFolder, null: pd.DataFrame) -> list[str]:
+def _alerts(study: Study, null: pd.DataFrame) -> list[str]:
     """The tests that reject too often, by more than three standard errors."""
-    alpha, alerts = folder.config.alpha, []
+    alpha, alerts = study.config.alpha, []
     for kind in (kind for kind in _nulls_in(null) if kind is not _RESHUFFLED):
         rates, errors = null[f"{kind.prefix}rate"], null[f"{kind.prefix}standard_error"]
         for name, rate in zip(null["test"], rates.where(rates - 3 * errors > alpha), strict=True):
             test = TESTS[name]
-            is_behind = test in (folder.level_test, folder.spread_test)
+            is_behind = test in (study.level_test, study.spread_test)
             stake = f" The findings of {test.target} rest on it." if is_behind else ""
             if not np.isnan(rate):
                 alerts.append(
@@ -85,20 +91,19 @@ def _alerts(folder: ResultFolder, null: pd.DataFrame) -> list[str]:
     return alerts
 
 
-def calibration_summary(folder: ResultFolder, null: pd.DataFrame) -> list[str]:
+def calibration_summary(study: Study, null: pd.DataFrame) -> list[str]:
     """The lines that the terminal shows."""
     lines = []
     for kind in _nulls_in(null):
         rates = null.set_index("test")[f"{kind.prefix}rate"].dropna()
         shares = ", ".join(f"{TESTS[str(t)].title} {rate:.3f}" for t, rate in rates.items())
-        lines.append(f"False-positive rates at {folder.config.alpha:g} {kind.phrase}: {shares}.")
-    return lines + [f"Caution: {alert}" for alert in _alerts(folder, null)]
+        lines.append(f"False-positive rates at {study.config.alpha:g} {kind.phrase}: {shares}.")
+    return lines + [f"Caution: {alert}" for alert in _alerts(study, null)]
 
 
-def _method(folder: ResultFolder, nulls: list[_Null]) -> str:
-    config, cohort = folder.config, folder.cohort
-    along = "the product" if cohort.interaction else cohort.exposure_name
-    where = f"in {cohort.levels[1]}" if cohort.levels else f"per standard deviation of {along}"
+def _method(study: Study, nulls: list[_Null]) -> str:
+    config = study.config
+    where = study.question.planted
     second_null = (
         " That gives all samples the same spread, so it cannot show what unequal spreads do. A "
         "second null therefore removes only the shift, and draws whole samples with replacement, "
@@ -112,7 +117,7 @@ def _method(folder: ResultFolder, nulls: list[_Null]) -> str:
     together = "".join(
         f" The {test.in_a_sentence} test takes all the responses at once, with a shift planted in "
         "a fifth of them; its second null gives each sample's residuals a random sign."
-        for test in folder.tests
+        for test in study.tests
         if test.scope == "matrix"
     )
     return (
@@ -128,13 +133,15 @@ def _method(folder: ResultFolder, nulls: list[_Null]) -> str:
     )
 
 
-def calibration_section(folder: ResultFolder) -> CalibrationSection | None:
-    stored = folder.path / "calibration"
-    if not (stored / "key.json").exists():
+def calibration_section(
+    study: Study, stored: StoredCalibration | None
+) -> CalibrationSection | None:
+    if stored is None:
         return None
-    if read_json(stored / "key.json") != calibration_key(folder):
+    if stored.key != calibration_key(study):
         return CalibrationSection(stale=True)
-    null, power = read_tsv(stored / "null.tsv"), read_tsv(stored / "power.tsv")
+    null = stored.null
+    power = stored.power
     nulls = _nulls_in(null)
     rates = [
         [TESTS[row["test"]].title, str(row["trials"]), *(_rate_text(row, k.prefix) for k in nulls)]
@@ -151,13 +158,11 @@ def calibration_section(folder: ResultFolder) -> CalibrationSection | None:
         ]
         for test in dict.fromkeys(power["test"])
     ]
-    headings = [
-        f"n = {n} (this cohort)" if n == len(folder.cohort.y) else f"n = {n}" for n in sizes
-    ]
+    headings = [f"n = {n} (this cohort)" if n == len(study.cohort.y) else f"n = {n}" for n in sizes]
     return CalibrationSection(
         stale=False,
-        method=_method(folder, nulls),
-        alerts=tuple(_alerts(folder, null)),
+        method=_method(study, nulls),
+        alerts=tuple(_alerts(study, null)),
         null_table=(["Test", "Trials", *(kind.heading for kind in nulls)], rates),
         power_table=(["Test", *headings], effects),
     )

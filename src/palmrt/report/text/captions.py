@@ -1,38 +1,35 @@
 """The figures' captions, which name only what is drawn."""
 
+from palmrt.analysis.privacy import SAMPLE_RECORD
+from palmrt.analysis.study import Study
 from palmrt.common import limits
 from palmrt.common.errors import listed
 from palmrt.inference.descriptive import FAR
-from palmrt.report.folder import ResultFolder
-from palmrt.report.privacy import SAMPLE_RECORD
-from palmrt.report.text.scale import spread_subject, stepped_meaning
+from palmrt.report.text.scale import shift_meaning, spread_subject
 from palmrt.report.values import shown_groups
 
 
-def captions(folder: ResultFolder) -> dict[str, str]:
+def captions(study: Study) -> dict[str, str]:
     """By the figure's file name."""
-    shifts, ratios = folder.drawn_tests("level"), folder.drawn_tests("spread")
-    arrows = (
-        " An arrow marks an interval that runs off the plot." if folder.config.intervals else ""
-    )
-    change = stepped_meaning(folder)
-    change += "" if folder.has_folds else ", divided by the SD of the values tested"
-    level = f"Each point is {change}{', on a log axis' if folder.has_folds else ''}."
-    pages = " The PDF has a page for each contrast." if folder.kind == "levels" else ""
+    shifts, ratios = study.drawn_tests("level"), study.drawn_tests("spread")
+    arrows = " An arrow marks an interval that runs off the plot." if study.config.intervals else ""
+    change = shift_meaning(study, is_per_step=True)
+    change += "" if study.has_folds else ", divided by the SD of the values tested"
+    level = f"Each point is {change}{', on a log axis' if study.has_folds else ''}."
+    pages = " The PDF has a page for each contrast." if study.cohort.parts else ""
     parting = ""
     if [test.robust for test in shifts] == [True, False]:
         parting = " The second estimate is by least squares, on which extreme values weigh more."
     spreads = listed([f"{test.estimand} ({test.title})" for test in ratios])
-    of_logs = f" of {subject}" if (subject := spread_subject(folder)) else ""
-    row = folder.cohort.row_unit
-    summary = f"'s {folder.config.visits.summary}" if folder.cohort.reduction else ""
-    row = folder.cohort.unit if summary else row
-    points = f" Each point is a {row}{summary}." if folder.shows_individuals else ""
-    is_banded = folder.is_along_a_number and not shown_groups(folder.cohort).are_scores
+    of_logs = f" of {subject}" if (subject := spread_subject(study)) else ""
+    rows = study.row_kind
+    point = f"{rows.unit}'s {rows.summary}" if rows.summary else "sample"
+    points = f" Each point is a {point}." if study.shows_individuals else ""
+    is_banded = not study.question.groups and not shown_groups(study.cohort.whole).are_scores
     bands = " The exposure is cut into bands for the picture only." if is_banded else ""
     named = "The responses with the most evidence are named."
     chosen = ""
-    if len(folder.cohort.responses) > limits.HEATMAP_RESPONSES:
+    if len(study.cohort.responses) > limits.HEATMAP_RESPONSES:
         chosen = " The responses were chosen by their p-values, so the rest differ less."
     return {
         "findings-level": level,
@@ -75,7 +72,7 @@ def captions(folder: ResultFolder) -> dict[str, str]:
             f"in spread. {named} Equal p-values overlap."
         ),
         "trajectories": (
-            f"A thin line for each {folder.cohort.unit}, in the responses with the most evidence. "
+            f"A thin line for each {rows.unit}, in the responses with the most evidence. "
             "A thick line and its band are a group's median and quartiles; where the times differ "
             "between people, neighbouring ones are pooled. Replicates of one visit are averaged."
         ),

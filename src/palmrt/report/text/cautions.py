@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common.errors import listed
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import OK
 from palmrt.inference.strata import can_be_fitted
-from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.findings import Remark, RemarkGroup
 from palmrt.report.text.shares import withheld_spread
 from palmrt.report.text.wording import effect, is_unbounded, number, titles
@@ -18,14 +18,14 @@ from palmrt.report.text.wording import effect, is_unbounded, number, titles
 _MANY_TIED_VALUES, _MANY_TIED_PERMUTATIONS = 0.2, 0.05
 
 
-def _permuted(folder: ResultFolder, row: ResponseRow) -> list[RegisteredTest]:
-    return [test for test in folder.chosen_tests if test.permutes and row.of(test).status == OK]
+def _permuted(study: Study, row: ResponseRow) -> list[RegisteredTest]:
+    return [test for test in study.chosen_tests if test.permutes and row.of(test).status == OK]
 
 
-def _shift_may_explain(folder: ResultFolder, row: ResponseRow) -> str | None:
-    alpha, tests = folder.config.alpha, folder.tests_of("spread")
+def _shift_may_explain(study: Study, row: ResponseRow) -> str | None:
+    alpha, tests = study.config.alpha, study.tests_of("spread")
     shift_free = [test for test in tests if test.robust and not test.reacts_to_shifts]
-    for outcome in (row.of(test) for test in folder.chosen_tests if test.reacts_to_shifts):
+    for outcome in (row.of(test) for test in study.chosen_tests if test.reacts_to_shifts):
         if math.isnan(outcome.ci_low):
             in_doubt = not any(row.of(test).p_value <= alpha for test in shift_free)
         else:
@@ -36,20 +36,20 @@ def _shift_may_explain(folder: ResultFolder, row: ResponseRow) -> str | None:
     return None
 
 
-def _not_a_pure_shift(folder: ResultFolder, row: ResponseRow) -> str | None:
-    level, spread = folder.level_test, row.of(folder.spread_test)
-    if not level or level.refines or level.for_small_designs or not folder.is_finding(row, level):
+def _not_a_pure_shift(study: Study, row: ResponseRow) -> str | None:
+    level, spread = study.level_test, row.of(study.spread_test)
+    if not level or level.refines or level.for_small_designs or not row.is_found_by(level):
         return None
-    if spread.p_value <= folder.config.alpha and not spread.ci_low <= 1 <= spread.ci_high:
+    if spread.p_value <= study.config.alpha and not spread.ci_low <= 1 <= spread.ci_high:
         return f"spread {effect(spread) or 'varies'}; p = {number(spread.p_value)}"
     return None
 
 
-def _many_ties(folder: ResultFolder, row: ResponseRow) -> str | None:
-    y = folder.cohort.y[:, row.position]
+def _many_ties(study: Study, row: ResponseRow) -> str | None:
+    y = row.y
     values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
     if len(counts) > 1 and counts.max() >= max(_MANY_TIED_VALUES * counts.sum(), 3):
-        is_raw = folder.config.transform.name == "none"
+        is_raw = study.config.transform.name == "none"
         commonest = number(values[counts.argmax()]) if is_raw else "the same"
         return f"{counts.max() / counts.sum():.0%} of the values are {commonest}"
 
@@ -60,41 +60,41 @@ def _many_ties(folder: ResultFolder, row: ResponseRow) -> str | None:
     def share(test: RegisteredTest) -> float:
         return (row.of(test).ties or 0) / (row.of(test).permutations or 1)
 
-    if tied := [test for test in _permuted(folder, row) if share(test) > _MANY_TIED_PERMUTATIONS]:
+    if tied := [test for test in _permuted(study, row) if share(test) > _MANY_TIED_PERMUTATIONS]:
         return f"over {_MANY_TIED_PERMUTATIONS:.0%} of the permutations tie in {titles(tied)}"
     return None
 
 
-def _offset(folder: ResultFolder, row: ResponseRow) -> str | None:
-    offsets, is_own = folder.cohort.offsets, folder.config.transform.offset == "auto"
-    if folder.has_folds and is_own and offsets[row.position]:
+def _offset(study: Study, row: ResponseRow) -> str | None:
+    offsets, is_own = study.cohort.offsets, study.config.transform.offset == "auto"
+    if study.has_folds and is_own and offsets[row.position]:
         return f"{number(offsets[row.position])} was added"
     return None
 
 
-def _failures(folder: ResultFolder, row: ResponseRow) -> str | None:
-    failed = [test for test in _permuted(folder, row) if row.of(test).failures]
+def _failures(study: Study, row: ResponseRow) -> str | None:
+    failed = [test for test in _permuted(study, row) if row.of(test).failures]
     return listed([f"{row.of(test).failures} in {test.title}" for test in failed]) or None
 
 
-def _unusual_interval(folder: ResultFolder, row: ResponseRow) -> str | None:
+def _unusual_interval(study: Study, row: ResponseRow) -> str | None:
     def is_unusual(test: RegisteredTest) -> bool:
         outcome = row.of(test)
         low, estimate, high = outcome.ci_low, outcome.estimate, outcome.ci_high
-        if math.isnan(estimate) or not folder.config.intervals:
+        if math.isnan(estimate) or not study.config.intervals:
             return False
         if test.target == "spread" and math.isnan(low):  # empty, unless none was looked for
-            return can_be_fitted(folder.design_of(row).strata, test.rows_per_stratum)
+            return can_be_fitted(row.tested_on[1].strata, test.rows_per_stratum)
         ratios = (low, high) if test.target == "spread" else (outcome.fold_low, outcome.fold_high)
         unbounded = math.isinf(high - low) or any(map(is_unbounded, ratios))
         return unbounded or not low <= estimate <= high
 
-    return titles(filter(is_unusual, folder.chosen_tests)) or None
+    return titles(filter(is_unusual, study.chosen_tests)) or None
 
 
-def _not_tested(folder: ResultFolder, row: ResponseRow) -> str | None:
+def _not_tested(study: Study, row: ResponseRow) -> str | None:
     """Of the tests behind the findings. The row's own table has the status of the others."""
-    shown = [test for test in folder.chosen_tests if test.name in row.outcomes]
+    shown = [test for test in study.chosen_tests if test.name in row.outcomes]
     details = []
     for reason in sorted({row.of(test).status for test in shown} - {OK}):
         tests = [test for test in shown if row.of(test).status == reason]
@@ -106,7 +106,7 @@ def _not_tested(folder: ResultFolder, row: ResponseRow) -> str | None:
 class Caution:
     heading: str
     note: str
-    details: Callable[[ResultFolder, ResponseRow], str | None]
+    details: Callable[[Study, ResponseRow], str | None]
 
 
 _CAUTIONS = (
@@ -153,10 +153,10 @@ _CAUTIONS = (
 )
 
 
-def caution_groups(folder: ResultFolder) -> list[RemarkGroup]:
+def caution_groups(study: Study) -> list[RemarkGroup]:
     groups = []
     for caution in _CAUTIONS:
-        details = ((row, caution.details(folder, row)) for row in folder.rows)
+        details = ((row, caution.details(study, row)) for row in study.rows)
         if remarks := [Remark(row, text) for row, text in details if text]:
             groups.append(RemarkGroup(caution.heading, caution.note, remarks))
     return groups

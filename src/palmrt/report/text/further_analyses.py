@@ -5,14 +5,14 @@ from urllib.parse import quote
 
 import yaml
 
+from palmrt.analysis.study import Study
 from palmrt.inference.registry import TARGETS
 from palmrt.inference.results import OK
 from palmrt.report.analyses import Estimates, estimates_of, named_analyses, ranked_responses
-from palmrt.report.folder import ResultFolder
 from palmrt.report.text.headline import headline
 from palmrt.report.text.participants import head_count
 from palmrt.report.text.run_cautions import banner
-from palmrt.report.text.scale import shift_meaning
+from palmrt.report.text.scale import shift_meaning, spread_meaning
 from palmrt.report.text.wording import effect, number
 
 MOST_ROWS = 300
@@ -49,19 +49,19 @@ class LinedUp:
     left_out: int
 
 
-def analysis_summaries(folder: ResultFolder) -> list[AnalysisSummary]:
+def analysis_summaries(study: Study) -> list[AnalysisSummary]:
     summaries = []
-    for name, analysis in named_analyses(folder):
-        is_main = analysis is folder
-        changes = {} if is_main else folder.config.comparisons[name]
-        changes = folder.redactor.settings(analysis.redactor.settings(changes))
+    for name, analysis in named_analyses(study):
+        is_main = analysis is study
+        changes = {} if is_main else study.config.comparisons[name]
+        changes = study.redactor.settings(analysis.redactor.settings(changes))
         written = yaml.safe_dump(changes, default_flow_style=True, allow_unicode=True, width=10**6)
         summaries.append(
             AnalysisSummary(
                 name,
                 "#findings" if is_main else f"comparisons/{quote(name)}/report.html",
                 written.strip()[1:-1] if changes else "",
-                head_count(analysis.cohort),
+                head_count(analysis.cohort.whole),
                 headline(analysis),
                 len(banner(analysis)),
             )
@@ -74,20 +74,20 @@ def _cell(column: Estimates, response: str) -> tuple[str, bool]:
     if row is None or (outcome := row.of(column.test)).status != OK:
         return "not tested", False
     parts = [effect(outcome), f"q\xa0=\xa0{number(outcome.q_value)}"]
-    return "; ".join(filter(None, parts)), column.folder.is_finding(row, column.test)
+    return "; ".join(filter(None, parts)), row.is_found_by(column.test)
 
 
 def _meaning(column: Estimates) -> str:
+    study = column.study
     if column.test.target == "level":
-        meaning = shift_meaning(column.folder).replace(column.folder.direction, column.direction)
-        return f"{column.test.title}: {meaning}"
-    return f"{column.test.title}: {column.direction}, of {column.folder.scale}"
+        return f"{column.test.title}: {shift_meaning(study, column.contrast)}"
+    return f"{column.test.title}: {spread_meaning(study, column.contrast)}"
 
 
-def lined_up(folder: ResultFolder) -> list[LinedUp]:
+def lined_up(study: Study) -> list[LinedUp]:
     tables = []
     for target in TARGETS:
-        columns = estimates_of(folder, target)
+        columns = estimates_of(study, target)
         labels = list(ranked_responses(columns).items())
         rows = [(label, [_cell(c, name) for c in columns]) for name, label in labels[:MOST_ROWS]]
         headings = [(column.name, _meaning(column)) for column in columns]

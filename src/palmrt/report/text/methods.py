@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from palmrt.analysis.study import Study
 from palmrt.cohort.model import Record
 from palmrt.common import citations
 from palmrt.common.citations import Citation
@@ -11,17 +12,14 @@ from palmrt.common.errors import counted, listed, plural_of
 from palmrt.common.notes import texts_of
 from palmrt.config.analysis import Analysis
 from palmrt.inference.p_values import Rule
-from palmrt.report.folder import ResultFolder
 from palmrt.report.text.participants import (
-    conditions_name,
     group_sizes,
     has_pairs,
     head_count,
     pair_count,
     strata_name,
-    summary_name,
 )
-from palmrt.report.text.scale import effect_name, spread_subject, step_name
+from palmrt.report.text.scale import effect_name, spread_subject
 from palmrt.report.text.set_findings import set_sentences
 from palmrt.report.text.shares import count_sentences, yardstick
 from palmrt.report.text.wording import percent
@@ -54,11 +52,11 @@ def _term_in_words(term: str, labels: dict[str, str]) -> str:
     return re.sub(rf"(?<![\w.])(?:{names})(?![\w.])", lambda found: labels[found[0]], written)
 
 
-def _adjustment(folder: ResultFolder) -> str:
-    given = folder.config.covariates  # version 1.0 did not store the terms
-    terms = folder.cohort.terms or (given.split("+") if isinstance(given, str) else given)
+def _adjustment(study: Study) -> str:
+    given = study.config.covariates  # version 1.0 did not store the terms
+    terms = study.cohort.terms or (given.split("+") if isinstance(given, str) else given)
     terms = [term.strip() for term in terms if term.strip() not in ("", "1")]
-    words = [_term_in_words(term, folder.config.labels) for term in terms]
+    words = [_term_in_words(term, study.config.labels) for term in terms]
     return f"adjusting for {listed(words)}" if words else "without covariates"
 
 
@@ -99,27 +97,23 @@ def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
     return sentences
 
 
-def _participant_sentences(folder: ResultFolder) -> list[str]:
-    config, cohort = folder.config, folder.cohort
-    if cohort.reduction is None or cohort.reduction.only_pairs_up:
+def _participant_sentences(study: Study) -> list[str]:
+    reduction = study.cohort.reduction
+    rows = study.row_kind
+    if reduction is None or reduction.only_pairs_up:
         return []
-    summary = summary_name(config).replace("slope", "least-squares slope", 1)
-    where = (
-        f" at each value of {conditions_name(cohort)}" if cohort.reduction.is_within_people else ""
-    )
-    sentences = [f"Each {cohort.unit}'s samples{where} were reduced to their {summary}."]
-    if cohort.is_adjusted:
-        visits, earliest = config.visits, f"each {cohort.unit}'s earliest sample"
-        taken = f"taken at {visits.before or earliest}" if visits.is_over_time else "averaged too"
-        sentences.append(f"The covariates were {taken}.")
-    is_uneven = len(np.unique(cohort.reduction.visits[np.isfinite(cohort.y)])) > 1
-    if is_uneven and folder.spread_test and folder.spread_test.adjusts_for_visits:
+    where = f" at each value of {study.question.conditions}" if reduction.is_within_people else ""
+    sentences = [f"Each {rows.unit}'s samples{where} were reduced to their {rows.method}."]
+    if study.cohort.is_adjusted:
+        sentences.append(f"The covariates were {rows.covariates}.")
+    is_uneven = len(np.unique(reduction.visits[np.isfinite(study.cohort.y)])) > 1
+    if is_uneven and study.spread_test and study.spread_test.adjusts_for_visits:
         sentences.append("The test of spread also adjusted for the inverse number of samples.")
     return sentences
 
 
-def _exclusion_sentences(folder: ResultFolder) -> list[str]:
-    record, cohort, sentences = folder.record, folder.cohort, []
+def _exclusion_sentences(study: Study) -> list[str]:
+    record, cohort, sentences = study.record, study.cohort, []
     if record.drops:
         total = sum(len(drop.rows) for drop in record.drops)
         reasons = "; ".join(f"{drop.reason}: {len(drop.rows):,}" for drop in record.drops)
@@ -129,90 +123,77 @@ def _exclusion_sentences(folder: ResultFolder) -> list[str]:
         )
     if empty := int((~cohort.has_values).sum()):
         further = "further " if record.drops else ""
-        sentences.append(f"No response had a value in {counted(empty, further + cohort.row_unit)}.")
+        sentences.append(
+            f"No response had a value in {counted(empty, further + cohort.whole.row_unit)}."
+        )
     return sentences
 
 
-def _data_sentences(folder: ResultFolder) -> list[str]:
-    config, cohort = folder.config, folder.cohort
-    sizes = group_sizes(cohort)
-    if config.exposure.order and not cohort.interaction:
-        link = f"for a linear trend over the equally spaced levels {listed(sizes)}"
-    elif cohort.interaction:
-        link = f"among {'; '.join(sizes)}"
-    elif sizes:
-        link = f"between {listed(sizes[::-1] if len(sizes) == 2 else sizes)}"
-    else:
-        link = f"along {cohort.exposure_name} ({head_count(cohort)})"
-    adjusted = _adjustment(folder)
+def _data_sentences(study: Study) -> list[str]:
+    config, cohort = study.config, study.cohort
+    whole = cohort.whole
+    link = study.question.compared(group_sizes(whole), head_count(whole))
+    adjusted = _adjustment(study)
     sentences = ["The data are synthetic."] if config.synthetic else []
     sentences.append(
         f"We compared {counted(len(cohort.responses), 'response')} {link}, {adjusted}."
     )
-    if by := cohort.interaction:
-        sentences.append(
-            f"We tested whether the effect of {by.effect} depends on {by.name}, by their product, "
-            "with both main effects in the model."
-        )
-    sentences += _exclusion_sentences(folder)
-    if has_pairs(cohort):
+    sentences.append(study.question.method)
+    sentences += _exclusion_sentences(study)
+    if has_pairs(whole):
         pairing = "paired" if np.bincount(cohort.design.strata).max() <= 2 else "matched"
-        strata = strata_name(cohort, config)
-        sentences.append(f"Samples were {pairing} by {strata} ({pair_count(cohort)}).")
+        strata = strata_name(whole, config)
+        sentences.append(f"Samples were {pairing} by {strata} ({pair_count(whole)}).")
     sentences += [
         "Each response was a sample's median of a marker within a cell type, and was missing "
         f"below {file.cells.min_cells} cells."
         for file in config.panels[:1]
         if file.cells and file.cells.markers
     ]
-    sentences += _substitutions(folder.record)
-    sentences += count_sentences(config, bool(folder.spread_test))
+    sentences += _substitutions(study.record)
+    sentences += count_sentences(config, bool(study.spread_test))
     sentences += _transform_sentences(config, cohort.offsets)
-    sentences += _participant_sentences(folder)
+    sentences += _participant_sentences(study)
     if np.isnan(cohort.y).any():
-        units = f"{plural_of(cohort.unit)}' summaries" if cohort.reduction else "samples"
+        units = f"{plural_of(study.row_kind.unit)}' summaries" if cohort.reduction else "samples"
         sentences.append(
-            f"Missing values were dropped response by response, leaving {folder.sample_sizes} "
+            f"Missing values were dropped response by response, leaving {study.sample_sizes} "
             f"{units}."
         )
     return sentences
 
 
-def _level_sentences(folder: ResultFolder) -> list[str]:
-    if (test := folder.level_test) is None:
+def _level_sentences(study: Study) -> list[str]:
+    if (test := study.level_test) is None:
         return []
     cited = f" ({test.citation.in_text})" if test.citation else ""
-    name = effect_name(folder).lower()
+    name = effect_name(study).lower()
     effects = re.sub(r"^(ratio|difference|shift|fold change)", r"\1s", name).capitalize()
-    is_slope = folder.kind == "numeric" and not folder.cohort.interaction
-    each = f" per {step_name(folder)}" if is_slope else ""
+    step = study.question.step_name
+    each = f" per {step}" if step else ""
     sentences = [
-        f"{effects}{yardstick(folder.config)}{each} were estimated by {test.estimator}.",
+        f"{effects}{yardstick(study.config)}{each} were estimated by {test.estimator}.",
         f"They were tested with {test.method}{cited}.",
-        folder.choices["level"].reason,
+        study.choices["level"].reason,
     ]
     if test.for_small_designs:
         sentences.append("Its error rate is approximate.")
-    if folder.kind == "levels":
-        others = "each other one" if folder.cohort.design.all_pairs else folder.cohort.levels[0]
-        how = ", by Simes's method over every two," if test.for_small_designs else ","
-        sentences.append(
-            f"All groups were tested jointly{how} and each was then contrasted with {others} on "
-            "the samples of those two groups."
-        )
+    if study.cohort.parts:
+        how = ", by Simes's method over every two" if test.for_small_designs else ""
+        sentences.append(f"All groups were also tested jointly{how}.")
     return sentences
 
 
-def _spread_sentences(folder: ResultFolder) -> list[str]:
-    if (test := folder.spread_test) is None:
-        return [folder.choices["spread"].reason]
-    is_cited = folder.level_test and folder.level_test.citation == test.citation
+def _spread_sentences(study: Study) -> list[str]:
+    if (test := study.spread_test) is None:
+        return [study.choices["spread"].reason]
+    is_cited = study.level_test and study.level_test.citation == test.citation
     cited = f" ({test.citation.in_text})" if test.citation and not is_cited else ""
-    of_what = f" of {subject}" if (subject := spread_subject(folder)) else ""
-    has_ratios = any(not np.isnan(row.of(test).estimate) for row in folder.effect_rows)
+    of_what = f" of {subject}" if (subject := spread_subject(study)) else ""
+    has_ratios = any(not np.isnan(row.of(test).estimate) for row in study.effect_rows)
     measured = f"measured by {test.estimator} and " if has_ratios else ""
     sentences = [f"The spread{of_what} was {measured}tested with {test.method}{cited}."]
-    if folder.withheld(test):
+    if any(row.is_withheld_by(test) for row in study.rows):
         sentences.append(
             "No difference in spread was claimed where over a tenth of the values, or a fifth of "
             "a group's, were at a floor or ceiling."
@@ -220,11 +201,11 @@ def _spread_sentences(folder: ResultFolder) -> list[str]:
     return sentences
 
 
-def _permutation_sentences(folder: ResultFolder) -> list[str]:
-    config, strata = folder.config, strata_name(folder.cohort, folder.config)
-    sentences = [test.under_strata for test in folder.chosen_tests if strata]
-    permutes = any(test.permutes for test in folder.chosen_tests)
-    if not permutes and not (config.sets and folder.set_test.permutes):
+def _permutation_sentences(study: Study) -> list[str]:
+    config, strata = study.config, strata_name(study.cohort.whole, study.config)
+    sentences = [test.under_strata for test in study.chosen_tests if strata]
+    permutes = any(test.permutes for test in study.chosen_tests)
+    if not permutes and not (config.sets and study.set_test.permutes):
         return sentences
     within = f" within each {strata}" if strata else ""
     sentences.append(f"We drew {config.permutations:,} permutations{within} (seed {config.seed}).")
@@ -241,9 +222,9 @@ def _permutation_sentences(folder: ResultFolder) -> list[str]:
     return sentences
 
 
-def _fdr_sentences(folder: ResultFolder) -> list[str]:
-    config, sentences = folder.config, []
-    if any(not np.isnan(r.of(t).ci_low) for t in folder.chosen_tests for r in folder.effect_rows):
+def _fdr_sentences(study: Study) -> list[str]:
+    config, sentences = study.config, []
+    if any(not np.isnan(r.of(t).ci_low) for t in study.chosen_tests for r in study.effect_rows):
         level = percent(1 - config.alpha)
         sentences.append(f"The {level} confidence intervals were found by inverting the tests.")
     procedure = f"Benjamini-Hochberg procedure ({citations.BENJAMINI_HOCHBERG.in_text})"
@@ -254,23 +235,23 @@ def _fdr_sentences(folder: ResultFolder) -> list[str]:
         f"The false discovery rate was controlled at {percent(config.fdr)} across responses by "
         f"the {procedure}."
     )
-    families = ["level", "spread"] if folder.level_test and folder.spread_test else []
-    families += ["the contrasts"] if folder.kind == "levels" else []
+    families = ["level", "spread"] if study.level_test and study.spread_test else []
+    families += ["the contrasts"] if study.cohort.parts else []
     families += ["the marker sets"] if config.sets else []
     families += ["each further analysis"] if config.comparisons else []
     return [*sentences, f"This was done separately for {listed(families)}." if families else ""]
 
 
-def methods_paragraph(folder: ResultFolder) -> tuple[str, list[str]]:
+def methods_paragraph(study: Study) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
     sentences = [
-        *_data_sentences(folder),
-        *_level_sentences(folder),
-        *_spread_sentences(folder),
-        *set_sentences(folder),
-        *_permutation_sentences(folder),
-        *_fdr_sentences(folder),
-        f"The analysis used palmrt {folder.run['versions']['palmrt']}.",
+        *_data_sentences(study),
+        *_level_sentences(study),
+        *_spread_sentences(study),
+        *set_sentences(study),
+        *_permutation_sentences(study),
+        *_fdr_sentences(study),
+        f"The analysis used palmrt {study.run['versions']['palmrt']}.",
     ]
     text = " ".join(filter(None, sentences))
     works = (work for work in vars(citations).values() if isinstance(work, Citation))

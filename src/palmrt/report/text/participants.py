@@ -2,86 +2,69 @@
 
 import numpy as np
 
+from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.common.errors import counted
 from palmrt.config.analysis import Analysis
 
 
-def strata_name(cohort: Cohort, config: Analysis) -> str | None:
-    """The column within whose values the rows were permuted."""
-    is_within = cohort.reduction and cohort.reduction.is_within_people
-    return config.participant if is_within else config.strata
+def strata_name(contrast: Contrast, config: Analysis) -> str | None:
+    """Name the column within whose values the rows were permuted."""
+    return config.participant if contrast.is_within_people else config.strata
 
 
-def has_pairs(cohort: Cohort) -> bool:
+def has_pairs(contrast: Contrast) -> bool:
     """Whether each stratum has at most one row in each group, as a person's visits have."""
-    strata = cohort.design.strata
-    sizes = (np.bincount(strata[rows]).max(initial=0) for rows in cohort.group_rows)
+    strata = contrast.design.strata
+    sizes = [np.bincount(strata[rows]).max(initial=0) for rows in contrast.group_rows]
     return bool(strata.any()) and max(sizes, default=0) == 1
 
 
-def pair_count(cohort: Cohort) -> str:
-    """Of the rows with a value of any response. Empty unless they are paired or matched."""
-    design = cohort.design.take(cohort.has_values)
-    if not has_pairs(cohort) or not cohort.has_values.any():
+def pair_count(contrast: Contrast) -> str:
+    """Count the pairs or matched sets among the rows with a value. It is empty without any."""
+    if not has_pairs(contrast) or not contrast.has_values.any():
         return ""
-    sizes = np.bincount(design.strata)
-    complete, singles = int((sizes == sizes.max()).sum()), int((sizes == 1).sum())
-    if sizes.max() <= 2:
-        parts = [counted(complete * (sizes.max() == 2), "complete pair")]
+    sizes = np.bincount(contrast.design.take(contrast.has_values).strata)
+    largest = int(sizes.max())
+    singles = int((sizes == 1).sum())
+    if largest <= 2:
+        parts = [counted(len(sizes) - singles, "complete pair")]
     else:
-        parts = [f"{counted(complete, 'set')} of {sizes.max()} samples"]
-        parts += [counted(n, "smaller set") for n in [len(sizes) - complete - singles] if n]
-    parts += [f"{counted(singles, 'sample')} without a partner"] if singles else []
+        complete = int((sizes == largest).sum())
+        parts = [f"{counted(complete, 'set')} of {largest} samples"]
+        if smaller := len(sizes) - complete - singles:
+            parts.append(counted(smaller, "smaller set"))
+    if singles:
+        parts.append(f"{counted(singles, 'sample')} without a partner")
     return "; ".join(parts)
 
 
-def summary_name(config: Analysis) -> str:
-    """Such as `change from pre to post`."""
-    rule = config.visits
-    if rule.summary == "change":
-        return f"change from {rule.before} to {rule.after}"
-    if rule.summary == "slope":
-        return f"slope per unit of {time_axis(config)[0]}"
-    return "mean"
-
-
-def time_axis(config: Analysis) -> tuple[str, list[str]]:
-    """The visits' axis title, and for a change the names of its two ends."""
-    rule = config.visits
-    return config.labels.get(rule.column or "", rule.column or ""), list(
-        filter(None, [rule.before, rule.after])
-    )
-
-
-def what_is_compared(cohort: Cohort, config: Analysis) -> str:
-    """Empty unless samples were reduced to participants."""
+def what_is_compared(cohort: Cohort) -> str:
+    """It is empty unless the samples belong to participants."""
+    unit = cohort.row_kind.unit
     if cohort.reduction is None:
         return ""
     if cohort.reduction.only_pairs_up:
-        return f"The tests compare each {cohort.unit}'s own samples."
-    compared = f"The tests compare each {cohort.unit}'s {summary_name(config)}"
+        return f"The tests compare each {unit}'s own samples."
+    compared = f"The tests compare each {unit}'s {cohort.row_kind.description}"
     if cohort.reduction.is_within_people:
-        return f"{compared} at each value of {conditions_name(cohort)}, within that {cohort.unit}."
+        return f"{compared} at each value of {cohort.question.conditions}, within that {unit}."
     return f"{compared}."
 
 
-def conditions_name(cohort: Cohort) -> str:
-    by = cohort.interaction
-    return cohort.exposure_name + (f" and {by.name}" if by and not by.is_numeric else "")
+def head_count(contrast: Contrast, group: int | None = None) -> str:
+    """Count the people and the samples that have any value, in one group or in all."""
+    rows = contrast.has_values
+    if group is not None:
+        rows = rows & contrast.group_rows[group]
+    reduction = contrast.reduction
+    if reduction is None:
+        return counted(int(rows.sum()), "sample")
+    people = len(set(reduction.people[rows]))
+    samples = int((rows[reduction.rows] & reduction.has_values).sum())
+    return f"{counted(people, contrast.row_kind.unit)}, {counted(samples, 'sample')}"
 
 
-def head_count(cohort: Cohort, level: int | None = None) -> str:
-    """Of a group, or of all: those with a value of any response, as people and samples apart."""
-    counted_rows = cohort.has_values
-    if level is not None:
-        counted_rows = counted_rows & cohort.group_rows[level]
-    if cohort.reduction is None:
-        return counted(int(counted_rows.sum()), "sample")
-    people = len(set(cohort.reduction.people[counted_rows]))
-    samples = int((counted_rows[cohort.reduction.rows] & cohort.reduction.has_values).sum())
-    return f"{counted(people, cohort.unit)}, {counted(samples, 'sample')}"
-
-
-def group_sizes(cohort: Cohort) -> list[str]:
-    return [f"{name} ({head_count(cohort, k)})" for k, name in enumerate(cohort.group_names)]
+def group_sizes(contrast: Contrast) -> list[str]:
+    names = contrast.question.groups
+    return [f"{name} ({head_count(contrast, group)})" for group, name in enumerate(names)]

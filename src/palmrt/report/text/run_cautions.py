@@ -3,21 +3,21 @@
 import math
 from collections.abc import Iterator
 
+from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common import limits
 from palmrt.common.errors import counted
 from palmrt.common.notes import texts_of
 from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.inference.results import OK
 from palmrt.inference.strata import can_be_fitted, leave_a_spread
-from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.text.scale import fold_change_behind
 from palmrt.report.text.wording import titles
 
 
-def _tests_left_out(folder: ResultFolder) -> list[str]:
+def _tests_left_out(study: Study) -> list[str]:
     by_reason: dict[str, list[RegisteredTest]] = {}
-    for test in (TESTS[name] for name in folder.config.tests):
-        if reason := test.why_not(folder.cohort.design.question):
+    for test in (TESTS[name] for name in study.config.tests):
+        if reason := test.why_not(study.cohort.design.asks):
             by_reason.setdefault(reason, []).append(test)
     return [
         f"Left out of results.tsv: {titles(tests)}. Reason{' for each' * (len(tests) > 1)}: {why}."
@@ -25,20 +25,18 @@ def _tests_left_out(folder: ResultFolder) -> list[str]:
     ]
 
 
-def _ratios_under_strata(folder: ResultFolder) -> Iterator[str]:
-    strata = folder.cohort.design.strata
-    tests = [test for test in folder.tests_of("spread") if test.estimand]
-    if not folder.spread_test or not tests or not strata.any() or folder.kind == "numeric":
+def _ratios_under_strata(study: Study) -> Iterator[str]:
+    strata = study.cohort.design.strata
+    tests = [test for test in study.tests_of("spread") if test.estimand]
+    if not study.spread_test or not tests or not strata.any() or not study.question.levels:
         return
 
     def is_too_thin(row: ResponseRow, test: RegisteredTest) -> bool:
         outcome = row.of(test)
         lacks_ratio = outcome.status == OK and math.isnan(outcome.estimate)
-        return lacks_ratio and not leave_a_spread(
-            folder.design_of(row).strata, test.rows_per_stratum
-        )
+        return lacks_ratio and not leave_a_spread(row.tested_on[1].strata, test.rows_per_stratum)
 
-    small = [test for test in tests if any(is_too_thin(row, test) for row in folder.effect_rows)]
+    small = [test for test in tests if any(is_too_thin(row, test) for row in study.effect_rows)]
     if small:
         yield (
             "Pairs and other small strata leave no spread to measure once each has its own level, "
@@ -46,17 +44,17 @@ def _ratios_under_strata(folder: ResultFolder) -> Iterator[str]:
             " samples of a stratum are interchangeable apart from a shift: it is small when one"
             " group's values lie further out than their partners'."
         )
-    if folder.config.intervals and leave_a_spread(strata) and not can_be_fitted(strata):
+    if study.config.intervals and leave_a_spread(strata) and not can_be_fitted(strata):
         yield (
             f"With more than {limits.FITTED_STRATA} strata, the ratios of spreads have no "
             "intervals. Coarser strata would give them."
         )
 
 
-def _fold_changes(folder: ResultFolder) -> Iterator[str]:
-    test = folder.spread_test
-    found = [row for row in folder.effect_rows if folder.is_finding(row, test)]
-    if test and (explained := sum(bool(fold_change_behind(folder, row, test)) for row in found)):
+def _fold_changes(study: Study) -> Iterator[str]:
+    test = study.spread_test
+    found = [row for row in study.effect_rows if row.is_found_by(test)]
+    if test and (explained := sum(bool(fold_change_behind(study, row, test)) for row in found)):
         yield (
             f"Of the {counted(len(found), 'finding')} of spread, {explained} "
             f"{'is' if explained == 1 else 'are'} what a fold change would give: multiplying "
@@ -65,10 +63,10 @@ def _fold_changes(folder: ResultFolder) -> Iterator[str]:
         )
 
 
-def _p_values_at_the_floor(folder: ResultFolder) -> Iterator[str]:
-    most = folder.config.most_permutations
-    for test in (test for test in folder.chosen_tests if test.permutes):
-        if count := sum(row.of(test).p_value * (most + 1) < 1.5 for row in folder.rows):
+def _p_values_at_the_floor(study: Study) -> Iterator[str]:
+    most = study.config.most_permutations
+    for test in (test for test in study.chosen_tests if test.permutes):
+        if count := sum(row.of(test).p_value * (most + 1) < 1.5 for row in study.rows):
             yield (
                 f"For {counted(count, 'result')} of {test.target}, no permutation did as well as "
                 f"the real data. The p-value is then 1/{most + 1:,}, the least that {most:,} "
@@ -76,29 +74,29 @@ def _p_values_at_the_floor(folder: ResultFolder) -> Iterator[str]:
             )
 
 
-def routine_notes(folder: ResultFolder) -> list[str]:
+def routine_notes(study: Study) -> list[str]:
     """They are no threat to the findings."""
     return [
-        *_p_values_at_the_floor(folder),
-        *_ratios_under_strata(folder),
-        *_tests_left_out(folder),
+        *_p_values_at_the_floor(study),
+        *_ratios_under_strata(study),
+        *_tests_left_out(study),
     ]
 
 
-def run_cautions(folder: ResultFolder) -> list[str]:
+def run_cautions(study: Study) -> list[str]:
     """What the results themselves give cause for."""
     wrong = (
         "These ratios of spreads and their intervals were computed by palmrt 1.0.0, in which "
         "they are wrong if the strata differ in level. Run the analysis again to correct them."
     )
-    has_wrong = folder.has_wrong_ratios and any(t.estimand for t in folder.tests_of("spread"))
-    return [*([wrong] if has_wrong else []), *_fold_changes(folder)]
+    has_wrong = study.has_wrong_ratios and any(t.estimand for t in study.tests_of("spread"))
+    return [*([wrong] if has_wrong else []), *_fold_changes(study)]
 
 
-def threats(folder: ResultFolder) -> list[str]:
+def threats(study: Study) -> list[str]:
     """The warnings about the data, without anyone's name."""
-    return texts_of(map(folder.redactor.note, folder.notes), "warning")
+    return texts_of(map(study.redactor.note, study.notes), "warning")
 
 
-def banner(folder: ResultFolder) -> list[str]:
-    return [*threats(folder), *run_cautions(folder)]
+def banner(study: Study) -> list[str]:
+    return [*threats(study), *run_cautions(study)]

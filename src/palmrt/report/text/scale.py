@@ -4,112 +4,93 @@ import math
 
 import numpy as np
 
+from palmrt.analysis.study import ResponseRow, Study
+from palmrt.cohort.contrast import Contrast
 from palmrt.inference.descriptive import huber_level
 from palmrt.inference.registry import RegisteredTest
-from palmrt.report.folder import ResponseRow, ResultFolder
-from palmrt.report.text.participants import summary_name
 from palmrt.report.text.shares import yardstick
 from palmrt.report.values import medians_are_transformed
 
 
-def shift_meaning(folder: ResultFolder) -> str:
-    config, name = folder.config, folder.config.transform.name
-    adjusted = "adjusted " if folder.cohort.is_adjusted else ""
-    units = "the response's own units" if name == "none" else f"{name} units"
-    is_share = config.proportions or folder.cohort.share_shifts is not None
-    of_what = yardstick(config) or (" of the share" if is_share else "")
-    if folder.cohort.interaction:
-        effects = (
-            f"the effects{' on the ' + summary_name(config) if config.visits.is_over_time else ''}"
-        )
-        if folder.has_folds:
-            effects = effects if config.visits.is_over_time else "fold changes"
-            return f"the {adjusted}ratio of {effects}{yardstick(config)}, {folder.direction}"
-        return f"the {adjusted}difference of {effects}, {folder.direction}, in {units}"
-    if config.visits.is_over_time:
-        summary = summary_name(config)
-        if folder.has_folds:
-            fold = summary.replace("change", "fold change", 1).replace("slope", "fold change", 1)
-            return f"the {adjusted}ratio of the {fold}{yardstick(config)}, {folder.direction}"
-        return f"the {adjusted}difference in the {summary}, {folder.direction}, in {units}"
-    if folder.has_folds:
-        return f"the {adjusted}fold change{of_what}, {folder.direction}"
-    return f"the {adjusted}shift{of_what}, {folder.direction}, in {units}"
+def shift_meaning(study: Study, contrast: Contrast | None = None, is_per_step: bool = False) -> str:
+    """Say what an estimate of level is, in one contrast or else in any.
+
+    The tables give a slope for one unit, and the findings and figures for one step.
+    """
+    config = study.config
+    contrast = contrast or study.cohort.whole
+    question = contrast.question
+    adjusted = "adjusted " if study.cohort.is_adjusted else ""
+    effect = question.effect(contrast.row_kind, study.has_folds)
+    is_plain = not (contrast.row_kind.is_over_time or contrast.design.is_interaction)
+    is_share = bool(config.proportions) or contrast.share_shifts is not None
+    of_what = yardstick(config) or (" of the share" if is_share and is_plain else "")
+    direction = question.shown_direction if is_per_step else question.direction
+    meaning = f"the {adjusted}{effect}{of_what}, {direction}"
+    if study.has_folds:
+        return meaning
+    if config.transform.name == "none":
+        return f"{meaning}, in the response's own units"
+    return f"{meaning}, in {config.transform.name} units"
 
 
-def effect_name(folder: ResultFolder) -> str:
-    """An estimate of level, in a word or three."""
-    is_of_changes = folder.config.visits.is_over_time or folder.cohort.interaction
-    if folder.has_folds:
-        return "Ratio of fold changes" if is_of_changes else "Fold change"
-    if folder.cohort.interaction:
-        return "Difference of effects"
-    return f"Difference of {folder.config.visits.summary}s" if is_of_changes else "Shift"
+def effect_name(study: Study) -> str:
+    return study.question.effect_name(study.row_kind, study.has_folds)
 
 
-def spread_subject(folder: ResultFolder) -> str:
-    """Whose spread was tested, such as `the log values`. Empty if it is the table's own values'."""
-    name, visits = folder.config.transform.name, folder.config.visits
-    scale = "" if name == "none" else "log " if folder.has_folds else f"{name} "
-    if visits.is_over_time:
-        return f"the {visits.summary}s" + (f" in the {scale}values" if scale else "")
-    return f"the {scale}values" if scale else ""
+def spread_subject(study: Study) -> str:
+    """Say whose spread was tested, such as `the log values`. It is empty for the table's own."""
+    name = study.config.transform.name
+    if name == "none":
+        return study.row_kind.values("")
+    return study.row_kind.values("log" if study.has_folds else name)
 
 
-def spread_name(folder: ResultFolder) -> str:
-    subject = spread_subject(folder)
+def spread_name(study: Study) -> str:
+    subject = spread_subject(study)
     return f"ratio of the spreads of {subject}" if subject else "ratio of spreads"
 
 
-def spread_meaning(folder: ResultFolder) -> str:
-    return f"the {spread_name(folder)}, {folder.direction}"
+def spread_meaning(study: Study, contrast: Contrast | None = None) -> str:
+    question = contrast.question if contrast else study.question
+    return f"the {spread_name(study)}, {question.spread_direction}"
 
 
-def step_name(folder: ResultFolder) -> str:
-    """Such as `10 units of age`."""
-    if not folder.is_along_a_number:
-        return folder.config.exposure.step
-    amount = "unit" if folder.step == 1 else f"{folder.step:,g} units"
-    return f"{amount} of {folder.cohort.exposure_name}"
-
-
-def stepped_meaning(folder: ResultFolder) -> str:
-    """That of an estimate in the findings and figures. The tables give it for one unit."""
-    if not folder.is_along_a_number:
-        return shift_meaning(folder)
-    return shift_meaning(folder).replace(folder.direction, f"per {step_name(folder)}")
-
-
-def medians_note(folder: ResultFolder) -> str:
-    name, reduced = folder.config.transform.name, folder.cohort.reduction
-    of_what = f" of each {folder.cohort.unit}'s {folder.config.visits.summary}" if reduced else ""
-    is_matched = folder.config.transform.match_totals
-    units = "as proportions" if folder.config.proportions or is_matched else "in the table's units"
-    if medians_are_transformed(folder):
-        units = f"on the {name} scale"
-    elif reduced and name != "none" and not is_matched:
-        of_what += f" (taken on the {name} scale)"
+def medians_note(study: Study) -> str:
+    rule = study.config.transform
+    rows = study.row_kind
+    of_what = f" of each {rows.unit}'s {rows.summary}" if rows.summary else ""
+    is_share = study.config.proportions or rule.match_totals
+    units = "as proportions" if is_share else "in the table's units"
+    if medians_are_transformed(study):
+        units = f"on the {rule.name} scale"
+    elif rows.summary and rule.name != "none" and not rule.match_totals:
+        of_what += f" (taken on the {rule.name} scale)"
     return f"The medians{of_what} are {units}, and are not adjusted for anything."
 
 
-def fold_change_behind(
-    folder: ResultFolder, row: ResponseRow, test: RegisteredTest
-) -> float | None:
+def fold_change_behind(study: Study, row: ResponseRow, test: RegisteredTest) -> float | None:
     """The ratio of the groups' levels, if multiplying by it would give their ratio of spreads."""
-    spread, y = row.of(test), folder.cohort.y[:, row.position]
-    is_raw = folder.config.transform.name == "none" and not folder.config.visits.is_over_time
+    spread = row.of(test)
+    y, design = row.tested_on
+    is_raw = study.config.transform.name == "none" and not study.row_kind.is_over_time
     if not is_raw or (y < 0).any() or not spread.estimate > 0:
         return None
-    design = folder.cohort.design
-    pair = [(1, 0), *design.pairs][row.place]
-    cases, controls = (y[(design.exposure == level) & ~np.isnan(y)] for level in pair)
-    baseline, shift = huber_level(controls), row.of(folder.level_test).estimate
-    shift = huber_level(cases) - baseline if math.isnan(shift) else shift
+    # A ratio of spreads is between the lowest and the highest exposure, which are its only two.
+    controls = y[design.exposure == design.exposure.min()]
+    cases = y[design.exposure == design.exposure.max()]
+    baseline = huber_level(controls)
+    shift = row.of(study.level_test).estimate * float(np.ptp(design.exposure))
+    if math.isnan(shift):
+        shift = huber_level(cases) - baseline
     if baseline <= 0 or baseline + shift <= 0:
         return None
-    fold, low, high = 1 + shift / baseline, spread.ci_low, spread.ci_high
+    fold = 1 + shift / baseline
+    low = spread.ci_low
+    high = spread.ci_high
     if math.isnan(low):  # about two standard errors of a log ratio of scales
         margin = math.exp(2 * math.sqrt(1 / len(controls) + 1 / len(cases)))
-        low, high = spread.estimate / margin, spread.estimate * margin
+        low = spread.estimate / margin
+        high = spread.estimate * margin
     # An interval that holds 1 would let no change at all pass for a fold change.
     return fold if low <= fold <= high and not low <= 1 <= high else None

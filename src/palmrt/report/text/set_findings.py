@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from palmrt.analysis.study import Study
 from palmrt.common.citations import WESTFALL_YOUNG
 from palmrt.inference.registry import HUBER, STUDENTISED
 from palmrt.inference.results import OK, Outcome
-from palmrt.report.folder import ResultFolder
 from palmrt.report.text.wording import number, percent
 
 
@@ -16,9 +16,9 @@ class SetRow:
     members: list[str]
 
 
-def _differing(folder: ResultFolder, name: str) -> list[str]:
-    table, cohort = folder.set_members, folder.cohort
-    found = table[(table["set"] == name) & (table["p_adjusted"] <= folder.config.alpha)]
+def _differing(study: Study, name: str) -> list[str]:
+    table, cohort = study.set_members, study.cohort
+    found = table[(table["set"] == name) & (table["p_adjusted"] <= study.config.alpha)]
     ordered = found.sort_values("p_adjusted", kind="stable")
     return [
         f"{cohort.labels[cohort.responses.index(response)]} (p = {number(p)})"
@@ -26,32 +26,32 @@ def _differing(folder: ResultFolder, name: str) -> list[str]:
     ]
 
 
-def _verdict(folder: ResultFolder, outcome: Outcome) -> str:
+def _verdict(study: Study, outcome: Outcome) -> str:
     if not outcome.finding:
         return "no finding" if outcome.status == OK else outcome.status
-    if folder.set_test is HUBER:
+    if study.set_test is HUBER:
         return "differs"
-    members = _differing(folder, outcome.set)
+    members = _differing(study, outcome.set)
     return f"differs in {'; '.join(members)}" if members else "differs, but no member stands out"
 
 
-def set_rows(folder: ResultFolder) -> list[SetRow]:
-    labels, sets = folder.cohort.labels, folder.cohort.sets
+def set_rows(study: Study) -> list[SetRow]:
+    labels, sets = study.cohort.labels, study.cohort.sets
     return [
-        SetRow(outcome, _verdict(folder, outcome), [labels[j] for j in sets[outcome.set]])
-        for outcome in folder.set_outcomes
+        SetRow(outcome, _verdict(study, outcome), [labels[j] for j in sets[outcome.set]])
+        for outcome in study.set_outcomes
     ]
 
 
-def sets_note(folder: ResultFolder) -> str:
-    alpha = folder.config.alpha
+def sets_note(study: Study) -> str:
+    alpha = study.config.alpha
     start = "One joint test of level for each set, with the FDR controlled across the sets."
-    if folder.set_test is HUBER:
+    if study.set_test is HUBER:
         return (
             f"{start} A finding says that some member differs, not which. Unequal spreads can fool "
             "this test of an earlier version, so run the analysis again."
         )
-    if folder.set_test is STUDENTISED:
+    if study.set_test is STUDENTISED:
         risk = f"at most {percent(min(2 * alpha, 1))}, and in simulations under {percent(alpha)}"
     else:
         risk = f"about {percent(alpha)}"
@@ -61,20 +61,20 @@ def sets_note(folder: ResultFolder) -> str:
     )
 
 
-def set_sentences(folder: ResultFolder) -> list[str]:
-    if not folder.config.sets:
+def set_sentences(study: Study) -> list[str]:
+    if not study.config.sets:
         return []
-    if folder.set_test.for_small_designs:
+    if study.set_test.for_small_designs:
         return [
             "Each marker set was tested by combining its members' moderated p-values by Simes's "
             "method, and its members' p-values were adjusted by Holm's."
         ]
-    summed = "scaled Huber losses" if folder.set_test is HUBER else "studentised statistics"
+    summed = "scaled Huber losses" if study.set_test is HUBER else "studentised statistics"
     sentences = [
         "Each marker set was tested jointly on its complete rows, by summing its members' "
         f"{summed} under shared permutations."
     ]
-    if folder.set_test is STUDENTISED:
+    if study.set_test is STUDENTISED:
         sentences.append(
             "Its members' p-values were adjusted by stepping down on the largest statistic "
             f"({WESTFALL_YOUNG.in_text})."

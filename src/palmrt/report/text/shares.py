@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from palmrt.analysis.study import ResponseRow, Study
+from palmrt.analysis.verdicts import floor_shares
 from palmrt.cohort.checks.spill_over import CommonShift
-from palmrt.cohort.choice import floor_shares
 from palmrt.common.errors import listed
 from palmrt.config.analysis import Analysis
-from palmrt.report.folder import ResponseRow, ResultFolder
 from palmrt.report.values import shares_of_a_whole
 
 
@@ -54,57 +54,56 @@ def count_sentences(config: Analysis, tests_spread: bool) -> list[str]:
     return sentences
 
 
-def _sibling_behind(folder: ResultFolder, row: ResponseRow) -> str:
+def _sibling_behind(study: Study, row: ResponseRow) -> str:
     """The label of a gate of the same parent, if its change leaves this much more or less room."""
-    cohort, rule = folder.cohort, folder.config.proportions
-    if not (rule and rule.gates == "parent" and cohort.counts and cohort.levels):
+    cohort, rule = study.cohort, study.config.proportions
+    if not (rule and rule.gates == "parent" and cohort.counts and cohort.question.levels):
         return ""
     if cohort.reduction or row.position not in (gate.response for gate in cohort.gates):
         return ""
     parents = {gate.response: gate.parent for gate in cohort.gates}
-    pair = [(1, 0), *cohort.design.pairs][row.place]
+    pair = [cohort.group_names.index(name) for name in row.contrast.question.sides]
     shares = pd.DataFrame(cohort.counts.shares)
     after, before = (shares[cohort.design.exposure == level].median().to_numpy() for level in pair)
     with np.errstate(invalid="ignore", divide="ignore"):
         own, room = np.log(after / before)[row.position], np.log((1 - after) / (1 - before))
     siblings = (
         other.label
-        for other in folder.effect_rows
-        if (other.place, parents.get(other.position)) == (row.place, parents[row.position])
+        for other in study.effect_rows
+        if (other.contrast, parents.get(other.position)) == (row.contrast, parents[row.position])
         and other != row
-        and folder.is_finding(other, folder.level_test)
+        and other.is_found_by(study.level_test)
         and abs(room[other.position] - own) < abs(own) / 2
     )
     return next(siblings, "")
 
 
-def spill_over(folder: ResultFolder, row: ResponseRow) -> str:
+def spill_over(study: Study, row: ResponseRow) -> str:
     """A sentence without its full stop, if other types' changes can explain this one's."""
-    if sibling := _sibling_behind(folder, row):
+    if sibling := _sibling_behind(study, row):
         return f"The opposite change of {sibling}, within the same parent, can explain this"
-    common = CommonShift.of(folder.cohort, row.place)
+    common = CommonShift.of(row.contrast)
     if not (common and common.is_notable and common.explains(row.position)):
         return ""
     # A type pushes the others' shares by its size, and their clr values whatever its size.
-    whole = None if folder.config.transform.name == "clr" else shares_of_a_whole(folder)
+    whole = None if study.config.transform.name == "clr" else shares_of_a_whole(study)
     sizes = whole[0].mean(axis=0) if whole else 1
     pushes = sizes * (common.typical - common.shifts) * np.sign(common.typical)
-    cause = folder.cohort.labels[np.nanargmax(pushes)]
+    cause = study.cohort.labels[np.nanargmax(pushes)]
     return f"Most types change alike, so a change in others, above all {cause}, can explain this"
 
 
-def withheld_spread(folder: ResultFolder, row: ResponseRow) -> str | None:
-    """Why a small q-value of spread is no finding."""
-    cohort, test = folder.cohort, folder.spread_test
-    if test is None or row not in folder.withheld(test):
-        return None
-    if not folder.withheld(test)[row]:
+def withheld_spread(study: Study, row: ResponseRow) -> str | None:
+    """Say why a small q-value of spread is no finding."""
+    verdict = row.of(study.spread_test).verdict
+    if verdict == "helped by a floor":
         return "its q-value is small only thanks to those of the responses at a floor"
-    levels = sorted(cohort.design.pairs[row.place - 1]) if row.contrast else None
-    levels = levels or list(range(len(cohort.levels)))
-    in_all, *in_each = floor_shares(cohort, row.position, levels)
-    shares = [f"{s:.0%} of {cohort.levels[k]}" for s, k in zip(in_each, levels, strict=True)]
-    y = cohort.y[:, row.position]
-    is_ceiling = cohort.counts is None and cohort.floors[np.nanargmax(y), row.position] > 0
+    if verdict != "at a floor":
+        return None
+    in_all, *in_each = floor_shares(row.contrast, row.position)
+    levels = zip(in_each, row.contrast.question.levels, strict=True)
+    shares = listed([f"{share:.0%} of {name}" for share, name in levels])
+    highest = np.nanargmax(row.y)
+    is_ceiling = study.cohort.counts is None and row.contrast.floors[highest, row.position] > 0
     where = "at the highest value" if is_ceiling else "at zero or the lowest value"
-    return f"{listed(shares) or f'{in_all:.0%} of the samples'} are {where}"
+    return f"{shares or f'{in_all:.0%} of the samples'} are {where}"

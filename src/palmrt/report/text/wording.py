@@ -70,3 +70,8 @@ def effect(outcome: Outcome, words: str = "") -> str:
 
 def titles(tests: Iterable[RegisteredTest]) -> str:
     return listed([test.title for test in tests])
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves the names within the text as they are."""
+    return text[:1].upper() + text[1:]

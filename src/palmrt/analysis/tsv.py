@@ -1,6 +1,6 @@
 """Reading and writing a result folder's tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -26,10 +26,6 @@ def read_tsv(path: PathLike) -> pd.DataFrame:
         keep_default_na=False,
         na_values=[""],
     )
-
-
-def write_outcomes(path: PathLike, outcomes: Iterable[Outcome], columns: Sequence[str]) -> None:
-    write_tsv(path, pd.DataFrame([vars(outcome) for outcome in outcomes]), columns)
 
 
 def outcomes_in(frame: pd.DataFrame) -> list[Outcome]:

@@ -35,6 +35,9 @@ FILES = {
 }
 """Those whose names are fixed."""
 
+REPORT_STEPS = ("figures", "page", "workbook")
+"""Their files are built from the tables and from run.json."""
+
 _SINCE_1_2 = {"set-members.tsv", *_pictures(*(f"figures/{name}" for name in _NEWER_FIGURES))}
 
 LOG_NAME = re.compile(
@@ -117,3 +120,10 @@ def _inherited(folder: Path) -> Records:
 
 def ledger_of(folder: Path) -> Ledger:
     return Ledger(folder, "results", _inherited)
+
+
+def edited_sources(ledger: Ledger, step: str) -> list[str]:
+    """List a step's files that a later step would read, and that are no longer palmrt's own."""
+    if not step.startswith(("gather", "provenance", "figures", "calibration", "rates-")):
+        return []
+    return [name for name in ledger.edited(step) if not name.endswith(".pdf")]

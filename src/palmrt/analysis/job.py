@@ -4,14 +4,16 @@ This module imports NumPy and Numba alone, as anything more would cost as much a
 """
 
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from palmrt.common.arrays import arrays_of, put_arrays
 from palmrt.common.files import PathLike, digest, read_json, replacing, write_json
 from palmrt.inference.design import Design, ResponseMatrix
-from palmrt.inference.dispatch import Options, compile_kernels, outcomes_of, set_outcomes
+from palmrt.inference.dispatch import Options, compile_kernels, contrast_outcomes, set_outcomes
 from palmrt.inference.registry import kernel_families
 from palmrt.inference.results import Outcome
 
@@ -21,22 +23,33 @@ Tested = list[list[list[Outcome]]]
 
 @dataclass(frozen=True)
 class Job:
-    matrix: ResponseMatrix
-    design: Design
+    contrasts: list[tuple[ResponseMatrix, Design]]
     tests: list[str]
     options: Options
     is_set: bool = False
+
+    def outcomes(self) -> Tested:
+        compile_kernels(kernel_families(self.tests))
+        if self.is_set:
+            ((matrix, design),) = self.contrasts
+            return [[set_outcomes(matrix, design, self.options)]]
+        by_contrast = [
+            contrast_outcomes(matrix, design, self.tests, self.options)
+            for matrix, design in self.contrasts
+        ]
+        return [list(contrasts) for contrasts in zip(*by_contrast, strict=True)]
 
     def save(self, folder: Path, code: str) -> str:
         """Write the job under a name made from all that its result depends on, and return that.
 
         A result is therefore reused exactly when it still holds, and never goes stale.
         """
-        design = self.design
-        arrays = {"exposure": design.exposure, "z": design.z, "strata": design.strata}
-        described = {name: value for name, value in vars(design).items() if name not in arrays}
-        arrays |= self.matrix.parts
-        settings = [described, self.tests, asdict(self.options), self.is_set]
+        arrays: dict[str, Any] = {}
+        designs = []
+        for place, (matrix, design) in enumerate(self.contrasts):
+            put_arrays(matrix, f"{place}.matrix.", arrays)
+            designs.append(put_arrays(design, f"{place}.design.", arrays))
+        settings = [designs, self.tests, asdict(self.options), self.is_set]
         shapes = {name: array.shape for name, array in arrays.items()}
         name = digest(code, settings, shapes, *(array.tobytes() for array in arrays.values()))
         with replacing(folder / f"{name}.npz") as partial:
@@ -45,31 +58,23 @@ class Job:
 
     @classmethod
     def load(cls, path: PathLike) -> "Job":
+        contrasts = []
         with np.load(path) as file:
-            described, tests, options, is_set = json.loads(str(file["settings"]))
-            design = Design(
-                **described, exposure=file["exposure"], z=file["z"], strata=file["strata"]
-            )
-            parts = {p.name: file[p.name] for p in fields(ResponseMatrix) if p.name in file}
-            return cls(ResponseMatrix(**parts), design, tests, Options(**options), is_set)
-
-    def outcomes(self) -> Tested:
-        if not self.is_set:
-            return outcomes_of(self.matrix, self.design, self.tests, self.options)
-        visits = self.matrix.visits  # a sample counts if any member uses it
-        most = None if visits is None else visits.max(axis=1, keepdims=True)
-        return [[set_outcomes(self.matrix.values, self.design.of_response(most, 0), self.options)]]
+            designs, tests, options, is_set = json.loads(str(file["settings"]))
+            for place, described in enumerate(designs):
+                matrix = ResponseMatrix(**arrays_of(ResponseMatrix, f"{place}.matrix.", file))
+                design = Design(**described, **arrays_of(Design, f"{place}.design.", file))
+                contrasts.append((matrix, design))
+        return cls(contrasts, tests, Options(**options), is_set)
 
 
 def run_job(source: PathLike, target: PathLike) -> None:
-    job = Job.load(source)
-    compile_kernels(kernel_families(job.tests))
-    tested = job.outcomes()
+    tested = Job.load(source).outcomes()
     write_json(target, [[list(map(vars, tests)) for tests in contrasts] for contrasts in tested])
 
 
 def read_job_outcomes(path: PathLike) -> Tested:
-    """What `run_job` wrote."""
+    """Read what `run_job` wrote."""
     return [
         [[Outcome(**each) for each in tests] for tests in contrasts]
         for contrasts in read_json(path)

@@ -4,12 +4,11 @@ import platform
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
+from typing import Any
 
 import palmrt
-from palmrt.common.files import FORMAT_VERSION, read_json, write_json
+from palmrt.common.files import FORMAT_VERSION
 from palmrt.config.analysis import Analysis
-from palmrt.report.contents import ledger_of
 
 _PACKAGES = (
     "snakemake",
@@ -33,16 +32,13 @@ def _versions() -> Mapping[str, str]:
     return versions
 
 
-def write_provenance(config: Analysis, outdir: Path) -> None:
-    """The checksums are those that `prepare` took, as a table may have been edited since."""
-    prepared = read_json(outdir / "cohort" / "jobs.json")
-    run = {
+def run_record(config: Analysis, inputs: dict[str, Any], cohort_key: str) -> dict[str, Any]:
+    """`inputs` has each table's checksum, from the time at which the cohort was read."""
+    return {
         "format_version": FORMAT_VERSION,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "config": config.as_dict(),
-        "inputs": prepared["inputs"],
+        "inputs": inputs,
         "versions": _versions(),
-        "cohort_key": prepared["key"],
+        "cohort_key": cohort_key,
     }
-    with ledger_of(outdir).writing("provenance") as fresh:
-        write_json(fresh / "run.json", run)

@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from palmrt.analysis.contents import ledger_of
+from palmrt.analysis.folder import load_study
+from palmrt.analysis.study import Study
 from palmrt.common.errors import InputError
 from palmrt.inference.registry import TESTS, Target
 from palmrt.inference.results import OK
-from palmrt.report.folder import ResultFolder
 from palmrt.report.text.participants import group_sizes, head_count
 from palmrt.report.text.run_cautions import threats
 from palmrt.report.text.scale import effect_name
@@ -17,8 +19,8 @@ from palmrt.report.text.scale import effect_name
 UNSTATED = "unstated"
 """The name of the test in a table that gives none. It is taken for a test of level."""
 
-Contrast = tuple[str, str]
-"""A group and its reference; two empty names if the study does not say."""
+Sides = tuple[str, str]
+"""A group and its reference, or a later and an earlier visit. Both are empty if unknown."""
 
 
 def target_of(test: str) -> Target:
@@ -53,23 +55,33 @@ class StudyRow:
     response: str
     aliases: tuple[str, ...] = ()
     """Its other names, the one to show first."""
-    contrast: Contrast = ("", "")
+    contrast: Sides = ("", "")
     deviation: float = math.nan
     """The standard deviation of its values, where that is known."""
     effects: dict[str, Effect] = field(default_factory=dict)
     """By test."""
+    axes: tuple[Sides, ...] = ()
+    """What the question compares, where that is not two groups: such as the ends of a trend."""
+    times: tuple[Sides, ...] = ()
+    """The visits between which a change was taken."""
 
     @property
     def label(self) -> str:
         return self.aliases[0] if self.aliases else self.response
 
-    def reversed(self) -> "StudyRow":
-        effects = {test: e.reversed(target_of(test)) for test, e in self.effects.items()}
-        return replace(self, contrast=self.contrast[::-1], effects=effects)
+    def turned(self, groups: bool, times: bool) -> "StudyRow":
+        """Reverse what is compared, or the direction of time, which leaves a spread as it is."""
+        effects = {}
+        for test, effect in self.effects.items():
+            target = target_of(test)
+            is_reversed = groups != (times and target == "level")
+            effects[test] = effect.reversed(target) if is_reversed else effect
+        contrast = self.contrast[::-1] if groups else self.contrast
+        return replace(self, contrast=contrast, effects=effects)
 
 
 @dataclass(frozen=True)
-class Study:
+class ComparedStudy:
     name: str
     rows: list[StudyRow]
     tests: list[str]
@@ -95,9 +107,9 @@ class Study:
         return len({row.contrast for row in self.rows}) == 1
 
 
-def _opened(path: Path) -> ResultFolder:
+def _opened(path: Path) -> Study:
     try:
-        return ResultFolder(path)
+        return load_study(path)
     except FileNotFoundError as error:
         raise InputError(
             f"{path} is not a finished result folder: it has no {Path(error.filename).name}. Give "
@@ -108,40 +120,52 @@ def _opened(path: Path) -> ResultFolder:
         raise InputError(f"{path} is damaged ({cause}). Run its analysis again.") from None
 
 
-def study_in_folder(path: Path, name: str) -> Study:
-    folder = _opened(path)
-    cohort, rows, cautions = folder.cohort, [], []
-    tests = [test for each in folder.choices.values() if each.test for test in each.tests]
-    if folder.has_wrong_ratios:
+def study_in_folder(path: Path, name: str) -> ComparedStudy:
+    study = _opened(path)
+    cohort = study.cohort
+    rows = []
+    cautions = [
+        f"In {name}, {edited} was changed after palmrt wrote it. Run that analysis again."
+        for edited in ledger_of(path).edited("gather")
+    ]
+    tests = [test for each in study.choices.values() if each.test for test in each.tests]
+    if study.has_wrong_ratios:
         cautions.append(
             f"The ratios of spreads of {name} are left out: under strata, palmrt 1.0.0 got them "
             "wrong. Run that analysis again."
         )
-    for row in folder.effect_rows:
+    for row in study.effect_rows:
         effects = {}
         for test in (test for test in tests if row.of(test).status == OK):
             outcome = row.of(test)
             effects[test.name] = (
                 Effect(p_value=outcome.p_value)
-                if folder.has_wrong_ratios and test.target == "spread"
+                if study.has_wrong_ratios and test.target == "spread"
                 else Effect(outcome.estimate, outcome.ci_low, outcome.ci_high, outcome.p_value)
             )
-        contrast = cohort.pair_names[row.place - 1] if row.contrast else ("", "")
-        if folder.kind == "groups":
-            contrast = (cohort.levels[1], cohort.levels[0])
-        response, deviation = cohort.responses[row.position], folder.deviations[row.position]
-        rows.append(StudyRow(response, (row.label,), contrast, deviation, effects))
-    return Study(
+        question = row.contrast.question
+        compared = StudyRow(
+            response=cohort.responses[row.position],
+            aliases=(row.label,),
+            contrast=question.sides,
+            deviation=study.deviations[row.position],
+            effects=effects,
+            axes=tuple(axis for axis in question.axes if axis != question.sides),
+            times=tuple(row.contrast.row_kind.axes),
+        )
+        rows.append(compared)
+    over_time = f", in the {study.row_kind.description}" if study.row_kind.axes else ""
+    return ComparedStudy(
         name=name,
         rows=rows,
         tests=[test.name for test in tests],
-        scale=folder.scale,
-        has_folds=folder.has_folds,
-        direction=folder.direction,
-        confidence=1 - folder.config.alpha,
-        synthetic=folder.config.synthetic,
-        checksums=frozenset(file["sha256"] for file in folder.run["inputs"].values()),
-        cautions=(*cautions, *(f"In {name}: {text}" for text in threats(folder))),
-        size="; ".join(group_sizes(cohort)) or head_count(cohort),
-        effect_name=effect_name(folder),
+        scale=study.scale,
+        has_folds=study.has_folds,
+        direction=study.question.direction + over_time,
+        confidence=1 - study.config.alpha,
+        synthetic=study.config.synthetic,
+        checksums=frozenset(file["sha256"] for file in study.run["inputs"].values()),
+        cautions=(*cautions, *(f"In {name}: {text}" for text in threats(study))),
+        size="; ".join(group_sizes(cohort.whole)) or head_count(cohort.whole),
+        effect_name=effect_name(study),
     )

@@ -1,0 +1,94 @@
+"""A study's result folder: saving its cohort, tables and record, and loading them again."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from palmrt.analysis.contents import FILES, REPORT_STEPS, ledger_of, stored
+from palmrt.analysis.study import Study
+from palmrt.analysis.tabulation import Tables
+from palmrt.analysis.tsv import read_tsv, write_tsv
+from palmrt.cohort.storage import load_cohort, save_cohort
+from palmrt.common.errors import InputError
+from palmrt.common.files import FORMAT_VERSION, read_json, write_json
+from palmrt.config.analysis import Analysis
+from palmrt.inference.results import MEMBER_COLUMNS
+
+
+def _holds_another_table(path: Path, config: Analysis, inputs: dict[str, Any]) -> bool:
+    """Whether the folder's results are of other data. A file that has only moved is the same."""
+    before = stored(path / "run.json", "inputs") or stored(path / "cohort/jobs.json", "inputs")
+    if not isinstance(before, dict):
+        return False
+    if {file["sha256"] for file in before.values()} != {file["sha256"] for file in inputs.values()}:
+        return True
+    table = stored(path / "run.json", "config", "table") or config.as_dict()["table"]
+    panels: Any = table if isinstance(table, list) else [table]
+    return [panel.get("sheet") for panel in panels] != [panel.sheet for panel in config.panels]
+
+
+@contextmanager
+def replacing_the_cohort(path: Path, config: Analysis, inputs: dict[str, Any]) -> Iterator[Path]:
+    """Give a folder to save a cohort in. The results of another table are then set aside."""
+    ledger = ledger_of(path)
+    with ledger.writing("prepare") as fresh:
+        yield fresh / "cohort"
+        if _holds_another_table(path, config, inputs):
+            reason = f"Warning: {path} held results from a table that differs from this one."
+            ledger.set_aside(FILES, reason)
+
+
+def save_tables(tables: Tables, path: Path) -> None:
+    with ledger_of(path).writing("gather", outdating=REPORT_STEPS) as fresh:
+        write_tsv(fresh / "results.tsv", tables.results)
+        write_tsv(fresh / "contrasts.tsv", tables.contrasts)
+        write_tsv(fresh / "sets.tsv", tables.sets)
+        write_tsv(fresh / "set-members.tsv", tables.set_members)
+
+
+def save_run(run: dict[str, Any], path: Path) -> None:
+    with ledger_of(path).writing("provenance", outdating=REPORT_STEPS) as fresh:
+        write_json(fresh / "run.json", run)
+
+
+def save_study(study: Study) -> None:
+    """Write all that `load_study` needs, to the study's own path."""
+    for comparison in study.comparisons.values():
+        save_study(comparison)
+    inputs = study.run["inputs"]
+    with replacing_the_cohort(study.path, study.config, inputs) as fresh:
+        save_cohort(study.cohort, fresh)
+        write_json(fresh / "jobs.json", {"key": study.run["cohort_key"], "inputs": inputs})
+    save_tables(study.tables, study.path)
+    save_run(study.run, study.path)
+
+
+def _load_tables(path: Path) -> Tables:
+    sets = read_tsv(path / "sets.tsv")
+    members = pd.DataFrame(columns=MEMBER_COLUMNS)
+    if "p_studentised" in sets:  # up to version 1.1, the members of a set were not searched
+        members = read_tsv(path / "set-members.tsv")
+    return Tables(read_tsv(path / "results.tsv"), read_tsv(path / "contrasts.tsv"), sets, members)
+
+
+def load_study(path: Path) -> Study:
+    """Open a result folder of any release, with those of its comparisons that are still in it."""
+    run = read_json(path / "run.json")
+    if run["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path} was written by a newer palmrt. Upgrade to open it.")
+    if run.get("cohort_key") not in (None, stored(path / "cohort/jobs.json", "key")):
+        raise InputError(
+            f"{path} is not a finished result folder: its cohort is not the one that its "
+            "results came from. Run its analysis again."
+        )
+    config = Analysis(**run["config"])
+    comparisons = {
+        name: load_study(path / "comparisons" / name)
+        for name in config.comparisons
+        if (path / "comparisons" / name / "run.json").exists()
+    }
+    cohort = load_cohort(path / "cohort", config)
+    return Study(config, cohort, _load_tables(path), run, path, comparisons)

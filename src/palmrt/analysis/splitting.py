@@ -1,0 +1,55 @@
+"""Splitting a cohort into jobs, which can run anywhere and in any order."""
+
+import math
+from dataclasses import replace
+
+from palmrt.analysis.job import Job
+from palmrt.cohort.model import Cohort
+from palmrt.config.analysis import Analysis
+from palmrt.inference.dispatch import Options
+from palmrt.inference.registry import HUBER, TESTS
+
+LARGEST_PANEL = 200
+"""Up to this many responses, each has a job of its own."""
+
+_SMALLEST_BATCH = 20
+_MOST_BATCHES = 160
+
+
+def batch_size(responses: int, config: Analysis) -> int:
+    if config.batch_size or responses <= LARGEST_PANEL:
+        return config.batch_size or 1
+    return max(_SMALLEST_BATCH, math.ceil(responses / _MOST_BATCHES))
+
+
+def options_of(config: Analysis) -> Options:
+    return Options(
+        config.permutations,
+        config.seed,
+        config.alpha,
+        config.intervals,
+        max_permutations=config.max_permutations,
+        log_scale=config.transform.is_like_logarithms,
+    )
+
+
+def jobs_of(cohort: Cohort, config: Analysis) -> dict[str, list[Job]]:
+    """List the jobs of single `responses`, of marker `sets`, and of the `whole` matrix."""
+    options = options_of(config)
+    tests = [TESTS[name] for name in config.tests if not cohort.why_not(TESTS[name])]
+    jobs: dict[str, list[Job]] = {"responses": [], "sets": [], "whole": []}
+
+    # No permutation test reads the floors.
+    permuted = [(replace(each.matrix, at_floor=None), each.design) for each in cohort.contrasts]
+    if names := [test.name for test in tests if test.fans_out]:
+        size = batch_size(len(cohort.responses), config)
+        for start in range(0, len(cohort.responses), size):
+            batch = [(matrix[:, start : start + size], design) for matrix, design in permuted]
+            jobs["responses"].append(Job(batch, names, options))
+    for members in cohort.sets.values():
+        matrix, design = permuted[0]
+        jobs["sets"].append(Job([(matrix[:, members], design)], [HUBER.name], options, is_set=True))
+    if names := [test.name for test in tests if not test.fans_out]:
+        contrasts = [(each.matrix, each.design) for each in cohort.contrasts]
+        jobs["whole"].append(Job(contrasts, names, options))
+    return jobs

@@ -1,0 +1,116 @@
+"""From the jobs' outcomes to a study's tables, with the FDR controlled."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from palmrt.analysis.job import Tested
+from palmrt.analysis.verdicts import families_of, judged
+from palmrt.cohort.choice import set_test
+from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.model import Cohort
+from palmrt.cohort.questions import Interaction
+from palmrt.config.analysis import Analysis
+from palmrt.inference.descriptive import effects_within
+from palmrt.inference.fdr import holm, q_values, simes
+from palmrt.inference.registry import STUDENTISED, TESTS
+from palmrt.inference.results import (
+    CONTRAST_COLUMNS,
+    MEMBER_COLUMNS,
+    RESULT_COLUMNS,
+    SET_ADDITIONS,
+    SET_COLUMNS,
+    Outcome,
+)
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The results, as their files hold them."""
+
+    results: pd.DataFrame
+    contrasts: pd.DataFrame
+    sets: pd.DataFrame
+    set_members: pd.DataFrame
+
+
+def _as_written(q_value: float) -> float:
+    """Round to the table's ten digits, so that a stored study has the same findings."""
+    return float(f"{q_value:.10g}")
+
+
+def _with_q_values(outcomes: list[Outcome], method: str) -> list[Outcome]:
+    adjusted = list(outcomes)
+    for family in families_of(outcomes):
+        q = q_values([outcomes[place].p_value for place in family], method=method)
+        for place, q_value in zip(family, q.tolist(), strict=True):
+            adjusted[place] = replace(outcomes[place], q_value=_as_written(q_value))
+    return adjusted
+
+
+def _set_tables(
+    tested: Tested, outcomes: list[Outcome], cohort: Cohort, config: Analysis
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Make the table of the sets, and that of their members."""
+    test = set_test(cohort, config)
+    own = np.array([o.p_value for o in outcomes if o.test == test.name and not o.is_of_a_part])
+    rows = []
+    members = []
+    for (name, places), (of_set,) in zip(cohort.sets.items(), tested, strict=True):
+        huber, studentised, *searched = of_set
+        row = vars(replace(huber, set=name, size=len(places)))
+        row["p_studentised"] = studentised.p_value
+        adjusted = np.array([outcome.p_value for outcome in searched])
+        if test is not STUDENTISED:
+            p_values = own[places][np.isfinite(own[places])]
+            row["p_moderated"] = simes(p_values) if len(p_values) else math.nan
+            adjusted = holm(own[places])
+        rows.append(row)
+        members += [[name, cohort.responses[j], p] for j, p in zip(places, adjusted, strict=True)]
+    sets = pd.DataFrame(rows).reindex(columns=[*SET_COLUMNS, *SET_ADDITIONS])
+    for kind in ("value", "studentised", "moderated"):
+        sets[f"q_{kind}"] = q_values(sets[f"p_{kind}"], method=config.fdr_method)
+    sets["finding"] = sets[f"q_{test.name}"].map(_as_written) <= config.fdr
+    return sets, pd.DataFrame(members, columns=MEMBER_COLUMNS)
+
+
+def _described(outcome: Outcome, contrast: Contrast, position: int, config: Analysis) -> Outcome:
+    """Add what a job does not know: the contrast's names, and other forms of the estimate."""
+    level, reference = contrast.key
+    outcome = replace(outcome, level=level, reference=reference)
+    question = contrast.question
+    if isinstance(question, Interaction) and math.isfinite(outcome.estimate):
+        y = contrast.y[:, position]
+        is_robust = TESTS[outcome.test].robust
+        first, second = effects_within(y, contrast.design, outcome.estimate, question.at, is_robust)
+        outcome = replace(outcome, effect_in_reference=first, effect_in_other=second)
+    return outcome.with_fold_change() if config.transform.is_logarithmic else outcome
+
+
+def _outcomes(cohort: Cohort, config: Analysis, tested: dict[str, Tested]) -> Iterator[Outcome]:
+    """Merge the jobs' outcomes, in the order of the responses, the contrasts and the tests."""
+    sources = [each for each in (tested["responses"], tested["whole"]) if each]
+    for position, response in enumerate(cohort.responses):
+        for place, contrast in enumerate(cohort.contrasts):
+            outcomes = [outcome for source in sources for outcome in source[position][place]]
+            outcomes.sort(key=lambda outcome: config.tests.index(outcome.test))
+            for outcome in outcomes:
+                yield _described(replace(outcome, response=response), contrast, position, config)
+
+
+def _frame(outcomes: list[Outcome], columns: list[str]) -> pd.DataFrame:
+    return pd.DataFrame([vars(outcome) for outcome in outcomes]).reindex(columns=columns)
+
+
+def tabulate(cohort: Cohort, config: Analysis, tested: dict[str, Tested]) -> Tables:
+    """`tested` holds the outcomes of each kind of job that `jobs_of` lists, one after another."""
+    outcomes = list(_outcomes(cohort, config, tested))
+    sets, members = _set_tables(tested["sets"], outcomes, cohort, config)
+    outcomes = judged(_with_q_values(outcomes, config.fdr_method), cohort, config)
+    of_the_whole = [outcome for outcome in outcomes if not outcome.is_of_a_part]
+    of_the_parts = [outcome for outcome in outcomes if outcome.is_of_a_part]
+    results = _frame(of_the_whole, RESULT_COLUMNS)
+    return Tables(results, _frame(of_the_parts, CONTRAST_COLUMNS), sets, members)

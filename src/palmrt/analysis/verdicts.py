@@ -1,0 +1,77 @@
+"""What is a finding. It is decided here alone, for the tables and for the report."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from palmrt.cohort.choice import choice_of
+from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.model import Cohort
+from palmrt.config.analysis import Analysis
+from palmrt.inference.fdr import q_values
+from palmrt.inference.registry import TARGETS, TESTS
+from palmrt.inference.results import Outcome, Verdict
+
+_FLOOR_IN_ALL = 0.1
+_FLOOR_IN_A_GROUP = 0.2
+"""With more of the values at a floor, a pure shift passes for a difference in spread."""
+
+
+def floor_shares(contrast: Contrast, response: int) -> list[float]:
+    """Give the share of the values that are at the floor in all rows, and then in each level."""
+    present = ~np.isnan(contrast.y[:, response])
+    groups = contrast.group_rows if contrast.question.levels else []
+    parts = [present, *(present & rows for rows in groups)]
+    return [float(contrast.floors[rows, response].mean()) if rows.any() else 0.0 for rows in parts]
+
+
+def _is_at_a_floor(contrast: Contrast, response: int) -> bool:
+    in_all, *in_each = floor_shares(contrast, response)
+    return in_all > _FLOOR_IN_ALL or max(in_each, default=0) > _FLOOR_IN_A_GROUP
+
+
+def _verdicts(family: Sequence[Outcome], cohort: Cohort, config: Analysis) -> list[Verdict]:
+    """Judge the outcomes of one test that share a false discovery rate."""
+    verdicts: list[Verdict] = ["found" if each.q_value <= config.fdr else "" for each in family]
+    if TESTS[family[0].test].target != "spread":
+        return verdicts
+    positions = {name: position for position, name in enumerate(cohort.responses)}
+    at_floor = [
+        _is_at_a_floor(cohort.by_key[each.key], positions[each.response]) for each in family
+    ]
+    if not any(at_floor):
+        return verdicts
+    # A p-value at a floor is not to be trusted, and a small one lowers the others' q-values.
+    trusted = np.where(at_floor, np.nan, [each.p_value for each in family])
+    without_floors = q_values(trusted, method=config.fdr_method)
+    for place in (place for place, verdict in enumerate(verdicts) if verdict):
+        if at_floor[place]:
+            verdicts[place] = "at a floor"
+        elif without_floors[place] > config.fdr:
+            verdicts[place] = "helped by a floor"
+    return verdicts
+
+
+def families_of(outcomes: Sequence[Outcome]) -> list[list[int]]:
+    """List the places of each FDR family: one test's results for the whole, or for the parts."""
+    families = defaultdict(list)
+    for place, outcome in enumerate(outcomes):
+        families[outcome.test, outcome.is_of_a_part].append(place)
+    return list(families.values())
+
+
+def judged(outcomes: Sequence[Outcome], cohort: Cohort, config: Analysis) -> list[Outcome]:
+    """Give each outcome its test's verdict. Only those of the chosen tests are findings."""
+    chosen = [choice_of(cohort, config, target).test for target in TARGETS]
+    marked = list(outcomes)
+    for places in families_of(outcomes):
+        family = [outcomes[place] for place in places]
+        test = TESTS[family[0].test]
+        is_joint = bool(cohort.parts) and not family[0].is_of_a_part
+        gives_findings = test in chosen and not (is_joint and test.target == "spread")
+        for place, verdict in zip(places, _verdicts(family, cohort, config), strict=True):
+            is_finding = gives_findings and verdict == "found"
+            marked[place] = replace(outcomes[place], verdict=verdict, finding=is_finding)
+    return marked

@@ -1,0 +1,587 @@
+"""What a study compares: two groups, several levels, a trend, a number or an interaction.
+
+Each kind of question knows its contrasts, its groups for drawing, its direction and its phrases.
+`asking` makes one from the config. Nothing else needs to know which kind it is.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from palmrt.cohort.row_kinds import RowKind
+from palmrt.common.arrays import Floats
+from palmrt.common.errors import listed
+
+
+@dataclass(frozen=True)
+class EffectWords:
+    """An estimate of level, written out, for a question to make its sentence from."""
+
+    is_up: bool
+    size: str
+    """Such as `1.8 times as high (1.3 to 2.4)`."""
+    of_two_effects: str
+    """The same as a comparison of two effects, such as `a difference of +2 (1 to 3)`."""
+    within: list[tuple[float, str]]
+    """Those two effects, if there are any, each with its text. The reference's comes first."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """What all questions share. The phrases here suit groups that are set against each other."""
+
+    name: str
+    """The name to show for the exposure."""
+    groups: list[str] = field(default_factory=list)
+    """The names under which the rows are drawn and counted. A plain number has none."""
+
+    key: ClassVar[str] = ""
+    """Its name in a stored cohort."""
+    own_columns: ClassVar[int] = 0
+    """How many of the design's controls belong to the question, and are no covariates."""
+    rests_on_groups: ClassVar[bool] = True
+    """Whether its smallest group limits its power."""
+
+    def parts(self, exposure: Floats) -> Iterator[tuple["Question", Floats]]:
+        """Yield each question that is tested apart, with its exposure and NaN for other samples.
+
+        Nothing is yielded if the question has an estimate of its own.
+        """
+        yield from ()
+
+    @property
+    def levels(self) -> list[str]:
+        """The groups, if the tests take them as groups and not as a number."""
+        return self.groups
+
+    @property
+    def sides(self) -> tuple[str, str]:
+        """The case and the control, if there are just those."""
+        return "", ""
+
+    @property
+    def axes(self) -> list[tuple[str, str]]:
+        """The pairs of names which, if they changed places, would reverse an estimate."""
+        return []
+
+    @property
+    def step(self) -> float:
+        """The amount of the exposure, such as 10 years, for which effects are shown."""
+        return 1.0
+
+    @property
+    def step_name(self) -> str:
+        """That amount in words. It is empty unless an effect is a slope."""
+        return ""
+
+    @property
+    def title(self) -> str:
+        return self.name
+
+    @property
+    def conditions(self) -> str:
+        """What tells apart the rows of one participant."""
+        return self.name
+
+    @property
+    def direction(self) -> str:
+        """What an estimate of level in the tables compares with what."""
+        raise NotImplementedError
+
+    @property
+    def shown_direction(self) -> str:
+        """The direction of an estimate that is shown for one `step`."""
+        return self.direction
+
+    @property
+    def spread_direction(self) -> str:
+        """What a ratio of spreads compares with what."""
+        return self.direction
+
+    @property
+    def subject(self) -> str:
+        """For the title of a figure."""
+        return self.direction
+
+    @property
+    def towards(self) -> str:
+        """Where the values are higher if an estimate is positive."""
+        return "in the first-named group"
+
+    @property
+    def between(self) -> str:
+        """Completes the sentence "Three responses differ ..."."""
+        return f"between {listed(self.groups)}"
+
+    @property
+    def without_an_estimate(self) -> str:
+        """A finding that has no size."""
+        return "differs between the groups"
+
+    @property
+    def heading(self) -> str:
+        """It stands above the findings of level."""
+        return "Differ in level"
+
+    @property
+    def of_a_set(self) -> str:
+        """Completes the phrase "Marker sets ..."."""
+        return "found to differ in level"
+
+    @property
+    def scale(self) -> str:
+        """What it adds to the name of the analysed scale."""
+        return ""
+
+    @property
+    def aside(self) -> str:
+        """What `check` prints after the name of the exposure."""
+        return ""
+
+    @property
+    def method(self) -> str:
+        """A further sentence for the methods paragraph."""
+        return ""
+
+    @property
+    def contrasts(self) -> str:
+        """Completes the phrase "of the 12 contrasts ..."."""
+        return self.between
+
+    @property
+    def planted(self) -> str:
+        """Where a calibration plants its effects."""
+        return f"in {self.groups[1]}"
+
+    def value_name(self, value: float) -> str:
+        """The name of one value of the exposure."""
+        return self.groups[int(value)]
+
+    def compared(self, sizes: list[str], everyone: str) -> str:
+        """Completes "We compared 7 responses ...", given each group with its size."""
+        return f"between {listed(sizes)}"
+
+    def found(self, total: str, counts: str, number: int) -> str:
+        """The headline's clause, given such `counts` as "3 differ in level"."""
+        return f"of the {total}, {counts} {self.between}"
+
+    def sought(self, aspects: str) -> str:
+        """Completes the phrase "the evidence ..."."""
+        return f"of a difference in {aspects} {self.between}"
+
+    def effect_name(self, rows: RowKind, has_folds: bool) -> str:
+        """An estimate of level, in a word or three."""
+        return rows.effect_name(has_folds)
+
+    def effect(self, rows: RowKind, has_folds: bool) -> str:
+        """What an estimate of level is, to follow the word "the"."""
+        return rows.effect(has_folds)
+
+    def axis_title(self, rows: RowKind, has_folds: bool) -> str:
+        name = self.effect_name(rows, has_folds)
+        return f"{name} per {self.step_name}" if self.step_name else name
+
+    def right_of_the_line(self, higher: str) -> str:
+        return f"{higher} {self.towards}"
+
+    def finding(self, words: EffectWords, rows: RowKind) -> str:
+        """A finding of level, to follow the response's name."""
+        raise NotImplementedError
+
+    def where_wider(self, lowest: float, highest: float) -> str:
+        """What a ratio of spreads between these two values of the exposure compares."""
+        return self.towards
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoGroups(Question):
+    """The controls are the first of its groups."""
+
+    key = "two groups"
+
+    @property
+    def sides(self) -> tuple[str, str]:
+        control, case = self.groups
+        return case, control
+
+    @property
+    def axes(self) -> list[tuple[str, str]]:
+        return [self.sides]
+
+    @property
+    def direction(self) -> str:
+        return " vs ".join(self.sides)
+
+    @property
+    def towards(self) -> str:
+        return f"in {self.groups[1]}"
+
+    @property
+    def between(self) -> str:
+        return f"between {' and '.join(self.sides)}"
+
+    def compared(self, sizes: list[str], everyone: str) -> str:
+        return super().compared(sizes[::-1], everyone)
+
+    def finding(self, words: EffectWords, rows: RowKind) -> str:
+        if words.within:
+            return f"{self._own_changes(words, rows)}, {words.of_two_effects}"
+        return f"{rows.higher(words.is_up)} {self.towards}, {words.size}"
+
+    def _own_changes(self, words: EffectWords, rows: RowKind) -> str:
+        """Such as `fell less in Drug (×0.77) than in Placebo (×0.37)`."""
+        (in_controls, controls_text), (in_cases, cases_text) = words.within
+        cases = f"in {self.groups[1]} ({cases_text}{rows.per})"
+        controls = f"in {self.groups[0]} ({controls_text}{rows.per})"
+        verb = "rose" if in_cases > 0 else "fell"
+        controls_verb = "rose" if in_controls > 0 else "fell"
+        if verb != controls_verb:
+            return f"{verb} {cases} and {controls_verb} {controls}"
+        how_much = "more" if abs(in_cases) > abs(in_controls) else "less"
+        return f"{verb} {how_much} {cases} than {controls}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeveralLevels(Question):
+    """Each level is set against the first, which is the reference."""
+
+    key = "levels"
+
+    @property
+    def pairs(self) -> list[tuple[list[int], list[int]]]:
+        """For each contrast, the levels that are its cases and those that are its controls."""
+        return [([level], [0]) for level in range(1, len(self.groups))]
+
+    def side_name(self, levels: list[int]) -> str:
+        return " + ".join(self.groups[level] for level in levels)
+
+    def parts(self, exposure: Floats) -> Iterator[tuple[Question, Floats]]:
+        for cases, controls in self.pairs:
+            names = [self.side_name(controls), self.side_name(cases)]
+            is_case = np.isin(exposure, cases)
+            takes_part = is_case | np.isin(exposure, controls)
+            yield TwoGroups(name=self.name, groups=names), np.where(takes_part, is_case, np.nan)
+
+    @property
+    def direction(self) -> str:
+        return f"each level vs {self.groups[0]}"
+
+    @property
+    def contrasts(self) -> str:
+        return f"with {self.groups[0]}"
+
+    @property
+    def method(self) -> str:
+        return f"Each group was contrasted with {self.groups[0]} on the samples of those two."
+
+
+@dataclass(frozen=True, kw_only=True)
+class AllPairs(SeveralLevels):
+    key = "all pairs"
+
+    @property
+    def pairs(self) -> list[tuple[list[int], list[int]]]:
+        count = len(self.groups)
+        return [([level], [first]) for first in range(count) for level in range(first + 1, count)]
+
+    @property
+    def direction(self) -> str:
+        return "the first-named level vs the second"
+
+    @property
+    def contrasts(self) -> str:
+        return "between two groups"
+
+    @property
+    def method(self) -> str:
+        return "Each group was contrasted with each other one on the samples of those two."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sloped(Question):
+    """What the questions share whose tests take the exposure as a number."""
+
+    rests_on_groups = False
+
+    @property
+    def levels(self) -> list[str]:
+        return []
+
+    @property
+    def without_an_estimate(self) -> str:
+        return f"varies with {self.name}"
+
+    @property
+    def planted(self) -> str:
+        return f"per standard deviation of {self.name}"
+
+    @property
+    def where(self) -> str:
+        """What follows "rises" in a finding, with a space before it."""
+        return ""
+
+    def finding(self, words: EffectWords, rows: RowKind) -> str:
+        each = f"for each {self.step_name}"
+        if rows.is_over_time:
+            return f"{rows.higher(words.is_up)} {self.towards}: {words.of_two_effects} {each}"
+        verb = "rises" if words.is_up else "falls"
+        return f"{verb}{self.where}, {words.size} {each}"
+
+    def where_wider(self, lowest: float, highest: float) -> str:
+        return f"at {self.value_name(highest)} than at {self.value_name(lowest)}"
+
+
+def round_step(exposure: Floats) -> float:
+    """Choose a round amount of a number, such as 10 years, that is near its usual variation."""
+    reach = 1.35 * exposure.std()  # a normal variable's interquartile range
+    decade = 10.0 ** math.floor(math.log10(reach))
+    step = 5 * decade if 5 * decade <= reach else decade
+    is_whole = (exposure % 1 == 0).all()
+    return max(step, 1.0) if is_whole else step
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlongNumber(Sloped):
+    round_step: float = 1.0
+
+    key = "number"
+
+    @property
+    def step(self) -> float:
+        return self.round_step
+
+    @property
+    def step_name(self) -> str:
+        amount = "unit" if self.step == 1 else f"{self.step:,g} units"
+        return f"{amount} of {self.name}"
+
+    @property
+    def direction(self) -> str:
+        return f"per unit of {self.name}"
+
+    @property
+    def shown_direction(self) -> str:
+        return f"per {self.step_name}"
+
+    @property
+    def spread_direction(self) -> str:
+        return f"the higher {self.name} vs the lower"
+
+    @property
+    def subject(self) -> str:
+        return f"along {self.name}"
+
+    @property
+    def towards(self) -> str:
+        return f"at higher {self.name}"
+
+    @property
+    def between(self) -> str:
+        return f"with {self.name}"
+
+    @property
+    def scale(self) -> str:
+        return self.direction
+
+    @property
+    def aside(self) -> str:
+        return ", a number"
+
+    def value_name(self, value: float) -> str:
+        return f"{self.name} {value:.8g}"
+
+    def compared(self, sizes: list[str], everyone: str) -> str:
+        return f"along {self.name} ({everyone})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trend(Sloped):
+    order: list[str]
+    """All the levels that the config lists. Its groups are those of them that have samples."""
+
+    key = "trend"
+
+    @property
+    def axes(self) -> list[tuple[str, str]]:
+        return [(self.order[-1], self.order[0])]
+
+    @property
+    def step_name(self) -> str:
+        return "step"
+
+    @property
+    def direction(self) -> str:
+        return f"per step from {self.order[0]} to {self.order[-1]}"
+
+    @property
+    def spread_direction(self) -> str:
+        return f"the level nearer {self.order[-1]} vs the other"
+
+    @property
+    def towards(self) -> str:
+        return f"towards {self.order[-1]}"
+
+    @property
+    def where(self) -> str:
+        return f" {self.towards}"
+
+    @property
+    def between(self) -> str:
+        return f"along the trend from {self.order[0]} to {self.order[-1]}"
+
+    @property
+    def scale(self) -> str:
+        return f"per step of {self.name}"
+
+    @property
+    def aside(self) -> str:
+        return ", as a trend with an estimate for each step"
+
+    def value_name(self, value: float) -> str:
+        return self.order[int(value)]
+
+    def compared(self, sizes: list[str], everyone: str) -> str:
+        return f"for a linear trend over the equally spaced levels {listed(sizes)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Interaction(Sloped):
+    """Whether the exposure's effect differs between two groups."""
+
+    main_effect: str
+    """That of the exposure, such as `drug vs vehicle`."""
+    main_axes: list[tuple[str, str]]
+    by: str
+    """The name of what may alter that effect."""
+    places: list[str]
+    """The names of the two places at which the effect is shown."""
+    at: list[float]
+
+    key = "interaction"
+    own_columns = 2
+    rests_on_groups = True
+
+    @property
+    def axes(self) -> list[tuple[str, str]]:
+        return [*self.main_axes, (self.places[1], self.places[0])]
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} by {self.by}"
+
+    @property
+    def conditions(self) -> str:
+        return f"{self.name} and {self.by}"
+
+    @property
+    def direction(self) -> str:
+        return f"{self.main_effect}, in {self.places[1]} against {self.places[0]}"
+
+    @property
+    def towards(self) -> str:
+        return f"in {self.places[1]}"
+
+    @property
+    def depends(self) -> str:
+        return f"differs between {self.places[1]} and {self.places[0]}"
+
+    @property
+    def heading(self) -> str:
+        return f"The effect depends on {self.by}"
+
+    @property
+    def of_a_set(self) -> str:
+        return "with an interaction"
+
+    @property
+    def planted(self) -> str:
+        return "per standard deviation of the product"
+
+    @property
+    def scale(self) -> str:
+        return f"as an interaction with {self.by}"
+
+    @property
+    def aside(self) -> str:
+        return f", in its interaction: does the effect of {self.main_effect} depend on {self.by}?"
+
+    @property
+    def method(self) -> str:
+        return (
+            f"We tested whether the effect of {self.main_effect} depends on {self.by}, by their "
+            "product, with both main effects in the model."
+        )
+
+    def compared(self, sizes: list[str], everyone: str) -> str:
+        return f"among {'; '.join(sizes)}"
+
+    def found(self, total: str, counts: str, number: int) -> str:
+        return f"the effect of {self.main_effect} {self.depends} in {number} of the {total}"
+
+    def sought(self, aspects: str) -> str:
+        return f"that the effect of {self.main_effect} {self.depends}"
+
+    def effect_name(self, rows: RowKind, has_folds: bool) -> str:
+        return "Ratio of fold changes" if has_folds else "Difference of effects"
+
+    def effect(self, rows: RowKind, has_folds: bool) -> str:
+        comparison = "ratio" if has_folds else "difference"
+        if rows.is_over_time:
+            return f"{comparison} of the effects on the {rows.description}"
+        return "ratio of fold changes" if has_folds else "difference of the effects"
+
+    def right_of_the_line(self, higher: str) -> str:
+        return f"{self.main_effect} is higher {self.towards}"
+
+    def finding(self, words: EffectWords, rows: RowKind) -> str:
+        if not words.within:  # the exposure varies between the strata alone
+            return f"{words.of_two_effects}, {self.places[1]} against {self.places[0]}"
+        return f"{self._effects(words, 'in')}, {words.of_two_effects}"
+
+    def _effects(self, words: EffectWords, preposition: str) -> str:
+        """Such as `drug vs vehicle is ×1.1 in WT and ×4.4 in KO`."""
+        sizes = [text for _, text in words.within]
+        first = f"{sizes[0]} {preposition} {self.places[0]}"
+        second = f"{sizes[1]} {preposition} {self.places[1]}"
+        return f"{self.main_effect} is {first} and {second}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class InteractionWithNumber(Interaction):
+    """Whether the exposure's effect depends on a number. Its places are that number's quartiles."""
+
+    key = "interaction with a number"
+    rests_on_groups = False
+
+    @property
+    def axes(self) -> list[tuple[str, str]]:
+        return self.main_axes
+
+    @property
+    def conditions(self) -> str:
+        return self.name
+
+    @property
+    def direction(self) -> str:
+        return f"{self.main_effect}, per unit of {self.by}"
+
+    @property
+    def towards(self) -> str:
+        return f"at higher {self.by}"
+
+    @property
+    def depends(self) -> str:
+        return f"depends on {self.by}"
+
+    def compared(self, sizes: list[str], everyone: str) -> str:
+        return f"along {self.name} and {self.by}, which was taken as a number ({everyone})"
+
+    def axis_title(self, rows: RowKind, has_folds: bool) -> str:
+        return f"{self.effect_name(rows, has_folds)} per unit of {self.by}"
+
+    def finding(self, words: EffectWords, rows: RowKind) -> str:
+        whole = f"{words.of_two_effects} for each unit of {self.by}"
+        return f"{self._effects(words, 'at')}, {whole}" if words.within else whole

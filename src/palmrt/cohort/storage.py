@@ -1,0 +1,109 @@
+"""The two files that store a cohort: cohort.json for what describes it, and values.npz."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.format_one import contrasts_of_format_one
+from palmrt.cohort.model import Batches, Cohort, Gate, Identifiers, Record
+from palmrt.cohort.questions import Question
+from palmrt.cohort.row_kinds import RowKind
+from palmrt.cohort.scales import Counts
+from palmrt.cohort.summaries import Reduction
+from palmrt.common.arrays import arrays_of, put_arrays
+from palmrt.common.files import PathLike, read_json, replacing, write_json
+from palmrt.config.analysis import Analysis
+from palmrt.inference.design import Design, ResponseMatrix
+
+Kind = TypeVar("Kind", bound=Question | RowKind)
+
+_DESCRIBED = (
+    "responses",
+    "labels",
+    "sets",
+    "design_columns",
+    "baseline",
+    "offsets",
+    "terms",
+    "row_names",
+    "imbalances",
+)
+
+
+def _subclasses(base: type[Kind]) -> list[type[Kind]]:
+    return [base, *(each for child in base.__subclasses__() for each in _subclasses(child))]
+
+
+def _kind(base: type[Kind], stored: dict[str, Any]) -> Kind:
+    (kind,) = (each for each in _subclasses(base) if each.key == stored["key"])
+    return kind(**stored["fields"])
+
+
+def _stored_contrast(contrast: Contrast, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    described = put_arrays(contrast, prefix, arrays)
+    described["design"] = put_arrays(contrast.design, f"{prefix}design.", arrays)
+    put_arrays(described.pop("matrix"), f"{prefix}matrix.", arrays)
+    if reduction := described.pop("reduction"):
+        put_arrays(reduction, f"{prefix}reduction.", arrays)
+    for name in ("question", "row_kind"):
+        described[name] = {"key": described[name].key, "fields": asdict(described[name])}
+    return described
+
+
+def _loaded_contrast(described: dict[str, Any], prefix: str, arrays: Mapping[str, Any]) -> Contrast:
+    reduction = arrays_of(Reduction, f"{prefix}reduction.", arrays)
+    parts: dict[str, Any] = {
+        "question": _kind(Question, described["question"]),
+        "row_kind": _kind(RowKind, described["row_kind"]),
+        "design": Design(**described["design"], **arrays_of(Design, f"{prefix}design.", arrays)),
+        "matrix": ResponseMatrix(**arrays_of(ResponseMatrix, f"{prefix}matrix.", arrays)),
+        "reduction": Reduction(**reduction) if reduction else None,
+    }
+    return Contrast(**described | parts | arrays_of(Contrast, prefix, arrays))
+
+
+def save_cohort(cohort: Cohort, folder: PathLike) -> None:
+    arrays: dict[str, Any] = {}
+    described: dict[str, Any] = {name: getattr(cohort, name) for name in _DESCRIBED}
+    described["contrasts"] = [
+        _stored_contrast(contrast, f"{place}.", arrays)
+        for place, contrast in enumerate([cohort.whole, *cohort.parts])
+    ]
+    described["identifiers"] = asdict(cohort.identifiers)
+    described["gates"] = [asdict(gate) for gate in cohort.gates]
+    described["batches"] = asdict(cohort.batches) if cohort.batches else None
+    described["record"] = cohort.record.as_json()
+    if cohort.counts:
+        put_arrays(cohort.counts, "", arrays)
+    with replacing(Path(folder) / "values.npz") as partial:
+        np.savez(partial, **arrays)
+    write_json(Path(folder) / "cohort.json", described)
+
+
+def load_cohort(folder: PathLike, config: Analysis) -> Cohort:
+    """The config is that of the cohort's own run. Format 1 needs it to say what was compared."""
+    described = read_json(Path(folder) / "cohort.json")
+    with np.load(Path(folder) / "values.npz") as arrays:
+        if "contrasts" in described:
+            contrasts = [
+                _loaded_contrast(each, f"{place}.", arrays)
+                for place, each in enumerate(described["contrasts"])
+            ]
+        else:
+            contrasts = contrasts_of_format_one(described, arrays, config)
+        counts = arrays_of(Counts, "", arrays)
+    batches = described.get("batches")
+    return Cohort(
+        whole=contrasts[0],
+        parts=contrasts[1:],
+        record=Record.from_json(described["record"]),
+        identifiers=Identifiers(**described.get("identifiers", {})),
+        gates=[Gate(**gate) for gate in described.get("gates", [])],
+        batches=Batches(**batches) if batches else None,
+        counts=Counts(**counts) if counts else None,
+        **{name: described[name] for name in _DESCRIBED if name in described},
+    )
