@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+from types import SimpleNamespace
 
 import numba
 import pytest
@@ -13,7 +14,7 @@ from snakemake_interface_executor_plugins.executors.real import RealExecutor
 
 from palmrt.cohort.formulaic_private import formula_of, is_code, is_column, words_of
 from palmrt.common.errors import InputError
-from palmrt.inference.kernels import jit, numba_private
+from palmrt.inference.kernels import cache, jit, numba_private
 from palmrt.inference.kernels.linear import orthonormalise
 from palmrt.pipeline import snakemake_private
 
@@ -34,6 +35,7 @@ assert engine.config_sources == ([], [])
 os.environ["PASSED"] = "1"
 engine.pass_variable("PASSED")
 assert engine.passed_variables == ["PASSED"]
+assert not engine.deploys_conda
 
 rule stale:
     input: lambda wildcards: engine.force(Path("stale")) or []
@@ -123,3 +125,43 @@ def test_formulaics_parser():
     factors = [factor for term in Formula("a + log(c)") for factor in term.factors]
     assert [(is_column(f), is_code(f)) for f in factors] == [(0, 0), (1, 0), (0, 1)]
     assert str(formula_of(factors[2])) == "log(c)"
+
+
+CHANGED_NUMBA = """
+import numba
+from numba.core import codegen, compiler
+{change}
+from palmrt.inference.kernels import jit
+double = jit.routine(lambda value: 2 * value)
+print(jit._compiled(lambda value: double(value) + 1, is_kernel=True)(3))
+"""
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "numba.version_info = numba.version_info._replace(short=(0, 99))",
+        "codegen.JITCodeLibrary.__init_subclass__ = classmethod("
+        "lambda cls: setattr(cls, '__init__', lambda self, only_one: None))",
+        "from palmrt.inference.kernels import numba_private; del numba_private._IDLE",
+    ],
+    ids=["a later version", "other arguments", "other passes"],
+)
+def test_a_changed_numba_compiles_in_its_ordinary_way(change, tmp_path):
+    assert run(tmp_path, sys.executable, "-c", CHANGED_NUMBA.format(change=change)) == "7\n"
+
+
+def test_the_key_of_generic_code_does_not_depend_on_the_host(monkeypatch):
+    def keys():
+        found = set()
+        for host in ("+avx2", "+sse2"):
+            features = SimpleNamespace(flatten=lambda host=host: host)
+            monkeypatch.setattr(cache.llvm, "get_host_cpu_features", lambda f=features: f)
+            found.add(cache._build_key())
+        return found
+
+    monkeypatch.delenv("NUMBA_CPU_FEATURES", raising=False)
+    monkeypatch.delenv("NUMBA_CPU_NAME", raising=False)
+    assert len(keys()) == 2
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    assert len(keys()) == 1

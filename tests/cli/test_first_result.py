@@ -121,7 +121,7 @@ def test_each_real_table(files, exposure, shape, shared):
 
 def test_impact_gives_its_people_and_all_its_cell_proportions(shared):
     cohort = first_cohort(*shared.glob("cohorts/impact/*.xlsx"))
-    assert cohort.levels == ["HCW", "Pt"]
+    assert cohort.question.levels == ["HCW", "Pt"]
     assert sum(" of " in name for name in cohort.responses) == 39
 
 

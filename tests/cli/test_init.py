@@ -100,7 +100,7 @@ def test_each_layout_is_recognised_unaided(table, sizes, responses, shared, tmp_
     cohort = started(tmp_path, shared / table)
     assert (cohort.group_sizes, len(cohort.responses)) == (sizes, responses)
     if "wrong-group" in table:
-        assert cohort.levels == ["WT", "KO"]
+        assert cohort.question.levels == ["WT", "KO"]
     is_of_counts = "counts" in table or "per-cell" in table
     assert ("\nproportions:" in (tmp_path / "starter.yaml").read_text()) == is_of_counts
 
@@ -110,7 +110,7 @@ def test_a_turned_table_finds_its_metadata_and_its_people(shared, tmp_path):
     cohort = started(
         tmp_path, files / "immune_percentage.csv", metadata=files / "Metadata_061523.csv"
     )
-    assert cohort.levels == ["Control", "MECFS"]
+    assert cohort.question.levels == ["Control", "MECFS"]
     assert len(cohort.y) < 241 < len(cohort.reduction.rows)
 
 

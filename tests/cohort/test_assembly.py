@@ -113,7 +113,7 @@ def test_kinds_of_exposure(tmp_path):
         ({"exposure": {"column": "arm", "control": 2}}, "groups", ["arm 2", "arm 1, 3"]),
     ):
         cohort = cohort_in(tmp_path, frame, **changes)
-        assert (cohort.design.kind, cohort.levels) == (kind, levels)
+        assert (cohort.design.kind, cohort.question.levels) == (kind, levels)
     cohort = cohort_in(tmp_path, frame, exposure={"column": "arm", "reference": 3})
     assert cohort.design.exposure[:3].tolist() == [1, 2, 0]
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import cohort_in, config_in, small_cohort
 
 from palmrt import location_test
-from palmrt.cohort.checks.attainable_p import Floor, _families, resolution
+from palmrt.cohort.checks.attainable_p import Floor, _floors, resolution
 from palmrt.inference.permutations import relabellings
 from palmrt.inference.registry import TESTS
 
@@ -24,7 +24,7 @@ def test_each_response_has_the_floor_of_its_own_rows(tmp_path, n, strata):
     one_by_one = [Floor.of(d.x, d.strata, config.permutations, config.seed) for d in designs]
     assert len(set(one_by_one)) > 1
     assert any(floor.repeats for floor in one_by_one) == (n == 12)
-    assert _families(cohort, config, [True] * 30) == [one_by_one]
+    assert _floors(cohort.whole, config) == one_by_one
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -1,5 +1,7 @@
 """Which test the findings rest on, and what is said of a small study."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,7 +75,7 @@ def test_the_design_chooses(frame, changes, level, spread, tmp_path):
 )
 def test_a_small_study_finds_what_is_there_and_says_how(frame, changes, tmp_path):
     folder = reported(config_in(tmp_path, frame, transform="log", **changes), figures=False)
-    table = folder.contrasts if folder.kind == "levels" else folder.results
+    table = folder.contrasts if folder.cohort.parts else folder.results
     found = table[table.finding]
     assert set(found.test) == {"moderated"}
     assert found.response.tolist() == ["0 cells", "1 cells"]
@@ -85,7 +87,8 @@ def test_a_small_study_finds_what_is_there_and_says_how(frame, changes, tmp_path
         assert "because the study is small" in said
         assert "error rate is approximate" in said
         assert "too small to show a difference in spread" in said
-    assert "Warning" not in describe(folder.config) or changes == {}
+    warnings = re.findall(r"Warning: (.*?),", describe(folder.config))
+    assert warnings == (["There are only 6 rows for a model of 4 columns"] if changes == {} else [])
 
 
 def test_the_workflow_gives_the_functions_numbers(tmp_path):

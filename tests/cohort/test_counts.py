@@ -91,7 +91,7 @@ def test_matched_values_do_not_depend_on_the_order_of_rows_or_columns(tmp_path):
     plain = cohort_in(tmp_path, frame, **keys)
     turned = cohort_in(tmp_path, frame.iloc[::-1, ::-1], **keys)
     np.testing.assert_allclose(turned.y[:, ::-1], plain.y)
-    np.testing.assert_allclose(turned.thinned[:, ::-1], plain.thinned)
+    np.testing.assert_allclose(turned.whole.matrix.thinned[:, ::-1], plain.whole.matrix.thinned)
     totals = frame.filter(like="cells").sum(axis=1).groupby(frame.group).median()
     assert plain.baseline[-1][1].startswith(f"{totals['Control']:,.0f} (")
 
@@ -101,7 +101,7 @@ def test_equal_totals_are_left_as_they_are(tmp_path):
     frame["cells 0"] += 5000 - frame.filter(like="cells").sum(axis=1)
     cohort = cohort_in(tmp_path, frame, covariates="", **MATCHED)
     expected = np.log((frame.set_index("id").filter(like="cells") + 0.5) / 5000)
-    for values in (cohort.y, cohort.thinned):
+    for values in (cohort.y, cohort.whole.matrix.thinned):
         np.testing.assert_allclose(values, expected.loc[list(map(int, cohort.row_names))])
 
 

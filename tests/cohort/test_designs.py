@@ -108,7 +108,9 @@ def test_two_main_effects_are_no_interaction(tmp_path, strata):
     frame[frame.filter(like="cells").columns] *= np.random.default_rng(1).lognormal(size=(48, 150))
     cohort = cohort_in(tmp_path, frame, exposure=BY_GENOTYPE, strata=strata, **PLAIN)
     options = Options(39, 0, 0.05, log_scale=True)
-    tested = contrast_outcomes(cohort.matrix, cohort.design, ["studentised", "moderated"], options)
+    tested = contrast_outcomes(
+        cohort.whole.matrix, cohort.design, ["studentised", "moderated"], options
+    )
     for outcomes in zip(*tested, strict=True):
         assert holds_five_percent([outcome.p_value <= 0.05 for outcome in outcomes])
 

@@ -106,7 +106,7 @@ def test_labels_land_only_where_the_groups_are_known(tmp_path):
     for values in ([0, 1], ["no", "yes"], ["Healthy", "Patient"]):
         frame = FRAME.assign(group=values * 30)
         cohort = cohort_in(tmp_path, frame, exposure={"column": "group"} | labels)
-        assert (cohort.levels, cohort.design.exposure[1]) == (["Well", "Ill"], 1)
+        assert (cohort.question.levels, cohort.design.exposure[1]) == (["Well", "Ill"], 1)
     with pytest.raises(InputError, match="the other's name"):
         cohort_in(
             tmp_path, FRAME, exposure={"column": "group", "case": "Control", "case_label": "Case"}

@@ -228,8 +228,8 @@ def test_the_level_holds_with_a_person_effect_and_unequal_numbers_of_visits(visi
     def rejections(test, **changes):
         cohort = cohort_in(tmp_path, frame, covariates="", **changes)
         return [
-            run_test(test, y, cohort.design_for(j), Options(59, j, 0.05)).p_value <= 0.05
-            for j, y in enumerate(cohort.y.T)
+            run_test(test, *cohort.whole.tested_on(j), Options(59, j, 0.05)).p_value <= 0.05
+            for j in range(len(cohort.responses))
         ]
 
     reduced = {"participant": "person", "visits": visits}

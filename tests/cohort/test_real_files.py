@@ -21,7 +21,7 @@ def test_flowjo_frequencies(shared):
             responses="Freq. of (Parent|LIVE)",
         )
     )
-    assert dict(zip(cohort.levels, cohort.group_sizes, strict=True)) == dict.fromkeys(
+    assert dict(zip(cohort.question.levels, cohort.group_sizes, strict=True)) == dict.fromkeys(
         ["Saline", "BCG", "BCG+ID93", "ID93"], 4
     )
     assert cohort.record.drops[0].rows == ["Mean", "SD"]

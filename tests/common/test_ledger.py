@@ -1,3 +1,4 @@
+import errno
 import json
 import shutil
 
@@ -84,3 +85,27 @@ def test_a_record_vouches_for_nothing_outside_its_folder(tmp_path):
     (folder / ".palmrt/step.json").write_text(json.dumps({"../outside": "x", str(outside): "x"}))
     write(folder, {})
     assert outside.read_text() == "mine"
+
+
+def test_an_edit_that_was_kept_is_still_an_edit(tmp_path):
+    write(tmp_path, {"a": "1", "b": "1"})
+    (tmp_path / "a").write_text("mine")
+    ledger(tmp_path).keep_edits()
+    assert ledger(tmp_path).edited("step") == ["a"]
+    (tmp_path / "a").write_text("mine again")
+    ledger(tmp_path).withdraw("step")
+    assert sorted(seen(tmp_path).values()) == ["mine", "mine again"]
+    assert ledger(tmp_path).lacks_files("step")
+
+
+def test_a_full_disk_leaves_no_cut_off_copy(tmp_path, monkeypatch):
+    def fills_up(source, target):
+        target.write_text("mi")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    write(tmp_path, {"a": "1"})
+    (tmp_path / "a").write_text("mine")
+    monkeypatch.setattr(shutil, "copy2", fills_up)
+    with pytest.raises(OSError, match="No space"):
+        write(tmp_path, {"a": "2"})
+    assert seen(tmp_path) == {"a": "mine"}

@@ -1,7 +1,11 @@
+import re
+
 import pytest
+from snakemake.io import PeriodicityDetector
 
 from palmrt.common.files import digest
-from palmrt.pipeline.bundling import bundled, members, run_bundle
+from palmrt.pipeline.bundling import BUNDLE_NAME, JOB_NAME, bundled, members, run_bundle
+from palmrt.pipeline.resources import estimate_needs
 
 JOBS = [digest(number) for number in range(65)]
 
@@ -69,3 +73,17 @@ def test_every_name_fits_a_file(tmp_path, count):
     for name in planned(tmp_path, 2, [digest(number) for number in range(count)], 0.01):
         run_bundle({}, tmp_path / f"{name}.json")
     assert len(list(tmp_path.iterdir())) == (2 if count == 800 else count)
+
+
+@pytest.mark.parametrize("cores", [1, 2, 3, 8, 40])
+@pytest.mark.parametrize("permutations", [19, 199, 499, 1999, 19999])
+def test_snakemake_takes_every_plan(tmp_path, cores, permutations):
+    seconds = estimate_needs(12, 1, 1, permutations)["seconds"]
+    detector = PeriodicityDetector()
+    for responses in (1, 7, 21, 65, 80, 87, 90, 161, 200):
+        jobs = [digest(number) for number in range(responses)]
+        plan = planned(tmp_path, cores, jobs, seconds)
+        assert sorted(job for inside in plan.values() for job in inside) == sorted(jobs)
+        for name in plan:
+            assert re.fullmatch(f"{BUNDLE_NAME}|{JOB_NAME}", name)
+            assert detector.is_periodic(name) is None

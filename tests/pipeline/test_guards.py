@@ -1,17 +1,21 @@
 import errno
 import fcntl
+import os
 import subprocess
 import sys
 
 import pytest
-from helpers import analyse, config_in, small_cohort
+from helpers import analyse, config_in, reported, small_cohort
 
 from palmrt.common.errors import InputError
 from palmrt.common.files import checksum, read_json
+from palmrt.compare.output import compare
 from palmrt.pipeline import guards
 from palmrt.pipeline.guards import Run
+from palmrt.pipeline.process import logged
 from palmrt.pipeline.steps import prepare
 from palmrt.pipeline.steps.gather import write_provenance
+from palmrt.pipeline.steps.reporting import own_study
 
 
 def test_the_checksum_is_that_of_the_bytes_that_were_read(tmp_path):
@@ -40,17 +44,17 @@ def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch, capsys):
         raise OSError(errno.ENOLCK, "No locks available")
 
     monkeypatch.setattr(fcntl, "lockf", no_locks)
-    Run(config_in(tmp_path), False, 1).claim_outdir()
+    Run(config_in(tmp_path), bool, 1).claim_outdir()
     assert "has no locks" in capsys.readouterr().err
 
 
 def test_a_queued_job_of_a_killed_run_yields_to_the_restart(tmp_path, monkeypatch):
     stops, config = [], config_in(tmp_path)
     monkeypatch.setattr(guards, "stop", stops.append)
-    Run(config, False, 20).claim_outdir()
-    Run(config, False, 20).yield_to_a_later_run()
+    Run(config, bool, 20).claim_outdir()
+    Run(config, bool, 20).yield_to_a_later_run()
     assert stops == []
-    Run(config, False, 10).yield_to_a_later_run()
+    Run(config, bool, 10).yield_to_a_later_run()
     assert "a later run has taken over" in stops[0]
 
 
@@ -63,5 +67,47 @@ def test_a_restart_waits_for_a_step_that_is_still_writing(tmp_path):
     )
     with subprocess.Popen([sys.executable, "-c", step], cwd=logs, stdout=subprocess.PIPE) as orphan:
         orphan.stdout.readline()
-        Run(config_in(tmp_path), False, 1).claim_outdir()
+        Run(config_in(tmp_path), bool, 1).claim_outdir()
         assert (logs / "written").exists()
+
+
+@pytest.mark.parametrize(
+    ("number", "said"), [(errno.ENOSPC, "no room left"), (errno.EROFS, "cannot be written to")]
+)
+def test_a_disk_that_refuses_gets_a_plain_message(number, said, tmp_path, monkeypatch):
+    def refuses(*_):
+        raise OSError(number, os.strerror(number))
+
+    with pytest.raises(SystemExit), logged(tmp_path / "step.log"):
+        try:
+            refuses()
+        except OSError as error:
+            raise RuntimeError("as XlsxWriter wraps it") from error
+    log = (tmp_path / "step.log").read_text()
+    assert said in log
+    assert "Traceback" not in log
+
+    stops, run = [], Run(config_in(tmp_path), bool, 1)
+    monkeypatch.setattr(guards, "stop", stops.append)
+    monkeypatch.setattr(guards, "try_writing", refuses)
+    run.claim_outdir()
+    assert said in stops[0]
+    assert said in run.mistakes()[0]
+
+
+def test_a_report_is_not_built_from_a_table_that_was_edited_meanwhile(tmp_path):
+    out = analyse(config_in(tmp_path, small_cohort(), tests=["f"])).path
+    assert len(own_study(out).results) == 3
+    lines = (out / "results.tsv").read_text().splitlines(keepends=True)
+    (out / "results.tsv").write_text("".join(lines[:-1]))
+    with pytest.raises(InputError, match=r"results\.tsv was changed during the run"):
+        own_study(out)
+    assert "was changed after palmrt wrote it" in compare([str(out)] * 2, tmp_path / "both")
+
+
+def test_new_tables_never_stand_beside_an_old_report(tmp_path):
+    out = reported(config_in(tmp_path, small_cohort(), tests=["f"]), figures=False).path
+    (out / "results.xlsx").write_text("with my notes")
+    analyse(config_in(tmp_path, tests=["f"], transform="log"))
+    assert not [name for name in ("report.html", "results.xlsx") if (out / name).exists()]
+    assert [path.read_text() for path in out.glob("earlier/*/*")] == ["with my notes"]

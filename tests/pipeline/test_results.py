@@ -12,6 +12,7 @@ import palmrt
 from palmrt.analysis.splitting import batch_size
 from palmrt.common.files import read_json
 from palmrt.config.merging import resolve
+from palmrt.pipeline.steps.prepare import prepare
 from palmrt.simulation.demo import demo_cohort
 
 FRAME = small_cohort()
@@ -179,7 +180,7 @@ def test_the_demo_recovers_its_planted_effects(tmp_path):
     ],
 )
 def test_start_up_imports_stay_light(code, unwanted, tmp_path):
-    analyse(config_in(tmp_path, FRAME))
+    prepare(config_in(tmp_path, FRAME), tmp_path / "results")
     name = read_json(tmp_path / "results/cohort/jobs.json")["responses"][0]
     job = tmp_path / f"results/cohort/jobs/{name}.npz"  # that of the whole matrix needs SciPy
     program = f"import sys; {code}; print([m for m in {unwanted} if m in sys.modules])"

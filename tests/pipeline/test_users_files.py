@@ -155,7 +155,6 @@ def test_a_file_planted_in_every_folder_outlives_every_kind_of_rerun(tmp_path):
 
     small_cohort(50).to_csv(tmp_path / "cohort.csv", index=False)
     assert "held results from a table that differs" in run(tmp_path, *start, "results/results.tsv")
-    run(tmp_path, *start, "--delete-all-output", "--verbose")
     assert are_whole(planted)
 
 

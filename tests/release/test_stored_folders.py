@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ import pytest
 from helpers import BIN, analyse, run
 
 from palmrt.analysis.folder import load_study
+from palmrt.cohort.questions import AllPairs, Interaction, InteractionWithNumber
+from palmrt.cohort.storage import load_cohort, save_cohort
 from palmrt.common.errors import InputError
 from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
@@ -78,6 +81,36 @@ def is_part_of(old, new):
     return old == new
 
 
+def assert_is_the_stored_cohort(cohort, described, values):
+    whole, question = cohort.whole, cohort.question
+    now = json.loads(json.dumps(asdict(cohort), default=str)) | {
+        "record": cohort.record.as_json(),
+        "exposure_name": question.name,
+        "levels": question.levels,
+        "kind": whole.design.kind,
+        "all_pairs": isinstance(question, AllPairs),
+        "unit": whole.row_kind.unit,
+        "groups": None,
+        "interaction": None,
+    }
+    if question.groups and not question.levels:
+        now["groups"] = {"names": question.groups, "codes": whole.groups.tolist()}
+    if isinstance(question, Interaction):
+        now["interaction"] = vars(question) | {"effect": question.main_effect, "name": question.by}
+        now["interaction"]["is_numeric"] = isinstance(question, InteractionWithNumber)
+    assert is_part_of(described, now)
+
+    arrays = vars(whole.matrix) | vars(whole.design) | {"y": whole.y}
+    for part in filter(None, (whole.reduction, cohort.counts)):
+        arrays |= vars(part)
+    if whole.share_shifts is not None:
+        against_the_first = cohort.effects[: max(len(question.levels) - 1, 1)]
+        arrays["share_shifts"] = np.column_stack([each.share_shifts for each in against_the_first])
+    with np.load(values) as old:
+        for name in old:
+            np.testing.assert_array_equal(arrays[name], old[name], name)
+
+
 @pytest.mark.parametrize("stored", [*FOLDERS, "1.1.0/comparisons/comparisons/By age"])
 def test_a_stored_folder_opens_whole(stored, tmp_path):
     path = RELEASES / stored
@@ -88,15 +121,11 @@ def test_a_stored_folder_opens_whole(stored, tmp_path):
     for table in TABLES:
         assert_holds(getattr(folder, table), read(path / f"{table}.tsv"))
 
-    folder.cohort.save(tmp_path)
-    described = [
-        json.loads((place / "cohort.json").read_text(encoding="utf-8"))
-        for place in (path / "cohort", tmp_path)
-    ]
-    assert is_part_of(*described)
-    with np.load(path / "cohort/values.npz") as old, np.load(tmp_path / "values.npz") as new:
-        for array in old:
-            np.testing.assert_array_equal(new[array], old[array])
+    # It is the same cohort once it has been saved in today's format.
+    save_cohort(folder.cohort, tmp_path)
+    described = json.loads((path / "cohort/cohort.json").read_text(encoding="utf-8"))
+    for cohort in (folder.cohort, load_cohort(tmp_path, folder.config)):
+        assert_is_the_stored_cohort(cohort, described, path / "cohort/values.npz")
 
 
 @pytest.mark.parametrize("stored", FOLDERS)

@@ -87,8 +87,9 @@ def test_every_figure_has_labelled_axes_and_a_key(tmp_path):
         axes = figure.axes[0]
         assert figure.legends or axes.get_legend() or axes.images[0].colorbar, name
         for axis, shared in ((axes.xaxis, ""), (axes.yaxis, figure.get_supylabel())):
-            ticks = "".join(label.get_text() for label in axis.get_ticklabels())
-            assert axis.get_label_text() or shared or "cells" in ticks or "Case" in ticks, name
+            ticks = {label.get_text() for label in axis.get_ticklabels()}
+            names_its_rows = ticks in (set(folder.cohort.labels), {"Case", "Control"})
+            assert axis.get_label_text() or shared or names_its_rows, name
 
 
 @pytest.mark.parametrize(("sense", "words"), [(1, "more variable"), (-1, "less variable")])

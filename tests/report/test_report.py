@@ -268,7 +268,7 @@ def test_cautions_and_disagreements_follow_the_numbers(tmp_path):
     outcomes = folder.rows[2].outcomes
     for test, changes in {
         "dispersion": {"p_value": 0.01, "ci_low": 0.9, "ci_high": 3},
-        "huber": {"q_value": 0.01, "failures": 2},
+        "huber": {"q_value": 0.01, "verdict": "found", "failures": 2},
         "spread": {"p_value": 0.01, "ci_low": 1.2},
         "f": {"q_value": 0.5},
     }.items():

@@ -75,7 +75,9 @@ def test_what_only_the_uncorrected_test_finds_is_explained(tmp_path):
             "spread": 0.01 if wide else 0.5,
             "adjusted-spread": 0.5,
         }.items():
-            row.outcomes[test] = replace(row.outcomes[test], p_value=p, q_value=p)
+            row.outcomes[test] = replace(
+                row.outcomes[test], p_value=p, q_value=p, verdict="found" * (p < 0.05)
+            )
     outcomes = folder.rows[1].outcomes
     outcomes["spread"] = replace(outcomes["spread"], estimate=2.23)
     outcomes["adjusted-spread"] = replace(outcomes["adjusted-spread"], estimate=2.41)
@@ -229,7 +231,7 @@ def test_extreme_values_are_blamed_only_where_there_are_some(tmp_path):
     frame["B cells"] = frame["NK cells"].mask(frame.index == 7, 100)
     folder = analyse(config_in(tmp_path, frame, tests=["huber", "f"], intervals=False))
     for row in folder.rows[::2]:
-        row.outcomes["huber"] = replace(row.outcomes["huber"], q_value=0.01)
+        row.outcomes["huber"] = replace(row.outcomes["huber"], q_value=0.01, verdict="found")
     assert names_under(disagreements(folder)) == {
         "Found by Huber-Huber, not by F-test, with extreme values": ["B cells"],
         "Found by Huber-Huber, not by F-test": ["NK cells"],

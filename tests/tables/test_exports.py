@@ -189,7 +189,7 @@ def test_prisms_sheets_with_row_titles_and_replicate_columns(tmp_path):
     cohort = assemble(Analysis(**started(tmp_path / "t.xlsx").as_dict() | {"transform": "none"}))
     values = pd.DataFrame(cohort.y, columns=cohort.responses).groupby(cohort.design.exposure)
     assert values.sum().to_dict("list") == {"IL-6": [7.5, 25.5], "TNF": pytest.approx([0.3, 2.2])}
-    assert cohort.levels == ["WT", "KO"]
+    assert cohort.question.levels == ["WT", "KO"]
 
 
 def test_visits_in_the_names_give_each_persons_change(tmp_path):

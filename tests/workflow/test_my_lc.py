@@ -11,10 +11,11 @@ import yaml
 from helpers import ROOT, snakemake
 
 from palmrt.cohort.assembly import assemble
-from palmrt.cohort.model import Cohort
+from palmrt.cohort.storage import load_cohort
 from palmrt.common.errors import InputError
 from palmrt.common.files import checksum
 from palmrt.config.analysis import Analysis
+from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
 from palmrt.pipeline.steps.download import download
 
@@ -77,7 +78,7 @@ def test_the_case_study_from_download_to_results(server, tmp_path):
     (tmp_path / "my.yaml").write_text(yaml.safe_dump(config))
     snakemake(tmp_path, "results/my-lc/results.tsv")
 
-    cohort = Cohort.load(tmp_path / "results/my-lc/cohort")
+    cohort = load_cohort(tmp_path / "results/my-lc/cohort", resolve(config)[0])
     assert (cohort.group_sizes, cohort.labels[0], len(cohort.design_columns)) == (
         [77, 99],
         "Type0ofLive",

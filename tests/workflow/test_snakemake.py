@@ -60,7 +60,7 @@ def test_a_run_and_what_each_change_reruns(tmp_path):
     }
     assert {file.name for file in out.glob("figures/[!.]*")} == figures
     recorded = json.loads((out / "run.json").read_text())
-    assert (recorded["format_version"], recorded["config"]["permutations"]) == (1, 99)
+    assert (recorded["format_version"], recorded["config"]["permutations"]) == (2, 99)
     assert recorded["inputs"]["cohort.csv"]["sha256"] == checksum(tmp_path / "cohort.csv")
     assert "synthetic" not in (out / "summary.txt").read_text()
     jobs = finished_jobs(tmp_path)

@@ -89,4 +89,6 @@ rule simulate:
     input:
         simulation_results,
         rules.simulation_figures.output,
-        for_snakemakes_report([*rules.simulation_figures_folder.output, plan.simulated / "rates.tsv"]),
+        for_snakemakes_report(
+            [*rules.simulation_figures_folder.output, plan.simulated / "rates.tsv"]
+        ),

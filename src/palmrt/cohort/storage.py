@@ -34,7 +34,7 @@ _DESCRIBED = (
 )
 
 
-def _subclasses(base: type[Kind]) -> list[type[Kind]]:
+def _subclasses(base: type) -> list[Any]:
     return [base, *(each for child in base.__subclasses__() for each in _subclasses(child))]
 
 

@@ -119,9 +119,11 @@ def why_unwritable(error: OSError, folder: PathLike) -> str | None:
             "run again, which goes on from where this run stopped."
         )
     if error.errno in (errno.EROFS, errno.EACCES, errno.EPERM):
+        path = Path(error.filename or folder)
+        place = next(each for each in (path, *path.parents) if os.path.lexists(each))
         return (
-            f"{error.filename or folder} cannot be written to ({error.strerror}). Change its "
-            "permissions, or choose another folder."
+            f"{place} cannot be written to ({error.strerror}). Change its permissions, or choose "
+            "another folder."
         )
     return None
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,31 +72,12 @@ ScoreContrast = PlainContrast | AdjustedContrast
 _SEARCH = Effort(survey=8, pool=1.4)
 _ROOT_TOLERANCE = 1e-11
 """That of the Huber fits behind the scores, and beyond the ten digits that are written."""
-_KEPT_CHUNKS, _MOST_ROWS_KEPT = 64, 1024
-"""Enough for 1,999 permutations, in 32 MB at most."""
 _MOST_STEPS = 100
 """The Illinois method needs about ten. The cap ends a search at a jump in the scores."""
 
 
 def _statistics(contrast: ScoreContrast, y: Floats, controls: Floats, rows: Indices) -> Floats:
     return contrast.statistics(spread_scores(y, controls, rows, MAD_FACTOR), rows)
-
-
-@lru_cache(maxsize=_KEPT_CHUNKS)
-def _kept_scores(y: bytes, controls: bytes, rows: bytes) -> Floats:
-    values = np.frombuffer(y).copy()
-    basis = np.frombuffer(controls).reshape(-1, len(values)).copy()
-    permutations = np.frombuffer(rows, np.int64).reshape(-1, len(values)).copy()
-    return spread_scores(values, basis, permutations, MAD_FACTOR)
-
-
-def _shared_statistics(
-    contrast: ScoreContrast, y: Floats, controls: Floats, rows: Indices
-) -> Floats:
-    """The plain and the adjusted p-value need the same fits, so the latest are kept."""
-    if len(y) > _MOST_ROWS_KEPT:
-        return _statistics(contrast, y, controls, rows)
-    return contrast.statistics(_kept_scores(y.tobytes(), controls.tobytes(), rows.tobytes()), rows)
 
 
 def _statistics_at(model: RatioModel, contrast: ScoreContrast, ratio: float) -> Floats:
@@ -263,7 +244,8 @@ def spread_test(
     contrast = PlainContrast.of(exposure) if is_plain else within
     fits_strata = can_be_fitted(codes) and not is_plain
     controls = with_indicators(covariates, codes) if fits_strata else covariates
-    kernel, seen = partial(_shared_statistics, contrast), []
+    kernel = partial(_statistics, contrast)
+    seen = []
     if is_case is None:
         basis = basis_of(exposure, controls)
         statistics_of = partial(drawn.map, partial(kernel, standardised(basis, response), basis))

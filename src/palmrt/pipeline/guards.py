@@ -130,10 +130,10 @@ class Run:
         """Give the summaries, or else say where the results are and whether they hold."""
         if summaries := self.summaries(also_earlier):
             return summaries
-        if (self.out / "run.json").exists() and not self._is_current():
+        if (self.out / "report.html").exists() and not self._is_current():
             return [
-                f"The results in {self.out} are not of the present table and settings. To renew "
-                "them, run the analysis without --touch or any other target."
+                f"The report in {self.out} is not of the present table and settings. To renew "
+                "it, run the analysis without --touch or any other target."
             ]
         return [f"The result folder is {self.out}."]
 

@@ -53,7 +53,10 @@ def cohort_is_stale(config: Analysis, settings_key: str) -> bool:
 def tables_are_stale(config: Analysis) -> bool:
     """Whether the folder's results came from another cohort than the one that it now holds."""
     out = Path(config.outdir)
-    return stored(out / "run.json", "cohort_key") != stored(out / "cohort" / "jobs.json", "key")
+    return stored(out / "run.json", "cohort_key") not in (
+        None,
+        stored(out / "cohort/jobs.json", "key"),
+    )
 
 
 def run_is_stale(config: Analysis) -> bool:

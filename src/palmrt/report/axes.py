@@ -16,14 +16,16 @@ from palmrt.inference.results import Outcome
 from palmrt.report.text.wording import capitalised
 from palmrt.report.values import per_step
 
-_LOG, _LINEAR = Transform(name="log"), Transform(name="none")
+_LOG = Transform(name="log")
+_LINEAR = Transform(name="none")
 _MOST_TICKS = 7
 
 
 def _even_ticks(low: float, high: float) -> Floats:
-    decade = 10 ** math.floor(math.log10((high - low) / 5))
+    decade = 10.0 ** math.floor(math.log10((high - low) / 5))
     step = next(decade * k for k in (1, 2, 5, 10) if (high - low) / (decade * k) <= 5.01)
-    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+    multiples = np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=np.float64)
+    return step * multiples
 
 
 def _round_numbers(low: float, high: float) -> Iterator[Floats]:
@@ -32,7 +34,6 @@ def _round_numbers(low: float, high: float) -> Iterator[Floats]:
     for digits in ([1], [1, 3], [1, 2, 5]):
         sizes = np.outer(10.0 ** np.arange(top, top - 13, -1), digits[::-1]).ravel()
         yield np.r_[0, sizes, -sizes]
-    yield _even_ticks(low, high)
 
 
 @dataclass(frozen=True)
@@ -45,29 +46,33 @@ class ValueAxis:
     is_share: bool = False
 
     def ticks(self, position: int, values: Floats) -> dict[float, str]:
-        """The labels, by their place on the analysed scale."""
+        """Give the labels for one response's values, by their place on the analysed scale."""
         values = values[np.isfinite(values)]
         if not len(values):
             return {}
-        offset = np.array(self.offsets[position] if self.offsets else 0.0)
         ends = np.array([values.min(), values.max()])
-        margin = 0.05 * np.ptp(ends)
         if self.rule.name != "arcsine":  # it folds back beyond its ends
-            ends += (-margin, margin)
-        low, high = off_scale(ends, self.rule, offset).tolist()
+            ends += np.array([-0.05, 0.05]) * np.ptp(ends)
+        return self.ticks_between(ends, self.offsets[position] if self.offsets else 0.0)
+
+    def ticks_between(self, ends: Floats, offset: float = 0.0) -> dict[float, str]:
+        """Take the roundest numbers of which at least three fit, well apart, between the ends."""
+        offsets = np.array(offset)
+        low, high = off_scale(ends, self.rule, offsets).tolist()
         if not 1e-9 * abs(high) < high - low < math.inf:
             return {float(ends[0]): self._label(low)}
+        candidates = [_even_ticks(low, high)]
+        if self.rule.name != "none":
+            candidates = [*_round_numbers(low, high), *candidates]
+        least_gap = np.ptp(ends) / _MOST_TICKS
         ticks: dict[float, str] = {}
-        for numbers in list(_round_numbers(low, high))[-1 if self.rule.name == "none" else 0 :]:
-            numbers, ticks = numbers[(low <= numbers) & (numbers <= high)], {}
+        for numbers in candidates:
+            numbers = numbers[(low <= numbers) & (numbers <= high)]
             with np.errstate(all="ignore"):
-                places = on_scale(numbers, self.rule, offset)
+                places = on_scale(numbers, self.rule, offsets)
+            ticks = {}
             for place, value in zip(places.tolist(), numbers.tolist(), strict=True):
-                gaps = (abs(place - other) for other in ticks)
-                if (
-                    math.isfinite(place)
-                    and min(gaps, default=math.inf) > np.ptp(ends) / _MOST_TICKS
-                ):
+                if math.isfinite(place) and all(abs(place - other) > least_gap for other in ticks):
                     ticks[place] = self._label(value)
             if len(ticks) >= 3:
                 break
@@ -75,6 +80,12 @@ class ValueAxis:
 
     def _label(self, value: float) -> str:
         return (f"{100 * value:.6g}%" if self.is_share else f"{value + 0:,.8g}").replace("-", "−")
+
+
+def ratio_ticks(low: float, high: float) -> dict[float, str]:
+    """Give the labels of a log axis of ratios, by the ratio."""
+    ticks = ValueAxis("", _LOG).ticks_between(np.log([low, high]))
+    return {math.exp(place): label for place, label in ticks.items()}
 
 
 def sample_axis(study: Study) -> ValueAxis:

@@ -17,11 +17,6 @@ from palmrt.tables.table import Column, Source
 
 _WITHOUT_DIGITS = re.compile(f"{BREAK}([^{BREAK}0-9]*+)(?={BREAK})")
 _NUMERALS = f"0123456789+-eE{BREAK}".encode()
-_TO_COMMAS = bytes.maketrans(BREAK.encode(), b",")
-_EXACT_DIGITS = 15
-_POWERS = 10 ** np.arange(_EXACT_DIGITS + 1)
-_WORTH_ARRAYS = 3000
-"""Characters. A shorter column is read before NumPy's calls have paid for themselves."""
 
 
 class PlainNumbers(NamedTuple):
@@ -41,37 +36,12 @@ def _has_only_numerals(text: str, mark: str | None) -> bool:
     return text.isascii() and not text.encode().translate(None, _NUMERALS + (mark or "").encode())
 
 
-def _short_decimals(text: str) -> Floats | None:
-    """As whole numbers over powers of ten, which is faster than `float`.
-
-    With at most 15 digits both are exact, so their quotient is the float nearest the decimal.
-    """
-    if len(text) < _WORTH_ARRAYS or any(letter in text for letter in "eEn"):
-        return None
-    characters = np.frombuffer((text + BREAK).encode(), dtype=np.uint8)
-    ends, marks = (np.flatnonzero(characters == ord(each)) for each in (BREAK, "."))
-    starts = np.concatenate([[0], ends[:-1] + 1])
-    has_one_each = len(marks) == len(ends) and ((starts <= marks) & (marks < ends)).all()
-    owners = np.arange(len(ends)) if has_one_each else np.searchsorted(ends, marks)
-    if (ends - starts).max() > _EXACT_DIGITS or (owners[1:] == owners[:-1]).any():
-        return None
-    decimals = np.zeros(len(ends), dtype=np.int64)
-    decimals[owners] = ends[owners] - marks - 1
-    line = text.encode().translate(_TO_COMMAS, delete=b".").decode()
-    values = np.loadtxt([line], dtype=np.int64, delimiter=",", ndmin=1) / _POWERS[decimals]
-    if "-" not in text and "+" not in text:
-        return np.asarray(values)
-    after = characters[marks + 1]
-    if ((after == ord("-")) | (after == ord("+"))).any():  # `.-5` is no number, but `-5` is
-        return None
-    return np.where(characters[starts] == ord("-"), -np.abs(values), values)  # for -0
-
-
 def _parsed(text: str) -> Floats | None:
-    text = text.replace(",", ".")
+    if not text:
+        return None
+    line = text.replace(",", ".").replace(BREAK, ",")
     try:
-        values = _short_decimals(text)
-        return np.array(text.split(BREAK), dtype=np.float64) if values is None else values
+        return np.loadtxt([line], delimiter=",", ndmin=1)
     except ValueError:
         return None
 

@@ -170,46 +170,70 @@ def _with_the_exposure_first(
     return [replace(best, reference=reference), *found[1:]]
 
 
+def _responses(
+    table: Table, own: list[Column], file: TableFile
+) -> tuple[list[str], Scale, dict[str, str]]:
+    """Choose among the table's `own` columns. Each of the others gets the reason why it is none."""
+    reasons = {}
+    measured = own
+    if not file.names_its_responses:
+        reasons = {column.name: _why_not_measured(column) for column in own}
+        candidates = [column for column in own if not reasons[column.name]]
+        measured = _measurements(candidates)
+        reasons |= dict.fromkeys((column.name for column in candidates), "a few codes")
+    responses, scale = guess_scale(table, list(map(as_measured, measured)), bool(file.cells))
+    why = "not the count of a gate within another" if scale.are_gates else "a total"
+    reasons |= dict.fromkeys((column.name for column in measured), why)
+    names = [column.name for column in responses]
+    for name in names:
+        del reasons[name]
+    return names, scale, reasons
+
+
+def _by_reason(reasons: dict[str, str]) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        if reason:
+            names.setdefault(reason, []).append(name)
+    return names
+
+
 def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: Answers) -> Guess:
     """`file` is the first panel's block."""
-    extra, joined = (metadata.columns, join_columns(table, metadata)) if metadata else ({}, None)
+    of_metadata = metadata.columns if metadata else {}
+    joined = join_columns(table, metadata) if metadata else None
     id_column = joined[0] if joined else _id_column(table, bool(file.visits_in_names))
     id_name = id_column.name if id_column else None
-    columns = [column for name, column in (extra | table.columns).items() if name != id_name]
-    own = [c for c in table.columns.values() if not c.is_metadata and c.name != id_name]
+    columns = [column for name, column in (of_metadata | table.columns).items() if name != id_name]
     if file.names_its_responses:
-        columns = [column for column in columns if column.is_metadata or column.name in extra]
-    personal = [c for c in columns if COVARIATE.fullmatch(c.name) and len({*c.cells}) > 1]
-    found = _with_the_exposure_first(groupings(columns, id_column), columns, answers)
-    exposure = found[0].column if found and found[0].is_likely else None
-    personal = [column for column in personal if column.name != exposure]
-    whole = looked_up(table, metadata, *(c.name for c in joined)) if metadata and joined else table
-    known = found if not metadata or joined else []
+        columns = [c for c in columns if c.is_metadata or c.name in of_metadata]
+
+    ranked = _with_the_exposure_first(groupings(columns, id_column), columns, answers)
+    exposure = ranked[0].column if ranked and ranked[0].is_likely else None
+
+    whole = table
+    if metadata and joined:
+        whole = looked_up(table, metadata, joined[0].name, joined[1].name)
+    # Without a join, the groups of the metadata cannot be set beside the table's rows.
+    known = [] if metadata and not joined else ranked
     people = _people(whole, id_name, known, bool(joined or file.visits_in_names))
-    found = [g for g in found if not people or g.column != people.column or g.column == exposure]
-    taken = {exposure, people.column if people else None, *(column.name for column in personal)}
+    person = people.column if people else None
+
+    personal = [c for c in columns if COVARIATE.fullmatch(c.name) and len({*c.cells}) > 1]
+    personal = [column for column in personal if column.name != exposure]
     unadjusted = {column.name: _why_no_covariate(column, personal, people) for column in personal}
-    own = [column for column in own if column.name not in taken]
-    reasons = {c.name: "" if file.names_its_responses else _why_not_measured(c) for c in own}
-    candidates = [column for column in own if not reasons[column.name]]
-    measured = candidates if file.names_its_responses else _measurements(candidates)
-    names = {column.name for column in measured}
-    found = [g for g in found if g.is_likely or g.column not in names]
-    responses, scale = guess_scale(table, list(map(as_measured, measured)), bool(file.cells))
-    reasons |= {c.name: "a few codes" for c in candidates if c.name not in names}
-    why = "not the count of a gate within another" if scale.are_gates else "a total"
-    reasons |= dict.fromkeys(names, why)
-    reasons |= {column.name: "" for column in responses} | unadjusted
+
+    taken = {id_name, exposure, person, *unadjusted}
+    own = [c for c in table.columns.values() if not c.is_metadata and c.name not in taken]
+    responses, scale, not_responses = _responses(table, own, file)
+    in_use = {person, *responses}
     return Guess(
         id=id_name,
         metadata_id=joined[1].name if joined else None,
-        groupings=found,
+        groupings=[each for each in ranked if each.column == exposure or each.column not in in_use],
         covariates=[name for name, reason in unadjusted.items() if not reason],
-        responses=[column.name for column in responses],
-        left_out={
-            why: [name for name in reasons if reasons[name] == why]
-            for why in dict.fromkeys(filter(None, reasons.values()))
-        },
+        responses=responses,
+        left_out=_by_reason(not_responses | unadjusted),
         people=people,
         visit=next((column.name for column in columns if words.names_a_visit(column.name)), None),
         scale=scale,

@@ -27,7 +27,9 @@ def _build_key() -> str:
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     cpu = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
-    features = os.environ.get("NUMBA_CPU_FEATURES") or llvm.get_host_cpu_features().flatten()
+    features = os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:  # Numba then gives a generic CPU no features, and any other the host's
+        features = "" if cpu.lower() == "generic" else llvm.get_host_cpu_features().flatten()
     versions = [sys.implementation.cache_tag, *map(version, ("numba", "llvmlite", "numpy"))]
     digest.update(f"{versions} {sys.platform} {cpu} {features}".encode())
     return digest.hexdigest()[:16]

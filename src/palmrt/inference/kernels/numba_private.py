@@ -1,10 +1,11 @@
 """Every use of what Numba does not document. tests/test_private_interfaces.py checks each.
 
 Those that only save time fall back on Numba's own behaviour when the interface is not as it was
-tested. Its documented extension interface, which `lane_instructions` uses, is not private.
+tested, so that the kernels then compile more slowly. Its documented extension interface,
+which `lane_instructions` uses, is not private.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,8 @@ from typing import Any
 
 import numba
 
+_NEWEST_TRIED = (0, 68)
+"""A later Numba keeps its own pipeline, as a mistake in linking would crash and not raise."""
 _IDLE = ("inline_closure_likes", "nopython_rewrites")
 """Numba's passes that speed up closures and arithmetic on whole arrays. No kernel has either."""
 
@@ -34,30 +37,52 @@ def entry_points(from_python: bool) -> dict[str, Any]:
     return _if_known("no_cfunc_wrapper", True) | _if_known("no_cpython_wrapper", not from_python)
 
 
-@cache
-def compiled_as_a_whole(is_kernel: bool) -> dict[str, Any]:
-    """The option that keeps LLVM from working on a function until a kernel holds it.
-
-    Numba would link each function with all that it calls, optimise that, and make machine code
-    that nothing runs. The innermost ones would so be compiled again at every level above them.
-    """
-    if not (libraries := _libraries()):
-        return {}
+def _pipeline(library: type, applies: Callable[[], bool]) -> type:
+    """Make a compiler that puts its code in this kind of library, as long as that `applies`."""
     from numba.core.compiler import Compiler
 
     class Pipeline(Compiler):
         def compile_extra(self, function: Any) -> Any:
-            generator = self.state.targetctx.codegen()
-            self.state.library = libraries[is_kernel](generator, function.__qualname__)
+            if applies():
+                self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
             return super().compile_extra(function)
 
         def define_pipelines(self) -> Any:
+            if not applies():
+                return super().define_pipelines()
             (pipeline,) = super().define_pipelines()
             pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _IDLE]
             pipeline.finalize()
             return [pipeline]
 
-    return {"pipeline_class": Pipeline}
+    return Pipeline
+
+
+@cache
+def _can_compile_as_a_whole() -> bool:
+    """Try it on a tiny kernel. This is asked only when something has to be compiled."""
+    try:
+        of_inner, of_kernel = (_pipeline(library, lambda: True) for library in _libraries())
+        double = numba.njit(pipeline_class=of_inner, **entry_points(False))(lambda a: 2 * a)
+        trial = numba.njit(pipeline_class=of_kernel)(lambda a: double(a) + 1)
+        return bool(trial(3) == 7)
+    except Exception:
+        return False
+
+
+@cache
+def compiled_as_a_whole(is_kernel: bool) -> dict[str, Any]:
+    """Give the option that keeps LLVM from working on a function until a kernel holds it.
+
+    Numba would link each function with all that it calls, optimise that, and make machine code
+    that nothing runs. The innermost ones would so be compiled again at every level above them.
+    """
+    if numba.version_info.short > _NEWEST_TRIED or not (libraries := _libraries()):
+        return {}
+    try:
+        return {"pipeline_class": _pipeline(libraries[is_kernel], _can_compile_as_a_whole)}
+    except ImportError:
+        return {}
 
 
 class _WithoutDeclarations:

@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from palmrt.common.palette import GREY
 from palmrt.inference.registry import TARGETS, TESTS, Target
-from palmrt.report.figures.style import add_legend, figure_style, frame_null_ecdf, save
+from palmrt.report.figures.style import add_legend, figure_style, frame_null_ecdf, save, tick_ratios
 
 
 def _curves(panels: Mapping[str, pd.Series]) -> Figure:
@@ -77,11 +76,7 @@ def write_calibration_figures(null: pd.DataFrame, power: pd.DataFrame, folder: P
                 if is_shift
                 else (1, min(max(axes.get_xlim()[1], 3), 20))
             )
-            axes.xaxis.set_major_locator(
-                LogLocator(subs=(1, 2, 5) if is_shift else (1, 1.5, 2, 3, 5))
-            )
-            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            axes.xaxis.set_minor_locator(NullLocator())
+            tick_ratios(axes.xaxis)
         figure.axes[0].set_ylabel("Power")
         add_legend(figure, 4)
         save([figure], folder, "power")

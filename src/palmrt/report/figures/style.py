@@ -14,10 +14,11 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import NullLocator
 
 from palmrt.analysis.contents import FIGURE_DPI
 from palmrt.common.files import replacing
+from palmrt.report.axes import ratio_ticks
 from palmrt.report.figures.fonts import font_families
 
 
@@ -81,13 +82,8 @@ def titled(title: str, synthetic: bool) -> str:
 
 
 def tick_ratios(axis: Axis) -> None:
-    """Round numbers on a log axis whose limits are set, however wide or narrow it is."""
-    low, high = axis.get_view_interval()
-    if high / low < 6:
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
-    else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1500 else (1,)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ticks = ratio_ticks(*axis.get_view_interval())
+    axis.set_ticks(list(ticks), list(ticks.values()))
     axis.set_minor_locator(NullLocator())
 
 
