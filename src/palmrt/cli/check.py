@@ -97,13 +97,15 @@ def _test_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
 def _described(config: Analysis) -> str:
     check_outdir(config)
     cohort = assemble(config)
+    notes = notes_on(cohort, config)
     lines = [
         *_row_lines(cohort),
         *_design_lines(cohort, config),
         *_response_lines(cohort, config),
         *_test_lines(cohort, config),
         *(f"Reinterpreted: {text}" for text in cohort.record.reinterpretations(3)),
-        *(f"Warning: {text}" for text in texts_of(notes_on(cohort, config), "warning")),
+        *(f"Advice: {text}" for text in texts_of(notes, "advice")),
+        *(f"Warning: {text}" for text in texts_of(notes, "warning")),
     ]
     return "\n".join(lines)
 

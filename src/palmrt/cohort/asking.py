@@ -6,6 +6,7 @@ from palmrt.cohort.coding import CodedSamples
 from palmrt.cohort.exposure import CodedExposure, group_names
 from palmrt.cohort.questions import (
     AllPairs,
+    AlongDoublings,
     AlongNumber,
     Interaction,
     InteractionWithNumber,
@@ -50,7 +51,8 @@ def _interaction(
     assert rule.by is not None
     name = _name(exposure, config)
     by_name = _name(by, config)
-    inner, within = _sides(exposure, design.z[:, 0], rule, config)
+    values = 2 ** design.z[:, 0] if rule.transform else design.z[:, 0]
+    inner, within = _sides(exposure, values, rule, config)
     outer, between = _sides(by, design.z[:, 1], rule.by, config)
     crossed = [f"{second}, {first}" for second in outer for first in inner]
     groups, codes = _occupied(crossed, between * len(inner) + within)
@@ -91,6 +93,8 @@ def question_of(coded: CodedSamples, design: Design, config: Analysis) -> tuple[
     names = group_names(exposure, rule, name)
     if not names:
         question = AlongNumber(name=name, round_step=round_step(design.exposure))
+        if rule.transform:
+            question = AlongDoublings(name=name)
         return question, np.zeros(len(design.exposure), dtype=np.int64)
     codes = design.exposure.astype(np.int64)
     if rule.order:

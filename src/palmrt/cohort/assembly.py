@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from palmrt.cohort.baseline import Baseline
-from palmrt.cohort.checks import Stages, balance, estimability, repeats, totals
+from palmrt.cohort.checks import Stages, balance, estimability, power, repeats, totals
 from palmrt.cohort.checks.all_problems import with_all_problems
 from palmrt.cohort.coding import code_samples
 from palmrt.cohort.contrasting import contrasts_of, reduce_the_whole
@@ -36,6 +36,10 @@ CHECKS = (
     totals.few_cells,
     totals.unequal_totals,
     totals.medians_of_few_cells,
+    power.batches_as_covariates,
+    power.heavy_offsets,
+    power.shares_near_the_whole,
+    power.skewed_exposure,
 )
 """Each takes the `Stages` and the config."""
 

@@ -92,7 +92,8 @@ class Baseline:
         groups = whole.group_rows
         if not groups:
             groups = [np.ones(len(whole.y), dtype=bool)]
-            variables = [Variable(config.exposure.column, whole.design.exposure), *variables]
+            exposure = whole.question.as_measured(whole.design.exposure)
+            variables = [Variable(config.exposure.column, exposure), *variables]
         # It describes those who take part in a test, unless a group has no one who does.
         tested = [rows & whole.has_values for rows in groups]
         table = cls([own if own.any() else rows for own, rows in zip(tested, groups, strict=True)])

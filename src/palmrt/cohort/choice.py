@@ -10,8 +10,12 @@ from palmrt.inference.design import Design
 from palmrt.inference.registry import STUDENTISED, TESTS, RegisteredTest, Target, by_trust
 
 # docs/validation.md has the measurements behind these.
-SPARE_ROWS_FOR_PERMUTATIONS, GROUP_FOR_PERMUTATIONS = 60, 10
-_ROWS_FOR_A_SPREAD, _SPARE_ROWS_FOR_A_SPREAD = 14, 9
+SPARE_ROWS_FOR_PERMUTATIONS = 60
+GROUP_FOR_PERMUTATIONS = 10
+_ROWS_FOR_A_COLUMN = 30
+_GROUP_FOR_FULL_POWER = 30
+_ROWS_FOR_A_SPREAD = 14
+_SPARE_ROWS_FOR_A_SPREAD = 9
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,37 @@ def why_small(cohort: Cohort) -> str:
     if whole.question.rests_on_groups and smallest < GROUP_FOR_PERMUTATIONS:
         return f"a group is small ({counted(smallest, whole.row_unit)})"
     return ""
+
+
+def why_permutations_cost(cohort: Cohort) -> str:
+    """Say why a permutation test would lose much power here, though it may still have some.
+
+    `init` chooses by this. A config that names no test keeps the choice of `why_small`.
+    """
+    if small := why_small(cohort):
+        return small
+    for contrast in cohort.effects:
+        design = analysed_design(contrast)
+        columns = design.z.shape[1]
+        if design.spare_rows + 2 * columns < _ROWS_FOR_A_COLUMN * columns:
+            size = counted(len(design.exposure), contrast.row_unit)
+            return f"there are only {size} for {counted(columns, 'covariate column')}"
+        sizes = [int((rows & contrast.has_values).sum()) for rows in contrast.group_rows]
+        if contrast.question.rests_on_groups and min(sizes) < _GROUP_FOR_FULL_POWER:
+            return f"a group has only {counted(min(sizes), contrast.row_unit)}"
+    return ""
+
+
+def lean_tests(cohort: Cohort) -> list[RegisteredTest]:
+    """List the tests that `init` proposes. The one for the findings of level comes first."""
+    is_large = not why_permutations_cost(cohort)
+    names = ["studentised" if is_large else "moderated"]
+    if any(map(_supports_a_spread, cohort.effects)):
+        names.append("adjusted-spread")
+    names.append("wilcoxon")
+    if is_large:
+        names += ["huber", "dispersion"]
+    return [TESTS[name] for name in names if not cohort.why_not(TESTS[name])]
 
 
 def _supports_a_spread(contrast: Contrast) -> bool:

@@ -8,7 +8,14 @@ from palmrt.cohort.checks.balance import uneven_losses
 from palmrt.cohort.checks.formulas import check_column_names
 from palmrt.cohort.checks.repeats import check_repeated_ids
 from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.exposure import CodedExposure, check_labels, code_exposure, pooled, read_exposure
+from palmrt.cohort.exposure import (
+    CodedExposure,
+    check_labels,
+    code_exposure,
+    in_doublings,
+    pooled,
+    read_exposure,
+)
 from palmrt.cohort.samples import Samples
 from palmrt.cohort.variables import Variable, as_factor, as_variable
 from palmrt.cohort.visits import Schedule, at_first_visits, read_schedule
@@ -146,6 +153,8 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
     strata = strata.take(chosen) if strata else None
     check_repeated_ids(samples.table, groups.take(chosen), strata, config)
     coded = code_exposure(exposure.take(chosen), rule, rule, samples.losses, notes)
+    if rule.transform:
+        coded = in_doublings(exposure.take(chosen), samples.table.columns[rule.column])
     check_labels(coded, rule, notes)
     by = _code_by(samples, coded, config, notes)
     for sentence in samples.emptied:

@@ -7,7 +7,7 @@ import numpy as np
 from palmrt.cohort.reduction import ReducedSamples
 from palmrt.cohort.responses import Responses
 from palmrt.cohort.scales import FEWEST_PARTS, on_scale, sum_to_a_whole
-from palmrt.common.arrays import Floats
+from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Transform
@@ -39,27 +39,37 @@ def share_shifts(responses: Responses, reduced: ReducedSamples, config: Analysis
     if not config.transform.is_logarithmic:
         with np.errstate(invalid="ignore"):
             shares = responses.as_read / responses.as_read.sum(axis=1, keepdims=True)
-        logs = reduced.summaries(on_scale(shares, Transform(name="log", offset="auto")))
+        logs = reduced.summaries(on_scale(shares, Transform(name="log", offset="zeros")))
     shifts = shifts_of(logs, responses.as_read[reduced.samples.places], reduced.design)
     return None if shifts is None else shifts[:, 0]
 
 
-def typical_change(logs: Floats, as_read: Floats, design: Design) -> Floats:
-    """As a column: what the median of the shifts adds to each row."""
-    shifts = shifts_of(logs, as_read, design) if logs.shape[1] >= FEWEST_PARTS else None
-    if shifts is None:
+def typical_types(logs: Floats, as_read: Floats, design: Design) -> Indices:
+    """Choose the half of the types, and one more, whose shifts lie nearest the median shift."""
+    shifts = shifts_of(logs, as_read, design)
+    # The effects within an interaction's groups are to be relative to unchanged types too.
+    if shifts is not None and design.is_interaction:
+        main_effects = shifts_of(logs, as_read, design.main_effect)
+        shifts = shifts if main_effects is None else np.c_[shifts, main_effects]
+    if shifts is None or np.isfinite(shifts).all(axis=1).sum() < FEWEST_PARTS:
         raise InputError(
             f"transform.centre: there is no typical change to centre on. It needs {FEWEST_PARTS} "
             "or more types that most samples of every group have. Remove that key."
         )
-    typical = np.asarray(design.x @ np.nanmedian(shifts, axis=0))[:, None]
-    # The effects within an interaction's groups are to be relative to the typical type too.
-    if design.is_interaction and shifts_of(logs, as_read, design.main_effect) is not None:
-        typical += typical_change(logs, as_read, design.main_effect)
-    return typical
+    usable = np.flatnonzero(np.isfinite(shifts).all(axis=1))
+    distances = np.linalg.norm(shifts[usable] - np.median(shifts[usable], axis=0), axis=1)
+    count = max(len(usable) // 2 + 1, FEWEST_PARTS)
+    # The two middle types are equally far, so all that tie with the last one are taken.
+    furthest = np.sort(distances)[count - 1]
+    return usable[distances <= furthest * (1 + 1e-9)]
 
 
 def centred(matrix: ResponseMatrix, as_read: Floats, design: Design) -> ResponseMatrix:
-    typical = typical_change(matrix.values, as_read, design)
-    thinned = None if matrix.thinned is None else matrix.thinned - typical
-    return replace(matrix, values=matrix.values - typical, thinned=thinned)
+    """Subtract each row's mean over the typical types, whose noise is then in the residuals."""
+    typical = typical_types(matrix.values, as_read, design)
+
+    def relative(logs: Floats) -> Floats:
+        return np.asarray(logs - logs[:, typical].mean(axis=1, keepdims=True))
+
+    thinned = None if matrix.thinned is None else relative(matrix.thinned)
+    return replace(matrix, values=relative(matrix.values), thinned=thinned)

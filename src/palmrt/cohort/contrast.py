@@ -26,6 +26,8 @@ class Contrast:
     matrix: ResponseMatrix
     groups: Indices
     """For each row, its place among the question's groups."""
+    samples: Indices
+    """The places of its samples among all the analysed ones."""
     reduction: Reduction | None = None
     """It is set if the samples belong to participants."""
     share_shifts: Floats | None = None

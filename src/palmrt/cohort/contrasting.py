@@ -67,6 +67,7 @@ def _contrast(
         design=reduced.design,
         matrix=_matrix(reduced, responses, config),
         groups=groups,
+        samples=reduced.samples.places,
         reduction=reduced.reduction,
         share_shifts=share_shifts(responses, reduced, config),
     )

@@ -20,6 +20,7 @@ from palmrt.cohort.checks.formulas import (
     check_comparisons,
     check_operators,
     check_quotients,
+    written,
 )
 from palmrt.cohort.formulaic_private import formula_of, is_code, is_column
 from palmrt.cohort.variables import Variable
@@ -86,6 +87,15 @@ class Covariates:
         ]
         self.columns = sorted(needed, key=lambda name: (self.text.find(name), name))
         self.categorical = [quoted or bare for quoted, bare in _AS_CATEGORY.findall(self.text)]
+
+    def without(self, column: str) -> str:
+        """Write the formula without the terms that hold this column."""
+        terms = zip(self._formula, self.columns_of_terms, strict=True)
+        kept = [term for term, columns in terms if columns and column not in columns]
+        return " + ".join(
+            ":".join(written(f.expr) if is_column(f) else f.expr for f in term.factors)
+            for term in kept
+        )
 
     def matrix(
         self, variables: Sequence[Variable], row_names: list[str], notes: Notes

@@ -186,6 +186,17 @@ def code_exposure(
     return CodedExposure(variable.name, "numeric", variable.values, [])
 
 
+def in_doublings(variable: Variable, column: Column) -> CodedExposure:
+    """Take the logarithm to base 2, so that an effect is for each doubling."""
+    is_number = variable.levels is None
+    for row in np.flatnonzero(variable.values <= 0).tolist() if is_number else [0]:
+        raise InputError(
+            f"{column.place(row)}: {column.cells[row]!r} has no logarithm. Give it a positive "
+            "value with `recode`, or remove exposure.transform."
+        )
+    return CodedExposure(variable.name, "numeric", np.log2(variable.values), [])
+
+
 def check_labels(exposure: CodedExposure, rule: ExposureColumn, notes: Notes) -> None:
     """A label must not reach a group by the luck of the alphabet."""
     labels = (rule.control_label, rule.case_label)

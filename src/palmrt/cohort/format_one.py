@@ -82,6 +82,7 @@ def _pair(whole: Contrast, question: Question, exposure: Floats, shifts: Floats 
         design=replace(whole.design, kind="groups", exposure=exposure, levels=2).take(rows),
         matrix=whole.matrix[rows],
         groups=exposure[rows].astype(np.int64),
+        samples=np.flatnonzero(rows[whole.reduction.rows] if whole.reduction else rows),
         reduction=_of_rows(whole.reduction, rows) if whole.reduction else None,
         share_shifts=shifts,
     )
@@ -116,6 +117,7 @@ def contrasts_of_format_one(
         design=design,
         matrix=matrix,
         groups=groups.astype(np.int64),
+        samples=np.arange(len(reduction.rows) if reduction else len(groups)),
         reduction=reduction,
         share_shifts=None if shifts is None else shifts[:, 0],
     )

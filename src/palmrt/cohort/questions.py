@@ -156,6 +156,10 @@ class Question:
         """Where a calibration plants its effects."""
         return f"in {self.groups[1]}"
 
+    def as_measured(self, exposure: Floats) -> Floats:
+        """Give a numeric exposure in the table's own units."""
+        return exposure
+
     def value_name(self, value: float) -> str:
         """The name of one value of the exposure."""
         return self.groups[int(value)]
@@ -391,10 +395,39 @@ class AlongNumber(Sloped):
         return ", a number"
 
     def value_name(self, value: float) -> str:
-        return f"{self.name} {value:.8g}"
+        return f"{self.name} {self.as_measured(np.array(value)):.8g}"
 
     def compared(self, sizes: list[str], everyone: str) -> str:
         return f"along {self.name} ({everyone})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlongDoublings(AlongNumber):
+    """The exposure is the logarithm of a number, to base 2."""
+
+    key = "doublings"
+
+    @property
+    def step_name(self) -> str:
+        return f"doubling of {self.name}"
+
+    @property
+    def direction(self) -> str:
+        return f"per {self.step_name}"
+
+    @property
+    def aside(self) -> str:
+        return ", a number, with an estimate for each doubling"
+
+    @property
+    def planted(self) -> str:
+        return f"per standard deviation of log {self.name}"
+
+    def as_measured(self, exposure: Floats) -> Floats:
+        return np.asarray(2**exposure)
+
+    def compared(self, sizes: list[str], everyone: str) -> str:
+        return f"along the logarithm of {self.name} ({everyone})"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -39,6 +39,8 @@ class Responses:
     sets: dict[str, list[int]]
     as_read: Floats
     """The same before any proportion or transform."""
+    untransformed: Floats
+    """The same after any proportion, and before the transform."""
     at_floor: Mask
     tree: GateTree | None
     gates: list[Gate]
@@ -249,6 +251,7 @@ def read_responses(coded: CodedSamples, config: Analysis) -> tuple[Responses, No
             known = np.isfinite(values) & (totals > 0)
             own, of_parent = (np.where(known, part, np.nan) for part in (as_read, totals))
             counts = Counts(own, of_parent, *_groups_and_blocks(coded, config))
+    untransformed = values
     check_scale(values, table, names, rule, notes)
     offsets = offsets_of(values, rule).tolist()
     if counts and rule.match_totals:
@@ -267,6 +270,7 @@ def read_responses(coded: CodedSamples, config: Analysis) -> tuple[Responses, No
         offsets=offsets,
         sets=marker_sets(table, whole_tree, config, names),
         as_read=as_read,
+        untransformed=untransformed,
         at_floor=floor_of(as_read, are_counts=counts is not None),
         tree=tree,
         gates=drawn_gates(tree, names) if tree else [],

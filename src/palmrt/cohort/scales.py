@@ -66,10 +66,10 @@ def edge_distances(y: Floats, rule: Transform) -> Floats:
 
 
 def offsets_of(y: Floats, rule: Transform) -> Floats:
-    """One for each response. `auto` looks at no group, so it cannot favour one."""
+    """Give one for each response. They look at no group, so they cannot favour one."""
     if not rule.gives_logarithms or rule.match_totals:
         return np.zeros(y.shape[1])
-    if rule.offset != "auto":
+    if not rule.finds_offsets:
         return np.full(y.shape[1], rule.offset)
     distances = edge_distances(y, rule)
     smallest = np.where(distances > 0, distances, np.inf).min(axis=0)
@@ -84,21 +84,30 @@ def _of_parts(logs: Floats, y: Floats, rule: Transform) -> Floats:
     return np.where(is_part, logs - centres, np.nan)
 
 
+def _raised(distances: Floats, rule: Transform, offsets: Floats) -> Floats:
+    """Add the offsets to all the values, or with `offset: zeros` only to those that are zero."""
+    if rule.offset == "zeros":
+        return np.where(distances == 0, offsets, distances)
+    return distances + offsets
+
+
 def on_scale(y: Floats, rule: Transform, offsets: Floats | None = None) -> Floats:
-    offsets, whole = offsets_of(y, rule) if offsets is None else offsets, rule.out_of or 1.0
+    if offsets is None:
+        offsets = offsets_of(y, rule)
+    whole = rule.out_of or 1.0
     if rule.name == "log":
-        return np.log(y + offsets)
+        return np.log(_raised(y, rule, offsets))
     if rule.name == "clr":
-        return _of_parts(np.log(y + offsets), y, rule)
+        return _of_parts(np.log(_raised(y, rule, offsets)), y, rule)
     if rule.name == "asinh":
         return np.arcsinh(y / rule.divisor)
     if rule.name == "logit":
-        return np.log((y + offsets) / (whole - y + offsets))
+        return np.log(_raised(y, rule, offsets) / _raised(whole - y, rule, offsets))
     return np.arcsin(np.sqrt(y / whole)) if rule.name == "arcsine" else y
 
 
 def off_scale(y: Floats, rule: Transform, offsets: Floats) -> Floats:
-    """The inverse of `on_scale`. The clr has none."""
+    """Undo `on_scale`, which cannot be done for the clr. What was zero comes back as just that."""
     whole = rule.out_of or 1.0
     if rule.name == "none":
         return y
@@ -106,9 +115,11 @@ def off_scale(y: Floats, rule: Transform, offsets: Floats) -> Floats:
         return np.asarray(rule.divisor * np.sinh(y))
     if rule.name == "arcsine":
         return np.asarray(whole * np.sin(y) ** 2)
-    raised = np.exp(y) if rule.name == "log" else (whole + 2 * offsets) / (1 + np.exp(-y))
-    # A zero that had an offset added comes back as zero, and not as 1e-17.
-    return np.where(np.abs(raised - offsets) < 1e-9 * offsets, 0.0, raised - offsets)
+    added = 0.0 if rule.offset == "zeros" else offsets
+    values = np.exp(y) if rule.name == "log" else (whole + 2 * added) / (1 + np.exp(-y))
+    with np.errstate(divide="ignore"):
+        was_zero = np.abs(y - on_scale(np.zeros_like(offsets), rule, offsets)) < 1e-9
+    return np.where(was_zero, 0.0, values - added)
 
 
 def at_matched_totals(

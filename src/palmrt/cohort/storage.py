@@ -35,7 +35,10 @@ _DESCRIBED = (
 
 
 def _subclasses(base: type) -> list[Any]:
-    return [base, *(each for child in base.__subclasses__() for each in _subclasses(child))]
+    found = [base]
+    for kind in found:
+        found += kind.__subclasses__()
+    return found
 
 
 def _kind(base: type[Kind], stored: dict[str, Any]) -> Kind:

@@ -89,23 +89,29 @@ def check_counts(y: Floats, totals: Floats, table: Table, names: list[str]) -> N
 
 
 def _offset_text(rule: Transform, names: list[str], offsets: Floats, notes: Notes) -> str:
-    if rule.offset != "auto":
+    if not rule.finds_offsets:
         return f"{rule.offset:g}"
     added = [
         f"{name} ({offset:.3g})" for name, offset in zip(names, offsets, strict=True) if offset
     ]
-    notes.explain(
-        f"The offset is half the smallest positive value in {some_of(added)}, and otherwise 0."
-        if added
-        else "The offset is 0, as no response needs one."
-    )
+    if not added:
+        notes.explain("The offset is 0, as no response needs one.")
+    elif rule.offset == "zeros":
+        notes.explain(
+            f"The offset is half the smallest positive value for the zeros of {some_of(added)}, "
+            "and 0 for all other values."
+        )
+    else:
+        notes.explain(
+            f"The offset is half the smallest positive value in {some_of(added)}, and otherwise 0."
+        )
     return "offset"
 
 
 def _add_offset(rule: Transform) -> str:
     return (
-        "To add half the smallest positive value to each response that needs it:\n"
-        f"  transform: {rule.written_with(offset='auto')}"
+        "To replace each zero by half its response's smallest positive value:\n"
+        f"  transform: {rule.written_with(offset='zeros')}"
     )
 
 
@@ -132,7 +138,7 @@ def _logarithm(y: Floats, table: Table, names: list[str], rule: Transform, notes
     formula = "the mean of log((count + 1/2) / total) at matched totals"
     offsets = offsets_of(y, rule)
     if not rule.match_totals:
-        negative = y < 0 if rule.offset == "auto" else (y < 0) & (y + offsets <= 0)
+        negative = y < 0 if rule.finds_offsets else (y < 0) & (y + offsets <= 0)
         advice = "Correct or `recode` it, or give an offset that makes it positive."
         refuse_first(table, names, negative, f"is negative, and has no logarithm. {advice}")
         refuse_first(table, names, y + offsets <= 0, f"has no logarithm. {_add_offset(rule)}")

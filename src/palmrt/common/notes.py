@@ -11,9 +11,9 @@ from typing import Literal
 
 from palmrt.common.errors import InputError
 
-Severity = Literal["reading", "change", "warning", "stop"]
-"""How the file was read; a change to the values, which the methods paragraph must state; a threat
-to the results; and a reason not to run at all.
+Severity = Literal["reading", "change", "advice", "warning", "stop"]
+"""How the file was read; a change to the values, which the methods paragraph must state; a way to
+more power, which is for before the run; a threat to the results; and a reason not to run at all.
 """
 
 

@@ -36,12 +36,12 @@ def _usable_path(path: str) -> str:
 
 
 def _offset(value: Any) -> Any:
-    if str(value).strip().lower() == "auto":
-        return "auto"
+    if (word := str(value).strip().lower()) in ("auto", "zeros"):
+        return word
     with suppress(TypeError, ValueError):
         if float(value) >= 0:
             return value
-    raise ValueError(f"give auto or a number of at least 0, not {value!r}")
+    raise ValueError(f"give zeros, auto or a number of at least 0, not {value!r}")
 
 
 def switch(value: Any) -> Any:
@@ -239,6 +239,13 @@ class ExposureColumn(Block):
 
 class Exposure(ExposureColumn):
     by: ExposureColumn | None = None
+    transform: Literal["log"] | None = None
+
+    @model_validator(mode="after")
+    def _only_a_number_is_transformed(self) -> Self:
+        if self.transform and (self.named or self.pairs == "all"):
+            raise ValueError("transform is for a number; remove it, or the groups")
+        return self
 
     @model_validator(mode="after")
     def _a_plain_second_column(self) -> Self:
@@ -257,6 +264,8 @@ class Exposure(ExposureColumn):
     @property
     def step(self) -> str:
         """What an estimate along a number is given for."""
+        if self.transform:
+            return "doubling"
         return "step" if self.order else "unit"
 
 
@@ -303,7 +312,7 @@ class Proportions(Block):
 
 class Transform(Block):
     name: Literal["none", "log", "clr", "logit", "arcsine", "asinh"]
-    offset: Annotated[Literal["auto"] | float, BeforeValidator(_offset)] = 0.0
+    offset: Annotated[Literal["auto", "zeros"] | float, BeforeValidator(_offset)] = 0.0
     out_of: Annotated[float, Field(gt=0)] | None = None
     cofactor: Annotated[float, Field(gt=0)] | None = None
     match_totals: bool = False
@@ -313,7 +322,7 @@ class Transform(Block):
     def _options_suit_the_scale(self) -> Self:
         if self.match_totals and not self.is_logarithmic:
             raise ValueError("match_totals works on a log scale. Give name: log, or name: clr")
-        if self.match_totals and self.offset not in ("auto", 0):
+        if self.match_totals and self.offset not in ("auto", "zeros", 0):
             raise ValueError("match_totals adds half a cell to each count. Remove the offset")
         if self.cofactor and self.name != "asinh":
             raise ValueError("cofactor belongs to the asinh scale. Give name: asinh")
@@ -324,6 +333,11 @@ class Transform(Block):
     @classmethod
     def shorthand(cls, value: Any) -> Any:
         return {"name": value}
+
+    @property
+    def finds_offsets(self) -> bool:
+        """Whether each response gets an offset of its own, from its values."""
+        return self.offset in ("auto", "zeros")
 
     @property
     def is_logarithmic(self) -> bool:

@@ -33,6 +33,8 @@ def _exposure(main: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, An
         stale |= {"case", "control", "case_label", "control_label"}
     if "case" in given or "control" in given:
         stale |= {"reference", "pairs"}
+    if given.keys() & {*_CHOICE_OF_GROUPS, "pairs", "order"}:
+        stale.add("transform")
     if "order" in given:
         stale |= {*_CHOICE_OF_GROUPS, "pairs", "case_label", "control_label"}
     elif given.keys() & {*_CHOICE_OF_GROUPS, "pairs"}:

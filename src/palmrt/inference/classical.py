@@ -7,7 +7,7 @@ from scipy import special
 
 from palmrt.inference.inputs import as_model, as_strata, check_between
 from palmrt.inference.results import Result
-from palmrt.inference.spans import basis_of, length, residuals_on, standardised
+from palmrt.inference.spans import ROUNDING, basis_of, length, residuals_on, standardised
 from palmrt.inference.strata import centred_within
 
 
@@ -34,7 +34,7 @@ def f_test(
     -------
     Result
         The p-value and, if x is one column, its least-squares coefficient and t interval. The
-        p-value is NaN when the controls determine x or y, or leave no degrees of freedom.
+        p-value is NaN when the controls determine x or y, or no residual variation is left.
 
     Notes
     -----
@@ -62,8 +62,11 @@ def f_test(
     if tested == 0 or left < 1 or not y_left.any():
         return Result(math.nan)
     explained = length(full[len(controls) :] @ y_left)
-    sigma = length(residuals_on(full, y_left)) / math.sqrt(left)
-    statistic = (explained / sigma) ** 2 / tested if sigma else math.inf
+    unexplained = length(residuals_on(full, y_left))
+    if unexplained <= 100 * ROUNDING * explained:
+        return Result(math.nan)
+    sigma = unexplained / math.sqrt(left)
+    statistic = (explained / sigma) ** 2 / tested
     p_value = float(special.fdtrc(tested, left, statistic))
     if exposure.shape[1] > 1:
         return Result(p_value)

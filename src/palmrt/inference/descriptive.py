@@ -70,8 +70,6 @@ def principal_components(y: Floats, design: Design) -> Components | None:
 
 
 _REWEIGHTINGS = 20
-_EXTREME = 3.5
-"""In robust standard deviations."""
 
 
 def spread_rises(y: Floats, design: Design) -> bool:
@@ -134,15 +132,6 @@ def adjusted_values(values: Floats, design: Design) -> Floats:
     return adjusted + y.mean() - np.nanmean(adjusted)
 
 
-def has_extreme_values(y: Floats, design: Design) -> bool:
-    """Whether a few far values add at least half to the variance that least squares sees."""
-    columns = centred_within(np.column_stack([design.x, design.z]), design.strata)
-    columns /= np.where(columns.any(axis=0), np.abs(columns).max(axis=0), 1)
-    sizes = np.abs(_robust_residuals(columns, centred_within(y, design.strata)))
-    near = sizes[sizes <= _EXTREME * MAD_FACTOR * np.median(sizes)]
-    return bool(np.mean(sizes**2) > 1.5 * np.mean(near**2))
-
-
 def effects_within(
     values: Floats, design: Design, estimate: float, at: list[float], robust: bool
 ) -> Floats:
@@ -176,3 +165,7 @@ def residuals_of(values: Floats, design: Design) -> Floats:
         columns /= np.where(columns.any(axis=0), np.abs(columns).max(axis=0), 1)
         residuals[present] = y - columns @ np.linalg.lstsq(columns, y, rcond=1e-10)[0]
     return residuals
+
+
+def skewness(values: Floats) -> float:
+    return float(np.mean(((values - values.mean()) / values.std()) ** 3))

@@ -1,7 +1,7 @@
 """One contrast's design and responses, as arrays."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,6 +75,15 @@ class Design:
         return replace(self, z=np.column_stack([self.z, 1 / self.visits]), visits=None)
 
 
+class Floors(NamedTuple):
+    """Which values are at their response's floor, such as a count of zero or an assay's limit."""
+
+    is_mostly_at_it: Mask
+    """It has an entry for each response."""
+    is_off: Mask
+    """It is shaped as the values. A row is off the floor if any of its samples is."""
+
+
 @dataclass(frozen=True)
 class ResponseMatrix:
     """A column for each response, with NaN where it is missing. Its parts have one shape."""
@@ -98,11 +107,8 @@ class ResponseMatrix:
         return self.thinned if target == "spread" and self.thinned is not None else self.values
 
     @property
-    def mostly_at_floor(self) -> Mask:
+    def floors(self) -> Floors:
         present = ~np.isnan(self.values)
         at_floor = np.zeros(present.shape) if self.at_floor is None else self.at_floor
-        tied = (np.nan_to_num(at_floor) * present).sum(axis=0)
-        # One that is all at its floor is left for the test to call constant, if it is.
-        highest = np.fmax.reduce(self.values, initial=-np.inf)
-        is_constant = highest <= np.fmin.reduce(self.values, initial=np.inf)
-        return np.asarray((2 * tied > present.sum(axis=0)) & ~is_constant)
+        shares = np.nan_to_num(at_floor) * present
+        return Floors(2 * shares.sum(axis=0) > present.sum(axis=0), present & (shares < 1))

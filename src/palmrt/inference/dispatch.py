@@ -13,7 +13,7 @@ import numpy as np
 
 from palmrt.common.arrays import Floats
 from palmrt.common.files import locked
-from palmrt.inference.design import Design, ResponseMatrix
+from palmrt.inference.design import Design, Floors, ResponseMatrix
 from palmrt.inference.feasibility import design_obstacle, obstacles
 from palmrt.inference.kernels.cache import cache_folder, is_compiled
 from palmrt.inference.registry import HUBER, KERNEL_FAMILIES, STUDENTISED, TESTS, RegisteredTest
@@ -44,7 +44,9 @@ def _function(path: str) -> tuple[Callable[..., Any], frozenset[str]]:
     return function, frozenset(inspect.signature(function).parameters)
 
 
-def _called(test: RegisteredTest, y: Floats, design: Design, options: Options) -> Any:
+def _called(
+    test: RegisteredTest, y: Floats, design: Design, options: Options, floors: Floors | None = None
+) -> Any:
     function, takes = _function(test.function)
     design = design.adjusted_for_visits() if test.adjusts_for_visits else design
     offered = {
@@ -55,6 +57,7 @@ def _called(test: RegisteredTest, y: Floats, design: Design, options: Options) -
         "interval": options.intervals,
         "ties": options.ties,
         "log_scale": options.log_scale,
+        "floors": floors,
         "strata": design.strata if design.strata.any() else None,
     }
     taken = {argument: value for argument, value in offered.items() if argument in takes}
@@ -115,32 +118,31 @@ def _outcome(test: RegisteredTest, design: Design, result: Result | str) -> Outc
     )
 
 
-def _together(
-    test: RegisteredTest, matrix: ResponseMatrix, design: Design, options: Options
-) -> list[Result | str]:
-    """A response of mostly zeros is tied, though its shares differ, and is not borrowed from."""
-    are_tied = matrix.mostly_at_floor
-    values = np.where(are_tied, np.nan, matrix.for_target(test.target))
-    results = _called(test, values, design, options)
-    return ["mostly tied" if is_tied else r for is_tied, r in zip(are_tied, results, strict=True)]
-
-
 def contrast_outcomes(
     matrix: ResponseMatrix, design: Design, names: Sequence[str], options: Options
 ) -> list[list[Outcome]]:
     """For each response, the outcomes of the tests that apply."""
     tests = [TESTS[name] for name in names if not TESTS[name].why_not(design.asks)]
-    together = {t.name: _together(t, matrix, design, options) for t in tests if t.scope == "matrix"}
+    together = {
+        test.name: _called(test, matrix.for_target(test.target), design, options, matrix.floors)
+        for test in tests
+        if test.scope == "matrix"
+    }
+    reasons = {True: obstacles(matrix.values, design)}
+    if not all(test.adjusts for test in tests):
+        reasons[False] = obstacles(matrix.values, replace(design, z=design.z[:, :0]))
     by_response = []
-    for j, reason in enumerate(obstacles(matrix.values, design)):
+    for j in range(matrix.values.shape[1]):
         present = ~np.isnan(matrix.values[:, j])
-        own, outcomes = design.of_response(matrix.visits, j).take(present), []
+        own = design.of_response(matrix.visits, j).take(present)
+        outcomes = []
         for test in tests:
             if test.scope == "matrix":
                 result = together[test.name][j]
             else:
                 y = matrix.for_target(test.target)[present, j]
-                result = reason or obstacle_to(test, y, own) or run_test(test.name, y, own, options)
+                reason = reasons[test.adjusts][j] or obstacle_to(test, y, own)
+                result = reason or run_test(test.name, y, own, options)
             outcomes.append(_outcome(test, own, result))
         by_response.append(outcomes)
     return by_response

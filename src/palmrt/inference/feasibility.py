@@ -1,5 +1,7 @@
 """Whether data can be tested at all. Plain NumPy, so that checking a config compiles nothing."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices, Mask
@@ -7,7 +9,7 @@ from palmrt.inference.design import Design
 from palmrt.inference.kernels.constants import RANK_TOLERANCE
 from palmrt.inference.permutations import arrangements
 from palmrt.inference.spans import ROUNDING, unit_rows
-from palmrt.inference.strata import stratum_means
+from palmrt.inference.strata import centred_within, stratum_means
 
 _WELL_CONDITIONED = 1e-10
 """A Gram matrix's least eigenvalue. Its root is a thousand times the tolerance of a rank."""
@@ -33,6 +35,15 @@ def is_determined(x: Floats, z: Floats) -> bool:
     return rank(x, z) - rank(z) < rank(x) - 1
 
 
+def links_all(pairs: Iterable[Sequence[int]], count: int) -> bool:
+    """Whether comparisons among these sets of levels lead from each of `count` levels to all."""
+    linked = [set(levels) for levels in pairs]
+    reached = {0}
+    for _ in range(count):
+        reached.update(*(levels for levels in linked if levels & reached))
+    return len(reached) == count
+
+
 def obstacle(y: Floats, x: Floats, z: Floats, strata: Indices, grouped: bool) -> str | None:
     """Why the columns of y, which has no missing values, cannot be tested; None if they can."""
     if len(y) == 0:
@@ -51,6 +62,8 @@ def obstacle(y: Floats, x: Floats, z: Floats, strata: Indices, grouped: bool) ->
         return "determined by covariates"
     if strata.any() and arrangements(x, strata) == 1:
         return "exposure constant within strata"
+    if x.shape[1] > 1 and strata.any() and rank(centred_within(x, strata)) < rank(x):
+        return "a group shares no stratum with the others"
     return None
 
 
@@ -75,7 +88,7 @@ def surely_testable(y: Floats, x: Floats, z: Floats, strata: Indices) -> Mask:
     be judged at once by their Gram matrices, where `obstacle` takes nine decompositions for each.
     """
     n, columns = len(y), np.vstack([unit_rows(x), unit_rows(z)])
-    if len(unit_rows(x)) < x.shape[1]:
+    if len(unit_rows(x)) < x.shape[1] or (x.shape[1] > 1 and strata.any()):
         return np.zeros(y.shape[1], dtype=bool)
     _, sizes, spanning = np.linalg.svd(columns[x.shape[1] :], full_matrices=False)
     # A covariate that is redundant on all rows is left out; a nearly redundant one stays in doubt.

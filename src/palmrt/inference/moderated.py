@@ -7,7 +7,6 @@ docs/method.md gives the six steps.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import combinations
 from typing import Literal
 
@@ -16,9 +15,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.optimize import elementwise
 
-from palmrt.common.arrays import Floats, Indices
+from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.inference.clipped_scores import TILTS, Controls, Regressions, huber_scores
+from palmrt.inference.design import Floors
 from palmrt.inference.fdr import simes
+from palmrt.inference.feasibility import links_all
 from palmrt.inference.inputs import as_columns, as_exposure, as_strata, check_between
 from palmrt.inference.kernels.constants import RANK_TOLERANCE
 from palmrt.inference.results import Result
@@ -31,6 +32,21 @@ _PRECISION = {"xatol": 1e-9, "xrtol": 1e-9}
 """Of an estimate or an end, in standard errors."""
 _MOST_DOUBLINGS = 25
 """An end that is further away than so many doublings of the standard error is unbounded."""
+FEWEST_OFF_THE_FLOOR = 3
+"""A sparse response with fewer is not tested. The rule ignores the groups, so it favours none."""
+
+
+@dataclass(frozen=True)
+class _Study:
+    """One contrast, with its samples in the order of their strata and a row for each response."""
+
+    y: Floats
+    x: Floats
+    z: Floats
+    strata: Indices
+    is_sparse: Mask
+    """The responses of which most values are equal, or are at a floor."""
+    is_too_sparse: Mask
 
 
 @dataclass(frozen=True)
@@ -69,14 +85,28 @@ def _lengths(rows: Floats) -> Floats:
     return np.asarray(np.linalg.norm(rows, axis=1))
 
 
-def _batches(
-    y: Floats, x: Floats, z: Floats, strata: Indices, reasons: dict[int, str]
-) -> Iterator[_Batch]:
-    """y has a row for each response. Those that cannot be tested get their `reasons` instead."""
+def _study(y: Floats, x: Floats, z: Floats, strata: Indices, floors: Floors | None) -> _Study:
+    order = np.argsort(strata, kind="stable")
+    responses = np.ascontiguousarray(y[order].T)
+    sizes = np.isfinite(responses).sum(axis=1)
+    tied = _tied_shares(responses)
+    is_sparse = tied > 0.5
+    is_too_sparse = is_sparse & (np.round((1 - tied) * sizes) < FEWEST_OFF_THE_FLOOR)
+    if floors is not None:
+        is_sparse |= floors.is_mostly_at_it
+        is_too_sparse |= floors.is_mostly_at_it & (floors.is_off.sum(axis=0) < FEWEST_OFF_THE_FLOOR)
+    unit_x = (x[order] - x.min()) / (np.ptp(x) or 1.0)
+    codes = np.unique(strata[order], return_inverse=True)[1]
+    return _Study(responses, unit_x, z[order], codes, is_sparse, is_too_sparse)
+
+
+def _batches(study: _Study, reasons: dict[int, str]) -> Iterator[_Batch]:
+    """The responses that cannot be tested get their `reasons` instead."""
+    x, z, strata = study.x, study.z, study.strata
     size = max(_ENTRIES_AT_ONCE // (len(x) * max(len(TILTS), z.shape[1])), 1)
-    for start in range(0, len(y), size):
-        values = y[start : start + size]
-        present, tied = ~np.isnan(values), _tied_shares(values)
+    for start in range(0, len(study.y), size):
+        values = study.y[start : start + size]
+        present = ~np.isnan(values)
         # A sample that the controls fit exactly, as half of a pair, would only shrink the scale.
         has_say = present & (Controls.of(present, z, strata).leverages < 1 - RANK_TOLERANCE)
         controls, filled = Controls.of(has_say, z, strata), np.where(has_say, values, 0.0)
@@ -89,8 +119,8 @@ def _batches(
             "no values": ~present.any(axis=1),
             "empty group" if len(np.unique(x)) == 2 else "constant exposure": ~varies,
             "too few values": (has_say - controls.leverages).sum(axis=1) < 1.5,
-            "constant": tied == 1,
-            "mostly tied": tied > 0.5,
+            "constant": _tied_shares(values) == 1,
+            "mostly tied": study.is_too_sparse[start : start + size],
             "exposure determined by covariates": _lengths(x_left) <= RANK_TOLERANCE,
             "determined by covariates": _lengths(y_left) <= 100 * ROUNDING,
             "no residual variation": _lengths(y_left - along_x[:, None] * x_left) <= 100 * ROUNDING,
@@ -163,7 +193,9 @@ def _ends(
 
 
 def _levels(y: Floats, tested: Indices, log_scale: bool) -> Floats:
-    levels, own = np.zeros(len(y)), y[tested]
+    """Give each tested response the level L that its variance is expected to follow, centred."""
+    levels = np.zeros(len(y))
+    own = y[tested]
     levels[tested] = np.nanmean(own, axis=1) if log_scale else np.log(np.nanmean(abs(own), axis=1))
     return levels - levels[tested].mean()
 
@@ -177,53 +209,75 @@ def _summary(batch: _Batch) -> tuple[Indices, Floats, Floats, Floats, Floats]:
 
 
 def _one_contrast(
-    y: Floats,
-    x: Floats,
-    z: Floats,
-    strata: Indices,
-    log_scale: bool,
-    effects: Literal["none", "estimate", "interval"],
-    alpha: float,
-) -> list[Result | str]:
-    order, width = np.argsort(strata, kind="stable"), np.ptp(x) or 1.0
-    y, codes = np.ascontiguousarray(y[order].T), np.unique(strata[order], return_inverse=True)[1]
+    study: _Study, log_scale: bool, effects: Literal["none", "estimate", "interval"], alpha: float
+) -> tuple[Floats, dict[int, str]]:
+    """Give each response's p-value, shift and two ends; and the reasons for those without any."""
     reasons: dict[int, str] = {}
-    batches = partial(_batches, y, (x[order] - x.min()) / width, z[order], codes, reasons)
+    numbers = np.full((len(study.y), 4), np.nan)
+    # The batches are made more than once, as all of them together might not fit in memory.
+    seen = [_summary(batch) for batch in _batches(study, reasons)]
+    if not seen:
+        return numbers, reasons
+    parts = map(np.concatenate, zip(*seen, strict=True))
+    tested, degrees, log_ratios, log_squares, without_effects = parts
 
-    # The batches are made twice, as all of them at once might not fit in memory.
-    seen, numbers = [_summary(batch) for batch in batches()], np.full((len(y), 4), np.nan)
-    if seen:
-        parts = map(np.concatenate, zip(*seen, strict=True))
-        tested, degrees, log_ratios, log_squares, without_effects = parts
-        levels = _levels(y, tested, log_scale)
-        prior = fitted_prior(log_squares, without_effects, degrees, levels[tested])
-        numbers[tested, 0] = prior.p_values(log_ratios, log_squares, degrees, levels[tested])
-        for batch in batches() if effects != "none" else ():
+    # A sparse response borrows from all the responses, but lends only to the sparse ones.
+    is_sparse = study.is_sparse[tested]
+    for borrows, lends in ((~is_sparse, ~is_sparse), (is_sparse, np.ones_like(is_sparse))):
+        if not borrows.any():
+            continue
+        levels = _levels(study.y, tested[lends], log_scale)
+        prior = fitted_prior(
+            log_squares[lends], without_effects[lends], degrees[lends], levels[tested[lends]]
+        )
+        if borrows is is_sparse:
+            prior = prior.with_equal_spreads()
+        own = tested[borrows]
+        numbers[own, 0] = prior.p_values(
+            log_ratios[borrows], log_squares[borrows], degrees[borrows], levels[own]
+        )
+        for batch in _batches(study, reasons) if effects != "none" else ():
+            batch = batch.take(np.flatnonzero(np.isin(batch.columns, own)))
+            if not len(batch.columns):
+                continue
             shifts = [_estimates(batch)]
             if effects == "interval":
                 shifts += [_ends(batch, shifts[0], side, prior, levels, alpha) for side in (-1, 1)]
-            numbers[batch.columns, 1 : 1 + len(shifts)] = (shifts * batch.units / width).T
-    return [reasons.get(j) or Result(*row) for j, row in enumerate(numbers.tolist())]
+            numbers[batch.columns, 1 : 1 + len(shifts)] = (shifts * batch.units).T
+    return numbers, reasons
+
+
+_ALIKE = ("constant", "mostly tied")
+"""Two levels that have no test for such a reason were compared, and show no difference."""
 
 
 def _all_levels(
-    y: Floats, x: Floats, z: Floats, strata: Indices, log_scale: bool
+    y: Floats, x: Floats, z: Floats, strata: Indices, floors: Floors | None, log_scale: bool
 ) -> list[Result | str]:
-    """Simes's combination of the tests of every two levels, each on their own samples."""
+    """Combine the tests of every two levels, each on their own samples, by Simes's method."""
     names, groups = np.unique(x, axis=0, return_inverse=True)
     if len(names) > x.shape[1] + 1:
         raise ValueError("x must be one column, or the indicator columns of a factor")
+    pairs = list(combinations(range(len(names)), 2))
     by_pair = []
-    for first, second in combinations(range(len(names)), 2):
+    for first, second in pairs:
         rows = np.isin(groups, (first, second))
-        is_second = (groups[rows] == second) * 1.0
-        by_pair.append(
-            _one_contrast(y[rows], is_second, z[rows], strata[rows], log_scale, "none", math.nan)
-        )
+        is_second = (groups[rows] == second).astype(np.float64)
+        own = None if floors is None else floors._replace(is_off=floors.is_off[rows])
+        study = _study(y[rows], is_second, z[rows], strata[rows], own)
+        by_pair.append(_one_contrast(study, log_scale, "none", math.nan))
     joint: list[Result | str] = []
-    for results in zip(*by_pair, strict=True):
-        p_values = [result.p_value for result in results if isinstance(result, Result)]
-        joint.append(Result(simes(p_values)) if p_values else results[0])
+    for j in range(y.shape[1]):
+        p_values = [numbers[j, 0] for numbers, reasons in by_pair if j not in reasons]
+        obstacles = [reasons.get(j) for _, reasons in by_pair]
+        compared = [
+            pair for pair, why in zip(pairs, obstacles, strict=True) if why in (None, *_ALIKE)
+        ]
+        if p_values and links_all(compared, len(names)):
+            joint.append(Result(simes(p_values)))
+        else:
+            serious = [why for why in obstacles if why and why not in _ALIKE]
+            joint.append(serious[0] if serious else str(obstacles[0]))
     return joint
 
 
@@ -235,13 +289,18 @@ def moderated_results(
     alpha: float,
     interval: bool,
     log_scale: bool,
+    floors: Floors | None = None,
 ) -> list[Result | str]:
     """As `moderated_test`, with the reason in place of a response that cannot be tested."""
     strata = np.zeros(len(y), dtype=np.int64) if strata is None else strata
     if x.shape[1] > 1:
-        return _all_levels(y, x, z, strata, log_scale)
-    effects: Literal["estimate", "interval"] = "interval" if interval else "estimate"
-    return _one_contrast(y, x[:, 0], z, strata, log_scale, effects, alpha)
+        return _all_levels(y, x, z, strata, floors, log_scale)
+    study = _study(y, x[:, 0], z, strata, floors)
+    numbers, reasons = _one_contrast(
+        study, log_scale, "interval" if interval else "estimate", alpha
+    )
+    numbers[:, 1:] /= np.ptp(x) or 1.0
+    return [reasons.get(j) or Result(*row) for j, row in enumerate(numbers.tolist())]
 
 
 def moderated_test(
@@ -280,7 +339,7 @@ def moderated_test(
     -------
     list of Result
         For each response, the p-value, the shift and its interval. All are NaN for one that cannot
-        be tested: if it has too few values, or more than half of them are equal.
+        be tested: if it has too few values, or fewer than three that differ from its commonest.
 
     Notes
     -----

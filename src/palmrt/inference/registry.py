@@ -40,6 +40,8 @@ class RegisteredTest:
     the matrix gives a list, with a `Result` for each response or the reason for none.
     """
     permutes: bool = True
+    adjusts: bool = True
+    """Whether it allows for the covariates."""
     kernels: str | None = None
     """The family of compiled kernels that it needs."""
     method: str
@@ -84,6 +86,8 @@ class RegisteredTest:
 
     def why_not(self, kind: Asked) -> str | None:
         """The reason for leaving the test out with this kind of exposure, if there is one."""
+        if kind == "interaction" and not self.adjusts:
+            return "it has no form for an interaction"
         if kind == "interaction":
             return None if self.target == "level" else "an interaction is tested for level only"
         if kind in self.exposures:
@@ -267,6 +271,23 @@ _ENTRIES = (
         style=PlotStyle(palette.GREEN, "D", ":"),
         trust=30,
         estimand="means",
+    ),
+    RegisteredTest(
+        name="wilcoxon",
+        title="Rank",
+        target="level",
+        function="ranks.rank_test",
+        permutes=False,
+        adjusts=False,
+        method=(
+            "the usual rank test (Mann-Whitney for two groups, signed-rank for pairs, "
+            "Kruskal-Wallis or Friedman for several, and Spearman for a number), which ignores "
+            "the covariates"
+        ),
+        assurance="It ignores the covariates and any batches.",
+        style=PlotStyle(palette.GREY, "v", ":"),
+        trust=5,
+        estimand=None,
     ),
 )
 

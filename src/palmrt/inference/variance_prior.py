@@ -34,6 +34,10 @@ class Prior:
         log_degrees, log_scale, slope, tilt_mean, log_tilt_sd = point
         return cls(np.exp(log_degrees), log_scale, slope, tilt_mean, np.exp(log_tilt_sd))
 
+    def with_equal_spreads(self) -> "Prior":
+        """A group that lies wholly at a floor has no spread, and its level would seem certain."""
+        return replace(self, tilt_mean=0.0, tilt_sd=1e-3)
+
     @property
     def log_tilts(self) -> Floats:
         return special.log_softmax(-0.5 * ((TILTS - self.tilt_mean) / self.tilt_sd) ** 2)

@@ -91,8 +91,8 @@ def ratio_ticks(low: float, high: float) -> dict[float, str]:
 def sample_axis(study: Study) -> ValueAxis:
     config, rule = study.config, study.config.transform
     if rule.name == "clr":
-        centred = ", less the typical change" if rule.centre else ""
-        return ValueAxis(f"Ratio to the sample's geometric mean{centred} (log axis)", _LOG)
+        yardstick = "typical types" if rule.centre else "geometric mean"
+        return ValueAxis(f"Ratio to the sample's {yardstick} (log axis)", _LOG)
     is_share = bool(config.proportions)
     title = "Share" if is_share else "Value, in the table's units"
     title += " at matched totals" if rule.match_totals else ""

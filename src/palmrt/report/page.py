@@ -26,10 +26,11 @@ from palmrt.report.text.assurance import assurances
 from palmrt.report.text.calibration_section import StoredCalibration, calibration_section
 from palmrt.report.text.captions import captions
 from palmrt.report.text.cautions import caution_groups
-from palmrt.report.text.disagreements import disagreements, unrefined_findings
+from palmrt.report.text.disagreements import disagreements
 from palmrt.report.text.findings import finding_groups, shortlists
 from palmrt.report.text.headline import headline
 from palmrt.report.text.methods import methods_paragraph
+from palmrt.report.text.partial_effects import partial_responses
 from palmrt.report.text.participants import head_count, pair_count
 from palmrt.report.text.run_cautions import banner, routine_notes
 from palmrt.report.text.scale import medians_note
@@ -100,9 +101,8 @@ def page_of(
         comparisons=further_analyses,
         headline=headline(study),
         assurances=assurances(study),
-        unrefined=unrefined_findings(study),
         permutes=any(test.permutes for test in study.tests) or bool(study.config.sets),
-        findings=finding_groups(study),
+        findings=[*finding_groups(study), *partial_responses(study)],
         shortlists=shortlists(study),
         sets=set_rows(study),
         sets_note=sets_note(study),

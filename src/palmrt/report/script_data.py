@@ -132,7 +132,8 @@ def script_data(
         "volcano": _volcano_points(study, rows),
         "timeAxis": study.row_kind.time_axis,
         "unit": study.row_kind.unit,
-        "effectName": effect_name(study) + ("" if study.question.groups else " per unit"),
+        "effectName": effect_name(study)
+        + ("" if study.question.groups else f" per {study.config.exposure.step}"),
         "colours": GROUP_COLOURS,
         "exposure": study.question.name,
         "quantiles": QUANTILE_LINES,

@@ -35,7 +35,7 @@ class ShownGroups:
 
 def shown_groups(contrast: Contrast) -> ShownGroups:
     """A numeric exposure is cut into bands: an exact age would link one person's values."""
-    exposure = contrast.design.exposure
+    exposure = contrast.question.as_measured(contrast.design.exposure)
     if contrast.question.groups:
         return ShownGroups(contrast.question.groups, contrast.groups)
     scores, codes = np.unique(exposure, return_inverse=True)
@@ -95,18 +95,24 @@ def medians_are_transformed(study: Study) -> bool:
     return rule.name == "clr" and not rule.match_totals
 
 
-def _unmatched(study: Study) -> Floats:
-    """In the table's units, or as the shares that were counted, before any totals were matched."""
-    cohort, counts = study.cohort, study.cohort.counts
+def are_shares(study: Study) -> bool:
+    """Whether `measured` gives fractions of a whole."""
+    return bool(study.config.proportions) or study.config.transform.name == "clr"
+
+
+def measured(study: Study, contrast: Contrast) -> Floats:
+    """Give the rows in the table's units, or as the shares that were really counted."""
+    counts = study.cohort.counts
     if counts is None or not study.config.transform.match_totals:
-        return untransformed(study, cohort.y)
-    return cohort.reduction.means(counts.shares) if cohort.reduction else counts.shares
+        return untransformed(study, contrast.y)
+    shares = counts.shares[contrast.samples]
+    return contrast.reduction.means(shares) if contrast.reduction else shares
 
 
 def group_medians(study: Study) -> Floats:
     """A row for each response and a column for each level."""
     cohort = study.cohort
-    y = cohort.y if medians_are_transformed(study) else _unmatched(study)
+    y = cohort.y if medians_are_transformed(study) else measured(study, cohort.whole)
     groups = shown_groups(cohort.whole)
     return np.array([[box_of(part, study)[2] for part in groups.split(column)] for column in y.T])
 

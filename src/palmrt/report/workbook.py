@@ -11,8 +11,8 @@ from palmrt.analysis.privacy import SAMPLE_RECORD
 from palmrt.analysis.study import Study
 from palmrt.report.text.account import baseline, missing_values, run_facts
 from palmrt.report.text.cautions import caution_groups
-from palmrt.report.text.disagreements import unrefined_findings
 from palmrt.report.text.methods import methods_paragraph
+from palmrt.report.text.partial_effects import partial_responses
 from palmrt.report.text.run_cautions import banner, routine_notes
 from palmrt.report.text.scale import medians_note
 from palmrt.report.values import group_counts, group_medians
@@ -64,7 +64,7 @@ def fill_workbook(study: Study, path: Path) -> None:
     cautions = [["", "The whole run", text] for text in banner(study)]
     cautions += [
         [f.row.title, group.heading, f.text]
-        for group in [*caution_groups(study), *unrefined_findings(study)]
+        for group in [*caution_groups(study), *partial_responses(study)]
         for f in group.remarks
     ]
     dropped = [[f"{len(drop.rows):,} (see {SAMPLE_RECORD})", drop.reason] for drop in record.drops]

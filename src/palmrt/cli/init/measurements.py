@@ -10,6 +10,7 @@ from palmrt.cohort.scales import sum_to_a_whole
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError
 from palmrt.common.notes import Notes
+from palmrt.inference.descriptive import skewness
 from palmrt.tables import vocabulary as words
 from palmrt.tables.gates import count_ancestors
 from palmrt.tables.numbers import as_numbers, read_number
@@ -43,9 +44,6 @@ def _numbers_in(column: Column) -> Floats:
 
 
 def _count_skewed(columns: list[Column]) -> int:
-    def skewness(values: Floats) -> float:
-        return float(np.mean((values - values.mean()) ** 3) / values.std() ** 3)
-
     count = 0
     for values in map(_numbers_in, columns):
         if (values < 0).any():

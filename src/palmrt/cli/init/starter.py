@@ -3,8 +3,7 @@
 import math
 import re
 import textwrap
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,8 @@ from palmrt.cli.init.links import Sheet, joined_on_a_part, linked, split_off_she
 from palmrt.cli.init.roles import guess_roles
 from palmrt.cohort.assembly import assemble
 from palmrt.cohort.checks.outlook import notes_on
-from palmrt.common import limits
+from palmrt.cohort.choice import lean_tests, why_permutations_cost
+from palmrt.cohort.model import Cohort
 from palmrt.common.errors import InputError, some_of, yaml_text
 from palmrt.common.notes import Note, StopError
 from palmrt.config.analysis import Analysis
@@ -29,7 +29,7 @@ from palmrt.tables.unpivoting import VISIT
 
 _TEMPLATE = Path(__file__).with_name("starter.yaml.jinja")
 _STAINING_CONTROL = "(?i)FMO|unstained|compensation|single.stain"
-_WIDTH, _MOST_STOPS = 110, 3
+_WIDTH = 110
 
 
 def _block(file: TableFile, **more: Any) -> str:
@@ -55,45 +55,64 @@ def _commented(text: str) -> str:
     return "".join(f"# {line}\n" for line in _legible(text).splitlines())
 
 
-def _warnings(text: str) -> list[Note]:
+def _choice_of_tests(cohort: Cohort, config: Analysis) -> Iterator[Note]:
+    tests = lean_tests(cohort)
+    if [test.name for test in tests] == config.tests:
+        return
+    reason = why_permutations_cost(cohort)
+    why = "The study is large enough for a permutation test, which has a guarantee."
+    if reason:
+        why = f"A permutation test would lose much power here, as {reason}."
+    names = ", ".join(test.name for test in tests)
+    remedy = f"findings: {{level: {tests[0].name}}}\ntests: [{names}]"
+    yield Note("advice", f"{why} So the findings rest on {tests[0].name}.", remedy, is_safe=True)
+
+
+def _notes(text: str) -> list[Note]:
+    """Give what `check` would advise or warn of. The choice of tests follows the design's notes."""
     config = validated(Analysis, parse_yaml(text, "this config"), "this config")
-    return [note for note in notes_on(assemble(config), config) if note.severity == "warning"]
+    cohort = assemble(config)
+    stored = cohort.record.notes
+    notes = [*stored, *_choice_of_tests(cohort, config)]
+    if not any(note.is_safe for note in notes):
+        notes = notes_on(cohort, config)
+    return [note for note in notes if note.severity in ("advice", "warning")]
 
 
 def _settled(text: str, note: Note) -> str:
-    """With each line of the remedy in place of that of its key, or else at the end."""
+    """Put each line of the remedy in place of its key's block, or else at the end."""
     said = "\n".join(textwrap.fill(line, _WIDTH) for line in note.sentence.splitlines())
     comment = _commented(f"CHECK: {said}")
     for line in note.remedy.splitlines():
-        lines, comment = f"{comment}{line}\n", ""
-        if old := re.search(rf"(?m)^{line.partition(':')[0]}:.*\n", text):
+        lines = f"{comment}{line}\n"
+        comment = ""
+        key = line.partition(":")[0]
+        # The comment above a transform speaks of that transform alone.
+        above = r"(?:#.*\n)*" if key == "transform" else ""
+        if old := re.search(rf"(?m)^{above}{key}:.*\n(?:  .*\n)*", text):
             text = text[: old.start()] + lines + text[old.end() :]
         else:
             text += f"\n{lines}" if lines.startswith("#") else lines
     return text
 
 
-def _tried(render: Callable[[int], str], responses: int) -> str:
-    """The config with the safe remedies of its checks, and with what else they have to say."""
-    text, for_two_groups = render(0), min(20 * responses - 1, limits.PERMUTATIONS)
-    if is_open := "CHOOSE" in text:
-        text = render(for_two_groups)
-    warnings: list[Note] = []
-    for _ in range(_MOST_STOPS):
+def with_remedies(text: str) -> str:
+    """Apply the checks' safe remedies one by one, and add what else they have to say."""
+    is_open = "CHOOSE" in text
+    applied: set[str] = set()
+    while True:
         try:
-            warnings = _warnings(text)
-            break
+            notes = _notes(text)
         except InputError as error:
-            if not (isinstance(error, StopError) and error.note.is_safe):
+            notes = [error.note] if isinstance(error, StopError) else []
+            if not any(note.is_safe and note.remedy not in applied for note in notes):
                 stop = f"CHOOSE what to do about this, at which `palmrt check` stops:\n{error}"
                 return text if is_open else f"{_commented(stop)}\n{text}"
-            text = _settled(text, error.note)
-    for note in warnings:
-        if note.is_safe:
-            text = _settled(text, note)
-        else:
-            text += f"\n{_commented(f'CHECK: {note.text}')}"
-    return text
+        safe = [note for note in notes if note.is_safe and note.remedy not in applied]
+        if not safe:
+            return text + "".join(f"\n{_commented(f'CHECK: {note.text}')}" for note in notes)
+        applied.add(safe[0].remedy)
+        text = _settled(text, safe[0])
 
 
 def _in_time(visit: str) -> tuple[bool, float]:
@@ -139,8 +158,7 @@ def starter_config(
     templates = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
     templates.filters.update(quoted=yaml_text, some_of=some_of, flow=flow)
     templates.filters.update(commented=lambda text: _commented(textwrap.fill(text, _WIDTH)))
-    render = partial(
-        templates.from_string(_TEMPLATE.read_text(encoding="utf-8")).render,
+    text = templates.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
         panels=[_block(panel) for panel in proposal.panels],
         layout=first,
         metadata=_block(metadata.file, **own_id) if metadata else None,
@@ -155,4 +173,4 @@ def starter_config(
         all_but_others=f"^(?!(?:{'|'.join(others)})$)",
         folder=re.sub(r"[^\w-]+", "-", Path(as_list(first.path)[0]).stem),
     )
-    return _tried(lambda needed: _legible(render(needed=needed)), len(guess.responses))
+    return with_remedies(_legible(text))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from palmrt.cohort.choice import analysed_design, choice_of, why_small
+from palmrt.cohort.choice import analysed_design, choice_of, why_permutations_cost, why_small
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.common import limits
@@ -16,7 +16,7 @@ from palmrt.config.analysis import Analysis
 from palmrt.inference.dispatch import Options, smallest_p_value
 from palmrt.inference.fdr import q_values
 from palmrt.inference.permutations import arrangements, relabellings, repeats_of
-from palmrt.inference.registry import TARGETS, TESTS, RegisteredTest
+from palmrt.inference.registry import STUDENTISED, TARGETS, TESTS, RegisteredTest
 
 _RARE = 1000
 """With this many arrangements for each permutation, a repeat is too rare to look for."""
@@ -101,7 +101,7 @@ def _advice(config: Analysis, test: RegisteredTest) -> tuple[str, str]:
     tests = "" if other in config.tests else f"tests: [{', '.join([*config.tests, other])}]\n"
     return (
         f" The {other} test is made for small studies, though its error rate is approximate:",
-        f"{tests}findings: {{level: {other}}}",
+        f"{tests}findings: {config.findings.written_with(level=other)}",
     )
 
 
@@ -220,3 +220,13 @@ def attainable_p_values(cohort: Cohort, config: Analysis) -> Iterator[Note]:
         own = resolution(cohort, config, spread, tries_it=False).notes if spread else []
         own = [note for note in own if note.is_safe or not level]
     yield from (note for note in own if not note.is_safe or not any(n.is_safe for n in notes))
+
+
+def costly_permutations(cohort: Cohort, config: Analysis) -> Iterator[Note]:
+    """A config keeps its test. One that names another than ours, as the paper's, means that."""
+    test = choice_of(cohort, config, "level").test
+    is_meant = config.findings.level not in (None, STUDENTISED.name)
+    if test and test.permutes and not is_meant and (reason := why_permutations_cost(cohort)):
+        advice, remedy = _advice(config, test)
+        sentence = f"The {test.in_a_sentence} test loses much power here, as {reason}.{advice}"
+        yield Note("advice", sentence, remedy)

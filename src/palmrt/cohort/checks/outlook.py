@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from palmrt.cohort.checks.attainable_p import attainable_p_values
+from palmrt.cohort.checks.attainable_p import attainable_p_values, costly_permutations
 from palmrt.cohort.checks.spill_over import parts_of_one_whole
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Indices, Mask
@@ -65,7 +65,7 @@ def uneven_missingness(cohort: Cohort, config: Analysis) -> Iterator[Note]:
         yield from _unevenly_missing(cohort)
 
 
-CHECKS = (attainable_p_values, uneven_missingness, parts_of_one_whole)
+CHECKS = (attainable_p_values, costly_permutations, uneven_missingness, parts_of_one_whole)
 """Each takes the cohort and the config, and only warns."""
 
 

@@ -39,11 +39,6 @@ class CommonShift:
         error = 1.25 * spread / np.sqrt(np.isfinite(self.shifts).sum())
         return bool(abs(self.typical) > max(_NOTABLE, 2 * error))
 
-    def explains(self, response: int) -> bool:
-        """Whether at least half of its change is that of the typical type."""
-        own = self.shifts[response]
-        return bool(abs(own - self.typical) <= abs(own) / 2)
-
 
 def parts_of_one_whole(cohort: Cohort, config: Analysis) -> Iterator[Note]:
     shifts = map(CommonShift.of, cohort.effects)
@@ -56,7 +51,7 @@ def parts_of_one_whole(cohort: Cohort, config: Analysis) -> Iterator[Note]:
         common = max(notable, key=lambda each: abs(each.typical))
         direction = "fall" if common.typical < 0 else "rise"
         rule = config.transform
-        offset = None if rule.match_totals else "auto"
+        offset = None if rule.match_totals else "zeros"
         centred = rule.written_with(name="clr", offset=offset, out_of=None, centre="median")
         yield Note(
             "warning",

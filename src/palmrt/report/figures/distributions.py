@@ -13,7 +13,7 @@ from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Floats
 from palmrt.common.palette import BLUE, GREY
 from palmrt.inference.descriptive import adjusted_values, level_at_zero
-from palmrt.report.axes import ValueAxis, analysed_axis, sample_axis
+from palmrt.report.axes import ValueAxis, analysed_axis, ratio_ticks, sample_axis
 from palmrt.report.figures import boxes
 from palmrt.report.figures.style import titled, wrapped
 from palmrt.report.text.participants import has_pairs
@@ -89,6 +89,9 @@ def _draw_scatter(axes: Axes, study: Study, row: ResponseRow, y: Floats) -> None
     axes.scatter(x + nudges, y, boxes.point_size(len(x)), BLUE, alpha=0.6, linewidths=0)
     if groups.are_scores:
         axes.set_xticks(scores, groups.names)
+    elif study.config.exposure.transform:
+        ticks = ratio_ticks(*study.question.as_measured(np.array(axes.get_xlim())))
+        axes.set_xticks(np.log2(list(ticks)), list(ticks.values()))
     if (test := study.level_test) and np.isfinite(slope := row.of(test).estimate):
         ends = np.array([x.min(), x.max()])
         axes.plot(ends, level_at_zero(y, x, slope, test.robust) + slope * ends, "k", lw=1.2)

@@ -66,10 +66,13 @@ def _many_ties(study: Study, row: ResponseRow) -> str | None:
 
 
 def _offset(study: Study, row: ResponseRow) -> str | None:
-    offsets, is_own = study.cohort.offsets, study.config.transform.offset == "auto"
-    if study.has_folds and is_own and offsets[row.position]:
-        return f"{number(offsets[row.position])} was added"
-    return None
+    rule = study.config.transform
+    offset = study.cohort.offsets[row.position] if study.has_folds and rule.finds_offsets else 0
+    if not offset:
+        return None
+    if rule.offset == "zeros":
+        return f"each zero was replaced by {number(offset)}"
+    return f"{number(offset)} was added to every value"
 
 
 def _failures(study: Study, row: ResponseRow) -> str | None:
@@ -136,8 +139,8 @@ _CAUTIONS = (
     ),
     Caution(
         "Zeros on the log scale",
-        "A zero has no logarithm, so half the smallest positive value was added to all of the "
-        "response's values. The fold change is that of the values with this offset.",
+        "A zero has no logarithm, so half the smallest positive value served as an offset. The "
+        "fold change depends on that choice.",
         _offset,
     ),
     Caution(

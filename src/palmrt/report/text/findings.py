@@ -8,13 +8,13 @@ from palmrt.cohort.questions import EffectWords
 from palmrt.inference.descriptive import level_at_zero, spread_rises
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import Outcome, exponential
+from palmrt.report.text.presence import presence
 from palmrt.report.text.scale import (
     fold_change_behind,
     shift_meaning,
     spread_meaning,
     spread_subject,
 )
-from palmrt.report.text.shares import spill_over
 from palmrt.report.text.wording import effect, is_unbounded, number, percent, ratio, signed
 from palmrt.report.values import per_step
 
@@ -59,13 +59,19 @@ def _level(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
     question = row.contrast.question
     if math.isnan(outcome.estimate):
         return question.without_an_estimate
+    size = effect(outcome, " times as high")
+    if study.config.transform.name == "logit" and not study.row_kind.is_over_time:
+        size += f", or {ratio(exponential(outcome.estimate))} times the odds"
+    present = presence(study, row)
+    if present and all(question.sides):
+        size, present = present, ""
     words = EffectWords(
         is_up=outcome.estimate > 0,
-        size=effect(outcome, " times as high"),
+        size=size,
         of_two_effects=_of_two_effects(study, outcome),
         within=[(each, _size(study, each)) for each in _effects_within(row, test)],
     )
-    return question.finding(words, row.contrast.row_kind)
+    return "; ".join(filter(None, [question.finding(words, row.contrast.row_kind), present]))
 
 
 def _spread(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
@@ -93,8 +99,6 @@ def sentence(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
     text = f"{what(study, row, test)}; q = {number(outcome.q_value)}"
     if math.isnan(outcome.estimate) or row.contrast.design.is_interaction:
         return text
-    if test.target == "level" and (explanation := spill_over(study, row)):
-        text += f". {explanation}"
     if test.target == "spread" and (fold := fold_change_behind(study, row, test)):
         text += f". A fold change would give this: the levels are in a ratio of about {fold:.2g}"
     return text
@@ -112,6 +116,8 @@ def _with_interval(study: Study, test: RegisteredTest) -> str:
 
 def _level_groups(study: Study, test: RegisteredTest) -> list[RemarkGroup]:
     note = f"{test.title}: {shift_meaning(study, is_per_step=True)}{_with_interval(study, test)}."
+    if not test.estimand:
+        note = f"{test.title} test, which gives no estimate."
     groups = [RemarkGroup(study.question.heading, note, _found(study, study.effect_rows, test))]
     if study.cohort.parts:
         joint = _found(study, study.whole_rows, test)

@@ -1,11 +1,12 @@
 """The whole result in a sentence or two, and in the few lines that end a run."""
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.common.errors import counted, listed
+from palmrt.common.errors import counted, listed, some_of
 from palmrt.common.notes import texts_of
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import OK
 from palmrt.report.text.findings import finding_groups
+from palmrt.report.text.partial_effects import partial_responses
 from palmrt.report.text.participants import what_is_compared
 from palmrt.report.text.run_cautions import run_cautions
 from palmrt.report.text.scale import spread_subject
@@ -107,8 +108,19 @@ def _responses_sentences(study: Study) -> list[str]:
     return sentences
 
 
+def untested_sentence(study: Study) -> str:
+    """Count the responses for which the first of the findings' tests has no result at all."""
+    tested = tested_in(study, next(iter(study.chosen_tests), None))
+    labels = study.cohort.labels
+    untested = [label for position, label in enumerate(labels) if position not in tested]
+    if not tested or not untested:
+        return ""
+    return f"{counted(len(untested), 'response')} could not be tested ({some_of(untested, 3)})."
+
+
 def headline(study: Study) -> str:
     sentences = _responses_sentences(study)
+    sentences += filter(None, [untested_sentence(study)])
     if found_in(study, study.spread_test) and (subject := spread_subject(study)):
         sentences.append(f"The spread is that of {subject}.")
     if withheld := {row.position for row in study.rows if row.is_withheld_by(study.spread_test)}:
@@ -130,7 +142,7 @@ def summary_text(study: Study) -> str:
     lines = [f"{study.title} (synthetic data)" if study.config.synthetic else study.title]
     lines.append(headline(study))
     warnings = texts_of(study.notes, "warning")
-    for group in finding_groups(study):
+    for group in [*finding_groups(study), *partial_responses(study)]:
         lines.append(f"  {group.heading}:")
         lines += [f"    {remark.row.title}: {remark.text}" for remark in group.remarks[:_SHOWN]]
         if len(group.remarks) > _SHOWN:

@@ -12,6 +12,7 @@ from palmrt.common.errors import counted, listed, plural_of
 from palmrt.common.notes import texts_of
 from palmrt.config.analysis import Analysis
 from palmrt.inference.p_values import Rule
+from palmrt.report.text.headline import untested_sentence
 from palmrt.report.text.participants import (
     group_sizes,
     has_pairs,
@@ -79,11 +80,15 @@ def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
     if transform.name == "asinh":
         return [f"Responses were asinh-transformed with a cofactor of {transform.divisor:g}."]
     offset = ""
-    if transform.offset == "auto" and any(offsets):
+    if transform.finds_offsets and any(offsets):
         edge = "zeros" if transform.is_logarithmic else "values at either end of the range"
         those = counted(sum(map(bool, offsets)), "response")
         offset = f", after adding half the smallest positive value to the {those} with {edge}"
-    elif transform.offset not in ("auto", 0):
+        if transform.offset == "zeros":
+            offset = f", with the {edge} of {those} replaced by half the smallest positive value"
+        if transform.offset == "zeros" and not transform.is_logarithmic:
+            offset = f", with the {edge} of {those} moved half-way to the nearest other value"
+    elif not transform.finds_offsets and transform.offset:
         offset = f" with an offset of {transform.offset:g}"
     name = "centred-log-ratio" if transform.name == "clr" else transform.name
     sentences = [f"Responses were {name}-transformed{offset}."]
@@ -91,8 +96,8 @@ def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
         sentences = []
     if transform.centre:
         sentences.append(
-            "The median of the responses' shifts was subtracted from each, which assumes that most "
-            "are unchanged."
+            "From each value we subtracted the sample's mean over the half of the types whose "
+            "shifts lay nearest the median shift, which assumes that most types are unchanged."
         )
     return sentences
 
@@ -139,6 +144,7 @@ def _data_sentences(study: Study) -> list[str]:
         f"We compared {counted(len(cohort.responses), 'response')} {link}, {adjusted}."
     )
     sentences.append(study.question.method)
+    sentences.append(untested_sentence(study))
     sentences += _exclusion_sentences(study)
     if has_pairs(whole):
         pairing = "paired" if np.bincount(cohort.design.strata).max() <= 2 else "matched"
@@ -171,11 +177,13 @@ def _level_sentences(study: Study) -> list[str]:
     effects = re.sub(r"^(ratio|difference|shift|fold change)", r"\1s", name).capitalize()
     step = study.question.step_name
     each = f" per {step}" if step else ""
-    sentences = [
-        f"{effects}{yardstick(study.config)}{each} were estimated by {test.estimator}.",
-        f"They were tested with {test.method}{cited}.",
-        study.choices["level"].reason,
-    ]
+    sentences = [f"Differences in level were tested with {test.method}{cited}."]
+    if test.estimand:
+        sentences = [
+            f"{effects}{yardstick(study.config)}{each} were estimated by {test.estimator}.",
+            f"They were tested with {test.method}{cited}.",
+        ]
+    sentences.append(study.choices["level"].reason)
     if test.for_small_designs:
         sentences.append("Its error rate is approximate.")
     if study.cohort.parts:
@@ -249,6 +257,11 @@ def methods_paragraph(study: Study) -> tuple[str, list[str]]:
         *_level_sentences(study),
         *_spread_sentences(study),
         *set_sentences(study),
+        *(
+            f"For comparison we also ran {test.method}."
+            for test in study.tests
+            if not test.adjusts and test not in study.chosen_tests
+        ),
         *_permutation_sentences(study),
         *_fdr_sentences(study),
         f"The analysis used palmrt {study.run['versions']['palmrt']}.",

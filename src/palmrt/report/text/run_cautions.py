@@ -59,8 +59,24 @@ def _fold_changes(study: Study) -> Iterator[str]:
             f"Of the {counted(len(found), 'finding')} of spread, {explained} "
             f"{'is' if explained == 1 else 'are'} what a fold change would give: multiplying "
             "values multiplies their level and their spread alike. To tell the two apart, analyse "
-            "the log scale, with transform: {name: log, offset: auto}."
+            "the log scale, with transform: {name: log, offset: zeros}."
         )
+
+
+def _typical_type_in_doubt(study: Study) -> Iterator[str]:
+    test = study.level_test
+    for contrast in study.cohort.effects if study.config.transform.centre else ():
+        rows = [row for row in study.effect_rows if row.contrast is contrast]
+        tested = sum(row.of(test).status == OK for row in rows)
+        found = sum(row.is_found_by(test) for row in rows)
+        if 3 * found > tested:
+            where = f" for {contrast.name}" if contrast.name else ""
+            yield (
+                f"{found} of the {tested} tested types are findings{where}. The analysis assumes "
+                "that most types are unchanged, and that is now in doubt. Each finding is still a "
+                "change relative to the other types, but it may be those that changed."
+            )
+            return
 
 
 def _p_values_at_the_floor(study: Study) -> Iterator[str]:
@@ -90,7 +106,7 @@ def run_cautions(study: Study) -> list[str]:
         "they are wrong if the strata differ in level. Run the analysis again to correct them."
     )
     has_wrong = study.has_wrong_ratios and any(t.estimand for t in study.tests_of("spread"))
-    return [*([wrong] if has_wrong else []), *_fold_changes(study)]
+    return [*([wrong] if has_wrong else []), *_fold_changes(study), *_typical_type_in_doubt(study)]
 
 
 def threats(study: Study) -> list[str]:

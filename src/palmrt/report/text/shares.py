@@ -1,14 +1,11 @@
 """What the report says of shares of counted cells, of parts of a whole, and of floors."""
 
 import numpy as np
-import pandas as pd
 
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.analysis.verdicts import floor_shares
-from palmrt.cohort.checks.spill_over import CommonShift
 from palmrt.common.errors import listed
 from palmrt.config.analysis import Analysis
-from palmrt.report.values import shares_of_a_whole
 
 
 def whole_of(config: Analysis) -> str:
@@ -31,7 +28,9 @@ def yardstick(config: Analysis) -> str:
 def what_is_measured(config: Analysis) -> str:
     """For the headline. Empty if the values are the table's own."""
     if config.transform.centre:
-        return "Each change is relative to that of the typical type."
+        return (
+            "Each change is relative to that of the typical type, which is taken to be unchanged."
+        )
     if config.transform.name == "clr" or not whole_of(config):
         return ""
     return f"Each response is a share of {whole_of(config)}."
@@ -52,45 +51,6 @@ def count_sentences(config: Analysis, tests_spread: bool) -> list[str]:
             f"For any type that was then mostly absent{others or ','} one draw was used."
         )
     return sentences
-
-
-def _sibling_behind(study: Study, row: ResponseRow) -> str:
-    """The label of a gate of the same parent, if its change leaves this much more or less room."""
-    cohort, rule = study.cohort, study.config.proportions
-    if not (rule and rule.gates == "parent" and cohort.counts and cohort.question.levels):
-        return ""
-    if cohort.reduction or row.position not in (gate.response for gate in cohort.gates):
-        return ""
-    parents = {gate.response: gate.parent for gate in cohort.gates}
-    pair = [cohort.group_names.index(name) for name in row.contrast.question.sides]
-    shares = pd.DataFrame(cohort.counts.shares)
-    after, before = (shares[cohort.design.exposure == level].median().to_numpy() for level in pair)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        own, room = np.log(after / before)[row.position], np.log((1 - after) / (1 - before))
-    siblings = (
-        other.label
-        for other in study.effect_rows
-        if (other.contrast, parents.get(other.position)) == (row.contrast, parents[row.position])
-        and other != row
-        and other.is_found_by(study.level_test)
-        and abs(room[other.position] - own) < abs(own) / 2
-    )
-    return next(siblings, "")
-
-
-def spill_over(study: Study, row: ResponseRow) -> str:
-    """A sentence without its full stop, if other types' changes can explain this one's."""
-    if sibling := _sibling_behind(study, row):
-        return f"The opposite change of {sibling}, within the same parent, can explain this"
-    common = CommonShift.of(row.contrast)
-    if not (common and common.is_notable and common.explains(row.position)):
-        return ""
-    # A type pushes the others' shares by its size, and their clr values whatever its size.
-    whole = None if study.config.transform.name == "clr" else shares_of_a_whole(study)
-    sizes = whole[0].mean(axis=0) if whole else 1
-    pushes = sizes * (common.typical - common.shifts) * np.sign(common.typical)
-    cause = study.cohort.labels[np.nanargmax(pushes)]
-    return f"Most types change alike, so a change in others, above all {cause}, can explain this"
 
 
 def withheld_spread(study: Study, row: ResponseRow) -> str | None:
