@@ -8,7 +8,7 @@ from palmrt.common.files import read_json
 from palmrt.common.ledger import DISPOSABLE, UNKNOWN, Ledger, Records
 
 FIGURE_DPI = 170
-_NEWER_FIGURES = ("gating-tree", "markers", "top-findings-adjusted", "p-values")
+_NEWER_FIGURES = ("gating-tree", "markers", "top-findings-adjusted", "p-values", "contrast-grid")
 FIGURE_NAMES = (
     *("intervals", "spread-ratios", "top-findings", "heatmap", "overview", "trajectories"),
     *("comparisons", "composition", "components", "volcano", "findings-level", "findings-spread"),

@@ -46,7 +46,7 @@ def jobs_of(cohort: Cohort, config: Analysis) -> dict[str, list[Job]]:
         for start in range(0, len(cohort.responses), size):
             batch = [(matrix[:, start : start + size], design) for matrix, design in permuted]
             jobs["responses"].append(Job(batch, names, options))
-    for members in cohort.sets.values():
+    for members in cohort.sets.values() if cohort.whole.is_tested else ():
         matrix, design = permuted[0]
         jobs["sets"].append(Job([(matrix[:, members], design)], [HUBER.name], options, is_set=True))
     if names := [test.name for test in tests if not test.fans_out]:

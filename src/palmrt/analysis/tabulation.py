@@ -18,8 +18,10 @@ from palmrt.inference.descriptive import effects_within
 from palmrt.inference.fdr import holm, q_values, simes
 from palmrt.inference.registry import STUDENTISED, TESTS
 from palmrt.inference.results import (
+    ALIKE,
     CONTRAST_COLUMNS,
     MEMBER_COLUMNS,
+    OK,
     RESULT_COLUMNS,
     SET_ADDITIONS,
     SET_COLUMNS,
@@ -59,8 +61,12 @@ def _set_tables(
     own = np.array([o.p_value for o in outcomes if o.test == test.name and not o.is_of_a_part])
     rows = []
     members = []
-    for (name, places), (of_set,) in zip(cohort.sets.items(), tested, strict=True):
-        huber, studentised, *searched = of_set
+    if not len(own):
+        own = np.full(len(cohort.responses), np.nan)
+    # Without a test of the whole, the sets can only combine their members' moderated p-values.
+    untested = Outcome(test="", n=len(cohort.y), status="only moderated can test it")
+    for number, (name, places) in enumerate(cohort.sets.items()):
+        huber, studentised, *searched = tested[number][0] if tested else [untested, untested]
         row = vars(replace(huber, set=name, size=len(places)))
         row["p_studentised"] = studentised.p_value
         adjusted = np.array([outcome.p_value for outcome in searched])
@@ -79,8 +85,15 @@ def _set_tables(
 
 def _described(outcome: Outcome, contrast: Contrast, position: int, config: Analysis) -> Outcome:
     """Add what a job does not know: the contrast's names, and other forms of the estimate."""
-    level, reference = contrast.key
-    outcome = replace(outcome, level=level, reference=reference)
+    level, reference, visit = contrast.key
+    outcome = replace(
+        outcome,
+        level=level,
+        reference=reference,
+        visit=visit,
+        pairing=contrast.pairing,
+        n_participants=contrast.participants[position],
+    )
     question = contrast.question
     if isinstance(question, Interaction) and math.isfinite(outcome.estimate):
         y = contrast.y[:, position]
@@ -90,15 +103,39 @@ def _described(outcome: Outcome, contrast: Contrast, position: int, config: Anal
     return outcome.with_fold_change() if config.transform.is_logarithmic else outcome
 
 
+def _joint(parts: list[Outcome], whole: Contrast, position: int) -> Outcome:
+    """Combine one test's p-values by Simes's method, if they cover all that is compared."""
+    present = np.isfinite(whole.y[:, position])
+    joint = Outcome(response=parts[0].response, test=parts[0].test, n=int(present.sum()))
+    if whole.matrix.visits is not None:
+        joint = replace(joint, n_rows=int(whole.matrix.visits[present, position].sum()))
+    p_values = [part.p_value for part in parts if part.status == OK]
+    covered = {(part.level, part.reference) for part in parts if part.status in (OK, *ALIKE)}
+    asked = {question.sides for question, _ in whole.question.parts(whole.design.exposure)}
+    if not p_values:
+        return replace(joint, status=parts[0].status)
+    if not asked <= covered:
+        return replace(joint, status="not every contrast could be tested")
+    return replace(joint, p_value=simes(p_values))
+
+
 def _outcomes(cohort: Cohort, config: Analysis, tested: dict[str, Tested]) -> Iterator[Outcome]:
     """Merge the jobs' outcomes, in the order of the responses, the contrasts and the tests."""
     sources = [each for each in (tested["responses"], tested["whole"]) if each]
+    combined = [name for name in config.tests if TESTS[name].target == "level"]
     for position, response in enumerate(cohort.responses):
+        own = []
         for place, contrast in enumerate(cohort.contrasts):
             outcomes = [outcome for source in sources for outcome in source[position][place]]
             outcomes.sort(key=lambda outcome: config.tests.index(outcome.test))
             for outcome in outcomes:
-                yield _described(replace(outcome, response=response), contrast, position, config)
+                named = replace(outcome, response=response)
+                own.append(_described(named, contrast, position, config))
+        for name in [] if cohort.whole.is_tested else combined:
+            if parts := [outcome for outcome in own if outcome.test == name]:
+                joint = _joint(parts, cohort.whole, position)
+                yield _described(joint, cohort.whole, position, config)
+        yield from own
 
 
 def _frame(outcomes: list[Outcome], columns: list[str]) -> pd.DataFrame:

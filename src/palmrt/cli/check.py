@@ -9,6 +9,7 @@ import numpy as np
 from palmrt.cohort.assembly import assemble
 from palmrt.cohort.checks.outlook import notes_on
 from palmrt.cohort.choice import choice_of
+from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.common.errors import InputError, counted, plural_of, some_of
 from palmrt.common.notes import texts_of
@@ -17,18 +18,24 @@ from palmrt.inference.dispatch import Options, contrast_outcomes
 from palmrt.inference.registry import TARGETS, TESTS
 from palmrt.inference.results import OK
 from palmrt.pipeline.guards import check_outdir
-from palmrt.report.text.participants import pair_count, strata_name, what_is_compared
+from palmrt.report.text.participants import pair_count, what_is_compared, who_is_compared
 
 
-def _obstacles(cohort: Cohort, config: Analysis) -> list[str | None]:
+def _obstacles(contrast: Contrast, cohort: Cohort, config: Analysis) -> list[str | None]:
     """For each response, say why the test behind the findings of level cannot test it."""
     test = choice_of(cohort, config, "level").test
-    whole = cohort.whole
     if test is None or test.scope == "response":
-        return whole.obstacles
+        return contrast.obstacles
     options = Options(config.permutations, config.seed, config.alpha)
-    outcomes = contrast_outcomes(whole.matrix, whole.design, [test.name], options)
+    outcomes = contrast_outcomes(contrast.matrix, contrast.design, [test.name], options)
     return [None if outcome.status == OK else outcome.status for (outcome,) in outcomes]
+
+
+def _aligned(table: list[list[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for first, *cells in table:
+        numbers = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        yield "  " + "  ".join([first.ljust(widths[0]), *numbers])
 
 
 def _row_lines(cohort: Cohort) -> Iterator[str]:
@@ -40,6 +47,7 @@ def _row_lines(cohort: Cohort) -> Iterator[str]:
         yield f"Rows analysed: {len(reduction.rows):,}"
         units = plural_of(cohort.row_kind.unit).capitalize()
         yield f"{units}: {reduction.people.max() + 1:,}. {what_is_compared(cohort)}"
+        yield from _aligned(cohort.attendance)
     else:
         yield f"Rows analysed: {len(cohort.y):,}"
 
@@ -51,9 +59,14 @@ def _design_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
     for name, size in zip(question.groups, cohort.group_sizes, strict=True):
         mark = " (reference)" if references == {name} else ""
         yield f"  {name}: {size:,}{mark}"
-    if len(references) > 1:
+    if cohort.reduction:
+        yield "Who is compared with whom:"
+        for contrast in cohort.effects:
+            yield f"  {contrast.name or question.subject}: {who_is_compared(contrast)}"
+    elif len(references) > 1:
         yield f"Contrasts: {some_of(contrast.name for contrast in cohort.parts)}"
-    if strata := strata_name(cohort.whole, config):
+    if cohort.design.strata.any():
+        strata = config.participant if cohort.whole.strata_are_people else config.strata
         yield f"Strata: {cohort.design.strata.max() + 1:,} of {strata}"
     if pairs := pair_count(cohort.whole):
         yield f"  {pairs}"
@@ -65,9 +78,11 @@ def _response_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
     yield f"Responses: {len(cohort.responses):,} ({some_of(cohort.responses, 5)})"
     yield f"  values in each: {sizes.min():,} to {sizes.max():,}"
     untested = defaultdict(list)
-    for name, reason in zip(cohort.responses, _obstacles(cohort, config), strict=True):
-        if reason:
-            untested[reason].append(name)
+    contrasts = [cohort.whole] if cohort.whole.is_tested else cohort.parts
+    obstacles = [_obstacles(contrast, cohort, config) for contrast in contrasts]
+    for name, *reasons in zip(cohort.responses, *obstacles, strict=True):
+        if all(reasons):
+            untested[reasons[0]].append(name)
     for reason, names in untested.items():
         yield f"  {len(names):,} cannot be tested, {reason}: {some_of(names, 4)}"
     for name, members in cohort.sets.items():
@@ -75,7 +90,7 @@ def _response_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
 
 
 def _test_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
-    reasons = {name: TESTS[name].why_not(cohort.design.asks) for name in config.tests}
+    reasons = {name: cohort.why_not(TESTS[name]) for name in config.tests}
     running = ", ".join(name for name, reason in reasons.items() if not reason)
     most = f", or up to {config.max_permutations:,}" if config.max_permutations else ""
     yield f"Tests: {running}; {config.permutations:,} permutations{most}"

@@ -8,6 +8,7 @@ from palmrt.cohort.questions import (
     AllPairs,
     AlongDoublings,
     AlongNumber,
+    ChosenContrasts,
     Interaction,
     InteractionWithNumber,
     Question,
@@ -100,6 +101,8 @@ def question_of(coded: CodedSamples, design: Design, config: Analysis) -> tuple[
     if rule.order:
         groups, codes = _occupied(names, codes)
         return Trend(name=name, groups=groups, order=rule.order), codes
+    if exposure.pairs:
+        return ChosenContrasts(name=name, groups=names, chosen=exposure.pairs), codes
     if len(names) == 2:
         return TwoGroups(name=name, groups=names), codes
     kind = AllPairs if rule.pairs == "all" else SeveralLevels

@@ -6,9 +6,9 @@ from palmrt.cohort.baseline import Baseline
 from palmrt.cohort.checks import Stages, balance, estimability, power, repeats, totals
 from palmrt.cohort.checks.all_problems import with_all_problems
 from palmrt.cohort.coding import code_samples
-from palmrt.cohort.contrasting import contrasts_of, reduce_the_whole
+from palmrt.cohort.contrasting import Contrasting
 from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.description import find_batches, find_identifiers
+from palmrt.cohort.description import attendance, find_batches, find_identifiers
 from palmrt.cohort.model import Cohort, Record
 from palmrt.cohort.responses import read_responses, with_too_few_cells
 from palmrt.cohort.samples import Samples
@@ -27,6 +27,7 @@ CHECKS = (
     estimability.tests_suit_the_exposure,
     estimability.censored_times,
     repeats.rows_that_belong_together,
+    repeats.people_as_strata,
     repeats.unequal_spans,
     balance.covariates_overlap,
     balance.curved_covariates,
@@ -77,13 +78,15 @@ def _assembled(sources: Sources, on_files: Notes, config: Analysis) -> Cohort:
     if too_few := with_too_few_cells(coded.samples.table, config):
         coded, on_the_rest = code_samples(coded.samples.without(too_few), config)
         on_variables = replace(on_the_rest, cells=on_variables.cells)
-    responses, on_responses = read_responses(coded, config)
-    reduced, on_people = reduce_the_whole(coded, responses, config)
+    contrasting = Contrasting(coded, config)
+    matching = contrasting.groups_and_blocks()
+    responses, on_responses = read_responses(coded.samples.table, *matching, config)
+    reduced = contrasting.whole(responses)
     variables = [reduced.variable(variable) for variable in coded.variables]
     checked = Notes()
     for check in CHECKS:
         checked.add(check(Stages(coded, responses, reduced), config))
-    whole, *parts = contrasts_of(reduced, coded, responses, config)
+    whole, parts, on_people = contrasting.contrasts(reduced, responses)
 
     identifiers = find_identifiers([*sources.tables, samples.table], coded.variables, config)
     baseline = Baseline.of(whole, variables, responses.counts, identifiers.columns, config)
@@ -101,6 +104,8 @@ def _assembled(sources: Sources, on_files: Notes, config: Analysis) -> Cohort:
         design_columns=reduced.design_columns,
         baseline=baseline.rows,
         imbalances=baseline.imbalances,
+        attendance=attendance(whole, coded.samples.table, config),
+        ratios=len(config.ratios),
         identifiers=identifiers,
         batches=find_batches(variables, identifiers.columns, config),
         row_names=_row_names(coded.samples.table, reduced.reduction, config),

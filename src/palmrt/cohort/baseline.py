@@ -8,7 +8,7 @@ import numpy as np
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.scales import Counts
 from palmrt.cohort.variables import Variable
-from palmrt.common.arrays import Floats, Mask
+from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.errors import plural_of
 from palmrt.config.analysis import Analysis
 
@@ -34,6 +34,12 @@ def _standardised_difference(groups: list[Floats], is_binary: bool) -> float:
             for other, variance in zip(others, variances[1:], strict=True)
         ]
     return float(max(np.nan_to_num(differences, posinf=np.inf, neginf=-np.inf), key=abs))
+
+
+def _once_each(rows: Mask, people: Indices) -> Mask:
+    places = np.flatnonzero(rows)
+    firsts = places[np.unique(people[places], return_index=True)[1]]
+    return np.isin(np.arange(len(rows)), firsts)
 
 
 @dataclass
@@ -89,15 +95,18 @@ class Baseline:
         private: Collection[str],
         config: Analysis,
     ) -> "Baseline":
-        groups = whole.group_rows
-        if not groups:
-            groups = [np.ones(len(whole.y), dtype=bool)]
-            exposure = whole.question.as_measured(whole.design.exposure)
-            variables = [Variable(config.exposure.column, exposure), *variables]
+        groups = whole.group_rows or [np.ones(len(whole.y), dtype=bool)]
         # It describes those who take part in a test, unless a group has no one who does.
         tested = [rows & whole.has_values for rows in groups]
         table = cls([own if own.any() else rows for own, rows in zip(tested, groups, strict=True)])
         table._add_sizes(whole)
+        if not whole.question.groups:
+            exposure = Variable(
+                whole.question.name, whole.question.as_measured(whole.design.exposure)
+            )
+            table._add_variable(exposure.name, exposure, is_private=False)
+        if whole.reduction:  # a participant counts once in a group, however many their rows
+            table.groups = [_once_each(rows, whole.people) for rows in table.groups]
         for variable in variables:
             name = config.labels.get(variable.name, variable.name)
             table._add_variable(name, variable, variable.name in private)

@@ -34,21 +34,28 @@ def analysed_design(contrast: Contrast) -> Design:
     return contrast.design.take(rows) if rows.any() else contrast.design
 
 
-def why_small(cohort: Cohort) -> str:
-    """Say what makes the design too small for a permutation test to have its power, if anything."""
-    whole = cohort.whole
-    design = analysed_design(whole)
+def _why_small(contrast: Contrast) -> str:
+    design = analysed_design(contrast)
+    subject = f"the contrast {contrast.name}" if contrast.name else "the study"
+    size = counted(len(design.exposure), contrast.row_unit)
+    if len(design.exposure) < SPARE_ROWS_FOR_PERMUTATIONS:
+        return f"{subject} is small ({size})"
     if design.spare_rows < SPARE_ROWS_FOR_PERMUTATIONS:
-        size = counted(len(design.exposure), whole.row_unit)
-        if len(design.exposure) < SPARE_ROWS_FOR_PERMUTATIONS:
-            return f"the study is small ({size})"
         spent = {"strata": design.strata.any(), "covariates": design.z.shape[1]}
-        return f"the study is small for its {' and '.join(k for k in spent if spent[k])} ({size})"
-    sizes = (int((rows & whole.has_values).sum()) for rows in whole.group_rows)
+        return f"{subject} is small for its {' and '.join(k for k in spent if spent[k])} ({size})"
+    sizes = (int((rows & contrast.has_values).sum()) for rows in contrast.group_rows)
     smallest = min(filter(None, sizes), default=GROUP_FOR_PERMUTATIONS)
-    if whole.question.rests_on_groups and smallest < GROUP_FOR_PERMUTATIONS:
-        return f"a group is small ({counted(smallest, whole.row_unit)})"
+    if contrast.question.rests_on_groups and smallest < GROUP_FOR_PERMUTATIONS:
+        return f"a group is small ({counted(smallest, contrast.row_unit)})"
     return ""
+
+
+def why_small(cohort: Cohort) -> str:
+    """Say what leaves a permutation test little power in this design, if anything does."""
+    if any(contrast.is_weighted for contrast in cohort.effects):
+        return f"each {cohort.row_kind.unit}'s samples are weighted into one value"
+    contrasts = [cohort.whole] if cohort.whole.is_tested else cohort.parts
+    return next(filter(None, map(_why_small, contrasts)), "")
 
 
 def why_permutations_cost(cohort: Cohort) -> str:
@@ -84,6 +91,8 @@ def lean_tests(cohort: Cohort) -> list[RegisteredTest]:
 
 def _supports_a_spread(contrast: Contrast) -> bool:
     """Below these sizes, not even a hundredfold ratio of spreads gives p <= 0.05."""
+    if contrast.is_weighted:
+        return False
     design = contrast.design.take(contrast.has_values)
     rows_left = len(design.exposure) - 2 * design.z.shape[1]
     return rows_left >= _ROWS_FOR_A_SPREAD and design.spare_rows >= _SPARE_ROWS_FOR_A_SPREAD
@@ -93,7 +102,8 @@ def choice_of(cohort: Cohort, config: Analysis, target: Target) -> Choice:
     tests = by_trust((name for name in config.tests if not cohort.why_not(TESTS[name])), target)
     if not tests:
         return Choice([], None)
-    if named := config.findings.chosen.get(target):
+    named = config.findings.chosen.get(target)
+    if any(test.name == named for test in tests):
         tests.sort(key=lambda test: test.name != named)
         return Choice(tests, tests[0])
     if (
@@ -118,5 +128,7 @@ def choice_of(cohort: Cohort, config: Analysis, target: Target) -> Choice:
 
 def set_test(cohort: Cohort, config: Analysis) -> RegisteredTest:
     """The one behind the findings of marker sets, and behind the search within them."""
+    if not cohort.whole.is_tested:
+        return TESTS["moderated"]
     test = choice_of(cohort, config, "level").test
     return test if test and test.for_small_designs else STUDENTISED

@@ -6,7 +6,7 @@ import numpy as np
 
 from palmrt.cohort.checks.balance import uneven_losses
 from palmrt.cohort.checks.formulas import check_column_names
-from palmrt.cohort.checks.repeats import check_repeated_ids
+from palmrt.cohort.checks.repeats import check_repeated_ids, same_partition
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.exposure import (
     CodedExposure,
@@ -17,6 +17,7 @@ from palmrt.cohort.exposure import (
     read_exposure,
 )
 from palmrt.cohort.samples import Samples
+from palmrt.cohort.status import with_one_status
 from palmrt.cohort.variables import Variable, as_factor, as_variable
 from palmrt.cohort.visits import Schedule, at_first_visits, read_schedule
 from palmrt.common.arrays import Floats
@@ -79,13 +80,17 @@ def _strata(table: Table, name: str, participant: str | None, notes: Notes) -> V
 def _no_series(samples: Samples, exposure: Variable, config: Analysis) -> InputError:
     table = samples.table
     rule, people = config.visits, id_keys(table, config.participant)
-    needed = (
-        f"both {rule.before} and {rule.after}" if rule.before else f"two values of {rule.column}"
-    )
+    needed = f"two values of {rule.column}"
+    if rule.before:
+        later = rule.after if isinstance(rule.after, str) else "a later visit"
+        needed = f"both {rule.before} and {later}"
     cause = f"Check that {config.participant!r} names the person, and not the sample."
     if not is_constant_within(people, exposure.values.tolist()):
         needed += f" at one value of {exposure.name!r}"
-        cause = "The exposure changes between the visits. To compare its values, remove `visits`."
+        cause = (
+            "The exposure changes between the visits. To compare its values, remove `visits`; to "
+            "give each participant one, add per_participant: first to the exposure."
+        )
     left = f" Dropped rows: {samples.losses}." if samples.drops else ""
     return InputError(f"visits: no participant left in {table.name} has {needed}. {cause}{left}")
 
@@ -114,6 +119,8 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
     check_column_names(covariates.text, samples.table.columns)
     categorical = [samples.table.column(name, "categorical").name for name in config.categorical]
     categorical += covariates.categorical
+
+    samples = replace(samples, table=with_one_status(samples.table, config, notes))
 
     # Rows outside the comparison go first, so that stray text in them stops nothing.
     rule = config.exposure
@@ -164,9 +171,11 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
     )
     if by:
         z, design_columns = np.column_stack([by.values, z]), [by.name, *design_columns]
+    schedule = schedule.take(chosen) if schedule else None
     codes = strata.codes if strata else np.zeros(len(rows), dtype=np.int64)
+    if schedule and same_partition(codes.tolist(), schedule.people.tolist()):
+        codes = np.zeros_like(codes)  # they are no batches, and each contrast pairs its own people
     design = Design(coded.kind, coded.values, len(coded.levels), z, codes)
     if strata and strata.name not in (*covariates.columns, config.participant):
         variables.append(strata)
-    schedule = schedule.take(chosen) if schedule else None
     return CodedSamples(samples, coded, design, design_columns, variables, schedule, by), notes

@@ -31,11 +31,12 @@ def shifts_of(logs: Floats, as_read: Floats, design: Design) -> Floats | None:
 
 def share_shifts(responses: Responses, reduced: ReducedSamples, config: Analysis) -> Floats | None:
     """For parts of a whole that are not centred, give each one's shift on a log scale."""
-    if config.transform.centre or len(responses.names) < FEWEST_PARTS:
+    count = responses.as_read.shape[1]
+    if config.transform.centre or count < FEWEST_PARTS:
         return None
     if not _is_a_whole(responses, config):
         return None
-    logs = reduced.y
+    logs = reduced.y[:, :count]
     if not config.transform.is_logarithmic:
         with np.errstate(invalid="ignore"):
             shares = responses.as_read / responses.as_read.sum(axis=1, keepdims=True)
@@ -66,10 +67,12 @@ def typical_types(logs: Floats, as_read: Floats, design: Design) -> Indices:
 
 def centred(matrix: ResponseMatrix, as_read: Floats, design: Design) -> ResponseMatrix:
     """Subtract each row's mean over the typical types, whose noise is then in the residuals."""
-    typical = typical_types(matrix.values, as_read, design)
+    count = as_read.shape[1]
+    typical = typical_types(matrix.values[:, :count], as_read, design)
 
     def relative(logs: Floats) -> Floats:
-        return np.asarray(logs - logs[:, typical].mean(axis=1, keepdims=True))
+        centres = logs[:, typical].mean(axis=1, keepdims=True)
+        return np.column_stack([logs[:, :count] - centres, logs[:, count:]])  # a ratio stays
 
     thinned = None if matrix.thinned is None else relative(matrix.thinned)
     return replace(matrix, values=relative(matrix.values), thinned=thinned)

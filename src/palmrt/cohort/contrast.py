@@ -32,6 +32,11 @@ class Contrast:
     """It is set if the samples belong to participants."""
     share_shifts: Floats | None = None
     """Each response's log shift, if they are parts of a whole and are not centred."""
+    visit: str = ""
+    """The later visit, if it is one contrast of a time course."""
+    is_tested: bool = True
+    """It is false for a whole whose joint test combines the p-values of its parts."""
+    strata_are_people: bool = False
 
     @property
     def y(self) -> Floats:
@@ -39,9 +44,46 @@ class Contrast:
         return self.matrix.values
 
     @property
-    def key(self) -> tuple[str, str]:
-        """What names it in the result tables: its level and its reference."""
-        return self.question.sides if self.name else ("", "")
+    def key(self) -> tuple[str, str, str]:
+        """What names it in the result tables: its level, its reference and its visit."""
+        return (*self.question.sides, self.visit) if self.name else ("", "", "")
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.design.people is not None
+
+    @cached_property
+    def has_pairs(self) -> bool:
+        """Whether each stratum has at most one row in each group, as a person's visits have."""
+        strata = self.design.strata
+        sizes = [np.bincount(strata[rows]).max(initial=0) for rows in self.group_rows]
+        return bool(strata.any()) and max(sizes, default=0) == 1 and not self.is_weighted
+
+    @cached_property
+    def people(self) -> Indices:
+        """Each row's person. Without participants, a pair or else a row counts as one."""
+        if self.reduction:
+            return self.reduction.people
+        return self.design.strata if self.has_pairs else np.arange(len(self.y))
+
+    @cached_property
+    def participants(self) -> list[int]:
+        """For each response, the number of people who have a value of it."""
+        has_value = np.zeros((self.people.max() + 1, self.y.shape[1]), dtype=bool)
+        np.logical_or.at(has_value, self.people, np.isfinite(self.y))
+        return list(map(int, has_value.sum(axis=0)))
+
+    @cached_property
+    def pairing(self) -> str:
+        """Whether it compares `between` people, `within` them, or `both`."""
+        if self.strata_are_people or (self.has_pairs and not self.reduction):
+            return "within"
+        exposure = self.design.exposure
+        means = np.bincount(self.people, exposure) / np.bincount(self.people)
+        tolerance = 1e-9 * np.ptp(exposure)
+        if np.abs(exposure - means[self.people]).max() <= tolerance:
+            return "between"
+        return "within" if np.ptp(means) <= tolerance else "both"
 
     @property
     def group_rows(self) -> list[Mask]:
@@ -54,7 +96,8 @@ class Contrast:
     @property
     def row_unit(self) -> str:
         """The noun by which its rows are counted."""
-        return self.row_kind.unit if self.reduction and not self.is_within_people else "sample"
+        is_summary = self.row_kind.summary and not self.is_within_people
+        return self.row_kind.unit if is_summary else "sample"
 
     @cached_property
     def has_values(self) -> Mask:

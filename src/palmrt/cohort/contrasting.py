@@ -1,7 +1,7 @@
 """The sixth stage: form the study's contrasts, each from its own samples."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from palmrt.cohort.asking import question_of
 from palmrt.cohort.coding import CodedSamples
 from palmrt.cohort.composition import centred, share_shifts
 from palmrt.cohort.contrast import Contrast
-from palmrt.cohort.pairing import paired
+from palmrt.cohort.matching_totals import groups_and_blocks
+from palmrt.cohort.pairing import Pairing, Way, notes_on_pairing
 from palmrt.cohort.questions import Question
 from palmrt.cohort.reduction import (
     ReducedSamples,
@@ -19,72 +20,164 @@ from palmrt.cohort.reduction import (
     with_product,
 )
 from palmrt.cohort.responses import Responses
-from palmrt.cohort.row_kinds import row_kind_of
+from palmrt.cohort.row_kinds import ChangeRows, MeanRows, RowKind, WeightedRows, row_kind_of
 from palmrt.common.arrays import Indices
+from palmrt.common.errors import InputError
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import ResponseMatrix
+from palmrt.inference.weighting import shared_correlation
+
+_LONGEST_NAME_OF_VISITS = 12
 
 
-def reduce_the_whole(
-    coded: CodedSamples, responses: Responses, config: Analysis
-) -> tuple[ReducedSamples, Notes]:
-    notes = Notes()
-    samples = SampleSet.of(coded)
-    reduced = reduce_samples(samples, responses.values, row_kind_of(config), coded.design_columns)
-    reduced = paired(reduced, coded, config, notes)
-    if coded.by:
-        reduced = with_product(reduced, coded.exposure.name)
-        check_product(reduced, coded)
-    return reduced, notes
+@dataclass(frozen=True)
+class Part:
+    """A contrast that is yet to be formed."""
+
+    name: str
+    question: Question
+    row_kind: RowKind
+    samples: SampleSet
+    visit: str = ""
 
 
-def _matrix(reduced: ReducedSamples, responses: Responses, config: Analysis) -> ResponseMatrix:
-    at_floor = np.where(np.isnan(responses.values), np.nan, responses.at_floor)
-    matrix = ResponseMatrix(
-        values=reduced.y,
-        visits=reduced.reduction.visits if reduced.reduction else None,
-        thinned=None if responses.thinned is None else reduced.summaries(responses.thinned),
-        at_floor=reduced.means(at_floor).astype(np.float32),
-    )
-    if config.transform.centre:
-        return centred(matrix, responses.as_read[reduced.samples.places], reduced.design)
-    return matrix
+def _visit_name(change: ChangeRows) -> str:
+    """A bare number says nothing alone, so it gets its column's name."""
+    if change.after[:1].isalpha():
+        return change.after
+    is_short = len(change.column) <= _LONGEST_NAME_OF_VISITS
+    return f"{change.column if is_short else 'visit'} {change.after}"
 
 
-def _contrast(
-    name: str,
-    question: Question,
-    groups: Indices,
-    reduced: ReducedSamples,
-    responses: Responses,
-    config: Analysis,
-) -> Contrast:
-    return Contrast(
-        name=name,
-        question=question,
-        row_kind=reduced.row_kind,
-        design=reduced.design,
-        matrix=_matrix(reduced, responses, config),
-        groups=groups,
-        samples=reduced.samples.places,
-        reduction=reduced.reduction,
-        share_shifts=share_shifts(responses, reduced, config),
-    )
+class Contrasting:
+    def __init__(self, coded: CodedSamples, config: Analysis) -> None:
+        self._coded = coded
+        self._config = config
+        self._samples = SampleSet.of(coded)
+        self._pairing = Pairing.of(coded, config)
+        later = coded.schedule.later if coded.schedule else []
+        self._row_kind = row_kind_of(config, later)
+        has_levels = coded.design.kind == "levels"
+        self._is_tested = len(later) < 2 and not config.exposure.contrasts
+        """Whether the whole has a test of its own. If not, its parts' p-values are combined."""
+        if has_levels and self._is_tested:
+            self._is_tested = self._pairing.tests_all_levels_at_once(self._samples)
+        self._way = self._pairing.way(self._samples) if self._is_tested else "between"
 
+    def groups_and_blocks(self) -> tuple[Indices, Indices]:
+        """Give those by which the totals of all the samples are matched."""
+        is_within = self._pairing.drops_singles and self._pairing.way(self._samples) == "within"
+        way: Way = "within" if is_within else self._way
+        return groups_and_blocks(self._samples, way, self._coded, self._config)
 
-def contrasts_of(
-    whole: ReducedSamples, coded: CodedSamples, responses: Responses, config: Analysis
-) -> Iterator[Contrast]:
-    """Yield the whole, and then each part that its question asks for."""
-    question, groups = question_of(coded, whole.design, config)
-    yield _contrast("", question, groups, whole, responses, config)
-    for part, is_case in question.parts(coded.design.exposure):
-        samples = whole.samples.as_two_groups(is_case)
-        reduced = reduce_samples(samples, responses.values, whole.row_kind, coded.design_columns)
-        if whole.reduction and whole.reduction.is_within_people and reduced.reduction:
-            reduced = replace(
-                reduced, design=replace(reduced.design, strata=reduced.reduction.people)
+    def _reduced(
+        self, samples: SampleSet, row_kind: RowKind, way: Way, responses: Responses
+    ) -> ReducedSamples:
+        if way == "weighted" and isinstance(row_kind, MeanRows):
+            row_kind = WeightedRows(row_kind.unit)
+        reduced = reduce_samples(samples, responses.values, row_kind, self._coded.design_columns)
+        if reduced.reduction and way != "between":
+            people = reduced.reduction.people
+            design = replace(reduced.design, people=people)
+            if way == "within":
+                design = replace(reduced.design, strata=people)
+            reduced = replace(reduced, design=design)
+        return with_product(reduced, self._coded.exposure.name) if self._coded.by else reduced
+
+    def whole(self, responses: Responses) -> ReducedSamples:
+        reduced = self._reduced(self._samples, self._row_kind, self._way, responses)
+        if self._coded.by:
+            check_product(reduced, self._coded)
+        return reduced
+
+    def _contrast(
+        self, part: Part, way: Way, groups: Indices, reduced: ReducedSamples, responses: Responses
+    ) -> Contrast:
+        at_floor = np.where(np.isnan(responses.values), np.nan, responses.at_floor)
+        matrix = ResponseMatrix(
+            values=reduced.y,
+            visits=reduced.reduction.visits if reduced.reduction else None,
+            thinned=None if responses.thinned is None else reduced.summaries(responses.thinned),
+            at_floor=reduced.means(at_floor).astype(np.float32),
+        )
+        design = reduced.design
+        if self._config.transform.centre:
+            matrix = centred(matrix, responses.as_read[part.samples.places], design)
+        if way == "weighted":
+            design = replace(design, correlation=shared_correlation(matrix.values, design))
+        return Contrast(
+            name=part.name,
+            question=part.question,
+            row_kind=reduced.row_kind,
+            design=design,
+            matrix=matrix,
+            groups=groups,
+            samples=part.samples.places,
+            reduction=reduced.reduction,
+            share_shifts=share_shifts(responses, reduced, self._config),
+            visit=part.visit,
+            is_tested=self._is_tested or bool(part.name),
+            strata_are_people=way == "within",
+        )
+
+    def _parts(self, question: Question) -> Iterator[Part]:
+        """Cross the question's own parts with the visits of a time course."""
+        parts = [
+            Part(pair.direction, pair, self._row_kind, self._samples.as_two_groups(is_case))
+            for pair, is_case in question.parts(self._samples.design.exposure)
+        ]
+        for part in parts or [Part("", question, self._row_kind, self._samples)]:
+            schedule = part.samples.schedule
+            visits = list(self._row_kind.parts(schedule.times)) if schedule else []
+            if part.name and not visits:
+                yield part
+            for change, times in visits:
+                name = ", ".join(filter(None, [part.name, _visit_name(change)]))
+                yield Part(name, part.question, change, part.samples.at_times(times), change.after)
+
+    def _formed(self, part: Part, groups: Indices, responses: Responses) -> Contrast:
+        """`groups` gives the place of each of all the samples among the whole's groups."""
+        way = self._pairing.way(part.samples)
+        # A part that is tested as the whole is, or as it was up to version 1.2, shares its totals.
+        is_as_the_whole = self._is_tested and way == self._way
+        if not is_as_the_whole and not (self._pairing.drops_singles and way == "within"):
+            matching = groups_and_blocks(part.samples, way, self._coded, self._config)
+            responses = responses.matched(part.samples.places, *matching, self._config)
+        reduced = self._reduced(part.samples, part.row_kind, way, responses)
+        own = groups[part.samples.places]
+        if part.question.levels:
+            own = part.samples.design.exposure.astype(np.int64)
+        if reduced.reduction:
+            own = own[reduced.reduction.firsts]
+        return self._contrast(part, way, own, reduced, responses)
+
+    def contrasts(
+        self, whole: ReducedSamples, responses: Responses
+    ) -> tuple[Contrast, list[Contrast], Notes]:
+        """Form the whole, and each part that its question and its visits ask for."""
+        notes = Notes()
+        question, groups = question_of(self._coded, whole.design, self._config)
+        everything = Part("", question, self._row_kind, self._samples)
+        parts = []
+        for part in self._parts(question):
+            if len(np.unique(part.samples.design.exposure)) > 1:
+                parts.append(part)
+            else:
+                notes.warn(
+                    f"{part.name} is not tested, as too few groups have both that visit and the "
+                    "first."
+                )
+        if not parts and not self._is_tested:
+            raise InputError(
+                "visits: no later visit has participants of two groups who also have the first. "
+                "Check the column of the visits, or give summary: slope."
             )
-        groups = reduced.design.exposure.astype(np.int64)
-        yield _contrast(part.direction, part, groups, reduced, responses, config)
+        tested = [part.samples for part in parts or [everything]]
+        notes.add(notes_on_pairing(self._coded, tested, self._pairing, self._config))
+        of_samples = groups[whole.reduction.rows] if whole.reduction else groups
+        return (
+            self._contrast(everything, self._way, groups, whole, responses),
+            [self._formed(part, of_samples, responses) for part in parts],
+            notes,
+        )

@@ -1,13 +1,17 @@
-"""The batches that a report shows, and the names that it must leave out."""
+"""The batches and visits that a report shows, and the names that it must leave out."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 
+from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Batches, Identifiers
 from palmrt.cohort.variables import Variable
+from palmrt.cohort.visits import in_time
+from palmrt.common.errors import listed, plural_of
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.config.analysis import Analysis
-from palmrt.tables.cell_values import id_text, is_missing
+from palmrt.tables.cell_values import as_text, id_text, is_missing
 from palmrt.tables.people import is_named_like_people
 from palmrt.tables.table import Table
 
@@ -54,3 +58,30 @@ def find_batches(
         return None
     name = config.labels.get(chosen[0].name, chosen[0].name)
     return Batches(name, chosen[0].levels or [], chosen[0].codes.tolist())
+
+
+def attendance(whole: Contrast, table: Table, config: Analysis) -> list[list[str]]:
+    """Count the participants by their groups and at each visit, in a table with a header."""
+    reduction = whole.reduction
+    if reduction is None:
+        return []
+    people = reduction.people[reduction.rows].tolist()
+    groups_of: dict[int, set[int]] = defaultdict(set)
+    for person, group in zip(reduction.people.tolist(), whole.groups.tolist(), strict=True):
+        groups_of[person].add(group)
+    column = table.columns.get(config.visits.column or "")
+    cells = [as_text(cell) for cell in column.cells] if column else [""] * len(people)
+    visits = sorted(sorted(set(cells) - {""}), key=in_time)
+    if len(visits) > _MOST_CATEGORIES:
+        visits = []
+    samples_of: dict[tuple[int, ...], list[tuple[int, str]]] = defaultdict(list)
+    for person, visit in zip(people, cells, strict=True):
+        samples_of[tuple(sorted(groups_of[person]))].append((person, visit))
+    names = whole.question.groups or ["All"]
+    rows = [["", plural_of(whole.row_kind.unit), "samples", *(f"at {visit}" for visit in visits)]]
+    for groups, samples in sorted(samples_of.items()):
+        at_visits = Counter(visit for _, visit in set(samples))
+        counts = [len({person for person, _ in samples}), len(samples)]
+        counts += [at_visits[visit] for visit in visits]
+        rows.append([listed([names[group] for group in groups]), *map("{:,}".format, counts)])
+    return rows

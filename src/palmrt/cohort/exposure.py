@@ -18,7 +18,9 @@ from palmrt.inference.registry import ExposureKind
 from palmrt.tables.cell_values import as_text, value_key
 from palmrt.tables.numbers import read_number
 from palmrt.tables.table import Column, Table
-from palmrt.tables.vocabulary import looks_like_controls
+from palmrt.tables.vocabulary import looks_like_controls, names_a_visit
+
+REST = "rest"
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,11 @@ class CodedExposure:
     levels: list[str]
     steps: list[str] = field(default_factory=list)
     """The ordered levels of a trend, whose `values` are positions among these."""
+    pairs: list[tuple[list[int], list[int]]] = field(default_factory=list)
+    """For each chosen contrast, the levels that are its cases and those that are its controls.
+
+    An empty side stands for the rest.
+    """
 
 
 def _check_no_product(tables: Sequence[Table], rule: ExposureColumn) -> None:
@@ -52,6 +59,9 @@ def check_exposure_values(
     columns = [table.columns[rule.column] for table in tables if rule.column in table.columns]
     for part in ("case", "control", "reference", "order") if columns else ():
         check_values_occur(as_list(getattr(rule, part)), columns, f"{key}.{part}")
+    if isinstance(rule, Exposure) and columns:
+        named = [value for value in rule.chosen if value.casefold() != REST]
+        check_values_occur(named, columns, f"{key}.contrasts")
     if isinstance(rule, Exposure) and rule.by:
         check_exposure_values(tables, rule.by, f"{key}.by")
 
@@ -60,7 +70,8 @@ def read_exposure(
     column: Column, rule: ExposureColumn, config: Analysis, notes: Notes
 ) -> tuple[Variable, dict[int, str]]:
     """The column as a variable, and the rows that it leaves out with their reasons."""
-    named = rule.named
+    chosen = rule.chosen if isinstance(rule, Exposure) else []
+    named = rule.named or chosen
     variable = (
         as_factor(column, notes, named)
         if named or rule.pairs == "all"
@@ -79,7 +90,50 @@ def read_exposure(
         for row, cell in enumerate(column.cells):
             if column.key(cell) not in keys:
                 reasons.setdefault(row, f"{column.name} is {as_text(cell)}, {outside}")
+    if chosen and not any(_is_the_rest(value, variable) for value in chosen):
+        keys = {column.key(value) for value in chosen}
+        for row, cell in enumerate(column.cells):
+            if column.key(cell) not in keys:
+                reasons.setdefault(row, f"{column.name} is {as_text(cell)}, in no contrast")
     return variable, reasons
+
+
+def _is_the_rest(value: str, variable: Variable) -> bool:
+    """A group that is itself called `rest` keeps its name."""
+    own = {variable.key(level) for level in variable.levels or []}
+    return value.casefold() == REST and variable.key(value) not in own
+
+
+def _with_chosen_contrasts(variable: Variable, rule: Exposure, losses: str) -> CodedExposure:
+    """The levels stand in the order in which the contrasts name them."""
+    keys = [variable.key(level) for level in variable.levels or []]
+    named = [value for value in rule.chosen if not _is_the_rest(value, variable)]
+    for value in (value for value in named if variable.key(value) not in keys):
+        raise InputError(
+            f"exposure.contrasts: every row with {value!r} was dropped. Dropped rows: {losses}."
+        )
+    ordered = list(dict.fromkeys([*map(variable.key, named), *keys]))
+
+    def places(side: list[str]) -> list[int]:
+        if len(side) == 1 and _is_the_rest(side[0], variable):
+            return []
+        if not set(side) <= set(named):
+            raise InputError(f"exposure.contrasts: {REST} must stand alone, as in [A, {REST}].")
+        return sorted({ordered.index(variable.key(value)) for value in side})
+
+    pairs = [(places(cases), places(controls)) for cases, controls in rule.contrasts or ()]
+    for number, (cases, controls) in enumerate(pairs):
+        is_all = len({*cases, *controls}) in (0, len(ordered)) and not (cases and controls)
+        if set(cases) & set(controls) or is_all:
+            raise InputError(
+                f"exposure.contrasts: entry {number + 1} does not set two separate sets of groups "
+                "against each other. Correct it."
+            )
+        if (cases, controls) in pairs[:number] or (controls, cases) in pairs[:number]:
+            raise InputError(f"exposure.contrasts: entry {number + 1} repeats another. Remove it.")
+    codes = np.array([ordered.index(key) for key in keys], dtype=float)[variable.codes]
+    levels = [(variable.levels or [])[keys.index(key)] for key in ordered]
+    return CodedExposure(variable.name, "levels", codes, levels, pairs=pairs)
 
 
 def _are_cases(variable: Variable, rule: ExposureColumn) -> Mask:
@@ -168,6 +222,8 @@ def code_exposure(
             f"exposure: {variable.name!r} has one value in all analysed rows, so there is nothing "
             f"to compare. Dropped rows: {losses}."
         )
+    if isinstance(rule, Exposure) and rule.contrasts:
+        return _with_chosen_contrasts(variable, rule, losses)
     if rule.order:
         keys = [variable.key(value) for value in rule.order]
         steps = np.array([keys.index(variable.key(level)) for level in variable.levels or []])
@@ -177,7 +233,8 @@ def code_exposure(
     if len(distinct) == 2 and distinct[1] - distinct[0] == 1:
         levels = [as_text(float(value)) for value in distinct]
         return CodedExposure(variable.name, "groups", variable.values - distinct[0], levels)
-    if len(distinct) <= 5 and (distinct == distinct.round()).all():
+    is_a_time = names_a_visit(variable.name)
+    if len(distinct) <= 5 and (distinct == distinct.round()).all() and not is_a_time:
         notes.warn(
             f"{variable.name!r} is analysed as a number, though it has only {len(distinct)} values."
             " If they are codes for groups, add:",

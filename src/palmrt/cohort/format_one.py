@@ -25,6 +25,7 @@ from palmrt.cohort.row_kinds import row_kind_of
 from palmrt.cohort.summaries import Reduction
 from palmrt.common.arrays import Floats, Mask
 from palmrt.config.analysis import Analysis
+from palmrt.config.blocks import as_list
 from palmrt.inference.design import Design, ResponseMatrix
 
 
@@ -113,12 +114,13 @@ def contrasts_of_format_one(
     whole = Contrast(
         name="",
         question=question,
-        row_kind=row_kind_of(config),
+        row_kind=row_kind_of(config, as_list(config.visits.after)),
         design=design,
         matrix=matrix,
         groups=groups.astype(np.int64),
         samples=np.arange(len(reduction.rows) if reduction else len(groups)),
         reduction=reduction,
+        strata_are_people=reduction is not None and reduction.is_within_people,
         share_shifts=None if shifts is None else shifts[:, 0],
     )
     return [whole, *(_pair(whole, *part, shifts) for part in question.parts(design.exposure))]

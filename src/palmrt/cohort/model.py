@@ -113,11 +113,24 @@ class Cohort:
     """The samples' counts, if the responses are shares of counted cells."""
     imbalances: dict[str, float] = field(default_factory=dict)
     """For rows of the baseline table, the groups' standardised difference."""
+    attendance: list[list[str]] = field(default_factory=list)
+    """A table of the participants by group and visit, with its header."""
+    ratios: int = 0
+    """How many of the responses, at their end, are ratios of two columns."""
+
+    @property
+    def first_ratio(self) -> int:
+        return len(self.responses) - self.ratios
 
     @property
     def contrasts(self) -> list[Contrast]:
         """Those that are tested."""
-        return [self.whole, *self.parts]
+        return [contrast for contrast in (self.whole, *self.parts) if contrast.is_tested]
+
+    @property
+    def calibrated(self) -> Contrast:
+        """The one whose design a calibration tries."""
+        return self.contrasts[0]
 
     @property
     def effects(self) -> list[Contrast]:

@@ -1,21 +1,92 @@
-"""Whether a contrast is tested between people or within them."""
+"""Whether each contrast is tested between people, within them, or both at once by weights."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.reduction import ReducedSamples
-from palmrt.cohort.visits import Schedule
+from palmrt.cohort.reduction import SampleSet
 from palmrt.common.arrays import Floats, Indices
-from palmrt.common.errors import InputError, counted, yaml_text
-from palmrt.common.notes import Note, Notes, StopError
+from palmrt.common.errors import InputError, counted
+from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
+from palmrt.inference.feasibility import links_all
+
+Way = Literal["between", "within", "weighted"]
+
+_FEWEST_PAIRS = 2
+_MOST_SLIPS = 0.1
+"""If the exposure varies within no greater share of the people, that may be a typing mistake."""
 
 
-def _first_mixed(values: Floats | Indices, labels: Floats) -> tuple[int, int] | None:
-    """Two rows with one label and different values. Rows of one label are adjacent."""
-    mixed = np.flatnonzero((labels[1:] == labels[:-1]) & (values[1:] != values[:-1]))
+def _values_by_person(samples: SampleSet, values: Floats | Indices) -> Indices:
+    """Count each participant's distinct values."""
+    assert samples.schedule is not None
+    people = np.unique(np.c_[samples.schedule.people, values], axis=0)[:, 0]
+    return np.unique(people, return_counts=True)[1]
+
+
+def varying_and_all(samples: SampleSet) -> tuple[int, int]:
+    """Count the participants who have several conditions, and all of them."""
+    counts = _values_by_person(samples, samples.conditions)
+    return int((counts > 1).sum()), len(counts)
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """The rules by which the contrasts of one study are tested."""
+
+    always_weighs: bool = False
+    drops_singles: bool = False
+    """Whether a contrast with some pairs leaves out the others, as it did up to version 1.2."""
+
+    @classmethod
+    def of(cls, coded: CodedSamples, config: Analysis) -> "Pairing":
+        if coded.schedule is None:
+            return cls()
+        if config.visits.summary == "weighted":
+            return cls(always_weighs=True)
+        samples = SampleSet.of(coded)
+        crosses_batches = _check_batches(coded, config)
+        is_new = config.exposure.contrasts or len(coded.schedule.later) > 1
+        varying, total = varying_and_all(samples)
+        is_mostly_paired = 2 * varying >= total or config.strata == config.participant
+        return cls(crosses_batches, drops_singles=is_mostly_paired and varying > 0 and not is_new)
+
+    def way(self, samples: SampleSet) -> Way:
+        if samples.schedule is None:
+            return "between"
+        if self.always_weighs:
+            return "weighted"
+        varying, total = varying_and_all(samples)
+        if not varying:
+            return "between"
+        exposure = samples.design.exposure
+        # Relabelling a person's samples is wrong if people have slopes of their own.
+        is_a_number = samples.design.kind == "numeric" and len(np.unique(exposure)) > 2
+        if is_a_number and _values_by_person(samples, exposure).max() > 1:
+            return "weighted"
+        if varying == total or (self.drops_singles and varying >= _FEWEST_PAIRS):
+            return "within"
+        return "weighted"
+
+    def tests_all_levels_at_once(self, samples: SampleSet) -> bool:
+        """Whether one test can cover several levels. If not, their contrasts' are combined."""
+        way = self.way(samples)
+        if way != "within":
+            return way == "between"
+        assert samples.schedule is not None
+        has = np.unique(np.c_[samples.schedule.people, samples.design.exposure], axis=0)
+        starts = np.flatnonzero(np.diff(has[:, 0])) + 1
+        own_levels = {tuple(levels) for levels in np.split(has[:, 1].astype(np.int64), starts)}
+        return links_all(own_levels, samples.design.levels)
+
+
+def _first_mixed(values: Floats | Indices, people: Floats) -> tuple[int, int] | None:
+    """Find two samples of one person with different values. A person's samples are adjacent."""
+    mixed = np.flatnonzero((people[1:] == people[:-1]) & (values[1:] != values[:-1]))
     return (int(mixed[0]), int(mixed[0]) + 1) if len(mixed) else None
 
 
@@ -28,56 +99,43 @@ def _example(coded: CodedSamples, name: str, rows: tuple[int, int]) -> str:
     )
 
 
-def _check_exposure_within(coded: CodedSamples, people: Indices, config: Analysis) -> str:
-    """A warning or a stop, as an exposure that varies within people changes what is compared."""
-    schedule, name = coded.schedule, config.exposure.column
-    rows = _first_mixed(coded.design.exposure, schedule.people) if schedule else None
-    if schedule and coded.by and not rows:
-        name, rows = coded.by.name, _first_mixed(coded.by.values, schedule.people)
-    varying, total = int((np.bincount(people) > 1).sum()), int(people.max()) + 1
-    if rows and 2 * varying < total and config.strata != config.participant:
-        subject = "The exposure" if name == config.exposure.column else repr(name)
-        sentence = (
-            f"{_example(coded, name, rows)} {subject} varies within {varying} of the {total} "
-            "participants, so people can be compared neither with each other nor, mostly, with "
-            "themselves. Correct those rows or `drop` them; or, to compare only those people's own "
-            "samples, add:"
-        )
-        remedy = f"strata: {yaml_text(config.participant or '')}"
-        # Where nobody repeats a value, these are pairs that are incomplete, and no slips.
-        are_pairs = schedule is not None and len(people) == len(schedule.people)
-        raise StopError(Note("stop", sentence, remedy, is_safe=are_pairs))
-    if varying == total:
-        return ""
-    return (
-        f"{name!r} varies within participants, so each is compared with themselves. The "
-        f"{counted(total - varying, 'participant')} with only one value of it add nothing to that."
-    )
-
-
-def _check_strata(coded: CodedSamples, schedule: Schedule, config: Analysis) -> None:
-    if config.strata and (rows := _first_mixed(coded.design.strata, schedule.people)):
-        advice = (
-            "Move it to `covariates` and `categorical`, which gives each participant's share of "
-            "each."
-            if config.visits.summary == "mean"
-            else "Remove `strata`, or `keep` the participants whose samples share one."
-        )
+def _check_batches(coded: CodedSamples, config: Analysis) -> bool:
+    """Say whether anyone's samples lie in several batches, which only weights can allow for."""
+    assert coded.schedule is not None
+    rows = _first_mixed(coded.design.strata, coded.schedule.people)
+    if rows and config.visits.is_over_time:
         raise InputError(
-            f"{_example(coded, config.strata, rows)} A participant cannot be permuted within two "
-            f"strata. {advice}"
+            f"{_example(coded, config.strata or '', rows)} A {config.visits.summary} cannot lie in "
+            "two strata. Remove `strata`, or `keep` the participants whose samples share one."
         )
+    return rows is not None
 
 
-def paired(
-    reduced: ReducedSamples, coded: CodedSamples, config: Analysis, notes: Notes
-) -> ReducedSamples:
-    reduction = reduced.reduction
-    if reduction is None or coded.schedule is None:
-        return reduced
-    _check_strata(coded, coded.schedule, config)
-    if not reduction.is_within_people:
-        return reduced
-    if warning := _check_exposure_within(coded, reduction.people, config):
-        notes.warn(warning)
-    return replace(reduced, design=replace(reduced.design, strata=reduction.people))
+def notes_on_pairing(
+    coded: CodedSamples, tested: list[SampleSet], pairing: Pairing, config: Analysis
+) -> Iterator[Note]:
+    """`tested` has the samples of each contrast that gives an estimate."""
+    if coded.schedule is None or pairing.always_weighs:
+        return
+    name = config.exposure.column
+    counts = [varying_and_all(each) for each in tested if pairing.way(each) == "within"]
+    if singles := max((total - varying for varying, total in counts), default=0):
+        sentence = (
+            f"{name!r} varies within participants, so each is compared with themselves. The "
+            f"{counted(singles, 'participant')} with only one value of it add nothing to that."
+        )
+        if config.visits.is_over_time:
+            yield Note("warning", sentence)
+        else:
+            remedy = f"visits: {config.visits.written_with(summary='weighted')}"
+            yield Note("warning", f"{sentence} To use every sample, write:", remedy, is_safe=True)
+    varying, total = varying_and_all(SampleSet.of(coded))
+    rows = _first_mixed(coded.design.exposure, coded.schedule.people)
+    if rows and varying <= max(_MOST_SLIPS * total, 1) and not pairing.drops_singles:
+        yield Note(
+            "warning",
+            f"{_example(coded, name, rows)} The exposure varies within just {varying} of the "
+            f"{total} participants. If that is right, all is well, and each sample counts under "
+            "its own value. To give each participant one value, add per_participant: first to "
+            "the exposure.",
+        )

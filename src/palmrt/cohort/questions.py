@@ -152,6 +152,11 @@ class Question:
         return self.between
 
     @property
+    def jointly(self) -> str:
+        """Completes "Three responses differ ...", for a joint test of its contrasts."""
+        return self.between
+
+    @property
     def planted(self) -> str:
         """Where a calibration plants its effects."""
         return f"in {self.groups[1]}"
@@ -260,13 +265,15 @@ class SeveralLevels(Question):
         return [([level], [0]) for level in range(1, len(self.groups))]
 
     def side_name(self, levels: list[int]) -> str:
-        return " + ".join(self.groups[level] for level in levels)
+        return " + ".join(self.groups[level] for level in levels) or "rest"
 
     def parts(self, exposure: Floats) -> Iterator[tuple[Question, Floats]]:
         for cases, controls in self.pairs:
             names = [self.side_name(controls), self.side_name(cases)]
-            is_case = np.isin(exposure, cases)
-            takes_part = is_case | np.isin(exposure, controls)
+            # A side without levels is all that the other side leaves.
+            is_case = np.isin(exposure, cases) if cases else ~np.isin(exposure, controls)
+            is_control = np.isin(exposure, controls) if controls else ~is_case
+            takes_part = is_case | is_control
             yield TwoGroups(name=self.name, groups=names), np.where(takes_part, is_case, np.nan)
 
     @property
@@ -276,6 +283,10 @@ class SeveralLevels(Question):
     @property
     def contrasts(self) -> str:
         return f"with {self.groups[0]}"
+
+    @property
+    def jointly(self) -> str:
+        return f"among {listed(self.groups)}"
 
     @property
     def method(self) -> str:
@@ -302,6 +313,38 @@ class AllPairs(SeveralLevels):
     @property
     def method(self) -> str:
         return "Each group was contrasted with each other one on the samples of those two."
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChosenContrasts(AllPairs):
+    chosen: list[tuple[list[int], list[int]]]
+
+    key = "chosen contrasts"
+
+    @property
+    def pairs(self) -> list[tuple[list[int], list[int]]]:
+        return self.chosen
+
+    @property
+    def between(self) -> str:
+        return "in the chosen contrasts"
+
+    @property
+    def contrasts(self) -> str:
+        return "that were chosen"
+
+    @property
+    def jointly(self) -> str:
+        return "in at least one of the chosen contrasts"
+
+    @property
+    def without_an_estimate(self) -> str:
+        return "differs in at least one contrast"
+
+    @property
+    def method(self) -> str:
+        names = [" vs ".join(map(self.side_name, pair)) for pair in self.pairs]
+        return f"We tested {listed(names)}, each on the samples of its own groups."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -553,6 +596,10 @@ class Interaction(Sloped):
 
     def found(self, total: str, counts: str, number: int) -> str:
         return f"the effect of {self.main_effect} {self.depends} in {number} of the {total}"
+
+    @property
+    def between(self) -> str:
+        return f"for the interaction of {self.name} with {self.by}"
 
     def sought(self, aspects: str) -> str:
         return f"that the effect of {self.main_effect} {self.depends}"

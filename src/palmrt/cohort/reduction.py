@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.row_kinds import RowKind
+from palmrt.cohort.row_kinds import RowKind, WeightedRows
 from palmrt.cohort.summaries import Reduction
 from palmrt.cohort.variables import Variable
 from palmrt.cohort.visits import Schedule
@@ -40,6 +40,24 @@ class SampleSet:
         """Keep the samples that are cases or controls. The others have NaN."""
         design = replace(self.design, kind="groups", exposure=is_case, levels=2)
         return replace(self, design=design, conditions=is_case).take(~np.isnan(is_case))
+
+    def at_times(self, times: Floats) -> "SampleSet":
+        """Keep the samples of those who have two of these times. The other samples have NaN."""
+        assert self.schedule is not None
+        timed = replace(self, schedule=replace(self.schedule, times=times)).take(~np.isnan(times))
+        rows = timed.series
+        earliest = np.full(len(rows), np.inf)
+        latest = np.full(len(rows), -np.inf)
+        np.minimum.at(earliest, rows, times[~np.isnan(times)])
+        np.maximum.at(latest, rows, times[~np.isnan(times)])
+        return timed.take((latest > earliest)[rows])
+
+    @property
+    def series(self) -> Indices:
+        """For each sample, the number of its participant and condition."""
+        assert self.schedule is not None
+        labels = np.c_[self.schedule.people, self.conditions]
+        return np.unique(labels, axis=0, return_inverse=True)[1].ravel()
 
 
 @dataclass(frozen=True)
@@ -87,10 +105,10 @@ def reduce_samples(
     schedule = samples.schedule
     if schedule is None:
         return ReducedSamples(samples, row_kind, samples.design, design_columns, values)
-    series = np.c_[schedule.people, samples.conditions]
-    _, firsts, rows = np.unique(series, axis=0, return_index=True, return_inverse=True)
+    rows = np.arange(len(values)) if isinstance(row_kind, WeightedRows) else samples.series
+    firsts = np.unique(rows, return_index=True)[1]
     people = np.unique(schedule.people[firsts], return_inverse=True)[1]
-    reduction = Reduction(people, rows.ravel(), schedule.times, values)
+    reduction = Reduction(people, rows, schedule.times, values)
     design = replace(samples.design.take(firsts), z=_at_the_start(reduction, samples.design.z))
     y = row_kind.summarise(reduction, values)
     return ReducedSamples(samples, row_kind, design, design_columns, y, reduction)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.cohort.coding import CodedSamples
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.gating import drawn_gates, gate_parents, gate_sets, tree_of
 from palmrt.cohort.model import Gate
+from palmrt.cohort.ratios import matched_ratios, ratios_of, ratios_on_scale
 from palmrt.cohort.scales import Counts, at_matched_totals, floor_of, offsets_of, on_scale
 from palmrt.cohort.transforms import (
     as_proportions,
@@ -38,7 +38,7 @@ class Responses:
     offsets: list[float]
     sets: dict[str, list[int]]
     as_read: Floats
-    """The same before any proportion or transform."""
+    """The same before any proportion or transform, and without the ratios, which come last."""
     untransformed: Floats
     """The same after any proportion, and before the transform."""
     at_floor: Mask
@@ -50,6 +50,22 @@ class Responses:
     """With `match_totals`: the values for the tests of spread."""
     absent: Mask | None
     """With `absent_as_zero`: the values that were counted as 0."""
+
+    def matched(
+        self, samples: Indices, groups: Indices, blocks: Indices, config: Analysis
+    ) -> "Responses":
+        """Match the totals of these samples among themselves, if the config asks for matching."""
+        if self.counts is None or not config.transform.match_totals:
+            return self
+        counts = Counts(self.counts.counts[samples], self.counts.totals[samples], groups, blocks)
+        names = self.names[: self.as_read.shape[1]]
+        ratios = np.log(self.untransformed[samples, len(names) :])
+        both = []
+        for logs in at_matched_totals(counts, config.transform, names, config.seed):
+            values = np.full(self.values.shape, np.nan)
+            values[samples] = np.c_[logs, matched_ratios(logs, ratios, counts, names, config)]
+            both.append(values)
+        return replace(self, values=both[0], thinned=both[1])
 
 
 def select(
@@ -188,27 +204,6 @@ def _values(
     return values, absent
 
 
-def _thirds(values: Floats) -> Indices:
-    return np.searchsorted(np.quantile(values, [1 / 3, 2 / 3]), values)
-
-
-def _groups_and_blocks(coded: CodedSamples, config: Analysis) -> tuple[Indices, Indices]:
-    """The samples that the tests set against each other, and the sets within which they do."""
-    design, schedule = coded.design, coded.schedule
-    is_measured = design.kind == "numeric" and not coded.exposure.steps
-    groups = _thirds(design.exposure) if is_measured else design.exposure
-    if by := coded.by:
-        groups = np.c_[groups, _thirds(by.values) if by.kind == "numeric" else by.values]
-    blocks = design.strata
-    if schedule is not None:
-        series = np.unique(np.c_[schedule.people, coded.conditions], axis=0)
-        if len(series) > len(set(schedule.people)):
-            blocks = schedule.people.astype(np.int64)
-        times = _thirds(schedule.times) if config.visits.summary == "slope" else schedule.times
-        groups = np.c_[groups, times]
-    return np.unique(groups, axis=0, return_inverse=True)[1].ravel(), blocks
-
-
 def _names_and_parents(
     table: Table, tree: GateTree, config: Analysis, notes: Notes
 ) -> tuple[list[str], dict[str, str] | None]:
@@ -230,13 +225,30 @@ def with_too_few_cells(table: Table, config: Analysis) -> dict[int, str]:
     return dict.fromkeys(np.flatnonzero(too_few).tolist(), f"fewer than {rule.min_total:,} cells")
 
 
-def read_responses(coded: CodedSamples, config: Analysis) -> tuple[Responses, Notes]:
-    notes, table, rule = Notes(), coded.samples.table, config.transform
+def _ratios(table: Table, names: list[str], config: Analysis, notes: Notes) -> Floats:
+    for name in (name for name in config.ratios if name in names):
+        raise InputError(f"ratios: {name!r} is a response already. Choose another name.")
+    if not config.ratios:
+        return np.empty((len(table), 0))
+    columns = [
+        table.column(name, "ratios").name for pair in config.ratios.values() for name in pair
+    ]
+    # Whether a sample was measured at all shows only beside the other responses.
+    values, _ = _values(table, [*columns, *names], config, notes)
+    return ratios_of(values[:, : len(columns)], table, config, notes)
+
+
+def read_responses(
+    table: Table, groups: Indices, blocks: Indices, config: Analysis
+) -> tuple[Responses, Notes]:
+    """Any totals of cells are matched between the samples' `groups`, within their `blocks`."""
+    notes = Notes()
+    rule = config.transform
     whole_tree = tree_of(table)
     names, parents = _names_and_parents(table, whole_tree, config, notes)
     as_read, absent = _values(table, names, config, notes)
     values = as_read
-    counts = thinned = None
+    counts = None
     if config.proportions or rule.name == "clr":
         totals = totals_of(as_read, table, names, parents, notes)
         if config.proportions:
@@ -250,32 +262,32 @@ def read_responses(coded: CodedSamples, config: Analysis) -> tuple[Responses, No
         ):
             known = np.isfinite(values) & (totals > 0)
             own, of_parent = (np.where(known, part, np.nan) for part in (as_read, totals))
-            counts = Counts(own, of_parent, *_groups_and_blocks(coded, config))
+            counts = Counts(own, of_parent, groups, blocks)
     untransformed = values
     check_scale(values, table, names, rule, notes)
-    offsets = offsets_of(values, rule).tolist()
-    if counts and rule.match_totals:
-        values, thinned = at_matched_totals(counts, rule, names, config.seed)
-    else:
+    offsets = offsets_of(values, rule)
+    if not rule.match_totals:
         values = on_scale(values, rule)
+    ratios = _ratios(table, names, config, notes)
+    scaled_ratios, ratios_offsets = ratios_on_scale(ratios, config)
 
     if not isinstance(config.response_figures, bool):
         select(table, config.response_figures, "response_figures")
     is_asked_for = config.sets == "gates" or (config.proportions and config.proportions.gates)
     tree = whole_tree if is_asked_for or whole_tree.describes(names) else None
     responses = Responses(
-        names=names,
-        labels=display_names(table, tree, config, names),
-        values=values,
-        offsets=offsets,
+        names=[*names, *config.ratios],
+        labels=[*display_names(table, tree, config, names), *config.ratios],
+        values=np.c_[values, scaled_ratios],
+        offsets=[*offsets.tolist(), *ratios_offsets.tolist()],
         sets=marker_sets(table, whole_tree, config, names),
         as_read=as_read,
-        untransformed=untransformed,
-        at_floor=floor_of(as_read, are_counts=counts is not None),
+        untransformed=np.c_[untransformed, ratios],
+        at_floor=np.c_[floor_of(as_read, counts is not None), floor_of(ratios, False)],
         tree=tree,
         gates=drawn_gates(tree, names) if tree else [],
         counts=counts,
-        thinned=thinned,
+        thinned=None,
         absent=absent,
     )
-    return responses, notes
+    return responses.matched(np.arange(len(table)), groups, blocks, config), notes

@@ -1,14 +1,17 @@
-"""What an analysed row is: a sample, or a participant's mean, change or slope.
+"""What an analysed row is: a sample, or a participant's mean, change, course or slope.
 
 Each kind knows how to form its rows, which contrasts it splits into, and how to speak of them.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
+
+import numpy as np
 
 from palmrt.cohort.summaries import Reduction
 from palmrt.common.arrays import Floats
+from palmrt.common.errors import listed
 from palmrt.config.analysis import Analysis
 from palmrt.tables.people import unit_of
 
@@ -26,8 +29,8 @@ class RowKind:
     """The noun for what a participant's samples are reduced to. It is empty if they are not."""
     is_over_time: ClassVar[bool] = False
 
-    def parts(self, times: Floats) -> Iterator[tuple["RowKind", Floats]]:
-        """Yield each kind of row that is tested apart, with its samples' times and NaN for others.
+    def parts(self, times: Floats) -> Iterator[tuple["ChangeRows", Floats]]:
+        """Yield each change that is tested apart, with its samples' times and NaN for others.
 
         Nothing is yielded if the rows are tested as they are.
         """
@@ -36,11 +39,6 @@ class RowKind:
     def summarise(self, reduction: Reduction, values: Floats) -> Floats:
         """Reduce the samples' values to the rows' values."""
         return reduction.means(values)
-
-    @property
-    def visit(self) -> str:
-        """The visit that a row's value belongs to, if it is one of several."""
-        return ""
 
     @property
     def axes(self) -> list[tuple[str, str]]:
@@ -56,6 +54,21 @@ class RowKind:
     def description(self) -> str:
         """Such as `change from pre to post`."""
         return self.summary
+
+    @property
+    def drawn(self) -> str:
+        """What the values of the whole study's rows are, in a picture or a table of medians."""
+        return self.description
+
+    @property
+    def of_a_panel(self) -> "RowKind":
+        """The kind of the rows in a picture of one finding."""
+        return self
+
+    @property
+    def when(self) -> str:
+        """What follows the claim of a joint test, with a space before it."""
+        return ""
 
     @property
     def method(self) -> str:
@@ -99,6 +112,13 @@ class MeanRows(RowKind):
     summary = "mean"
 
 
+@dataclass(frozen=True)
+class WeightedRows(RowKind):
+    """Each sample keeps its row, and the tests weigh a participant's rows into one."""
+
+    key = "weighted"
+
+
 @dataclass(frozen=True, kw_only=True)
 class OverTime(RowKind):
     """What changes and slopes share: a row says how a participant's values moved."""
@@ -113,10 +133,9 @@ class OverTime(RowKind):
         # Between two visits, coded 0 and 1, the least-squares slope is the change in the means.
         return reduction.slopes(values)
 
-    @property
-    def fold_change(self) -> str:
-        """The description on a log scale."""
-        return self.description.replace(self.summary, "fold change", 1)
+    def as_a_fold(self, phrase: str) -> str:
+        """Word a phrase that starts with the summary for a log scale."""
+        return "fold change" + phrase.removeprefix(self.summary)
 
     def higher(self, is_up: bool = True) -> str:
         return "rose more, or fell less," if is_up else "fell more, or rose less,"
@@ -126,7 +145,7 @@ class OverTime(RowKind):
 
     def effect(self, has_folds: bool) -> str:
         if has_folds:
-            return f"ratio of the {self.fold_change}"
+            return f"ratio of the {self.as_a_fold(self.description)}"
         return f"difference in the {self.description}"
 
     def values(self, scale: str) -> str:
@@ -154,6 +173,59 @@ class ChangeRows(OverTime):
     @property
     def description(self) -> str:
         return f"change from {self.before} to {self.after}"
+
+    @property
+    def covariates(self) -> str:
+        return f"taken at {self.before}"
+
+    @property
+    def scale(self) -> str:
+        return "as a change"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CourseRows(OverTime):
+    """The change to each later visit is a contrast. The visits' times are their places, from 1."""
+
+    before: str
+    later: list[str]
+
+    key = "course"
+    summary = "change"
+
+    def parts(self, times: Floats) -> Iterator[tuple[ChangeRows, Floats]]:
+        for place, visit in enumerate(self.later, 1):
+            change = ChangeRows(self.unit, column=self.column, before=self.before, after=visit)
+            yield change, np.where(np.isin(times, (0, place)), times == place, np.nan)
+
+    def summarise(self, reduction: Reduction, values: Floats) -> Floats:
+        return replace(reduction, times=reduction.times.clip(max=1)).slopes(values)
+
+    @property
+    def time_axis(self) -> tuple[str, list[str]]:
+        return self.column, [self.before, *self.later]
+
+    @property
+    def description(self) -> str:
+        return f"change from {self.before} to each later visit"
+
+    @property
+    def drawn(self) -> str:
+        return f"change from {self.before}, averaged over the later visits"
+
+    @property
+    def of_a_panel(self) -> RowKind:
+        return ChangeRows(
+            self.unit, column=self.column, before=self.before, after="the named visit"
+        )
+
+    @property
+    def when(self) -> str:
+        return " at one or more visits"
+
+    @property
+    def method(self) -> str:
+        return f"change from {self.before} to each of the visits {listed(self.later)}"
 
     @property
     def covariates(self) -> str:
@@ -194,14 +266,17 @@ class SlopeRows(OverTime):
         return f" per unit of {self.column}"
 
 
-def row_kind_of(config: Analysis) -> RowKind:
+def row_kind_of(config: Analysis, later: list[str]) -> RowKind:
+    """For a change, `later` names the visits that it is taken to."""
     if config.participant is None:
         return RowKind()
     rule = config.visits
     unit = unit_of(config.participant) or "participant"
     column = config.labels.get(rule.column or "", rule.column or "")
-    if rule.summary == "change":
-        return ChangeRows(unit, column=column, before=rule.before or "", after=rule.after or "")
+    if len(later) > 1:
+        return CourseRows(unit, column=column, before=rule.before or "", later=later)
+    if later:
+        return ChangeRows(unit, column=column, before=rule.before or "", after=later[0])
     if rule.summary == "slope":
         return SlopeRows(unit, column=column)
-    return MeanRows(unit)
+    return WeightedRows(unit) if rule.summary == "weighted" else MeanRows(unit)

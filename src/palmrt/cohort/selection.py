@@ -99,9 +99,9 @@ def select_samples(sources: Sources, config: Analysis) -> tuple[Samples, Notes]:
         find_columns(sources.tables, config.participant, "participant")
     visits = config.visits
     for key, visit in (("from", visits.before), ("to", visits.after)):
-        if visit is not None:
-            columns = find_columns(sources.tables, visits.column or "", "visits.column")
-            check_values_occur([visit], columns, f"visits.{key}")
+        if visits.column:
+            columns = find_columns(sources.tables, visits.column, "visits.column")
+            check_values_occur(as_list(visit), columns, f"visits.{key}")
     excluded = exclusions(
         sources.tables, config, notes, {*config.keep, *config.drop} - sources.filtered
     )

@@ -39,6 +39,7 @@ def _expected(config: Analysis) -> Expected:
     names = [config.strata, *config.exposure.columns, config.participant, config.visits.column]
     names += [*config.id_columns, *edited, *Covariates(config.covariates).columns]
     names += config.once_per_participant
+    names += [name for parts in config.ratios.values() for name in parts]
     names += [*config.recode, *config.categorical, *config.case_sensitive, *config.labels]
     names += config.responses if isinstance(config.responses, list) else []
     for file in config.files.values():
@@ -46,7 +47,7 @@ def _expected(config: Analysis) -> Expected:
         names += [file.long.value] if file.long else []
         names += [file.populations_as_rows] if isinstance(file.populations_as_rows, str) else []
     derived = {name for name, rule in config.derive.items() if name != rule.source}
-    values = [*config.exposure.named, *config.missing]
+    values = [*config.exposure.named, *config.exposure.chosen, *config.missing]
     values += [old for changes in config.recode.values() for old in changes]
     return Expected({name for name in names if name} - derived, values, config.id_columns, edited)
 

@@ -11,7 +11,7 @@ from palmrt.tables.cell_values import is_missing
 from palmrt.tables.table import Column, Table, find_columns, id_keys
 
 
-def _rows_of_people(table: Table, participant: str) -> list[list[int]]:
+def rows_of_people(table: Table, participant: str) -> list[list[int]]:
     rows = defaultdict(list)
     for row, key in enumerate(id_keys(table, participant)):
         rows[key].append(row)
@@ -72,7 +72,7 @@ def _seem_stated_once(table: Table, people: list[list[int]], config: Analysis) -
 def with_stated_values(table: Table, config: Analysis, notes: Notes) -> Table:
     if (participant := config.participant) is None or participant not in table.columns:
         return table
-    people = _rows_of_people(table, participant)
+    people = rows_of_people(table, participant)
     asked = [name for name in config.once_per_participant if name in table.columns]
     others = [name for name in _seem_stated_once(table, people, config) if name not in asked]
     # If nobody's exposure stands twice, nobody has a change or a slope, so no result can move.

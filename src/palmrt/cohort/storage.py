@@ -31,6 +31,8 @@ _DESCRIBED = (
     "terms",
     "row_names",
     "imbalances",
+    "attendance",
+    "ratios",
 )
 
 

@@ -58,3 +58,8 @@ WANG = Citation(
     "Wang J, Gui L, Su WJ, Sabatti C, Owen AB (2022). Detecting multiple replicating signals using "
     "adaptive filtering procedures. Annals of Statistics 50, 1890–1909",
 )
+BELL_MCCAFFREY = Citation(
+    "Bell and McCaffrey, 2002",
+    "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors for linear regression with "
+    "multi-stage samples. Survey Methodology 28, 169–181",
+)

@@ -64,6 +64,12 @@ class StudyRow:
     """What the question compares, where that is not two groups: such as the ends of a trend."""
     times: tuple[Sides, ...] = ()
     """The visits between which a change was taken."""
+    visit: str = ""
+    """The later one, if the row is one contrast of a time course."""
+
+    @property
+    def contrast_name(self) -> str:
+        return ", ".join(filter(None, [" vs ".join(filter(None, self.contrast)), self.visit]))
 
     @property
     def label(self) -> str:
@@ -104,7 +110,7 @@ class ComparedStudy:
 
     @property
     def has_one_contrast(self) -> bool:
-        return len({row.contrast for row in self.rows}) == 1
+        return len({row.contrast_name for row in self.rows}) == 1
 
 
 def _opened(path: Path) -> Study:
@@ -152,6 +158,7 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
             effects=effects,
             axes=tuple(axis for axis in question.axes if axis != question.sides),
             times=tuple(row.contrast.row_kind.axes),
+            visit=row.contrast.visit,
         )
         rows.append(compared)
     over_time = f", in the {study.row_kind.description}" if study.row_kind.axes else ""

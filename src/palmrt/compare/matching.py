@@ -107,6 +107,13 @@ def _unordered(row: StudyRow) -> set[frozenset[str]]:
     return {frozenset(_key(sides)) for sides in (row.contrast, *row.axes, *row.times)}
 
 
+def _is_the_same(ours: StudyRow, theirs: StudyRow) -> bool:
+    """Whether two rows are of the same groups, and of the same visits if either is of a course."""
+    if ours.visit or theirs.visit:
+        return _unordered(ours) == _unordered(theirs)
+    return set(_key(ours.contrast)) == set(_key(theirs.contrast))
+
+
 def match(first: ComparedStudy, second: ComparedStudy, mapping: dict[str, str]) -> Matching:
     """Of two studies with one contrast each, those are compared, whatever the groups' names."""
     partners, pairs, used = _partners(first, second, mapping), [], set()
@@ -123,14 +130,12 @@ def match(first: ComparedStudy, second: ComparedStudy, mapping: dict[str, str]) 
     only_first = []
     for ours in first.rows:
         candidates = by_response.get(partners.get(ours.response, ""), [])
-        groups = set(_key(ours.contrast))
-        theirs = next(
-            (c for c in candidates if any_contrast or set(_key(c.contrast)) == groups), None
-        )
+        alike = (each for each in candidates if any_contrast or _is_the_same(ours, each))
+        theirs = next(alike, None)
         if theirs is None:
             only_first.append(ours)
             continue
-        used.add((theirs.response, theirs.contrast))
+        used.add((theirs.response, theirs.contrast_name))
         of_groups = _turns([ours.contrast, *ours.axes], [theirs.contrast, *theirs.axes])
         of_times = _turns(ours.times, theirs.times)
         is_reversed |= of_groups + of_times > 0
@@ -141,6 +146,6 @@ def match(first: ComparedStudy, second: ComparedStudy, mapping: dict[str, str]) 
             "Add the one that you mean under `comparisons`, with its case and control, and give "
             "that comparison's folder."
         )
-    only_second = [row for row in second.rows if (row.response, row.contrast) not in used]
+    only_second = [row for row in second.rows if (row.response, row.contrast_name) not in used]
     has_same_names = all(_unordered(ours) == _unordered(theirs) for ours, theirs in pairs)
     return Matching(pairs, only_first, only_second, is_reversed, has_same_names)

@@ -62,7 +62,7 @@ def _rows(replication: Replication, family: Family, fdr: float) -> Iterator[dict
             described = {
                 "study": study.name,
                 "response": study_row.response,
-                "contrast": " vs ".join(filter(None, study_row.contrast)),
+                "contrast": study_row.contrast_name,
                 "test": test,
             }
             row |= {f"{side}_{key}": value for key, value in (described | vars(values)).items()}
@@ -83,7 +83,7 @@ def _unmatched(replication: Replication) -> Iterator[list[str]]:
         (second, first, matching.only_second),
     ):
         for row in rows:
-            yield [study.name, row.response, " vs ".join(filter(None, row.contrast)), other.name]
+            yield [study.name, row.response, row.contrast_name, other.name]
 
 
 def _draw(replication: Replication, number: int, folder: Path, fdr: float) -> list[list[str]]:

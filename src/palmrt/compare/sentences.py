@@ -11,7 +11,7 @@ from palmrt.report.text.wording import percent, with_ends
 
 
 def row_title(study: ComparedStudy, row: StudyRow) -> str:
-    return row.label if study.has_one_contrast else f"{row.label} ({' vs '.join(row.contrast)})"
+    return row.label if study.has_one_contrast else f"{row.label} ({row.contrast_name})"
 
 
 def line_title(replication: Replication, effect: PairedEffect) -> str:

@@ -92,6 +92,7 @@ class Analysis(Block):
     once_per_participant: Several[Text] = []
 
     responses: Columns
+    ratios: dict[Text, Annotated[list[Text], Field(min_length=2, max_length=2)]] = {}
     absent_as_zero: bool = False
     out_of_range: Literal["limits"] | None = None
     proportions: Proportions | None = None
@@ -174,6 +175,29 @@ class Analysis(Block):
             raise ValueError(
                 "the markers' medians are no counts. Remove proportions and clr; for raw "
                 "intensities, give transform: {name: asinh, cofactor: 5}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _ratios_suit_the_scale(self) -> Self:
+        if self.ratios and self.transform.name not in ("none", "log", "clr"):
+            raise ValueError(
+                f"a ratio has no place on the {self.transform.name} scale. Give transform: log, or "
+                "move the ratios to an entry of comparisons that has it"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _a_status_has_its_order(self) -> Self:
+        which = self.exposure.per_participant
+        if which and not self.participant:
+            raise ValueError(
+                "exposure.per_participant needs to know who is who; add participant: COLUMN"
+            )
+        if which in ("first", "last") and not self.visits.column:
+            raise ValueError(
+                f"exposure.per_participant: to know which sample is the {which}, add "
+                "visits: {column: COLUMN}"
             )
         return self
 

@@ -237,9 +237,38 @@ class ExposureColumn(Block):
         return [value for values in listed for value in values or () if value]
 
 
+def _case_and_control(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(
+            "give each as [CASE, CONTROL], as in contrasts: [[KO, WT], [[A, B], rest]]"
+        )
+    return value
+
+
+ChosenContrast = Annotated[list[Some[Text]], BeforeValidator(_case_and_control)]
+
+
 class Exposure(ExposureColumn):
     by: ExposureColumn | None = None
     transform: Literal["log"] | None = None
+    contrasts: Annotated[list[ChosenContrast], Field(min_length=1)] | None = None
+    per_participant: Literal["first", "last", "highest"] | None = None
+
+    @model_validator(mode="after")
+    def _contrasts_stand_alone(self) -> Self:
+        others = (self.case, self.control, self.reference, self.order, self.by, self.transform)
+        if self.contrasts and (any(others) or self.pairs == "all"):
+            raise ValueError(
+                "contrasts lists all that is compared; remove case, control, reference, pairs, "
+                "order, by and transform"
+            )
+        return self
+
+    @property
+    def chosen(self) -> list[str]:
+        """The values in `contrasts`, with each control before its case. One may be `rest`."""
+        sides = (side for contrast in self.contrasts or () for side in contrast[::-1])
+        return list(dict.fromkeys(value for side in sides for value in side))
 
     @model_validator(mode="after")
     def _only_a_number_is_transformed(self) -> Self:
@@ -391,10 +420,10 @@ class Calibration(Block):
 
 
 class Visits(Block):
-    summary: Literal["mean", "change", "slope"] = "mean"
+    summary: Literal["mean", "change", "slope", "weighted"] = "mean"
     column: Text | None = None
     before: Text | None = Field(default=None, alias="from")
-    after: Text | None = Field(default=None, alias="to")
+    after: Names | None = Field(default=None, alias="to")
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -402,13 +431,13 @@ class Visits(Block):
 
     @property
     def is_over_time(self) -> bool:
-        return self.summary != "mean"
+        return self.summary in ("change", "slope")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         has_ends = [self.before is not None, self.after is not None]
-        if self.summary == "change" and not (self.column and all(has_ends)):
-            raise ValueError("a change needs column, from and to, as in column: visit, from: pre")
+        if self.summary == "change" and not (self.column and self.before is not None):
+            raise ValueError("a change needs column and from, as in column: visit, from: pre")
         if self.summary == "slope" and not self.column:
             raise ValueError("a slope needs the column that holds the time, as in column: day")
         if self.summary != "change" and any(has_ends):

@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 
 from palmrt.config.base import Text
 
-_BY_ENTRY = ("keep", "drop", "derive", "recode", "labels", "sets")
+_BY_ENTRY = ("keep", "drop", "derive", "recode", "labels", "sets", "ratios")
 """These add to the main analysis's, so that a subgroup still leaves out what that leaves out."""
 _CHOICE_OF_GROUPS = ("case", "control", "reference")
 
@@ -34,7 +34,9 @@ def _exposure(main: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, An
     if "case" in given or "control" in given:
         stale |= {"reference", "pairs"}
     if given.keys() & {*_CHOICE_OF_GROUPS, "pairs", "order"}:
-        stale.add("transform")
+        stale |= {"transform", "contrasts"}
+    if "contrasts" in given:
+        stale |= {*_CHOICE_OF_GROUPS, "pairs", "order", "transform", "case_label", "control_label"}
     if "order" in given:
         stale |= {*_CHOICE_OF_GROUPS, "pairs", "case_label", "control_label"}
     elif given.keys() & {*_CHOICE_OF_GROUPS, "pairs"}:

@@ -34,6 +34,8 @@ class Controls:
     """By response, direction and sample: orthonormal, or zero, and centred within the strata."""
     strata: Indices
     """In ascending order."""
+    has_levels: bool = True
+    """Whether each stratum has its own level. If not, there is no intercept at all."""
 
     @classmethod
     def of(cls, present: Mask, z: Floats, strata: Indices) -> "Controls":
@@ -55,6 +57,8 @@ class Controls:
     @cached_property
     def _shares(self) -> Floats:
         """Each sample's weight in the mean of its stratum."""
+        if not self.has_levels:
+            return np.zeros(self.present.shape)
         return self.present / np.maximum(self._stratum_sums(self.present.astype(np.float64)), 1)
 
     @cached_property
@@ -150,7 +154,7 @@ class Regressions:
 
     def take(self, responses: Indices) -> "Regressions":
         arrays = {part.name: getattr(self, part.name)[responses] for part in fields(self)[1:]}
-        return Regressions(self.controls.take(responses), **arrays)
+        return type(self)(self.controls.take(responses), **arrays)
 
     @cached_property
     def _weights(self) -> Floats:
@@ -173,3 +177,34 @@ class Regressions:
         # The tilts are symmetric about zero, so exp(-g h) is exp(g h) read backwards.
         squares = (self.residuals(scores)[:, None, :] ** 2 @ self.variances)[:, 0, ::-1]
         return Evidence(self.coefficients(scores), squares)
+
+
+@dataclass(frozen=True)
+class SandwichRegressions(Regressions):
+    """For rows of unequal and unknown variances, after Bell and McCaffrey (2002). It has no tilt.
+
+    Its `variances` are the weights k of the squared residuals, by response and row.
+    """
+
+    @classmethod
+    def of(cls, x: Floats, controls: Controls) -> "SandwichRegressions":
+        """Here x has a row for each response too."""
+        x_left = controls.residuals(x)
+        c = x_left / np.linalg.norm(x_left, axis=1, keepdims=True)
+        leverages = controls.leverages + c**2
+        left = 1 - leverages
+        k = np.divide(c**2, left, out=np.zeros(c.shape), where=left > RANK_TOLERANCE)
+        # The sum of k_i k_j M_ij^2, for M = I - Q'Q, without a matrix of rows by rows.
+        q = np.concatenate([controls.basis, c[:, None]], axis=1)
+        crossed = (q * k[:, None]) @ q.transpose(0, 2, 1)
+        squares = (k**2 * (1 - 2 * leverages)).sum(axis=1) + (crossed**2).sum(axis=(1, 2))
+        return cls(controls, x_left, k, (k * left).sum(axis=1) ** 2 / squares)
+
+    @property
+    def contrast_variances(self) -> Floats:
+        return np.repeat((self._weights**2).sum(axis=1, keepdims=True), len(TILTS), axis=1)
+
+    def evidence(self, y: Floats) -> Evidence:
+        scores = huber_scores(y, self.controls)
+        squares = self.degrees * (self.variances * self.residuals(scores) ** 2).sum(axis=1)
+        return Evidence(self.coefficients(scores), np.repeat(squares[:, None], len(TILTS), axis=1))

@@ -21,9 +21,15 @@ class Design:
     """If the rows are participants: how many of each one's samples have this response."""
     is_interaction: bool = False
     """Whether the exposure is the product of z's first two columns."""
+    people: Indices | None = None
+    """Each row's person, if the tests are to weigh a person's rows into one: see `weighting`."""
+    correlation: float = 0.0
+    """That between two rows of one of those people."""
 
     @property
     def asks(self) -> Asked:
+        if self.people is not None:
+            return "weighted"
         return "interaction" if self.is_interaction else self.kind
 
     @property
@@ -36,7 +42,7 @@ class Design:
     def pairs_and_singles(self) -> tuple[int, int] | None:
         """How many strata have two rows and how many one, if the strata are pairs."""
         sizes = np.bincount(self.strata)
-        if self.kind == "levels" or not self.strata.any() or sizes.max() != 2:
+        if self.asks in ("levels", "weighted") or not self.strata.any() or sizes.max() != 2:
             return None
         is_mixed = np.bincount(self.strata, self.exposure)[sizes == 2] == 1
         if self.kind == "groups" and not is_mixed.all():
@@ -62,6 +68,7 @@ class Design:
             z=self.z[rows],
             strata=np.unique(self.strata[rows], return_inverse=True)[1],
             visits=None if self.visits is None else self.visits[rows],
+            people=None if self.people is None else self.people[rows],
         )
 
     def of_response(self, visits: Floats | None, position: int) -> "Design":

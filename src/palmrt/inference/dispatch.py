@@ -18,6 +18,7 @@ from palmrt.inference.feasibility import design_obstacle, obstacles
 from palmrt.inference.kernels.cache import cache_folder, is_compiled
 from palmrt.inference.registry import HUBER, KERNEL_FAMILIES, STUDENTISED, TESTS, RegisteredTest
 from palmrt.inference.results import Outcome, Result
+from palmrt.inference.weighting import as_permuted
 
 SMALLEST_GROUP_WITH_A_SPREAD = 3
 """Two values lie equally far from their own level, so they say nothing of a group's shape."""
@@ -58,6 +59,8 @@ def _called(
         "ties": options.ties,
         "log_scale": options.log_scale,
         "floors": floors,
+        "people": design.people,
+        "correlation": design.correlation,
         "strata": design.strata if design.strata.any() else None,
     }
     taken = {argument: value for argument, value in offered.items() if argument in takes}
@@ -68,7 +71,7 @@ def _called(
 
 def run_test(name: str, y: Floats, design: Design, options: Options) -> Result:
     """A test of one response at a time, on a response without missing values."""
-    result: Result = _called(TESTS[name], y, design, options)
+    result: Result = _called(TESTS[name], *as_permuted(y, design), options)
     return result if options.intervals else replace(result, ci_low=math.nan, ci_high=math.nan)
 
 
@@ -128,9 +131,10 @@ def contrast_outcomes(
         for test in tests
         if test.scope == "matrix"
     }
-    reasons = {True: obstacles(matrix.values, design)}
-    if not all(test.adjusts for test in tests):
-        reasons[False] = obstacles(matrix.values, replace(design, z=design.z[:, :0]))
+    reasons = {
+        adjusts: obstacles(matrix.values, design if adjusts else replace(design, z=design.z[:, :0]))
+        for adjusts in {test.adjusts for test in tests if test.scope == "response"}
+    }
     by_response = []
     for j in range(matrix.values.shape[1]):
         present = ~np.isnan(matrix.values[:, j])
@@ -177,11 +181,12 @@ def set_outcomes(matrix: ResponseMatrix, design: Design, options: Options) -> li
     tests = [HUBER, *[STUDENTISED] * (1 + y.shape[1])]
     if reason := design_obstacle(y, design):
         return [_outcome(test, design, reason) for test in tests]
-    model = (y, design.x, design.z)
+    rows, permuted = as_permuted(y, design)
+    model = (rows, permuted.x, permuted.z)
     drawing: Any = {
         "permutations": options.permutations,
         "seed": options.seed,
-        "strata": design.strata,
+        "strata": permuted.strata,
     }
     with catch_warnings(action="ignore", category=UserWarning):
         results = [marker_set_test(*model, **drawing), *searched_set(*model, **drawing)]

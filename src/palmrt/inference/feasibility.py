@@ -10,6 +10,7 @@ from palmrt.inference.kernels.constants import RANK_TOLERANCE
 from palmrt.inference.permutations import arrangements
 from palmrt.inference.spans import ROUNDING, unit_rows
 from palmrt.inference.strata import centred_within, stratum_means
+from palmrt.inference.weighting import as_permuted
 
 _WELL_CONDITIONED = 1e-10
 """A Gram matrix's least eigenvalue. Its root is a thousand times the tolerance of a rank."""
@@ -68,13 +69,25 @@ def obstacle(y: Floats, x: Floats, z: Floats, strata: Indices, grouped: bool) ->
 
 
 def design_obstacle(y: Floats, design: Design) -> str | None:
+    if design.people is not None and len(y):
+        if not np.ptp(design.exposure):
+            return "empty group" if design.kind == "groups" else "constant exposure"
+        if not np.ptp(y, axis=0).any():
+            return "constant"
+        y, design = as_permuted(y, design)
+        if not len(y):
+            return "exposure determined by covariates"
+        if len(y) // 2 < design.z.shape[1] + 2:
+            return "too few values"
     columns = y if y.ndim == 2 else y[:, None]
     return obstacle(columns, design.x, design.z, design.strata, design.kind != "numeric")
 
 
 def obstacles(y: Floats, design: Design) -> list[str | None]:
     """For each column of y, which is NaN where missing."""
-    sure = surely_testable(y, design.x, design.z, design.strata)
+    sure = np.zeros(y.shape[1], dtype=bool)
+    if design.people is None:
+        sure = surely_testable(y, design.x, design.z, design.strata)
     return [
         None if is_sure else design_obstacle(values[present], design.take(present))
         for values, present, is_sure in zip(y.T, ~np.isnan(y.T), sure, strict=True)

@@ -1,12 +1,11 @@
 """The moderated test of level, for studies too small for permutations.
 
-`clipped_scores` makes each response's regression, and `variance_prior` lends it a variance.
-docs/method.md gives the six steps.
+`batches` says which responses can be tested, `clipped_scores` makes each response's regression, and
+`variance_prior` lends it a variance. docs/method.md gives the six steps.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from itertools import combinations
 from typing import Literal
 
@@ -15,124 +14,20 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.optimize import elementwise
 
-from palmrt.common.arrays import Floats, Indices, Mask
-from palmrt.inference.clipped_scores import TILTS, Controls, Regressions, huber_scores
-from palmrt.inference.design import Floors
+from palmrt.common.arrays import Floats, Indices
+from palmrt.inference.batches import Batch, ResponsePanel, batches_of, lengths, panel_of
+from palmrt.inference.clipped_scores import huber_scores
+from palmrt.inference.design import Design, Floors
 from palmrt.inference.fdr import simes
 from palmrt.inference.feasibility import links_all
 from palmrt.inference.inputs import as_columns, as_exposure, as_strata, check_between
-from palmrt.inference.kernels.constants import RANK_TOLERANCE
-from palmrt.inference.results import Result
-from palmrt.inference.spans import ROUNDING
+from palmrt.inference.results import ALIKE, Result
 from palmrt.inference.variance_prior import Prior, fitted_prior
 
-_ENTRIES_AT_ONCE = 2_000_000
-"""Of the largest array of a batch of responses."""
 _PRECISION = {"xatol": 1e-9, "xrtol": 1e-9}
 """Of an estimate or an end, in standard errors."""
 _MOST_DOUBLINGS = 25
 """An end that is further away than so many doublings of the standard error is unbounded."""
-FEWEST_OFF_THE_FLOOR = 3
-"""A sparse response with fewer is not tested. The rule ignores the groups, so it favours none."""
-
-
-@dataclass(frozen=True)
-class _Study:
-    """One contrast, with its samples in the order of their strata and a row for each response."""
-
-    y: Floats
-    x: Floats
-    z: Floats
-    strata: Indices
-    is_sparse: Mask
-    """The responses of which most values are equal, or are at a floor."""
-    is_too_sparse: Mask
-
-
-@dataclass(frozen=True)
-class _Batch:
-    """Responses that can be tested, each in units of its own size."""
-
-    columns: Indices
-    y: Floats
-    units: Floats
-    regressions: Regressions
-
-    def take(self, which: Indices) -> "_Batch":
-        parts = (self.columns[which], self.y[which], self.units[which])
-        return _Batch(*parts, self.regressions.take(which))
-
-    def shifted(self, shifts: Floats) -> Floats:
-        return self.y - shifts[:, None] * self.regressions.x_left
-
-    def logarithms(self, shifts: Floats) -> tuple[Floats, Floats]:
-        """Of (c'a)^2 / W(g) and of S(g), for y - x shifts, in the responses' own units."""
-        contrast, squares = self.regressions.evidence(self.shifted(shifts))
-        ratios = contrast[:, None] ** 2 / self.regressions.contrast_variances
-        log_units = 2 * np.log(self.units)[:, None]
-        with np.errstate(divide="ignore"):
-            return np.log(ratios) + log_units, np.log(np.maximum(squares, ROUNDING**2)) + log_units
-
-
-def _tied_shares(y: Floats) -> Floats:
-    """For each row: if one value fills most of it, then that is the median."""
-    ordered, n = np.sort(y, axis=1), np.isfinite(y).sum(axis=1)
-    middle = ordered[np.arange(len(y)), n // 2]
-    return np.asarray((y == middle[:, None]).sum(axis=1) / np.maximum(n, 1))
-
-
-def _lengths(rows: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(rows, axis=1))
-
-
-def _study(y: Floats, x: Floats, z: Floats, strata: Indices, floors: Floors | None) -> _Study:
-    order = np.argsort(strata, kind="stable")
-    responses = np.ascontiguousarray(y[order].T)
-    sizes = np.isfinite(responses).sum(axis=1)
-    tied = _tied_shares(responses)
-    is_sparse = tied > 0.5
-    is_too_sparse = is_sparse & (np.round((1 - tied) * sizes) < FEWEST_OFF_THE_FLOOR)
-    if floors is not None:
-        is_sparse |= floors.is_mostly_at_it
-        is_too_sparse |= floors.is_mostly_at_it & (floors.is_off.sum(axis=0) < FEWEST_OFF_THE_FLOOR)
-    unit_x = (x[order] - x.min()) / (np.ptp(x) or 1.0)
-    codes = np.unique(strata[order], return_inverse=True)[1]
-    return _Study(responses, unit_x, z[order], codes, is_sparse, is_too_sparse)
-
-
-def _batches(study: _Study, reasons: dict[int, str]) -> Iterator[_Batch]:
-    """The responses that cannot be tested get their `reasons` instead."""
-    x, z, strata = study.x, study.z, study.strata
-    size = max(_ENTRIES_AT_ONCE // (len(x) * max(len(TILTS), z.shape[1])), 1)
-    for start in range(0, len(study.y), size):
-        values = study.y[start : start + size]
-        present = ~np.isnan(values)
-        # A sample that the controls fit exactly, as half of a pair, would only shrink the scale.
-        has_say = present & (Controls.of(present, z, strata).leverages < 1 - RANK_TOLERANCE)
-        controls, filled = Controls.of(has_say, z, strata), np.where(has_say, values, 0.0)
-        units = np.abs(filled).max(axis=1).clip(min=np.finfo(float).tiny)
-        y_left = controls.residuals(filled / units[:, None])
-        x_left, own_x = controls.residuals(x * has_say), np.where(present, x, np.nan)
-        along_x = (y_left * x_left).sum(axis=1) / _lengths(x_left).clip(min=RANK_TOLERANCE) ** 2
-        varies = np.fmax.reduce(own_x, axis=1) > np.fmin.reduce(own_x, axis=1)
-        obstacles = {
-            "no values": ~present.any(axis=1),
-            "empty group" if len(np.unique(x)) == 2 else "constant exposure": ~varies,
-            "too few values": (has_say - controls.leverages).sum(axis=1) < 1.5,
-            "constant": _tied_shares(values) == 1,
-            "mostly tied": study.is_too_sparse[start : start + size],
-            "exposure determined by covariates": _lengths(x_left) <= RANK_TOLERANCE,
-            "determined by covariates": _lengths(y_left) <= 100 * ROUNDING,
-            "no residual variation": _lengths(y_left - along_x[:, None] * x_left) <= 100 * ROUNDING,
-        }
-        for reason, applies in obstacles.items():
-            for row in np.flatnonzero(applies).tolist():
-                reasons.setdefault(start + row, reason)
-        if len(usable := np.flatnonzero(~np.any(list(obstacles.values()), axis=0))):
-            regressions, sizes = Regressions.of(x, controls.take(usable)), _lengths(y_left[usable])
-            yield _Batch(
-                start + usable, y_left[usable] / sizes[:, None], units[usable] * sizes, regressions
-            )
 
 
 def _zeros_of(function: Callable[[Floats, Indices], Floats], count: int, side: int) -> Floats:
@@ -153,19 +48,19 @@ def _zeros_of(function: Callable[[Floats, Indices], Floats], count: int, side: i
     return np.where(bracket.success, roots.x, math.inf)
 
 
-def _p_values(batch: _Batch, shifts: Floats, prior: Prior, levels: Floats) -> Floats:
+def _p_values(batch: Batch, shifts: Floats, prior: Prior, levels: Floats) -> Floats:
     degrees = batch.regressions.degrees
     return prior.p_values(*batch.logarithms(shifts), degrees, levels[batch.columns])
 
 
-def _standard_errors(batch: _Batch) -> Floats:
+def _standard_errors(batch: Batch) -> Floats:
     """A rough one for each response, as the unit of the searches."""
     regressions = batch.regressions
-    spread = _lengths(regressions.residuals(batch.y)) / np.sqrt(regressions.degrees)
-    return spread / _lengths(regressions.x_left)
+    spread = lengths(regressions.residuals(batch.y)) / np.sqrt(regressions.degrees)
+    return spread / lengths(regressions.x_left)
 
 
-def _estimates(batch: _Batch) -> Floats:
+def _estimates(batch: Batch) -> Floats:
     """The shifts at which the scores have no trend in x."""
     centres, errors = batch.regressions.coefficients(batch.y), _standard_errors(batch)
 
@@ -178,7 +73,7 @@ def _estimates(batch: _Batch) -> Floats:
 
 
 def _ends(
-    batch: _Batch, estimates: Floats, side: int, prior: Prior, levels: Floats, alpha: float
+    batch: Batch, estimates: Floats, side: int, prior: Prior, levels: Floats, alpha: float
 ) -> Floats:
     """The shifts below (side -1) or above (1) the estimates at which p falls to alpha."""
     steps_to_shifts = side * _standard_errors(batch)
@@ -200,7 +95,7 @@ def _levels(y: Floats, tested: Indices, log_scale: bool) -> Floats:
     return levels - levels[tested].mean()
 
 
-def _summary(batch: _Batch) -> tuple[Indices, Floats, Floats, Floats, Floats]:
+def _summary(batch: Batch) -> tuple[Indices, Floats, Floats, Floats, Floats]:
     """What the prior and the p-values need: at no shift, and S(g) also at the least-squares one."""
     regressions = batch.regressions
     log_ratios, log_squares = batch.logarithms(np.zeros(len(batch.y)))
@@ -209,24 +104,27 @@ def _summary(batch: _Batch) -> tuple[Indices, Floats, Floats, Floats, Floats]:
 
 
 def _one_contrast(
-    study: _Study, log_scale: bool, effects: Literal["none", "estimate", "interval"], alpha: float
+    panel: ResponsePanel,
+    log_scale: bool,
+    effects: Literal["none", "estimate", "interval"],
+    alpha: float,
 ) -> tuple[Floats, dict[int, str]]:
     """Give each response's p-value, shift and two ends; and the reasons for those without any."""
     reasons: dict[int, str] = {}
-    numbers = np.full((len(study.y), 4), np.nan)
+    numbers = np.full((len(panel.y), 4), np.nan)
     # The batches are made more than once, as all of them together might not fit in memory.
-    seen = [_summary(batch) for batch in _batches(study, reasons)]
+    seen = [_summary(batch) for batch in batches_of(panel, np.arange(len(panel.y)), reasons)]
     if not seen:
         return numbers, reasons
     parts = map(np.concatenate, zip(*seen, strict=True))
     tested, degrees, log_ratios, log_squares, without_effects = parts
 
     # A sparse response borrows from all the responses, but lends only to the sparse ones.
-    is_sparse = study.is_sparse[tested]
+    is_sparse = panel.is_sparse[tested]
     for borrows, lends in ((~is_sparse, ~is_sparse), (is_sparse, np.ones_like(is_sparse))):
         if not borrows.any():
             continue
-        levels = _levels(study.y, tested[lends], log_scale)
+        levels = _levels(panel.y, tested[lends], log_scale)
         prior = fitted_prior(
             log_squares[lends], without_effects[lends], degrees[lends], levels[tested[lends]]
         )
@@ -236,19 +134,12 @@ def _one_contrast(
         numbers[own, 0] = prior.p_values(
             log_ratios[borrows], log_squares[borrows], degrees[borrows], levels[own]
         )
-        for batch in _batches(study, reasons) if effects != "none" else ():
-            batch = batch.take(np.flatnonzero(np.isin(batch.columns, own)))
-            if not len(batch.columns):
-                continue
+        for batch in batches_of(panel, own, reasons) if effects != "none" else ():
             shifts = [_estimates(batch)]
             if effects == "interval":
                 shifts += [_ends(batch, shifts[0], side, prior, levels, alpha) for side in (-1, 1)]
             numbers[batch.columns, 1 : 1 + len(shifts)] = (shifts * batch.units).T
     return numbers, reasons
-
-
-_ALIKE = ("constant", "mostly tied")
-"""Two levels that have no test for such a reason were compared, and show no difference."""
 
 
 def _all_levels(
@@ -264,19 +155,19 @@ def _all_levels(
         rows = np.isin(groups, (first, second))
         is_second = (groups[rows] == second).astype(np.float64)
         own = None if floors is None else floors._replace(is_off=floors.is_off[rows])
-        study = _study(y[rows], is_second, z[rows], strata[rows], own)
-        by_pair.append(_one_contrast(study, log_scale, "none", math.nan))
+        panel = panel_of(y[rows], Design("groups", is_second, 2, z[rows], strata[rows]), own)
+        by_pair.append(_one_contrast(panel, log_scale, "none", math.nan))
     joint: list[Result | str] = []
     for j in range(y.shape[1]):
         p_values = [numbers[j, 0] for numbers, reasons in by_pair if j not in reasons]
         obstacles = [reasons.get(j) for _, reasons in by_pair]
         compared = [
-            pair for pair, why in zip(pairs, obstacles, strict=True) if why in (None, *_ALIKE)
+            pair for pair, why in zip(pairs, obstacles, strict=True) if why in (None, *ALIKE)
         ]
         if p_values and links_all(compared, len(names)):
             joint.append(Result(simes(p_values)))
         else:
-            serious = [why for why in obstacles if why and why not in _ALIKE]
+            serious = [why for why in obstacles if why and why not in ALIKE]
             joint.append(serious[0] if serious else str(obstacles[0]))
     return joint
 
@@ -290,14 +181,17 @@ def moderated_results(
     interval: bool,
     log_scale: bool,
     floors: Floors | None = None,
+    people: Indices | None = None,
+    correlation: float = 0.0,
 ) -> list[Result | str]:
     """As `moderated_test`, with the reason in place of a response that cannot be tested."""
     strata = np.zeros(len(y), dtype=np.int64) if strata is None else strata
     if x.shape[1] > 1:
         return _all_levels(y, x, z, strata, floors, log_scale)
-    study = _study(y, x[:, 0], z, strata, floors)
+    design = Design("numeric", x[:, 0], 0, z, strata, people=people, correlation=correlation)
+    panel = panel_of(y, design, floors)
     numbers, reasons = _one_contrast(
-        study, log_scale, "interval" if interval else "estimate", alpha
+        panel, log_scale, "interval" if interval else "estimate", alpha
     )
     numbers[:, 1:] /= np.ptp(x) or 1.0
     return [reasons.get(j) or Result(*row) for j, row in enumerate(numbers.tolist())]

@@ -12,7 +12,7 @@ from palmrt.common.citations import GUAN, HILBERT, KOENKER, SMYTH, Citation
 from palmrt.common.errors import nearest
 
 ExposureKind = Literal["groups", "numeric", "levels"]
-Asked = ExposureKind | Literal["interaction"]
+Asked = ExposureKind | Literal["interaction", "weighted"]
 Target = Literal["level", "spread"]
 TARGETS: tuple[Target, ...] = ("level", "spread")
 
@@ -86,6 +86,9 @@ class RegisteredTest:
 
     def why_not(self, kind: Asked) -> str | None:
         """The reason for leaving the test out with this kind of exposure, if there is one."""
+        if kind == "weighted":
+            is_suited = self.target == "level" and self.adjusts
+            return None if is_suited else "it has no form for people whose samples are weighted"
         if kind == "interaction" and not self.adjusts:
             return "it has no form for an interaction"
         if kind == "interaction":

@@ -30,6 +30,8 @@ class Result:
 
 
 OK = "ok"
+ALIKE = ("constant", "mostly tied")
+"""Groups that have no test for such a reason were compared, and show no difference."""
 
 Verdict = Literal["", "found", "at a floor", "helped by a floor"]
 """What one test makes of a result. The last two have a small q-value that is not to be trusted."""
@@ -69,12 +71,15 @@ class Outcome:
     n_singles: int | None = None
     effect_in_reference: float = math.nan
     effect_in_other: float = math.nan
+    visit: str = ""
+    pairing: str = ""
+    n_participants: int | None = None
     verdict: Verdict = ""
 
     @property
-    def key(self) -> tuple[str, str]:
+    def key(self) -> tuple[str, str, str]:
         """That of its contrast."""
-        return self.level, self.reference
+        return self.level, self.reference, self.visit
 
     @property
     def is_of_a_part(self) -> bool:
@@ -101,14 +106,15 @@ def _columns_without(*left_out: str) -> list[str]:
 
 
 _OF_A_SET = ("set", "size")
-_OF_A_CONTRAST = ("level", "reference")
+_OF_A_CONTRAST = ("level", "reference", "visit")
+_OF_PEOPLE = ("pairing", "n_participants")
 _OF_AN_EFFECT = ("estimate", "ci_low", "ci_high", "fold_change", "fold_low", "fold_high")
 _OF_AN_INTERACTION = ("effect_in_reference", "effect_in_other")
 
 RESULT_COLUMNS = _columns_without(*_OF_A_SET, *_OF_A_CONTRAST)
-CONTRAST_COLUMNS = _columns_without(*_OF_A_SET, *_OF_AN_INTERACTION)
+CONTRAST_COLUMNS = [*_columns_without(*_OF_A_SET, *_OF_AN_INTERACTION), *_OF_AN_INTERACTION]
 SET_COLUMNS = _columns_without(
-    "response", "test", "finding", *_OF_A_CONTRAST, *_OF_AN_EFFECT, *_OF_AN_INTERACTION
+    "response", "test", "finding", *_OF_PEOPLE, *_OF_A_CONTRAST, *_OF_AN_EFFECT, *_OF_AN_INTERACTION
 )
 SET_ADDITIONS = ["p_studentised", "q_studentised", "p_moderated", "q_moderated", "finding"]
 MEMBER_COLUMNS = ["set", "response", "p_adjusted"]

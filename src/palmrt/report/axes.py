@@ -36,6 +36,11 @@ def _round_numbers(low: float, high: float) -> Iterator[Floats]:
         yield np.r_[0, sizes, -sizes]
 
 
+def _label(value: float, is_share: bool) -> str:
+    text = f"{100 * value:.6g}%" if is_share else f"{value + 0:,.8g}"
+    return text.replace("-", "−")
+
+
 @dataclass(frozen=True)
 class ValueAxis:
     """Values are placed as they were analysed, and the ticks name them in the table's units."""
@@ -43,7 +48,8 @@ class ValueAxis:
     title: str
     rule: Transform
     offsets: Sequence[float] = ()
-    is_share: bool = False
+    shares: int = 0
+    """How many of the responses, from the first, are shares. They are labelled as percentages."""
 
     def ticks(self, position: int, values: Floats) -> dict[float, str]:
         """Give the labels for one response's values, by their place on the analysed scale."""
@@ -53,14 +59,17 @@ class ValueAxis:
         ends = np.array([values.min(), values.max()])
         if self.rule.name != "arcsine":  # it folds back beyond its ends
             ends += np.array([-0.05, 0.05]) * np.ptp(ends)
-        return self.ticks_between(ends, self.offsets[position] if self.offsets else 0.0)
+        offset = self.offsets[position] if self.offsets else 0.0
+        return self.ticks_between(ends, offset, position < self.shares)
 
-    def ticks_between(self, ends: Floats, offset: float = 0.0) -> dict[float, str]:
+    def ticks_between(
+        self, ends: Floats, offset: float = 0.0, is_share: bool = False
+    ) -> dict[float, str]:
         """Take the roundest numbers of which at least three fit, well apart, between the ends."""
         offsets = np.array(offset)
         low, high = off_scale(ends, self.rule, offsets).tolist()
         if not 1e-9 * abs(high) < high - low < math.inf:
-            return {float(ends[0]): self._label(low)}
+            return {float(ends[0]): _label(low, is_share)}
         candidates = [_even_ticks(low, high)]
         if self.rule.name != "none":
             candidates = [*_round_numbers(low, high), *candidates]
@@ -73,13 +82,10 @@ class ValueAxis:
             ticks = {}
             for place, value in zip(places.tolist(), numbers.tolist(), strict=True):
                 if math.isfinite(place) and all(abs(place - other) > least_gap for other in ticks):
-                    ticks[place] = self._label(value)
+                    ticks[place] = _label(value, is_share)
             if len(ticks) >= 3:
                 break
         return ticks
-
-    def _label(self, value: float) -> str:
-        return (f"{100 * value:.6g}%" if self.is_share else f"{value + 0:,.8g}").replace("-", "−")
 
 
 def ratio_ticks(low: float, high: float) -> dict[float, str]:
@@ -92,13 +98,15 @@ def sample_axis(study: Study) -> ValueAxis:
     config, rule = study.config, study.config.transform
     if rule.name == "clr":
         yardstick = "typical types" if rule.centre else "geometric mean"
-        return ValueAxis(f"Ratio to the sample's {yardstick} (log axis)", _LOG)
+        others = ", or the named ratio" if config.ratios else ""
+        return ValueAxis(f"Ratio to the sample's {yardstick}{others} (log axis)", _LOG)
     is_share = bool(config.proportions)
     title = "Share" if is_share else "Value, in the table's units"
     title += " at matched totals" if rule.match_totals else ""
+    title += ", or ratio" if config.ratios and is_share else ""
     title += "" if rule.name == "none" else f" ({rule.name} axis)"
     offsets = study.cohort.offsets or [float(rule.offset)] * len(study.cohort.responses)
-    return ValueAxis(title, rule, offsets, is_share)
+    return ValueAxis(title, rule, offsets, study.cohort.first_ratio if is_share else 0)
 
 
 def analysed_axis(study: Study, row_kind: RowKind) -> ValueAxis:
@@ -106,10 +114,10 @@ def analysed_axis(study: Study, row_kind: RowKind) -> ValueAxis:
     if not isinstance(row_kind, OverTime):
         return sample_axis(study)
     if study.has_folds:
-        return ValueAxis(f"{capitalised(row_kind.fold_change)} (log axis)", _LOG)
+        return ValueAxis(f"{capitalised(row_kind.as_a_fold(row_kind.drawn))} (log axis)", _LOG)
     name = study.config.transform.name
     units = "" if name == "none" else f", on the {name} scale"
-    return ValueAxis(f"{capitalised(row_kind.description)}{units}", _LINEAR)
+    return ValueAxis(f"{capitalised(row_kind.drawn)}{units}", _LINEAR)
 
 
 _WIDEST_RATIO = 50.0
@@ -162,7 +170,7 @@ class Volcano:
         test = study.level_test
         sized = (row for row in study.effect_rows if math.isfinite(row.of(test).estimate))
         rows = study.strongest_first(sized, test)
-        if test is None or len(rows) < 2:
+        if test is None or len(rows) < 2 or len(study.cohort.parts) > 1:  # the grid shows those
             return None
         sizes = points_of(study, rows, test)[:, 0]
         reach = np.r_[sizes, 1 / sizes] if study.has_folds else np.r_[sizes, -sizes]

@@ -51,7 +51,7 @@ def _rounded(values: Floats) -> list[float]:
 
 def _ticks(axis: ValueAxis, position: int, values: Floats) -> list[tuple[float, str]] | None:
     """None if the script's own round numbers will do."""
-    if axis.rule.name == "none" and not axis.is_share:
+    if axis.rule.name == "none" and position >= axis.shares:
         return None
     return [(float(f"{at:.6g}"), label) for at, label in axis.ticks(position, values).items()]
 

@@ -65,12 +65,15 @@ def box_of(values: Floats, study: Study) -> Floats:
 
 
 def untransformed(study: Study, y: Floats) -> Floats:
-    """Back in the table's units. The clr has lost each sample's total, so it gives shares."""
+    """Go back to the table's units. The clr has lost each sample's total, so it gives shares."""
     rule = study.config.transform
-    if rule.name == "clr":
-        with np.errstate(invalid="ignore"):
-            return np.asarray(np.exp(y) / np.nansum(np.exp(y), axis=1, keepdims=True))
-    return off_scale(y, rule, np.array(study.cohort.offsets or rule.offset))
+    if rule.name != "clr":
+        return off_scale(y, rule, np.array(study.cohort.offsets or rule.offset))
+    values = np.exp(y)
+    parts = values[:, : study.cohort.first_ratio]
+    with np.errstate(invalid="ignore"):
+        parts /= np.nansum(parts, axis=1, keepdims=True)
+    return values
 
 
 def per_step(study: Study, outcome: Outcome) -> Outcome:
@@ -95,18 +98,22 @@ def medians_are_transformed(study: Study) -> bool:
     return rule.name == "clr" and not rule.match_totals
 
 
-def are_shares(study: Study) -> bool:
-    """Whether `measured` gives fractions of a whole."""
-    return bool(study.config.proportions) or study.config.transform.name == "clr"
+def is_a_share(study: Study, position: int) -> bool:
+    """Whether `measured` gives this response as a fraction of a whole."""
+    has_shares = bool(study.config.proportions) or study.config.transform.name == "clr"
+    return has_shares and position < study.cohort.first_ratio
 
 
 def measured(study: Study, contrast: Contrast) -> Floats:
     """Give the rows in the table's units, or as the shares that were really counted."""
     counts = study.cohort.counts
+    values = untransformed(study, contrast.y)
     if counts is None or not study.config.transform.match_totals:
-        return untransformed(study, contrast.y)
+        return values
     shares = counts.shares[contrast.samples]
-    return contrast.reduction.means(shares) if contrast.reduction else shares
+    if contrast.reduction:
+        shares = contrast.reduction.means(shares)
+    return np.c_[shares, values[:, study.cohort.first_ratio :]]
 
 
 def group_medians(study: Study) -> Floats:
@@ -131,7 +138,8 @@ def shares_of_a_whole(study: Study) -> tuple[Floats, Indices] | None:
     if cohort.reduction:
         y, codes = cohort.reduction.values, codes[cohort.reduction.rows]
     values = cohort.counts.shares if cohort.counts else untransformed(study, y)
-    parts = np.where(np.isfinite(y).any(axis=0), values, 0.0)
+    own = slice(cohort.first_ratio)
+    parts = np.where(np.isfinite(y[:, own]).any(axis=0), values[:, own], 0.0)
     complete = np.isfinite(parts).all(axis=1) & (parts.sum(axis=1) > 0)
     parts, totals = parts[complete], parts[complete].sum(axis=1)
     if not sum_to_a_whole(parts, np.ones(len(parts)) if config.proportions else None):
@@ -180,13 +188,13 @@ def trajectories_of(cohort: Cohort, groups: ShownGroups, position: int) -> list[
     return sorted(lines, key=lambda line: line.values[0])
 
 
-def median_course(lines: list[Trajectory]) -> Floats:
-    """Rows of a time and the quartiles there. Times that are each person's own are pooled."""
+def median_course(lines: list[Trajectory], are_visits: bool) -> Floats:
+    """Give rows of a time and the quartiles there. Times that are each person's own are pooled."""
     times, values = (
         np.concatenate(part) for part in zip(*((t.times, t.values) for t in lines), strict=True)
     )
     cuts = np.unique(times)
-    if len(cuts) > _MOST_SCORES:
+    if len(cuts) > _MOST_SCORES and not are_visits:
         pools = int(np.clip(len(times) // FEWEST_IN_A_SUMMARY, 2, max(len(t.times) for t in lines)))
         cuts = np.quantile(times, np.arange(1, pools) / pools)
     pool = np.searchsorted(cuts, times)

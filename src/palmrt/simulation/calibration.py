@@ -113,12 +113,15 @@ def _wanted(cohort: Cohort, config: Analysis, testable: list[bool]) -> list[int]
 def _response_trials(
     cohort: Cohort, tests: list[str], config: Analysis, part: int, parts: int
 ) -> Iterator[Trial]:
-    y, usable = cohort.y, _wanted(cohort, config, [not reason for reason in cohort.whole.obstacles])
+    y, usable = (
+        cohort.calibrated.y,
+        _wanted(cohort, config, [not reason for reason in cohort.calibrated.obstacles]),
+    )
     for n, trials in _studies(len(y), config) if usable else ():
         for trial in range(part, trials, parts):
             rng, j = np.random.default_rng([config.seed, n, trial]), usable[trial % len(usable)]
             present = ~np.isnan(y[:, j])
-            real = cohort.whole.tested_on(j)
+            real = cohort.calibrated.tested_on(j)
             response = NullResponse.of(*real)
             # A response keeps its share of missing values at every size.
             response = response.resized(round(n * present.mean()), rng) if n else response
@@ -146,18 +149,18 @@ def _matrix_trials(
 ) -> Iterator[Trial]:
     """Each draw makes all the responses anew. A few of them, taken in turn, are its trials."""
     options = Options(1, 0, config.alpha, log_scale=config.transform.is_like_logarithms)
-    results = run_on_matrix(test, cohort.y, cohort.design, options)
+    results = run_on_matrix(test, cohort.calibrated.y, cohort.calibrated.design, options)
     testable = [not math.isnan(result.p_value) for result in results]
     usable, others = _wanted(cohort, config, testable), np.flatnonzero(testable)
     share = math.ceil(PLANTED_SHARE * min(len(others), _MOST_RESPONSES))
     at_once = min(_TRIALS_IN_A_DRAW, share, len(usable))
-    for n, trials in _studies(len(cohort.y), config) if usable else ():
+    for n, trials in _studies(len(cohort.calibrated.y), config) if usable else ():
         for first in range(part * at_once, trials, parts * at_once):
             rng = np.random.default_rng([config.seed, n, first])
             numbers = range(first, min(first + at_once, trials))
             own = [usable[trial % len(usable)] for trial in numbers]
             columns = [*own, *rng.permutation(np.setdiff1d(others, own))][:_MOST_RESPONSES]
-            null = NullResponse.of_matrix(cohort.y[:, columns], cohort.design)
+            null = NullResponse.of_matrix(cohort.calibrated.y[:, columns], cohort.calibrated.design)
             shuffled = (null.resized(n, rng) if n else null).reshuffled(rng)
             if n:
                 found = detection_thresholds(shuffled, np.arange(share), test, options)
@@ -171,14 +174,17 @@ def _matrix_trials(
                     {"p_value": a.p_value, "own_spread_p_value": b.p_value} for a, b in both
                 ]
             for trial, j, values in zip(numbers, own, measured, strict=False):
-                yield Trial(trial, cohort.responses[j], test, n or len(cohort.y), **values)
+                yield Trial(
+                    trial, cohort.responses[j], test, n or len(cohort.calibrated.y), **values
+                )
 
 
 def _own_total_trials(
     cohort: Cohort, counts: Counts, config: Analysis, part: int, parts: int
 ) -> Iterator[Trial]:
     """Each draw counts all the types anew. Some of them, taken in turn, are its trials."""
-    usable = _wanted(cohort, config, [not reason for reason in cohort.whole.obstacles])
+    usable = _wanted(cohort, config, [not reason for reason in cohort.calibrated.obstacles])
+    usable = [j for j in usable if j < cohort.first_ratio]
     trials, at_once = config.calibration.null_trials, min(_COUNTED_IN_A_DRAW, len(usable))
     together = [name for name in config.tests if TESTS[name].scope == "matrix"]
     one_by_one = [name for name in config.tests if name not in together]
@@ -189,17 +195,21 @@ def _own_total_trials(
         options = Options(config.calibration.permutations, seed, config.alpha, log_scale=is_log)
         numbers = range(first, min(first + at_once, trials))
         own = [usable[trial % len(usable)] for trial in numbers]
-        of_all = contrast_outcomes(matrix, cohort.design, together, options)
-        of_own = contrast_outcomes(matrix[:, own], cohort.design, one_by_one, options)
+        of_all = contrast_outcomes(matrix, cohort.calibrated.design, together, options)
+        of_own = contrast_outcomes(matrix[:, own], cohort.calibrated.design, one_by_one, options)
         for trial, j, outcomes in zip(numbers, own, of_own, strict=True):
             for outcome in (*outcomes, *of_all[j]):
-                row = Trial(trial, cohort.responses[j], outcome.test, len(cohort.y))
+                row = Trial(trial, cohort.responses[j], outcome.test, len(cohort.calibrated.y))
                 yield replace(row, own_totals_p_value=outcome.p_value)
 
 
 def calibration_trials(cohort: Cohort, config: Analysis, part: int, parts: int) -> list[Trial]:
     """This part's share of the trials. Each has its own random stream, whatever the split."""
-    tests = [TESTS[name] for name in config.tests if not TESTS[name].why_not(cohort.design.asks)]
+    tests = [
+        TESTS[name]
+        for name in config.tests
+        if not TESTS[name].why_not(cohort.calibrated.design.asks)
+    ]
     trials: list[Trial] = []
     if one_by_one := [test.name for test in tests if test.scope == "response"]:
         compile_kernels(kernel_families([HUBER.name, *one_by_one]))

@@ -1,6 +1,6 @@
 """Synthetic responses without the exposure's effect, made from a real one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,15 @@ _LARGEST_MATCHED_SET = 4
 def _are_matched(strata: Indices) -> bool:
     """Whether the strata are sets that belong together, such as pairs, and not batches."""
     return bool(np.median(np.bincount(strata)) <= _LARGEST_MATCHED_SET)
+
+
+def _units(design: Design) -> Indices:
+    """Number the rows so that those of one person, pair or matched set have one number."""
+    if design.people is not None:
+        return np.unique(design.people, return_inverse=True)[1]
+    if design.strata.any() and _are_matched(design.strata):
+        return design.strata
+    return np.arange(len(design.strata))
 
 
 def _huber_fit(y: Floats, basis: Floats) -> tuple[Floats, float]:
@@ -51,6 +60,13 @@ def resampled(design: Design, rng: np.random.Generator) -> tuple[Indices, Design
     Reshuffling within a group would not do: it leaves the group's level exactly as it was.
     """
     strata = design.strata
+    if design.people is not None:
+        people = _units(design)
+        own = [np.flatnonzero(people == k) for k in rng.choice(people.max() + 1, people.max() + 1)]
+        rows = np.concatenate(own)
+        return rows, replace(
+            design.take(rows), people=np.repeat(np.arange(len(own)), [*map(len, own)])
+        )
     if strata.any() and _are_matched(strata):
         sets = [np.flatnonzero(strata == s) for s in rng.choice(strata.max() + 1, strata.max() + 1)]
         rows = np.concatenate(sets)
@@ -65,26 +81,49 @@ def resampled(design: Design, rng: np.random.Generator) -> tuple[Indices, Design
     return rows, design.take(rows)
 
 
+def _shuffled_by_person(people: Indices, rng: np.random.Generator) -> Indices:
+    """Let people with equally many samples change places, and put each one's in a new order."""
+    own = [np.flatnonzero(people == person) for person in np.unique(people)]
+    sizes = np.array([len(samples) for samples in own])
+    rows = np.arange(len(people))
+    for size in np.unique(sizes):
+        alike = np.flatnonzero(sizes == size)
+        for person, other in zip(alike, rng.permutation(alike), strict=True):
+            rows[own[person]] = rng.permutation(own[other])
+    return rows
+
+
 def at_own_totals(
     cohort: Cohort, counts: Counts, config: Analysis, rng: np.random.Generator
 ) -> ResponseMatrix:
-    """The samples' shares are shuffled, counted among each sample's own cells, and analysed."""
-    rule, reduction = config.transform, cohort.reduction
-    shuffle = Permutations(1, len(counts.blocks), int(rng.integers(2**62)), counts.blocks)
-    drawn = counts.redrawn(shuffle.rows(np.arange(1))[0], rng)
+    """Shuffle the samples' shares, count them among each sample's own cells, and analyse them."""
+    contrast = cohort.calibrated
+    reduction = contrast.reduction
+    rule = config.transform
+    counts = Counts(*(part[contrast.samples] for part in astuple(counts)))
+    if contrast.is_weighted and reduction:
+        rows = _shuffled_by_person(reduction.people[reduction.rows], rng)
+    else:
+        blocks = np.unique(counts.blocks, return_inverse=True)[1]
+        shuffle = Permutations(1, len(blocks), int(rng.integers(2**62)), blocks)
+        rows = shuffle.rows(np.arange(1))[0]
+    drawn = counts.redrawn(rows, rng)
     if rule.match_totals:
-        level, spread = at_matched_totals(drawn, rule, cohort.responses, int(rng.integers(2**62)))
+        names = cohort.responses[: cohort.first_ratio]
+        level, spread = at_matched_totals(drawn, rule, names, int(rng.integers(2**62)))
     else:
         # A redrawn count can be 0 where no real one was.
         rule = rule.model_copy(update={"offset": rule.offset or "auto"})
         level = spread = on_scale(drawn.shares if config.proportions else drawn.counts, rule)
-    at_floor = floor_of(drawn.counts, are_counts=True).astype(np.float64)
-    if reduction:
-        level, spread = (cohort.row_kind.summarise(reduction, v) for v in (level, spread))
-        at_floor = reduction.means(at_floor)
-    visits = None if reduction is None else np.maximum(reduction.visits, 1)
-    matrix = ResponseMatrix(level, visits, spread, at_floor)
-    return centred(matrix, drawn.counts, cohort.design) if rule.centre else matrix
+    matrix = ResponseMatrix(level, None, spread, floor_of(drawn.counts, True).astype(np.float64))
+    if reduction and matrix.at_floor is not None:
+        matrix = ResponseMatrix(
+            values=contrast.row_kind.summarise(reduction, level),
+            visits=np.maximum(reduction.visits[:, : cohort.first_ratio], 1),
+            thinned=contrast.row_kind.summarise(reduction, spread),
+            at_floor=reduction.means(matrix.at_floor),
+        )
+    return centred(matrix, drawn.counts, contrast.design) if rule.centre else matrix
 
 
 @dataclass(frozen=True)
@@ -119,9 +158,13 @@ class NullResponse:
 
     def with_random_signs(self, rng: np.random.Generator) -> Floats:
         """Each sample keeps its own spread. Drawing with replacement would tie a small group."""
-        strata = self.design.strata
-        units = strata if strata.any() and _are_matched(strata) else np.arange(len(strata))
-        return self.fitted + self.residuals * rng.choice([-1, 1], (units.max() + 1, 1))[units]
+        return self.fitted + self._signed(rng)
+
+    def _signed(self, rng: np.random.Generator) -> Floats:
+        """Give each person's residuals one random sign."""
+        units = _units(self.design)
+        signs = rng.choice([-1, 1], units.max() + 1)[units]
+        return np.asarray((self.residuals.T * signs).T)
 
     @property
     def dose(self) -> Floats:
@@ -131,21 +174,24 @@ class NullResponse:
 
     def resized(self, n: int, rng: np.random.Generator) -> "NullResponse":
         """Whole copies of the cohort and a random part of one. Pairs stay together."""
-        strata = self.design.strata
-        matched = _are_matched(strata)
-        units: Indices = strata if matched else np.arange(len(strata))
+        units = _units(self.design)
         count = int(units.max()) + 1
         copies, rest = divmod(round(n * count / len(units)), count)
         extra = np.flatnonzero(np.isin(units, rng.permutation(count)[:rest]))
         parts = [np.arange(len(units))] * copies + [extra]
         rows = np.concatenate(parts)
-        labels = np.concatenate(
-            [strata[part] + matched * copy * count for copy, part in enumerate(parts)]
-        )
-        design = replace(self.design.take(rows), strata=np.unique(labels, return_inverse=True)[1])
+        copied = np.concatenate([units[part] + copy * count for copy, part in enumerate(parts)])
+        labels = np.unique(copied, return_inverse=True)[1]
+        design = self.design.take(rows)
+        if design.people is not None:
+            design = replace(design, people=labels)
+        elif self.design.strata.any() and _are_matched(self.design.strata):
+            design = replace(design, strata=labels)
         return NullResponse(design, self.fitted[rows], self.residuals[rows], self.scale)
 
     def reshuffled(self, rng: np.random.Generator) -> "NullResponse":
+        if self.design.people is not None:  # a shuffle would part a person's samples
+            return replace(self, residuals=self._signed(rng))
         shuffle = Permutations(1, len(self.fitted), int(rng.integers(2**62)), self.design.strata)
         return NullResponse(
             self.design, self.fitted, self.residuals[shuffle.rows(np.arange(1))[0]], self.scale

@@ -190,6 +190,13 @@ def _responses(
     return names, scale, reasons
 
 
+def _visit_column(columns: list[Column]) -> str | None:
+    """Of a planned and an actual day, the planned one has the fewer values."""
+    counts = {c.name: len(set(c.cells)) for c in columns if words.names_a_visit(c.name)}
+    varying = [name for name, count in counts.items() if count > 1]
+    return min(varying, key=counts.__getitem__, default=None)
+
+
 def _by_reason(reasons: dict[str, str]) -> dict[str, list[str]]:
     names: dict[str, list[str]] = {}
     for name, reason in reasons.items():
@@ -235,6 +242,6 @@ def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: 
         responses=responses,
         left_out=_by_reason(not_responses | unadjusted),
         people=people,
-        visit=next((column.name for column in columns if words.names_a_visit(column.name)), None),
+        visit=_visit_column(columns),
         scale=scale,
     )

@@ -1,6 +1,5 @@
 """Writing the guesses out as a config, and trying it."""
 
-import math
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -17,6 +16,7 @@ from palmrt.cohort.assembly import assemble
 from palmrt.cohort.checks.outlook import notes_on
 from palmrt.cohort.choice import lean_tests, why_permutations_cost
 from palmrt.cohort.model import Cohort
+from palmrt.cohort.visits import in_time
 from palmrt.common.errors import InputError, some_of, yaml_text
 from palmrt.common.notes import Note, StopError
 from palmrt.config.analysis import Analysis
@@ -115,18 +115,10 @@ def with_remedies(text: str) -> str:
         text = _settled(text, safe[0])
 
 
-def _in_time(visit: str) -> tuple[bool, float]:
-    """`pre` and the like come first, and `post` last. Days, weeks and months are put in order."""
-    number, word = re.search(r"\d+", visit), re.sub(r"[\d _]", "", visit).casefold()
-    days = {"h": 1 / 24, "w": 7, "m": 30}.get(word[:1], 1) * int(number[0]) if number else math.inf
-    return word not in ("pre", "before", "baseline"), days
-
-
 def _visits_in(table: Table, file: TableFile) -> list[str]:
-    """The first and the last, if the columns' names gave them."""
+    """List the visits in their order, if the columns' names gave them."""
     cells = table.columns[VISIT].cells if file.visits_in_names else []
-    visits = sorted(set(map(as_text, cells)), key=_in_time)
-    return visits[:1] + visits[-1:]
+    return sorted(sorted(set(map(as_text, cells))), key=in_time)
 
 
 def _control_tubes(table: Table) -> dict[str, dict[str, str]]:

@@ -17,6 +17,7 @@ from palmrt.inference.dispatch import Options, smallest_p_value
 from palmrt.inference.fdr import q_values
 from palmrt.inference.permutations import arrangements, relabellings, repeats_of
 from palmrt.inference.registry import STUDENTISED, TARGETS, TESTS, RegisteredTest
+from palmrt.inference.weighting import as_permuted
 
 _RARE = 1000
 """With this many arrangements for each permutation, a repeat is too rare to look for."""
@@ -77,11 +78,11 @@ def _floors(contrast: Contrast, config: Analysis) -> list[Floor]:
         sizes = np.bincount(kinds[present]).tobytes()
         floor = by_rows.get(rows) or by_sizes.get(sizes)
         if floor is None:
-            own = design.take(present)
+            _, own = as_permuted(np.zeros(present.sum()), design.take(present))
             floor = Floor.of(own.x, own.strata, config.most_permutations, config.seed)
             by_rows[rows] = floor
             # Only the repeats depend on which rows are missing, and not just on how many of a kind.
-            if not floor.may_repeat:
+            if not floor.may_repeat and not contrast.is_weighted:
                 by_sizes[sizes] = floor
         floors.append(floor)
     return floors
@@ -151,7 +152,8 @@ def _design_limit(family: list[Contrast], config: Analysis, test: RegisteredTest
     for design in map(analysed_design, family):
         if test.why_not(design.asks) or not np.ptp(design.exposure):
             continue
-        floor = Floor.of(design.x, design.strata, config.permutations, config.seed).p_value
+        _, permuted = as_permuted(design.exposure, design)
+        floor = Floor.of(permuted.x, permuted.strata, config.permutations, config.seed).p_value
         p_value = smallest_p_value(test, design, options, floor)
         found.append(p_value if p_value > floor else 0.0)
     return min(found, default=0.0)
@@ -164,7 +166,8 @@ def resolution(
     families: list[list[Floor]] = []
     p_values: list[list[float]] = []
     for contrasts in _families(cohort) if test.permutes else ():
-        floors = [floor for contrast in contrasts for floor in _floors(contrast, config)]
+        suited = [each for each in contrasts if not each.is_weighted or test.target == "level"]
+        floors = [floor for contrast in suited for floor in _floors(contrast, config)]
         if not floors:
             continue
         by_design = _design_limit(contrasts, config, test) if tries_it and why_small(cohort) else 0

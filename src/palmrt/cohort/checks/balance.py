@@ -77,6 +77,8 @@ def covariates_overlap(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 
 def curved_covariates(stages: Stages, config: Analysis) -> Iterator[Note]:
+    if stages.reduced.design.people is not None:  # its test takes the rows for independent
+        return
     formula, y = Covariates(config.covariates), stages.reduced.y
     y, terms = y[:, :: -(-y.shape[1] // _MOST_RESPONSES)], formula.terms
     bent: dict[str, Mask] = {}

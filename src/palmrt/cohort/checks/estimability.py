@@ -122,7 +122,8 @@ def covariates_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
 def strata_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
     design = stages.reduced.design
     x, strata = design.x, design.strata
-    if not (config.strata or strata.any()):
+    is_by_person = config.participant and not strata.any()
+    if not (config.strata or strata.any()) or is_by_person or design.people is not None:
         return
     count = arrangements(x, strata)
     if count == 1:
@@ -148,15 +149,16 @@ def strata_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 def tests_suit_the_exposure(stages: Stages, config: Analysis) -> Iterator[Note]:
     design = stages.reduced.design
-    if design.kind != "numeric":
+    if design.asks in ("groups", "levels"):
         return
     reasons = {test: TESTS[test].why_not(design.asks) for test in config.tests}
     if all(reasons.values()):
-        advice = "Choose" if design.is_interaction else "Give exposure.case, or choose"
+        advice = "Give exposure.case, or choose" if design.asks == "numeric" else "Choose"
         first = config.tests[0]
         yield Note("stop", f"tests: {first} cannot run, as {reasons[first]}. {advice} other tests.")
     for target, name in config.findings.chosen.items():
-        if reason := reasons[name]:
+        # A config that named a test of spread before its samples were weighted must still run.
+        if (reason := reasons[name]) and design.asks != "weighted":
             yield Note(
                 "stop", f"findings.{target}: {name} cannot run, as {reason}. Choose another."
             )

@@ -70,6 +70,7 @@ def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Note, bool]
     design, conditions = stages.reduced.design, _conditions_of_rows(stages)
     has_groups = bool(stages.coded.exposure.levels or stages.coded.exposure.steps)
     used = {*stages.responses.names, *config.exposure.columns, config.participant, config.strata}
+    used.add(config.visits.column)
     columns = [c for name, c in stages.coded.samples.table.columns.items() if name not in used]
     nested = [(c, codes) for c in columns if (codes := _codes_of_rows(c, stages)) is not None]
     for column, codes in sorted(nested, key=lambda each: len(set(each[1]))):
@@ -87,7 +88,9 @@ def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Note, bool]
         is_named = bool(unit) and not (unit == "day" and design.strata.any())
         divides_all = min(in_each) > 1 if has_groups else max(in_each) > 1
         is_crossed = _crosses_two_columns(column, columns, stages.coded.conditions)
-        if not is_named and (is_crossed or not divides_all):
+        # A person's own rows are alike under any column that describes the person.
+        has_repeats = stages.reduced.reduction and stages.reduced.reduction.is_within_people
+        if not is_named and (is_crossed or has_repeats or not divides_all):
             continue
         y = stages.reduced.y[:, :: -(-stages.reduced.y.shape[1] // _MOST_RESPONSES)]
         is_alike = (

@@ -25,7 +25,10 @@ _FEWEST_VALUES_OF_AN_EXPOSURE = 8
 
 def batches_as_covariates(stages: Stages, config: Analysis) -> Iterator[Note]:
     formula = Covariates(config.covariates)
-    if stages.reduced.design.strata.any() or not any(TESTS[name].permutes for name in config.tests):
+    design = stages.reduced.design
+    if design.people is not None or config.strata:
+        return
+    if design.strata.any() or not any(TESTS[name].permutes for name in config.tests):
         return
     for variable in stages.coded.variables:
         count = len(variable.levels or [])
@@ -82,7 +85,9 @@ def shares_near_the_whole(stages: Stages, config: Analysis) -> Iterator[Note]:
     rule = config.transform
     values = stages.responses.untransformed
     whole = _whole_of(values)
-    if rule.name not in ("none", "log") or rule.match_totals or config.markers or not whole:
+    if rule.name not in ("none", "log") or rule.match_totals or not whole:
+        return
+    if config.markers or config.ratios:
         return
     medians = np.nanmedian(values[:, np.isfinite(values).any(axis=0)], axis=0)
     count = int((medians >= _NEAR_THE_WHOLE * whole).sum())

@@ -14,41 +14,31 @@ from palmrt.common.errors import InputError, counted, yaml_text
 from palmrt.common.notes import Note, Severity
 from palmrt.config.analysis import Analysis
 from palmrt.tables.cell_values import id_key
-from palmrt.tables.people import is_constant_within, person_keys, repeated_people
+from palmrt.tables.people import (
+    is_constant_within,
+    is_named_like_people,
+    person_keys,
+    repeated_people,
+)
 from palmrt.tables.table import Table, id_keys
 
 _UNEQUAL_SPANS = 1.25
 """A ratio of spreads that a study of a few hundred people could find."""
 
 
-def _same_partition(first: Sequence[object], second: Sequence[object]) -> bool:
+def same_partition(first: Sequence[object], second: Sequence[object]) -> bool:
     return len(set(zip(first, second, strict=True))) == len(set(first)) == len(set(second))
 
 
-def people_note(
-    severity: Severity,
-    problem: str,
-    column: str,
-    keeps_exposure: bool,
-    has_replicates: bool = False,
-) -> Note:
-    """With what to do about the repeated values of a column that names people."""
-    name = yaml_text(column)
+def people_note(severity: Severity, problem: str, column: str, keeps_exposure: bool) -> Note:
+    """Add what to do about the repeated values of a column that names people."""
+    advice = "The exposure varies within them, so compare each person's own samples by adding:"
     if keeps_exposure:
         advice = (
             "Each has one value of the exposure, so analyse each person's mean (or, with `visits`, "
             "their change or slope) by adding:"
         )
-        return Note(severity, f"{problem} {advice}", f"participant: {name}")
-    return Note(
-        severity,
-        f"{problem} The exposure varies within them, so compare each person's own samples by "
-        "adding:",
-        f"participant: {name}"
-        if has_replicates
-        else f"strata: {name}   # or, if a person has several samples at one level: "
-        f"participant: {name}",
-    )
+    return Note(severity, f"{problem} {advice}", f"participant: {yaml_text(column)}")
 
 
 def check_repeated_ids(
@@ -61,7 +51,7 @@ def check_repeated_ids(
     repeated = [key for key, count in Counter(keys).items() if count > 1]
     groupings: list[Sequence[object]] = [strata.codes.tolist()] if strata else []
     groupings += [id_keys(table, config.participant)] if config.participant else []
-    if not repeated or any(_same_partition(keys, grouping) for grouping in groupings):
+    if not repeated or any(same_partition(keys, grouping) for grouping in groupings):
         return
     column = table.columns[table.id]
     rows = (row for row, key in enumerate(keys) if key == repeated[0])
@@ -91,7 +81,6 @@ def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
     if people is None:
         return
     keys = person_keys(table.columns[people.column], people.pattern)
-    has_replicates = len(set(zip(keys, exposure, strict=True))) < len(keys)
     if not people.keeps_exposure:
         strata = [id_key(c) for c in table.columns[config.strata].cells] if config.strata else None
         is_allowed_for = people.column in Covariates(config.covariates).columns or (
@@ -109,7 +98,7 @@ def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
         f"{subject}: {len(table):,} rows share {people.count:,} values. The tests take each row "
         f"for another person, so repeated samples make their p-values {harm}."
     )
-    note = people_note("warning", problem, column, people.keeps_exposure, has_replicates)
+    note = people_note("warning", problem, column, people.keeps_exposure)
     yield replace(note, remedy=note.remedy + derivation)
 
 
@@ -118,6 +107,28 @@ def rows_that_belong_together(stages: Stages, config: Analysis) -> Iterator[Note
     cages = list(nested_units(stages, config))
     named = [note for note, is_sure in cages if is_sure]
     yield from (named or list(_people_counted_twice(stages, config)) or [n for n, _ in cages])[:1]
+
+
+def people_as_strata(stages: Stages, config: Analysis) -> Iterator[Note]:
+    """Strata serve complete pairs. They lose everyone else, and know nothing of own slopes."""
+    name = config.strata or ""
+    design = stages.coded.design
+    if config.participant or not (is_named_like_people(name) or name in config.id_columns):
+        return
+    values = np.unique(np.c_[design.strata, stages.coded.conditions], axis=0)
+    singles = int((np.bincount(values[:, 0].astype(np.int64)) == 1).sum())
+    if design.kind == "numeric" and len(np.unique(design.exposure)) > 2:
+        harm = "takes everyone to have the same slope, which can give false findings"
+    elif singles:
+        harm = f"leaves out the {counted(singles, 'person', 'people')} with only one value of it"
+    else:
+        return
+    yield Note(
+        "warning",
+        f"{name!r} seems to name people. As `strata`, it compares {config.exposure.column!r} "
+        f"within them alone, and {harm}. People go in `participant`:",
+        f"participant: {yaml_text(name)}\nstrata: null\nvisits: {{summary: weighted}}",
+    )
 
 
 def unequal_spans(stages: Stages, config: Analysis) -> Iterator[Note]:

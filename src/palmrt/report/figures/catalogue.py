@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from palmrt.analysis.contents import response_figure_name
 from palmrt.analysis.study import Study
+from palmrt.report.figures.contrast_grid import grid_pages
 from palmrt.report.figures.distributions import (
     response_figure,
     top_findings_figure,
@@ -51,6 +52,7 @@ FIGURES: dict[str, Drawing] = {
     "overview": _one_page(overview_figure),
     "trajectories": _one_page(trajectory_figure),
     "comparisons": _one_page(comparisons_figure),
+    "contrast-grid": grid_pages,
     "gating-tree": gating_tree_pages,
     "markers": marker_pages,
     "composition": _one_page(composition_figure),

@@ -43,11 +43,14 @@ def shades_for(changes: Iterable[float]) -> ScalarMappable | None:
     return ScalarMappable(Normalize(-reach, reach), colormaps["RdBu_r"].with_extremes(bad="#bbb"))
 
 
+def key_title(study: Study) -> str:
+    title = study.question.axis_title(study.row_kind, study.has_folds)
+    return title if study.has_folds else f"{title}, in SDs"
+
+
 def add_key(figure: Figure, axes: Axes, shades: ScalarMappable, study: Study, mark: str) -> None:
     """`mark` is what shows a finding."""
-    meaning = study.question.axis_title(study.row_kind, study.has_folds)
-    meaning += "" if study.has_folds else ", in SDs"
-    label = f"{meaning}. {mark} marks a finding."
+    label = f"{key_title(study)}. {mark} marks a finding."
     bar = figure.colorbar(shades, axes, orientation="horizontal", label=label, extend="both")
     ticks = np.linspace(*shades.get_clim(), 5)
     values = np.exp(ticks) if study.has_folds else ticks

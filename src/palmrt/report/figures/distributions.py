@@ -9,14 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.model import Cohort
+from palmrt.cohort.contrast import Contrast
 from palmrt.common.arrays import Floats
 from palmrt.common.palette import BLUE, GREY
 from palmrt.inference.descriptive import adjusted_values, level_at_zero
 from palmrt.report.axes import ValueAxis, analysed_axis, ratio_ticks, sample_axis
 from palmrt.report.figures import boxes
 from palmrt.report.figures.style import titled, wrapped
-from palmrt.report.text.participants import has_pairs
 from palmrt.report.text.wording import number
 from palmrt.report.values import (
     QUANTILE_LINES,
@@ -34,23 +33,39 @@ _FEWEST_IN_A_BOX = 20
 _PANEL_INCHES = 1.75
 
 
-def _pair_lines(cohort: Cohort, y: Floats) -> list[Floats]:
-    design, present = cohort.design, ~np.isnan(y)
-    members = (present & (design.strata == stratum) for stratum in np.unique(design.strata))
-    places = shown_groups(cohort.whole).codes
-    lines = (np.c_[places[rows], y[rows]] for rows in members if rows.sum() > 1)
-    return sorted((line[np.argsort(line[:, 0])] for line in lines), key=lambda line: line[0, 1])
+def _is_joined(contrast: Contrast) -> bool:
+    return contrast.has_pairs or contrast.is_within_people
+
+
+def _person_lines(contrast: Contrast, places: Floats, y: Floats) -> list[Floats]:
+    """Join each person's values, in the order of their `places` along the axis."""
+    rows = np.flatnonzero(~np.isnan(y))
+    rows = rows[np.lexsort((y[rows], places[rows], contrast.people[rows]))]
+    starts = np.flatnonzero(np.diff(contrast.people[rows])) + 1
+    lines = [np.c_[places[own], y[own]] for own in np.split(rows, starts) if len(own) > 1]
+    return sorted(lines, key=lambda line: line[0, 1])
+
+
+def _join_people(axes: Axes, contrast: Contrast, places: Floats, y: Floats) -> None:
+    lines = _person_lines(contrast, places, y)
+    axes.add_collection(LineCollection(lines, color=GREY, lw=0.5, alpha=0.6, zorder=1))
+
+
+def _drawn(study: Study, row: ResponseRow) -> Contrast:
+    """A panel shows all the groups, unless its rows are the changes to one visit."""
+    return row.contrast if row.contrast.visit else study.cohort.whole
 
 
 def top_rows(study: Study) -> list[ResponseRow]:
     """A row for each response, findings of level and of spread in turn; else the nearest misses."""
     tests = study.chosen_tests
+    candidates = study.effect_rows if study.row_kind.when else study.rows
     ranks: dict[ResponseRow, int] = {}
     for test in tests:
-        found = (row for row in study.rows if row.is_found_by(test))
+        found = (row for row in candidates if row.is_found_by(test))
         for rank, row in enumerate(study.strongest_first(found, test)):
             ranks[row] = min(rank, ranks.get(row, rank))
-    tested = (row for row in study.rows if any(row.of(test).p_value >= 0 for test in tests))
+    tested = (row for row in candidates if any(row.of(test).p_value >= 0 for test in tests))
     best: dict[int, ResponseRow] = {}
     for row in sorted(ranks, key=ranks.__getitem__) or study.strongest_first(tested, *tests):
         best.setdefault(row.position, row)
@@ -79,13 +94,16 @@ def _is_a_scatter(study: Study) -> bool:
 
 
 def _draw_scatter(axes: Axes, study: Study, row: ResponseRow, y: Floats) -> None:
-    groups, exposure, present = (
-        shown_groups(study.cohort.whole),
-        study.cohort.design.exposure,
-        ~np.isnan(y),
-    )
-    x, y, scores = exposure[present], y[present], np.unique(exposure)
+    contrast = _drawn(study, row)
+    groups = shown_groups(contrast)
+    exposure = contrast.design.exposure
+    if _is_joined(contrast):
+        _join_people(axes, contrast, exposure, y)
+    x = exposure[~np.isnan(y)]
+    y = y[~np.isnan(y)]
+    scores = np.unique(exposure)
     nudges = 0.4 * np.diff(scores).min() * boxes.scattered(len(x)) if groups.are_scores else 0
+    nudges = 0 if _is_joined(contrast) else nudges
     axes.scatter(x + nudges, y, boxes.point_size(len(x)), BLUE, alpha=0.6, linewidths=0)
     if groups.are_scores:
         axes.set_xticks(scores, groups.names)
@@ -99,7 +117,8 @@ def _draw_scatter(axes: Axes, study: Study, row: ResponseRow, y: Floats) -> None
 
 
 def _draw_values(axes: Axes, study: Study, row: ResponseRow, y: Floats) -> None:
-    cohort, groups = study.cohort, shown_groups(study.cohort.whole)
+    contrast = _drawn(study, row)
+    groups = shown_groups(contrast)
     parts = groups.split(y)
     quantiles = [box_of(part, study) for part in parts]
     _tick_values(
@@ -112,15 +131,14 @@ def _draw_values(axes: Axes, study: Study, row: ResponseRow, y: Floats) -> None:
         _draw_scatter(axes, study, row, y)
         return
     if study.shows_individuals:
-        if is_paired := has_pairs(cohort.whole):
-            lines = LineCollection(_pair_lines(cohort, y), color=GREY, lw=0.5, alpha=0.6, zorder=1)
-            axes.add_collection(lines)
+        if is_paired := _is_joined(contrast):
+            _join_people(axes, contrast, groups.codes.astype(np.float64), y)
         boxes.draw_points(axes, parts, width=0 if is_paired else 0.5)
     if _has_boxes(study, groups):
         boxes.draw_boxes(axes, quantiles)
     else:
         boxes.draw_medians(axes, parts)
-    title = "" if cohort.group_names else study.question.name
+    title = "" if study.question.groups else study.question.name
     boxes.name_groups(axes, groups.names, _PANEL_INCHES, title)
 
 
@@ -130,14 +148,14 @@ def _keys(study: Study) -> list[Line2D]:
         return [Line2D([], [], color="k", label=f"Estimated trend{adjusted}")]
     has_boxes = _has_boxes(study, shown_groups(study.cohort.whole))
     keys = [Line2D([], [], color="k", label="Median" + ", quartiles, 10% and 90%" * has_boxes)]
-    if study.shows_individuals and has_pairs(study.cohort.whole):
+    if study.shows_individuals and _is_joined(study.cohort.whole):
         keys.append(Line2D([], [], color=GREY, lw=0.6, label="Paired samples"))
     return keys
 
 
 def top_findings_figure(study: Study, adjusted: bool = False) -> Figure | None:
     rows, cohort = top_rows(study), study.cohort
-    has_batches = cohort.design.strata.any() and not has_pairs(cohort.whole)
+    has_batches = cohort.design.strata.any() and not cohort.whole.has_pairs
     if not rows or (adjusted and not cohort.is_adjusted and not has_batches):
         return None
     across = min(len(rows), _ACROSS)
@@ -146,11 +164,13 @@ def top_findings_figure(study: Study, adjusted: bool = False) -> Figure | None:
     height = 1 + down * (2.4 if longest * len(cohort.group_names) < 30 else 3)
     figure = Figure((max(2.4 * across, 4.2), height), layout="constrained")
     for place, row in enumerate(rows, 1):
-        axes, y = figure.add_subplot(down, across, place), cohort.y[:, row.position]
-        _draw_values(axes, study, row, adjusted_values(y, cohort.design) if adjusted else y)
+        axes = figure.add_subplot(down, across, place)
+        contrast = _drawn(study, row)
+        y = contrast.y[:, row.position]
+        _draw_values(axes, study, row, adjusted_values(y, contrast.design) if adjusted else y)
         axes.set_title(f"{wrapped(row.title, 30, 3)}\n{_evidence(study, row)}", fontsize=8)
     figure.supylabel(
-        wrapped(analysed_axis(study, study.row_kind).title, 42 * down, 2), fontsize=8.5
+        wrapped(analysed_axis(study, study.row_kind.of_a_panel).title, 42 * down, 2), fontsize=8.5
     )
     boxes.legend_below(figure, _keys(study))
     has_findings = any(study.differences(rows[0]))
@@ -173,15 +193,23 @@ def _draw_courses(axes: Axes, study: Study, groups: ShownGroups, position: int) 
             alpha=0.4 if len(lines) <= 60 else 0.2,
         )
     )
+    visits = study.row_kind.time_axis[1]
     for group in {line.group for line in lines}:
-        times, low, median, high = median_course([t for t in lines if t.group == group]).T
+        own = [line for line in lines if line.group == group]
+        times, low, median, high = median_course(own, are_visits=bool(visits)).T
         axes.fill_between(times, low, high, color=boxes.group_colour(group), alpha=0.2, lw=0)
         axes.plot(times, median, color=boxes.group_colour(group), lw=2.2, zorder=3)
     _tick_values(axes, sample_axis(study), position, np.concatenate([t.values for t in lines]))
     axes.autoscale()
     axes.set_title(wrapped(study.cohort.labels[position], 34, 2), fontsize=8)
-    if names := study.row_kind.time_axis[1]:
-        axes.set_xticks([0, 1], [wrapped(name, 14, 2) for name in names])
+    if visits:
+        boxes.name_places(axes, np.arange(float(len(visits))), visits, 2.0 / len(visits))
+    rows = (row for row in study.effect_rows if row.position == position and row.contrast.visit)
+    differing = {
+        visits.index(row.contrast.visit) for row in rows if row.is_found_by(study.level_test)
+    }
+    on_top = axes.get_xaxis_transform()
+    axes.plot(sorted(differing), [1] * len(differing), "k*", ms=6, transform=on_top, clip_on=False)
 
 
 def trajectory_figure(study: Study) -> Figure | None:
@@ -201,7 +229,10 @@ def trajectory_figure(study: Study) -> Figure | None:
         _draw_courses(axes, study, groups, position)
         axes.set_xlabel(wrapped(study.row_kind.time_axis[0], 34, 1))
     figure.supylabel(wrapped(sample_axis(study).title, 38 * down, 2), fontsize=8.5)
-    boxes.legend_below(figure, boxes.group_keys(group_titles(study.cohort, groups)))
+    keys = boxes.group_keys(group_titles(study.cohort, groups))
+    if study.row_kind.when and any(row.is_found_by(study.level_test) for row in study.effect_rows):
+        keys.append(Line2D([], [], color="k", marker="*", lw=0, label="The change differs"))
+    boxes.legend_below(figure, keys)
     figure.suptitle(
         titled("Courses, with medians and quartiles", study.config.synthetic), fontsize=9.5
     )

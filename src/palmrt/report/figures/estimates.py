@@ -104,7 +104,7 @@ def findings_figure(study: Study, test: RegisteredTest | None) -> Figure | None:
     shown = f"the {len(rows)} strongest of {len(found)} findings"
     if len(found) <= len(rows):
         shown = "all findings" if found else "no finding; the smallest p-values"
-    family = " between two groups" if study.cohort.parts else ""
+    family = " in single contrasts" if study.cohort.parts else ""
     title = f"{test.target.capitalize()}{family}: {shown}"
     figure.suptitle(titled(title, study.config.synthetic), fontsize=9.5)
     key = forest.series_key(f"{test.title} estimate", test.style, is_filled=bool(found))
@@ -135,13 +135,15 @@ def _panel(column: Estimates, responses: list[str], columns: list[Estimates]) ->
 
 
 def comparisons_figure(study: Study) -> Figure | None:
-    columns = estimates_of(study, "level")[:MOST_PANELS] if study.comparisons else []
+    every = estimates_of(study, "level") if study.comparisons else []
+    columns = every[:MOST_PANELS]
+    part = f", {len(columns)} of the {len(every)} contrasts" if len(every) > len(columns) else ""
     labels = dict(list(ranked_responses(columns).items())[:MOST_RESPONSES])
     if not labels:
         return None
     return side_by_side(
         list(labels.values()),
         [_panel(column, list(labels), columns) for column in columns],
-        titled("Level in each analysis", study.config.synthetic),
+        titled(f"Level in each analysis{part}", study.config.synthetic),
         "filled: a finding within that analysis",
     )

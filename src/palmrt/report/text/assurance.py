@@ -30,14 +30,18 @@ def _rests_on(test: RegisteredTest, reason: str) -> str:
 def assurances(study: Study) -> list[str]:
     tests = study.chosen_tests
     lines = [_rests_on(test, study.choices[test.target].reason) for test in tests]
-    if any(test.permutes for test in tests):
-        alpha, within = study.config.alpha, ""
+    if any(contrast.is_weighted for contrast in study.cohort.effects):
+        lines.append(
+            "With weighted samples every error rate is approximate, and with a dozen participants "
+            "or fewer it can be somewhat above its nominal value."
+        )
+    elif any(test.permutes for test in tests):
+        alpha = study.config.alpha
         units = plural_of(study.row_kind.unit) if study.cohort.reduction else "samples"
-        if study.cohort.design.strata.any():
-            units, within = (
-                "samples",
-                f" within each {strata_name(study.cohort.whole, study.config)}",
-            )
+        within = ""
+        if strata := strata_name(study.cohort, study.config):
+            units = "samples"
+            within = f" within each {strata}"
         covered = [test.target for test in tests if test.permutes]
         scope = "" if len(covered) == len(tests) else f" for {covered[0]}"
         lines.append(

@@ -103,7 +103,8 @@ def calibration_summary(study: Study, null: pd.DataFrame) -> list[str]:
 
 def _method(study: Study, nulls: list[_Null]) -> str:
     config = study.config
-    where = study.question.planted
+    contrast = study.cohort.calibrated
+    where = contrast.question.planted
     second_null = (
         " That gives all samples the same spread, so it cannot show what unequal spreads do. A "
         "second null therefore removes only the shift, and draws whole samples with replacement, "
@@ -120,6 +121,13 @@ def _method(study: Study, nulls: list[_Null]) -> str:
         for test in study.tests
         if test.scope == "matrix"
     )
+    if contrast.is_weighted:
+        together += (
+            " Each participant's samples stay together: in place of a reshuffle, their residuals "
+            "all get one random sign."
+        )
+    if contrast.name:
+        together += f" The trials are of the first contrast, {contrast.name}."
     return (
         "Each trial makes synthetic data from one response: it keeps the design and the"
         " covariates' fit, and reshuffles the residuals so that the null is true."
@@ -158,7 +166,10 @@ def calibration_section(
         ]
         for test in dict.fromkeys(power["test"])
     ]
-    headings = [f"n = {n} (this cohort)" if n == len(study.cohort.y) else f"n = {n}" for n in sizes]
+    headings = [
+        f"n = {n} (this cohort)" if n == len(study.cohort.calibrated.y) else f"n = {n}"
+        for n in sizes
+    ]
     return CalibrationSection(
         stale=False,
         method=_method(study, nulls),

@@ -38,6 +38,11 @@ def captions(study: Study) -> dict[str, str]:
             f"Each gate's colour and number give {change}. A thick border marks a finding of "
             f"level, and a dotted one a gate that was not tested.{pages}"
         ),
+        "contrast-grid": (
+            "Each colour gives an estimate of level, and grey marks what was not tested. The "
+            "responses with the most evidence come first. If the title counts only some of the "
+            "responses or contrasts, the PDF has further pages, for up to 600 responses."
+        ),
         "markers": (
             f"Each colour gives {change}. A dot marks a finding of level, and grey a marker that "
             f"was not tested in that type.{pages}"

@@ -58,7 +58,7 @@ def _level(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
     outcome = per_step(study, row.of(test))
     question = row.contrast.question
     if math.isnan(outcome.estimate):
-        return question.without_an_estimate
+        return question.without_an_estimate + row.contrast.row_kind.when
     size = effect(outcome, " times as high")
     if study.config.transform.name == "logit" and not study.row_kind.is_over_time:
         size += f", or {ratio(exponential(outcome.estimate))} times the odds"
@@ -114,6 +114,11 @@ def _with_interval(study: Study, test: RegisteredTest) -> str:
     return f", with its {percent(1 - study.config.alpha)} interval" if has_any else ""
 
 
+def jointly(study: Study) -> str:
+    """Say what a finding of the joint test claims."""
+    return study.question.jointly + study.row_kind.when
+
+
 def _level_groups(study: Study, test: RegisteredTest) -> list[RemarkGroup]:
     note = f"{test.title}: {shift_meaning(study, is_per_step=True)}{_with_interval(study, test)}."
     if not test.estimand:
@@ -121,7 +126,7 @@ def _level_groups(study: Study, test: RegisteredTest) -> list[RemarkGroup]:
     groups = [RemarkGroup(study.question.heading, note, _found(study, study.effect_rows, test))]
     if study.cohort.parts:
         joint = _found(study, study.whole_rows, test)
-        heading = "Differ in level among all groups"
+        heading = f"Differ in level {jointly(study)}"
         groups.insert(0, RemarkGroup(heading, f"{test.title}, joint test.", joint))
     return groups
 

@@ -1,11 +1,11 @@
 """The whole result in a sentence or two, and in the few lines that end a run."""
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.common.errors import counted, listed, some_of
+from palmrt.common.errors import counted, some_of
 from palmrt.common.notes import texts_of
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import OK
-from palmrt.report.text.findings import finding_groups
+from palmrt.report.text.findings import finding_groups, jointly
 from palmrt.report.text.partial_effects import partial_responses
 from palmrt.report.text.participants import what_is_compared
 from palmrt.report.text.run_cautions import run_cautions
@@ -70,12 +70,13 @@ def _by_family(study: Study, rate: str, tests: list[RegisteredTest]) -> list[str
     if joint and level:
         total = counted(len(joint), "tested response")
         count = _count(study, joint, level)
-        sentences.append(f"{rate}, of the {total}, {count} among {listed(study.question.groups)}.")
+        sentences.append(f"{rate}, of the {total}, {count} {jointly(study)}.")
         rate = "At the same rate, controlled separately"
     rows = [row for row in study.effect_rows if any(row.of(t).status == OK for t in tests)]
     counts = " and ".join(_count(study, rows, test) for test in tests)
     total = counted(len(rows), "contrast")
-    return [*sentences, f"{rate}, of the {total} {study.question.contrasts}, {counts}."]
+    which = "at single visits" if study.row_kind.when else study.question.contrasts
+    return [*sentences, f"{rate}, of the {total} {which}, {counts}."]
 
 
 def _responses_sentences(study: Study) -> list[str]:

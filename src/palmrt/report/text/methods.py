@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from palmrt.analysis.study import Study
+from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Record
 from palmrt.common import citations
 from palmrt.common.citations import Citation
@@ -15,14 +16,14 @@ from palmrt.inference.p_values import Rule
 from palmrt.report.text.headline import untested_sentence
 from palmrt.report.text.participants import (
     group_sizes,
-    has_pairs,
     head_count,
     pair_count,
     strata_name,
+    who_is_compared,
 )
 from palmrt.report.text.scale import effect_name, spread_subject
 from palmrt.report.text.set_findings import set_sentences
-from palmrt.report.text.shares import count_sentences, yardstick
+from palmrt.report.text.shares import count_sentences, ratios_sentence, yardstick
 from palmrt.report.text.wording import percent
 
 _MOST_SUBSTITUTIONS = 4
@@ -102,16 +103,40 @@ def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
     return sentences
 
 
+def _weighting_sentence(weighted: list[Contrast]) -> str:
+    unit = weighted[0].row_kind.unit
+    correlations = sorted({f"{contrast.design.correlation:.2f}" for contrast in weighted})
+    correlation = " to ".join(dict.fromkeys([correlations[0], correlations[-1]]))
+    names = [contrast.name for contrast in weighted if contrast.name]
+    start = f"For {listed(names)}, each" if names else "Each"
+    return (
+        f"{start} {unit}'s values were projected onto one, with the weights of generalised least "
+        f"squares (correlation within {plural_of(unit)} {correlation}, estimated by REML across "
+        f"responses), and the variance allowed for unequal {plural_of(unit)} "
+        f"({citations.BELL_MCCAFFREY.in_text})."
+    )
+
+
 def _participant_sentences(study: Study) -> list[str]:
-    reduction = study.cohort.reduction
+    cohort = study.cohort
+    reduction = cohort.reduction
     rows = study.row_kind
-    if reduction is None or reduction.only_pairs_up:
+    if reduction is None:
         return []
-    where = f" at each value of {study.question.conditions}" if reduction.is_within_people else ""
-    sentences = [f"Each {rows.unit}'s samples{where} were reduced to their {rows.method}."]
-    if study.cohort.is_adjusted:
-        sentences.append(f"The covariates were {rows.covariates}.")
-    is_uneven = len(np.unique(reduction.visits[np.isfinite(study.cohort.y)])) > 1
+    sentences = []
+    is_reduced = any(len(each.y) < len(each.samples) for each in cohort.effects)
+    if rows.summary and (is_reduced or not reduction.is_within_people):
+        where = (
+            f" at each value of {study.question.conditions}" if reduction.is_within_people else ""
+        )
+        sentences.append(f"Each {rows.unit}'s samples{where} were reduced to their {rows.method}.")
+        if cohort.is_adjusted:
+            sentences.append(f"The covariates were {rows.covariates}.")
+    if cohort.parts and reduction.is_within_people:
+        sentences += [f"{each.name} was tested {who_is_compared(each)}." for each in cohort.parts]
+    if weighted := [contrast for contrast in cohort.effects if contrast.is_weighted]:
+        sentences.append(_weighting_sentence(weighted))
+    is_uneven = len(np.unique(reduction.visits[np.isfinite(cohort.y)])) > 1
     if is_uneven and study.spread_test and study.spread_test.adjusts_for_visits:
         sentences.append("The test of spread also adjusted for the inverse number of samples.")
     return sentences
@@ -146,9 +171,9 @@ def _data_sentences(study: Study) -> list[str]:
     sentences.append(study.question.method)
     sentences.append(untested_sentence(study))
     sentences += _exclusion_sentences(study)
-    if has_pairs(whole):
+    if whole.has_pairs:
         pairing = "paired" if np.bincount(cohort.design.strata).max() <= 2 else "matched"
-        strata = strata_name(whole, config)
+        strata = strata_name(cohort, config)
         sentences.append(f"Samples were {pairing} by {strata} ({pair_count(whole)}).")
     sentences += [
         "Each response was a sample's median of a marker within a cell type, and was missing "
@@ -159,9 +184,12 @@ def _data_sentences(study: Study) -> list[str]:
     sentences += _substitutions(study.record)
     sentences += count_sentences(config, bool(study.spread_test))
     sentences += _transform_sentences(config, cohort.offsets)
+    sentences.append(ratios_sentence(config))
     sentences += _participant_sentences(study)
     if np.isnan(cohort.y).any():
-        units = f"{plural_of(study.row_kind.unit)}' summaries" if cohort.reduction else "samples"
+        units = (
+            f"{plural_of(study.row_kind.unit)}' summaries" if study.row_kind.summary else "samples"
+        )
         sentences.append(
             f"Missing values were dropped response by response, leaving {study.sample_sizes} "
             f"{units}."
@@ -188,7 +216,10 @@ def _level_sentences(study: Study) -> list[str]:
         sentences.append("Its error rate is approximate.")
     if study.cohort.parts:
         how = ", by Simes's method over every two" if test.for_small_designs else ""
-        sentences.append(f"All groups were also tested jointly{how}.")
+        joint = f"All groups were also tested jointly{how}."
+        if not study.cohort.whole.is_tested:
+            joint = "Each response's contrasts were also tested jointly, by Simes's method."
+        sentences.append(joint)
     return sentences
 
 
@@ -210,7 +241,7 @@ def _spread_sentences(study: Study) -> list[str]:
 
 
 def _permutation_sentences(study: Study) -> list[str]:
-    config, strata = study.config, strata_name(study.cohort.whole, study.config)
+    config, strata = study.config, strata_name(study.cohort, study.config)
     sentences = [test.under_strata for test in study.chosen_tests if strata]
     permutes = any(test.permutes for test in study.chosen_tests)
     if not permutes and not (config.sets and study.set_test.permutes):

@@ -4,25 +4,23 @@ import numpy as np
 
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
-from palmrt.common.errors import counted
+from palmrt.common.errors import counted, plural_of
 from palmrt.config.analysis import Analysis
 
 
-def strata_name(contrast: Contrast, config: Analysis) -> str | None:
-    """Name the column within whose values the rows were permuted."""
-    return config.participant if contrast.is_within_people else config.strata
-
-
-def has_pairs(contrast: Contrast) -> bool:
-    """Whether each stratum has at most one row in each group, as a person's visits have."""
-    strata = contrast.design.strata
-    sizes = [np.bincount(strata[rows]).max(initial=0) for rows in contrast.group_rows]
-    return bool(strata.any()) and max(sizes, default=0) == 1
+def strata_name(cohort: Cohort, config: Analysis) -> str:
+    """Name the columns within whose values the rows of any contrast were compared."""
+    names = [
+        config.participant if contrast.strata_are_people else config.strata
+        for contrast in cohort.contrasts
+        if contrast.design.strata.any()
+    ]
+    return " or ".join(dict.fromkeys(filter(None, names)))
 
 
 def pair_count(contrast: Contrast) -> str:
     """Count the pairs or matched sets among the rows with a value. It is empty without any."""
-    if not has_pairs(contrast) or not contrast.has_values.any():
+    if not contrast.has_pairs or not contrast.has_values.any():
         return ""
     sizes = np.bincount(contrast.design.take(contrast.has_values).strata)
     largest = int(sizes.max())
@@ -41,15 +39,54 @@ def pair_count(contrast: Contrast) -> str:
 
 def what_is_compared(cohort: Cohort) -> str:
     """It is empty unless the samples belong to participants."""
-    unit = cohort.row_kind.unit
-    if cohort.reduction is None:
+    rows = cohort.row_kind
+    unit = rows.unit
+    reduction = cohort.reduction
+    if reduction is None:
         return ""
-    if cohort.reduction.only_pairs_up:
+    if all(contrast.is_weighted for contrast in cohort.effects):
+        what = f"{rows.summary}s" if rows.is_over_time else "samples"
+        return f"The tests use every sample, and weigh each {unit}'s {what} into one value."
+    if not any(contrast.is_within_people for contrast in cohort.effects):
+        if reduction.is_within_people:
+            return (
+                f"Each contrast compares different {plural_of(unit)}, by their {rows.description}."
+            )
+        return f"The tests compare each {unit}'s {rows.description}."
+    if not all(contrast.strata_are_people for contrast in cohort.effects):
+        return (
+            f"Each contrast is tested within {plural_of(unit)} where they have both of its groups, "
+            "and between them where they have one."
+        )
+    if reduction.only_pairs_up:
         return f"The tests compare each {unit}'s own samples."
-    compared = f"The tests compare each {unit}'s {cohort.row_kind.description}"
-    if cohort.reduction.is_within_people:
-        return f"{compared} at each value of {cohort.question.conditions}, within that {unit}."
-    return f"{compared}."
+    return (
+        f"The tests compare each {unit}'s {rows.description} at each value of "
+        f"{cohort.question.conditions}, within that {unit}."
+    )
+
+
+def who_is_compared(contrast: Contrast) -> str:
+    """Say in a line which participants one contrast sets against which."""
+    unit = contrast.row_kind.unit
+    has_values = contrast.has_values
+    held = np.unique(np.c_[contrast.people, contrast.design.exposure][has_values], axis=0)
+    values_held = np.unique(held[:, 0], return_counts=True)[1]
+    varying = int((values_held > 1).sum())
+    singles = len(values_held) - varying
+    has_sides = all(contrast.question.sides)
+    several = "both groups" if has_sides else f"several values of {contrast.question.name}"
+    if not varying:
+        sizes = [len(set(contrast.people[rows & has_values])) for rows in contrast.group_rows]
+        against = f"{sizes[1]:,} against {sizes[0]:,}" if has_sides else f"{singles:,} in all"
+        return f"between {plural_of(unit)}, {against}"
+    within = f"{counted(varying, unit)} with {several}"
+    if contrast.is_weighted:
+        others = f" and {singles:,} with one" if singles else ""
+        where = "within" if contrast.pairing == "within" else "within and between"
+        return f"{where} {plural_of(unit)}, by weights: {within}{others}"
+    left_out = f"; {singles:,} with one left out" if singles else ""
+    return f"within {within}{left_out}"
 
 
 def head_count(contrast: Contrast, group: int | None = None) -> str:

@@ -7,7 +7,7 @@ from palmrt.common.arrays import Floats, Mask
 from palmrt.common.errors import counted
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.report.text.wording import number
-from palmrt.report.values import are_shares, measured
+from palmrt.report.values import is_a_share, measured
 
 
 def _state(values: Floats, is_off: Mask, is_at: Mask) -> str:
@@ -17,13 +17,13 @@ def _state(values: Floats, is_off: Mask, is_at: Mask) -> str:
     return "above the lowest value" if values[is_at].any() else "present"
 
 
-def _median(study: Study, values: Floats) -> str:
+def _median(study: Study, position: int, values: Floats) -> str:
     if len(values) < (1 if study.shows_individuals else FEWEST_IN_A_SUMMARY):
         return ""
     median = float(np.median(values))
-    return (
-        f" (median {number(100 * median)}%)" if are_shares(study) else f" (median {number(median)})"
-    )
+    if is_a_share(study, position):
+        return f" (median {number(100 * median)}%)"
+    return f" (median {number(median)})"
 
 
 def presence(study: Study, row: ResponseRow) -> str:
@@ -50,7 +50,7 @@ def presence(study: Study, row: ResponseRow) -> str:
         )
     counts = [
         f"{(is_off & rows).sum() or 'none'} of {(has_value & rows).sum()} {name}"
-        f"{_median(study, values[is_off & rows])}"
+        f"{_median(study, row.position, values[is_off & rows])}"
         for rows, name in zip(groups, contrast.question.groups, strict=True)
     ]
     return f"{state} in {counts[1]} and {counts[0]}"

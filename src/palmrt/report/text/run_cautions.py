@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common import limits
 from palmrt.common.errors import counted
@@ -17,7 +19,10 @@ from palmrt.report.text.wording import titles
 def _tests_left_out(study: Study) -> list[str]:
     by_reason: dict[str, list[RegisteredTest]] = {}
     for test in (TESTS[name] for name in study.config.tests):
-        if reason := test.why_not(study.cohort.design.asks):
+        reason = study.cohort.why_not(test) or test.why_not(study.cohort.design.asks)
+        if not study.cohort.whole.is_tested and test.target == "spread":
+            reason = study.cohort.why_not(test) or "it runs on the contrasts, and has no joint form"
+        if reason:
             by_reason.setdefault(reason, []).append(test)
     return [
         f"Left out of results.tsv: {titles(tests)}. Reason{' for each' * (len(tests) > 1)}: {why}."
@@ -26,7 +31,7 @@ def _tests_left_out(study: Study) -> list[str]:
 
 
 def _ratios_under_strata(study: Study) -> Iterator[str]:
-    strata = study.cohort.design.strata
+    strata = max((each.design.strata for each in study.cohort.contrasts), key=np.max)
     tests = [test for test in study.tests_of("spread") if test.estimand]
     if not study.spread_test or not tests or not strata.any() or not study.question.levels:
         return

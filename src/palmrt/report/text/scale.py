@@ -59,7 +59,7 @@ def spread_meaning(study: Study, contrast: Contrast | None = None) -> str:
 def medians_note(study: Study) -> str:
     rule = study.config.transform
     rows = study.row_kind
-    of_what = f" of each {rows.unit}'s {rows.summary}" if rows.summary else ""
+    of_what = f" of each {rows.unit}'s {rows.drawn}" if rows.summary else ""
     is_share = study.config.proportions or rule.match_totals
     units = "as proportions" if is_share else "in the table's units"
     if medians_are_transformed(study):

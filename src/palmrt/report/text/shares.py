@@ -26,14 +26,24 @@ def yardstick(config: Analysis) -> str:
 
 
 def what_is_measured(config: Analysis) -> str:
-    """For the headline. Empty if the values are the table's own."""
+    """For the headline. It is empty if the values are the table's own."""
+    each = "Apart from the ratios, each" if config.ratios else "Each"
     if config.transform.centre:
         return (
-            "Each change is relative to that of the typical type, which is taken to be unchanged."
+            f"{each} change is relative to that of the typical type: the half of the types whose "
+            "changes are most alike, which are taken to be unchanged."
         )
     if config.transform.name == "clr" or not whole_of(config):
         return ""
-    return f"Each response is a share of {whole_of(config)}."
+    return f"{each} response is a share of {whole_of(config)}."
+
+
+def ratios_sentence(config: Analysis) -> str:
+    if not config.ratios:
+        return ""
+    ratios = listed([f"{above} to {below}" for above, below in config.ratios.values()])
+    scale = ", on the plain log scale" if config.transform.is_logarithmic else ""
+    return f"We also analysed the ratio of {ratios}{scale}."
 
 
 def count_sentences(config: Analysis, tests_spread: bool) -> list[str]:
