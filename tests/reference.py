@@ -163,8 +163,7 @@ def adjusted_spread_p(y, x, z, permutations, ratio=1.0):
 TILTS = np.linspace(-4, 4, 41)
 
 
-def moderated_evidence(y, x, controls):
-    """c'a, S(g), W(g) and d."""
+def moderated_scores(y, controls):
     n, rank = len(y), np.linalg.matrix_rank(controls)
     hat = controls @ np.linalg.pinv(controls)
     fit = hat @ y
@@ -175,6 +174,12 @@ def moderated_evidence(y, x, controls):
         fit = fit + hat @ a
         if abs(hat @ a).max() < 1e-12 * scale:
             break
+    return a
+
+
+def moderated_evidence(y, x, controls):
+    """c'a, S(g), W(g) and d."""
+    n, a = len(y), moderated_scores(y, controls)
     model = np.c_[x, controls]
     maker = np.eye(n) - model @ np.linalg.pinv(model)
     c, r, m = np.linalg.pinv(model)[0], maker @ a, np.diag(maker)
@@ -226,5 +231,66 @@ def moderated_test(y, x, controls, log_scale=True):
         weights, prior_squares = moderated_weights(d0, s0, b, mu, tau, levels[j], squares, d)
         t = abs(contrast) / np.sqrt(variances * (prior_squares + squares) / (d0 + d))
         return weights @ (2 * stats.t.sf(t, d0 + d)) / weights.sum(), contrast
+
+    return tested
+
+
+def within_people(people, rho):
+    """The correlation matrix of the samples."""
+    return (1 - rho) * np.eye(len(people)) + rho * (people[:, None] == people)
+
+
+def shared_correlation(y, x, controls, people):
+    def deviance(rho, column):
+        kept = ~np.isnan(column)
+        v, model = within_people(people[kept], rho), np.c_[x, controls][kept]
+        information = model.T @ np.linalg.solve(v, model)
+        fit = model @ np.linalg.solve(information, model.T @ np.linalg.solve(v, column[kept]))
+        squares = (column[kept] - fit) @ np.linalg.solve(v, column[kept] - fit)
+        determinants = np.linalg.slogdet(v)[1] + np.linalg.slogdet(information)[1]
+        return (kept.sum() - model.shape[1]) * np.log(squares) + determinants
+
+    grid = np.linspace(0, 2.6, 27)
+    best = [grid[np.argmin([deviance(np.tanh(g), column) for g in grid])] for column in y.T]
+    return np.tanh(np.mean(best))
+
+
+def weighted_rows(y, x, controls, people, rho):
+    sizes, directions = np.linalg.eigh(within_people(people, rho))
+    whitening = directions / np.sqrt(sizes / (1 - rho)) @ directions.T
+    y, x, controls = whitening @ y, whitening @ x, whitening @ controls
+    e = ols_residuals(x, controls)
+    parts = [np.where(people == person, e, 0) for person in np.unique(people)]
+    weights = np.array([p / np.linalg.norm(p) for p in parts if np.linalg.norm(p) > 1e-8])
+    return weights @ y, weights @ x, np.round(weights @ controls, 11)
+
+
+def weighted_evidence(y, x, controls):
+    """As `moderated_evidence`, with Bell and McCaffrey's variance and no tilt."""
+    a, model = moderated_scores(y, controls), np.c_[x, controls]
+    maker = np.eye(len(y)) - model @ np.linalg.pinv(model)
+    c = ols_residuals(x, controls) / np.linalg.norm(ols_residuals(x, controls))
+    k = c**2 / np.diag(maker)
+    d = (k @ np.diag(maker)) ** 2 / (k @ maker**2 @ k)
+    return c @ a, np.full(len(TILTS), d * k @ (maker @ a) ** 2), np.ones(len(TILTS)), d
+
+
+def weighted_test(y, x, controls, people):
+    """A function of a response's number and a shift, which gives the p-value and c'a."""
+    rho = shared_correlation(y, x, controls, people)
+    own = [
+        weighted_rows(column[kept], x[kept], controls[kept], people[kept], rho)
+        for column, kept in zip(y.T, ~np.isnan(y.T), strict=True)
+    ]
+    levels = np.nanmean(y, axis=0) - np.nanmean(y, axis=0).mean()
+    evidence = [weighted_evidence(*each) for each in own]
+    d0, s0, b, *_ = moderated_prior(evidence, levels)
+    d0 = 1 / (1 / d0 + 2 / ((len(own) - 1) * np.mean([each[3] for each in evidence])))
+
+    def tested(j, shift=0.0):
+        v, u, w = own[j]
+        contrast, squares, _, d = weighted_evidence(v - u * shift, u, w)
+        variance = (d0 * s0 * np.exp(b * levels[j]) + squares[0]) / (d0 + d)
+        return 2 * stats.t.sf(abs(contrast) / np.sqrt(variance), d0 + d), contrast
 
     return tested

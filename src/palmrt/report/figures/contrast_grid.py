@@ -54,7 +54,8 @@ def _page(
     axes.tick_params(length=0, labelsize=7.5, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
     add_key(figure, key, shades, columns[0].study, "A dot")
-    title = titled(f"Level in each contrast{part}", study.config.synthetic)
+    subject = "each contrast" if study.comparisons else study.question.subject
+    title = titled(f"Level, {subject}{part}", study.config.synthetic)
     figure.suptitle(wrapped(title, int(12 * width), 2), fontsize=9.5)
     return figure
 

@@ -208,8 +208,9 @@ def _draw_courses(axes: Axes, study: Study, groups: ShownGroups, position: int) 
     differing = {
         visits.index(row.contrast.visit) for row in rows if row.is_found_by(study.level_test)
     }
-    on_top = axes.get_xaxis_transform()
-    axes.plot(sorted(differing), [1] * len(differing), "k*", ms=6, transform=on_top, clip_on=False)
+    if differing:
+        on_top = axes.get_xaxis_transform()
+        axes.plot(sorted(differing), [0.96] * len(differing), "k*", ms=6, transform=on_top)
 
 
 def trajectory_figure(study: Study) -> Figure | None:
