@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from palmrt.inference.results import Result
     from palmrt.inference.spread import spread_test
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 __all__ = [
     "Result",
