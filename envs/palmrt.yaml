@@ -16,13 +16,14 @@ dependencies:
   - pandas>=2.2.2
   - platformdirs>=4.2
   - pydantic>=2.11
-  - python-calamine>=0.4
+  - python-calamine>=0.11
   - pyyaml>=6.0
   - requests>=2.32.3
   - rich>=13.7
   - scipy>=1.15
   - tenacity>=9.1.4
   - urllib3>=2.2
+  - xlrd>=2.0
   - xlsxwriter>=3.2
   - pip:   # conda-forge does not have these
       - snakemake>=9.27,<10

@@ -22,7 +22,7 @@ from palmrt.pipeline.process import MISTAKE, lasting_imports
 
 def _init(arguments: argparse.Namespace) -> None:
     from palmrt.cli.init.answers import Answers, ask_at_the_terminal
-    from palmrt.cli.init.starter import starter_config
+    from palmrt.cli.init.starter import reading_of, starter_config
 
     table = {
         "path": [arguments.table, *arguments.more] if arguments.more else arguments.table,
@@ -37,7 +37,8 @@ def _init(arguments: argparse.Namespace) -> None:
         raise InputError(f"{target} exists already. Remove it, or name another file with --output.")
     asker = ask_at_the_terminal if sys.stdin.isatty() and sys.stderr.isatty() else None
     text = starter_config(files, sheets, Answers(arguments.exposure, arguments.reference, asker))
-    print(text, end="")
+    print(text, end="", flush=True)
+    print(f"\n{reading_of(text)}", file=sys.stderr)
     if str(target) != "-":
         write_text(target, text)
         print(f"\nWrote {target}. Correct it, then: palmrt check {target}", file=sys.stderr)

@@ -2,15 +2,16 @@
 
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from palmrt.cohort.assembly import assemble
+from palmrt.cohort.assembly import cohort_and_table
 from palmrt.cohort.checks.outlook import notes_on
 from palmrt.cohort.choice import choice_of
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
+from palmrt.cohort.sources import edited_sources, read_files
 from palmrt.common.errors import InputError, counted, plural_of, some_of
 from palmrt.common.notes import texts_of
 from palmrt.config.analysis import Analysis
@@ -19,6 +20,11 @@ from palmrt.inference.registry import TARGETS, TESTS
 from palmrt.inference.results import OK
 from palmrt.pipeline.guards import check_outdir
 from palmrt.report.text.participants import pair_count, what_is_compared, who_is_compared
+from palmrt.tables.table import Table
+
+_SHOWN_ROWS = 4
+_SHOWN_COLUMNS = 6
+_WIDEST_CELL = 24
 
 
 def _obstacles(contrast: Contrast, cohort: Cohort, config: Analysis) -> list[str | None]:
@@ -36,6 +42,24 @@ def _aligned(table: list[list[str]]) -> Iterator[str]:
     for first, *cells in table:
         numbers = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         yield "  " + "  ".join([first.ljust(widths[0]), *numbers])
+
+
+def _first_rows(table: Table, responses: Iterable[str], config: Analysis) -> Iterator[str]:
+    """Show a corner of the table as it was read, where a misreading is seen at a glance."""
+    roles = [table.id, config.participant, config.visits.column, config.exposure.column]
+    names = [name for name in dict.fromkeys([*roles, *responses]) if name in table.columns]
+    columns = [table.columns[name or ""] for name in names[:_SHOWN_COLUMNS]]
+    rows = [[column.name for column in columns]]
+    for row in range(min(len(table), _SHOWN_ROWS)):
+        cells = (column.cells[row] for column in columns)
+        rows.append([cell if isinstance(cell, str) else f"{cell:.10g}" for cell in cells])
+    yield "The first rows and columns, as read:"
+    yield from _aligned([[_cut(text) for text in row] for row in rows])
+
+
+def _cut(text: str) -> str:
+    """Keep the start and the end, in which the names of gates and of files differ."""
+    return text if len(text) <= _WIDEST_CELL else f"{text[:8]}…{text[9 - _WIDEST_CELL :]}"
 
 
 def _row_lines(cohort: Cohort) -> Iterator[str]:
@@ -109,29 +133,55 @@ def _test_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
             yield f"    {choice.test.assurance}"
 
 
-def _described(config: Analysis) -> str:
+def what_was_read(config: Analysis) -> str:
+    """Show the first rows, and the samples and people of each group."""
+    try:
+        cohort, table = cohort_and_table(config)
+    except InputError:
+        table = edited_sources(read_files(config), config)[0].tables[0]
+        size = (
+            f"{counted(len(table), 'row')} and {counted(len(table.columns), 'column')} were read."
+        )
+        return "\n".join([*_first_rows(table, table.columns, config), size])
+    lines = [
+        *_first_rows(table, cohort.responses, config),
+        *_row_lines(cohort),
+        *_design_lines(cohort, config),
+    ]
+    return "\n".join([*lines, f"Responses: {len(cohort.responses):,}"])
+
+
+def _described(config: Analysis, said: set[str]) -> str:
+    """Describe one analysis. Notes that were `said` of another are counted, and not repeated."""
     check_outdir(config)
-    cohort = assemble(config)
+    cohort, table = cohort_and_table(config)
     notes = notes_on(cohort, config)
+    remarks = [
+        *(f"Reinterpreted: {text}" for text in cohort.record.reinterpretations(3)),
+        *(f"Advice: {text}" for text in texts_of(notes, "advice")),
+        *(f"Warning: {text}" for text in texts_of(notes, "warning")),
+    ]
     lines = [
         *_row_lines(cohort),
         *_design_lines(cohort, config),
         *_response_lines(cohort, config),
         *_test_lines(cohort, config),
-        *(f"Reinterpreted: {text}" for text in cohort.record.reinterpretations(3)),
-        *(f"Advice: {text}" for text in texts_of(notes, "advice")),
-        *(f"Warning: {text}" for text in texts_of(notes, "warning")),
+        *(() if said else _first_rows(table, cohort.responses, config)),
+        *(remark for remark in remarks if remark not in said),
     ]
+    if shared := len(said.intersection(remarks)):
+        lines.append(f"It shares {counted(shared, 'note')} with those above.")
+    said.update([lines[0], *remarks])
     return "\n".join(lines)
 
 
 def describe(config: Analysis) -> str:
-    parts = [_described(config)]
+    said: set[str] = set()
+    parts = [_described(config, said)]
     for name in config.comparisons:
         try:
-            parts.append(
-                f"Comparison {name}\n{textwrap.indent(_described(config.comparison(name)), '  ')}"
-            )
+            text = _described(config.comparison(name), said)
         except InputError as error:
             raise InputError(f"comparisons.{name}: {error}") from None
+        parts.append(f"Comparison {name}\n{textwrap.indent(text, '  ')}")
     return "\n\n".join(parts)

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from palmrt.cohort.advice import with_tried_advice
 from palmrt.cohort.baseline import Baseline
-from palmrt.cohort.checks import Stages, balance, estimability, power, repeats, totals
+from palmrt.cohort.checks import Stages, balance, estimability, pooling, power, repeats, totals
 from palmrt.cohort.checks.all_problems import with_all_problems
 from palmrt.cohort.coding import code_samples
 from palmrt.cohort.contrasting import Contrasting
@@ -13,7 +14,7 @@ from palmrt.cohort.model import Cohort, Record
 from palmrt.cohort.responses import read_responses, with_too_few_cells
 from palmrt.cohort.samples import Samples
 from palmrt.cohort.selection import select_samples
-from palmrt.cohort.sources import Sources, read_sources
+from palmrt.cohort.sources import Sources, edited_columns, edited_sources, read_files
 from palmrt.cohort.summaries import Reduction
 from palmrt.common.errors import InputError
 from palmrt.common.notes import Notes
@@ -27,12 +28,14 @@ CHECKS = (
     estimability.tests_suit_the_exposure,
     estimability.censored_times,
     repeats.rows_that_belong_together,
+    pooling.rows_averaged_together,
     repeats.people_as_strata,
     repeats.unequal_spans,
     balance.covariates_overlap,
     balance.curved_covariates,
     balance.zeros_in_one_group,
     totals.raw_counts,
+    totals.total_as_a_part,
     totals.nested_gates,
     totals.few_cells,
     totals.unequal_totals,
@@ -65,14 +68,29 @@ def _row_names(table: Table, reduction: Reduction | None, config: Analysis) -> l
 
 
 def assemble(config: Analysis) -> Cohort:
-    sources, on_files = read_sources(config)
+    return cohort_and_table(config)[0]
+
+
+def cohort_and_table(config: Analysis) -> tuple[Cohort, Table]:
+    """Give the cohort, and its samples' rows as they were read."""
+    files = read_files(config)
+    sources, on_files = edited_sources(files, config)
     try:
-        return _assembled(sources, on_files, config)
+        cohort, table = _assembled(sources, on_files, config)
     except InputError as error:
         raise with_all_problems(error, sources, config) from None
 
+    def build(other: Analysis) -> Cohort:
+        # Cells are tallied by the columns that a config edits, so other edits need another tally.
+        has_cells = any(file.cells for file in other.files.values())
+        has_new_edits = has_cells and not edited_columns(other) <= edited_columns(config)
+        own_files = read_files(other) if has_new_edits or other.files != config.files else files
+        return _assembled(*edited_sources(own_files, other), other)[0]
 
-def _assembled(sources: Sources, on_files: Notes, config: Analysis) -> Cohort:
+    return with_tried_advice(cohort, config, build), table
+
+
+def _assembled(sources: Sources, on_files: Notes, config: Analysis) -> tuple[Cohort, Table]:
     samples, on_rows = select_samples(sources, config)
     coded, on_variables = code_samples(samples, config)
     if too_few := with_too_few_cells(coded.samples.table, config):
@@ -91,7 +109,7 @@ def _assembled(sources: Sources, on_files: Notes, config: Analysis) -> Cohort:
     identifiers = find_identifiers([*sources.tables, samples.table], coded.variables, config)
     baseline = Baseline.of(whole, variables, responses.counts, identifiers.columns, config)
     notes = [checked, on_files, on_rows, on_variables, on_responses, on_people]
-    return Cohort(
+    cohort = Cohort(
         whole=whole,
         parts=parts,
         counts=responses.counts,
@@ -111,3 +129,4 @@ def _assembled(sources: Sources, on_files: Notes, config: Analysis) -> Cohort:
         row_names=_row_names(coded.samples.table, reduced.reduction, config),
         record=_record(coded.samples, notes),
     )
+    return cohort, coded.samples.table

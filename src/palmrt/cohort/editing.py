@@ -6,8 +6,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from palmrt.cohort.covariates import Covariates
+from palmrt.common import limits
 from palmrt.common.errors import InputError, counted, some_of
-from palmrt.common.notes import Notes
+from palmrt.common.notes import Note, Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Derivation
 from palmrt.tables.cell_values import (
@@ -18,11 +19,12 @@ from palmrt.tables.cell_values import (
     cleaned,
     extracted,
     is_missing,
+    matched_part,
     value_key,
 )
 from palmrt.tables.formats.packing import BREAK, joined
 from palmrt.tables.numbers import read_number
-from palmrt.tables.table import Table, find_columns
+from palmrt.tables.table import Column, Table, find_columns
 from palmrt.tables.tallying import COUNT
 
 EVERY_COLUMN = "*"
@@ -56,6 +58,26 @@ def _has(tables: Sequence[Table], name: str) -> bool:
     return any(name in table.columns for table in tables)
 
 
+def _labels_merged(name: str, source: Column, pattern: str, cells: list[Cell]) -> list[Note]:
+    """Warn of a value that holds two of the derived labels, as it is given only the first."""
+    labels = {value_key(cell) for cell in set(cells) if cell and not read_number(cell)}
+    if not 1 < len(labels) <= limits.EXPOSURE_LEVELS:
+        return []
+    firsts = {cell: row for row, cell in reversed(list(enumerate(source.cells)))}
+    for cell, row in reversed(firsts.items()):
+        matches = (matched_part(match) for match in re.finditer(pattern, as_text(cell)))
+        found = {value_key(part): part for part in matches if value_key(part) in labels}
+        if len(found) > 1:
+            first, second, *_ = found.values()
+            sentence = (
+                f"{source.place(row)}: {as_text(cell)!r} holds both {first!r} and {second!r}, and "
+                f"its {name!r} was taken to be {first!r}. If it is a group of its own, widen the "
+                "pattern."
+            )
+            return [Note("warning", sentence)]
+    return []
+
+
 def derive(
     tables: Sequence[Table], rules: Mapping[str, Derivation], notes: Notes, may_wait: bool = False
 ) -> dict[str, Derivation]:
@@ -80,6 +102,7 @@ def derive(
             table.columns[name] = replace(
                 source, name=name, header=name, cells=cells, is_identifier=False
             )
+            notes.add(_labels_merged(name, source, rule.pattern, cells))
             left = f"; {counted(cells.count(''), 'row')} did not match" if "" in cells else ""
             notes.explain(
                 f"{name!r} was taken from {rule.source!r} with the pattern {rule.pattern}{left}."
@@ -176,7 +199,9 @@ def recode(
 ) -> dict[str, dict[str, str | None]]:
     """Returns the rules that wait for a column, if they may."""
     everywhere = dict.fromkeys(config.missing) | config.recode.get(EVERY_COLUMN, {})
-    named = {name: changes for name, changes in config.recode.items() if name != EVERY_COLUMN}
+    # The markers of cells were recoded as they were read.
+    done = {EVERY_COLUMN, *config.markers}
+    named = {name: changes for name, changes in config.recode.items() if name not in done}
     waiting = {name: named.pop(name) for name in list(named) if may_wait and not _has(tables, name)}
     layouts = (file.layout for file in config.files.values() if file.layout)
     names = {config.participant, COUNT, *config.id_columns}

@@ -1,7 +1,9 @@
 """The fourth stage: the responses, with their names, values and sets."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,12 +21,13 @@ from palmrt.cohort.transforms import (
 )
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.errors import InputError, counted, nearest, some_of
-from palmrt.common.notes import Notes
+from palmrt.common.notes import Note, Notes
 from palmrt.config.analysis import Analysis
 from palmrt.tables.assay_marks import at_limits, without_stars
 from palmrt.tables.cell_values import extracted, is_absent, is_missing
 from palmrt.tables.gates import GateTree, gate_labels
-from palmrt.tables.numbers import as_numbers
+from palmrt.tables.headers import mostly_text
+from palmrt.tables.numbers import as_numbers, has_numbers
 from palmrt.tables.recognition import look_like_counts
 from palmrt.tables.table import PLACEHOLDERS, Column, Table, only_obs_was_read, placeholder_error
 
@@ -86,6 +89,24 @@ def select(
     )
 
 
+def _near_misses(table: Table, pattern: str, accounted: Collection[str]) -> list[Note]:
+    """Warn of columns of numbers that the pattern misses only by letter case or a separator."""
+    search = re.compile(pattern, re.IGNORECASE).search
+    missed = []
+    for name, column in table.columns.items():
+        if name in accounted:
+            continue
+        spellings = (re.sub(r"[\s_]+", separator, name) for separator in (" ", "_"))
+        is_near = search(name) or any(map(search, spellings))
+        if is_near and not mostly_text(column.cells) and has_numbers(column):
+            missed.append(repr(name))
+    sentence = (
+        f"responses: the pattern {pattern} misses {some_of(missed)} only by letter case, a space "
+        "or an underscore. If those are responses too, widen it."
+    )
+    return [Note("warning", sentence)] if missed else []
+
+
 def select_responses(
     table: Table, config: Analysis, roles: Collection[str], notes: Notes
 ) -> list[str]:
@@ -109,6 +130,8 @@ def select_responses(
         raise InputError(
             f"responses: {taken[0]!r} is part of the design. Remove it from one of them."
         )
+    if isinstance(wanted, str):
+        notes.add(_near_misses(table, wanted, {*names, *roles, *describing}))
     if taken:
         notes.explain(f"Not responses, as the design uses them: {some_of(taken)}.")
     return [name for name in names if name not in roles]
@@ -195,7 +218,9 @@ def _values(
     """Read the responses. With `absent_as_zero`, also say which values were counted as 0."""
     columns = [without_stars(table.columns[name], notes) for name in names]
     absent = _absent_cells(columns, notes) if config.absent_as_zero else None
-    read = at_limits if config.out_of_range else as_numbers
+    # Only a transform or a share says that the values have a true zero.
+    has_true_zero = config.transform.name != "none" or config.proportions is not None
+    read = partial(at_limits, has_true_zero=has_true_zero) if config.out_of_range else as_numbers
     values = np.empty((len(table), len(columns)))
     for k, column in enumerate(columns):
         if absent is not None:

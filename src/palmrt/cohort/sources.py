@@ -1,9 +1,12 @@
 """The first stage: read the config's files, make its edits, and give each a row for each sample."""
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 
+from palmrt.cohort.checks.pooling import cells_counted_together
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.editing import (
+    EVERY_COLUMN,
     adopt_spellings,
     derive,
     keep_letter_case,
@@ -16,10 +19,20 @@ from palmrt.common.errors import InputError, counted
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import CellLayout, LongLayout
+from palmrt.tables.assay_marks import with_marks_beside_values
 from palmrt.tables.joins import side_by_side, with_id
 from palmrt.tables.reading import Expected, origins, read_table
 from palmrt.tables.reshaping import rows_of_samples, sample_keys, widened
 from palmrt.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Files:
+    """The config's tables as they were read, before any edit."""
+
+    tables: list[Table]
+    not_samples: list[str]
+    notes: Notes
 
 
 @dataclass(frozen=True)
@@ -34,8 +47,12 @@ class Sources:
     """The columns whose `keep` and `drop` chose among a sample's rows, and are done."""
 
 
+def edited_columns(config: Analysis) -> set[str]:
+    return {*config.keep, *config.drop, *(rule.source for rule in config.derive.values())}
+
+
 def _expected(config: Analysis) -> Expected:
-    edited = {*config.keep, *config.drop, *(rule.source for rule in config.derive.values())}
+    edited = edited_columns(config)
     names = [config.strata, *config.exposure.columns, config.participant, config.visits.column]
     names += [*config.id_columns, *edited, *Covariates(config.covariates).columns]
     names += config.once_per_participant
@@ -49,7 +66,10 @@ def _expected(config: Analysis) -> Expected:
     derived = {name for name, rule in config.derive.items() if name != rule.source}
     values = [*config.exposure.named, *config.exposure.chosen, *config.missing]
     values += [old for changes in config.recode.values() for old in changes]
-    return Expected({name for name in names if name} - derived, values, config.id_columns, edited)
+    everywhere = dict.fromkeys(config.missing) | config.recode.get(EVERY_COLUMN, {})
+    changes = {marker: everywhere | config.recode.get(marker, {}) for marker in config.markers}
+    columns = {name for name in names if name} - derived
+    return Expected(columns, values, config.id_columns, edited, changes)
 
 
 def _widened(
@@ -71,7 +91,13 @@ def _widened(
     kept = {sample for row, sample in enumerate(samples) if row not in excluded}
     if lost := len(set(samples) - kept):
         notes.warn(f"{table.name}: `keep` and `drop` left no row of {counted(lost, 'sample')}.")
-    return widened(table.without(excluded), layout, key, notes), early
+    table = table.without(excluded)
+    if isinstance(layout, LongLayout):
+        table = with_marks_beside_values(table, layout.value, bool(config.out_of_range), notes)
+    wide = widened(table, layout, key, notes)
+    if isinstance(layout, CellLayout):
+        notes.add(cells_counted_together(table, wide, sample_keys(table, layout, key), config))
+    return wide, early
 
 
 def _panel_names(config: Analysis) -> list[str]:
@@ -92,17 +118,26 @@ def _ids(tables: list[Table], config: Analysis, notes: Notes) -> tuple[list[list
     return ids, join_on
 
 
-def read_sources(config: Analysis) -> tuple[Sources, Notes]:
-    notes, expected, files = Notes(), _expected(config), config.files
-    read = [read_table(file, key, notes, expected) for key, file in files.items()]
-    tables, panels = [table for table, _ in read], len(config.panels)
+def read_files(config: Analysis) -> Files:
+    notes = Notes()
+    expected = _expected(config)
+    read = [read_table(file, key, notes, expected) for key, file in config.files.items()]
     not_samples = [
         label
         for (_, labels), file in zip(read, config.panels, strict=False)
         if not file.layout
         for label in labels
     ]
-    adopt_spellings(tables, expected.columns, config.id_columns, notes)
+    return Files([table for table, _ in read], not_samples, notes)
+
+
+def edited_sources(read: Files, config: Analysis) -> tuple[Sources, Notes]:
+    """Make the config's edits on copies, so that the files need not be read again for another."""
+    notes = deepcopy(read.notes)
+    files = config.files
+    panels = len(config.panels)
+    tables = [replace(table, columns=dict(table.columns)) for table in read.tables]
+    adopt_spellings(tables, _expected(config).columns, config.id_columns, notes)
 
     # A population of a long table is not a column yet, so its own edits wait until it is.
     is_reshaped = any(file.layout for file in files.values())
@@ -126,4 +161,4 @@ def read_sources(config: Analysis) -> tuple[Sources, Notes]:
     tables = [table, *tables[panels:]]
     check_stated_columns(tables, config)
     tables = [with_stated_values(table, config, notes) for table in tables]
-    return Sources(tables, not_samples, join_on, frozenset(filtered)), notes
+    return Sources(tables, read.not_samples, join_on, frozenset(filtered)), notes

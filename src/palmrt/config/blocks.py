@@ -41,7 +41,7 @@ def _offset(value: Any) -> Any:
     with suppress(TypeError, ValueError):
         if float(value) >= 0:
             return value
-    raise ValueError(f"give zeros, auto or a number of at least 0, not {value!r}")
+    raise ValueError(f"give auto or a number of at least 0, or zeros; not {value!r}")
 
 
 def switch(value: Any) -> Any:

@@ -7,15 +7,16 @@ from typing import Literal
 import numpy as np
 
 from palmrt.common.arrays import Floats
-from palmrt.common.notes import Notes
-from palmrt.tables.cell_values import UNMEASURED, Cell, narrow
+from palmrt.common.notes import Note, Notes
+from palmrt.tables.cell_values import UNMEASURED, Cell, is_missing, narrow
 from palmrt.tables.formats.packing import joined
 from palmrt.tables.numbers import as_numbers, read_number
 from palmrt.tables.plain_numbers import plain_numbers
-from palmrt.tables.table import Column
+from palmrt.tables.table import Column, Table
 
 _LIMIT = (
-    r"[lum]?l?[od]{1,2}[dql]?|[lu]?loq|min|max|range|std|curve|(?:detection )?limit(?: of \w+)?"
+    r"[lum]?l?[od]{1,2}[dql]?|[lu]?loq|min|max|std|curve|"
+    r"(?:detection |fit curve )?range|(?:detection )?limit(?: of \w+)?"
 )
 _OUT = r"(?:oor|out of range)"
 _MARKS = {
@@ -34,7 +35,8 @@ _MARKS = {
     )
 }
 _NOT_AVAILABLE = "***"
-BELOW = "A value below the assay's range was set to half its limit, or half the least measured"
+BELOW = "A value below the assay's range was set to its limit, or the least measured"
+HALVED = "A value below the assay's range was set to half its limit, or half the least measured"
 ABOVE = "A value above the assay's range was set to its limit, or the largest measured"
 
 
@@ -75,8 +77,12 @@ def without_stars(column: Column, notes: Notes) -> Column:
     return replace(column, cells=cells)
 
 
-def at_limits(column: Column, notes: Notes) -> Floats:
-    """With each mark replaced. It gives NaN if neither it nor the column has a number."""
+def at_limits(column: Column, notes: Notes, has_true_zero: bool) -> Floats:
+    """Replace each mark. It gives NaN if neither it nor the column has a number.
+
+    Half a limit means something only on a scale with a true zero. On a logarithmic one, such as
+    NPX, it would depend on the units.
+    """
     marks = [] if plain_numbers(column) else list(map(range_mark, column.cells))
     if not any(marks):
         return as_numbers(column, notes)
@@ -87,11 +93,46 @@ def at_limits(column: Column, notes: Notes) -> Floats:
     lows, highs = values[below], values[above]
     lows[np.isnan(lows)] = np.fmin.reduce(measured)
     highs[np.isnan(highs)] = np.fmax.reduce(measured)
-    # Half of a negative limit, as on a log scale, would lie above it.
-    values[below], values[above] = np.minimum(lows / 2, lows), highs
-    notes.count_cells(BELOW, column.name, int(np.isfinite(lows).sum()), is_change=True)
+    values[below] = np.minimum(lows / 2, lows) if has_true_zero else lows
+    values[above] = highs
+    notes.count_cells(
+        HALVED if has_true_zero else BELOW,
+        column.name,
+        int(np.isfinite(lows).sum()),
+        is_change=True,
+    )
     notes.count_cells(ABOVE, column.name, int(np.isfinite(highs).sum()), is_change=True)
     return values
+
+
+def with_marks_beside_values(table: Table, value: str, has_limits: bool, notes: Notes) -> Table:
+    """In a long table, let a mark in another column stand for a missing value, as MSD writes it."""
+    column = table.columns.get(value)
+    if column is None:
+        return table
+    gaps = [row for row, cell in enumerate(column.cells) if is_missing(cell, among_numbers=True)]
+    for other in table.columns.values():
+        marks = {cell for cell in {other.cells[row] for row in gaps} if _is_a_bare_mark(cell)}
+        rows = [row for row in gaps if other.cells[row] in marks]
+        if rows and has_limits:
+            cells = list(column.cells)
+            for row in rows:
+                cells[row] = other.cells[row]
+            return replace(table, columns=table.columns | {value: replace(column, cells=cells)})
+        if rows:
+            sentence = (
+                f"{other.place(rows[0])}: {other.cells[rows[0]]!r} stands beside a missing value "
+                f"({len(rows):,} in all). Those are the lowest or the highest values, so leaving "
+                "them out biases the result. To give them a number, add:"
+            )
+            notes.add([Note("warning", sentence, "out_of_range: limits", is_safe=True)])
+    return table
+
+
+def _is_a_bare_mark(cell: Cell) -> bool:
+    """A mark with a number, such as an age of `>89`, is about its own column."""
+    mark = range_mark(cell)
+    return mark is not None and not mark.limit
 
 
 def as_measured(column: Column) -> Column:

@@ -111,9 +111,12 @@ def natural_order(key: str) -> tuple[list[tuple[str, int, str]], str]:
     return [(text, len(digits), digits) for text, digits in parts], key
 
 
-def extracted(pattern: str, text: str) -> str:
-    """The pattern's first group that took part, or else its whole match; empty without a match."""
-    match = re.search(pattern, text)
-    if match is None:
-        return ""
+def matched_part(match: re.Match[str]) -> str:
+    """Give the pattern's first group that took part, or else its whole match."""
     return next((group for group in match.groups() if group is not None), match[0]).strip()
+
+
+def extracted(pattern: str, text: str) -> str:
+    """Give the part of the text that the pattern picks, which is empty without a match."""
+    match = re.search(pattern, text)
+    return matched_part(match) if match else ""

@@ -37,6 +37,14 @@ def _index_of_line(grid: Grid, line: int, key: str) -> int:
     return grid.lines.index(line)
 
 
+def _has_values_like_its_neighbours(
+    rows: Sequence[Sequence[Cell]], index: int, expected: Collection[str]
+) -> bool:
+    """Say whether the config's names stand in most rows near this one, as values of columns."""
+    near = rows[max(index - 3, 0) : index + 4]
+    return sum(names_in(row, expected) > 0 for row in near) >= max(len(near) - 1, 4)
+
+
 def header_index(
     grid: Grid, file: TableFile, key: str, expected: Collection[str], ids: Collection[str] = ()
 ) -> int:
@@ -51,7 +59,10 @@ def header_index(
     # A legend may name columns too, so only the wide rows compete. A row of values may hold the
     # names of responses, but not that of the id.
     def merit(index: int) -> tuple[bool, int, int]:
-        return names_in(rows[index], ids) > 0, names_in(rows[index], expected), -index
+        names = names_in(rows[index], expected)
+        if names and index > wide[0] and _has_values_like_its_neighbours(rows, index, expected):
+            names = 0
+        return names_in(rows[index], ids) > 0, names, -index
 
     return max(wide or [0], key=merit)
 

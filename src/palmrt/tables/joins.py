@@ -75,12 +75,10 @@ def stacked(parts: Sequence[Table], notes: Notes) -> Table:
                 f"which {'is' if len(lacking) == 1 else 'are'} empty for its rows: "
                 f"{some_of(map(repr, lacking), 5)}."
             )
-    name = (
-        " and ".join(part.name for part in parts)
-        if len(parts) == 2
-        else f"{parts[0].name} and {len(parts) - 1} more"
-    )
-    notes.explain(f"{name} were stacked by their columns' names.")
+    names = list(dict.fromkeys(part.name for part in parts))
+    name = " and ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more"
+    subject = name if len(names) > 1 else f"The {len(parts)} tables of {name}"
+    notes.explain(f"{subject} were stacked by their columns' names.")
     return Table(
         name,
         columns,

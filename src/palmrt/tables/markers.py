@@ -1,6 +1,8 @@
 """The markers of a table of cells, and each sample's median of each within each type."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, nearest
+from palmrt.common.notes import Notes
 from palmrt.tables.cell_values import is_missing
 from palmrt.tables.table import Source
 
@@ -27,9 +30,41 @@ class CountedCells(float):
         return count
 
 
+@dataclass
+class MarkerEdits:
+    """The config's `missing` and `recode`, which must reach the markers before any median."""
+
+    changes: Mapping[str, Mapping[str, str | None]]
+    met: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """How many cells of each marker held each old value."""
+
+    def applied(self, values: pd.Series, marker: str) -> pd.Series:
+        edited = values
+        for old, new in self.changes.get(marker, {}).items():
+            matches = _holding(values, old)
+            if count := int(matches.sum()):
+                self.met[marker, old] += count
+                edited = edited.astype(object).mask(matches, new)
+        return edited
+
+    def report(self, notes: Notes) -> None:
+        for (marker, old), count in self.met.items():
+            new = self.changes[marker][old]
+            outcome = repr(new) if new else "missing"
+            notes.count_cells(f"{old!r} was recoded as {outcome}", marker, count, is_change=True)
+
+
+def _holding(values: pd.Series, old: str) -> pd.Series:
+    number = pd.to_numeric(old, errors="coerce")
+    if pd.isna(number):
+        return values.astype(str).str.strip().str.casefold() == old.casefold()
+    numbers = pd.to_numeric(values, errors="coerce").astype(np.float32)
+    return numbers == np.float32(number)
+
+
 def _as_numbers(values: pd.Series, name: str, source: Source, line: int) -> Intensities:
     if not pd.api.types.is_numeric_dtype(values):
-        texts = values.astype(str).str.strip()
+        texts = values.astype(object).fillna("").astype(str).str.strip()
         pointed = texts.str.replace(",", ".") if source.decimal == "," else texts
         values = pd.to_numeric(pointed, errors="coerce")
         for row in np.flatnonzero(values.isna() & texts.notna()):
@@ -43,7 +78,7 @@ def _as_numbers(values: pd.Series, name: str, source: Source, line: int) -> Inte
 
 
 def intensities_in(
-    frame: pd.DataFrame, markers: Sequence[str], source: Source, line: int
+    frame: pd.DataFrame, markers: Sequence[str], source: Source, line: int, edits: MarkerEdits
 ) -> Intensities:
     """`line` is the file's line of the frame's first row."""
     for marker in (marker for marker in markers if marker not in frame):
@@ -51,7 +86,9 @@ def intensities_in(
             f"{source.key}.cells.markers: {source.name} has no marker {marker!r}. "
             f"{nearest(marker, map(str, frame.columns))}"
         )
-    return np.column_stack([_as_numbers(frame[m], m, source, line) for m in markers])
+    return np.column_stack(
+        [_as_numbers(edits.applied(frame[m], m), m, source, line) for m in markers]
+    )
 
 
 def medians_of(blocks: list[Intensities], markers: int, fewest: int) -> Floats:

@@ -3,30 +3,38 @@
 import gzip
 import io
 import zlib
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from palmrt.common import limits
 from palmrt.common.encoding import decode
-from palmrt.common.errors import InputError, TooLargeError, yaml_text
+from palmrt.common.errors import InputError, TooLargeError, some_of, yaml_text
 from palmrt.common.files import COUNT_THE_CELLS, check_input_file, checksum
 from palmrt.common.notes import Notes
 from palmrt.config.blocks import TableFile, as_list
+from palmrt.tables.block_keys import check_keys_apply
 from palmrt.tables.formats.columnar import frames_of, grid_of
 from palmrt.tables.formats.delimited import read_delimited
 from palmrt.tables.formats.detection import GZIP, Format, format_of
 from palmrt.tables.formats.excel import Workbook
-from palmrt.tables.formats.grid import Grid
+from palmrt.tables.formats.grid import Grid, check_size
 from palmrt.tables.formats.text_stream import head_of
 from palmrt.tables.headers import tabulate
 from palmrt.tables.joins import stacked, with_constant
+from palmrt.tables.markers import MarkerEdits
 from palmrt.tables.numbers import usual_mark
-from palmrt.tables.sections import chosen_section
+from palmrt.tables.sections import chosen_sections
 from palmrt.tables.summary_rows import rows_that_are_not_samples
 from palmrt.tables.table import Source, Table
 from palmrt.tables.tallying import as_single_cells, tally, tally_text
-from palmrt.tables.unpivoting import groups_stacked, visits_stacked
+from palmrt.tables.unpivoting import (
+    groups_stacked,
+    outside_the_groups,
+    values_by_group,
+    visits_stacked,
+)
 
 _CELLS_FOR_DECIMAL_MARK = 200_000
 
@@ -42,6 +50,8 @@ class Expected:
     ids: Collection[str] = ()
     edited: Collection[str] = ()
     """The columns that are edited or filtered, which a tally of cells must keep apart."""
+    marker_changes: Mapping[str, Mapping[str, str | None]] = field(default_factory=dict)
+    """For each marker, the values that `missing` and `recode` replace."""
 
 
 def checked_format(path: str, file: TableFile, key: str) -> Format:
@@ -96,7 +106,9 @@ def grids_in(
             )
         yield read_delimited(text, path, file.separator, expected.columns, is_long)
     else:
-        yield grid_of(frames_of(path, kind, layer=file.layer), path, is_long)
+        check_shape = partial(check_size, path, is_long=is_long)
+        frames = frames_of(path, kind, layer=file.layer, check_shape=check_shape)
+        yield grid_of(frames, path, is_long)
 
 
 def table_in(
@@ -124,16 +136,24 @@ def _parts(
 ) -> Iterator[Table]:
     """The file's table, or that of each of its listed sheets."""
     kind = checked_format(path, file, key)
+    check_keys_apply(file, kind, path, key, notes)
+    edits = MarkerEdits(expected.marker_changes)
     if file.cells and kind != "workbook":
         source = Source(path, key, path, decimal=file.decimal)
         if kind == "text":
-            yield tally_text(path, source, file, expected.edited, expected.columns)
+            yield tally_text(path, source, file, expected.edited, expected.columns, edits)
         else:
-            yield tally(frames_of(path, kind, file.cells), source, file, expected.edited, line=2)
+            frames = frames_of(path, kind, file.cells, file.cells.layer or file.layer)
+            yield tally(frames, source, file, expected.edited, 2, edits)
+        edits.report(notes)
         return
     for grid in grids_in(path, kind, file, key, expected, notes):
-        table = table_in(chosen_section(grid, file, key), path, file, key, expected, notes)
-        yield as_single_cells(table, file.cells.markers, key, notes) if file.cells else table
+        sections = chosen_sections(grid, file, key, notes)
+        plates = [table_in(section, path, file, key, expected, notes) for section in sections]
+        table = stacked(plates, notes)
+        if file.cells:
+            table = as_single_cells(table, file.cells.markers, edits, key, notes)
+        yield table
 
 
 def origins(file: TableFile) -> list[str]:
@@ -150,18 +170,21 @@ def origins(file: TableFile) -> list[str]:
 
 def _of_groups(file: TableFile, key: str, notes: Notes) -> Table:
     """Each response is named by its sheet, or by its file if that has only one."""
-    parts = {}
+    values = {}
     for path in file.paths:
-        grids = list(grids_in(path, checked_format(path, file, key), file, key, Expected(), notes))
-        for grid in grids:
+        kind = checked_format(path, file, key)
+        check_keys_apply(file, kind, path, key, notes)
+        for grid in grids_in(path, kind, file, key, Expected(), notes):
             # Groups of unequal size leave the lower rows short, which is no lost cell.
             table = table_in(replace(grid, separator=None), path, file, key, Expected(), notes)
-            table = table.without(rows_that_are_not_samples(table, has_notes=False))
+            samples = table.without(rows_that_are_not_samples(table, has_notes=False))
             names = [Path(path).name.partition(".")[0]] * (len(file.paths) > 1 or not grid.sheet)
-            parts[": ".join(filter(None, [*names, grid.sheet]))] = table
-    if not parts:
+            name = ": ".join(filter(None, [*names, grid.sheet]))
+            values[name] = values_by_group(samples, key)
+            notes.add(outside_the_groups(table, values[name]))
+    if not values:
         raise InputError(f"{file.name} holds no table. It needs a header and rows below it.")
-    return groups_stacked(parts, key, notes)
+    return groups_stacked(values, some_of(file.paths, 2), key, notes)
 
 
 def _check_stacked_ids(parts: list[Table], key: str, expected: Expected) -> None:

@@ -1,17 +1,17 @@
 """Recognising a table that is long, has a row for each cell, or holds counts."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
+import pandas as pd
 
-from palmrt.common.arrays import Floats
+from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import yaml_text
 from palmrt.config.blocks import CellLayout, LongLayout
 from palmrt.tables import vocabulary as words
-from palmrt.tables.cell_values import is_missing
+from palmrt.tables.cell_values import Cell, id_key, is_missing
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.numbers import read_number
 from palmrt.tables.table import Column, Table
@@ -22,8 +22,12 @@ _FEWEST_CELLS = 10
 """The rows of a sample, on average, that are too many for its visits."""
 _MANY_NAMES, _MOST_VALUES = 12, 6
 """More names than a study has conditions; and the measures that an export gives of each."""
+_FULL = 0.9
 _LEAST_FILL = 0.5
-"""The share of all pairs of a sample and a population that a long table has."""
+_SPARSEST = 0.1
+"""Shares of all pairs of a sample and a population. The fewer a table has, the more else must show
+that it is long.
+"""
 
 
 def look_like_counts(values: Floats) -> bool:
@@ -38,19 +42,22 @@ def look_like_counts(values: Floats) -> bool:
     return bool(is_large.any() or np.median(np.nansum(values, axis=1)) > 110)
 
 
-def _keys(columns: Sequence[Column]) -> list[tuple[object, ...]]:
-    return list(zip(*(column.cells for column in columns), strict=True))
+def are_intensities(names: Collection[str]) -> bool:
+    """Whole numbers are no counts if most of their columns are named like an MFI or a scatter."""
+    return 2 * sum(map(words.names_an_intensity, names)) > len(names)
+
+
+def total_among(values: Floats) -> int | None:
+    """Find the column that is the sum of all the others, in every row that has them all."""
+    rows = values[~np.isnan(values).any(axis=1)]
+    if values.shape[1] < 3 or len(rows) < 3 or not rows.any():
+        return None
+    largest = int(rows.sum(axis=0).argmax())
+    return largest if np.allclose(2 * rows[:, largest], rows.sum(axis=1), rtol=1e-6) else None
 
 
 def _is_numeric(column: Column) -> bool:
     return not mostly_text(column.cells) and any(read_number(cell) for cell in column.cells[:200])
-
-
-def _varies_within(column: Column, samples: Sequence[object]) -> bool:
-    pairs = {
-        (s, cell) for s, cell in zip(samples, column.cells, strict=True) if not is_missing(cell)
-    }
-    return len(pairs) > len({sample for sample, _ in pairs})
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,8 @@ class Recognised:
     layout: LongLayout | CellLayout
     is_sure: bool
     """Whether it could hardly be anything else."""
+    merit: tuple[int, ...] = ()
+    """What speaks for it, the weightiest first."""
 
     @property
     def yaml(self) -> str:
@@ -72,77 +81,84 @@ class Recognised:
         return f"long: {{sample: {sample}, name: {name}, value: {yaml_text(self.layout.value)}}}"
 
 
+Key = tuple[Column, ...]
+"""The columns that together name a sample, or a population."""
+
+
 class _Columns:
     """A table's columns, by the parts that they could play."""
 
-    def __init__(self, table: Table) -> None:
-        self.rows, self.all = len(table), list(table.columns.values())
+    def __init__(self, table: Table, known_ids: Collection[str]) -> None:
+        self.rows = len(table)
+        self.all = list(table.columns.values())
+        self._codes: dict[tuple[str, ...], Indices] = {}
         self.distinct = {column.name: len(set(column.cells)) for column in self.all}
         repeating = [c for c in self.all if 2 <= self.distinct[c.name] <= 0.75 * self.rows]
-        self.numbers = [column for column in self.all if _is_numeric(column)]
+        repeating.sort(key=lambda column: -self.distinct[column.name])
+        self.numbers = [column for column in self.all if column.header and _is_numeric(column)]
         texts = [column for column in repeating if mostly_text(column.cells)]
+        self.in_the_sheet = [c for c in repeating if _is_mostly_among(c, known_ids)]
         named = [c for c in repeating if words.names_a_population(c.name)]
         # Names come before cluster numbers, and a population before its parent or its statistic.
         self.populations = sorted(
-            (c for c in named if mostly_text(c.cells) or words.names_only_clusters(c.name)),
-            key=lambda c: (
-                not mostly_text(c.cells),
-                "name" not in c.name.casefold(),
-                -self.distinct[c.name],
-            ),
+            (c for c in named if c in texts or words.names_only_clusters(c.name)),
+            key=lambda c: (c not in texts, "name" not in c.name.casefold()),
         )
-        named_samples = (
-            c
-            for c in repeating
-            if words.names_a_sample(c.name) and not words.names_a_population(c.name)
-        )
-        self.samples = sorted(named_samples, key=lambda column: -self.distinct[column.name])
-        self.visits = [column for column in repeating if words.names_a_visit(column.name)]
-        taken = {column.name for column in [*self.populations, *self.visits]}
-        self.texts = [c for c in texts if c.name not in taken and not words.names_a_group(c.name)]
+        self.samples = [c for c in repeating if words.names_a_sample(c.name) and c not in named]
+        self.occasions = [c for c in repeating if words.tells_samples_apart(c.name)]
+        self.texts = [c for c in texts if c not in self.populations and c not in self.occasions]
 
-    def sample_choices(self) -> Iterator[list[Column]]:
-        yield from ([column] for column in self.samples)
-        yield from ([column, visit] for column in self.samples[:2] for visit in self.visits)
-        yield from ([column] for column in self.texts if column not in self.samples)
+    def codes(self, key: Key) -> Indices:
+        """Number the rows so that those which agree in these columns have one number."""
+        names = tuple(column.name for column in key)
+        if names not in self._codes:
+            if len(key) == 1:
+                values = np.array(key[0].cells, dtype=object)
+            else:
+                values = self.codes(key[:-1]) * self.rows + self.codes(key[-1:])
+            self._codes[names] = pd.factorize(values)[0]
+        return self._codes[names]
 
-    def value(
-        self, samples: Sequence[object], taken: Sequence[Column]
-    ) -> tuple[Column | None, int]:
-        """The likeliest column of values, and how many there are."""
-        names = {column.name for column in taken}
-        others = (c for c in self.numbers if c.name not in names and c.header)
-        found = [
-            c for c in others if _varies_within(c, samples) and not words.names_a_sample(c.name)
-        ]
-        ranked = sorted(
-            found, key=lambda c: (not words.names_a_value(c.name), not words.names_a_count(c.name))
-        )
-        return next(iter(ranked), None), len(found)
+    def count(self, key: Key) -> int:
+        return int(self.codes(key).max()) + 1
+
+    def varies_within(self, column: Column, key: Key) -> bool:
+        stated = ~pd.Series(column.cells, dtype=object).isin(_missing_in(column)).to_numpy()
+        pairs = self.codes((*key, column))[stated]
+        return len(np.unique(pairs)) > len(np.unique(self.codes(key)[stated]))
+
+    def sample_keys(self) -> list[Key]:
+        """List single columns, and then a person's column with what tells their samples apart."""
+        named = self.in_the_sheet[:2] or self.samples[:6]
+        unnamed = [] if self.in_the_sheet else [c for c in self.texts[:6] if c not in named]
+        keys: list[Key] = [(column,) for column in (*named, *unnamed)]
+        for person in named[:3]:
+            others = (c for c in self.occasions[:6] if c is not person)
+            occasions = [c for c in others if self.count((person, c)) > self.count((person,))]
+            keys += [(person, *more) for n in (1, 2) for more in combinations(occasions, n)]
+        return keys
+
+    def name_keys(self) -> list[Key]:
+        """List single columns, and then a population's column after its parent or its panel."""
+        likely = self.populations[:4]
+        unnamed = [c for c in self.texts[:12] if c not in self.in_the_sheet]
+        in_order = [column for column in self.all if column in likely]
+        panels = [c for c in unnamed if words.names_a_panel(c.name)]
+        keys: list[Key] = [(column,) for column in (*likely, *unnamed)]
+        keys += combinations(in_order, 2)
+        return keys + [(panel, column) for panel in panels for column in likely]
 
 
-def _as_long(
-    columns: _Columns, sample: list[Column], name: list[Column], is_named: bool
-) -> Recognised | None:
-    samples, names = _keys(sample), _keys(name)
-    pairs = len(set(zip(samples, names, strict=True)))
-    # A few repeats are mistakes, which the reading of a long table will name.
-    if pairs < 0.98 * columns.rows - 1 or pairs < _LEAST_FILL * len(set(samples)) * len(set(names)):
-        return None
-    value, count = columns.value(samples, [*sample, *name])
-    if value is None:
-        return None
-    is_generic = words.is_only_a_measure(value.name)
-    of_cells = (
-        sum(words.looks_like_cells(str(cell)) for cell in set(name[-1].cells))
-        > columns.distinct[name[-1].name] / 2
-    )
-    if not (is_named and (is_generic or of_cells or count == 1)) and not (of_cells and count == 1):
-        return None
-    layout = LongLayout(
-        sample=[c.name for c in sample], name=[c.name for c in name], value=value.name
-    )
-    return Recognised(layout, is_sure=is_named and is_generic)
+def _missing_in(column: Column) -> list[Cell]:
+    return [cell for cell in set(column.cells) if is_missing(cell)]
+
+
+def _is_mostly_among(column: Column, ids: Collection[str]) -> bool:
+    """Small numbers are the ids of a sheet by chance, unless the column's name says so too."""
+    if not ids or not (words.names_a_sample(column.name) or mostly_text(column.cells)):
+        return False
+    own = {id_key(cell) for cell in set(column.cells)}
+    return len(own) > 3 and 2 * sum(key in ids for key in own) > len(own)
 
 
 def _digit_share(column: Column) -> float:
@@ -159,60 +175,97 @@ def _could_name_responses(column: Column, columns: _Columns) -> bool:
     return len(values) > 2 and not (is_of_visits or is_named_otherwise or has_controls)
 
 
-def _by_structure(columns: _Columns) -> Recognised | None:
-    """A column of names that repeats in full for each sample, whatever the headers say."""
-    by_digits = sorted(columns.texts[:12], key=_digit_share)
-    for (sample,) in (choice for choice in columns.sample_choices() if len(choice) == 1):
-        for name in (c for c in by_digits if c is not sample and _could_name_responses(c, columns)):
-            count, pairs = columns.distinct[name.name], len(set(_keys([sample, name])))
-            if pairs < 0.95 * columns.rows or pairs < 0.9 * count * columns.distinct[sample.name]:
-                continue
-            if sample not in columns.samples and _digit_share(sample) <= _digit_share(name):
-                continue
-            values = [
-                c
-                for c in columns.numbers
-                if c.header and _varies_within(c, sample.cells) and _varies_within(c, name.cells)
-            ]
-            # A name's own attributes, such as its limit of detection, show that it is no visit.
-            has_twin = any(
-                c is not name and columns.distinct[c.name] > 1 and not _varies_within(c, name.cells)
-                for c in columns.all
-            )
-            if not 0 < len(values) <= (_MOST_VALUES if has_twin and count > 3 else 1):
-                continue
-            is_sure = len(values) == 1 and (count >= _MANY_NAMES or (has_twin and count > 4))
-            value = min(values, key=lambda column: not words.names_a_value(column.name))
-            layout = LongLayout(sample=[sample.name], name=[name.name], value=value.name)
-            return Recognised(layout, is_sure or (count >= _MANY_NAMES and has_twin))
-    return None
+def _values(columns: _Columns, sample: Key, name: Key) -> list[Column]:
+    """List the columns that could hold the values, the likeliest first."""
+    others = [c for c in columns.numbers if c not in (*sample, *name)]
+    others = [column for column in others if not words.names_a_sample(column.name)]
+    found = [column for column in others if columns.varies_within(column, sample)]
+    found = [column for column in found if columns.varies_within(column, name)] or found
+    return sorted(
+        found, key=lambda c: (not words.names_a_value(c.name), not words.names_a_count(c.name))
+    )
+
+
+def _as_long(columns: _Columns, sample: Key, name: Key) -> Recognised | None:
+    """Read a table as long if these keys tell its rows apart, and it has little but one value."""
+    names = columns.count(name)
+    places = columns.count(sample) * names
+    # A few repeats are mistakes, which the reading of a long table will name.
+    fewest = 0.98 * columns.rows - 1
+    if places < fewest or columns.count((*sample, *name)) < fewest:
+        return None
+    values = _values(columns, sample, name)
+    if not values:
+        return None
+    fill = columns.rows / places
+    label = name[-1]
+    is_named = label in columns.populations
+    is_generic = words.is_only_a_measure(values[0].name)
+    of_cells = 2 * sum(words.looks_like_cells(str(cell)) for cell in set(label.cells)) > names
+    signs = is_named + is_generic + of_cells + (len(values) == 1)
+    is_by_words = (is_named and signs > 1) or (of_cells and len(values) == 1)
+    is_by_words = is_by_words and (fill >= _LEAST_FILL or (is_generic and fill >= _SPARSEST))
+    # A name's own attributes, such as its limit of detection, show that it is no visit.
+    others = (c for c in columns.all if c not in name and columns.distinct[c.name] > 1)
+    has_twin = fill >= _FULL and any(not columns.varies_within(c, name) for c in others)
+    is_by_structure = _could_name_responses(label, columns) and (
+        (fill >= _FULL and len(values) <= (_MOST_VALUES if has_twin and names > 3 else 1))
+        or (fill >= _SPARSEST and is_generic and len(values) == 1)
+    )
+    if not (is_by_words or is_by_structure):
+        return None
+    is_sure = (is_named and is_generic) or (names >= _MANY_NAMES and has_twin)
+    is_sure |= len(values) == 1 and (names >= _MANY_NAMES or (has_twin and names > 4))
+    layout = LongLayout(
+        sample=[c.name for c in sample], name=[c.name for c in name], value=values[0].name
+    )
+    is_a_sample = sample[0] in (*columns.in_the_sheet, *columns.samples)
+    has_more_digits = _digit_share(sample[0]) > _digit_share(label)
+    repeats = columns.rows - columns.count((*sample, *name))
+    merit = (not repeats, is_named, is_a_sample, of_cells, is_a_sample or has_more_digits)
+    return Recognised(layout, is_sure, (*merit, -len(sample) - len(name)))
 
 
 def _as_cells(columns: _Columns) -> Recognised | None:
-    for sample in columns.samples if columns.populations else ():
-        kinds = Counter(zip(sample.cells, columns.populations[0].cells, strict=True))
-        if columns.rows >= max(_FEWEST_CELLS * columns.distinct[sample.name], 2 * len(kinds)):
-            layout = {"sample": sample.name, "type": columns.populations[0].name}
+    """A person's cells of two conditions, tissues or days are two samples."""
+    for person in columns.in_the_sheet + columns.samples if columns.populations else ():
+        sample: Key = (person,)
+        for occasion in columns.occasions:
+            if occasion is not person and columns.varies_within(occasion, sample):
+                sample = (*sample, occasion)
+        kind = columns.populations[0]
+        kinds = columns.count((*sample, kind))
+        if columns.rows >= max(_FEWEST_CELLS * columns.count(sample), 2 * kinds):
+            layout = {"sample": [column.name for column in sample], "type": kind.name}
             return Recognised(CellLayout.model_validate(layout), is_sure=True)
     return None
 
 
-def recognise(table: Table) -> Recognised | None:
-    """None for a table that seems to have a row for each sample."""
+def _distinct(readings: list[Recognised], columns: _Columns) -> list[Recognised]:
+    """Keep the first of those that divide the rows into the same samples."""
+    by_name = {column.name: column for column in columns.all}
+    kept: dict[bytes, Recognised] = {}
+    for reading in readings:
+        codes = columns.codes(tuple(by_name[name] for name in reading.layout.sample))
+        kept.setdefault(codes.tobytes(), reading)
+    return list(kept.values())
+
+
+def readings_of(table: Table, known_ids: Collection[str] = ()) -> list[Recognised]:
+    """List the equally likely ways in which a table has several rows for each sample.
+
+    There are none if it seems to have one row for each. `known_ids` are those of a sample sheet.
+    """
     if len(table.columns) > _MOST_COLUMNS:
-        return None
+        return []
     # A row of units, or a note, would spoil the pattern.
     ends = (*range(min(len(table), 3)), *range(max(len(table) - 3, 3), len(table)))
     notes = {r for r in ends if not any(read_number(c.cells[r]) for c in table.columns.values())}
-    columns = _Columns(table.without(notes) if len(notes) < len(ends) - 2 else table)
-    likely = columns.populations[:4]
-    in_order = [column for column in columns.all if column in likely]
-    choices = [[column] for column in likely] + [list(pair) for pair in combinations(in_order, 2)]
-    unnamed = [[column] for column in columns.texts[:6]]
-    for sample in list(columns.sample_choices())[:10]:
-        for name in [*choices, *unnamed]:
-            if name[0] not in sample and (
-                found := _as_long(columns, sample, name, name in choices)
-            ):
-                return found
-    return _by_structure(columns) or _as_cells(columns)
+    columns = _Columns(table.without(notes) if len(notes) < len(ends) - 2 else table, known_ids)
+    pairs = product(columns.sample_keys(), columns.name_keys())
+    apart = ((sample, name) for sample, name in pairs if not any(c in sample for c in name))
+    readings = [found for sample, name in apart if (found := _as_long(columns, sample, name))]
+    if not readings:
+        return list(filter(None, [_as_cells(columns)]))
+    best = max(reading.merit for reading in readings)
+    return _distinct([reading for reading in readings if reading.merit == best], columns)

@@ -7,7 +7,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from palmrt.common.errors import InputError, some_of
-from palmrt.tables.cell_values import as_text
+from palmrt.tables.cell_values import Cell, as_text
+from palmrt.tables.headers import mostly_text
 from palmrt.tables.numbers import read_number
 from palmrt.tables.table import Column, Table
 
@@ -20,6 +21,8 @@ _SPREAD = re.compile(
     r"(?i)(?<![a-z0-9])"
     r"(?:s\.?d\.?|st\.? ?dev|std(?:ev| dev)?|s\.?e\.?m?\.?|cv|n|min|max)(?![a-z0-9])"
 )
+_TEST = re.compile(r"(?i)(?:[tfu][ -]?test|anova|mann.whitney|p[ -]?val(?:ue)?|p|fold.change)")
+_LONGEST_FOOTER = 12
 _LEADING = 6
 """The columns in which a summary's label, or a repeated header, is looked for."""
 
@@ -35,18 +38,23 @@ def _in_the_first_column(labels: Sequence[str]) -> dict[int, str]:
     return found
 
 
+def _summarises_column(column: Column, row: int, start: int) -> bool | None:
+    """Say whether the row's number is the mean, median or sum of those from `start`, if any."""
+    readings = [read_number(cell) for cell in column.cells[start : row + 1]]
+    values = [r.comma if r.point is None else r.point for r in readings if r]
+    if not readings[-1] or len(set(values[:-1])) < 2:
+        return None
+    block = np.array(values[:-1], dtype=float)
+    own = float(values[-1] or 0)
+    # A summary is often rounded, to within a small part of the values' own spread.
+    gaps = np.abs(np.array([block.mean(), np.median(block), block.sum()]) - own)
+    return bool(gaps.min() <= max(0.03 * block.std(), 0.002 * abs(own)))
+
+
 def _summarises(table: Table, row: int, start: int) -> bool:
-    """Whether most of the row's numbers are the mean, median or sum of the rows from `start`."""
-    hits = []
-    for column in list(table.columns.values())[:40]:
-        readings = [read_number(cell) for cell in column.cells[start : row + 1]]
-        values = [r.comma if r.point is None else r.point for r in readings if r]
-        if readings[-1] and len(set(values[:-1])) > 1:
-            block, own = np.array(values[:-1], dtype=float), float(values[-1] or 0)
-            # A summary is often rounded, to within a small part of the values' own spread.
-            gaps = np.abs(np.array([block.mean(), np.median(block), block.sum()]) - own)
-            hits.append(gaps.min() <= max(0.03 * block.std(), 0.002 * abs(own)))
-    return bool(hits) and sum(hits) > len(hits) / 2
+    """Say whether most of the row's numbers summarise the rows from `start`."""
+    hits = [_summarises_column(column, row, start) for column in list(table.columns.values())[:40]]
+    return hits.count(True) > hits.count(False)
 
 
 def _after_each_group(table: Table, column: Column) -> dict[int, str]:
@@ -127,13 +135,44 @@ def _at_the_foot(table: Table, skip: Collection[int]) -> list[int]:
     return upwards
 
 
+def _names_a_statistic(label: Cell) -> bool:
+    text = as_text(label).rstrip(":")
+    return bool(_CENTRE.fullmatch(text) or _SPREAD.fullmatch(text) or _TEST.fullmatch(text))
+
+
+def _footer(table: Table) -> dict[int, str]:
+    """Find the rows below the last empty row, if they are statistics of those above.
+
+    Most of their labels say so; or they have no labels, and the first holds a mean.
+    """
+    lines = table.first.lines
+    gaps = (row for row in reversed(range(2, len(table))) if lines[row - 1] + 1 < lines[row])
+    start = next(gaps, None)
+    if start is None or table.first.source.transposed or len(table) - start > _LONGEST_FOOTER:
+        return {}
+    leading = list(table.columns.values())[:_LEADING]
+    rows = range(start, len(table))
+    for column in leading:
+        named = {column.cells[row] for row in rows if _names_a_statistic(column.cells[row])}
+        # A lone N or SD may be a category or initials, which the rows above would have too.
+        is_own = named.isdisjoint(column.cells[:start])
+        is_clear = len(named) > 1 or any(len(as_text(label)) > 2 for label in named)
+        if is_own and is_clear and 2 * len(named) >= len(rows):
+            return {row: as_text(column.cells[row]) or f"row {lines[row]}" for row in rows}
+    is_unlabelled = not any(mostly_text([c.cells[row] for row in rows]) for c in leading)
+    has_no_ids = table.first.cells[start] == "" or _summarises_column(table.first, start, 0)
+    if is_unlabelled and has_no_ids and len(rows) < start and _summarises(table, start, 0):
+        return {row: f"row {lines[row]}" for row in rows}
+    return {}
+
+
 def rows_that_are_not_samples(
     table: Table, is_long: bool = False, has_notes: bool = True
 ) -> dict[int, str]:
     """Each with its label. In a long table, `Total` or `Mean` may name a population."""
     labels, found = [as_text(cell) for cell in table.first.cells], _repeated_headers(table)
     if not is_long:
-        found |= _in_the_first_column(labels)
+        found |= _footer(table) | _in_the_first_column(labels)
         for column in list(table.columns.values())[:_LEADING]:
             found = _after_each_group(table, column) | found
     if len(table.columns) > 2 and has_notes:

@@ -38,7 +38,7 @@ class Source:
     """The decimal mark of nearly all of the file's cells that show one."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     name: str
     cells: Sequence[Cell]

@@ -20,7 +20,7 @@ from palmrt.tables.cell_values import Cell, as_text, cleaned, is_missing, value_
 from palmrt.tables.formats.columnar import as_cell
 from palmrt.tables.formats.text_stream import TextLayout
 from palmrt.tables.joins import with_constant
-from palmrt.tables.markers import CountedCells, Intensities, intensities_in
+from palmrt.tables.markers import CountedCells, Intensities, MarkerEdits, intensities_in
 from palmrt.tables.numbers import as_numbers
 from palmrt.tables.table import Column, Source, Table
 
@@ -62,7 +62,8 @@ class Tally:
     sample_keys: int
     line: int
     """The file's line of the next row."""
-    markers: Sequence[str] = ()
+    markers: Sequence[str]
+    edits: MarkerEdits
     blocks: dict[tuple[Cell, ...], list[Intensities]] = field(default_factory=dict)
     counts: dict[tuple[Cell, ...], int] = field(default_factory=dict)
     lines: dict[tuple[Cell, ...], int] = field(default_factory=dict)
@@ -82,7 +83,7 @@ class Tally:
             self.counts[kind] = self.counts.get(kind, 0) + int(count)
             self.lines.setdefault(kind, self.line + int(row))
         if self.markers:
-            values = intensities_in(frame, self.markers, self.source, self.line)
+            values = intensities_in(frame, self.markers, self.source, self.line, self.edits)
             blocks = np.split(values[np.argsort(labels, kind="stable")], np.cumsum(counts)[:-1])
             for kind, block in zip(kinds, blocks, strict=True):
                 self.blocks.setdefault(kind, []).append(block)
@@ -139,6 +140,7 @@ def tally(
     file: TableFile,
     edited: Collection[str],
     line: int,
+    edits: MarkerEdits,
 ) -> Table:
     """`edited` are the columns that the config edits or filters; `line` is the first row's."""
     counter, headers, markers = None, [], file.cells.markers if file.cells else []
@@ -146,7 +148,7 @@ def tally(
         frame = frame.rename(columns=lambda header: cleaned(str(header)))
         if counter is None:
             headers = list(frame.columns)
-            counter = Tally(source, *key_columns(headers, file, edited), line, markers)
+            counter = Tally(source, *key_columns(headers, file, edited), line, markers, edits)
         counter.add(frame)
     if counter is None or not counter.counts:
         raise InputError(f"{source.name} holds no table. It needs a header and rows below it.")
@@ -170,7 +172,12 @@ def key_columns(
 
 
 def tally_text(
-    path: str, source: Source, file: TableFile, edited: Collection[str], expected: Collection[str]
+    path: str,
+    source: Source,
+    file: TableFile,
+    edited: Collection[str],
+    expected: Collection[str],
+    edits: MarkerEdits,
 ) -> Table:
     """Markers and barcodes are seen to vary in the first rows, and are not followed further."""
     layout = TextLayout.of(path, file, source.key, expected)
@@ -178,20 +185,29 @@ def tally_text(
     markers = file.cells.markers if file.cells else []
     source = replace(source, decimal=layout.decimal) if markers else source
     with closing(layout.frames(path, layout.headers, _FIRST_ROWS, markers)) as frames:
-        start = tally(islice(frames, 1), source, file, edited, first_line)
+        start = tally(
+            islice(frames, 1), source, file, edited, first_line, MarkerEdits(edits.changes)
+        )
     table = tally(
-        layout.frames(path, start.columns, numeric=markers), source, file, edited, first_line
+        layout.frames(path, start.columns, numeric=markers), source, file, edited, first_line, edits
     )
     positions = {name: k for k, name in enumerate(layout.headers, 1)}
     columns = {n: replace(c, position=positions.get(n, 1)) for n, c in table.columns.items()}
     return replace(table, columns=columns, left_behind=start.left_behind | table.left_behind)
 
 
-def as_single_cells(table: Table, markers: Sequence[str], key: str, notes: Notes) -> Table:
+def as_single_cells(
+    table: Table, markers: Sequence[str], edits: MarkerEdits, key: str, notes: Notes
+) -> Table:
     """A table of cells that was read whole, as a workbook is, in the form of a tally."""
     counted = with_constant(table, COUNT, "1", key)
     if markers:
-        columns = [as_numbers(table.column(m, f"{key}.cells.markers"), notes) for m in markers]
+        columns = []
+        for marker in markers:
+            column = table.column(marker, f"{key}.cells.markers")
+            edited = edits.applied(pd.Series(list(column.cells), dtype=object), marker)
+            columns.append(as_numbers(replace(column, cells=list(map(as_cell, edited))), notes))
+        edits.report(notes)
         values = np.column_stack(columns).astype(np.float32)
         cells = [CountedCells.of([row[None]]) for row in values]
         counted.columns[COUNT] = replace(counted.columns[COUNT], cells=cells)

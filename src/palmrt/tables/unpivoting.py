@@ -1,17 +1,22 @@
 """Tables whose headers hold the groups or the visits, which become a column of their own."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
+from palmrt.common import limits
 from palmrt.common.errors import InputError, counted, some_of
-from palmrt.common.notes import Notes
+from palmrt.common.notes import Note, Notes
+from palmrt.tables.accounting import left_out
 from palmrt.tables.assay_marks import as_measured
 from palmrt.tables.cell_values import UNMEASURED, Cell, natural_order
+from palmrt.tables.headers import mostly_text
 from palmrt.tables.numbers import has_numbers
-from palmrt.tables.table import Column, Table
+from palmrt.tables.table import Column, Table, column_letters
 
 GROUP, VISIT = "group", "visit"
+GroupValues = dict[tuple[str, int, int], tuple[Column, int]]
 _VALUE = "value"
 """A pattern finds each response of a table of groups by this header, as well as by its name."""
 
@@ -36,19 +41,20 @@ def _labels(name: str, cells: list[Cell], like: Column) -> Column:
     return replace(like, name=name, header=name, cells=cells, is_metadata=True)
 
 
-def _values_by_group(table: Table, key: str) -> dict[tuple[str, int, int], tuple[Column, int]]:
-    """By group, replicate column and row. A blank header continues the group to its left."""
-    values: dict[tuple[str, int, int], tuple[Column, int]] = {}
-    group, replicates = "", dict[str, int]()
-    for place, column in enumerate(table.columns.values()):
-        is_of_titles = place == 0 and not (column.header and has_numbers(column))
-        if (
-            is_of_titles
-            or not (group := column.header or group)
-            or not has_numbers(as_measured(column))
-        ):
+def values_by_group(table: Table, key: str) -> GroupValues:
+    """Find each value by group, replicate column and row.
+
+    A blank header continues the group of the column that stands directly to its left.
+    """
+    values: GroupValues = {}
+    replicates = Counter[str]()
+    groups_at: dict[int, str] = {}
+    for column in table.columns.values():
+        group = column.header or groups_at.get(column.position - 1)
+        if not group or not has_numbers(as_measured(column)):
             continue
-        replicates[group] = replicates.get(group, 0) + 1
+        groups_at[column.position] = group
+        replicates[group] += 1
         filled = (row for row, cell in enumerate(column.cells) if cell != "")
         values |= {(group, replicates[group], row): (column, row) for row in filled}
     if len(replicates) < 2:
@@ -59,9 +65,31 @@ def _values_by_group(table: Table, key: str) -> dict[tuple[str, int, int], tuple
     return values
 
 
-def groups_stacked(parts: Mapping[str, Table], key: str, notes: Notes) -> Table:
-    """`parts` are by the name of their response. Values in one place are taken for one sample's."""
-    values = {name: _values_by_group(table, key) for name, table in parts.items()}
+def outside_the_groups(table: Table, values: GroupValues) -> list[Note]:
+    """Name the cells and the whole columns of a table that gave none of its `values`."""
+    used = {(column.lines[row], column.position) for column, row in values.values()}
+    cells = {
+        (column.lines[row], column.position): cell
+        for column in table.columns.values()
+        for row, cell in enumerate(column.cells)
+        if cell != ""
+    }
+    notes = left_out(table.name, dict(sorted(cells.items())), used, "beside or below the groups")
+    groups = {group for group, _, _ in values}
+    for column in table.columns.values():
+        texts = set(column.cells) - {""}
+        # Titles differ from row to row. One word throughout is more like a result, such as ND.
+        if column.header and column.header not in groups and len(texts) == 1:
+            sentence = (
+                f"{table.name}: the column {column.header!r} holds only {texts.pop()!r}, so it was "
+                "not read as a group. If those are values below a limit, write them as <LOD."
+            )
+            notes.append(Note("warning", sentence))
+    return notes
+
+
+def groups_stacked(values: Mapping[str, GroupValues], name: str, key: str, notes: Notes) -> Table:
+    """Stack each response's values. Those in one place are taken for one sample's."""
     samples = list(dict.fromkeys(place for each in values.values() for place in each))
     lines = list(range(len(samples)))
     columns = {
@@ -73,11 +101,33 @@ def groups_stacked(parts: Mapping[str, Table], key: str, notes: Notes) -> Table:
             f"{key}: a sheet or file is called {GROUP!r}, as the groups will be. Rename it."
         )
     groups = _labels(GROUP, [group for group, _, _ in samples], next(iter(columns.values())))
-    name = some_of(dict.fromkeys(table.first.source.path for table in parts.values()), 2)
     notes.explain(
         f"{name}: each column was read as a group, which gave {counted(len(samples), 'sample')}."
     )
     return Table(name, {GROUP: groups} | columns)
+
+
+def _near_misses(name: str, pattern: str, others: list[Column], parts: list[str]) -> list[Note]:
+    """Warn of columns of numbers that the pattern missed, though they name a response or visit."""
+    known = {tuple(_tokens(part)) for part in parts}
+    longest = max(map(len, known))
+    missed = []
+    for column in others:
+        tokens = _tokens(column.name)
+        ends = (part for n in range(1, longest + 1) for part in (tokens[:n], tokens[-n:]))
+        is_near = re.search(pattern, column.name, re.IGNORECASE) or known & set(map(tuple, ends))
+        if is_near and not mostly_text(column.cells) and has_numbers(column):
+            missed.append(f"{column.name!r} (column {column_letters(column.position)})")
+    sentence = (
+        f"{name}: visits_in_names does not match {some_of(missed)}, so no response was taken from "
+        "there. If those hold responses, rename them or widen the pattern; a pattern that starts "
+        "with (?i) ignores letter case."
+    )
+    return [Note("warning", sentence)] if missed else []
+
+
+def _tokens(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", name.casefold())
 
 
 def visits_stacked(table: Table, pattern: str, key: str, notes: Notes) -> Table:
@@ -106,6 +156,14 @@ def visits_stacked(table: Table, pattern: str, key: str, notes: Notes) -> Table:
             f"{key}.visits_in_names: {table.name} already has a column {column.name!r}. Rename it."
         )
     visits = list(dict.fromkeys(visit for each in by_response.values() for visit in each))
+    rows_made = len(table) * len(visits)
+    if rows_made > limits.ROWS or rows_made * (len(by_response) + len(others)) > limits.CELLS:
+        raise InputError(
+            f"{key}.visits_in_names: {table.name} would give {rows_made:,} samples, at "
+            f"{len(visits):,} visits, of {len(by_response):,} responses, which is beyond the "
+            "limits. Check the pattern's part for the visit."
+        )
+    notes.add(_near_misses(table.name, pattern, others, [*by_response, *visits]))
     places = [(row, visit) for row in range(len(table)) for visit in visits]
     lines, rows = list(range(len(places))), [row for row, _ in places]
     columns = {c.name: replace(c.gathered(rows, lines), is_metadata=True) for c in others}

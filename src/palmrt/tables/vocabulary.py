@@ -5,7 +5,7 @@ import re
 from palmrt.tables.cell_values import narrow
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
     """`cellType` and `CELL_TYPE` are both `cell type`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", narrow(name))
     return " ".join(re.findall(r"[^\W_]+|[%#]", spaced.casefold()))
@@ -16,22 +16,23 @@ class Vocabulary:
         self._pattern = re.compile(rf"(?<![a-z])(?:{words})(?![a-z])")
 
     def __call__(self, name: str) -> bool:
-        return bool(self._pattern.search(_words(name)))
+        return bool(self._pattern.search(words_of(name)))
 
     def first_in(self, name: str) -> str:
-        return found[0] if (found := self._pattern.search(_words(name))) else ""
+        return found[0] if (found := self._pattern.search(words_of(name))) else ""
 
     def rest_of(self, name: str) -> str:
-        return self._pattern.sub("", _words(name)).strip()
+        return self._pattern.sub("", words_of(name)).strip()
 
 
 names_a_sample = Vocabulary(
-    "(?:bio|exp)?samples?(?:id|name)?|id|subjid|subject|participant|patient|donor|mouse|person|specimen|"
+    "(?:bio|exp)?samples?(?:id|name)?|id|subjid|subject|participant|patient|donor|mouse|animal|person|specimen|"
     "file(?:name)?|data ?set|orig ident|obs names|name|tube|library"
 )
 names_a_population = Vocabulary(
     "populations?|pop|cell "
-    "?types?|subsets?|gates?|(?:meta|sub)?clusters?|annotations?|lineage|leiden|louvain|phenotype|markers?|parameters?|features?|variables?|analytes?|labels?|statistic|parent|path"
+    "?types?|subsets?|gates?|(?:meta|sub)?clusters?|annotations?|lineage|leiden|louvain|phenotype|markers?|parameters?|features?|variables?|analytes?|labels?|statistic|parent|path|"
+    "snn res|assay|cytokine|protein"
 )
 names_a_value = Vocabulary(
     "%|percent(?:age)?|pct|freq(?:uency)?|prop(?:ortion)?|fraction|values?|statistic|result|abundance|"
@@ -45,11 +46,17 @@ names_a_group = Vocabulary(
 names_lab_work = Vocabulary(
     "well|plate|row|col|column|position|batch|run|date|panel|rep|replicate|unit|operator"
 )
+names_a_kind_of_sample = Vocabulary(
+    r"tissue|organ|compartment|(?:sample|specimen) (?:type|source)|stim\w*|"
+    "antigen|analytes?|file|sheet"
+)
+names_a_panel = Vocabulary("panel|tube|stain")
+names_an_intensity = Vocabulary("g?mfi|fsc|ssc|intensity")
 names_a_whole = Vocabulary(
     "total|all|live|viable|singlets?|single|events|cd45|leu[ck]ocytes|lymphocytes"
 )
 looks_like_controls = Vocabulary(
-    "controls?|ctrl|ctl|healthy|hcw?|hd|no|negative|neg|wt|untreated|placebo|saline|pbs|false|"
+    "controls?|ctrl|ctl|healthy|well|hcw?|hd|no|negative|neg|wt|untreated|placebo|saline|pbs|false|"
     r"(?<!\d)0(?! ?\d)|pre|before|baseline|isotype|vehicle|sham|mock|unstim\w*|wild ?type|normal"
 )
 looks_like_a_visit = Vocabulary(
@@ -68,16 +75,23 @@ _FILLERS = Vocabulary(
 def is_only_a_measure(name: str) -> bool:
     """Such as `Frequency` or `%Gated`, which name no population; not `% B cells`."""
     rest = names_a_count.rest_of(names_a_value.rest_of(name))
-    return rest != _words(name) and not _FILLERS.rest_of(rest)
+    return rest != words_of(name) and not _FILLERS.rest_of(rest)
 
 
 def names_only_clusters(name: str) -> bool:
     """Such as `seurat_clusters`, whose numbers are names; not `Cluster 12`, which is a response."""
-    rest = Vocabulary("(?:meta|sub)?clusters?|leiden|louvain|population").rest_of(name)
-    return rest != _words(name) and not _FILLERS.rest_of(rest) and not rest.isdigit()
+    rest = Vocabulary(r"(?:meta|sub)?clusters?|leiden|louvain|population|\w+ snn").rest_of(name)
+    return rest != words_of(name) and not _FILLERS.rest_of(rest) and not rest.isdigit()
+
+
+def tells_samples_apart(name: str) -> bool:
+    """Say whether cells that differ in a column of this name are of different samples."""
+    if names_a_population(name) or name.casefold() == "phase":  # that of the cell cycle
+        return False
+    return names_a_kind_of_sample(name) or names_a_group(name) or names_a_visit(name)
 
 
 def only_describes(name: str) -> bool:
     """Such as `Day`, `Plate no.` or `Mouse ID`, whose numbers are not measurements."""
     rest = names_a_sample.rest_of(names_lab_work.rest_of(names_a_visit.rest_of(name)))
-    return rest != _words(name) and rest in ("", "#", "no", "nr", "number")
+    return rest != words_of(name) and rest in ("", "#", "no", "nr", "number")

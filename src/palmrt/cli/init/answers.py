@@ -28,3 +28,6 @@ class Answers:
 
     def ask(self, question: str, choices: Sequence[str]) -> int | None:
         return self.asker(question, choices) if self.asker and choices else None
+
+
+NO_ANSWERS = Answers()

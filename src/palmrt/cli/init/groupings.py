@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import filterfalse
 
+from palmrt.common import limits
 from palmrt.tables import vocabulary as words
 from palmrt.tables.assay_marks import range_mark
 from palmrt.tables.cell_values import Cell, are_alleles, as_text, extracted, is_missing, value_key
@@ -16,17 +17,20 @@ from palmrt.tables.table import Column
 COVARIATE = re.compile(r"(?:.*[_.])?(?:age|sex|gender|bmi)(?:[ _(].*)?", re.IGNORECASE)
 _WELL = re.compile(r"[A-P](?:\d{1,2})?|\d{1,2}[A-P]", re.IGNORECASE)
 _BEFORE_A_NUMBER = r"^(?:[A-P]\d+[ _-])?(.*?)[ _-]*\d*(?:\.fcs)?$"
+_BEFORE_A_CODE = r"^(\D+?)[ _-][A-Za-z]?\d"
 _MOST_LEVELS = 8
 
 
-def levels_of(cells: Iterable[Cell]) -> Counter[str]:
-    """Empty unless the cells look like a few groups. Each is spelt as it is first met."""
+def levels_of(
+    cells: Iterable[Cell], most: int = _MOST_LEVELS, is_absent: Callable[[Cell], bool] = is_missing
+) -> Counter[str]:
+    """Count the values, if they look like a few groups. Each is spelt as it is first met."""
     spelling: dict[str, str] = {}
     counts: Counter[str] = Counter()
-    for cell in filterfalse(is_missing, cells):
+    for cell in filterfalse(is_absent, cells):
         text = as_text(cell)
         counts[spelling.setdefault(value_key(cell, are_alleles([text])), text)] += 1
-        if len(counts) > _MOST_LEVELS:
+        if len(counts) > most:
             return Counter()
     return counts if 2 <= len(counts) <= counts.total() / 2 else Counter()
 
@@ -54,30 +58,48 @@ class Grouping:
     @property
     def control(self) -> str:
         likely = filter(words.looks_like_controls, self.levels)
-        return self.reference or next(likely, min(self.levels))
+        return self.reference or next(likely, next(iter(self.unread), min(self.levels)))
+
+    @property
+    def case(self) -> str:
+        """Give the other of two groups, by the name that the config will know it by."""
+        other = next(level for level in self.levels if level != self.control)
+        return f"{other} group" if other in self.unread else other
+
+    @property
+    def unread(self) -> list[str]:
+        """List the groups, such as NA, that would be read as missing unless a config names them."""
+        return list(filter(is_missing, self.levels))
 
     @property
     def has_controls(self) -> bool:
         return 0 < sum(map(words.looks_like_controls, self.levels)) < len(self.levels)
 
 
+def _levels_in(ids: list[str], pattern: str) -> Counter[str]:
+    """What a pattern takes out of a name is a label, even if it reads NA."""
+    return levels_of([extracted(pattern, text) for text in ids], is_absent=lambda cell: not cell)
+
+
 def _in_names(ids: list[str]) -> Iterator[Grouping]:
-    """All that stands before a number, or else each word that tells a few sets of samples apart."""
-    if levels := levels_of([extracted(_BEFORE_A_NUMBER, text) for text in ids]):
-        yield Grouping("sample group", levels, _BEFORE_A_NUMBER)
+    """Try all that stands before a number, and each word that tells a few sets of samples apart."""
+    seen: list[Counter[str]] = []
+    for pattern in (_BEFORE_A_NUMBER, _BEFORE_A_CODE):
+        levels = _levels_in(ids, pattern)
+        if levels.total() == len(list(filter(None, ids))) and not seen:
+            seen.append(levels)
+            yield Grouping("sample group", levels, pattern)
     parts = [re.findall(r"[A-Za-z]{2,}", text.removesuffix(".fcs")) for text in ids]
-    seen = set()
     for place in (*range(6), *range(-1, -4, -1)):
-        if all(-len(each) <= place < len(each) for each in parts):
-            levels = levels_of([each[place] for each in parts])
-            pattern = f"(?i)(?<![a-z])({'|'.join(sorted(levels))})(?![a-z])"
-            if (
-                levels
-                and pattern not in seen
-                and levels_of([extracted(pattern, t) for t in ids]) == levels
-            ):
-                seen.add(pattern)
-                yield Grouping("sample group", levels, pattern)
+        if not all(-len(each) <= place < len(each) for each in parts):
+            continue
+        levels = levels_of([each[place] for each in parts], is_absent=lambda cell: not cell)
+        pattern = f"(?i)(?<![a-z])({'|'.join(sorted(levels))})(?![a-z])"
+        # A name with two of the words, such as that of a combined treatment, is of neither group.
+        is_clear = all(len(set(re.findall(pattern, text.casefold()))) == 1 for text in ids)
+        if levels and levels not in seen and is_clear:
+            seen.append(levels)
+            yield Grouping("sample group", levels, pattern)
 
 
 def _are_wells(levels: Counter[str]) -> bool:
@@ -88,7 +110,8 @@ def groupings(columns: list[Column], id_column: Column | None) -> list[Grouping]
     """The likeliest first: named like a group, then with a control among its values."""
     ranked: list[tuple[int, Grouping]] = []
     for column in columns:
-        levels = levels_of(column.cells)
+        most = limits.EXPOSURE_LEVELS if words.names_a_group(column.name) else _MOST_LEVELS
+        levels = levels_of(column.cells, most if mostly_text(column.cells) else _MOST_LEVELS)
         is_people = len(levels) > 3 and is_named_like_people(column.name)
         is_measured = any(map(range_mark, levels)) and not words.names_a_group(column.name)
         if not levels or is_people or is_measured or COVARIATE.fullmatch(column.name):

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from palmrt.cli.init.answers import Answers
+from palmrt.cli.init.answers import NO_ANSWERS, Answers
 from palmrt.cli.init.header_shapes import has_groups_as_columns, two_header_rows, visits_pattern
-from palmrt.common.errors import InputError, TooLargeError, some_of
+from palmrt.common.errors import InputError, TooLargeError, counted, some_of
 from palmrt.common.notes import Notes, texts_of
 from palmrt.config.blocks import CellLayout, LongLayout, TableFile, as_list
 from palmrt.tables import vocabulary as words
@@ -29,14 +29,26 @@ from palmrt.tables.reading import (
     read_table,
     table_in,
 )
-from palmrt.tables.recognition import recognise
-from palmrt.tables.reshaping import widened, without_repeats
+from palmrt.tables.recognition import readings_of
+from palmrt.tables.reshaping import rows_of_samples, sample_keys, widened, without_repeats
 from palmrt.tables.sections import likeliest_section, sections_of
 from palmrt.tables.table import Column, Table
 
 _FILE, _WITHOUT_ENDING = "file", r"^(.*?)(?:\.[A-Za-z]\w{1,6})*$"
 _ROWS_LOOKED_AT = 20_000
 """Of a table that is too large for a wide one: enough to show its layout."""
+
+
+Layout = LongLayout | CellLayout
+
+
+class OpenLayoutError(Exception):
+    """A table can be read in several ways that give other samples, and nobody has said which."""
+
+    def __init__(self, file: TableFile, choices: list[str]) -> None:
+        super().__init__()
+        self.file = file
+        self.choices = choices
 
 
 @dataclass(frozen=True)
@@ -113,9 +125,7 @@ def _glimpses(file: TableFile, key: str) -> Iterator[Table]:
         yield as_table(spread.iloc[:: len(spread) // (5 * _ROWS_LOOKED_AT) + 1])
 
 
-def _laid_out(
-    file: TableFile, layout: LongLayout | CellLayout, key: str
-) -> tuple[TableFile, Table]:
+def _laid_out(file: TableFile, layout: Layout, key: str) -> tuple[TableFile, Table]:
     file = _changed(file, **{"long" if isinstance(layout, LongLayout) else "cells": layout})
     table = without_repeats(_read(file, key), layout, key)
     return file, with_id(widened(table, layout, key, Notes()), layout.sample)
@@ -151,19 +161,66 @@ def _are_ids_of(table: Table, others: Sequence[Table]) -> bool:
     return len(headers) > 3 and any(2 * len(headers & ids_in(c)) > len(headers) for c in columns)
 
 
-def one_table(file: TableFile, key: str, metadata: Sequence[Table] = ()) -> tuple[TableFile, Table]:
-    """The block with its layout, and the table with a row for each sample."""
+def _sheet_ids(metadata: Sequence[Table]) -> set[str]:
+    """Collect the values of each column that names a sample sheet's rows."""
+    columns = ((len(sheet), ids_in(c)) for sheet in metadata for c in sheet.columns.values())
+    return {key for rows, ids in columns if len(ids) >= 0.8 * rows for key in ids}
+
+
+def _with_the_exposure(layout: Layout, table: Table, exposure: str | None) -> Layout:
+    """Cells that differ in the column to be compared are of different samples."""
+    if not isinstance(layout, CellLayout) or exposure not in table.columns:
+        return layout
+    if exposure in (*layout.sample, *layout.name):
+        return layout
+    if isinstance(rows_of_samples(table.columns[exposure], sample_keys(table, layout, "")), str):
+        return layout.model_copy(update={"sample": [*layout.sample, exposure]})
+    return layout
+
+
+def _one_that_assembles(
+    file: TableFile, rows: Table, key: str, metadata: Sequence[Table], answers: Answers
+) -> tuple[TableFile, Table] | None:
+    """Try each reading of the rows. If several remain, the user must choose among them."""
+    tried = []
+    errors = []
+    for reading in readings_of(rows, _sheet_ids(metadata)):
+        layout = _with_the_exposure(reading.layout, rows, answers.exposure)
+        try:
+            tried.append((reading, *_laid_out(file, layout, key)))
+        except InputError as error:
+            errors.append(error)
+    if errors and not tried:
+        raise errors[0]
+    tried = [each for each in tried if answers.exposure not in each[2].left_behind] or tried
+    if len(tried) < 2:
+        return tried[0][1:] if tried else None
+    choices = []
+    for reading, _, table in tried:
+        responses = sum(not column.is_metadata for column in table.columns.values())
+        counts = f"{counted(len(table), 'sample')}, {counted(responses, 'response')}"
+        choices.append(f"{reading.yaml}   # {counts}")
+    chosen = answers.ask(f"How is {file.name} laid out?", choices)
+    if chosen is None and key == "table":
+        raise OpenLayoutError(file, choices)
+    return tried[chosen or 0][1:]
+
+
+def one_table(
+    file: TableFile, key: str, metadata: Sequence[Table] = (), answers: Answers = NO_ANSWERS
+) -> tuple[TableFile, Table]:
+    """Give the block with its layout, and the table with a row for each sample."""
     try:
         file, table = _with_row_names(_with_its_header(file, key), key)
     except TooLargeError:
         for glimpse in _glimpses(file, key):
-            if found := recognise(glimpse):
-                return _laid_out(file, found.layout, key)
+            if found := _one_that_assembles(file, glimpse, key, metadata, answers):
+                return found
         raise
     if file.populations_as_rows or file.groups_as_columns or file.visits_in_names:
         return file, table
-    if found := recognise(table):
-        return _laid_out(file, found.layout, key)
+    if found := _one_that_assembles(file, table, key, metadata, answers):
+        return found
     if key != "table":
         return file, table
     if _names_of_rows(table) or (_are_ids_of(table, metadata) and not _shares_ids(table, metadata)):
@@ -211,7 +268,7 @@ def _single_tables(file: TableFile) -> list[TableFile]:
         return [file]
     blocks = []
     for block in (_changed(file, sheet=sheet) for sheet in sheets):
-        with suppress(InputError):
+        with suppress(InputError, OpenLayoutError):
             columns = one_table(block, "table")[1].columns.values()
             if any(has_numbers(c) and not mostly_text(c.cells) for c in columns):
                 blocks.append(block)
@@ -236,7 +293,7 @@ def _a_file_for_each_sample(file: TableFile, metadata: Sequence[Table]) -> Propo
     values = [c for c in columns if c not in texts and c.header and has_numbers(c)]
     if not names or has_samples or _FILE in first.columns:
         return None
-    layout: LongLayout | CellLayout
+    layout: Layout
     if len(ids_in(names[0])) < len(first) / 2:
         layout = CellLayout.model_validate({"sample": _FILE, "type": names[0].name})
     elif values:
@@ -281,7 +338,7 @@ def propose_layout(file: TableFile, metadata: Sequence[Table], answers: Answers)
     if len(file.paths) > 1 and (by_file := _a_file_for_each_sample(file, metadata)):
         return by_file
     singles = _single_tables(file)
-    laid_out = (one_table(each, "table", metadata) for each in singles)
+    laid_out = (one_table(each, "table", metadata, answers) for each in singles)
     blocks, tables = map(list, zip(*laid_out, strict=True))
     if len(blocks) > 1 and all(block.groups_as_columns for block in blocks):
         file = _changed(file, groups_as_columns=True)

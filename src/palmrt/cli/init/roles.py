@@ -9,6 +9,7 @@ import numpy as np
 
 from palmrt.cli.init.answers import Answers
 from palmrt.cli.init.groupings import COVARIATE, Grouping, cell_texts, groupings, levels_of
+from palmrt.cli.init.identities import Identities, guess_identities
 from palmrt.cli.init.layouts import ids_in
 from palmrt.cli.init.links import join_columns, looked_up
 from palmrt.cli.init.measurements import Scale, guess_scale
@@ -16,12 +17,12 @@ from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.config.blocks import TableFile
 from palmrt.tables import vocabulary as words
 from palmrt.tables.assay_marks import as_measured, range_mark
-from palmrt.tables.cell_values import as_text, extracted, is_missing, value_key
+from palmrt.tables.cell_values import as_text, is_missing
 from palmrt.tables.headers import mostly_text
-from palmrt.tables.numbers import has_numbers
-from palmrt.tables.people import People, is_constant_within, person_keys, repeated_people
+from palmrt.tables.numbers import has_numbers, read_number
+from palmrt.tables.people import People
 from palmrt.tables.plain_numbers import plain_numbers
-from palmrt.tables.table import Column, Table, id_keys
+from palmrt.tables.table import Column, Table, find_columns
 from palmrt.tables.unpivoting import VISIT
 
 _IDENTIFIER = re.compile(
@@ -41,7 +42,7 @@ class Guess:
     responses: list[str]
     left_out: dict[str, list[str]]
     """The columns that have no role, by the reason."""
-    people: People | None
+    identities: Identities
     visit: str | None
     """A column that seems to tell a person's samples apart."""
     scale: Scale
@@ -60,31 +61,6 @@ def _id_column(table: Table, has_visits: bool) -> Column | None:
     )
     rows = len(table) / (len(ids_in(table.columns[VISIT])) if has_visits else 1)
     return next((column for column in ranked if len(ids_in(column)) > rows / 3), None)
-
-
-def _people(
-    table: Table, id_name: str | None, found: list[Grouping], is_per_person: bool
-) -> People | None:
-    """Repeated people, judged by the likeliest exposure. The table holds its metadata too.
-
-    Where ids are known to be `is_per_person`, their repeats are enough.
-    """
-    exposure, skipped = [""] * len(table), [grouping.column for grouping in found[:1]]
-    if found and found[0].pattern and id_name:
-        exposure = [extracted(found[0].pattern, t) for t in cell_texts(table.columns[id_name])]
-    elif found:
-        exposure = [value_key(cell) for cell in table.columns[found[0].column].cells]
-    known = [row for row, value in enumerate(exposure) if value or not found]
-    if people := repeated_people(
-        replace(table, id=id_name).take(known), [exposure[row] for row in known], skipped
-    ):
-        keys = person_keys(table.columns[people.column], people.pattern)
-        return replace(people, count=len(set(keys) - {""}))
-    ids = id_keys(table, id_name) if id_name and is_per_person else []
-    count = len(set(ids) - {""})
-    if count < len(ids) - ids.count(""):
-        return People(id_name or "", count, is_constant_within(ids, exposure))
-    return None
 
 
 def _why_not_measured(column: Column) -> str:
@@ -140,18 +116,27 @@ def _measurements(candidates: list[Column]) -> list[Column]:
     return [column for k, column in enumerate(candidates) if k in plain or is_rare_type(k)]
 
 
+def _named_grouping(name: str, tables: list[Table]) -> Grouping:
+    """Take a column that holds any label beside its numbers for groups, so that none is lost."""
+    column = find_columns(tables, name, "--exposure")[0]
+    present = list(filterfalse(is_missing, cell_texts(column)))
+    if len({column.key(text) for text in present}) < 2:
+        held = f"only the one value {present[0]!r}" if present else "no value"
+        raise InputError(
+            f"--exposure: {name!r} holds {held} in {column.source.name}, so there is nothing to "
+            "compare. Name another column, or add the other group's rows."
+        )
+    has_labels = any(words.looks_like_controls(text) and not read_number(text) for text in present)
+    return Grouping(name, Counter(present if has_labels or mostly_text(column.cells) else ()))
+
+
 def _with_the_exposure_first(
-    found: list[Grouping], columns: list[Column], answers: Answers
+    found: list[Grouping], tables: list[Table], answers: Answers
 ) -> list[Grouping]:
-    """That which a flag names, or the likeliest, or else that which the user picks from a list."""
+    """Put first that which a flag names, or the likeliest, or else that which the user picks."""
     chosen = next((g for g in found if g.column == answers.exposure), None)
     if answers.exposure and not chosen:
-        column = next((c for c in columns if c.name == answers.exposure), None)
-        if column is None:
-            advice = nearest(answers.exposure, (c.name for c in columns))
-            raise InputError(f"--exposure: there is no column {answers.exposure!r}. {advice}")
-        present = filterfalse(is_missing, cell_texts(column))
-        chosen = Grouping(column.name, Counter(present if mostly_text(column.cells) else ()))
+        chosen = _named_grouping(answers.exposure, tables)
     elif not chosen and not (found and found[0].is_likely and not found[0].has_rivals):
         choices = [f"{g.title}: {some_of(g.levels, 5)}" for g in found]
         place = answers.ask("Which column holds the groups to compare?", choices)
@@ -160,7 +145,8 @@ def _with_the_exposure_first(
         found = [replace(chosen, is_likely=True), *(g for g in found if g is not chosen)]
     if not (found and found[0].is_likely):
         return found
-    best, reference = found[0], answers.reference
+    best = found[0]
+    reference = answers.reference
     if reference and reference not in best.levels:
         advice = nearest(reference, best.levels)
         raise InputError(f"--reference: {best.column!r} never holds {reference!r}. {advice}")
@@ -182,7 +168,7 @@ def _responses(
         measured = _measurements(candidates)
         reasons |= dict.fromkeys((column.name for column in candidates), "a few codes")
     responses, scale = guess_scale(table, list(map(as_measured, measured)), bool(file.cells))
-    why = "not the count of a gate within another" if scale.are_gates else "a total"
+    why = "not the count of a gate within another" if scale.are_gates else "a total, or no count"
     reasons |= dict.fromkeys((column.name for column in measured), why)
     names = [column.name for column in responses]
     for name in names:
@@ -215,7 +201,8 @@ def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: 
     if file.names_its_responses:
         columns = [c for c in columns if c.is_metadata or c.name in of_metadata]
 
-    ranked = _with_the_exposure_first(groupings(columns, id_column), columns, answers)
+    tables = [table, metadata] if metadata else [table]
+    ranked = _with_the_exposure_first(groupings(columns, id_column), tables, answers)
     exposure = ranked[0].column if ranked and ranked[0].is_likely else None
 
     whole = table
@@ -223,14 +210,17 @@ def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: 
         whole = looked_up(table, metadata, joined[0].name, joined[1].name)
     # Without a join, the groups of the metadata cannot be set beside the table's rows.
     known = [] if metadata and not joined else ranked
-    people = _people(whole, id_name, known, bool(joined or file.visits_in_names))
+    is_joined = bool(joined or file.visits_in_names)
+    source = None if file.layout else file.source_column
+    identities = guess_identities(whole, id_name, known, is_joined, source, answers)
+    people = identities.people
     person = people.column if people else None
 
     personal = [c for c in columns if COVARIATE.fullmatch(c.name) and len({*c.cells}) > 1]
     personal = [column for column in personal if column.name != exposure]
     unadjusted = {column.name: _why_no_covariate(column, personal, people) for column in personal}
 
-    taken = {id_name, exposure, person, *unadjusted}
+    taken = {*identities.ids, id_name, exposure, person, *unadjusted}
     own = [c for c in table.columns.values() if not c.is_metadata and c.name not in taken]
     responses, scale, not_responses = _responses(table, own, file)
     in_use = {person, *responses}
@@ -241,7 +231,7 @@ def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: 
         covariates=[name for name, reason in unadjusted.items() if not reason],
         responses=responses,
         left_out=_by_reason(not_responses | unadjusted),
-        people=people,
+        identities=identities,
         visit=_visit_column(columns),
         scale=scale,
     )

@@ -8,8 +8,9 @@ from typing import Any
 
 import jinja2
 
+from palmrt.cli.check import what_was_read
 from palmrt.cli.init.answers import Answers
-from palmrt.cli.init.layouts import propose_layout
+from palmrt.cli.init.layouts import OpenLayoutError, propose_layout
 from palmrt.cli.init.links import Sheet, joined_on_a_part, linked, split_off_sheets
 from palmrt.cli.init.roles import guess_roles
 from palmrt.cohort.assembly import assemble
@@ -128,6 +129,22 @@ def _control_tubes(table: Table) -> dict[str, dict[str, str]]:
     return {names.name: {"pattern": _STAINING_CONTROL}} if 0 < count < len(table) / 3 else {}
 
 
+def _open_layout(question: OpenLayoutError, sheets: Sequence[Sheet], answers: Answers) -> str:
+    """Write the readings to choose among. Nothing else can be guessed before that choice."""
+    path = yaml_text(question.file.paths[0])
+    choices = "".join(f"  # {choice}\n" for choice in question.choices)
+    others = question.file.model_dump(by_alias=True, exclude_defaults=True, exclude={"path"})
+    keys = "".join(f"  {flow({key: value})[1:-1]}\n" for key, value in others.items())
+    metadata = f"metadata: {_block(sheets[0].file)}\n" if sheets else ""
+    return _legible(
+        "# CHOOSE: the table can be read in several ways. Put the right line in place of the one\n"
+        "# with CHOOSE; or run `palmrt init` at a terminal, which asks, and guesses the rest.\n"
+        f"table:\n  path: {path}\n{keys}{choices}"
+        "  long: {sample: CHOOSE, name: COLUMN, value: VALUES}\n"
+        f"{metadata}exposure: {yaml_text(answers.exposure or 'CHOOSE')}\n"
+    )
+
+
 def starter_config(
     files: dict[str, TableFile], sheets: Sequence[TableFile] = (), answers: Answers | None = None
 ) -> str:
@@ -135,7 +152,10 @@ def starter_config(
     answers = answers or Answers()
     file, described = split_off_sheets(files["table"])
     described += map(Sheet.of, [*filter(None, [files.get("metadata")]), *sheets])
-    proposal = propose_layout(file, [sheet.table for sheet in described], answers)
+    try:
+        proposal = propose_layout(file, [sheet.table for sheet in described], answers)
+    except OpenLayoutError as question:
+        return _open_layout(question, described, answers)
     first = proposal.panels[0]
     table, metadata, lookups = linked(proposal.table, described)
     derive = proposal.derive
@@ -166,3 +186,11 @@ def starter_config(
         folder=re.sub(r"[^\w-]+", "-", Path(as_list(first.path)[0]).stem),
     )
     return with_remedies(_legible(text))
+
+
+def reading_of(text: str) -> str:
+    """Show what a starter config reads, or say what must be settled before that can be seen."""
+    try:
+        return what_was_read(validated(Analysis, parse_yaml(text, "the config"), "the config"))
+    except InputError:
+        return "Nothing can be analysed until the parts marked CHOOSE are settled."

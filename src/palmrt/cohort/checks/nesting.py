@@ -28,6 +28,11 @@ def _codes_of_rows(column: Column, stages: Stages) -> Indices | None:
         return None
     if not is_constant_within(keys, stages.coded.conditions.tolist()):
         return None
+    # What a whole group lacks, such as the patients' smoking, describes the others.
+    conditions = stages.coded.conditions
+    has_groups = stages.coded.exposure.levels or stages.coded.exposure.steps
+    if has_groups and set(conditions[np.array(keys) != ""]) != set(conditions):
+        return None
     codes = np.unique([key or f"\0{row}" for row, key in enumerate(keys)], return_inverse=True)[1]
     if reduction:
         if not is_constant_within(list(map(str, reduction.rows)), keys):

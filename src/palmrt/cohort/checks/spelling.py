@@ -39,6 +39,13 @@ def _is_a_slip_of(rare: str, common: str) -> bool:
     return common_letters >= len(long) - 1
 
 
+def _differ_in_spacing(first: str, second: str) -> bool:
+    """A space between digits counts, as 1_11 is not 11_1."""
+    spacing = re.compile(r"(?<!\d)[ _]+|[ _]+(?!\d)")
+    bare = {spacing.sub("", level).replace("_", " ") for level in (first, second)}
+    return len({each.casefold() for each in bare}) == 1 and first.casefold() != second.casefold()
+
+
 def _recode_line(column: Column, old: str, new: str) -> str:
     return f"recode: {{{yaml_text(column.name)}: {{{yaml_text(old)}: {yaml_text(new)}}}}}"
 
@@ -70,7 +77,15 @@ def misspelt_levels(column: Column, levels: Mapping[str, Counter[str]]) -> Itera
                 f"case_sensitive: [{yaml_text(column.name)}]",
             )
         for other, others in levels.items():
-            if _RARER * spellings.total() <= others.total() and _is_a_slip_of(level, other):
+            is_first = (spellings.total(), other) < (others.total(), level)
+            if is_first and _differ_in_spacing(level, other):
+                yield Note(
+                    "warning",
+                    f"{place(level)}: {level!r} and {other!r} differ only in a space or an "
+                    "underscore, but were taken for two values. If they are one, add:",
+                    _recode_line(column, level, other),
+                )
+            elif _RARER * spellings.total() <= others.total() and _is_a_slip_of(level, other):
                 yield Note(
                     "warning",
                     f"{place(level)}: {level!r} may be a misspelling of {other!r}, but was taken "

@@ -14,6 +14,7 @@ from palmrt.tables.cell_values import as_text
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.numbers import read_number, stray_rows
 from palmrt.tables.table import Column
+from palmrt.tables.vocabulary import looks_like_controls
 
 _ADORNED = re.compile(
     r"(?:[~≈]|ca\.? |approx\.? |about )?\s*([-+]?[0-9.,]+)\s*(?:\+|[^\W\d_][^\d*]*|\([^\d*]*\))?"
@@ -101,9 +102,15 @@ class _Survey:
             self._settle(column, rows)
 
     def add_variable(self, column: Column) -> None:
-        if (rows := stray_rows(column)) and self._is_of_text(
-            column, rows, "They seem to be categories."
-        ):
+        rows = stray_rows(column)
+        controls = [row for row in rows if looks_like_controls(as_text(column.cells[row]))]
+        if controls and len(set(column.cells)) <= len(column.cells) / 2:
+            self.sentences.append(
+                f"{column.place(controls[0])}: {column.cells[controls[0]]!r} seems to be a group, "
+                "so the numbers of that column seem to name groups too."
+            )
+            self.categorical.append(column.name)
+        elif rows and self._is_of_text(column, rows, "They seem to be categories."):
             self.categorical.append(column.name)
         else:
             self._settle(column, rows)

@@ -7,14 +7,14 @@ from palmrt.common.errors import yaml_text
 from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import CellLayout
-from palmrt.tables.recognition import recognise
+from palmrt.tables.recognition import readings_of
 from palmrt.tables.table import Table
 
 
 def misread_layout(table: Table, config: Analysis) -> Iterator[Note]:
     if any(file.names_its_responses or file.populations_as_rows for file in config.panels):
         return
-    found = recognise(table)
+    found = next(iter(readings_of(table)), None)
     design = {*config.exposure.columns, config.strata, config.visits.column}
     if found is None or design.union(Covariates(config.covariates).columns) & set(
         found.layout.name

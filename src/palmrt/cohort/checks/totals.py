@@ -15,7 +15,7 @@ from palmrt.inference.design import Design
 from palmrt.tables.gates import count_ancestors
 from palmrt.tables.markers import cells_name, type_and_marker
 from palmrt.tables.numbers import as_numbers
-from palmrt.tables.recognition import look_like_counts
+from palmrt.tables.recognition import are_intensities, look_like_counts, total_among
 
 _UNEQUAL_TOTALS, _BEYOND_CHANCE = 1.15, 0.01
 """Totals earn a warning if their medians are this far apart, or their ranks this surely."""
@@ -60,7 +60,7 @@ def raw_counts(stages: Stages, config: Analysis) -> Iterator[Note]:
     """If more cells were acquired in one group, every count is higher there."""
     y = stages.responses.as_read
     is_allowed_for = config.proportions or config.transform.name == "clr" or config.markers
-    if is_allowed_for or not look_like_counts(y):
+    if is_allowed_for or not look_like_counts(y) or are_intensities(stages.responses.names):
         return
     is_nested = bool(_nested(stages))
     if medians := _unequal_medians(
@@ -72,6 +72,19 @@ def raw_counts(stages: Stages, config: Analysis) -> Iterator[Note]:
             "(medians of {:,.0f} and {:,.0f}). Unless they are absolute counts, such as cells per "
             "µl, that alone shifts every one of them. To analyse shares, add:".format(*medians),
             _GATES if is_nested else "proportions: {row_total: true}   # or {parent: COLUMN}",
+        )
+
+
+def total_as_a_part(stages: Stages, config: Analysis) -> Iterator[Note]:
+    rule = config.proportions
+    if not (config.transform.name == "clr" or (rule and rule.row_total)):
+        return
+    names = stages.responses.names[: stages.responses.as_read.shape[1]]
+    if (total := total_among(stages.responses.as_read)) is not None:
+        yield Note(
+            "warning",
+            f"{names[total]!r} is the sum of the other responses, but is analysed as one of the "
+            "parts, which halves every share. Remove it from `responses`.",
         )
 
 

@@ -17,7 +17,10 @@ from palmrt.tables.formats.detection import Format, needs_extra
 from palmrt.tables.formats.grid import Grid, check_size
 
 Frames = Generator[pd.DataFrame, None, None]
+CheckShape = Callable[[int, int], object]
+"""It is told a file's numbers of rows and columns before any value is read."""
 
+RAW = "raw"
 _LABELS = "labels"
 """In a frame's attributes: the columns that came from its index."""
 VALUES_AT_ONCE = 2_000_000
@@ -56,20 +59,28 @@ def _reading(path: str, what: str) -> Iterator[None]:
         ) from None
 
 
-def _numbered_index(metadata: dict[str, Any]) -> dict[str, range]:
-    """pandas stores an index of evenly spaced numbers as a note, and not as a column."""
-    notes = (each for each in metadata.get("index_columns", ()) if isinstance(each, dict))
-    return {str(n["name"]): range(n["start"], n["stop"], n["step"]) for n in notes if n.get("name")}
+def _numbered_index(metadata: dict[str, Any], rows: int) -> dict[str, range]:
+    """Give the index that pandas stores as a note, if it is of evenly spaced numbers.
+
+    A program that removes rows may leave the note as it was, which then fits no row.
+    """
+    notes = [each for each in metadata.get("index_columns", ()) if isinstance(each, dict)]
+    named = {
+        str(n["name"]): range(n["start"], n["stop"], n["step"]) for n in notes if n.get("name")
+    }
+    return {name: numbers for name, numbers in named.items() if len(numbers) == rows}
 
 
-def _parquet_frames(path: str) -> Frames:
+def _parquet_frames(path: str, check_shape: CheckShape) -> Frames:
     try:
         from pyarrow import parquet
     except ImportError:
         raise needs_extra(path, "pyarrow", "parquet") from None
     with _reading(path, "Parquet"), parquet.ParquetFile(path) as file:
         flat = [field.name for field in file.schema_arrow if not field.type.num_fields]
-        start, numbered = 0, _numbered_index(file.schema_arrow.pandas_metadata or {})
+        check_shape(file.metadata.num_rows, len(flat))
+        numbered = _numbered_index(file.schema_arrow.pandas_metadata or {}, file.metadata.num_rows)
+        start = 0
         for batch in file.iter_batches(rows_at_once(len(flat)), columns=flat):
             batch.validate(full=True)  # damaged text would fail only when it is used
             # Without pandas's metadata, an index is a column like any other.
@@ -119,11 +130,8 @@ def _sparse_rows(matrix: Any, columns: list[int], rows: slice) -> Any:
 
 
 def _sparse_layout(matrix: Any) -> tuple[str, Any]:
-    """`csr` or `csc`, and the shape."""
-    attributes = matrix.attrs
-    if "h5sparse_format" in attributes:  # before AnnData 0.7
-        return str(as_cell(attributes["h5sparse_format"])), attributes["h5sparse_shape"]
-    return str(as_cell(attributes["encoding-type"]))[:3], attributes["shape"]
+    """Give `csr` or `csc`, and the shape."""
+    return str(as_cell(matrix.attrs["encoding-type"]))[:3], matrix.attrs["shape"]
 
 
 def _reader_of(matrix: Any, columns: list[int]) -> Callable[[slice], Any]:
@@ -132,7 +140,7 @@ def _reader_of(matrix: Any, columns: list[int]) -> Callable[[slice], Any]:
     layout, shape = _sparse_layout(matrix)
     if layout == "csr":
         return partial(_sparse_rows, matrix, columns)
-    values = np.zeros((shape[0], len(columns)), dtype=np.float32, order="F")
+    values = np.zeros((shape[0], len(columns)), dtype=matrix["data"].dtype, order="F")
     for place, column in enumerate(columns):
         own = slice(*matrix["indptr"][column : column + 2])
         np.add.at(values[:, place], matrix["indices"][own], matrix["data"][own])
@@ -143,65 +151,104 @@ def _index_name(table: Any) -> str:
     return str(as_cell(table.attrs["_index"]))
 
 
-def _variable_names(file: Any) -> list[str]:
-    names = _obs_values(file["var"], _index_name(file["var"]), slice(None))
+def _names_in(var: Any) -> list[str]:
+    names = _obs_values(var, _index_name(var), slice(None))
     return [str(as_cell(name)) for name in names]
+
+
+def _matrix_and_names(file: Any, layer: str | None, path: str) -> tuple[Any, list[str]]:
+    """Find `X`, a layer or `raw`, with the names of its variables. Those of `raw` are its own."""
+    layers = list(file.get("layers", ()))
+    if layer in (None, "X"):
+        return file["X"], _names_in(file["var"])
+    if layer in layers:
+        return file["layers"][layer], _names_in(file["var"])
+    if layer == RAW and "raw/X" in file:
+        return file["raw/X"], _names_in(file["raw/var"])
+    known = some_of(map(repr, layers + [RAW] * ("raw/X" in file))) or "none"
+    raise InputError(f"layer: {path} has no layer {layer!r}. Its layers: {known}.")
 
 
 def _variables(
     file: Any, wanted: list[str], layer: str | None, path: str
 ) -> Callable[[slice], pd.DataFrame]:
-    """A reader of those variables of `X`, or of a layer."""
-    names, layer = _variable_names(file), None if layer == "X" else layer
-    places, counts = {name: k for k, name in enumerate(names)}, Counter(names)
-    for name in (name for name in wanted if counts[name] != 1):
-        problem = "several variables called" if name in names else "no variable"
-        advice = "Make the names unique." if name in names else nearest(name, names)
-        raise InputError(f"{path} has {problem} {name!r}. {advice}")
-    if layer and layer not in file.get("layers", ()):
-        known = some_of(map(repr, file.get("layers", ()))) or "none"
-        raise InputError(f"layer: {path} has no layer {layer!r}. Its layers: {known}.")
-    read = _reader_of(
-        file["layers"][layer] if layer else file["X"], [places[name] for name in wanted]
-    )
+    """Make a reader of the wanted variables."""
+    matrix, names = _matrix_and_names(file, layer, path)
+    counts = Counter(names)
+    for name in wanted:
+        if counts[name] > 1:
+            raise InputError(
+                f"{path} has several variables called {name!r}. Make the names unique."
+            )
+        if not counts[name]:
+            advice = nearest(name, names)
+            if "raw/var" in file and name in _names_in(file["raw/var"]):
+                advice = f"Its .raw has one. To read that, add layer: {RAW}."
+            raise InputError(f"{path} has no variable {name!r}. {advice}")
+    places = {name: k for k, name in enumerate(names)}
+    read = _reader_of(matrix, [places[name] for name in wanted])
     return lambda rows: pd.DataFrame(read(rows), columns=wanted)
 
 
-def _h5ad_frames(path: str, cells: CellLayout | None, layer: str | None) -> Frames:
+def _length(item: Any) -> int:
+    if not hasattr(item, "keys"):
+        return len(item)
+    return len(item["codes"] if "codes" in item else item["values"])
+
+
+def _obs_frames(
+    file: Any, path: str, cells: CellLayout | None, layer: str | None, check_shape: CheckShape
+) -> Frames:
+    """Stream the obs table of an open .h5ad file, with the variables that the config asks for."""
+    obs = file["obs"]
+    if not hasattr(obs, "keys"):
+        raise InputError(
+            f"{path} was written by AnnData 0.6 or older. Read it with a current AnnData, and "
+            "write it again."
+        )
+    names = [str(as_cell(name)) for name in obs.attrs["column-order"]]
+    count = _length(obs[_index_name(obs)])
+    label = "obs_names" if _index_name(obs) == "_index" else _index_name(obs)
+    has_label = label not in names and (cells is None or label in cells.sample)
+    if cells:
+        wanted = [marker for marker in cells.markers if layer or marker not in names]
+        names = [name for name in names if name not in wanted]
+    else:
+        wanted = _matrix_and_names(file, layer, path)[1] if layer else []
+    check_shape(count, len(names) + len(wanted))
+    read = _variables(file, wanted, layer, path) if wanted else None
+    step = rows_at_once(len(names) + len(wanted))
+    for start in range(0, count, step):
+        rows = slice(start, start + step)
+        frame = pd.DataFrame({name: _obs_values(obs, name, rows) for name in names})
+        frame = pd.concat([frame, read(rows)], axis=1) if read else frame
+        if has_label:
+            frame[label] = _obs_values(obs, _index_name(obs), rows)
+            frame.attrs[_LABELS] = (label,)
+        yield frame
+
+
+def _h5ad_frames(
+    path: str, cells: CellLayout | None, layer: str | None, check_shape: CheckShape
+) -> Frames:
     try:
         import h5py
     except ImportError:
         raise needs_extra(path, "h5py", "h5ad") from None
     with _reading(path, "an .h5ad file with an obs table"), h5py.File(path, "r") as file:
-        obs = file["obs"]
-        names = [str(as_cell(name)) for name in obs.attrs["column-order"]]
-        index = obs[obs.attrs["_index"]]
-        count = len(index["values"] if hasattr(index, "keys") else index)
-        label = "obs_names" if _index_name(obs) == "_index" else _index_name(obs)
-        if cells:
-            layer = cells.layer
-            wanted = [marker for marker in cells.markers if layer or marker not in names]
-        else:
-            wanted = _variable_names(file) if layer else []
-            check_size(path, count if layer else 0, len(wanted))
-        has_label = label not in names and (cells is None or label in cells.sample)
-        names = [name for name in names if name not in wanted]
-        read = _variables(file, wanted, layer, path) if wanted else None
-        step = rows_at_once(len(names) + len(wanted))
-        for start in range(0, count, step):
-            rows = slice(start, start + step)
-            frame = pd.DataFrame({name: _obs_values(obs, name, rows) for name in names})
-            frame = pd.concat([frame, read(rows)], axis=1) if read else frame
-            if has_label:
-                frame[label] = _obs_values(obs, _index_name(obs), rows)
-                frame.attrs[_LABELS] = (label,)
-            yield frame
+        yield from _obs_frames(file, path, cells, layer, check_shape)
 
 
 def frames_of(
-    path: str, kind: Format, cells: CellLayout | None = None, layer: str | None = None
+    path: str,
+    kind: Format,
+    cells: CellLayout | None = None,
+    layer: str | None = None,
+    check_shape: CheckShape = lambda rows, columns: None,
 ) -> Frames:
-    return _parquet_frames(path) if kind == "parquet" else _h5ad_frames(path, cells, layer)
+    if kind == "parquet":
+        return _parquet_frames(path, check_shape)
+    return _h5ad_frames(path, cells, layer, check_shape)
 
 
 def grid_of(frames: Iterator[pd.DataFrame], name: str, is_long: bool) -> Grid:

@@ -10,9 +10,10 @@ Format = Literal["text", "workbook", "parquet", "h5ad"]
 
 GZIP = b"\x1f\x8b"
 ZIP = b"PK\x03\x04"
+OLE = b"\xd0\xcf\x11\xe0"
 _SIGNATURES: dict[bytes, Format] = {
     ZIP: "workbook",
-    b"\xd0\xcf\x11\xe0": "workbook",
+    OLE: "workbook",
     b"PAR1": "parquet",
     b"\x89HDF": "h5ad",
 }

@@ -13,12 +13,13 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from xml.etree import ElementTree
 
+import xlrd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from palmrt.common import limits
 from palmrt.common.errors import InputError, counted, nearest, some_of, yaml_text
 from palmrt.tables.cell_values import UNCALCULATED, Cell, cleaned, is_missing, text_of
-from palmrt.tables.formats.detection import ZIP
+from palmrt.tables.formats.detection import OLE, ZIP
 from palmrt.tables.formats.grid import Grid, check_size, most_names_in
 from palmrt.tables.table import column_letters
 
@@ -67,6 +68,23 @@ def unread_cells(archive: zipfile.ZipFile, content: bytes) -> dict[tuple[int, in
     if not has_results and b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml"):
         found |= dict.fromkeys(zeros, UNCALCULATED)
     return found
+
+
+def errors_of_xls(data: bytes, sheet: str) -> dict[tuple[int, int], str]:
+    """Find a binary workbook's error cells, by row and column from 1."""
+    if not data.startswith(OLE):
+        return {}
+    try:
+        book = xlrd.open_workbook(file_contents=data, on_demand=True, logfile=io.StringIO())
+        cells = book.sheet_by_name(sheet)
+    except (xlrd.XLRDError, xlrd.compdoc.CompDocError, AssertionError, LookupError) as error:
+        raise ValueError(error) from None
+    return {
+        (row + 1, column + 1): xlrd.error_text_from_code.get(cells.cell_value(row, column), "")
+        for row in range(cells.nrows)
+        for column, kind in enumerate(cells.row_types(row))
+        if kind == xlrd.XL_CELL_ERROR
+    }
 
 
 def _hidden_rows(content: bytes) -> list[int]:
@@ -130,17 +148,22 @@ def _opening(path: str) -> Iterator[None]:
 
 class Workbook:
     def __init__(self, data: bytes, path: str, is_long: bool = False) -> None:
-        self._path, self._is_long = path, is_long
+        self._data = data
+        self._path = path
+        self._is_long = is_long
         with _opening(path):
             self._archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(ZIP) else None
             if self._archive:
                 _check_unpacked(self._archive, path, is_long)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
 
-    def _restore_unread(self, content: bytes, rows: list[list[Cell]]) -> list[str]:
+    def _restore_unread(self, sheet: str, content: bytes, rows: list[list[Cell]]) -> list[str]:
         """Put back what the reader left empty. Returns the error cells, by name."""
         errors = []
-        unread = unread_cells(self._archive, content) if self._archive else {}
+        if self._archive:
+            unread = unread_cells(self._archive, content)
+        else:
+            unread = errors_of_xls(self._data, sheet)
         for (row, column), text in unread.items():
             if row < 1:
                 continue
@@ -159,7 +182,8 @@ class Workbook:
             check_size(self._path, len(cells), len(cells[0]) if cells else 0, self._is_long)
             rows = [[_cell(value) for value in row] for row in cells]
             source = sheet_source(self._archive, sheet) if self._archive else b""
-            errors, merged = self._restore_unread(source, rows), content.merged_cell_ranges or []
+            errors = self._restore_unread(sheet, source, rows)
+            merged = content.merged_cell_ranges or []
         where = f"{self._path}, sheet {sheet!r}" if len(self._book.sheet_names) > 1 else self._path
         filled = {line: row for line, row in enumerate(rows, 1) if any(cell != "" for cell in row)}
         # A cell merged downwards holds for each of its rows. One merged across is a heading.

@@ -1,0 +1,56 @@
+"""Trying advice before it is given. What would stop the run or empty a group is withheld."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from palmrt.cohort.model import Cohort
+from palmrt.common.errors import InputError
+from palmrt.common.notes import Note
+from palmrt.config.analysis import Analysis
+from palmrt.config.base import validated
+from palmrt.config.comparisons import overridden
+from palmrt.config.yaml_file import parse_yaml
+from palmrt.tables.table import PLACEHOLDERS
+
+_REGROUPING = {"exposure", "recode", "case_sensitive"}
+"""Advice on these keys may be meant to change the groups."""
+_LEAD_IN = re.compile(r"(?:^|(?<=\. ))(?:(?!\. ).)*:$")
+"""The last sentence of a note, which leads to its lines of config."""
+
+
+def _changes_of(note: Note) -> dict[str, Any]:
+    """Give none for lines that the user must first fill in or choose among."""
+    try:
+        changes = parse_yaml(note.remedy, "the advice")
+    except InputError:
+        return {}
+    return {} if any(word in str(changes) for word in PLACEHOLDERS) else changes
+
+
+def _works(
+    changes: dict[str, Any], cohort: Cohort, config: Analysis, build: Callable[[Analysis], Cohort]
+) -> bool:
+    try:
+        content = overridden(config.as_dict() | {"comparisons": {}}, changes, "")
+        advised = build(validated(Analysis, content, "the advice"))
+    except InputError:
+        return False
+    groups = len(cohort.question.groups)
+    return bool(_REGROUPING & changes.keys()) or len(advised.question.groups) >= groups
+
+
+def with_tried_advice(
+    cohort: Cohort, config: Analysis, build: Callable[[Analysis], Cohort]
+) -> Cohort:
+    """Keep each note's warning, and its lines only if `build` makes a whole cohort with them."""
+    notes = []
+    for note in cohort.record.notes:
+        changes = _changes_of(note) if note.remedy else {}
+        if not changes or _works(changes, cohort, config, build):
+            notes.append(note)
+        elif note.severity == "warning":
+            sentence = _LEAD_IN.sub("", note.sentence).strip() or note.sentence.rstrip(":")
+            notes.append(replace(note, sentence=sentence, remedy="", is_safe=False))
+    return replace(cohort, record=replace(cohort.record, notes=notes))
