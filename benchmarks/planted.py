@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from cohorts import impact, me_cfs_people, milieu_interieur
-from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 from planting import ALPHA, Draw, draws, limma, moderated, rates
 
@@ -20,7 +19,7 @@ import palmrt
 from palmrt.common.arrays import Floats
 from palmrt.common.palette import GREY
 from palmrt.inference.registry import TESTS, PlotStyle
-from palmrt.report.figures.style import add_legend, figure_style
+from palmrt.report.figures.style import Page, figure_style
 
 COHORTS = {"Milieu Intérieur": milieu_interieur, "IMPACT": impact, "ME/CFS": me_cfs_people}
 SIZES = {"alike": (6, 8, 12, 20, 40, 60, 120), "unequal": (12, 20, 40, 120), "older": (20, 120)}
@@ -60,8 +59,8 @@ def cell(folder: Path, count: int, cohort: str, groups: str, n: int) -> list[dic
     return [where | {"method": method} | each for method, each in measured.items()]
 
 
-def figure_of(table: pd.DataFrame) -> Figure:
-    figure = Figure((8, 7), layout="constrained")
+def figure_of(table: pd.DataFrame) -> Page:
+    figure = Page(7.2, 6)
     rows = (
         ("alike", "power", "Like groups:\npower at q ≤ 0.05", 1.0),
         ("alike", "false", "Like groups:\nfalse findings at p ≤ 0.05", 0.17),
@@ -89,8 +88,8 @@ def figure_of(table: pd.DataFrame) -> Figure:
         axes.set(ylabel=title if j == 0 else "", xlabel="Samples in all" if i == 2 else "")
         axes.set_xticks(SIZES["alike"], map(str, SIZES["alike"]))
         axes.xaxis.set_minor_locator(NullLocator())
-    figure.suptitle("Synthetic fold changes planted in real cohorts")
-    add_legend(figure, 3)
+    figure.entitle("Synthetic fold changes planted in real cohorts")
+    figure.explain(figure.own_keys())
     return figure
 
 

@@ -108,7 +108,7 @@ def test_no_two_classes_share_a_name():
     assert [name for name, count in names.items() if count > 1] == []
 
 
-@pytest.mark.parametrize("name", sorted(set(palmrt.__all__) - {"Result"}))
+@pytest.mark.parametrize("name", [name for name in palmrt.__all__ if name.islower()])
 def test_each_public_function_is_documented_in_full(name):
     function = getattr(palmrt, name)
     _, *parts = re.split(r"(?m)^(\w+)\n-+\n", inspect.getdoc(function))

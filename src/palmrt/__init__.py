@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from palmrt.common.errors import InputError
     from palmrt.inference.classical import breusch_pagan_test, f_test
     from palmrt.inference.custom import check_conditions, permutation_test
     from palmrt.inference.dispersion import dispersion_test
@@ -17,15 +18,21 @@ if TYPE_CHECKING:
     from palmrt.inference.moderated import moderated_test
     from palmrt.inference.results import Result
     from palmrt.inference.spread import spread_test
+    from palmrt.notebook.analysed import AnalysedStudy
+    from palmrt.notebook.entry import analyse, load
 
 __version__ = "1.3.0"
 
 __all__ = [
+    "AnalysedStudy",
+    "InputError",
     "Result",
+    "analyse",
     "breusch_pagan_test",
     "check_conditions",
     "dispersion_test",
     "f_test",
+    "load",
     "location_test",
     "marker_set_test",
     "moderated_test",
@@ -35,24 +42,28 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Result": "results",
-    "breusch_pagan_test": "classical",
-    "check_conditions": "custom",
-    "dispersion_test": "dispersion",
-    "f_test": "classical",
-    "location_test": "location",
-    "marker_set_test": "marker_sets",
-    "moderated_test": "moderated",
-    "permutation_test": "custom",
-    "q_values": "fdr",
-    "spread_test": "spread",
+    "AnalysedStudy": "notebook.analysed",
+    "InputError": "common.errors",
+    "analyse": "notebook.entry",
+    "load": "notebook.entry",
+    "Result": "inference.results",
+    "breusch_pagan_test": "inference.classical",
+    "check_conditions": "inference.custom",
+    "dispersion_test": "inference.dispersion",
+    "f_test": "inference.classical",
+    "location_test": "inference.location",
+    "marker_set_test": "inference.marker_sets",
+    "moderated_test": "inference.moderated",
+    "permutation_test": "inference.custom",
+    "q_values": "inference.fdr",
+    "spread_test": "inference.spread",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'palmrt' has no attribute {name!r}")
-    return getattr(import_module(f"palmrt.inference.{_MODULES[name]}"), name)
+    return getattr(import_module(f"palmrt.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

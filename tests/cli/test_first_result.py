@@ -19,7 +19,11 @@ from palmrt.config.yaml_file import parse_yaml, read_yaml
 
 CASES = ROOT.parent / "shared/cases"
 BROKEN = {"stacked-header-swapped"}
-EXPOSURES = {"censored-time": "os_months", "numeric-bands-and-spread": "score"}
+EXPOSURES = {
+    "interaction": "arm",
+    "censored-time": "os_months",
+    "numeric-bands-and-spread": "score",
+}
 # The analysed rows and the responses, where those are not simply the file's rows and cell types.
 SHAPES = {
     "absent-cluster-as-zero": (16, 3),
@@ -91,7 +95,7 @@ def test_each_case(folder, monkeypatch):
     [
         (
             ["cohorts/me-cfs/immune_percentage.csv", "cohorts/me-cfs/Metadata_061523.csv"],
-            None,
+            "study_ptorhc",
             (240, 311),
         ),
         (
@@ -99,7 +103,7 @@ def test_each_case(folder, monkeypatch):
             "CMVPositiveSerology",
             (816, 68),
         ),
-        (["cohorts/single-cell/colon.csv"], None, (96, 87)),
+        (["cohorts/single-cell/colon.csv"], None, (98, 87)),
         (["cohorts/single-cell/gut.csv"], None, (10, 8)),
         (["cohorts/single-cell/interferon.csv"], None, (16, 8)),
         (["exports/flowjo-counts.csv", "exports/flowjo-counts-samples.csv"], None, (27, 12)),
@@ -116,7 +120,7 @@ def test_each_case(folder, monkeypatch):
 def test_each_real_table(files, exposure, shape, shared):
     cohort = first_cohort(*(shared / file for file in files), exposure=exposure)
     assert cohort.y.shape == shape
-    assert cohort.design.strata.any() == any(n in files[0] for n in ("colon", "interf", "as-rows"))
+    assert cohort.design.strata.any() == any(n in files[0] for n in ("interf", "as-rows"))
 
 
 def test_impact_gives_its_people_and_all_its_cell_proportions(shared):
@@ -186,7 +190,9 @@ def test_it_asks_only_at_a_terminal_and_flags_give_the_same(tmp_path, monkeypatc
         return capsys.readouterr().out, sys.stderr.getvalue()
 
     unasked, questions = printed("2\n2\n", io.StringIO)
-    assert ("column: CHOOSE" in unasked, questions) == (True, "")
+    assert "column: CHOOSE" in unasked
+    assert "?" not in questions
+    assert "The first rows and columns" in questions
     asked, questions = printed("9\n2\n2\n", Terminal)
     assert "2  lot: 5, 7" in questions
     assert parse_yaml(asked, "")["exposure"] == {"column": "lot", "case": ["5"], "control": ["7"]}

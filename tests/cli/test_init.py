@@ -4,6 +4,7 @@ import pytest
 from helpers import small_cohort, visits_cohort
 
 from palmrt.cli.check import describe
+from palmrt.cli.init.answers import Answers
 from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
 from palmrt.config.analysis import Analysis
@@ -21,7 +22,8 @@ from palmrt.config.yaml_file import read_yaml
 )
 def test_a_starter_config_works_as_it_is_written(table, metadata, sizes, shared, tmp_path):
     paths = {"table": table} | ({"metadata": metadata} if metadata else {})
-    text = starter_config({key: TableFile(path=shared / path) for key, path in paths.items()})
+    files = {key: TableFile(path=shared / path) for key, path in paths.items()}
+    text = starter_config(files, answers=Answers(exposure=metadata and "CMVPositiveSerology"))
     (tmp_path / "starter.yaml").write_text(text, encoding="utf-8")
     cohort = assemble(Analysis(**read_yaml(tmp_path / "starter.yaml")))
     assert cohort.group_sizes == sizes if sizes else cohort.y.shape == (816, 68)
@@ -36,14 +38,14 @@ def proposed(folder, frame):
 
 def test_the_log_scale_is_proposed_for_positive_skewed_values_alone(tmp_path):
     frame = small_cohort()
-    assert proposed(tmp_path, frame[["id", "group", "NK cells"]])[0].transform.offset == "auto"
+    assert proposed(tmp_path, frame[["id", "group", "NK cells"]])[0].transform.offset == "zeros"
     for other in (frame[["id", "group", "Naïve T cells"]], frame.assign(change=frame.age - 50)):
         assert proposed(tmp_path, other)[0].transform.name == "none"
 
 
-def test_the_test_for_a_small_study_is_left_to_the_design(tmp_path):
+def test_a_small_study_gets_the_test_that_suits_it(tmp_path):
     config, text = proposed(tmp_path, small_cohort(20))
-    assert "findings" not in text
+    assert "the study is small" in text
     assert "findings of level: moderated" in describe(config)
 
 
@@ -75,9 +77,10 @@ def test_participant_is_proposed_for_repeated_people(tmp_path):
     assert proposed(tmp_path, small_cohort())[0].participant is None
 
 
-def started(folder, *paths, metadata=None):
+def started(folder, *paths, metadata=None, **answers):
     files = {"table": TableFile(path=list(paths) if len(paths) > 1 else paths[0])}
-    text = starter_config(files | ({"metadata": TableFile(path=metadata)} if metadata else {}))
+    files |= {"metadata": TableFile(path=metadata)} if metadata else {}
+    text = starter_config(files, answers=Answers(**answers))
     (folder / "starter.yaml").write_text(text, encoding="utf-8")
     return None if "CHOOSE" in text else assemble(Analysis(**read_yaml(folder / "starter.yaml")))
 
@@ -107,9 +110,10 @@ def test_each_layout_is_recognised_unaided(table, sizes, responses, shared, tmp_
 
 def test_a_turned_table_finds_its_metadata_and_its_people(shared, tmp_path):
     files = shared / "cohorts/me-cfs"
-    cohort = started(
-        tmp_path, files / "immune_percentage.csv", metadata=files / "Metadata_061523.csv"
-    )
+    table, metadata = files / "immune_percentage.csv", files / "Metadata_061523.csv"
+    assert started(tmp_path, table, metadata=metadata) is None  # several columns could be the group
+    assert "study_ptorhc has: MECFS" in (tmp_path / "starter.yaml").read_text(encoding="utf-8")
+    cohort = started(tmp_path, table, metadata=metadata, exposure="study_ptorhc")
     assert cohort.question.levels == ["Control", "MECFS"]
     assert len(cohort.y) < 241 < len(cohort.reduction.rows)
 

@@ -67,7 +67,7 @@ def test_mistakes_are_named_with_their_fix(changes, message, tmp_path):
 
 @pytest.mark.parametrize(
     ("column", "text", "value"),
-    [("age", "≥ 90", 90), ("B cells", "<0.01", 0.005), ("B cells", "clotted", np.nan)],
+    [("age", "≥ 90", 90), ("B cells", "<0.01", 0.01), ("B cells", "clotted", np.nan)],
 )
 def test_text_among_numbers_stops_with_a_config_line_that_settles_it(column, text, value, tmp_path):
     with pytest.raises(
@@ -186,10 +186,10 @@ def test_a_join_never_multiplies_rows_or_picks_between_columns(tmp_path):
     )
 
 
-def test_repeated_ids_need_to_be_strata(tmp_path):
+def test_repeated_ids_need_to_be_participants_or_strata(tmp_path):
     paired = FRAME.assign(id=np.arange(60) // 2)
     for changes in ({}, {"strata": "sex"}):
-        with pytest.raises(InputError, match=r"row 3.*repeated from row 2(.|\n)*strata: 'id'"):
+        with pytest.raises(InputError, match=r"row 3.*repeated from row 2(.|\n)*participant: 'id'"):
             cohort_in(tmp_path, paired, **changes)
     cohort = cohort_in(tmp_path, strata="id")
     assert np.bincount(cohort.design.strata).tolist() == [2] * 30

@@ -140,16 +140,16 @@ def test_samples_with_few_cells_are_named_and_can_be_dropped(case):
         assert everyone - analysed == {"S004", "S026", "S031"}
 
 
-def test_one_types_rise_is_named_beside_the_others_findings_and_centring_finds_it_alone(case):
+def test_one_types_rise_lowers_the_others_shares_and_centring_finds_it_alone(case):
     config = case("spill-over")
     (group,) = finding_groups(analyse(config))
-    explained = {r.row.label for r in group.remarks if "above all type01, can explain" in r.text}
-    assert explained == {f"type{k:02}" for k in range(2, 11)}
+    lowered = {r.row.label for r in group.remarks if r.text.startswith("lower")}
+    assert lowered == {f"type{k:02}" for k in range(2, 11)}
     assert "fold change of the share" in group.note
     folder = analyse(advised(config))
     assert found(folder) == ["type01"]
     assert folder.results.fold_change[0] == pytest.approx(3, rel=0.15)
-    assert "relative to the typical type" in finding_groups(folder)[0].note
+    assert "relative to the typical cell type" in finding_groups(folder)[0].note
 
 
 def test_a_total_over_a_gate_and_its_child_earns_a_warning(case):
@@ -176,13 +176,13 @@ def test_init_reads_the_tree_and_the_report_draws_it(case, tmp_path):
     folder = analyse(config)
     remarks = {r.row.label: r.text for r in finding_groups(folder)[0].remarks}
     assert set(remarks) == {"T", "CD4", "CD8"}
-    assert "opposite change of CD4, within the same parent" in remarks["CD8"]
+    assert remarks["CD8"].startswith("higher in case")
     (page,) = gating_tree_pages(folder)
     axes = page.axes[0]
     bold = {t.get_text().split()[0] for t in axes.texts if t.get_fontweight() == "bold"}
     assert bold == set(remarks)
     red, _, blue, _ = np.array([box.get_facecolor() for box in axes.patches]).T
-    assert (red - blue)[2] < 0 < (red - blue)[3]  # CD4 and CD8
+    assert (red - blue)[1] < 0 < (red - blue)[2]  # CD4 and CD8
     assert "case vs control" in page.get_suptitle()
     live, t_cells = set_rows(folder)
     assert (live.members, t_cells.members) == (["T", "B", "NK", "Mono"], ["CD4", "CD8"])

@@ -9,7 +9,7 @@ from helpers import analyse, cohort_in, config_in, holds_five_percent
 from palmrt.cli.check import describe
 from palmrt.common.errors import InputError
 from palmrt.inference.dispatch import Options, contrast_outcomes
-from palmrt.report.figures.distributions import top_findings_figure
+from palmrt.report.figures.distributions import top_findings_pages
 from palmrt.report.text.account import baseline
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.headline import headline
@@ -86,7 +86,7 @@ def test_an_interaction_is_worded_and_drawn_as_one(tmp_path):
     assert "drug vs vehicle differs between KO and WT in 1 of the 3" in headline(folder)
     assert "KO, drug: 8" in describe(config)
     assert "KO, drug (8 samples)" in methods_paragraph(folder)[0]
-    ticks = top_findings_figure(folder).axes[0].get_xticklabels()
+    ticks = top_findings_pages(folder)[0].axes[0].get_xticklabels()
     names = [" ".join(tick.get_text().split()) for tick in ticks]
     assert names == ["WT, vehicle", "WT, drug", "KO, vehicle", "KO, drug"]
 
@@ -146,7 +146,7 @@ def test_a_trend_has_an_estimate_for_each_step_and_keeps_its_names(tmp_path):
     text = finding_groups(folder)[0].remarks[0].text
     assert text.startswith("rises towards healthy")
     assert "for each step" in text
-    assert [t.get_text() for t in top_findings_figure(folder).axes[0].get_xticklabels()] == order
+    assert [t.get_text() for t in top_findings_pages(folder)[0].axes[0].get_xticklabels()] == order
     assert baseline(folder)[0][:3] == order
 
 

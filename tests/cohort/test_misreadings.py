@@ -213,7 +213,7 @@ def case(shared, monkeypatch, name, **changes):
         ("labels-inverted", "stopped: .*labels need to know"),
         ("long-table", "stopped: (.|\n)*long: "),
         ("merged-cells", r"WT: 6 \(reference\)\n  KO: 6"),
-        ("paired-as-covariate", "stopped: (.|\n)*strata: 'person'"),
+        ("paired-as-covariate", "stopped: (.|\n)*participant: 'person'"),
         ("raw-counts", "Warning: .*look like cell counts"),
         ("reference-dropped", "stopped: .*'ctl' was emptied, as bmi is missing in all 8 rows"),
         ("repeated-people", "Warning: 'participant_id' seems to name people"),

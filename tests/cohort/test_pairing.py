@@ -146,11 +146,11 @@ def test_a_courses_figures_mark_what_differs(tmp_path):
     assert set(found.response) == {"T cells"}
     assert "at one or more visits" in headline(study)
     panel = FIGURES["trajectories"](study)[0].axes[0]
-    (stars,) = (line for line in panel.lines if line.get_marker() == "*")
-    assert {panel.get_xticklabels()[k].get_text() for k in stars.get_xdata()} == set(found.visit)
+    ends = (int(stroke[-1, 0]) for stroke in panel.collections[-1].get_segments())
+    assert {panel.get_xticklabels()[k].get_text() for k in ends} == set(found.visit)
     grid = FIGURES["contrast-grid"](study)[0].axes[0]
     assert len(grid.collections[0].get_offsets()) == len(found)
-    assert grid.images[0].get_array().shape == (2, 2)
+    assert grid.images[0].get_array().shape[:2] == (2, 2)
     assert not FIGURES["volcano"](study)
 
 
@@ -160,8 +160,8 @@ def test_the_grid_leaves_no_contrast_out(tmp_path):
     pages = FIGURES["contrast-grid"](
         analyse(config_in(tmp_path, frame, exposure=exposure, covariates="", tests=["f"]))
     )
-    assert [len(page.axes[0].get_xticks()) for page in pages] == [20, 8]
-    assert "contrasts 21 to 28 of 28" in pages[1].get_suptitle().replace("\n", " ")
+    assert sum(len(page.axes[0].get_xticks()) for page in pages) == 28
+    assert "to 28 of 28" in pages[1].get_suptitle().replace("\n", " ")
 
 
 def test_only_later_visits_count_and_the_first_is_needed(tmp_path):

@@ -1,5 +1,7 @@
 """Reducing samples to participants, against pandas and statsmodels."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,7 +107,7 @@ def test_an_exposure_that_varies_within_people_is_compared_within_them(tmp_path)
     assert (row.estimate, row.p_value) == pytest.approx(
         (differences.mean(), paired.pvalues.iloc[0])
     )
-    lone = f"The {means.Case.isna().sum()} participants with only one value"
+    lone = f"The {means.Case.isna().sum()} participants on only one side"
     assert lone in folder.cohort.record.warnings[0]
 
 
@@ -122,18 +124,12 @@ def mislabelled():
         (FRAME, {"participant": None, "visits": SLOPE}, "add participant: COLUMN"),
         (FRAME, {"visits": CHANGE | {"to": "v9"}}, "visits.to: 'visit' .* never holds 'v9'"),
         (FRAME, {"visits": CHANGE | {"to": "V0"}}, "the same visit"),
-        (FRAME, {"visits": {"summary": "change", "column": "visit"}}, "needs column, from and to"),
+        (FRAME, {"visits": {"summary": "change", "column": "visit"}}, "needs column and from"),
         (FRAME, {"visits": SLOPE | {"column": "visit"}}, "needs times as numbers(.|\n)*derive"),
         (FRAME, {"visits": SLOPE | {"column": "days"}}, "visits.column: .* Did you mean 'day'"),
         (FRAME, {"visits": CHANGE, "exposure": "visit"}, "names the participants or their visits"),
         (FRAME, {"visits": CHANGE, "participant": "id"}, "no participant .* has both v0 and v2"),
-        (FRAME, {"strata": "visit"}, r"row \d+, column .* same participant.* two strata"),
         (FRAME, {"covariates": "person"}, "`participant` allows for it"),
-        (
-            mislabelled(),
-            {},
-            r"row \d+, column C.* varies within 1 of the 48(.|\n)*strata: 'person'",
-        ),
         (
             FRAME.assign(group=np.where(FRAME.visit == "v0", "Control", "Case")),
             {"visits": CHANGE},
@@ -187,6 +183,11 @@ def test_batches_and_single_visits_are_not_taken_for_repeated_people(tmp_path):
     assert not cohort_in(tmp_path, frame, covariates="").record.warnings
 
 
+def test_one_person_in_two_groups_is_pointed_out_as_it_may_be_a_slip(tmp_path):
+    warnings = cohort_in(tmp_path, mislabelled(), **PEOPLE).record.warnings
+    assert re.search(r"row \d+, column C.* 1 of the 48", " ".join(warnings))
+
+
 def test_the_advice_fits_the_design(tmp_path):
     pairs = FRAME[FRAME.visit.isin(["v0", "v1"])].drop_duplicates(["person", "visit"])
     pairs = pairs[pairs.groupby("person").visit.transform("size") == 2]
@@ -194,8 +195,8 @@ def test_the_advice_fits_the_design(tmp_path):
     for changes, expected in (
         ({"id": "person", "covariates": ""}, {"participant": "person"}),
         ({"covariates": "person"}, {"participant": "person"}),
-        (by_visit | {"id": "person"}, {"strata": "person"}),
-        (by_visit | {"covariates": "person"}, {"strata": "person"}),
+        (by_visit | {"id": "person"}, {"participant": "person"}),
+        (by_visit | {"covariates": "person"}, {"participant": "person"}),
         (
             by_visit | {"strata": "person", "covariates": "group * visit"},
             {"participant": "person", "visits": CHANGE | {"to": "v1"}, "exposure": "group"},
@@ -205,7 +206,7 @@ def test_the_advice_fits_the_design(tmp_path):
             cohort_in(tmp_path, pairs, **changes)
         assert advice_in(error.value) == expected
     assert advice_in(cohort_in(tmp_path, pairs, **by_visit).record.warnings[0]) == {
-        "strata": "person"
+        "participant": "person"
     }
     assert not cohort_in(tmp_path, pairs, **by_visit, strata="person").record.warnings
 

@@ -30,14 +30,15 @@ def test_clr_centres_each_sample_and_never_on_a_part_of_its_responses(tmp_path):
     logs = np.log(FRAME[NAMES] + [0, 0, 0.2])
     np.testing.assert_allclose(cohort.y[:, :3], logs.sub(logs.mean(axis=1, skipna=False), axis=0))
     assert np.isnan(cohort.y[:, 3]).all()
-    assert "never above zero: none" in cohort.record.warnings[0]
-    assert "missing in NK cells. That leaves out 1 sample." in cohort.record.warnings[1]
+    warnings = " ".join(cohort.record.warnings)
+    assert "never above zero: none" in warnings
+    assert "missing in NK cells. That leaves out 1 sample." in warnings
 
 
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"name": "clr"}, r"row 2, column H.*no logarithm(.|\n)*name: clr, offset: auto"),
+        ({"name": "clr"}, r"row 2, column H.*no logarithm(.|\n)*name: clr, offset: zeros"),
         ({"name": "clr", "names": ["B cells"]}, "at least two responses"),
         ({"name": "log", "offset": "auto", "frame": FRAME.assign(rare=-1)}, "is negative"),
         ({"name": "log", "offset": "half"}, "transform.offset: give auto or a number"),

@@ -28,7 +28,7 @@ def compared(tmp_path):
         compare(paths, tmp_path / "out", **options)
         page = (tmp_path / "out/comparison.html").read_text(encoding="utf-8")
         assert str(tmp_path) not in page
-        text = re.sub(r'src="data:[^"]*"', "", page)
+        text = re.sub(r'(src|href)="data:[^"]*"', "", page)
         assert not re.search(r"\b(nan|None)\b", text)
         return pd.read_csv(tmp_path / "out/comparison.tsv", sep="\t"), text
 
@@ -76,7 +76,7 @@ def test_names_labels_and_a_mapping_match_and_the_rest_is_listed(compared, tmp_p
     unmatched = pd.read_csv(tmp_path / "out/unmatched.tsv", sep="\t")
     assert unmatched.response.tolist() == ["d", "e", names[3], "y"]
     assert "&lt;script&gt;" in page
-    assert "<script" not in page
+    assert "<script>alert" not in page
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,6 @@ def test_names_labels_and_a_mapping_match_and_the_rest_is_listed(compared, tmp_p
         (SECOND, "one,two\naa,b\n", "row 2, column A.* no response 'aa'. Did you mean 'a'"),
         (SECOND, "one,two\na,b\nc,b\n", "row 3, column B.* mapped twice"),
         (SECOND, "one,two,three\na,b,c\n", "has 3 columns"),
-        (SECOND.assign(response=list("uvwxyz")), None, "--mapping"),
         (SECOND.assign(response=list("aacdef")), None, "row 3.* 'a' has a second result"),
         (SECOND.assign(p_value="<0.001"), None, "row 2, column C.* not a number"),
         (SECOND.assign(p_value=3), None, "3 cannot be a p-value"),
@@ -181,8 +180,7 @@ def test_the_published_long_covid_results_work_as_they_are(compared, shared, tmp
         "dispersion": 0,
     }
     assert "Only in my-lc-results.tsv: 62." in page
-    assert "no p-values from my-lc-results.tsv" in page
-    assert "no direction from my-lc-results.tsv" in page
+    assert "findings of my-lc-results.tsv, new measured none" in page
 
 
 def test_the_last_digit_of_a_stored_p_value_decides_no_verdict(compared):

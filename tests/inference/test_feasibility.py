@@ -34,4 +34,5 @@ def test_the_quick_screen_passes_no_response_that_has_an_obstacle(levels, covari
         rows = ~np.isnan(column)
         within = np.unique(codes[rows], return_inverse=True)[1]
         assert obstacle(column[rows, None], x[rows], z[rows], within, grouped=True) is None
-    assert sure[0] == (covariates != "exposure")
+    # Strata can cut one level off from the others, which the screen leaves to `obstacle`.
+    assert sure[0] == (covariates != "exposure" and (levels == 2 or strata == 1))

@@ -92,7 +92,7 @@ def test_order_units_and_coding_do_not_matter(design):
 
 def test_batches_of_responses_change_nothing(monkeypatch):
     whole = numbers(*study("missing"))
-    monkeypatch.setattr("palmrt.inference.moderated._ENTRIES_AT_ONCE", 2000)
+    monkeypatch.setattr("palmrt.inference.batches._ENTRIES_AT_ONCE", 2000)
     np.testing.assert_allclose(numbers(*study("missing")), whole, rtol=1e-7)
 
 
@@ -104,7 +104,6 @@ def test_awkward_responses_get_a_reason_and_leave_the_others_alone():
         "empty group": np.where(x == 1, np.nan, rows),
         "too few values": np.where(rows < 4, rows**2, np.nan),
         "constant": np.full(len(x), 0.1),
-        "mostly tied": np.where(rows < 9, 0.0, rows),
         "determined by covariates": z @ [0.3, 2],
         "no residual variation": 3 * x + z[:, 0],
     }

@@ -25,6 +25,7 @@ def signatures():
             for parameter in inspect.signature(getattr(palmrt, name)).parameters.values()
         ]
         for name in palmrt.__all__
+        if name != "InputError"  # a built-in exception has no signature
     }
 
 

@@ -70,9 +70,10 @@ def assert_holds(new, old, keys=KEYS):
 def findings_in(summary):
     """Each heading, and each response under it with its q-value."""
     lines = summary.read_text(encoding="utf-8").splitlines()
-    return [
-        (line.split(":")[0], re.findall(r"q = [\d.]*\d", line)) for line in lines if line[0] == " "
-    ]
+    named = (re.sub("among [^:]*", "among the groups", line) for line in lines if line[0] == " ")
+    # The other indented lines are the config lines of warnings, and their headings.
+    listed = (line for line in named if line.startswith("  Differ") or "q = " in line)
+    return [(line.split(":")[0], re.findall(r"q = [\d.]*\d", line)) for line in listed]
 
 
 def is_part_of(old, new):
@@ -130,7 +131,7 @@ def test_a_stored_folder_opens_whole(stored, tmp_path):
 
 @pytest.mark.parametrize("stored", FOLDERS)
 def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of, monkeypatch):
-    def save_small(pages, folder, name):
+    def save_small(pages, folder, name, formats):
         folder.mkdir(parents=True, exist_ok=True)
         pages[0].set_layout_engine("none")
         pages[0].savefig(folder / f"{name}.png", dpi=20)
@@ -172,6 +173,9 @@ def test_its_config_gives_the_stored_values(stored, copy_of):
                 for frame in (new, old):
                     is_corrected = frame.test == "studentised"
                     frame.loc[is_corrected, frame.columns.intersection(ESTIMATES)] = np.nan
+            if stored == "1.2.0/typical-type":
+                # The typical type is corrected; tests/analysis/test_plain_findings.py checks it.
+                new, old = (frame[frame.columns.intersection([*KEYS, "n"])] for frame in (new, old))
             assert_holds(new, old)
 
 

@@ -31,7 +31,10 @@ def open_page(browser):
         for event in ("console", "pageerror"):
             page.on(event, lambda what: trouble.append(str(what)))
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url == address or trouble.append(request.url))
+        page.on(
+            "request",
+            lambda request: request.url in (address, "about:blank") or trouble.append(request.url),
+        )
         page.goto(address)
         return page
 

@@ -63,8 +63,8 @@ def test_components_agree_with_statsmodels_and_name_the_odd_sample(tmp_path):
         "outlying, and analysed",
         "number 1 in the principal components",
     ]
-    (figure,) = FIGURES["components"](folder)
-    assert [axes.get_title() for axes in figure.axes] == ["By group", "By plate"]
+    for name, by in (("components", "by group"), ("components-by-batch", "by plate")):
+        assert FIGURES[name](folder)[0].get_suptitle().endswith(by)
 
 
 def test_pairs_are_joined_and_the_methods_say_so(tmp_path):
@@ -82,12 +82,20 @@ def test_pairs_are_joined_and_the_methods_say_so(tmp_path):
 def test_every_figure_has_labelled_axes_and_a_key(tmp_path):
     folder = analyse(config_in(tmp_path, percentages(), tests=["huber", "spread"], permutations=39))
     drawn = {name: pages[0] for name, draw in FIGURES.items() if (pages := draw(folder))}
-    assert set(FIGURES) - set(drawn) == {"trajectories", "comparisons", "gating-tree", "markers"}
+    assert set(FIGURES) - set(drawn) == {
+        "contrast-grid",
+        "trajectories",
+        "comparisons",
+        "gating-tree",
+        "markers",
+        "components-by-batch",
+        "p-values",  # six have no shape
+    }
     for name, figure in drawn.items():
         axes = figure.axes[0]
         assert figure.legends or axes.get_legend() or axes.images[0].colorbar, name
         for axis, shared in ((axes.xaxis, ""), (axes.yaxis, figure.get_supylabel())):
-            ticks = {label.get_text() for label in axis.get_ticklabels()}
+            ticks = {label.get_text() for label in axis.get_ticklabels() or axes.texts}
             names_its_rows = ticks in (set(folder.cohort.labels), {"Case", "Control"})
             assert axis.get_label_text() or shared or names_its_rows, name
 
@@ -148,12 +156,14 @@ def test_a_number_gets_its_trend_and_adjusting_removes_a_covariate(tmp_path):
 def test_a_trajectory_has_each_groups_median_and_a_histogram_all_p_values(tmp_path):
     frame = visits_cohort().drop_duplicates(["person", "visit"]).query("visit in ['v0', 'v1']")
     frame = frame[frame.duplicated("person", keep=False)]
-    frame = frame.assign(**{f"{k} cells": frame["T cells"] ** k for k in range(1, 6)})
+    frame = frame.assign(
+        **{f"{k} cells": frame["T cells"] + frame.weight ** (k / 9) for k in range(1, 21)}
+    )
     visits = {"summary": "change", "column": "visit", "from": "v0", "to": "v1"}
     design = {"participant": "person", "visits": visits, "covariates": "", "responses": r"\d cells"}
     folder = analyse(config_in(tmp_path, frame, **design, **QUICK))
     axes = FIGURES["trajectories"](folder)[0].axes[0]
-    medians = frame.groupby(["group", "visit"])[axes.get_title()].median().unstack()
+    medians = frame.groupby(["group", "visit"])[axes.get_title().splitlines()[0]].median().unstack()
     drawn = [line.get_ydata() for line in axes.lines]
     np.testing.assert_allclose(drawn, medians.loc[["Control", "Case"]])
     counts = FIGURES["p-values"](folder)[0].axes[0].patches[0].get_data().values
@@ -169,12 +179,12 @@ def test_no_names_collide_however_long_or_crowded(tmp_path):
     design = {"exposure": {"column": "group", "reference": arms[0]}, "intervals": False}
     folder = analyse(config_in(tmp_path, frame, tests=["huber"], **design))
     with figure_style():
-        for name in ("volcano", "top-findings", "heatmap"):
-            (figure,) = FIGURES[name](folder)
+        for name in ("contrast-grid", "top-findings", "heatmap"):
+            figure = FIGURES[name](folder)[0]
             figure.draw_without_rendering()
-            texts = figure.axes[0].texts or figure.axes[0].get_xticklabels()
+            texts = [*figure.axes[0].texts, *figure.axes[0].get_xticklabels()]
             boxes = [text.get_window_extent() for text in texts]
-            assert len(boxes) >= (8 if name == "volcano" else 3)
+            assert len(boxes) >= 3
             assert all(box.count_overlaps(boxes) == 1 for box in boxes), name
 
 

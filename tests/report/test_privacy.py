@@ -76,7 +76,7 @@ def test_a_numeric_exposure_links_no_values(tmp_path):
     data = page_data(reported(config, figures=False))
     assert len(data["groups"]) == 5
     for plot in data["plots"].values():
-        assert set(plot) == {"sizes", "y", "r", "ticks"}
+        assert set(plot) == {"sizes", "y", "residualSizes", "r", "axis", "brackets"}
         assert min(plot["sizes"]) >= 11
         for key in "yr":
             for band in np.split(np.array(plot[key]), np.cumsum(plot["sizes"])[:-1]):
@@ -92,7 +92,7 @@ def test_without_individual_data_only_summaries_are_left(individuals, tmp_path):
     )
     folder = reported(config, figures=False)
     assert ("holds individual values" in forwarded(folder)) == individuals
-    assert (set(page_data(folder)["plots"]["0"]) == {"boxes", "ticks"}) != individuals
+    assert (set(page_data(folder)["plots"]["0"]) == {"boxes", "axis", "brackets"}) != individuals
     drawn = {name: pages[0] for name, draw in FIGURES.items() if (pages := draw(folder))}
     assert ({"trajectories", "components"} & set(drawn) != set()) == individuals
     assert bool(drawn["top-findings"].findobj(PathCollection)) == individuals

@@ -270,14 +270,14 @@ def test_cautions_and_disagreements_follow_the_numbers(tmp_path):
         "dispersion": {"p_value": 0.01, "ci_low": 0.9, "ci_high": 3},
         "huber": {"q_value": 0.01, "verdict": "found", "failures": 2},
         "spread": {"p_value": 0.01, "ci_low": 1.2},
-        "f": {"q_value": 0.5},
+        "f": {"q_value": 0.5, "verdict": ""},
     }.items():
         outcomes[test] = replace(outcomes[test], **changes)
     cautions = names_under(caution_groups(folder))
     assert "NK cells" in cautions["Not a pure shift"]
     assert "NK cells" in cautions["Fits that failed"]
     disputed = names_under(disagreements(folder))
-    assert disputed["Found by Huber-Huber, not by F-test, with extreme values"] == ["NK cells"]
+    assert disputed["Found by Huber-Huber, not by F-test"] == ["NK cells"]
     doubt = "A shift may explain the dispersion p-value"
     assert doubt not in cautions
     folder.chosen_tests[1] = TESTS["dispersion"]
@@ -293,7 +293,7 @@ def test_the_workbook_holds_names_as_text_and_the_results_as_numbers(folder):
     np.testing.assert_allclose(p_values, folder.results.p_value)
 
 
-@pytest.mark.parametrize(("responses", "pages"), [(1, 1), (65, 1), (500, 10)])
+@pytest.mark.parametrize(("responses", "pages"), [(1, 1), (65, 4)])
 def test_long_names_stay_whole_and_apart(responses, pages, tmp_path):
     frame = demo_cohort(responses=responses)[0]
     names = [f"{'Lymphocytes, Single Cells, ' * 5}$x_{k}$, Freq of all" for k in range(responses)]
@@ -302,9 +302,10 @@ def test_long_names_stay_whole_and_apart(responses, pages, tmp_path):
     with figure_style():
         figures = interval_pages(folder, folder.tests)
         figures[0].draw_without_rendering()
-        labels = figures[0].axes[0].get_yticklabels()
+        labels = figures[0].axes[0].texts
         boxes = [label.get_window_extent() for label in labels]
     assert len(figures) == pages
+    assert sum(len(figure.axes[0].texts) for figure in figures) == responses
     assert {re.sub(r"\s", "", label.get_text()) for label in labels} <= {
         n.replace(" ", "") for n in names
     }

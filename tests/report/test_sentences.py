@@ -13,7 +13,7 @@ from palmrt.cli.check import describe
 from palmrt.common.errors import InputError
 from palmrt.report.text.assurance import assurances
 from palmrt.report.text.cautions import caution_groups
-from palmrt.report.text.disagreements import disagreements, unrefined_findings
+from palmrt.report.text.disagreements import disagreements
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.headline import headline, summary_text
 from palmrt.report.text.methods import methods_paragraph
@@ -66,7 +66,7 @@ def test_a_classical_test_alone_claims_no_guarantee(tmp_path):
     )
 
 
-def test_what_only_the_uncorrected_test_finds_is_explained(tmp_path):
+def test_what_only_one_test_finds_is_given_with_both_tests_numbers(tmp_path):
     folder = analyse(config_in(tmp_path, FRAME, intervals=False, findings={"level": "studentised"}))
     for row, wide in zip(folder.rows[1:], (True, False), strict=True):
         for test, p in {
@@ -81,16 +81,12 @@ def test_what_only_the_uncorrected_test_finds_is_explained(tmp_path):
     outcomes = folder.rows[1].outcomes
     outcomes["spread"] = replace(outcomes["spread"], estimate=2.23)
     outcomes["adjusted-spread"] = replace(outcomes["adjusted-spread"], estimate=2.41)
-    unexplained = unrefined_findings(folder)[-1]
-    assert unexplained.heading == "A difference that only the Spread test finds"
-    assert re.search("×2.23.*×2.41", unexplained.remarks[0].text)
-    outcomes["adjusted-spread"] = replace(outcomes["adjusted-spread"], estimate=1.3)
-    assert names_under(unrefined_findings(folder)) == {
-        "A shift that only Huber-Huber finds, where the spreads differ": ["Naïve T cells"],
-        "A shift that only Huber-Huber finds": ["NK cells"],
-        "A difference in spread that the covariates may explain": ["Naïve T cells"],
-    }
-    assert "Not a pure shift" not in names_under(caution_groups(folder))
+    groups = {group.heading: group for group in disagreements(folder)}
+    disputed = names_under(groups.values())["Found by Huber-Huber, not by Studentised"]
+    assert sorted(disputed) == ["NK cells", "Naïve T cells"]
+    remark = groups["Found by Spread, not by Adjusted spread"].remarks[0]
+    assert re.search("×2.23.*×2.41", remark.text)
+    assert not any(group.note for group in groups.values())
 
 
 def multiplied():
@@ -155,7 +151,7 @@ def test_too_few_permutations_are_not_blamed_on_the_study(tmp_path):
 
 def test_a_spread_that_could_not_be_tested_is_not_reported_as_equal(tmp_path):
     folder = analyse(config_in(tmp_path, tiny(2, 40), covariates="", tests=["huber", "spread"]))
-    assert headline(folder).endswith("between Case and Control. Spread could not be tested.")
+    assert "between Case and Control. Spread could not be tested." in headline(folder)
     assert "in spread" not in headline(folder)
 
 
@@ -224,18 +220,6 @@ def test_the_methods_count_each_substitution_and_zeros_in_one_group_are_a_threat
     for phrase in ("as 0 (21 values)", "as '0.02' (7 values)", "largest measured (3 values)"):
         assert phrase in paragraph
     assert "in B cells (0 of 30 in Control and 21 of 30 in Case)" in " ".join(banner(folder))
-
-
-def test_extreme_values_are_blamed_only_where_there_are_some(tmp_path):
-    frame = FRAME.assign(**{"NK cells": np.tile([1.0, 2, 4, 3, 5], 12)})
-    frame["B cells"] = frame["NK cells"].mask(frame.index == 7, 100)
-    folder = analyse(config_in(tmp_path, frame, tests=["huber", "f"], intervals=False))
-    for row in folder.rows[::2]:
-        row.outcomes["huber"] = replace(row.outcomes["huber"], q_value=0.01, verdict="found")
-    assert names_under(disagreements(folder)) == {
-        "Found by Huber-Huber, not by F-test, with extreme values": ["B cells"],
-        "Found by Huber-Huber, not by F-test": ["NK cells"],
-    }
 
 
 @pytest.mark.parametrize(

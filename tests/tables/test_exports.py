@@ -38,8 +38,11 @@ def test_each_mark_is_set_at_its_limit(tmp_path):
     cells = ["<LOD", "<0.04", "OOR >", ">1000", "*0.5", "***", "2", "30"]
     frame = small_cohort(8).assign(**{"B cells": cells, "NK cells": ["<LOD", *range(-3, 4)]})
     cohort = cohort_in(tmp_path, frame, out_of_range="limits", covariates="")
-    np.testing.assert_array_equal(cohort.y[:, 0], [0.25, 0.02, 30, 1000, 0.5, np.nan, 2, 30])
+    np.testing.assert_array_equal(cohort.y[:, 0], [0.5, 0.04, 30, 1000, 0.5, np.nan, 2, 30])
     assert cohort.y[0, 2] == -3
+    keys = {"out_of_range": "limits", "covariates": "", "responses": ["B cells"]}
+    logs = cohort_in(tmp_path, frame, transform="log", **keys).y[:, 0]
+    np.testing.assert_allclose(np.exp(logs), [0.25, 0.02, 30, 1000, 0.5, np.nan, 2, 30])
 
 
 def test_a_star_in_a_covariate_is_part_of_a_category(tmp_path):
@@ -61,7 +64,7 @@ def test_one_round_names_every_problem_and_its_block_settles_the_cells(tmp_path)
     cohort = cohort_in(tmp_path, **block)
     highest = pd.to_numeric(frame["B cells"], errors="coerce").max()
     np.testing.assert_array_equal(cohort.y[[1, 3, 5, 7], 0], [highest, np.nan, -4.5, np.nan])
-    np.testing.assert_array_equal(cohort.y[[2, 4], 2], [0.02, np.nan])
+    np.testing.assert_array_equal(cohort.y[[2, 4], 2], [0.04, np.nan])
     assert cohort.design.z[6, 0] == 90
 
 

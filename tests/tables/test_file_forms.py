@@ -12,8 +12,10 @@ import pandas as pd
 import pytest
 from helpers import cohort_in, small_cohort
 
+from palmrt.cohort.assembly import assemble
 from palmrt.common import limits
 from palmrt.common.errors import InputError
+from palmrt.config.analysis import Analysis
 from palmrt.tables.formats import packing
 from palmrt.tables.formats.excel import sheet_source
 
@@ -200,3 +202,12 @@ def test_a_workbook_that_names_an_unknown_encoding_gives_no_traceback(tmp_path):
     with zipfile.ZipFile(tmp_path / "odd.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", '<?xml version="1.0" encoding="NA"?><workbook/>')
         assert sheet_source(archive, "Sheet1") == b""
+
+
+def test_two_columns_under_a_blank_corner_keep_their_first_row(tmp_path):
+    (tmp_path / "t.csv").write_text(
+        ",cells\n" + "".join(f"{g}{k},{k}.5\n" for g in "AB" for k in range(4))
+    )
+    derive = {"group": {"from": "column_1", "pattern": "^."}}
+    config = Analysis(table=tmp_path / "t.csv", derive=derive, exposure="group", responses="cell")
+    assert assemble(config).group_sizes == [4, 4]

@@ -9,7 +9,7 @@ from scipy import sparse
 from palmrt.common.errors import InputError
 from palmrt.report.figures.marker_map import marker_pages
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.tables.formats import columnar
+from palmrt.tables.formats import columnar, frames
 
 MARKERS = ["CD25", "HLA-DR"]
 LAYOUT = {"sample": "id", "type": "cluster", "markers": MARKERS}
@@ -55,7 +55,8 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_each_format_gives_the_medians_of_the_edited_types(form, tmp_path, monkeypatch):
-    monkeypatch.setattr(columnar, "VALUES_AT_ONCE", 700)
+    for module in (columnar, frames):
+        monkeypatch.setattr(module, "VALUES_AT_ONCE", 700)
     frame, path = cells(), tmp_path / f"cells.{form}"
     layout = LAYOUT | (FORMS[form](frame, path) or {})
     edits = {"recode": {"cluster": {"T1": "T", "T2": "T"}}, "transform": "asinh"}
@@ -90,7 +91,7 @@ def test_the_map_marks_the_finding_and_unequal_cell_numbers_earn_a_warning(tmp_p
     assert folder.results.query("finding").response.tolist() == ["B: CD25"]
     axes = marker_pages(folder)[0].axes[0]
     ((across, down),) = axes.collections[0].get_offsets().astype(int)
-    names = axes.get_yticklabels()[down].get_text(), axes.get_xticklabels()[across].get_text()
+    names = axes.texts[down].get_text(), axes.get_xticklabels()[across].get_text()
     assert names == ("B", "CD25")
     assert [text for text in folder.record.warnings if "numbers of cells of rare (" in text]
     assert "missing below 10 cells" in methods_paragraph(folder)[0]

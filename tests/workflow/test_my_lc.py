@@ -12,12 +12,12 @@ from helpers import ROOT, snakemake
 
 from palmrt.cohort.assembly import assemble
 from palmrt.cohort.storage import load_cohort
+from palmrt.common.download import download
 from palmrt.common.errors import InputError
 from palmrt.common.files import checksum
 from palmrt.config.analysis import Analysis
 from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
-from palmrt.pipeline.steps.download import download
 
 
 def synthetic_my_lc():

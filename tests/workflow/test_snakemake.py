@@ -25,6 +25,7 @@ from helpers import (
 )
 
 from palmrt.common.files import checksum
+from palmrt.config.yaml_file import read_yaml
 
 TABLE = "results/results.tsv"
 
@@ -181,7 +182,8 @@ def test_init_check_and_run(tmp_path):
         "permutations=99",
     )
     small_cohort().to_csv(tmp_path / "cohort.csv", index=False)
-    expected = expected_table(tmp_path)
+    written = read_yaml(tmp_path / "my study.yaml")
+    expected = expected_table(tmp_path, tests=written["tests"], findings=written["findings"])
     assert (tmp_path / "results/my-study/results.tsv").read_bytes() == expected
 
 

@@ -55,7 +55,8 @@ use rule provenance as comparison_provenance with:
 
 use rule figures as comparison_figures with:
     input:
-        results=MARKS["provenance"],
+        results=MARKS["gather"],
+        run=ancient(MARKS["provenance"]),
         stale=remade_if_stale("figures"),
     output:
         done=touch(MARKS["figures"]),
@@ -65,6 +66,7 @@ use rule figures as comparison_figures with:
 
 use rule report_page as comparison_report_page with:
     input:
+        results=MARKS["provenance"],
         figures=MARKS["figures"],
         stale=remade_if_stale("page"),
     output:

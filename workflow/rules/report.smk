@@ -2,9 +2,11 @@
 RESULTS = [plan.mark("provenance"), *plan.in_comparisons("provenance")]
 
 
+# It reads run.json, but only the settings that it names can change a figure.
 rule figures:
     input:
-        RESULTS,
+        [plan.mark("gather"), *plan.in_comparisons("gather")],
+        [ancient(mark) for mark in RESULTS],
         stale=remade_if_stale("figures"),
     output:
         figures=touch(plan.mark("figures")),
@@ -23,6 +25,7 @@ rule figures:
     params:
         command=plan.command("figures.py"),
         outdir=outdir,
+        settings=settings("figures"),
     shell:
         "{params.command} {log:q} {params.outdir:q} {threads}"
 

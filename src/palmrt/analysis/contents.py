@@ -3,12 +3,24 @@
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from palmrt.common.files import read_json
 from palmrt.common.ledger import DISPOSABLE, UNKNOWN, Ledger, Records
 
-FIGURE_DPI = 170
-_NEWER_FIGURES = ("gating-tree", "markers", "top-findings-adjusted", "p-values", "contrast-grid")
+FIGURE_DPI = 200
+FOR_THE_PAGE = "work/pictures"
+"""It holds the PNGs and PDFs that the page embeds, if `figures.formats` leaves them out."""
+NOT_DRAWN = {"title", "calibration", "outdir"}
+"""Config keys that no figure depends on."""
+_NEWER_FIGURES = (
+    "gating-tree",
+    "markers",
+    "top-findings-adjusted",
+    "p-values",
+    "contrast-grid",
+    "components-by-batch",
+)
 FIGURE_NAMES = (
     *("intervals", "spread-ratios", "top-findings", "heatmap", "overview", "trajectories"),
     *("comparisons", "composition", "components", "volcano", "findings-level", "findings-spread"),
@@ -70,6 +82,14 @@ def stored(path: Path, *keys: str) -> object:
     return None
 
 
+def drawn_otherwise(folder: Path, settings: dict[str, Any]) -> bool:
+    """Say whether the folder's run had settings that would give other figures than these."""
+    before = stored(folder / "run.json", "config")
+    if not isinstance(before, dict):
+        return True
+    return any(before.get(key) != settings[key] for key in settings.keys() - NOT_DRAWN)
+
+
 def _names(folder: Path, pattern: str, like: re.Pattern[str]) -> list[str]:
     paths = (path for path in folder.glob(pattern) if like.fullmatch(path.name))
     return [path.relative_to(folder).as_posix() for path in paths]
@@ -126,4 +146,4 @@ def edited_sources(ledger: Ledger, step: str) -> list[str]:
     """List a step's files that a later step would read, and that are no longer palmrt's own."""
     if not step.startswith(("gather", "provenance", "figures", "calibration", "rates-")):
         return []
-    return [name for name in ledger.edited(step) if not name.endswith(".pdf")]
+    return [name for name in ledger.edited(step) if not name.endswith(".svg")]

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from palmrt.analysis.contents import FILES, REPORT_STEPS, ledger_of, stored
+from palmrt.analysis.contents import FILES, REPORT_STEPS, drawn_otherwise, ledger_of, stored
 from palmrt.analysis.study import Study
 from palmrt.analysis.tabulation import Tables
 from palmrt.analysis.tsv import read_tsv, write_tsv
@@ -50,7 +50,9 @@ def save_tables(tables: Tables, path: Path) -> None:
 
 
 def save_run(run: dict[str, Any], path: Path) -> None:
-    with ledger_of(path).writing("provenance", outdating=REPORT_STEPS) as fresh:
+    keeps_figures = not drawn_otherwise(path, run["config"])
+    outdated = [step for step in REPORT_STEPS if not (step == "figures" and keeps_figures)]
+    with ledger_of(path).writing("provenance", outdating=outdated) as fresh:
         write_json(fresh / "run.json", run)
 
 
@@ -61,7 +63,7 @@ def save_study(study: Study) -> None:
     inputs = study.run["inputs"]
     with replacing_the_cohort(study.path, study.config, inputs) as fresh:
         save_cohort(study.cohort, fresh)
-        write_json(fresh / "jobs.json", {"key": study.run["cohort_key"], "inputs": inputs})
+        write_json(fresh / "jobs.json", {"key": study.run.get("cohort_key"), "inputs": inputs})
     save_tables(study.tables, study.path)
     save_run(study.run, study.path)
 
@@ -92,3 +94,17 @@ def load_study(path: Path) -> Study:
     }
     cohort = load_cohort(path / "cohort", config)
     return Study(config, cohort, _load_tables(path), run, path, comparisons)
+
+
+def opened_study(path: Path) -> Study:
+    """Load a folder that a user has named, and say what is wrong if it is no result folder."""
+    try:
+        return load_study(path)
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise InputError(
+            f"{path} is not a finished result folder: it has no {Path(error.filename).name}. Give "
+            "the outdir of a run that has ended."
+        ) from None
+    except (ValueError, KeyError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{path} is damaged ({cause}). Run its analysis again.") from None

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,14 @@ from palmrt.cohort.choice import choice_of, set_test
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort, Record
 from palmrt.common.arrays import Floats
+from palmrt.common.files import FORMAT_VERSION
 from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import as_list
+from palmrt.inference.descriptive import deviations_within
 from palmrt.inference.design import Design
 from palmrt.inference.registry import HUBER, TARGETS, TESTS, RegisteredTest, Target
-from palmrt.inference.results import OK, Outcome
+from palmrt.inference.results import CONTRAST_COLUMNS, OK, RESULT_COLUMNS, Outcome
 
 _NOT_RUN = Outcome(test="", n=0, status="not run")
 
@@ -90,6 +93,13 @@ class Study:
         self.spread_test = self.choices["spread"].test
         self.chosen_tests = [test for test in (self.level_test, self.spread_test) if test]
         self._resolutions: dict[str, Resolution] = {}
+
+    def at(self, path: Path) -> "Study":
+        """Give the same study, with another folder to be saved in."""
+        config = self.config.model_copy(update={"outdir": str(path)})
+        run = self.run | {"config": config.as_dict(), "format_version": FORMAT_VERSION}
+        others = {n: each.at(path / "comparisons" / n) for n, each in self.comparisons.items()}
+        return Study(config, self.cohort, self.tables, run, path, others)
 
     @property
     def results(self) -> pd.DataFrame:
@@ -182,6 +192,12 @@ class Study:
             rows.setdefault((position, contrast), row).outcomes[outcome.test] = outcome
         return sorted(rows.values(), key=lambda row: row.position)
 
+    def finding_rows(self) -> pd.DataFrame:
+        """Give the findings with the columns of the tables, which did not always mark them."""
+        found = [vars(each) for row in self.rows for each in row.outcomes.values() if each.finding]
+        columns = CONTRAST_COLUMNS if self.cohort.parts else RESULT_COLUMNS
+        return pd.DataFrame(found).reindex(columns=columns)
+
     @property
     def set_test(self) -> RegisteredTest:
         """Up to version 1.1, sets had only the sum of Huber losses."""
@@ -216,9 +232,21 @@ class Study:
 
     @cached_property
     def deviations(self) -> list[float]:
-        """Each response's standard deviation."""
-        columns = (y[~np.isnan(y)] for y in self.cohort.y.T)
-        return [float(y.std(ddof=1)) if len(y) > 1 else math.nan for y in columns]
+        """Each response's standard deviation within the groups, or about its trend along a number.
+
+        That of all the values would hold the effect itself, and so make large effects look alike.
+        """
+        whole = self.cohort.whole
+        exposure = whole.design.exposure
+        columns = whole.group_rows or [(exposure - exposure.mean()) / (np.ptp(exposure) or 1)]
+        return list(map(float, deviations_within(whole.y, np.column_stack(columns))))
+
+    @cached_property
+    def _rows_by_position(self) -> dict[int, list[ResponseRow]]:
+        return {k: list(own) for k, own in groupby(self.rows, key=lambda row: row.position)}
+
+    def rows_of(self, position: int) -> list[ResponseRow]:
+        return self._rows_by_position.get(position, [])
 
     @property
     def sample_sizes(self) -> str:
@@ -240,7 +268,8 @@ class Study:
             estimate = row.of(test).estimate
             if test.target == "spread":
                 return abs(math.log(estimate)) if estimate > 0 else 0.0
-            return abs(estimate) / self.deviations[row.position] if math.isfinite(estimate) else 0.0
+            deviation = self.deviations[row.position]
+            return abs(estimate) / deviation if math.isfinite(estimate) and deviation else 0.0
 
         def key(row: ResponseRow) -> tuple[float, float]:
             p_values = (row.of(test).p_value for test in ran)

@@ -36,7 +36,8 @@ def _init(arguments: argparse.Namespace) -> None:
     if target.exists() and str(target) != "-":
         raise InputError(f"{target} exists already. Remove it, or name another file with --output.")
     asker = ask_at_the_terminal if sys.stdin.isatty() and sys.stderr.isatty() else None
-    text = starter_config(files, sheets, Answers(arguments.exposure, arguments.reference, asker))
+    answers = Answers(arguments.exposure, arguments.reference, asker, arguments.like)
+    text = starter_config(files, sheets, answers)
     print(text, end="", flush=True)
     print(f"\n{reading_of(text)}", file=sys.stderr)
     if str(target) != "-":
@@ -119,6 +120,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     init.add_argument("--exposure", help="the column of the groups, or of a number")
     init.add_argument("--reference", help="the control group")
+    init.add_argument(
+        "--like", choices=["my-lc"], help="repeat the analysis of the Long-COVID study"
+    )
     init.add_argument("--sheet", help="the workbook's sheet")
     init.add_argument("--populations-as-rows", action="store_true", help="the samples are columns")
     init.add_argument(
@@ -133,7 +137,11 @@ def _parser() -> argparse.ArgumentParser:
     check.set_defaults(action=_check)
 
     compare = commands.add_parser("compare", help="see whether findings replicate in other studies")
-    compare.add_argument("first", metavar="STUDY", help="a result folder, or a table of results")
+    compare.add_argument(
+        "first",
+        metavar="STUDY",
+        help="a result folder, a table of results, or my-lc for the published Long-COVID results",
+    )
     compare.add_argument("others", nargs="+", metavar="OTHER", help="each is set against the first")
     compare.add_argument("-o", "--output", required=True, metavar="OUTDIR")
     compare.add_argument("--mapping", help="a table of response names, a column for each study")

@@ -19,6 +19,7 @@ from palmrt.inference.dispatch import Options, contrast_outcomes
 from palmrt.inference.registry import TARGETS, TESTS
 from palmrt.inference.results import OK
 from palmrt.pipeline.guards import check_outdir
+from palmrt.report.panels import unused_figure_keys
 from palmrt.report.text.participants import pair_count, what_is_compared, who_is_compared
 from palmrt.tables.table import Table
 
@@ -151,7 +152,7 @@ def what_was_read(config: Analysis) -> str:
     return "\n".join([*lines, f"Responses: {len(cohort.responses):,}"])
 
 
-def _described(config: Analysis, said: set[str]) -> str:
+def _described(config: Analysis, said: set[str]) -> tuple[str, Cohort]:
     """Describe one analysis. Notes that were `said` of another are counted, and not repeated."""
     check_outdir(config)
     cohort, table = cohort_and_table(config)
@@ -172,16 +173,20 @@ def _described(config: Analysis, said: set[str]) -> str:
     if shared := len(said.intersection(remarks)):
         lines.append(f"It shares {counted(shared, 'note')} with those above.")
     said.update([lines[0], *remarks])
-    return "\n".join(lines)
+    return "\n".join(lines), cohort
 
 
 def describe(config: Analysis) -> str:
     said: set[str] = set()
-    parts = [_described(config, said)]
+    text, cohort = _described(config, said)
+    parts = [text]
+    cohorts = [cohort]
     for name in config.comparisons:
         try:
-            text = _described(config.comparison(name), said)
+            text, cohort = _described(config.comparison(name), said)
         except InputError as error:
             raise InputError(f"comparisons.{name}: {error}") from None
         parts.append(f"Comparison {name}\n{textwrap.indent(text, '  ')}")
+        cohorts.append(cohort)
+    parts += [f"Warning: {text}" for text in unused_figure_keys(cohorts, config)]
     return "\n\n".join(parts)

@@ -29,27 +29,38 @@ def _changes_of(note: Note) -> dict[str, Any]:
     return {} if any(word in str(changes) for word in PLACEHOLDERS) else changes
 
 
-def _works(
+def _advised(
     changes: dict[str, Any], cohort: Cohort, config: Analysis, build: Callable[[Analysis], Cohort]
-) -> bool:
+) -> Cohort | None:
+    """Give the cohort that the advice leads to, unless it stops or lacks a group."""
     try:
         content = overridden(config.as_dict() | {"comparisons": {}}, changes, "")
         advised = build(validated(Analysis, content, "the advice"))
     except InputError:
-        return False
-    groups = len(cohort.question.groups)
-    return bool(_REGROUPING & changes.keys()) or len(advised.question.groups) >= groups
+        return None
+    has_all_groups = len(advised.question.groups) >= len(cohort.question.groups)
+    return advised if has_all_groups or _REGROUPING & changes.keys() else None
 
 
 def with_tried_advice(
     cohort: Cohort, config: Analysis, build: Callable[[Analysis], Cohort]
 ) -> Cohort:
-    """Keep each note's warning, and its lines only if `build` makes a whole cohort with them."""
+    """Keep each note's warning, and its lines only if `build` makes a whole cohort with them.
+
+    A second transform is withheld too, if the first settles both notes.
+    """
     notes = []
+    still_open: set[str] | None = None
     for note in cohort.record.notes:
         changes = _changes_of(note) if note.remedy else {}
-        if not changes or _works(changes, cohort, config, build):
+        is_a_transform = list(changes) == ["transform"]
+        is_settled = is_a_transform and still_open is not None and note.sentence not in still_open
+        if not changes:
             notes.append(note)
+        elif not is_settled and (advised := _advised(changes, cohort, config, build)):
+            notes.append(note)
+            if is_a_transform:
+                still_open = {each.sentence for each in advised.record.notes}
         elif note.severity == "warning":
             sentence = _LEAD_IN.sub("", note.sentence).strip() or note.sentence.rstrip(":")
             notes.append(replace(note, sentence=sentence, remedy="", is_safe=False))

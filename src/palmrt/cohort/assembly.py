@@ -20,6 +20,7 @@ from palmrt.common.errors import InputError
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.tables.cell_values import id_text
+from palmrt.tables.formats.in_memory import HeldTables
 from palmrt.tables.table import Table
 
 CHECKS = (
@@ -67,13 +68,14 @@ def _row_names(table: Table, reduction: Reduction | None, config: Analysis) -> l
     return [id_text(people[sample]) for sample in reduction.firsts.tolist()]
 
 
-def assemble(config: Analysis) -> Cohort:
-    return cohort_and_table(config)[0]
+def assemble(config: Analysis, held: HeldTables | None = None) -> Cohort:
+    """`held` has those of the config's tables that are in memory."""
+    return cohort_and_table(config, held)[0]
 
 
-def cohort_and_table(config: Analysis) -> tuple[Cohort, Table]:
+def cohort_and_table(config: Analysis, held: HeldTables | None = None) -> tuple[Cohort, Table]:
     """Give the cohort, and its samples' rows as they were read."""
-    files = read_files(config)
+    files = read_files(config, held)
     sources, on_files = edited_sources(files, config)
     try:
         cohort, table = _assembled(sources, on_files, config)
@@ -84,7 +86,9 @@ def cohort_and_table(config: Analysis) -> tuple[Cohort, Table]:
         # Cells are tallied by the columns that a config edits, so other edits need another tally.
         has_cells = any(file.cells for file in other.files.values())
         has_new_edits = has_cells and not edited_columns(other) <= edited_columns(config)
-        own_files = read_files(other) if has_new_edits or other.files != config.files else files
+        own_files = (
+            read_files(other, held) if has_new_edits or other.files != config.files else files
+        )
         return _assembled(*edited_sources(own_files, other), other)[0]
 
     return with_tried_advice(cohort, config, build), table
@@ -124,6 +128,8 @@ def _assembled(sources: Sources, on_files: Notes, config: Analysis) -> tuple[Coh
         imbalances=baseline.imbalances,
         attendance=attendance(whole, coded.samples.table, config),
         ratios=len(config.ratios),
+        wholes=responses.wholes,
+        past_their_parents=responses.past_their_parents,
         identifiers=identifiers,
         batches=find_batches(variables, identifiers.columns, config),
         row_names=_row_names(coded.samples.table, reduced.reduction, config),

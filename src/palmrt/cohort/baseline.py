@@ -57,7 +57,7 @@ class Baseline:
             self._add(title, (f"{part.sum():,.0f} ({part.mean():.0%})" for part in parts))
         else:
             self._add(title, (_quartiles(part, ".4g") for part in parts))
-        if np.isfinite(difference := _standardised_difference(parts, is_binary)):
+        if not np.isnan(difference := _standardised_difference(parts, is_binary)):
             self.imbalances[title] = difference
 
     def _add_variable(self, name: str, variable: Variable, is_private: bool) -> None:

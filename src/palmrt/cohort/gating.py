@@ -54,13 +54,26 @@ def gate_parents(
     return parents
 
 
+def gate_name(tree: GateTree | None, header: str) -> str:
+    """Give a column's gate without its path, or its whole header if it is no gate."""
+    return tree.name(path_and_statistic(header)[0]) if tree else header
+
+
+def past_their_parents(tree: GateTree, names: list[str], wholes: list[str]) -> list[int]:
+    """Find the responses whose path has a further gate after that of their whole."""
+    paths = (
+        [path_and_statistic(each)[0] for each in pair] for pair in zip(names, wholes, strict=True)
+    )
+    return [k for k, (path, whole) in enumerate(paths) if "/" in path[len(whole) + 1 :]]
+
+
 def gate_sets(tree: GateTree, names: list[str]) -> dict[str, list[int]]:
     """A set for each gate with at least two children among the responses."""
     children: dict[str, list[int]] = {}
     for position, name in enumerate(names):
         if parent := tree.parents[path_and_statistic(name)[0]]:
             children.setdefault(parent, []).append(position)
-    children = {gate: members for gate, members in children.items() if len(members) > 1}
+    children = {gate: members for gate, members in children.items() if _are_several(members, names)}
     if not children:
         raise InputError(
             "sets: gates needs responses named by their paths, of which two have one parent, as "
@@ -68,6 +81,11 @@ def gate_sets(tree: GateTree, names: list[str]) -> dict[str, list[int]]:
         )
     short = tree.short_names(children)
     return {short[gate]: members for gate, members in children.items()}
+
+
+def _are_several(members: list[int], names: list[str]) -> bool:
+    """Several statistics of one gate are still one child."""
+    return len({path_and_statistic(names[position])[0] for position in members}) > 1
 
 
 def drawn_gates(tree: GateTree, names: list[str]) -> list[Gate]:

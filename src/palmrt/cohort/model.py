@@ -117,6 +117,10 @@ class Cohort:
     """A table of the participants by group and visit, with its header."""
     ratios: int = 0
     """How many of the responses, at their end, are ratios of two columns."""
+    wholes: list[str] = field(default_factory=list)
+    """For each response that is a share of a column, that column's name to show."""
+    past_their_parents: list[int] = field(default_factory=list)
+    """The gates that are shares of a gate further up, as their own parents have no count."""
 
     @property
     def first_ratio(self) -> int:

@@ -122,7 +122,7 @@ def notes_on_pairing(
     if singles := max((total - varying for varying, total in counts), default=0):
         sentence = (
             f"{name!r} varies within participants, so each is compared with themselves. The "
-            f"{counted(singles, 'participant')} with only one value of it add nothing to that."
+            f"{counted(singles, 'participant')} on only one side of a contrast add nothing to it."
         )
         if config.visits.is_over_time:
             yield Note("warning", sentence)

@@ -161,6 +161,15 @@ class Question:
         """Where a calibration plants its effects."""
         return f"in {self.groups[1]}"
 
+    @property
+    def test_name(self) -> str:
+        """It stands before a q-value in a figure, where the groups alone would not explain that."""
+        return ""
+
+    def members_of(self, sides: tuple[str, str]) -> tuple[list[int], list[int]] | None:
+        """Give the places of the groups behind a contrast's case and control, if it has those."""
+        return ([1], [0]) if all(sides) and sides == self.sides else None
+
     def as_measured(self, exposure: Floats) -> Floats:
         """Give a numeric exposure in the table's own units."""
         return exposure
@@ -267,6 +276,13 @@ class SeveralLevels(Question):
     def side_name(self, levels: list[int]) -> str:
         return " + ".join(self.groups[level] for level in levels) or "rest"
 
+    def members_of(self, sides: tuple[str, str]) -> tuple[list[int], list[int]] | None:
+        for cases, controls in self.pairs:
+            if sides == (self.side_name(cases), self.side_name(controls)):
+                rest = [k for k in range(len(self.groups)) if k not in (*cases, *controls)]
+                return cases or rest, controls or rest
+        return None
+
     def parts(self, exposure: Floats) -> Iterator[tuple[Question, Floats]]:
         for cases, controls in self.pairs:
             names = [self.side_name(controls), self.side_name(cases)]
@@ -278,7 +294,7 @@ class SeveralLevels(Question):
 
     @property
     def direction(self) -> str:
-        return f"each level vs {self.groups[0]}"
+        return f"each group vs {self.groups[0]}"
 
     @property
     def contrasts(self) -> str:
@@ -304,7 +320,7 @@ class AllPairs(SeveralLevels):
 
     @property
     def direction(self) -> str:
-        return "the first-named level vs the second"
+        return "the first-named group vs the second"
 
     @property
     def contrasts(self) -> str:
@@ -352,6 +368,10 @@ class Sloped(Question):
     """What the questions share whose tests take the exposure as a number."""
 
     rests_on_groups = False
+
+    @property
+    def test_name(self) -> str:
+        return "trend"
 
     @property
     def levels(self) -> list[str]:
@@ -494,7 +514,7 @@ class Trend(Sloped):
 
     @property
     def spread_direction(self) -> str:
-        return f"the level nearer {self.order[-1]} vs the other"
+        return f"the group nearer {self.order[-1]} vs the other"
 
     @property
     def towards(self) -> str:
@@ -520,7 +540,7 @@ class Trend(Sloped):
         return self.order[int(value)]
 
     def compared(self, sizes: list[str], everyone: str) -> str:
-        return f"for a linear trend over the equally spaced levels {listed(sizes)}"
+        return f"for a linear trend over the equally spaced groups {listed(sizes)}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -539,6 +559,10 @@ class Interaction(Sloped):
     key = "interaction"
     own_columns = 2
     rests_on_groups = True
+
+    @property
+    def test_name(self) -> str:
+        return "interaction"
 
     @property
     def axes(self) -> list[tuple[str, str]]:

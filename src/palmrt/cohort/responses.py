@@ -8,7 +8,14 @@ from functools import partial
 import numpy as np
 
 from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.gating import drawn_gates, gate_parents, gate_sets, tree_of
+from palmrt.cohort.gating import (
+    drawn_gates,
+    gate_name,
+    gate_parents,
+    gate_sets,
+    past_their_parents,
+    tree_of,
+)
 from palmrt.cohort.model import Gate
 from palmrt.cohort.ratios import matched_ratios, ratios_of, ratios_on_scale
 from palmrt.cohort.scales import Counts, at_matched_totals, floor_of, offsets_of, on_scale
@@ -53,6 +60,8 @@ class Responses:
     """With `match_totals`: the values for the tests of spread."""
     absent: Mask | None
     """With `absent_as_zero`: the values that were counted as 0."""
+    wholes: list[str]
+    past_their_parents: list[int]
 
     def matched(
         self, samples: Indices, groups: Indices, blocks: Indices, config: Analysis
@@ -300,6 +309,8 @@ def read_responses(
         select(table, config.response_figures, "response_figures")
     is_asked_for = config.sets == "gates" or (config.proportions and config.proportions.gates)
     tree = whole_tree if is_asked_for or whole_tree.describes(names) else None
+    wholes = [parents[name] for name in names] if parents else []
+    of_parents = config.proportions and config.proportions.gates == "parent"
     responses = Responses(
         names=[*names, *config.ratios],
         labels=[*display_names(table, tree, config, names), *config.ratios],
@@ -314,5 +325,7 @@ def read_responses(
         counts=counts,
         thinned=None,
         absent=absent,
+        wholes=[config.labels.get(whole) or gate_name(tree, whole) for whole in wholes],
+        past_their_parents=past_their_parents(tree, names, wholes) if tree and of_parents else [],
     )
     return responses.matched(np.arange(len(table)), groups, blocks, config), notes

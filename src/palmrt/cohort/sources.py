@@ -20,6 +20,7 @@ from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import CellLayout, LongLayout
 from palmrt.tables.assay_marks import with_marks_beside_values
+from palmrt.tables.formats.in_memory import HeldTables
 from palmrt.tables.joins import side_by_side, with_id
 from palmrt.tables.reading import Expected, origins, read_table
 from palmrt.tables.reshaping import rows_of_samples, sample_keys, widened
@@ -118,9 +119,9 @@ def _ids(tables: list[Table], config: Analysis, notes: Notes) -> tuple[list[list
     return ids, join_on
 
 
-def read_files(config: Analysis) -> Files:
+def read_files(config: Analysis, held: HeldTables | None = None) -> Files:
     notes = Notes()
-    expected = _expected(config)
+    expected = replace(_expected(config), held=held or {})
     read = [read_table(file, key, notes, expected) for key, file in config.files.items()]
     not_samples = [
         label

@@ -33,6 +33,8 @@ _DESCRIBED = (
     "imbalances",
     "attendance",
     "ratios",
+    "wholes",
+    "past_their_parents",
 )
 
 

@@ -1,15 +1,14 @@
 """A study's results, from a result folder or a published table, in one form."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from palmrt.analysis.contents import ledger_of
-from palmrt.analysis.folder import load_study
-from palmrt.analysis.study import Study
-from palmrt.common.errors import InputError
+from palmrt.analysis.folder import opened_study
 from palmrt.inference.registry import TESTS, Target
 from palmrt.inference.results import OK
 from palmrt.report.text.participants import group_sizes, head_count
@@ -18,6 +17,8 @@ from palmrt.report.text.scale import effect_name
 
 UNSTATED = "unstated"
 """The name of the test in a table that gives none. It is taken for a test of level."""
+
+MEASURES = ("estimate", "ci_low", "ci_high", "p_value")
 
 Sides = tuple[str, str]
 """A group and its reference, or a later and an earlier visit. Both are empty if unknown."""
@@ -37,17 +38,27 @@ class Effect:
     ci_low: float = math.nan
     ci_high: float = math.nan
     p_value: float = math.nan
+    is_finding: bool = False
+    """Whether its own study takes it for one."""
+
+    @classmethod
+    def of(cls, numbers: Mapping[str, float]) -> "Effect":
+        estimate, low, high, p_value = (float(numbers.get(name, math.nan)) for name in MEASURES)
+        return cls(estimate, low, high, p_value)
 
     def sign(self, target: Target) -> float:
-        """1 for higher or wider, -1 for lower or narrower; NaN without an estimate."""
-        return float(np.sign(self.estimate - (target == "spread")))
+        """Give 1 for higher or wider, -1 for lower or narrower, and NaN if that is not known."""
+        null = float(target == "spread")
+        if math.isnan(self.estimate) and (self.ci_low > null or self.ci_high < null):
+            return 1.0 if self.ci_low > null else -1.0
+        return float(np.sign(self.estimate - null))
 
     def reversed(self, target: Target) -> "Effect":
         """With the two groups in each other's places."""
         values = np.array([self.estimate, self.ci_high, self.ci_low])
         with np.errstate(divide="ignore"):
             estimate, low, high = (1 / values if target == "spread" else -values).tolist()
-        return Effect(estimate, low, high, self.p_value)
+        return replace(self, estimate=estimate, ci_low=low, ci_high=high)
 
 
 @dataclass(frozen=True)
@@ -103,6 +114,9 @@ class ComparedStudy:
     size: str = ""
     """In words; empty if the study does not say."""
     effect_name: str = "Fold change"
+    is_a_table: bool = False
+    own_findings: str = ""
+    """What makes a result one of its own findings, in words."""
 
     @property
     def responses(self) -> list[str]:
@@ -113,21 +127,8 @@ class ComparedStudy:
         return len({row.contrast_name for row in self.rows}) == 1
 
 
-def _opened(path: Path) -> Study:
-    try:
-        return load_study(path)
-    except FileNotFoundError as error:
-        raise InputError(
-            f"{path} is not a finished result folder: it has no {Path(error.filename).name}. Give "
-            "the outdir of a run that has ended, or a table of results."
-        ) from None
-    except (ValueError, KeyError) as error:
-        cause = str(error).splitlines()[0]
-        raise InputError(f"{path} is damaged ({cause}). Run its analysis again.") from None
-
-
 def study_in_folder(path: Path, name: str) -> ComparedStudy:
-    study = _opened(path)
+    study = opened_study(path)
     cohort = study.cohort
     rows = []
     cautions = [
@@ -144,11 +145,10 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
         effects = {}
         for test in (test for test in tests if row.of(test).status == OK):
             outcome = row.of(test)
-            effects[test.name] = (
-                Effect(p_value=outcome.p_value)
-                if study.has_wrong_ratios and test.target == "spread"
-                else Effect(outcome.estimate, outcome.ci_low, outcome.ci_high, outcome.p_value)
-            )
+            sizes = (outcome.estimate, outcome.ci_low, outcome.ci_high)
+            if study.has_wrong_ratios and test.target == "spread":
+                sizes = (math.nan, math.nan, math.nan)
+            effects[test.name] = Effect(*sizes, outcome.p_value, row.is_found_by(test))
         question = row.contrast.question
         compared = StudyRow(
             response=cohort.responses[row.position],
@@ -175,4 +175,5 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
         cautions=(*cautions, *(f"In {name}: {text}" for text in threats(study))),
         size="; ".join(group_sizes(cohort.whole)) or head_count(cohort.whole),
         effect_name=effect_name(study),
+        own_findings=f"a q-value of at most {study.config.fdr:g} among all its responses",
     )

@@ -4,13 +4,20 @@ The larger p-value tests the null that the effect is absent from at least one of
 """
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from palmrt.common.arrays import Floats
 from palmrt.compare.compared import ComparedStudy, Effect, StudyRow, target_of
+from palmrt.compare.follow_up import (
+    CONFIRMED,
+    Claim,
+    FollowUp,
+    follow_up,
+    needs_follow_up,
+    rounded_q_values,
+)
 from palmrt.compare.matching import Matching
 from palmrt.inference.fdr import adafilter, q_values
 from palmrt.inference.registry import TARGETS, TESTS, Target
@@ -53,6 +60,23 @@ class Family:
     first_test: str
     second_test: str
     effects: list[PairedEffect]
+    follow_up: FollowUp | None = None
+    """It gives the verdicts where a published table lacks p-values or directions."""
+
+    @cached_property
+    def _claims(self) -> dict[int, Claim]:
+        return {id(claim.row): claim for claim in self.follow_up.claims} if self.follow_up else {}
+
+    def claim_of(self, effect: PairedEffect) -> Claim | None:
+        return self._claims.get(id(effect.first_row)) or self._claims.get(id(effect.second_row))
+
+    def holds(self, effect: PairedEffect, fdr: float) -> bool:
+        """Say whether it replicates, or is a published finding that is confirmed."""
+        return (self.claim_of(effect) or effect).q_value <= fdr
+
+    @property
+    def success(self) -> str:
+        return CONFIRMED if self.follow_up else REPLICATED
 
     @property
     def has_q_values(self) -> bool:
@@ -67,12 +91,13 @@ def _test_pairs(
     shared = [(test, test) for test in ours if test in theirs]
     own = list(zip(ours[:1], theirs[:1], strict=False))
     is_small = any(name in TESTS and TESTS[name].for_small_designs for pair in own for name in pair)
-    return list(dict.fromkeys(own + shared)) if is_small or not shared else shared
-
-
-def _rounded(q: Floats) -> Floats:
-    """The stored p-values have ten digits, and their last must not decide a verdict."""
-    return np.array([float(f"{value:.8g}") for value in q])
+    # A published finding gets its verdict, whichever test the other study ran.
+    is_unanswered = any(
+        needs_follow_up(study, test) and (test, test) not in shared
+        for pair in own
+        for study, test in zip((first, second), pair, strict=True)
+    )
+    return list(dict.fromkeys(own + shared)) if is_small or is_unanswered or not shared else shared
 
 
 def _family(
@@ -88,7 +113,7 @@ def _family(
     counted = np.where((signs > 0) | np.isnan(larger), larger, 1.0)
     smaller = np.array([min(a.p_value, b.p_value) for a, b in effects])
     adjusted = partial(adafilter, smaller) if method == "adafilter" else q_values
-    q, undirected = _rounded(adjusted(counted)), _rounded(adjusted(larger))
+    q, undirected = rounded_q_values(adjusted(counted)), rounded_q_values(adjusted(larger))
     counted[np.isnan(signs)] = q[np.isnan(signs)] = np.nan
     return Family(
         target,
@@ -108,6 +133,25 @@ def _family(
     )
 
 
+def _followed_up(
+    family: Family, first: ComparedStudy, second: ComparedStudy, matching: Matching
+) -> Family:
+    """Add the follow-up, if just one of the studies needs the other to be its follow-up."""
+    tests = (family.first_test, family.second_test)
+    needs = (needs_follow_up(first, tests[0]), needs_follow_up(second, tests[1]))
+    pairs: list[tuple[StudyRow, StudyRow | None]]
+    if needs == (True, False):
+        pairs = [*matching.pairs, *((row, None) for row in matching.only_first)]
+        found = follow_up((first, second), tests, pairs)
+    elif needs == (False, True):
+        pairs = [(theirs, ours) for ours, theirs in matching.pairs]
+        pairs += [(row, None) for row in matching.only_second]
+        found = follow_up((second, first), tests[::-1], pairs)
+    else:
+        return family
+    return replace(family, follow_up=found)
+
+
 @dataclass(frozen=True)
 class Replication:
     first: ComparedStudy
@@ -120,7 +164,7 @@ class Replication:
         cls, first: ComparedStudy, second: ComparedStudy, matching: Matching, method: str = "bh"
     ) -> "Replication":
         families = [
-            _family(matching, method, target, *tests)
+            _followed_up(_family(matching, method, target, *tests), first, second, matching)
             for target in TARGETS
             for tests in _test_pairs(first, second, target)
         ]
@@ -128,11 +172,11 @@ class Replication:
 
     @property
     def shown(self) -> list[Family]:
-        """Each target's first family, and if that has no q-values, also the first that has."""
+        """Each target's first family, and if that gives no verdicts, also the first that does."""
         shown = []
         for target in TARGETS:
             families = [family for family in self.families if family.target == target]
             shown += families[:1]
-            if families and not families[0].has_q_values:
+            if families and not (families[0].has_q_values or families[0].follow_up):
                 shown += [family for family in families if family.has_q_values][:1]
         return shown

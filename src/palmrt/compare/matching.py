@@ -4,10 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from palmrt.common.errors import InputError, nearest, some_of
+from palmrt.common.errors import InputError
 from palmrt.compare.compared import ComparedStudy, Sides, StudyRow
-from palmrt.compare.published import read_any_table
-from palmrt.tables.cell_values import as_text
+from palmrt.compare.names import essence
 
 
 @dataclass(frozen=True)
@@ -37,48 +36,26 @@ _WAYS_OF_NAMING: tuple[Callable[[StudyRow], Sequence[str]], ...] = (
     lambda row: [row.response],
     lambda row: [row.response, *row.aliases],
     lambda row: [_folded(name) for name in (row.response, *row.aliases)],
+    lambda row: [essence(name) for name in (row.response, *row.aliases)],
 )
 """The strictest first."""
 
 
-def _look_up(study: ComparedStudy) -> Callable[[str], str | None]:
-    exact, by_alias, loosely = (_names(study, way) for way in _WAYS_OF_NAMING)
-    return lambda name: exact.get(name) or by_alias.get(name) or loosely.get(_folded(name))
+def look_up_in(study: ComparedStudy) -> Callable[[str], str | None]:
+    """Make a function that finds the study's response of a name, however that is spelt."""
+    exact, by_alias, folded, loosely = (_names(study, way) for way in _WAYS_OF_NAMING)
+
+    def look_up(name: str) -> str | None:
+        strictly = exact.get(name) or by_alias.get(name)
+        return strictly or folded.get(_folded(name)) or loosely.get(essence(name))
+
+    return look_up
 
 
-def read_mapping(path: str, studies: Sequence[ComparedStudy]) -> list[dict[str, str]]:
-    """For each later study, its response for each of the first's. Each study has a column."""
-    table = read_any_table(path, "mapping")
-    columns, look_ups = list(table.columns.values()), [_look_up(study) for study in studies]
-    if len(columns) != len(studies):
-        raise InputError(
-            f"{table.name} has {len(columns)} columns. Give it one for each of the {len(studies)} "
-            "studies, in their order, and a row for each response."
-        )
-    # A first row of responses is no header.
-    headed = [look_up(c.header) for c, look_up in zip(columns, look_ups, strict=True)]
-    mapped: list[list[str | None]] = []
-    for study, column, look_up, header in zip(studies, columns, look_ups, headed, strict=True):
-        mapped.append([header if all(headed) else None])
-        for row, name in enumerate(map(as_text, column.cells)):
-            response = look_up(name)
-            if name and response is None:
-                raise InputError(
-                    f"{column.place(row)}: {study.name} has no response {name!r}. "
-                    f"{nearest(name, study.responses)}"
-                )
-            if response and response in mapped[-1]:
-                raise InputError(f"{column.place(row)}: {name!r} is mapped twice. Keep one row.")
-            mapped[-1].append(response)
-    return [
-        {first: other for first, other in zip(mapped[0], others, strict=True) if first and other}
-        for others in mapped[1:]
-    ]
-
-
-def _partners(
+def partners_of(
     first: ComparedStudy, second: ComparedStudy, mapping: dict[str, str]
 ) -> dict[str, str]:
+    """Give the second study's response for each of the first's that has one."""
     partners = dict(mapping)
     for way in _WAYS_OF_NAMING:
         theirs, taken = _names(second, way), set(partners.values())
@@ -114,16 +91,12 @@ def _is_the_same(ours: StudyRow, theirs: StudyRow) -> bool:
     return set(_key(ours.contrast)) == set(_key(theirs.contrast))
 
 
-def match(first: ComparedStudy, second: ComparedStudy, mapping: dict[str, str]) -> Matching:
+def match(first: ComparedStudy, second: ComparedStudy, partners: dict[str, str]) -> Matching:
     """Of two studies with one contrast each, those are compared, whatever the groups' names."""
-    partners, pairs, used = _partners(first, second, mapping), [], set()
-    if not partners:
-        raise InputError(
-            f"No response of {first.name} ({some_of(first.responses, 2)}) has the name or label of "
-            f"one in {second.name} ({some_of(second.responses, 2)}). Pair them in a table with a "
-            "column for each study, and give it with --mapping."
-        )
-    any_contrast, is_reversed = first.has_one_contrast and second.has_one_contrast, False
+    pairs = []
+    used = set()
+    any_contrast = first.has_one_contrast and second.has_one_contrast
+    is_reversed = False
     by_response: dict[str, list[StudyRow]] = {}
     for row in second.rows:
         by_response.setdefault(row.response, []).append(row)

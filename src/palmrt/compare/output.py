@@ -10,15 +10,16 @@ from palmrt import __version__
 from palmrt.analysis.contents import stored
 from palmrt.analysis.tsv import write_tsv
 from palmrt.common.citations import BENJAMINI_HELLER, WANG
-from palmrt.common.errors import InputError
+from palmrt.common.errors import InputError, counted, some_of
 from palmrt.common.files import write_json, write_text
 from palmrt.common.ledger import UNKNOWN, Ledger, Records
-from palmrt.compare import sentences
+from palmrt.compare import my_lc, sentences
 from palmrt.compare.comparability import comparability, scale_of
-from palmrt.compare.compared import ComparedStudy, study_in_folder
+from palmrt.compare.compared import MEASURES, ComparedStudy, study_in_folder
 from palmrt.compare.conjunction import Family, Replication
-from palmrt.compare.matching import match, read_mapping
-from palmrt.compare.plots import intervals_figure, scatter_figure
+from palmrt.compare.mapping import DRAFT, draft_rows, read_mapping, write_draft
+from palmrt.compare.matching import match, partners_of
+from palmrt.compare.plots import intervals_pages, scatter_pages
 from palmrt.compare.published import study_in_table
 from palmrt.report.figures.style import figure_style, save
 from palmrt.report.page import render
@@ -39,6 +40,8 @@ def _names(paths: Sequence[str]) -> list[str]:
 
 
 def _read(path: str, name: str) -> ComparedStudy:
+    if path == my_lc.NAME and not Path(path).is_file() and not Path(path, "run.json").exists():
+        return my_lc.published_study()
     return study_in_folder(Path(path), name) if Path(path).is_dir() else study_in_table(path, name)
 
 
@@ -65,7 +68,9 @@ def _rows(replication: Replication, family: Family, fdr: float) -> Iterator[dict
                 "contrast": study_row.contrast_name,
                 "test": test,
             }
-            row |= {f"{side}_{key}": value for key, value in (described | vars(values)).items()}
+            described |= {measure: getattr(values, measure) for measure in MEASURES}
+            row |= {f"{side}_{key}": value for key, value in described.items()}
+        claim = family.claim_of(effect)
         yield row | {
             "same_scale": shares_an_axis,
             "signs_agree": effect.signs_agree,
@@ -73,6 +78,11 @@ def _rows(replication: Replication, family: Family, fdr: float) -> Iterator[dict
             "replication_q": effect.q_value,
             "q_ignoring_signs": effect.q_ignoring_signs,
             "verdict": effect.verdict(fdr),
+            "first_finding": effect.first.is_finding,
+            "second_finding": effect.second.is_finding,
+            "follow_up_p": claim and claim.p_value,
+            "follow_up_q": claim and claim.q_value,
+            "follow_up_verdict": claim and claim.verdict(fdr),
         }
 
 
@@ -91,10 +101,10 @@ def _draw(replication: Replication, number: int, folder: Path, fdr: float) -> li
     files: list[list[str]] = []
     for family in replication.shown:
         files.append([])
-        for kind, draw in (("intervals", intervals_figure), ("estimates", scatter_figure)):
-            if figure := draw(replication, family, fdr):
+        for kind, draw in (("intervals", intervals_pages), ("estimates", scatter_pages)):
+            if pages := draw(replication, family, fdr):
                 name = f"{number}-{len(files)}-{family.target}-{kind}"
-                save([figure], folder, name)
+                save(pages, folder, name)
                 files[-1].append(f"{_FIGURES}/{name}")
     return files
 
@@ -105,6 +115,7 @@ def _write(
     out: Path,
     fdr: float,
     method: str,
+    has_draft: bool,
 ) -> None:
     record = {"palmrt": __version__, "studies": [study.name for study in studies]}
     write_json(out / _RECORD, record | {"fdr": fdr, "method": method})
@@ -122,16 +133,37 @@ def _write(
         studies=studies,
         replications=list(zip(replications, figures, strict=True)),
         pictures={
-            f"{_FIGURES}/{path.stem}": path.read_bytes() for path in (out / _FIGURES).glob("*.png")
+            f"{_FIGURES}/{path.name}": path.read_bytes() for path in (out / _FIGURES).glob("*")
         },
         text=sentences,
         comparability=comparability,
         scale_of=scale_of,
         fdr=fdr,
+        has_draft=has_draft,
+        draft=DRAFT,
         citation=BENJAMINI_HELLER,
         adafilter=WANG if method == "adafilter" else None,
     )
     write_text(out / PAGE, page)
+
+
+def _offer_draft(rows: list[list[str]], ledger: Ledger, mapping: str | None) -> str:
+    """Write the draft, unless the user has worked on one already, and say how to use it."""
+    path = ledger.folder / DRAFT
+    if path.exists() and (ledger.edited("draft") or DRAFT not in ledger.files("draft")):
+        if mapping and path.samefile(mapping):
+            return f"To match more, write yes under `confirmed` in {path}." if rows else ""
+        return f"{path} holds your edits, which were not used. To use them, add --mapping {path}"
+    with ledger.writing("draft") as fresh:
+        if rows:
+            write_draft(rows, fresh / DRAFT)
+    if not rows:
+        return ""
+    return (
+        f"{path} lists {counted(len(rows) - 1, 'unmatched response')} with the likeliest "
+        "partners. No guess was used. Correct them, write yes under `confirmed` for each that is "
+        f"right, and run again with --mapping {path}"
+    )
 
 
 def compare(
@@ -146,21 +178,28 @@ def compare(
         raise InputError(f"--fdr must lie between 0 and 1, not {fdr:g}.")
     first, *others = studies = [_read(*each) for each in zip(paths, _names(paths), strict=True)]
     mappings = read_mapping(mapping, studies) if mapping else [{} for _ in others]
+    partners = [partners_of(first, *each) for each in zip(others, mappings, strict=True)]
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give a folder with --output.")
+    ledger = Ledger(out, "compare", _inherited)
+    ledger.refuse_foreign([PAGE, TABLE, UNMATCHED, _RECORD])
+    draft = draft_rows(studies, partners)
+    for other in (other for other, own in zip(others, partners, strict=True) if not own):
+        raise InputError(
+            f"No response of {first.name} ({some_of(first.responses, 2)}) has the name or label of "
+            f"one in {other.name} ({some_of(other.responses, 2)}). "
+            f"{_offer_draft(draft, ledger, mapping)}"
+        )
     replications = [
-        Replication.of(first, other, match(first, other, pairs), method)
-        for other, pairs in zip(others, mappings, strict=True)
+        Replication.of(first, other, match(first, other, own), method)
+        for other, own in zip(others, partners, strict=True)
     ]
     for each in (each for each in replications if not each.families):
         raise InputError(
             f"{first.name} and {each.second.name} have no response with a result of the same kind, "
             "level or spread, in both. Run one again with a test of the other's kind."
         )
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out} is a file. Give a folder with --output.")
-    ledger = Ledger(out, "compare", _inherited)
-    ledger.refuse_foreign([PAGE, TABLE, UNMATCHED, _RECORD])
     with ledger.writing("compare") as fresh:
-        _write(studies, replications, fresh, fdr, method)
-    return "\n".join(
-        [*sentences.summary(replications, fdr), f"Page: {out / PAGE}", f"Table: {out / TABLE}"]
-    )
+        _write(studies, replications, fresh, fdr, method, bool(draft) and not mapping)
+    lines = [*sentences.summary(replications, fdr), _offer_draft(draft, ledger, mapping)]
+    return "\n".join([*filter(None, lines), f"Page: {out / PAGE}", f"Table: {out / TABLE}"])

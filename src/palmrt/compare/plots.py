@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from palmrt.common.arrays import Floats
 from palmrt.common.palette import BLUE, GREY, VERMILION
@@ -13,7 +12,8 @@ from palmrt.compare.compared import Effect, StudyRow, title_of
 from palmrt.compare.conjunction import Family, PairedEffect, Replication
 from palmrt.compare.sentences import line_title, strongest_first
 from palmrt.report.figures.forest import Panel, side_by_side
-from palmrt.report.figures.style import tick_ratios, titled, wrapped
+from palmrt.report.figures.lettering import wrapped
+from palmrt.report.figures.style import Page, tick_ratios, titled
 
 MOST_LINES = 70
 _LARGEST_LOG = 700
@@ -45,8 +45,8 @@ def panels_of(replication: Replication, family: Family, effects: list[PairedEffe
             measure, points = study.effect_name, np.exp(np.minimum(points, _LARGEST_LOG))
         else:
             units = [_unit(r, [e[k] for k in sides]) for r, e in zip(rows, both, strict=True)]
-            known = [studies[k].name for k in sides if studies[k].scale]
-            divisor = f"SD in {known[0]}" if known else "largest of its numbers"
+            known = [studies[k].name for k in sides if not studies[k].is_a_table]
+            divisor = f"within-group SD in {known[0]}" if known else "largest of its numbers"
             measure, points = f"Shift / {divisor}", points / np.array(units)[:, None]
         panels.append(
             Panel(
@@ -65,16 +65,20 @@ def _title(family: Family, what: str) -> str:
     return f"{family.target.capitalize()}: {what}"
 
 
-def intervals_figure(replication: Replication, family: Family, fdr: float) -> Figure | None:
+def intervals_pages(replication: Replication, family: Family, fdr: float) -> list[Page]:
     effects = strongest_first(family)[:MOST_LINES]
-    found = [effect.q_value <= fdr for effect in effects]
+    found = [family.holds(effect, fdr) for effect in effects]
     panels = [replace(panel, filled=found) for panel in panels_of(replication, family, effects)]
     if any(np.isnan(panel.points[:, 0]).all() for panel in panels):
-        return None
+        return []
     part = (
         f"; {len(effects)} of {len(family.effects):,}" if len(effects) < len(family.effects) else ""
     )
-    key = f"filled: replicated at q ≤ {fdr:g}" if family.has_q_values else ""
+    key = (
+        f"filled: {family.success} at q ≤ {fdr:g}"
+        if family.has_q_values or family.follow_up
+        else ""
+    )
     names = [line_title(replication, effect) for effect in effects]
     return side_by_side(names, panels, _title(family, f"the two studies{part}"), key)
 
@@ -88,28 +92,28 @@ def _reach(values: Floats, is_ratio: bool) -> tuple[float, float]:
     return (math.exp(low), math.exp(high)) if is_ratio else (low, high)
 
 
-def scatter_figure(replication: Replication, family: Family, fdr: float) -> Figure | None:
+def scatter_pages(replication: Replication, family: Family, fdr: float) -> list[Page]:
     panels = panels_of(replication, family, family.effects)
     points = np.column_stack([panel.points[:, 0] for panel in panels])
     floors = [0 if panel.is_ratio else -np.inf for panel in panels]
     drawable = (np.isfinite(points) & (points > floors)).all(axis=1)
     if not drawable.any():
-        return None
-    figure = Figure((5, 5.2), layout="constrained")
+        return []
+    figure = Page(3.8, 3.6)
     axes, shared = figure.subplots(), panels[0].scale == panels[1].scale
-    found = np.array([effect.q_value <= fdr for effect in family.effects])
+    found = np.array([family.holds(effect, fdr) for effect in family.effects])
     agrees = np.array([bool(effect.signs_agree) for effect in family.effects])
     for chosen, face, edge, label in (
-        (found, BLUE, BLUE, "Replicated"),
+        (found, BLUE, BLUE, family.success.capitalize()),
         (agrees & ~found, "white", BLUE, "Same direction"),
         (~agrees, "white", VERMILION, "Not the same direction"),
     ):
         if count := int((chosen & drawable).sum()):
             x, y = points[chosen & drawable].T
-            axes.scatter(x, y, 18, face, edgecolors=edge, label=f"{label} ({count:,})", zorder=3)
+            axes.scatter(x, y, 12, face, edgecolors=edge, label=f"{label} ({count:,})", zorder=3)
     for side, (panel, letter) in enumerate(zip(panels, "xy", strict=True)):
         values = points[drawable] if shared else points[drawable, side]
-        title = wrapped(f"{panel.title}: {panel.axis_title}", 60, 2)
+        title = wrapped(f"{panel.title}: {panel.axis_title}", 3, 2)
         axes.set(**{f"{letter}scale": "log" if panel.is_ratio else "linear"})
         axes.set(**{f"{letter}lim": _reach(values, panel.is_ratio), f"{letter}label": title})
         (axes.axvline, axes.axhline)[side](float(panel.is_ratio), color="black", linewidth=0.7)
@@ -118,6 +122,6 @@ def scatter_figure(replication: Replication, family: Family, fdr: float) -> Figu
     if shared:
         ends = axes.get_xlim()
         axes.plot(ends, ends, color=GREY, linewidth=0.7, linestyle=":", label="Equal estimates")
-    figure.suptitle(_title(family, "estimate against estimate"), fontsize=9.5)
-    figure.legend(loc="outside lower center", ncols=2)
-    return figure
+    figure.entitle(_title(family, "estimate against estimate"))
+    figure.explain(figure.own_keys())
+    return [figure]

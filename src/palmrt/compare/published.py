@@ -11,7 +11,7 @@ from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.common.files import checksum
 from palmrt.common.notes import Notes
-from palmrt.compare.compared import UNSTATED, ComparedStudy, Effect, StudyRow
+from palmrt.compare.compared import UNSTATED, ComparedStudy, Effect, StudyRow, target_of
 from palmrt.config.base import validated
 from palmrt.config.blocks import TableFile
 from palmrt.inference.registry import TARGETS, TESTS, by_trust
@@ -33,6 +33,8 @@ _MEASURES = {
     "fold_high": "fold_high",
 }
 _FOLDS = {"fold_change": "estimate", "fold_low": "ci_low", "fold_high": "ci_high"}
+_PUBLISHED_LEVEL = 0.05
+AS_PUBLISHED = "a p-value of at most 0.05 or, without one, an interval wholly on one side"
 _INFINITE = {"inf": math.inf, "-inf": -math.inf}
 
 
@@ -54,7 +56,7 @@ def read_any_table(path: str, key: str, expected: tuple[str, ...] = ()) -> Table
     ]
 
 
-def _numbers(column: Column, measure: str) -> Floats:
+def numbers_of(column: Column, measure: str) -> Floats:
     """An unbounded end is written `inf`."""
     words = [as_text(cell).casefold() for cell in column.cells]
     for row, (cell, word) in enumerate(zip(column.cells, words, strict=True)):
@@ -81,7 +83,7 @@ def _measures(columns: dict[str, Column]) -> tuple[dict[str, dict[str, Floats]],
     for prefix, test in _PREFIXES.items():
         for word, measure in _MEASURES.items():
             if prefix + word in columns:
-                by_test.setdefault(test, {})[measure] = _numbers(columns[prefix + word], measure)
+                by_test.setdefault(test, {})[measure] = numbers_of(columns[prefix + word], measure)
     for measures in by_test.values():
         for fold, shift in _FOLDS.items():
             if not np.isnan(folds := measures.pop(fold, np.array([np.nan]))).all():
@@ -105,12 +107,22 @@ def _ordered(tests: list[str], with_findings: set[str]) -> list[str]:
     return sorted(ordered, key=lambda test: test not in with_findings)
 
 
+def as_published(effect: Effect, test: str) -> Effect:
+    """Mark what a paper would report: a small p-value, or else an interval without the null."""
+    null = float(target_of(test) == "spread")
+    if math.isnan(effect.p_value):
+        return replace(effect, is_finding=effect.ci_low > null or effect.ci_high < null)
+    return replace(effect, is_finding=effect.p_value <= _PUBLISHED_LEVEL)
+
+
 def study_in_table(path: str, name: str) -> ComparedStudy:
     table = read_any_table(path, "table", (*_NAMES, *_MEASURES))
     columns = {_plain(header): column for header, column in table.columns.items()}
     names = next((columns[header] for header in _NAMES if header in columns), None)
     by_test, has_folds = _measures(columns)
-    if names is None or not any({"estimate", "p_value"} & set(m) for m in by_test.values()):
+    if names is None or not any(
+        {"estimate", "ci_low", "p_value"} & set(m) for m in by_test.values()
+    ):
         raise InputError(
             f"{table.name} is not a table of results. It needs a column `response`, and `estimate` "
             "or `p_value`, perhaps after a test's name as in `huber_estimate`. Its columns: "
@@ -126,14 +138,16 @@ def study_in_table(path: str, name: str) -> ComparedStudy:
         aliases = (text("label", row) or response, *filter(None, [text("column", row)]))
         entry = rows.setdefault((response, *contrast), StudyRow(response, aliases, contrast))
         for test, measures in by_test.items():
-            effect = Effect(**{measure: float(values[row]) for measure, values in measures.items()})
+            effect = Effect.of({measure: values[row] for measure, values in measures.items()})
             test = (text("test", row) or test) if test == UNSTATED else test
-            if math.isnan(effect.estimate) and math.isnan(effect.p_value):
+            if np.isnan([effect.estimate, effect.ci_low, effect.p_value]).all():
                 continue
             if not response or test in entry.effects:
                 problem = f"{response!r} has a second result" if response else "there is no name"
                 raise InputError(f"{names.place(row)}: {problem}. Give each response one row.")
-            entry.effects[test] = effect
+            if "finding" in columns:
+                effect = replace(effect, is_finding=text("finding", row).lower() == "true")
+            entry.effects[test] = effect if "finding" in columns else as_published(effect, test)
     tests = list(dict.fromkeys(test for entry in rows.values() for test in entry.effects))
     found = {
         text("test", row) for row in range(len(table)) if text("finding", row).lower() == "true"
@@ -147,4 +161,6 @@ def study_in_table(path: str, name: str) -> ComparedStudy:
         has_folds=has_folds,
         size=f"n = {' to '.join(map(str, sorted({sizes[0], sizes[-1]})))}" if sizes else "",
         checksums=frozenset([checksum(path)]),
+        is_a_table=True,
+        own_findings="a mark in its column `finding`" if "finding" in columns else AS_PUBLISHED,
     )

@@ -2,12 +2,16 @@
 
 import math
 
-from palmrt.common.errors import counted, listed
+from palmrt.common.errors import counted, listed, some_of
 from palmrt.compare.comparability import comparability
 from palmrt.compare.compared import ComparedStudy, Effect, StudyRow, title_of
 from palmrt.compare.conjunction import REPLICATED, Family, PairedEffect, Replication
+from palmrt.compare.follow_up import Claim, FollowUp
+from palmrt.inference.registry import TESTS
 from palmrt.inference.results import exponential
 from palmrt.report.text.wording import percent, with_ends
+
+_MOST_NAMED = 30
 
 
 def row_title(study: ComparedStudy, row: StudyRow) -> str:
@@ -25,10 +29,21 @@ def strongest_first(family: Family) -> list[PairedEffect]:
         first, null = effect.first, float(family.target == "spread")
         width = first.ci_high - first.ci_low
         distance = -abs(first.estimate - null) / width if width > 0 else math.nan
-        ranks = (effect.p_value, effect.q_ignoring_signs, first.p_value, distance)
+        claim = family.claim_of(effect)
+        ranks = (
+            claim.p_value if claim else effect.p_value,
+            effect.q_ignoring_signs,
+            first.p_value,
+            distance,
+        )
         return [math.inf if math.isnan(rank) else rank for rank in ranks]
 
     return sorted(family.effects, key=key)
+
+
+def without_a_claim(family: Family) -> list[PairedEffect]:
+    """List the matched responses that no table of published findings shows."""
+    return [effect for effect in strongest_first(family) if not family.claim_of(effect)]
 
 
 def effect_text(effect: Effect, study: ComparedStudy, family: Family) -> str:
@@ -56,8 +71,52 @@ def _lacking(replication: Replication, family: Family, measure: str) -> str:
     return listed(names or ["one study or the other"])
 
 
+def _confirmed_title(follow_up: FollowUp, claim: Claim, family: Family) -> str:
+    title = row_title(follow_up.published, claim.row)
+    if not claim.signs_agree:
+        return title
+    words = ("lower", "higher") if family.target == "level" else ("narrower", "wider")
+    return f"{title} ({words[claim.published.sign(family.target) > 0]})"
+
+
+def claims_in_order(follow_up: FollowUp) -> list[Claim]:
+    """Put the best confirmed first, and last those that the new cohort did not measure."""
+    return sorted(
+        follow_up.claims, key=lambda c: (c.partner is None, math.isnan(c.p_value), c.p_value)
+    )
+
+
+def _follow_up_outcome(follow_up: FollowUp, family: Family, fdr: float) -> str:
+    published = follow_up.published.name
+    new = follow_up.new.name
+    claims = claims_in_order(follow_up)
+    if not claims:
+        return f"{published} has no finding of {family.target} to confirm."
+    measured = [claim for claim in claims if claim.partner]
+    tested = [claim for claim in measured if not math.isnan(claim.q_value)]
+    start = f"Of the {counted(len(claims), 'finding')} of {published}, {new} measured"
+    if not measured:
+        return f"{start} none under a name that could be matched."
+    sentences = [f"{start} {len(measured)}."]
+    if len(tested) < len(measured):
+        sentences = [f"{start} {len(measured)}, and could test {len(tested) or 'none'}."]
+    names = [_confirmed_title(follow_up, c, family) for c in tested if c.q_value <= fdr]
+    rate = f"at a false discovery rate of {percent(fdr)}"
+    if names:
+        sentences.append(f"It confirms {len(names)}, {rate}: {some_of(names, _MOST_NAMED)}.")
+    elif tested:
+        sentences.append(f"It confirms none, {rate}.")
+    if opposed := sum(claim.signs_agree is False for claim in tested):
+        sentences.append(f"In {opposed}, its estimate has the other direction.")
+    if names and not follow_up.has_directions:
+        sentences.append(f"{published} gives no direction, so the directions may differ.")
+    return " ".join(sentences)
+
+
 def outcome(replication: Replication, family: Family, fdr: float) -> str:
-    """The family's result in a few sentences."""
+    """Give the family's result in a few sentences."""
+    if family.follow_up:
+        return _follow_up_outcome(family.follow_up, family, fdr)
     effects, rate = family.effects, f"a false discovery rate of {percent(fdr)}"
     verdicts = [effect.verdict(fdr) for effect in effects]
     noun = "response" if replication.first.has_one_contrast else "contrast"
@@ -68,6 +127,10 @@ def outcome(replication: Replication, family: Family, fdr: float) -> str:
             f"Of {counted(len(with_p), f'matched {noun}')}, {found or 'none'} "
             f"{'are' if found > 1 else 'is'} shown to replicate at {rate}."
         ]
+        if found:
+            held = (each for each in strongest_first(family) if each.q_value <= fdr)
+            names = some_of((line_title(replication, each) for each in held), _MOST_NAMED)
+            sentences.append(f"{'They are' if found > 1 else 'It is'} {names}.")
         if opposite := verdicts.count("opposite effects"):
             sentences.append(f"In {opposite}, both studies have an effect, in opposite directions.")
     elif with_p:
@@ -109,6 +172,13 @@ def cautions(replication: Replication) -> list[str]:
             f"The directions can be compared only if {ours} and {theirs} compare the same kinds of "
             "group in the same order."
         )
+    tests = [TESTS.get(test) for f in replication.shown for test in (f.first_test, f.second_test)]
+    said += {
+        f"The {test.title} test also reacts to a difference in level, so what it finds need not "
+        "be a difference in spread."
+        for test in tests
+        if test and test.reacts_to_shifts
+    }
     if first.checksums & second.checksums:
         said.append(
             "The two studies come from the same file. They replicate each other only if no "

@@ -31,6 +31,7 @@ from palmrt.config.blocks import (
     Columns,
     Derivation,
     Exposure,
+    Figures,
     FilePath,
     Findings,
     Names,
@@ -115,6 +116,7 @@ class Analysis(Block):
     title: Text | None = None
     synthetic: bool = False
     report: Report = Report()
+    figures: Figures = Figures()
     response_figures: Annotated[bool | Columns, BeforeValidator(switch)] = False
     batch_size: Count | None = None
     calibration: Calibration = Calibration()

@@ -411,6 +411,35 @@ class Report(Block):
     """If false, the page, the workbook and the figures hold only summaries of groups."""
 
 
+def _colour(name: str) -> str:
+    """Give any of Matplotlib's colours in the form that a browser knows too."""
+    if re.fullmatch(r"#[0-9a-fA-F]{3}|#[0-9a-fA-F]{6}", name):
+        return name
+    from matplotlib.colors import is_color_like, to_hex  # late, as few configs need it
+
+    if not is_color_like(name) or name.lower() == "none":
+        raise ValueError(f"{name!r} is no colour. Give a name such as grey, or '#c00' in quotes")
+    return to_hex(name)
+
+
+class Figures(Block):
+    width: Annotated[float, Field(ge=70, le=500)] = 183.0
+    """The most for any figure, in millimetres."""
+    font_size: Annotated[float, Field(ge=6, le=14)] = 7.0
+    formats: Some[Literal["pdf", "png", "svg"]] = ["pdf", "png"]
+    order: Several[Text] = []
+    colours: dict[Text, Annotated[Text, AfterValidator(_colour)]] = {}
+    units: dict[Pattern, Text] = {}
+
+    @model_validator(mode="after")
+    def _text_fits(self) -> Self:
+        if self.width < 9 * self.font_size:
+            raise ValueError(
+                f"text of {self.font_size:g} pt needs a width of at least {9 * self.font_size:g} mm"
+            )
+        return self
+
+
 class Calibration(Block):
     null_trials: Count = 1000
     power_trials: Count = 200

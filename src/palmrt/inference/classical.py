@@ -5,12 +5,13 @@ import math
 from numpy.typing import ArrayLike
 from scipy import special
 
-from palmrt.inference.inputs import as_model, as_strata, check_between
+from palmrt.inference.inputs import as_model, as_strata, check_between, pairs_by_position
 from palmrt.inference.results import Result
 from palmrt.inference.spans import ROUNDING, basis_of, length, residuals_on, standardised
 from palmrt.inference.strata import centred_within
 
 
+@pairs_by_position
 def f_test(
     y: ArrayLike,
     x: ArrayLike,
@@ -77,6 +78,7 @@ def f_test(
     return Result(p_value, shift, shift - margin, shift + margin)
 
 
+@pairs_by_position
 def breusch_pagan_test(y: ArrayLike, x: ArrayLike, z: ArrayLike | None = None) -> Result:
     """The studentised Breusch-Pagan test of whether the variance depends on x.
 

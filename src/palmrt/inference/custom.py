@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.inputs import as_columns, as_exposure
+from palmrt.inference.inputs import as_columns, as_exposure, pairs_by_position
 from palmrt.inference.p_values import DEFAULT_PERMUTATIONS, Rule, checked_cap
 from palmrt.inference.permutations import Permutations, warn_if_strata_bind
 from palmrt.inference.results import Result
@@ -46,6 +46,7 @@ def _drawn_from(law: Law, count: int, seed: int, strata: Indices) -> Permutation
     return Permutations(rows[1:, np.argsort(rows[0])], len(strata), seed, strata)
 
 
+@pairs_by_position
 def permutation_test(
     y: ArrayLike,
     x: ArrayLike,
@@ -145,6 +146,7 @@ class Conditions:
         return self.ok
 
 
+@pairs_by_position
 def check_conditions(
     y: ArrayLike,
     x: ArrayLike,

@@ -29,10 +29,12 @@ class Components:
 def _z_scores(y: Floats) -> Floats:
     """Each response less its mean, over its SD. NaN stays, and fills a constant response."""
     present = np.isfinite(y)
+    sizes = np.where(present, np.abs(y), 0).max(axis=0, initial=0)
+    y = y / np.where(sizes > 0, sizes, 1)  # so that no square overflows
     counts = np.maximum(present.sum(axis=0), 1)
     centred = y - np.nansum(y, axis=0) / counts
     deviations = np.sqrt(np.nansum(centred**2, axis=0) / counts)
-    varies = deviations > 1e-12 * np.where(present, np.abs(y), 0).max(axis=0, initial=0)
+    varies = deviations > 1e-12
     return np.asarray(centred / np.where(varies, deviations, np.nan))
 
 
@@ -155,16 +157,44 @@ def level_at_zero(y: Floats, exposure: Floats, estimate: float, robust: bool) ->
 
 
 def residuals_of(values: Floats, design: Design) -> Floats:
-    """Of least squares on the covariates and the exposure, as in the paper's Figure 1."""
-    residuals = values.copy()
-    present = ~np.isnan(residuals)
+    """Give those of least squares on the exposure, the covariates and the strata.
+
+    A row that is alone in its stratum, as a sample without its partner is, has none.
+    """
+    residuals = np.full(len(values), np.nan)
+    present = ~np.isnan(values)
+    present &= np.bincount(design.strata, present)[design.strata] > 1
     if present.any():
-        y, design = residuals[present] - residuals[present].mean(), design.take(present)
-        columns = np.column_stack([design.x, design.z])
+        design = design.take(present)
+        y = centred_within(values[present], design.strata)
+        y = y - y.mean()
+        columns = centred_within(np.column_stack([design.x, design.z]), design.strata)
         columns = columns - columns.mean(axis=0)
         columns /= np.where(columns.any(axis=0), np.abs(columns).max(axis=0), 1)
         residuals[present] = y - columns @ np.linalg.lstsq(columns, y, rcond=1e-10)[0]
     return residuals
+
+
+def deviations_within(y: Floats, columns: Floats) -> Floats:
+    """Give each response's standard deviation about its fit on an intercept and these columns.
+
+    Where that fit is exact, it is the plain standard deviation.
+    """
+    deviations = np.full(y.shape[1], np.nan)
+    columns = np.c_[np.ones(len(y)), columns]
+    patterns, which = np.unique(~np.isnan(y), axis=1, return_inverse=True)
+    for number, present in enumerate(patterns.T):
+        if present.sum() < 2:
+            continue
+        own = which.ravel() == number
+        values = y[present][:, own] - y[present][0, own]
+        sizes = np.abs(values).max(axis=0)
+        values /= np.where(sizes > 0, sizes, 1)  # so that no square overflows
+        fit, _, rank, _ = np.linalg.lstsq(columns[present], values)
+        squares = ((values - columns[present] @ fit) ** 2).sum(axis=0)
+        within = np.sqrt(squares / max(present.sum() - rank, 1))
+        deviations[own] = sizes * np.where(within > 1e-9, within, values.std(axis=0, ddof=1))
+    return deviations
 
 
 def skewness(values: Floats) -> float:

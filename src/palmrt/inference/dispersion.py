@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.limits import ROWS_FOR_A_RANGE
-from palmrt.inference.inputs import as_model, case_indicator, check_between
+from palmrt.inference.inputs import as_model, case_indicator, check_between, pairs_by_position
 from palmrt.inference.intervals.pooled import Effort
 from palmrt.inference.kernels.dispersion_losses import (
     ZERO_RANGE,
@@ -92,6 +92,7 @@ class _ShiftFreeLosses:
         return drawn.in_chunks(losses, numbers)
 
 
+@pairs_by_position
 def dispersion_test(
     y: ArrayLike,
     x: ArrayLike,

@@ -1,6 +1,11 @@
 """Checking the arguments that the tests share."""
 
-from collections.abc import Sequence
+import inspect
+import warnings
+from collections.abc import Callable, Sequence
+from functools import wraps
+from itertools import combinations
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,3 +82,33 @@ def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
 def check_between(name: str, value: float, low: float, high: float) -> None:
     if not low < value < high:
         raise ValueError(f"{name} must lie strictly between {low} and {high}, not {value!r}")
+
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+def _are_reordered(first: Any, second: Any) -> bool:
+    """Say whether two pandas indexes hold the same labels in different orders."""
+    return len(first) == len(second) and not first.equals(second) and set(first) == set(second)
+
+
+def pairs_by_position(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Make a test warn of pandas arguments whose rows a user would expect to be aligned."""
+    names = list(inspect.signature(function).parameters)
+
+    @wraps(function)
+    def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        given: dict[str, Any] = dict(zip(names, args, strict=False)) | kwargs
+        labelled = [n for n in ("y", "x", "z", "strata") if hasattr(given.get(n), "iloc")]
+        for first, other in combinations(labelled, 2):
+            if _are_reordered(given[first].index, given[other].index):
+                warnings.warn(
+                    f"{first} and {other} have the same labels in different orders, and are paired "
+                    f"by position. To pair them by label, give {other}.loc[{first}.index].",
+                    stacklevel=2,
+                )
+                break
+        return function(*args, **kwargs)
+
+    return checked

@@ -6,7 +6,7 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.inputs import as_model, check_between, check_choice
+from palmrt.inference.inputs import as_model, check_between, check_choice, pairs_by_position
 from palmrt.inference.intervals.search import hull_of_ranges
 from palmrt.inference.kernels.location_losses import FITS, LOSSES
 from palmrt.inference.p_values import DEFAULT_PERMUTATIONS, MAD_FACTOR, Rule, set_up
@@ -89,6 +89,7 @@ def _studentised_test(
     return rule.result(losses, estimate.shift, ends)
 
 
+@pairs_by_position
 def location_test(
     y: ArrayLike,
     x: ArrayLike,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.inputs import as_columns, as_exposure
+from palmrt.inference.inputs import as_columns, as_exposure, pairs_by_position
 from palmrt.inference.p_values import DEFAULT_PERMUTATIONS, MAD_FACTOR, Rule, set_up
 from palmrt.inference.permutations import Permutations
 from palmrt.inference.results import Result
@@ -21,6 +21,7 @@ def _studentised_losses(
     return np.array([model.studentised_losses(column) for column in y.T])
 
 
+@pairs_by_position
 def marker_set_test(
     y: ArrayLike,
     x: ArrayLike,

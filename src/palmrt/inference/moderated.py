@@ -20,7 +20,13 @@ from palmrt.inference.clipped_scores import huber_scores
 from palmrt.inference.design import Design, Floors
 from palmrt.inference.fdr import simes
 from palmrt.inference.feasibility import links_all
-from palmrt.inference.inputs import as_columns, as_exposure, as_strata, check_between
+from palmrt.inference.inputs import (
+    as_columns,
+    as_exposure,
+    as_strata,
+    check_between,
+    pairs_by_position,
+)
 from palmrt.inference.results import ALIKE, Result
 from palmrt.inference.variance_prior import Prior, fitted_prior
 
@@ -197,6 +203,7 @@ def moderated_results(
     return [reasons.get(j) or Result(*row) for j, row in enumerate(numbers.tolist())]
 
 
+@pairs_by_position
 def moderated_test(
     y: ArrayLike,
     x: ArrayLike,
@@ -233,7 +240,7 @@ def moderated_test(
     -------
     list of Result
         For each response, the p-value, the shift and its interval. All are NaN for one that cannot
-        be tested: if it has too few values, or fewer than three that differ from its commonest.
+        be tested, and its `status` then gives the reason, such as `too few values`.
 
     Notes
     -----
@@ -262,4 +269,4 @@ def moderated_test(
     n = len(responses)
     model = (responses, as_exposure(x, n), as_columns(z, "z", n), as_strata(strata, n))
     results = moderated_results(*model, alpha, interval, log_scale)
-    return [result if isinstance(result, Result) else Result(math.nan) for result in results]
+    return [Result(math.nan, status=each) if isinstance(each, str) else each for each in results]

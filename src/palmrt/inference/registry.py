@@ -172,7 +172,10 @@ _ENTRIES = (
         exposures=("groups", "numeric"),
         function="spread.spread_test",
         kernels="huber",
-        method="a RobustPALMRT permutation test of capped absolute residuals",
+        method=(
+            "a permutation test of capped absolute residuals, which is palmrt's own extension of "
+            "RobustPALMRT"
+        ),
         estimator="the robust scale of the Huber residuals",
         citation=HILBERT,
         style=PlotStyle(palette.GREEN, "o"),
@@ -202,7 +205,10 @@ _ENTRIES = (
         function="location.location_test",
         arguments={"studentise": True},
         kernels="huber",
-        method="a studentised RobustPALMRT permutation test, which allows for unequal spreads",
+        method=(
+            "a permutation test that allows for unequal spreads, which is palmrt's own studentised "
+            "extension of RobustPALMRT"
+        ),
         estimator="Huber regression",
         citation=HILBERT,
         assurance=(
@@ -225,7 +231,10 @@ _ENTRIES = (
         function="spread.spread_test",
         arguments={"adjust": True},
         kernels="huber",
-        method="a RobustPALMRT permutation test of adjusted, capped absolute residuals",
+        method=(
+            "a permutation test of capped absolute residuals, adjusted for the covariates, which "
+            "is palmrt's own extension of RobustPALMRT"
+        ),
         estimator="the robust scale of the Huber residuals",
         citation=HILBERT,
         assurance=(

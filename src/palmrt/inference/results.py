@@ -6,6 +6,8 @@ from typing import Literal
 
 from palmrt.inference.registry import TESTS
 
+OK = "ok"
+
 
 @dataclass(frozen=True)
 class Result:
@@ -18,6 +20,8 @@ class Result:
         A shift or a ratio. An unbounded end is infinite, or 0 for the lower end of a ratio.
     permutations, ties, failures : int
         How many permutations were compared, how many of them tied, and how many had a failed fit.
+    status : str
+        It is `ok`, or else the reason why `moderated_test` has no result for this response.
     """
 
     p_value: float
@@ -27,9 +31,9 @@ class Result:
     permutations: int = 0
     ties: int = 0
     failures: int = 0
+    status: str = OK
 
 
-OK = "ok"
 ALIKE = ("constant", "mostly tied")
 """Groups that have no test for such a reason were compared, and show no difference."""
 

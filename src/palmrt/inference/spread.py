@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.inputs import as_model, case_indicator, check_between
+from palmrt.inference.inputs import as_model, case_indicator, check_between, pairs_by_position
 from palmrt.inference.intervals.pooled import Effort
 from palmrt.inference.kernels.huber_statistics import huber_fit, spread_scores
 from palmrt.inference.kernels.spread_scores import (
@@ -148,6 +148,7 @@ def _interval(
     return model.interval(partial(model.losses, losses), rule, estimate, reaches, accepted, _SEARCH)
 
 
+@pairs_by_position
 def spread_test(
     y: ArrayLike,
     x: ArrayLike,

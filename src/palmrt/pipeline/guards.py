@@ -1,8 +1,8 @@
 """What Snakemake's main process does around a run: refuse it, lock it, and have the last word."""
 
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
@@ -36,6 +36,19 @@ def check_outdir(config: Analysis, preset: str | None = None) -> None:
         raise InputError(f"outdir: {error}") from None
 
 
+@contextmanager
+def held_for_writing(out: Path) -> Iterator[bool]:
+    """Keep other runs out of a result folder. It gives False if its file system has no locks."""
+    with ExitStack() as held:
+        try:
+            has_locks = held.enter_context(locked(out / "work" / "lock", wait=False))
+        except BlockingIOError:
+            raise InputError(
+                f"another run is writing to {out}. Wait for it, or choose another outdir."
+            ) from None
+        yield has_locks
+
+
 def refuse_unsafe_options(words: list[str]) -> None:
     """Snakemake also takes the start of an option's name for the whole."""
     for word in words:
@@ -64,9 +77,9 @@ class Run:
     def _lock(self, out: Path) -> None:
         """Snakemake's own lock would outlive a killed run and block the next."""
         try:
-            is_held = self._held.enter_context(locked(out / "work" / "lock", wait=False))
-        except BlockingIOError:
-            stop(f"another run is writing to {out}. Wait for it, or choose another outdir.")
+            is_held = self._held.enter_context(held_for_writing(out))
+        except InputError as error:
+            stop(error)
         if not is_held:
             print(
                 f"Warning: the file system of {out} has no locks. Make sure that no other run "

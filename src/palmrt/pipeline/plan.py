@@ -13,7 +13,14 @@ from pathlib import Path
 from typing import Any
 
 import palmrt
-from palmrt.analysis.contents import FILES, edited_sources, ledger_of, simulation_files
+from palmrt.analysis.contents import (
+    FILES,
+    NOT_DRAWN,
+    drawn_otherwise,
+    edited_sources,
+    ledger_of,
+    simulation_files,
+)
 from palmrt.bundle import ROOT
 from palmrt.common.errors import InputError
 from palmrt.common.files import (
@@ -42,7 +49,7 @@ from palmrt.pipeline.resources import (
 from palmrt.pipeline.snakemake_private import Engine, quote_python_for_jobs
 from palmrt.pipeline.staleness import cohort_is_stale, package_key, run_is_stale, tables_are_stale
 
-_AFTER_THE_TESTS = {"title", "synthetic", "report", "calibration", "comparisons"}
+_AFTER_THE_TESTS = {"title", "synthetic", "report", "figures", "calibration", "comparisons"}
 """Config keys that change neither the cohort, nor whether it is refused, nor the result tables."""
 
 
@@ -86,6 +93,8 @@ class AnalysisPlan:
             return self.has_stale_cohort
         if step == "gather":
             return tables_are_stale(self.config)
+        if step == "figures":
+            return drawn_otherwise(self.out, self.config.as_dict())
         return step == "provenance" and run_is_stale(self.config)
 
     def is_stale(self, step: str) -> bool:
@@ -102,6 +111,7 @@ class AnalysisPlan:
         ignored = {
             "cohort": _AFTER_THE_TESTS,
             "calibrate": _AFTER_THE_TESTS - {"calibration"},
+            "figures": NOT_DRAWN,
             "report": set(),
         }[stage]
         return json.dumps({k: v for k, v in self.config.as_dict().items() if k not in ignored})

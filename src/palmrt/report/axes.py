@@ -7,18 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.row_kinds import OverTime, RowKind
 from palmrt.cohort.scales import off_scale, on_scale
 from palmrt.common.arrays import Floats
-from palmrt.config.blocks import Transform
+from palmrt.config.blocks import Figures, Transform
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import Outcome
-from palmrt.report.text.wording import capitalised
+from palmrt.report.text.wording import LARGEST_RATIO
 from palmrt.report.values import per_step
 
-_LOG = Transform(name="log")
-_LINEAR = Transform(name="none")
+LOG = Transform(name="log")
+LINEAR = Transform(name="none")
 _MOST_TICKS = 7
+MILLIMETRES = 25.4
+"""In an inch."""
+USUAL_FONT_SIZE = 7
 
 
 def _even_ticks(low: float, high: float) -> Floats:
@@ -37,87 +39,65 @@ def _round_numbers(low: float, high: float) -> Iterator[Floats]:
 
 
 def _label(value: float, is_share: bool) -> str:
-    text = f"{100 * value:.6g}%" if is_share else f"{value + 0:,.8g}"
+    text = f"{100 * value:.6g}" if is_share else f"{value + 0:,.8g}"
     return text.replace("-", "−")
 
 
 @dataclass(frozen=True)
 class ValueAxis:
-    """Values are placed as they were analysed, and the ticks name them in the table's units."""
+    """Values are placed on the scale of its rule, and the ticks name them in their own units."""
 
     title: str
     rule: Transform
-    offsets: Sequence[float] = ()
-    shares: int = 0
-    """How many of the responses, from the first, are shares. They are labelled as percentages."""
+    offset: float = 0.0
+    is_share: bool = False
+    """Whether they are fractions, which are labelled as percentages."""
 
-    def ticks(self, position: int, values: Floats) -> dict[float, str]:
-        """Give the labels for one response's values, by their place on the analysed scale."""
+    @property
+    def full_title(self) -> str:
+        return (
+            self.title if self.rule.name == "none" else f"{self.title} ({self.rule.name}\u00a0axis)"
+        )
+
+    def ticks(self, values: Floats) -> dict[float, str]:
+        """Give the labels for one response's values, by their place on the scale."""
         values = values[np.isfinite(values)]
         if not len(values):
             return {}
         ends = np.array([values.min(), values.max()])
         if self.rule.name != "arcsine":  # it folds back beyond its ends
             ends += np.array([-0.05, 0.05]) * np.ptp(ends)
-        offset = self.offsets[position] if self.offsets else 0.0
-        return self.ticks_between(ends, offset, position < self.shares)
+        return self.ticks_between(ends)
 
-    def ticks_between(
-        self, ends: Floats, offset: float = 0.0, is_share: bool = False
-    ) -> dict[float, str]:
+    def ticks_between(self, ends: Floats, most: int = _MOST_TICKS) -> dict[float, str]:
         """Take the roundest numbers of which at least three fit, well apart, between the ends."""
-        offsets = np.array(offset)
+        offsets = np.array(self.offset)
         low, high = off_scale(ends, self.rule, offsets).tolist()
         if not 1e-9 * abs(high) < high - low < math.inf:
-            return {float(ends[0]): _label(low, is_share)}
+            return {float(ends[0]): _label(low, self.is_share)}
         candidates = [_even_ticks(low, high)]
         if self.rule.name != "none":
             candidates = [*_round_numbers(low, high), *candidates]
-        least_gap = np.ptp(ends) / _MOST_TICKS
+        least_gap = np.ptp(ends) / most
         ticks: dict[float, str] = {}
         for numbers in candidates:
             numbers = numbers[(low <= numbers) & (numbers <= high)]
             with np.errstate(all="ignore"):
                 places = on_scale(numbers, self.rule, offsets)
-            ticks = {}
+            own: dict[float, str] = {}
             for place, value in zip(places.tolist(), numbers.tolist(), strict=True):
-                if math.isfinite(place) and all(abs(place - other) > least_gap for other in ticks):
-                    ticks[place] = _label(value, is_share)
+                if math.isfinite(place) and all(abs(place - other) > least_gap for other in own):
+                    own[place] = _label(value, self.is_share)
+            ticks = max(ticks, own, key=len)
             if len(ticks) >= 3:
                 break
         return ticks
 
 
-def ratio_ticks(low: float, high: float) -> dict[float, str]:
+def ratio_ticks(low: float, high: float, most: int = _MOST_TICKS) -> dict[float, str]:
     """Give the labels of a log axis of ratios, by the ratio."""
-    ticks = ValueAxis("", _LOG).ticks_between(np.log([low, high]))
+    ticks = ValueAxis("", LOG).ticks_between(np.log([low, high]), most)
     return {math.exp(place): label for place, label in ticks.items()}
-
-
-def sample_axis(study: Study) -> ValueAxis:
-    config, rule = study.config, study.config.transform
-    if rule.name == "clr":
-        yardstick = "typical types" if rule.centre else "geometric mean"
-        others = ", or the named ratio" if config.ratios else ""
-        return ValueAxis(f"Ratio to the sample's {yardstick}{others} (log axis)", _LOG)
-    is_share = bool(config.proportions)
-    title = "Share" if is_share else "Value, in the table's units"
-    title += " at matched totals" if rule.match_totals else ""
-    title += ", or ratio" if config.ratios and is_share else ""
-    title += "" if rule.name == "none" else f" ({rule.name} axis)"
-    offsets = study.cohort.offsets or [float(rule.offset)] * len(study.cohort.responses)
-    return ValueAxis(title, rule, offsets, study.cohort.first_ratio if is_share else 0)
-
-
-def analysed_axis(study: Study, row_kind: RowKind) -> ValueAxis:
-    """It is that of the samples, unless they were reduced to changes or slopes."""
-    if not isinstance(row_kind, OverTime):
-        return sample_axis(study)
-    if study.has_folds:
-        return ValueAxis(f"{capitalised(row_kind.as_a_fold(row_kind.drawn))} (log axis)", _LOG)
-    name = study.config.transform.name
-    units = "" if name == "none" else f", on the {name} scale"
-    return ValueAxis(f"{capitalised(row_kind.drawn)}{units}", _LINEAR)
 
 
 _WIDEST_RATIO = 50.0
@@ -140,6 +120,15 @@ def points_of(study: Study, rows: Sequence[ResponseRow], test: RegisteredTest) -
     )
 
 
+def without_unbounded(points: Floats, is_ratio: bool) -> Floats:
+    """Drop the intervals if none has two ends. They would only fill a figure with lines."""
+    ends = points[:, 1:]
+    is_open = (ends < 1 / LARGEST_RATIO) | (ends > LARGEST_RATIO) if is_ratio else np.isinf(ends)
+    if (~is_open & ~np.isnan(ends)).all(axis=1).any():
+        return points
+    return np.c_[points[:, 0], np.full(ends.shape, np.nan)]
+
+
 def estimate_limits(points: Floats, is_ratio: bool) -> tuple[float, float]:
     """They take in the points and no effect."""
     shown = points[np.isfinite(points)]
@@ -151,8 +140,27 @@ def estimate_limits(points: Floats, is_ratio: bool) -> tuple[float, float]:
     return (math.exp(low), math.exp(high)) if is_ratio else (low, high)
 
 
-VOLCANO_FRAME = (0.12, 0.17, 0.86, 0.73)
-"""The axes within the picture, as its left, bottom, width and height. The page relies on it."""
+@dataclass(frozen=True)
+class Frame:
+    """A picture whose axes have a fixed place, on which the names and the page's script rely."""
+
+    width: float
+    height: float
+    axes: tuple[float, float, float, float]
+    """Their left, bottom, width and height, as shares of the picture."""
+
+    @classmethod
+    def of(cls, figures: Figures) -> "Frame":
+        em = figures.font_size / 72
+        width = min(48 * em, figures.width / MILLIMETRES)
+        is_narrow = width < 40 * em  # the title and the legend then take more lines
+        left = 6 * em
+        below = (11.5 if is_narrow else 8) * em
+        above = (4.5 if is_narrow else 3.3) * em
+        height = below + 26 * em + above
+        return cls(
+            width, height, (left / width, below / height, 1 - 7.5 * em / width, 26 * em / height)
+        )
 
 
 @dataclass(frozen=True)
@@ -164,6 +172,7 @@ class Volcano:
     limits: tuple[float, float]
     top: float
     is_ratio: bool
+    frame: Frame
 
     @classmethod
     def of(cls, study: Study) -> "Volcano | None":
@@ -178,13 +187,15 @@ class Volcano:
         heights = -np.log10(np.maximum([row.of(test).p_value for row in rows], 1e-300))
         highest = max(heights.max(), -math.log10(study.smallest_p(test)) if test.permutes else 1)
         # The names need room above the points, which pile up at the smallest p-value.
-        return cls(rows, np.clip(sizes, *limits), heights, limits, 1.3 * highest, study.has_folds)
+        top = 1.25 * highest
+        frame = Frame.of(study.config.figures)
+        return cls(rows, np.clip(sizes, *limits), heights, limits, top, study.has_folds, frame)
 
     @property
     def places(self) -> Floats:
         """Of the points, as shares of the picture from its top left corner."""
         values = np.r_[self.limits, self.sizes]
         low, high, *sizes = np.log(values) if self.is_ratio else values
-        left, bottom, width, height = VOLCANO_FRAME
+        left, bottom, width, height = self.frame.axes
         across = left + width * (np.array(sizes) - low) / (high - low)
         return np.c_[across, 1 - bottom - height * self.heights / self.top]

@@ -1,6 +1,7 @@
 """report.html, as one file with its data, figures, style and script."""
 
 import base64
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from palmrt.report.text import further_analyses, wording
 from palmrt.report.text.account import (
     baseline,
     flow,
+    hidden_figures,
     missing_values,
     privacy_notice,
     run_facts,
@@ -39,8 +41,13 @@ from palmrt.report.text.set_findings import set_rows, sets_note
 _ASSETS = Path(__file__).parent / "assets"
 
 
-def _embedded(png: bytes) -> str:
-    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+def _embedded(content: bytes) -> str:
+    kind = "application/pdf" if content.startswith(b"%PDF") else "image/png"
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _page_count(pdf: bytes) -> int:
+    return len(re.findall(rb"/Type /Page\b", pdf))
 
 
 def _inches_wide(png: bytes) -> float:
@@ -60,6 +67,7 @@ def render(template: str, **values: Any) -> str:
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters.update(number=wording.number, percent=wording.percent, effect=wording.effect)
     templates.filters.update(thousands="{:,}".format, embedded=_embedded, inches=_inches_wide)
+    templates.filters.update(page_count=_page_count)
     return templates.get_template(template).render(**values)
 
 
@@ -83,7 +91,7 @@ def sample_record(study: Study) -> pd.DataFrame:
 def page_of(
     study: Study, pictures: Mapping[str, bytes], calibration: StoredCalibration | None = None
 ) -> str:
-    """The `pictures` are PNGs, by such names as `figures/volcano`."""
+    """The `pictures` are PNGs and PDFs, by such names as `figures/volcano.png`."""
     rows = study.strongest_first(study.rows, study.level_test, study.spread_test)
     index = {row: number for number, row in enumerate(rows)}
     cautions = caution_groups(study)
@@ -119,6 +127,7 @@ def page_of(
         config_text=shared_config(study),
         baseline=baseline(study),
         privacy=privacy_notice(study),
+        hidden_figures=hidden_figures(study),
         sample_record=SAMPLE_RECORD,
         medians_note=medians_note(study),
         data=script_data(study, rows, cautions),

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from palmrt.analysis.contents import edited_sources, ledger_of
+from palmrt.analysis.contents import FOR_THE_PAGE, edited_sources, ledger_of
 from palmrt.analysis.privacy import SAMPLE_RECORD
 from palmrt.analysis.study import Study
 from palmrt.analysis.tsv import read_tsv, write_tsv
@@ -17,7 +17,7 @@ def write_figures(study: Study, processes: int = 1) -> None:
     from palmrt.report.figures.catalogue import draw_figures  # only this step needs Matplotlib
 
     with ledger_of(study.path).writing("figures") as fresh:
-        draw_figures(study, fresh / "figures", processes)
+        draw_figures(study, fresh, processes)
 
 
 def _calibration(study: Study) -> StoredCalibration | None:
@@ -36,9 +36,11 @@ def write_page(study: Study) -> None:
     """Write report.html, the record of named samples, and summary.txt for the terminal."""
     ledger = ledger_of(study.path)
     pictures = {
-        name.removesuffix(".png"): (study.path / name).read_bytes()
+        name.replace(FOR_THE_PAGE, "figures"): (study.path / name).read_bytes()
         for name in ledger.files("figures", "calibration")
-        if name.endswith(".png") and name.count("/") == 1 and (study.path / name).exists()
+        if name.endswith((".png", ".pdf"))
+        and "/responses/" not in name
+        and (study.path / name).exists()
     }
     page = page_of(study, pictures, _calibration(study))
     with ledger.writing("page") as fresh:

@@ -8,19 +8,21 @@ import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common.arrays import Floats
-from palmrt.common.palette import GROUP_COLOURS
 from palmrt.inference.registry import TARGETS
 from palmrt.inference.results import Outcome
-from palmrt.report.axes import ValueAxis, Volcano, analysed_axis, sample_axis
+from palmrt.report import panels
+from palmrt.report.axes import Volcano
+from palmrt.report.panels import Bracket, Drawn
 from palmrt.report.text.findings import RemarkGroup
+from palmrt.report.text.participants import strata_name
 from palmrt.report.text.scale import effect_name
 from palmrt.report.values import (
     QUANTILE_LINES,
     ShownGroups,
     box_of,
-    details_of,
     group_counts,
     group_medians,
+    residuals_by_group,
     shown_groups,
     trajectories_of,
 )
@@ -39,7 +41,7 @@ def _for_json(value: float | None) -> float | str | None:
 
 
 def _short(values: Floats) -> list[float | str | None]:
-    return [_for_json(float(f"{value:.5g}")) for value in values]
+    return [_for_json(float(f"{value:.6g}")) for value in values]
 
 
 def _rounded(values: Floats) -> list[float]:
@@ -49,11 +51,17 @@ def _rounded(values: Floats) -> list[float]:
     return [round(value, digits) for value in values.tolist()]
 
 
-def _ticks(axis: ValueAxis, position: int, values: Floats) -> list[tuple[float, str]] | None:
-    """None if the script's own round numbers will do."""
-    if axis.rule.name == "none" and position >= axis.shares:
-        return None
-    return [(float(f"{at:.6g}"), label) for at, label in axis.ticks(position, values).items()]
+def _axis(drawn: Drawn, values: Floats) -> dict[str, Any]:
+    """It has no ticks if the script's own round numbers will do."""
+    axis = drawn.axis
+    ticks = [(float(f"{at:.9g}"), label) for at, label in axis.ticks(values).items()]
+    is_plain = axis.rule.name == "none" and not axis.is_share
+    return {"title": axis.full_title, "ticks": None if is_plain else ticks}
+
+
+def _brackets(brackets: list[Bracket]) -> list[list[Any]]:
+    ordered = sorted(brackets, key=lambda bracket: np.ptp(bracket.reach))
+    return [[*map(np.mean, each.sides), each.text.replace("\n", "; ")] for each in ordered]
 
 
 def _volcano_points(study: Study, rows: list[ResponseRow]) -> list[list[float]]:
@@ -66,24 +74,31 @@ def _volcano_points(study: Study, rows: list[ResponseRow]) -> list[list[float]]:
 
 
 def _plots_of(study: Study, groups: ShownGroups, position: int) -> dict[str, Any]:
-    details = details_of(study.cohort, groups, position)
+    """The values are sorted within each group, so that no two responses' can be linked."""
+    whole = study.cohort.whole
+    drawn = panels.drawn_rows(study, whole, position)
+    parts = [np.sort(part) for part in groups.split(drawn.values)]
+    plots: dict[str, Any] = {"brackets": _brackets(panels.group_brackets(study, whole, position))}
     if not study.shows_individuals:
-        boxes = [box_of(values, study) for values in details.values]
-        ticks = _ticks(analysed_axis(study, study.row_kind), position, np.ravel(boxes))
-        return {"boxes": list(map(_short, boxes)), "ticks": ticks}
-    plots: dict[str, Any] = {
-        "sizes": [len(values) for values in details.values],
-        "y": _rounded(np.concatenate(details.values)),
-        "r": _rounded(np.concatenate(details.residuals)),
-        "ticks": _ticks(
-            analysed_axis(study, study.row_kind), position, np.concatenate(details.values)
-        ),
+        boxes = [box_of(part, study) for part in parts]
+        return plots | {"boxes": list(map(_short, boxes)), "axis": _axis(drawn, np.ravel(boxes))}
+    residuals = residuals_by_group(study.cohort, groups, position)
+    plots |= {
+        "sizes": [len(part) for part in parts],
+        "y": _rounded(np.concatenate(parts)),
+        "residualSizes": [len(part) for part in residuals],
+        "r": _rounded(np.concatenate(residuals)),
+        "axis": _axis(drawn, drawn.values),
     }
+    if panels.is_joined(whole):
+        lines = panels.person_lines(whole, groups.codes.astype(np.float64), drawn.values)
+        plots["pairs"] = [[line[:, 0].tolist(), _short(line[:, 1])] for line in lines]
     if study.row_kind.is_over_time:
-        lines = trajectories_of(study.cohort, groups, position)
-        values = np.concatenate([[], *(line.values for line in lines)])
-        plots["courses"] = [[t.group, t.times.tolist(), _short(t.values)] for t in lines]
-        plots["courseTicks"] = _ticks(sample_axis(study), position, values)
+        samples = panels.drawn_samples(study, position)
+        courses = trajectories_of(study.cohort, groups, position, samples.values)
+        plots["courses"] = [[t.group, t.times.tolist(), _short(t.values)] for t in courses]
+        plots["courseAxis"] = _axis(samples, np.concatenate([[], *(t.values for t in courses)]))
+        plots["courseBrackets"] = _brackets(panels.visit_brackets(study, position))
     return plots
 
 
@@ -117,6 +132,7 @@ def script_data(
         for remark in group.remarks:
             notes.setdefault(remark.row, []).append(f"{group.heading}: {remark.text}")
     cohort, groups = study.cohort, shown_groups(study.cohort.whole)
+    drawn = panels.drawn_groups(study, cohort.whole)
     tests = [test for target in TARGETS for test in study.tests_of(target)]
     return {
         "tests": {test.name: {"title": test.title, "target": test.target} for test in tests},
@@ -127,14 +143,14 @@ def script_data(
         "levelTest": study.level_test.name if study.level_test else None,
         "spreadTest": study.spread_test.name if study.spread_test else None,
         "hasFolds": study.has_folds,
-        "valueTitle": analysed_axis(study, study.row_kind).title,
-        "sampleTitle": sample_axis(study).title,
+        "drawnGroups": drawn.names,
+        "leftOut": strata_name(cohort, study.config),
         "volcano": _volcano_points(study, rows),
         "timeAxis": study.row_kind.time_axis,
         "unit": study.row_kind.unit,
         "effectName": effect_name(study)
         + ("" if study.question.groups else f" per {study.config.exposure.step}"),
-        "colours": GROUP_COLOURS,
+        "colours": drawn.colours,
         "exposure": study.question.name,
         "quantiles": QUANTILE_LINES,
         "responses": study.cohort.responses,
@@ -149,5 +165,5 @@ def script_data(
             }
             for row in rows
         ],
-        "plots": _plotted_values(study, groups, rows),
+        "plots": _plotted_values(study, drawn, rows),
     }

@@ -1,6 +1,6 @@
 """The responses' values as the pictures and the table show them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -27,6 +27,7 @@ class ShownGroups:
     """Of each analysed row."""
     are_scores: bool = False
     """Whether each is one value of a numeric exposure."""
+    colours: list[str] = field(default_factory=list)
 
     def split(self, values: Floats) -> list[Floats]:
         """Each group's values, without the missing ones."""
@@ -54,7 +55,9 @@ def shown_groups(contrast: Contrast) -> ShownGroups:
 
 def group_titles(cohort: Cohort, groups: ShownGroups) -> list[str]:
     """For a legend, where a band needs the name of what it is a band of."""
-    return cohort.group_names or [f"{cohort.question.name} {name}" for name in groups.names]
+    if cohort.group_names:
+        return groups.names
+    return [f"{cohort.question.name} {name}" for name in groups.names]
 
 
 def box_of(values: Floats, study: Study) -> Floats:
@@ -151,18 +154,10 @@ QUANTILE_LINES = (0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95)
 """Those of the paper's Figure 1."""
 
 
-@dataclass(frozen=True)
-class Details:
-    """Each group's, sorted apart: a value less its residual would give away the covariates."""
-
-    values: list[Floats]
-    residuals: list[Floats]
-
-
-def details_of(cohort: Cohort, groups: ShownGroups, position: int) -> Details:
-    values = cohort.y[:, position]
-    residuals = residuals_of(values, cohort.design)
-    return Details(*([np.sort(part) for part in groups.split(v)] for v in (values, residuals)))
+def residuals_by_group(cohort: Cohort, groups: ShownGroups, position: int) -> list[Floats]:
+    """They are sorted, since a value less its own residual would give away the covariates."""
+    residuals = residuals_of(cohort.y[:, position], cohort.design)
+    return [np.sort(part) for part in groups.split(residuals)]
 
 
 @dataclass(frozen=True)
@@ -173,12 +168,13 @@ class Trajectory:
     """Replicates at one time are averaged."""
 
 
-def trajectories_of(cohort: Cohort, groups: ShownGroups, position: int) -> list[Trajectory]:
-    """Of those whose change or slope was tested."""
+def trajectories_of(
+    cohort: Cohort, groups: ShownGroups, position: int, values: Floats
+) -> list[Trajectory]:
+    """Give the courses of those whose change or slope was tested, from their samples' `values`."""
     reduction, lines = cohort.reduction, []
     if reduction is None:
         return []
-    values = reduction.values[:, position]
     for row in np.flatnonzero(np.isfinite(cohort.y[:, position])):
         own = (reduction.rows == row) & np.isfinite(values)
         times, visit = np.unique(reduction.times[own], return_inverse=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain, islice
 from pathlib import Path
 
 import pandas as pd
@@ -17,8 +18,22 @@ from palmrt.report.text.run_cautions import banner, routine_notes
 from palmrt.report.text.scale import medians_note
 from palmrt.report.values import group_counts, group_medians
 
+_MOST_ROWS = 1_048_575
+"""A sheet of Excel holds so many below its header."""
+
 
 def _add_sheet(
+    book: xlsxwriter.Workbook, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    """Add a table, which goes on in further sheets if one cannot hold it."""
+    remaining = iter(rows)
+    _fill_sheet(book, name, header, islice(remaining, _MOST_ROWS))
+    for number, first in enumerate(remaining, 2):
+        part = chain([first], islice(remaining, _MOST_ROWS - 1))
+        _fill_sheet(book, f"{name}, part {number}", header, part)
+
+
+def _fill_sheet(
     book: xlsxwriter.Workbook, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> None:
     """Text is written as text, so that a name such as =1+1 is never a formula."""

@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from palmrt.analysis.contents import ledger_of
 from palmrt.analysis.tsv import read_tsv
 from palmrt.common.palette import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from palmrt.inference.registry import TESTS
-from palmrt.report.figures.style import add_legend, figure_style, frame_null_ecdf, save
+from palmrt.report.figures.style import Page, figure_style, fitted, frame_null_ecdf, save
 
 _PAIRS = {
     "huber_huber": ("Huber-Huber", VERMILION, "o"),
@@ -37,17 +36,17 @@ _METHODS = (
 
 def _panels(
     frame: pd.DataFrame, down: str, labels: tuple[str, str], title: str
-) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
+) -> tuple[Page, Iterator[tuple[Axes, pd.DataFrame]]]:
     """A panel for each value of `down` and each error law, with its rows."""
     rows, columns = list(dict.fromkeys(frame[down])), list(dict.fromkeys(frame["errors"]))
-    figure = Figure((max(1 + 2.0 * len(columns), 6.5), 1.5 + 1.7 * len(rows)), layout="constrained")
+    figure = Page(fitted(max(0.8 + 1.6 * len(columns), 5)), 0.4 + 1.4 * len(rows))
     grid = figure.subplots(len(rows), len(columns), squeeze=False)
-    figure.suptitle(f"{title} (synthetic data)")
+    figure.entitle(title, synthetic=True)
     cells = []
     for (i, j), axes in np.ndenumerate(grid):
         cell = frame[(frame[down] == rows[i]) & (frame["errors"] == columns[j])]
         name = f"{rows[i]} design" if down == "design" else f"{down} = {rows[i]:g}"
-        axes.set_title(f"{name}\n{columns[j]} errors", fontsize=8)
+        axes.set_title(f"{name}\n{columns[j]} errors")
         axes.set(
             xlabel=labels[0] if i == len(rows) - 1 else "",
             ylabel=labels[1] if j == 0 else "",
@@ -92,7 +91,7 @@ def _relative_to_f(location: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def study_figures(rates: pd.DataFrame, ecdf: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
+def study_figures(rates: pd.DataFrame, ecdf: pd.DataFrame) -> Iterator[tuple[str, Page]]:
     for (n, p), frame in ecdf.groupby(["n", "p"]):
         figure, cells = _panels(
             frame, "design", ("α", "Share with p ≤ α"), f"Null p-values, n = {n}, p = {p}"
@@ -183,5 +182,5 @@ def write_simulation_figures(outdir: Path, preset: str) -> None:
     rates, ecdf = (read_tsv(outdir / place / name) for name in ("rates.tsv", "ecdf.tsv"))
     with ledger_of(outdir).writing(f"simulation-figures-{preset}") as fresh, figure_style():
         for name, figure in study_figures(rates[rates["measure"] == "rejection"], ecdf):
-            add_legend(figure, 6 if figure.get_figwidth() > 8 else 3)
+            figure.explain(figure.own_keys())
             save([figure], fresh / place / "figures", name)

@@ -45,6 +45,10 @@ def _has_values_like_its_neighbours(
     return sum(names_in(row, expected) > 0 for row in near) >= max(len(near) - 1, 4)
 
 
+def _has_a_blank_corner(header: Sequence[Cell], below: Sequence[Cell]) -> bool:
+    return len(header) > 1 and header[0] == "" != header[1] and read_number(below[1]) is not None
+
+
 def header_index(
     grid: Grid, file: TableFile, key: str, expected: Collection[str], ids: Collection[str] = ()
 ) -> int:
@@ -55,6 +59,9 @@ def header_index(
     widths = [_filled(row) for row in rows]
     full = sorted(widths)[-2:][0]  # the very widest may be a title with many commas
     wide = [index for index, width in enumerate(widths) if width > 0.6 * full]
+    # R and pandas leave the corner blank, which is half the header of a table of two columns.
+    if full == 2 and wide and wide[0] and _has_a_blank_corner(*rows[wide[0] - 1 : wide[0] + 1]):
+        wide.insert(0, wide[0] - 1)
 
     # A legend may name columns too, so only the wide rows compete. A row of values may hold the
     # names of responses, but not that of the id.

@@ -70,8 +70,9 @@ def _as_numbers(values: pd.Series, name: str, source: Source, line: int) -> Inte
         for row in np.flatnonzero(values.isna() & texts.notna()):
             if not is_missing(texts.iloc[row], among_numbers=True):
                 raise InputError(
-                    f"{source.name}, row {line + row}, column {name!r}: {texts.iloc[row]!r} is not "
-                    f"a number. Correct it; or, for a decimal comma, give {source.key}.decimal."
+                    f"{source.name}, {source.row(line + int(row))}, column {name!r}: "
+                    f"{texts.iloc[row]!r} is not a number. Correct it; or, for a decimal comma, "
+                    f"give {source.key}.decimal."
                 )
     numbers = values.to_numpy(np.float32, na_value=np.nan)
     return np.where(np.isinf(numbers), np.float32("nan"), numbers)

@@ -3,9 +3,8 @@
 import gzip
 import io
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 
 from palmrt.common import limits
@@ -15,11 +14,13 @@ from palmrt.common.files import COUNT_THE_CELLS, check_input_file, checksum
 from palmrt.common.notes import Notes
 from palmrt.config.blocks import TableFile, as_list
 from palmrt.tables.block_keys import check_keys_apply
-from palmrt.tables.formats.columnar import frames_of, grid_of
+from palmrt.tables.formats.columnar import frames_of
 from palmrt.tables.formats.delimited import read_delimited
 from palmrt.tables.formats.detection import GZIP, Format, format_of
 from palmrt.tables.formats.excel import Workbook
+from palmrt.tables.formats.frames import Frames, grid_of
 from palmrt.tables.formats.grid import Grid, check_size
+from palmrt.tables.formats.in_memory import HeldTables
 from palmrt.tables.formats.text_stream import head_of
 from palmrt.tables.headers import tabulate
 from palmrt.tables.joins import stacked, with_constant
@@ -52,6 +53,8 @@ class Expected:
     """The columns that are edited or filtered, which a tally of cells must keep apart."""
     marker_changes: Mapping[str, Mapping[str, str | None]] = field(default_factory=dict)
     """For each marker, the values that `missing` and `recode` replace."""
+    held: HeldTables = field(default_factory=dict)
+    """The tables that are in memory, and not in files."""
 
 
 def checked_format(path: str, file: TableFile, key: str) -> Format:
@@ -83,6 +86,28 @@ def content_of(path: str) -> bytes:
     return data
 
 
+def _kind_of(path: str, file: TableFile, key: str, expected: Expected, notes: Notes) -> Format:
+    """Give a table's format, once its block's keys are known to suit that."""
+    kind = expected.held[path].kind if path in expected.held else checked_format(path, file, key)
+    check_keys_apply(file, kind, path, key, notes)
+    return kind
+
+
+def _index_of(path: str, expected: Expected) -> Sequence[object] | None:
+    return expected.held[path].index if path in expected.held else None
+
+
+def _frames(path: str, kind: Format, file: TableFile, expected: Expected) -> Frames:
+    def check_shape(rows: int, columns: int) -> None:
+        if not file.cells:  # which are counted as they pass
+            check_size(path, rows, columns, is_long=file.layout is not None)
+
+    layer = (file.cells and file.cells.layer) or file.layer
+    if path in expected.held:
+        return expected.held[path].frames(file.cells, layer, check_shape)
+    return frames_of(path, kind, file.cells, layer, check_shape)
+
+
 def grids_in(
     path: str, kind: Format, file: TableFile, key: str, expected: Expected, notes: Notes
 ) -> Iterator[Grid]:
@@ -106,9 +131,7 @@ def grids_in(
             )
         yield read_delimited(text, path, file.separator, expected.columns, is_long)
     else:
-        check_shape = partial(check_size, path, is_long=is_long)
-        frames = frames_of(path, kind, layer=file.layer, check_shape=check_shape)
-        yield grid_of(frames, path, is_long)
+        yield grid_of(_frames(path, kind, file, expected), path, is_long)
 
 
 def table_in(
@@ -123,6 +146,7 @@ def table_in(
         separator=grid.separator,
         decimal=file.decimal,
         usual_decimal=usual_mark(cell for row in sample for cell in row),
+        index=_index_of(path, expected),
     )
     for remark in grid.remarks:
         notes.explain(remark)
@@ -135,15 +159,14 @@ def _parts(
     path: str, file: TableFile, key: str, expected: Expected, notes: Notes
 ) -> Iterator[Table]:
     """The file's table, or that of each of its listed sheets."""
-    kind = checked_format(path, file, key)
-    check_keys_apply(file, kind, path, key, notes)
+    kind = _kind_of(path, file, key, expected, notes)
     edits = MarkerEdits(expected.marker_changes)
     if file.cells and kind != "workbook":
-        source = Source(path, key, path, decimal=file.decimal)
+        source = Source(path, key, path, decimal=file.decimal, index=_index_of(path, expected))
         if kind == "text":
             yield tally_text(path, source, file, expected.edited, expected.columns, edits)
         else:
-            frames = frames_of(path, kind, file.cells, file.cells.layer or file.layer)
+            frames = _frames(path, kind, file, expected)
             yield tally(frames, source, file, expected.edited, 2, edits)
         edits.report(notes)
         return
@@ -168,15 +191,14 @@ def origins(file: TableFile) -> list[str]:
     return sheets if sheets and len(paths) == 1 else names
 
 
-def _of_groups(file: TableFile, key: str, notes: Notes) -> Table:
+def _of_groups(file: TableFile, key: str, expected: Expected, notes: Notes) -> Table:
     """Each response is named by its sheet, or by its file if that has only one."""
     values = {}
     for path in file.paths:
-        kind = checked_format(path, file, key)
-        check_keys_apply(file, kind, path, key, notes)
-        for grid in grids_in(path, kind, file, key, Expected(), notes):
+        kind = _kind_of(path, file, key, expected, notes)
+        for grid in grids_in(path, kind, file, key, expected, notes):
             # Groups of unequal size leave the lower rows short, which is no lost cell.
-            table = table_in(replace(grid, separator=None), path, file, key, Expected(), notes)
+            table = table_in(replace(grid, separator=None), path, file, key, expected, notes)
             samples = table.without(rows_that_are_not_samples(table, has_notes=False))
             names = [Path(path).name.partition(".")[0]] * (len(file.paths) > 1 or not grid.sheet)
             name = ": ".join(filter(None, [*names, grid.sheet]))
@@ -210,7 +232,7 @@ def read_table(
     ) < len(origins(file)):
         raise InputError(f"{key}: a file or sheet is listed twice, which would double its samples.")
     if file.groups_as_columns:
-        return _of_groups(file, key, notes), []
+        return _of_groups(file, key, Expected(held=expected.held), notes), []
     parts: list[Table] = []
     not_samples: list[str] = []
     read = (part for path in file.paths for part in _parts(path, file, key, expected, notes))

@@ -30,13 +30,21 @@ that it is long.
 """
 
 
+_MOST_CELLS = 2**53
+"""Beyond it, every float is a whole number."""
+
+
 def look_like_counts(values: Floats) -> bool:
     """Whole numbers, too large for percentages or scores."""
     if values.shape[1] < 2:
         return False
     for row in values:  # one at a time, as the first nearly always settles it
         present = row[np.isfinite(row)]
-        if (present < 0).any() or (present != present.round()).any():
+        if (
+            (present < 0).any()
+            or (present > _MOST_CELLS).any()
+            or (present != present.round()).any()
+        ):
             return False
     is_large = (values > 100) & np.isfinite(values)
     return bool(is_large.any() or np.median(np.nansum(values, axis=1)) > 110)

@@ -102,8 +102,11 @@ def _medians(
 ) -> dict[str, Column]:
     """Of one type: a column for each marker, and one for its number of cells."""
     medians = np.array([medians_of(own, len(layout.markers), layout.min_cells) for own in blocks])
-    too_few = f"A median is missing, as it has fewer than {layout.min_cells} cells"
-    notes.count_cells(too_few, counts.name, int(np.isnan(medians).sum()))
+    if lacking := int(np.isnan(medians).any(axis=1).sum()):
+        notes.explain(
+            f"{counts.name}: medians are missing in {counted(lacking, 'sample')}, for want of "
+            f"{layout.min_cells} cells with a value."
+        )
     name = cells_name(counts.name)
     columns = {name: replace(counts, name=name, header=name, is_metadata=True)}
     for marker, values in zip(layout.markers, medians.T.tolist(), strict=True):

@@ -36,6 +36,15 @@ class Source:
     """The decimal mark that the config gave."""
     usual_decimal: str | None = None
     """The decimal mark of nearly all of the file's cells that show one."""
+    index: Sequence[object] | None = field(default=None, compare=False)
+    """The labels of the rows, if the table is a data frame in memory."""
+
+    def row(self, line: int) -> str:
+        """Name a row by its label in a data frame, and by its number in a file."""
+        if self.index is None or line < 2:
+            return f"row {line}"
+        label = self.index[line - 2]  # the header is line 1
+        return f"row {label!r}" if isinstance(label, str) else f"row {label}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +69,17 @@ class Column:
         line, position = self.lines[row], self.position
         if self.source.transposed:
             line, position = position, line
-        return f"{self.source.name}, row {line}, column {column_letters(position)} ({self.name!r})"
+        start = f"{self.source.name}, {self.source.row(line)}"
+        if self.source.index is not None and not self.source.transposed:
+            return f"{start}, column {self.name!r}"
+        return f"{start}, column {column_letters(position)} ({self.name!r})"
 
     def row_place(self, row: int) -> str:
         """Such as `row 12`."""
         if self.locate:
             return self.place(row).rpartition(", column ")[0]
-        return f"{'column' if self.source.transposed else 'row'} {self.lines[row]}"
+        line = self.lines[row]
+        return f"column {line}" if self.source.transposed else self.source.row(line)
 
     def key(self, cell: Cell) -> str:
         """Equal for the cells that this column takes for one value."""
@@ -160,9 +173,9 @@ def placeholder_error(tables: Sequence[Table], word: str, key: str) -> InputErro
 def only_obs_was_read(tables: Sequence[Table]) -> str:
     """A sentence, with a space before it, if a name is sought in an .h5ad file."""
     for source in (table.first.source for table in tables):
-        if source.path.endswith(".h5ad"):
+        if source.path.endswith((".h5ad", "AnnData")):
             return (
-                " Of an .h5ad file, the obs table is read. For the variables of its matrix too, "
+                " Of an AnnData, the obs table is read. For the variables of its matrix too, "
                 f"add layer: X to the block of {source.key}."
             )
     return ""

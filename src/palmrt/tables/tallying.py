@@ -17,7 +17,7 @@ from palmrt.common.errors import InputError
 from palmrt.common.notes import Notes
 from palmrt.config.blocks import TableFile
 from palmrt.tables.cell_values import Cell, as_text, cleaned, is_missing, value_key
-from palmrt.tables.formats.columnar import as_cell
+from palmrt.tables.formats.frames import as_cell
 from palmrt.tables.formats.text_stream import TextLayout
 from palmrt.tables.joins import with_constant
 from palmrt.tables.markers import CountedCells, Intensities, MarkerEdits, intensities_in
@@ -103,7 +103,7 @@ class Tally:
             if is_missing(known.setdefault(sample, cell)):
                 known[sample] = cell if not is_missing(cell) else known[sample]
             elif not is_missing(cell) and value_key(cell) != value_key(known[sample]):
-                place = f"{self.source.name}, row {self.line + row}"
+                place = f"{self.source.name}, {self.source.row(self.line + row)}"
                 self.varying[name] = varies_within_a_sample(name, place, cell, known[sample])
                 del self.constants[name]
                 return

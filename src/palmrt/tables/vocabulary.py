@@ -50,6 +50,7 @@ names_a_kind_of_sample = Vocabulary(
     r"tissue|organ|compartment|(?:sample|specimen) (?:type|source)|stim\w*|"
     "antigen|analytes?|file|sheet"
 )
+names_a_trait = Vocabulary("sex|gender|race|ethnicity")
 names_a_panel = Vocabulary("panel|tube|stain")
 names_an_intensity = Vocabulary("g?mfi|fsc|ssc|intensity")
 names_a_whole = Vocabulary(

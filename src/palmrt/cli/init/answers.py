@@ -25,6 +25,8 @@ class Answers:
     exposure: str | None = None
     reference: str | None = None
     asker: Ask | None = None
+    like: str | None = None
+    """The published study whose analysis is to be repeated."""
 
     def ask(self, question: str, choices: Sequence[str]) -> int | None:
         return self.asker(question, choices) if self.asker and choices else None

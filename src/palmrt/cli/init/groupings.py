@@ -11,6 +11,7 @@ from palmrt.tables import vocabulary as words
 from palmrt.tables.assay_marks import range_mark
 from palmrt.tables.cell_values import Cell, are_alleles, as_text, extracted, is_missing, value_key
 from palmrt.tables.headers import mostly_text
+from palmrt.tables.numbers import read_number
 from palmrt.tables.people import is_named_like_people
 from palmrt.tables.table import Column
 
@@ -72,6 +73,10 @@ class Grouping:
         return list(filter(is_missing, self.levels))
 
     @property
+    def are_numbers(self) -> bool:
+        return all(map(read_number, self.levels))
+
+    @property
     def has_controls(self) -> bool:
         return 0 < sum(map(words.looks_like_controls, self.levels)) < len(self.levels)
 
@@ -106,6 +111,18 @@ def _are_wells(levels: Counter[str]) -> bool:
     return all(_WELL.fullmatch(re.split(r"[ _.-]", level)[-1] or level) for level in levels)
 
 
+def _division(
+    grouping: Grouping, cells: dict[str, list[str]], id_column: Column | None
+) -> tuple[int, ...]:
+    """Number the rows by group, so that two columns that say the same are no rivals."""
+    if grouping.pattern and id_column:
+        values = [extracted(grouping.pattern, text) for text in cell_texts(id_column)]
+    else:
+        values = cells[grouping.column]
+    numbers: dict[str, int] = {}
+    return tuple(numbers.setdefault(value_key(value), len(numbers)) for value in values)
+
+
 def groupings(columns: list[Column], id_column: Column | None) -> list[Grouping]:
     """The likeliest first: named like a group, then with a control among its values."""
     ranked: list[tuple[int, Grouping]] = []
@@ -135,6 +152,16 @@ def groupings(columns: list[Column], id_column: Column | None) -> list[Grouping]
         # A group of one is a control tube, such as an FMO.
         is_likely = (found.has_controls or len(choices) == 1) and min(found.levels.values()) > 1
         ranked.append((2 if found.has_controls else 4, replace(found, is_likely=is_likely)))
-    ranks = Counter(rank for rank, _ in ranked)
+    named = {grouping.column for _, grouping in ranked}
+    cells = {column.name: cell_texts(column) for column in columns if column.name in named}
+    # The whole start of a name holds its single words, so those are no rivals of it.
+    has_start = any(each.pattern in (_BEFORE_A_NUMBER, _BEFORE_A_CODE) for each in in_names)
+    words_of_it = {each.pattern for each in in_names[1:]} if has_start else set()
+    divisions = {
+        (rank, _division(grouping, cells, id_column))
+        for rank, grouping in ranked
+        if grouping.pattern not in words_of_it
+    }
+    ranks = Counter(rank for rank, _ in divisions)
     ranked.sort(key=lambda pair: pair[0])
     return [replace(grouping, has_rivals=ranks[rank] > 1) for rank, grouping in ranked]

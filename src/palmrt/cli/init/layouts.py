@@ -15,8 +15,9 @@ from palmrt.common.notes import Notes, texts_of
 from palmrt.config.blocks import CellLayout, LongLayout, TableFile, as_list
 from palmrt.tables import vocabulary as words
 from palmrt.tables.cell_values import Cell, as_text, extracted, id_key, is_missing
-from palmrt.tables.formats.columnar import frames_of, grid_of
+from palmrt.tables.formats.columnar import frames_of
 from palmrt.tables.formats.excel import Workbook
+from palmrt.tables.formats.frames import grid_of
 from palmrt.tables.formats.text_stream import TextLayout
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.joins import side_by_side, with_id

@@ -47,6 +47,16 @@ class Guess:
     """A column that seems to tell a person's samples apart."""
     scale: Scale
 
+    def with_covariates(self, names: list[str]) -> "Guess":
+        """Take these columns for the covariates, whatever other role they were given."""
+        left_out = {why: [n for n in own if n not in names] for why, own in self.left_out.items()}
+        return replace(
+            self,
+            covariates=names,
+            responses=[name for name in self.responses if name not in names],
+            left_out={why: own for why, own in left_out.items() if own},
+        )
+
 
 def _id_column(table: Table, has_visits: bool) -> Column | None:
     named = (
@@ -140,6 +150,7 @@ def _with_the_exposure_first(
     elif not chosen and not (found and found[0].is_likely and not found[0].has_rivals):
         choices = [f"{g.title}: {some_of(g.levels, 5)}" for g in found]
         place = answers.ask("Which column holds the groups to compare?", choices)
+        found = [replace(grouping, is_likely=False) for grouping in found]
         chosen = None if place is None else found[place]
     if chosen:
         found = [replace(chosen, is_likely=True), *(g for g in found if g is not chosen)]

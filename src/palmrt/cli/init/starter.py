@@ -2,7 +2,8 @@
 
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import jinja2
 from palmrt.cli.check import what_was_read
 from palmrt.cli.init.answers import Answers
 from palmrt.cli.init.layouts import OpenLayoutError, propose_layout
+from palmrt.cli.init.like_my_lc import FIXED_KEYS, as_a_term, papers_analysis
 from palmrt.cli.init.links import Sheet, joined_on_a_part, linked, split_off_sheets
 from palmrt.cli.init.roles import guess_roles
 from palmrt.cohort.assembly import assemble
@@ -69,15 +71,26 @@ def _choice_of_tests(cohort: Cohort, config: Analysis) -> Iterator[Note]:
     yield Note("advice", f"{why} So the findings rest on {tests[0].name}.", remedy, is_safe=True)
 
 
-def _notes(text: str) -> list[Note]:
+def _notes(text: str, fixed: Collection[str]) -> list[Note]:
     """Give what `check` would advise or warn of. The choice of tests follows the design's notes."""
     config = validated(Analysis, parse_yaml(text, "this config"), "this config")
     cohort = assemble(config)
     stored = cohort.record.notes
-    notes = [*stored, *_choice_of_tests(cohort, config)]
+    notes = _within(fixed, [*stored, *_choice_of_tests(cohort, config)])
     if not any(note.is_safe for note in notes):
-        notes = notes_on(cohort, config)
+        notes = _within(fixed, notes_on(cohort, config))
     return [note for note in notes if note.severity in ("advice", "warning")]
+
+
+def _within(fixed: Collection[str], notes: list[Note]) -> list[Note]:
+    """Drop the advice on fixed keys. A warning about them stays, for the user to act on."""
+    kept = []
+    for note in notes:
+        if not any(line.partition(":")[0] in fixed for line in note.remedy.splitlines()):
+            kept.append(note)
+        elif note.severity == "warning":
+            kept.append(replace(note, is_safe=False))
+    return kept
 
 
 def _settled(text: str, note: Note) -> str:
@@ -97,13 +110,16 @@ def _settled(text: str, note: Note) -> str:
     return text
 
 
-def with_remedies(text: str) -> str:
-    """Apply the checks' safe remedies one by one, and add what else they have to say."""
+def with_remedies(text: str, fixed: Collection[str] = ()) -> str:
+    """Apply the checks' safe remedies one by one, and add what else they have to say.
+
+    No remedy is applied to the keys that are `fixed`.
+    """
     is_open = "CHOOSE" in text
     applied: set[str] = set()
     while True:
         try:
-            notes = _notes(text)
+            notes = _notes(text, fixed)
         except InputError as error:
             notes = [error.note] if isinstance(error, StopError) else []
             if not any(note.is_safe and note.remedy not in applied for note in notes):
@@ -165,8 +181,13 @@ def starter_config(
     guess = guess_roles(table, metadata.table if metadata else None, first, answers)
     has_own_id = metadata and (guess.metadata_id != guess.id or not guess.id)
     own_id = {"id": guess.metadata_id or "CHOOSE"} if has_own_id else {}
-    columns = {*table.columns, *(metadata.table.columns if metadata else ())}
-    others = sorted(map(re.escape, columns - set(guess.responses)))
+    columns = (metadata.table.columns if metadata else {}) | table.columns
+    formula = " + ".join(map(as_a_term, guess.covariates))
+    paper = papers_analysis(list(columns.values()), guess, answers) if answers.like else None
+    if paper:
+        formula = paper.formula
+        guess = guess.with_covariates(paper.columns)
+    others = sorted(map(re.escape, columns.keys() - set(guess.responses)))
     templates = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
     templates.filters.update(quoted=yaml_text, some_of=some_of, flow=flow)
     templates.filters.update(commented=lambda text: _commented(textwrap.fill(text, _WIDTH)))
@@ -181,11 +202,12 @@ def starter_config(
         tubes=_control_tubes(proposal.table),
         visits=_visits_in(table, first),
         guess=guess,
-        formula=" + ".join(n if n.isidentifier() else f"`{n}`" for n in guess.covariates),
+        formula=formula,
+        paper=paper,
         all_but_others=f"^(?!(?:{'|'.join(others)})$)",
         folder=re.sub(r"[^\w-]+", "-", Path(as_list(first.path)[0]).stem),
     )
-    return with_remedies(_legible(text))
+    return with_remedies(_legible(text), FIXED_KEYS if paper else ())
 
 
 def reading_of(text: str) -> str:

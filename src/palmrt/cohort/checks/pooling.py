@@ -58,7 +58,8 @@ def _kinds_of_row(columns: list[Column], pools: list[int]) -> list[Column]:
     for column in columns:
         is_named = words.names_a_kind_of_sample(column.name)
         is_few = len(set(column.cells)) <= max(len(pools) / 3, 2)
-        is_a_kind = is_named or (not is_explained and mostly_text(column.cells))
+        is_a_label = mostly_text(column.cells) and not words.names_a_trait(column.name)
+        is_a_kind = is_named or (is_a_label and not is_explained)
         if is_few and is_a_kind and not _is_a_repeat(column) and _differs_within(column, pools):
             kinds.append(column)
     return kinds

@@ -157,9 +157,11 @@ def medians_of_few_cells(stages: Stages, config: Analysis) -> Iterator[Note]:
             if low < _STEADY_MEDIAN and high >= _UNEVEN_CELLS * low:
                 uneven[cell_type] = f"{cell_type} (medians of {low:,.0f} and {high:,.0f})"
     if uneven:
+        fewest = next(file.cells.min_cells for file in config.panels if file.cells)
         yield Note(
             "warning",
-            f"The groups have unequal numbers of cells of {some_of(uneven.values(), 3)}. A median "
-            "of fewer cells is noisier, so that alone can give findings of spread in those types, "
-            "and findings of level by the tests that assume equal spreads.",
+            f"The groups have unequal numbers of cells of {some_of(uneven.values(), 3)}, among the "
+            f"samples with {fewest} or more such cells. A median of fewer cells is noisier, so "
+            "that alone can give findings of spread in those types, and findings of level by the "
+            "tests that assume equal spreads.",
         )

@@ -83,7 +83,8 @@ def sum_up(study: Study, parts: Iterable[PathLike]) -> None:
         write_tsv(target / "trials.tsv", trials)
         write_tsv(target / "null.tsv", rates)
         write_tsv(target / "power.tsv", pd.DataFrame(effects))
-        write_calibration_figures(null, power[power["n"] == len(study.cohort.calibrated.y)], target)
+        at_own_size = power[power["n"] == len(study.cohort.calibrated.y)]
+        write_calibration_figures(null, at_own_size, target, study.config.figures)
         write_json(target / "key.json", calibration_key(study))
         summary = [*calibration_summary(study, rates), link, ""]
         write_text(target / "summary.txt", "\n".join(summary))

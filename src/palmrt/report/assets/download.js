@@ -1,4 +1,4 @@
-// The rows that the search and the filter leave, as a CSV file with every digit.
+// What can be taken from the page. First, the rows that the search and the filter leave, as a CSV file with every digit.
 function csvCell(value) {
   if (typeof value !== "string") return value === null ? "" : String(value);
   // A spreadsheet would run a name such as =1+1 as a formula.
@@ -18,6 +18,9 @@ function csvColumns() {
     ...ofGroups("n", DATA.counts),
     ...ofGroups("median", DATA.medians),
     ...DATA.testOrder.flatMap(ofTest),
+    ...[["level", DATA.levelTest], ["spread", DATA.spreadTest]]
+      .filter(([, test]) => test)
+      .map(([target, test]) => [`finding of ${target}`, (row) => (isFinding(row, test) ? "yes" : "no")]),
   ];
 }
 
@@ -27,4 +30,10 @@ byId("download").addEventListener("click", () => {
   // The byte-order mark tells Excel that this is UTF-8.
   const file = new Blob(["\ufeff", ...lines.map((cells) => cells.map(csvCell).join(",") + "\r\n")], { type: "text/csv" });
   element("a", { href: URL.createObjectURL(file), download: "responses.csv" }).click();
+});
+
+// The methods are copied together with their references.
+byId("copy").addEventListener("click", () => {
+  getSelection().selectAllChildren(byId("manuscript"));
+  if (document.execCommand("copy")) byId("copy").textContent = "Copied";
 });

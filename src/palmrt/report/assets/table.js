@@ -1,4 +1,4 @@
-// The table of all responses, and the dialog that a row opens.
+// The table of all responses.
 const PAGE_ROWS = 200;
 const LEVEL_EFFECT = DATA.effectName;
 const byId = (id) => document.getElementById(id);
@@ -7,7 +7,7 @@ const ROWS = DATA.rows.map((row, number) => {
   const outcome = (values) =>
     Object.fromEntries(DATA.fields.map((field, k) => [field, field === "status" || values[k] === null ? values[k] : Number(values[k])]));
   const tests = Object.fromEntries(Object.entries(row.tests).map(([test, values]) => [test, outcome(values)]));
-  return { ...row, number, tests, searchText: `${row.title} ${DATA.responses[row.position]}`.toLowerCase() };
+  return { ...row, number, tests, name: searchable(row.title) };
 });
 
 const field = (row, test, name) => row.tests[test]?.[name] ?? null;
@@ -30,7 +30,7 @@ function intervalText(row, test) {
 function testColumns(test, effectName) {
   const column = (title, name, text) => ({
     title, test, key: `${test}:${name}`,
-    alone: name.endsWith("value") ? `${title}, ${DATA.tests[test].target}` : title,
+    alone: name === "estimate" ? title : `${title}, ${DATA.tests[test].target}`,
     value: (row) => field(row, test, name),
     text: text ?? ((row) => formatNumber(field(row, test, name))),
   });
@@ -76,8 +76,8 @@ function compareRows(a, b) {
 }
 
 function chosenRows() {
-  const query = byId("search").value.trim().toLowerCase();
-  const rows = ROWS.filter((row) => row.searchText.includes(query)).filter(FILTERS[byId("filter").value]);
+  const isWanted = searchFor(byId("search").value);
+  const rows = ROWS.filter((row) => isWanted(row.name)).filter(FILTERS[byId("filter").value]);
   return view.column ? rows.sort(compareRows) : rows;
 }
 
@@ -91,39 +91,32 @@ function drawTable() {
   );
   byId("shown").textContent = `${rows.length} of ${ROWS.length}` + (shown.length < rows.length ? `; the first ${shown.length} are shown` : "");
   byId("more").hidden = shown.length === rows.length;
+  const filter = byId("filter"), search = byId("search").value.trim();
+  const limits = [filter.value !== "all" && `the filter “${filter.selectedOptions[0].text}”`, search && `the search “${search}”`].filter(Boolean);
+  byId("limited").hidden = !limits.length;
+  byId("limited").textContent = `Only ${rows.length} of the ${ROWS.length} rows are printed, by ${limits.join(" and ")}.`;
+}
+
+function sortBy(column, sense) {
+  Object.assign(view, { column, sense });
+  for (const heading of byId("table").tHead.rows[1].cells) {
+    if (heading.dataset.key === column?.key) heading.setAttribute("aria-sort", sense > 0 ? "ascending" : "descending");
+    else heading.removeAttribute("aria-sort");
+  }
+  byId("sort").value = column ? `${COLUMNS.indexOf(column)} ${sense}` : "";
+  drawTable();
 }
 
 function sortableHeading(column) {
-  const heading = element("th", { scope: "col", "data-key": column.key }, element("button", {}, column.title));
-  heading.addEventListener("click", () => {
-    view.sense = view.column === column ? -view.sense : 1;
-    view.column = column;
-    for (const other of heading.parentNode.children) other.removeAttribute("aria-sort");
-    heading.setAttribute("aria-sort", view.sense > 0 ? "ascending" : "descending");
-    drawTable();
-  });
+  const heading = element("th", { scope: "col", "data-key": column.key }, element("button", { class: "on-screen" }, column.title));
+  heading.append(element("span", { class: "on-paper" }, column.title)); // a browser repeats no button on later pages
+  heading.addEventListener("click", () => sortBy(column, view.column === column ? -view.sense : 1));
   return heading;
 }
 
-function openRow(row) {
-  const column = DATA.responses[row.position];
-  byId("detail-title").textContent = row.title;
-  byId("detail-column").textContent = `n = ${sizeText(row)}` + (column === row.title ? "" : ` · Column: ${column}`);
-  byId("detail-plots").replaceChildren(...responsePlots(row.position));
-  const titles = ["Test", "Of", `${LEVEL_EFFECT} or ratio`, "Interval", "p", "q", "Status"];
-  const line = (tag, attributes, texts) => element("tr", attributes, ...texts.map((text, k) => element(tag, { "data-title": titles[k] }, text)));
-  const tests = DATA.testOrder.filter((test) => row.tests[test]).map((test) => {
-    const outcome = row.tests[test];
-    const numbers = [effectText(row, test, "estimate"), intervalText(row, test), formatNumber(outcome.p_value), formatNumber(outcome.q_value)];
-    const texts = [DATA.tests[test].title, DATA.tests[test].target, ...numbers, outcome.status];
-    return line("td", { "data-test": test, class: isFinding(row, test) ? "found" : "" }, texts);
-  });
-  byId("detail-tests").replaceChildren(
-    element("thead", {}, line("th", {}, titles)),
-    element("tbody", {}, ...tests),
-  );
-  byId("detail-cautions").replaceChildren(...row.cautions.map((text) => element("li", {}, text)));
-  byId("detail").showModal();
+function followControls() {
+  const [place, sense] = byId("sort").value.split(" ");
+  sortBy(COLUMNS[place] ?? null, Number(sense ?? 1));
 }
 
 const blockHeadings = BLOCKS.map((block) => element("th", { colspan: block.columns.length, scope: "colgroup" }, block.title));
@@ -131,7 +124,12 @@ byId("table").tHead.append(
   element("tr", {}, element("th", { colspan: 2 }), ...blockHeadings, element("th")),
   element("tr", {}, ...COLUMNS.map(sortableHeading)),
 );
-for (const id of ["search", "filter"]) byId(id).addEventListener("input", drawTable);
+// A phone shows no headings, so it sorts by a list.
+byId("sort").append(...COLUMNS.flatMap((column, place) => [[1, "rising"], [-1, "falling"]].map(([sense, word]) =>
+  element("option", { value: `${place} ${sense}` }, `${column.alone ?? column.title}, ${word}`))));
+for (const id of ["search", "filter", "sort"]) byId(id).addEventListener("input", followControls);
+// After Back, a browser refills the controls, just after this event and without one of their own.
+window.addEventListener("pageshow", () => setTimeout(followControls));
 byId("more").addEventListener("click", () => {
   view.limit += PAGE_ROWS;
   drawTable();
@@ -145,8 +143,4 @@ window.addEventListener("beforeprint", () => {
   for (const list of closedLists) list.open = true;
 });
 window.addEventListener("afterprint", () => closedLists.forEach((list) => (list.open = false)));
-document.addEventListener("click", (event) => {
-  const opener = event.target.closest("[data-row]");
-  if (opener) openRow(ROWS[opener.dataset.row]);
-});
 drawTable();

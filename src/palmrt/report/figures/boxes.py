@@ -1,24 +1,22 @@
-"""Groups of values side by side: boxes, points and their legend."""
+"""Groups of values side by side: their points, boxes, names and brackets."""
 
-import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from palmrt.common.arrays import Floats
-from palmrt.common.palette import GROUP_COLOURS
-from palmrt.report.figures.style import wrapped
+from palmrt.report.figures.lettering import height_of, line_height, width_of, words_in, wrapped
+from palmrt.report.figures.style import scaled
+from palmrt.report.panels import Bracket
 
-_GOLDEN, _HALF_WIDTH = 0.618034, 0.32
-_INCHES_PER_LETTER, _INCHES_PER_LINE = 0.078, 0.15
-
-
-def group_colour(group: int) -> str:
-    return GROUP_COLOURS[group % len(GROUP_COLOURS)]
+_GOLDEN = 0.618034
+_HALF_WIDTH = 0.32
+_BRACKET_GAP = 0.075
+"""In inches, between a bracket and what lies below it."""
 
 
 def draw_boxes(axes: Axes, boxes: Sequence[Floats]) -> None:
@@ -31,15 +29,17 @@ def draw_boxes(axes: Axes, boxes: Sequence[Floats]) -> None:
             outlines.append([(left, first), (right, first), (right, third), (left, third)])
             strokes += [[(place, low), (place, first)], [(place, third), (place, high)]]
             strokes.append([(left, median), (right, median)])
-    axes.add_collection(PolyCollection(outlines, facecolors="none", edgecolors="k", lw=0.7))
-    axes.add_collection(LineCollection(strokes, colors="k", linewidths=[0.7, 0.7, 1.6]))
+    axes.add_collection(
+        PolyCollection(outlines, facecolors="none", edgecolors="k", lw=0.6, zorder=4)
+    )
+    axes.add_collection(LineCollection(strokes, colors="k", linewidths=[0.6, 0.6, 1.3], zorder=4))
     axes.autoscale()
 
 
 def draw_medians(axes: Axes, groups: Sequence[Floats]) -> None:
     places = np.flatnonzero([len(values) for values in groups])
     medians = [np.median(groups[place]) for place in places.tolist()]
-    axes.hlines(medians, places - _HALF_WIDTH, places + _HALF_WIDTH, "k", linewidth=1.3, zorder=2)
+    axes.hlines(medians, places - _HALF_WIDTH, places + _HALF_WIDTH, "k", linewidth=1.1, zorder=2)
 
 
 def scattered(count: int) -> Floats:
@@ -48,46 +48,106 @@ def scattered(count: int) -> Floats:
 
 
 def point_size(count: int) -> float:
-    return 18 if count <= 40 else 7 if count <= 400 else 2.5
+    return 12 if count <= 40 else 5 if count <= 400 else 2
 
 
-def draw_points(axes: Axes, groups: Sequence[Floats], width: float = 0.5) -> None:
+def draw_points(
+    axes: Axes, groups: Sequence[Floats], colours: Sequence[str], width: float = 0.5
+) -> None:
     size = point_size(sum(map(len, groups)))
-    for place, values in enumerate(groups):
-        across, colour = place + width * scattered(len(values)), group_colour(place)
-        axes.scatter(across, np.sort(values), size, colour, alpha=0.7, linewidths=0, zorder=3)
+    for place, (values, colour) in enumerate(zip(groups, colours, strict=True)):
+        across = place + width * scattered(len(values))
+        axes.scatter(across, np.sort(values), size, colour, alpha=0.75, linewidths=0, zorder=3)
+
+
+def place_names(names: Sequence[str], inches_apart: float) -> tuple[list[str], bool]:
+    """Wrap the names along an axis. They stand upright if their words do not fit side by side."""
+    room = inches_apart - 0.04
+    level = [wrapped(name, room) for name in names]
+    words_fit = all(width_of(word) <= room for name in names for word in words_in(name))
+    if words_fit and max(map(height_of, level)) <= 4 * line_height():
+        return level, False
+    lines = int(np.clip(0.9 * inches_apart / line_height(), 1, 3))
+    return [wrapped(name, scaled(1.05), lines) for name in names], True
+
+
+def names_height(names: Sequence[str], inches_apart: float) -> float:
+    texts, are_upright = place_names(names, inches_apart)
+    return max(map(width_of if are_upright else height_of, texts))
 
 
 def name_places(axes: Axes, places: Floats, names: Sequence[str], inches_apart: float) -> None:
-    """Names go side by side where their words fit, and upright where they do not."""
-    letters = int(inches_apart / _INCHES_PER_LETTER)
-    level = [textwrap.wrap(name, max(letters, 1), break_long_words=False) for name in names]
-    if all(len(lines) <= 4 and max(map(len, lines), default=0) <= letters for lines in level):
-        axes.set_xticks(places, ["\n".join(lines) for lines in level])
-    else:
-        lines = int(np.clip(inches_apart / _INCHES_PER_LINE, 1, 3))
-        axes.set_xticks(places, [wrapped(name, 16, lines) for name in names], rotation=90)
+    texts, are_upright = place_names(names, inches_apart)
+    axes.set_xticks(places, texts, rotation=90 * are_upright)
 
 
 def name_groups(axes: Axes, names: Sequence[str], inches: float, title: str = "") -> None:
     """`inches` is about the axes' width."""
     name_places(axes, np.arange(float(len(names))), names, inches / (len(names) + 0.2))
-    axes.set(xlim=(-0.6, len(names) - 0.4), xlabel=wrapped(title, 30, 2))
+    axes.set(xlim=(-0.6, len(names) - 0.4), xlabel=wrapped(title, inches, 2))
+
+
+def blocks_apart(widths: Floats, inches: float) -> float:
+    """Give the least distance between the middles of blocks that take these inches in all."""
+    middles = np.cumsum(widths) - widths / 2
+    return float(inches * np.diff(middles).min(initial=widths.sum()) / widths.sum())
 
 
 def name_blocks(
     axes: Axes, ends: Floats, widths: Floats, names: Sequence[str], inches: float
 ) -> None:
-    centres = ends - widths / 2
-    name_places(axes, centres, names, inches * np.diff(centres).min(initial=ends[-1]) / ends[-1])
+    name_places(axes, ends - widths / 2, names, blocks_apart(widths, inches))
 
 
-def group_keys(names: Sequence[str]) -> list[Line2D]:
+def group_keys(names: Sequence[str], colours: Sequence[str]) -> list[Line2D]:
     return [
-        Line2D([], [], color=group_colour(k), marker="o", lw=0, ms=4, label=wrapped(name, 24, 2))
-        for k, name in enumerate(names)
+        Line2D([], [], color=colour, marker="o", lw=0, ms=3.5, label=name)
+        for name, colour in zip(names, colours, strict=True)
     ]
 
 
-def legend_below(figure: Figure, keys: Sequence[Line2D]) -> None:
-    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 4))
+def stacked(brackets: Sequence[Bracket], inches_apart: float) -> list[tuple[Bracket, float]]:
+    """Give each bracket its inches above the values: the short ones lowest, and all apart."""
+    placed: list[tuple[Bracket, float]] = []
+    taken: list[tuple[float, float, float]] = []
+    for bracket in sorted(brackets, key=lambda each: (np.ptp(each.reach), each.reach)):
+        left, right = bracket.reach
+        one_line = bracket.text.replace("\n", "; ")
+        if width_of(one_line) <= (right - left + 0.8) * inches_apart:
+            bracket = replace(bracket, text=one_line)
+        half = max(right - left, width_of(bracket.text) / inches_apart) / 2 + 0.05
+        start = (left + right) / 2 - half
+        end = (left + right) / 2 + half
+        below = [top for low, high, top in taken if low < end and start < high]
+        height = max(below, default=0.0) + _BRACKET_GAP
+        placed.append((bracket, height))
+        taken.append((start, end, height + height_of(bracket.text)))
+    return placed
+
+
+def stack_height(placed: Sequence[tuple[Bracket, float]]) -> float:
+    return max((height + height_of(each.text) + 0.02 for each, height in placed), default=0.0)
+
+
+def draw_brackets(
+    axes: Axes, placed: Sequence[tuple[Bracket, float]], inches: float, inches_apart: float
+) -> None:
+    """Add room above the values, which take about `inches`, and draw the brackets there."""
+    bottom, top = axes.get_ylim()
+    first, last = axes.get_xlim()
+    per_inch = (top - bottom) / inches
+    strokes = []
+    for bracket, height in placed:
+        bar = top + per_inch * height
+        foot = bar - per_inch * 0.03
+        left, right = (float(np.mean(side)) for side in bracket.sides)
+        strokes.append([(left, foot), (left, bar), (right, bar), (right, foot)])
+        strokes += [[(min(s) - 0.2, foot), (max(s) + 0.2, foot)] for s in bracket.sides if s[1:]]
+        half = min(width_of(bracket.text) / inches_apart + 0.05, last - first) / 2
+        middle = np.clip(sum(bracket.reach) / 2, first + half, last - half)
+        axes.text(middle, bar + per_inch * 0.02, bracket.text, ha="center", va="bottom")
+    if placed:
+        axes.add_collection(LineCollection(strokes, colors="k", linewidths=0.6), autolim=False)
+        axes.set_ylim(bottom, top + per_inch * stack_height(placed))
+        axes.spines["left"].set_bounds(bottom, top)
+        axes.yaxis.label.set_y(0.5 * inches / (inches + stack_height(placed)))

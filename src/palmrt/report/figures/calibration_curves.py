@@ -5,20 +5,30 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from palmrt.common.palette import GREY
+from palmrt.config.blocks import Figures
 from palmrt.inference.registry import TARGETS, TESTS, Target
-from palmrt.report.figures.style import add_legend, figure_style, frame_null_ecdf, save, tick_ratios
+from palmrt.report.figures.style import (
+    Page,
+    figure_style,
+    fitted,
+    frame_null_ecdf,
+    save,
+    scaled,
+    tick_ratios,
+    widest,
+)
 
 
-def _curves(panels: Mapping[str, pd.Series]) -> Figure:
+def _curves(panels: Mapping[str, pd.Series]) -> Page:
     """A titled panel for each series of values, which is indexed by test: their distributions."""
     shown = {title: values.dropna() for title, values in panels.items() if values.notna().any()}
-    figure = Figure((max(6.4, 1.7 * len(shown)), 3.5), layout="constrained")
-    for axes, title in zip(
-        figure.subplots(1, len(shown), sharey=True, squeeze=False)[0], shown, strict=True
-    ):
+    across = int(np.clip(widest() // scaled(1.4), 1, len(shown)))
+    down = -(-len(shown) // across)
+    figure = Page(fitted(max(4.5, 1.5 * across)), down * scaled(2))
+    for place, title in enumerate(shown, 1):
+        axes = figure.add_subplot(down, across, place, sharey=figure.axes[0] if place > 1 else None)
         axes.set_title(title)
         for test in (TESTS[name] for name in shown[title].index.unique()):
             values = np.sort(shown[title].loc[[test.name]].to_numpy())
@@ -39,8 +49,11 @@ def _of_target(trials: pd.DataFrame, target: Target, column: str) -> pd.Series:
     return trials[chosen].set_index("test")[column]
 
 
-def write_calibration_figures(null: pd.DataFrame, power: pd.DataFrame, folder: Path) -> None:
-    with figure_style():
+def write_calibration_figures(
+    null: pd.DataFrame, power: pd.DataFrame, folder: Path, figures: Figures
+) -> None:
+    formats = {"pdf", "png", *figures.formats}  # the page embeds the first two
+    with figure_style(figures):
         figure = _curves(
             {
                 "Level, reshuffled": _of_target(null, "level", "p_value"),
@@ -59,8 +72,8 @@ def write_calibration_figures(null: pd.DataFrame, power: pd.DataFrame, folder: P
             frame_null_ecdf(axes)
             axes.set(xlabel="α", ylim=(0, max(0.2, 1.05 * highest)))
         figure.axes[0].set_ylabel("Share of null trials with p ≤ α")
-        add_legend(figure, 4)
-        save([figure], folder, "null")
+        figure.explain(figure.own_keys())
+        save([figure], folder, "null", formats)
 
         figure = _curves({t.capitalize(): _of_target(power, t, "threshold") for t in TARGETS})
         for axes in figure.axes:
@@ -78,5 +91,5 @@ def write_calibration_figures(null: pd.DataFrame, power: pd.DataFrame, folder: P
             )
             tick_ratios(axes.xaxis)
         figure.axes[0].set_ylabel("Power")
-        add_legend(figure, 4)
-        save([figure], folder, "power")
+        figure.explain(figure.own_keys())
+        save([figure], folder, "power", formats)

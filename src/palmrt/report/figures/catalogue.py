@@ -8,24 +8,22 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
-from palmrt.analysis.contents import response_figure_name
+from palmrt.analysis.contents import FOR_THE_PAGE, response_figure_name
 from palmrt.analysis.study import Study
 from palmrt.report.figures.contrast_grid import grid_pages
 from palmrt.report.figures.distributions import (
-    response_figure,
-    top_findings_figure,
-    trajectory_figure,
+    page_of_panels,
+    response_pages,
+    top_findings_pages,
+    trajectory_pages,
 )
-from palmrt.report.figures.estimates import comparisons_figure, findings_figure, interval_pages
-from palmrt.report.figures.evidence import overview_figure, p_value_figure, volcano_figure
+from palmrt.report.figures.estimates import comparisons_pages, findings_pages, interval_pages
+from palmrt.report.figures.evidence import overview_pages, p_value_pages, volcano_pages
 from palmrt.report.figures.gating_tree import gating_tree_pages
 from palmrt.report.figures.marker_map import marker_pages
-from palmrt.report.figures.multivariate import components_figure, composition_figure, heatmap_figure
-from palmrt.report.figures.style import figure_style, save
-
-Drawing = Callable[[Study], list[Figure]]
+from palmrt.report.figures.multivariate import components_pages, composition_pages, heatmap_pages
+from palmrt.report.figures.response_panels import panel_of
+from palmrt.report.figures.style import Page, figure_style, save
 
 
 def _requested(study: Study) -> list[int]:
@@ -39,40 +37,56 @@ def _requested(study: Study) -> list[int]:
     return [position for position, name in enumerate(study.cohort.responses) if is_wanted(name)]
 
 
-def _one_page(draw: Callable[[Study], Figure | None]) -> Drawing:
-    return lambda study: list(filter(None, [draw(study)]))
-
-
-FIGURES: dict[str, Drawing] = {
+FIGURES: dict[str, Callable[[Study], list[Page]]] = {
     "intervals": lambda study: interval_pages(study, study.drawn_tests("level")),
     "spread-ratios": lambda study: interval_pages(study, study.drawn_tests("spread")),
-    "top-findings": _one_page(top_findings_figure),
-    "top-findings-adjusted": _one_page(partial(top_findings_figure, adjusted=True)),
-    "heatmap": _one_page(heatmap_figure),
-    "overview": _one_page(overview_figure),
-    "trajectories": _one_page(trajectory_figure),
-    "comparisons": _one_page(comparisons_figure),
+    "top-findings": top_findings_pages,
+    "top-findings-adjusted": partial(top_findings_pages, adjusted=True),
+    "heatmap": heatmap_pages,
+    "overview": overview_pages,
+    "trajectories": trajectory_pages,
+    "comparisons": comparisons_pages,
     "contrast-grid": grid_pages,
     "gating-tree": gating_tree_pages,
     "markers": marker_pages,
-    "composition": _one_page(composition_figure),
-    "components": _one_page(components_figure),
-    "volcano": _one_page(volcano_figure),
-    "p-values": _one_page(p_value_figure),
-    "findings-level": _one_page(lambda study: findings_figure(study, study.level_test)),
-    "findings-spread": _one_page(lambda study: findings_figure(study, study.spread_test)),
+    "composition": composition_pages,
+    "components": components_pages,
+    "components-by-batch": partial(components_pages, by_batch=True),
+    "volcano": volcano_pages,
+    "p-values": p_value_pages,
+    "findings-level": lambda study: findings_pages(study, study.level_test),
+    "findings-spread": lambda study: findings_pages(study, study.spread_test),
 }
 """By file name, the slowest first. One that does not apply to a run draws no page."""
 
 
-def _write(study: Study, target: Path, figure: str | int) -> None:
-    """A figure of the catalogue by its name, or that of a response by its position."""
-    with figure_style():
+def pages_of(study: Study, name: str) -> list[Page]:
+    """Draw a figure of the catalogue, so that it looks the same under any later settings."""
+    with figure_style(study.config.figures):
+        pages = FIGURES[name](study)
+        for page in pages:
+            page.settle()
+    return pages
+
+
+def chosen_responses(study: Study, positions: list[int]) -> Page:
+    with figure_style(study.config.figures):
+        page = page_of_panels([panel_of(study, position) for position in positions])
+        page.settle()
+    return page
+
+
+def _write(study: Study, folder: Path, figure: str | int) -> None:
+    """Save a figure of the catalogue by its name, or that of a response by its position."""
+    formats = study.config.figures.formats
+    with figure_style(study.config.figures):
         if isinstance(figure, int):
             name = response_figure_name(figure, study.cohort.labels[figure])
-            save([response_figure(study, figure)], target / "responses", name)
+            save(response_pages(study, figure), folder / "figures/responses", name, formats)
         elif pages := FIGURES[figure](study):
-            save(pages, target, figure)
+            save(pages, folder / "figures", figure, formats)
+            if others := [kind for kind in ("pdf", "png") if kind not in formats]:
+                save(pages, folder / FOR_THE_PAGE, figure, others)
 
 
 _in_this_worker: list[Study] = []
@@ -83,7 +97,7 @@ def _write_in_a_worker(target: Path, figure: str | int) -> None:
 
 
 def draw_figures(study: Study, target: Path, processes: int = 1) -> None:
-    """Save each of the study's figures in the folder `target`."""
+    """Save each of the study's figures in the result folder `target`."""
     figures: list[str | int] = [*FIGURES, *_requested(study)]
     if processes == 1 or sys.platform != "linux":  # elsewhere, forking is not safe
         for figure in figures:

@@ -1,17 +1,21 @@
 """Changes as colours, for the figures that place each response by what it is."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.cohort.contrast import Contrast
+from palmrt.common.arrays import Floats, Mask
+from palmrt.report.figures.forest import name_rows
+from palmrt.report.figures.lettering import height_of, line_height, width_of, wrapped
+from palmrt.report.figures.style import Page, scaled, tallest, widest
+from palmrt.report.text.scale import deviation_name
 from palmrt.report.text.wording import number, ratio, signed
 
 _LEAST_REACH, _MOST_REACH = math.log(2), math.log(16)
@@ -45,13 +49,68 @@ def shades_for(changes: Iterable[float]) -> ScalarMappable | None:
 
 def key_title(study: Study) -> str:
     title = study.question.axis_title(study.row_kind, study.has_folds)
-    return title if study.has_folds else f"{title}, in SDs"
+    return title if study.has_folds else f"{title}, in {deviation_name(study)}"
 
 
-def add_key(figure: Figure, axes: Axes, shades: ScalarMappable, study: Study, mark: str) -> None:
-    """`mark` is what shows a finding."""
-    label = f"{key_title(study)}. {mark} marks a finding."
-    bar = figure.colorbar(shades, axes, orientation="horizontal", label=label, extend="both")
+def page_with_a_key(
+    width: float, height: float, shades: ScalarMappable, study: Study, mark: str
+) -> tuple[Page, Axes]:
+    """Make a page with the colours' key below its axes. `mark` is what shows a finding."""
+    label = wrapped(f"{key_title(study)}. {mark} marks a finding.", width - 0.2)
+    page = Page(width, height + height_of(label) + scaled(0.4))
+    rows = page.add_gridspec(2, height_ratios=[height, page.get_figheight() - height])
+    axes = page.add_subfigure(rows[0]).subplots()
+    below = page.add_subfigure(rows[1])
+    key = below.subplots(1, 3, width_ratios=[1, 3, 1])
+    for spare in key[::2]:
+        spare.remove()
+    bar = page.colorbar(shades, key[1], orientation="horizontal", extend="both")
     ticks = np.linspace(*shades.get_clim(), 5)
     values = np.exp(ticks) if study.has_folds else ticks
     bar.set_ticks(ticks.tolist(), labels=[number(float(f"{value:.2g}")) for value in values])
+    bar.set_label(label)
+    return page, axes
+
+
+def grid_capacity(rows: Sequence[str]) -> tuple[int, int]:
+    """Say how many rows and columns of a grid a page holds."""
+    margin = max(map(width_of, _row_names(rows)))
+    down = int((tallest() - scaled(2.6)) // (1.15 * line_height()))
+    return down, max(int((widest() - margin - 0.2) // (2.3 * line_height())), 1)
+
+
+def _row_names(rows: Sequence[str]) -> list[str]:
+    return [wrapped(name, min(scaled(2.4), 0.5 * widest()), 1) for name in rows]
+
+
+def grid_page(
+    study: Study,
+    changes: Floats,
+    found: Mask,
+    names: tuple[Sequence[str], Sequence[str]],
+    shades: ScalarMappable,
+) -> Page:
+    """Draw a colour for each change and a dot on each finding. The rows' `names` come first."""
+    rows = _row_names(names[0])
+    headings = [wrapped(name, scaled(1.3), 2) for name in names[1]]
+    margin = max(map(width_of, rows)) + 0.2
+    wanted = margin + 3 * line_height() * len(headings)
+    width = min(max(wanted, scaled(3.6)), widest())
+    are_upright = max(map(width_of, headings)) > (width - margin) / len(headings) - 0.05
+    above = max(map(width_of if are_upright else height_of, headings))
+    height = 1.15 * line_height() * max(len(rows), 4) + above + 0.15
+    page, axes = page_with_a_key(width, height, shades, study, "A dot")
+    axes.imshow(shades.to_rgba(changes), aspect="auto", interpolation="none")
+    down, across = np.nonzero(found)
+    axes.scatter(across, down, s=12, c="black", edgecolors="white", lw=0.6)
+    axes.set_xticks(range(len(headings)), headings, rotation=90 * are_upright)
+    axes.set_yticks([])
+    name_rows(axes, range(len(rows)), rows)
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.spines[:].set_visible(False)
+    return page
+
+
+def which_part(noun: str, start: int, count: int, total: int) -> str:
+    """Say which of them a page has, unless that is all."""
+    return "" if count == total else f"; {noun} {start + 1} to {start + count} of {total:,}"

@@ -15,8 +15,8 @@ from matplotlib import font_manager, ft2font
 
 from palmrt.common.files import digest, replacing
 
-_USUAL = [*range(0x20, 0x100), *map(ord, "−–—…≤≥∞αβγδ")]
-_LIGHT = "palmrt DejaVu Sans"
+_USUAL = [*range(0x20, 0x100), *map(ord, "−–—…≤≥∞αβγδμ")]
+LIGHT = "palmrt DejaVu Sans"
 _WIDER = ("Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "WenQuanYi Zen Hei")
 
 
@@ -34,13 +34,26 @@ def _light_copy(source: Path) -> Path:
     return path
 
 
+def shipped_font(face: str = "") -> Path:
+    return Path(matplotlib.get_data_path()) / "fonts" / "ttf" / f"DejaVuSans{face}.ttf"
+
+
+@cache
+def _shipped_letters() -> set[int]:
+    return set(ft2font.FT2Font(str(shipped_font())).get_charmap())
+
+
+def needs_other_fonts(text: str) -> bool:
+    letters = set(map(ord, text)) - {ord("\n"), *_USUAL}
+    return bool(letters and letters - _shipped_letters())
+
+
 @cache
 def font_families() -> list[str]:
     """In the order in which they are asked for a character."""
-    shipped = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
     with suppress(OSError):
-        for path in [_light_copy(shipped / f"DejaVuSans{face}.ttf") for face in ("", "-Bold")]:
+        for path in [_light_copy(shipped_font(face)) for face in ("", "-Bold")]:
             entry = font_manager.ttfFontProperty(ft2font.FT2Font(str(path)))
-            font_manager.fontManager.ttflist.append(replace(entry, name=_LIGHT))
+            font_manager.fontManager.ttflist.append(replace(entry, name=LIGHT))
     installed = set(font_manager.get_font_names())
-    return [family for family in (_LIGHT, "DejaVu Sans", *_WIDER) if family in installed]
+    return [family for family in (LIGHT, "DejaVu Sans", *_WIDER) if family in installed]

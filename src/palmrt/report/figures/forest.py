@@ -1,47 +1,89 @@
 """Estimates with their intervals: one series in a panel, and panels side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from palmrt.common.arrays import Floats
-from palmrt.common.palette import FAINT, GREY
+from palmrt.common.palette import FAINT, GREY, GROUP_COLOURS
 from palmrt.inference.registry import PlotStyle
-from palmrt.report.axes import estimate_limits
-from palmrt.report.figures.boxes import group_colour
-from palmrt.report.figures.style import tick_ratios, wrapped
+from palmrt.report.axes import estimate_limits, without_unbounded
+from palmrt.report.figures.lettering import height_of, line_height, width_of, wrapped
+from palmrt.report.figures.style import Page, scaled, tallest, tick_ratios, widest
 
-INCHES_PER_LINE = 0.135
+_MOST_LINES_OF_A_NAME = 4
+_FRAME_HEIGHT = 1.25
+"""The inches that a page keeps for its title, its axes and its legend."""
 
 
-def set_scale(axes: Axes, points: Floats, is_ratio: bool) -> None:
-    """An axis that takes in the points and no effect, with a line at no effect."""
-    axes.set(xscale="log" if is_ratio else "linear", xlim=estimate_limits(points, is_ratio))
+def set_scale(axes: Axes, limits: tuple[float, float], is_ratio: bool, inches: float) -> None:
+    """Make an axis of estimates that is about so wide, with a line at no effect."""
+    axes.set(xscale="log" if is_ratio else "linear", xlim=limits)
+    most_ticks = int(np.clip(inches / scaled(0.36), 3, 7))
     if is_ratio:
-        tick_ratios(axes.xaxis)
-    axes.axvline(float(is_ratio), color="black", linewidth=0.7)
+        tick_ratios(axes.xaxis, most_ticks)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(most_ticks, steps=[1, 2, 5, 10]))
+    axes.axvline(float(is_ratio), color="black", linewidth=0.6)
+
+
+def line_names(names: Sequence[str], inches: float) -> list[str]:
+    return [wrapped(name, inches, _MOST_LINES_OF_A_NAME) for name in names]
 
 
 def line_heights(names: Sequence[str]) -> Floats:
-    return np.array([name.count("\n") + 1.45 for name in names])
+    """Give the inches of each wrapped name's band. A short list has room to spare."""
+    gap = line_height() * (0.08 if len(names) > 25 else 0.45)
+    return np.array([height_of(name) + gap for name in names])
+
+
+def on_pages(names: Sequence[str], spare: float = 0.0) -> list[slice]:
+    """Divide the wrapped names among as few pages as hold them."""
+    room = tallest() - scaled(_FRAME_HEIGHT) - spare
+    pages = []
+    start = 0
+    for end in range(1, len(names) + 1):
+        if end == len(names) or line_heights(names[start : end + 1]).sum() > room:
+            pages.append(slice(start, end))
+            start = end
+    return pages
 
 
 def name_lines(axes: Axes, names: Sequence[str], labelled: bool = True) -> Floats:
-    """Give each wrapped name a band, from the top down. Returns their centres."""
+    """Give each wrapped name a band, from the top down, and return their centres in inches."""
     sizes = line_heights(names)
-    centres = np.cumsum(sizes) - sizes / 2
-    for centre, size in zip(centres[::2], sizes[::2], strict=True):
-        axes.axhspan(centre - size / 2, centre + size / 2, color=FAINT, linewidth=0, zorder=0)
-    axes.set_yticks(centres if labelled else [], names if labelled else [], fontsize=8)
-    axes.set_ylim(sizes.sum(), 0)
-    axes.tick_params(axis="y", length=0)
+    ends = np.cumsum(sizes)
+    centres = ends - sizes / 2
+    # Plain texts and one collection are drawn several times faster than ticks and spans.
+    across = axes.get_yaxis_transform()
+    bands = [[(0, e - s), (1, e - s), (1, e), (0, e)] for e, s in zip(ends, sizes, strict=True)]
+    shading = PolyCollection(bands[::2], color=FAINT, lw=0, zorder=0, transform=across)
+    axes.add_collection(shading, autolim=False)
+    axes.set(yticks=[], ylim=(ends[-1], 0))
+    if labelled:
+        name_rows(axes, centres, names)
     axes.tick_params(axis="x", top=len(names) > 20, labeltop=len(names) > 20)
     axes.spines["left"].set_visible(False)
     return centres
+
+
+def name_rows(axes: Axes, places: Iterable[float], names: Sequence[str]) -> None:
+    """Write a name to the left of the axes at each place."""
+    beside = axes.get_yaxis_transform() + ScaledTranslation(-0.04, 0, axes.figure.dpi_scale_trans)
+    for place, name in zip(places, names, strict=True):
+        axes.text(0, place, name, transform=beside, ha="right", va="center")
+
+
+def body_height(names: Sequence[str], axis_title: str) -> float:
+    """Give the inches of the lines, with the ticks and the axis's title."""
+    ticks = line_height() * (3.6 if len(names) > 20 else 2.2)
+    return float(max(line_heights(names).sum(), 3 * line_height())) + ticks + height_of(axis_title)
 
 
 def draw_intervals(
@@ -50,27 +92,29 @@ def draw_intervals(
     """`points` are rows of estimate, low and high. An arrow marks what runs off the plot."""
     colour, (left, right) = style.colour, axes.get_xlim()
     estimate, low, high = np.clip(points, left, right).T
-    axes.hlines(heights, low, high, colour, linewidth=1.2)
+    axes.hlines(heights, low, high, colour, linewidth=1)
     for beyond, edge, arrow in (
         ((points < left).any(axis=1), left, "<"),
         ((points > right).any(axis=1), right, ">"),
     ):
         ends = np.full(np.count_nonzero(beyond), edge)
-        axes.scatter(ends, heights[beyond], 16, colour, marker=arrow, clip_on=False, zorder=3)
+        axes.scatter(ends, heights[beyond], 10, colour, marker=arrow, clip_on=False, zorder=3)
     inside = np.where(estimate == points[:, 0], estimate, np.nan)
     faces = [colour if is_filled else "white" for is_filled in filled]
     axes.scatter(
-        inside, heights, 15, faces, marker=style.marker, edgecolors=colour, linewidths=0.9, zorder=3
+        inside, heights, 11, faces, marker=style.marker, edgecolors=colour, linewidths=0.8, zorder=3
     )
 
 
 def series_key(label: str, style: PlotStyle, is_filled: bool = False) -> Line2D:
     face = style.colour if is_filled else "white"
-    return Line2D([], [], color=style.colour, marker=style.marker, ms=4, mfc=face, label=label)
+    return Line2D(
+        [], [], color=style.colour, marker=style.marker, ms=3.5, lw=1, mfc=face, label=label
+    )
 
 
 def filled_key(meaning: str) -> Line2D:
-    return Line2D([], [], color=GREY, marker="o", markersize=4, linewidth=0, label=meaning)
+    return Line2D([], [], color=GREY, marker="o", markersize=3.5, linewidth=0, label=meaning)
 
 
 @dataclass(frozen=True)
@@ -83,22 +127,34 @@ class Panel:
     scale: object
     """Panels share their axis's limits only if this is equal."""
 
+    @property
+    def bounded(self) -> Floats:
+        return without_unbounded(self.points, self.is_ratio)
 
-def side_by_side(names: Sequence[str], panels: Sequence[Panel], title: str, key: str) -> Figure:
+
+def side_by_side(names: Sequence[str], panels: Sequence[Panel], title: str, key: str) -> list[Page]:
     """`key` says what a filled point means, if there can be any."""
-    names = [wrapped(name, 42, 3) for name in names]
-    height = 2.1 + INCHES_PER_LINE * max(line_heights(names).sum(), 3)
-    figure = Figure((3 + 2.2 * len(panels), height), layout="constrained")
-    for number, axes in enumerate(figure.subplots(1, len(panels), squeeze=False)[0]):
-        panel = panels[number]
-        alike = [other.points for other in panels if other.scale == panel.scale]
-        set_scale(axes, np.vstack(alike), panel.is_ratio)
-        centres = name_lines(axes, names, labelled=number == 0)
-        style = PlotStyle(group_colour(number), "o")
-        draw_intervals(axes, panel.points, centres, panel.filled, style)
-        axes.set_title(wrapped(panel.title, 30, 2))
-        axes.set_xlabel(wrapped(panel.axis_title, 32, 4), fontsize=8)
-    figure.suptitle(wrapped(title, 85, 2), fontsize=9.5)
-    if key:
-        figure.legend(handles=[filled_key(key)], loc="outside lower center")
-    return figure
+    names = line_names(names, min(scaled(2.2), 0.36 * widest()))
+    margin = max(map(width_of, names)) + 0.15
+    across = int(np.clip((widest() - margin) // scaled(1.0), 1, len(panels)))
+    inches = min((widest() - margin) / across, scaled(1.9))
+    pages = []
+    for lines in on_pages(names, spare=scaled(0.7)):
+        for start in range(0, len(panels), across):
+            own = panels[start : start + across]
+            titles = [wrapped(panel.axis_title, inches - 0.15, 7) for panel in own]
+            height = body_height(names[lines], max(titles, key=height_of)) + 2.5 * line_height()
+            page = Page(min(max(margin + inches * len(own), scaled(3.5)), widest()), height)
+            for number, axes in enumerate(page.subplots(1, len(own), squeeze=False)[0]):
+                panel = own[number]
+                alike = [other.bounded for other in panels if other.scale == panel.scale]
+                limits = estimate_limits(np.vstack(alike), panel.is_ratio)
+                set_scale(axes, limits, panel.is_ratio, inches)
+                centres = name_lines(axes, names[lines], labelled=number == 0)
+                style = PlotStyle(GROUP_COLOURS[(start + number) % len(GROUP_COLOURS)], "o")
+                draw_intervals(axes, panel.bounded[lines], centres, panel.filled[lines], style)
+                axes.set(title=wrapped(panel.title, inches - 0.15, 3), xlabel=titles[number])
+            page.entitle(title)
+            page.explain([filled_key(key)] if key else [])
+            pages.append(page)
+    return pages

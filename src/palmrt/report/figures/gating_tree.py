@@ -1,132 +1,117 @@
-"""The gating tree, from left to right, with each gate coloured by its change."""
+"""The gating tree as an indented list, as FlowJo shows it, with each gate's change beside it."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.figure import Figure
-from matplotlib.patches import FancyBboxPatch
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Rectangle
 
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.cohort.model import Gate
 from palmrt.common.palette import GREY
 from palmrt.report.figures.changes import (
-    add_key,
     by_contrast,
     change_of,
+    page_with_a_key,
     shades_for,
+    which_part,
     written_change,
 )
-from palmrt.report.figures.style import titled, wrapped
+from palmrt.report.figures.lettering import line_height, width_of, wrapped
+from palmrt.report.figures.style import Page, scaled, tallest, widest
 
-_MOST_GATES = 60
-_BOX_WIDTH, _BOX_HEIGHT, _COLUMN, _ROW = 1.45, 0.46, 1.75, 0.54
-_HEAD, _FOOT, _LEAST_WIDTH = 0.55, 0.75, 5.0
-"""In inches, which are also the units of the axes."""
-
-
-@dataclass(frozen=True)
-class _Box:
-    name: str
-    change: float = math.nan
-    """A log fold change, or a shift in SDs."""
-    is_finding: bool = False
+_INDENT = 0.14
+_BOX_WIDTH = 0.55
+"""In inches, which are also the units across the axes."""
+_BOLD = 1.15
+"""Bold text is so much wider."""
 
 
-def _with_ancestors(gates: Sequence[Gate], chosen: Sequence[int]) -> list[int]:
-    kept: set[int] = set()
-    for start in chosen:
-        place: int | None = start
-        while place is not None and place not in kept:
-            kept.add(place)
-            place = gates[place].parent
-    return sorted(kept)
+def _depths(gates: Sequence[Gate]) -> list[int]:
+    depths: list[int] = []
+    for gate in gates:
+        depths.append(0 if gate.parent is None else depths[gate.parent] + 1)
+    return depths
 
 
-def _layout(gates: Sequence[Gate], drawn: list[int]) -> dict[int, tuple[float, float]]:
-    """The middle of each box's left edge. A leaf has a row, and a parent is amid its children."""
-    children = {k: [child for child in drawn if gates[child].parent == k] for k in drawn}
-    depths: dict[int | None, int] = {None: -1}
-    for k in drawn:
-        depths[k] = depths[gates[k].parent] + 1
-    rows = {k: row + 0.5 for row, k in enumerate(k for k in drawn if not children[k])}
-    for k in reversed(drawn):
-        if children[k]:
-            rows[k] = (rows[children[k][0]] + rows[children[k][-1]]) / 2
-    return {k: (0.1 + depths[k] * _COLUMN, rows[k] * _ROW) for k in drawn}
-
-
-def _draw_box(
-    axes: Axes, box: _Box, place: tuple[float, float], shades: ScalarMappable, study: Study
+def _draw_change(
+    axes: Axes, line: int, left: float, row: ResponseRow, shades: ScalarMappable, study: Study
 ) -> None:
-    left, middle = place
-    is_tested = not math.isnan(box.change)
-    red, green, blue, _ = shades.to_rgba(np.array([box.change]))[0] if is_tested else (1, 1, 1, 1)
-    outline = FancyBboxPatch(
-        (left, middle - _BOX_HEIGHT / 2),
-        _BOX_WIDTH,
-        _BOX_HEIGHT,
-        "round,pad=0,rounding_size=0.06",
+    change = change_of(study, row)
+    is_finding = row.is_found_by(study.level_test)
+    is_tested = not math.isnan(change)
+    red, green, blue, _ = shades.to_rgba(np.array([change]))[0] if is_tested else (1, 1, 1, 1)
+    box = Rectangle(
+        (left, line - 0.4),
+        scaled(_BOX_WIDTH),
+        0.8,
         facecolor=(red, green, blue),
-        edgecolor="black" if box.is_finding else GREY,
-        linewidth=2.2 if box.is_finding else 0.7,
+        edgecolor="black" if is_finding else GREY,
+        linewidth=1.4 if is_finding else 0.4,
         linestyle="-" if is_tested else ":",
-        zorder=2,
     )
-    axes.add_patch(outline)
-    lines = [wrapped(box.name, 22, 2), *([written_change(study, box.change)] if is_tested else [])]
-    axes.text(
-        left + _BOX_WIDTH / 2,
-        middle,
-        "\n".join(lines),
-        color="white" if 0.3 * red + 0.6 * green + 0.1 * blue < 0.5 else "black",
-        fontsize=7.2,
-        fontweight="bold" if box.is_finding else "normal",
-        ha="center",
-        va="center",
-    )
+    axes.add_patch(box)
+    is_dark = 0.3 * red + 0.6 * green + 0.1 * blue < 0.5
+    text = written_change(study, change) if is_tested else "–"
+    colour = "white" if is_dark else "black"
+    axes.text(left + box.get_width() / 2, line, text, color=colour, ha="center", va="center")
 
 
-def _tree(study: Study, rows: list[ResponseRow]) -> Figure | None:
-    gates, test = study.cohort.gates, study.level_test
-    places = {gate.response: k for k, gate in enumerate(gates)}
-    ranked = [row for row in study.strongest_first(rows, test) if row.position in places]
-    boxes = [_Box(gate.name) for gate in gates]
-    for row in ranked:
-        k = places[row.position]
-        boxes[k] = _Box(gates[k].name, change_of(study, row), row.is_found_by(test))
-    if (shades := shades_for(box.change for box in boxes)) is None:
-        return None
+def _trees(study: Study, rows: list[ResponseRow]) -> Iterator[Page]:
+    gates = study.cohort.gates
+    by_response = {row.position: row for row in rows}
+    own = {k: by_response[g.response] for k, g in enumerate(gates) if g.response in by_response}
+    if (shades := shades_for(change_of(study, row) for row in own.values())) is None:
+        return
+    depths = np.array(_depths(gates))
+    indent = min(scaled(_INDENT), 0.35 * widest() / max(depths.max(), 1))
+    starts = indent * depths
+    room = widest() - scaled(_BOX_WIDTH) - 0.3
+    names = [wrapped(g.name, (room - x) / _BOLD, 1) for g, x in zip(gates, starts, strict=True)]
+    ends = starts + _BOLD * np.array([width_of(name) for name in names])
+    left = ends.max() + 0.1
+    right = left + scaled(_BOX_WIDTH) + 0.03
+    width = min(max(right + 0.15, scaled(3.4)), widest())
+    spare = (width - 0.1 - right) / 2
+    branches = [
+        [
+            (starts[gate.parent] + indent / 3, gate.parent + 0.4),
+            (starts[gate.parent] + indent / 3, k),
+            (starts[k] - 0.02, k),
+        ]
+        for k, gate in enumerate(gates)
+        if gate.parent is not None
+    ]
+    row_height = 1.45 * line_height()
+    per_page = int((tallest() - scaled(1.3)) // row_height)
+    for top in range(0, len(gates), per_page):
+        lines = range(top, min(top + per_page, len(gates)))
+        page, axes = page_with_a_key(
+            width, row_height * len(lines) + 0.1, shades, study, "A thick border"
+        )
+        axes.set(xlim=(-spare, right + spare), ylim=(lines[-1] + 0.5, top - 0.5))
+        axes.set_axis_off()
+        axes.add_collection(LineCollection(branches, colors=GREY, linewidths=0.6), autolim=False)
+        leaders = [[(ends[k], k), (left, k)] for k in lines if k in own]
+        axes.add_collection(LineCollection(leaders, colors="#ddd", linewidths=0.4), autolim=False)
+        for k in lines:
+            is_finding = k in own and own[k].is_found_by(study.level_test)
+            axes.text(
+                starts[k], k, names[k], va="center", weight="bold" if is_finding else "normal"
+            )
+            if k in own:
+                _draw_change(axes, k, left, own[k], shades, study)
+        statistic = f" ({gates[0].statistic})" if len(own) < len(rows) else ""
+        title = f"Gating tree{statistic}: {rows[0].contrast.name or study.question.direction}"
+        page.entitle(
+            title + which_part("gates", top, len(lines), len(gates)), study.config.synthetic
+        )
+        yield page
 
-    drawn = _with_ancestors(gates, [places[row.position] for row in ranked[:_MOST_GATES]])
-    layout = _layout(gates, drawn)
-    right, bottom = np.max(list(layout.values()), axis=0) + np.array([_BOX_WIDTH + 0.1, _ROW / 2])
-    width, height = max(right, _LEAST_WIDTH), _HEAD + bottom + _FOOT
-    figure = Figure((width, height))
-    axes = figure.add_axes(
-        ((1 - right / width) / 2, _FOOT / height, right / width, bottom / height)
-    )
-    axes.set(xlim=(0, right), ylim=(bottom, 0))
-    axes.set_axis_off()
-    for k, (left, middle) in layout.items():
-        if (parent := gates[k].parent) is not None:
-            start, level = layout[parent][0] + _BOX_WIDTH, layout[parent][1]
-            bend = (start + left) / 2
-            axes.plot([start, bend, bend, left], [level, level, middle, middle], GREY, lw=0.8)
-        _draw_box(axes, boxes[k], (left, middle), shades, study)
-    key = figure.add_axes((0.5 - 1.5 / width, 0.45 / height, 3 / width, 0.1 / height))
-    add_key(figure, key, shades, study, "A thick border")
-    part = f", the {_MOST_GATES} gates with the most evidence" if len(ranked) > _MOST_GATES else ""
-    statistic = f" ({gates[0].statistic})" if len(ranked) < len(rows) else ""
-    title = f"Gating tree{statistic}{part}: {rows[0].contrast.name or study.question.direction}"
-    title = wrapped(titled(title, study.config.synthetic), int(12 * width), 2)
-    figure.suptitle(title, y=1 - 0.1 / height, fontsize=9.5)
-    return figure
 
-
-def gating_tree_pages(study: Study) -> list[Figure]:
+def gating_tree_pages(study: Study) -> list[Page]:
     contrasts = by_contrast(study) if study.cohort.gates else []
-    return list(filter(None, (_tree(study, rows) for rows in contrasts)))
+    return [page for rows in contrasts for page in _trees(study, rows)]

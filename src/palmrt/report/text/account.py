@@ -10,6 +10,7 @@ from palmrt.analysis.study import Study
 from palmrt.cohort.model import Record
 from palmrt.common.errors import some_of
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
+from palmrt.report.text.wording import number
 
 
 def flow(record: Record) -> list[tuple[str, int, int]]:
@@ -32,6 +33,11 @@ def missing_values(study: Study) -> list[tuple[str, list[int]]]:
     return sorted(lacking, key=lambda item: -sum(item[1]))
 
 
+def _difference(value: float) -> str:
+    """It is infinite where each group has one value, and they differ."""
+    return number(value) if np.isinf(value) else f"{value:.2f}".replace("-", "−")
+
+
 def baseline(study: Study) -> tuple[list[str], list[list[str]]]:
     """Its header and rows. Without individual data, a group of a few people is only counted."""
     cohort, header = study.cohort, study.cohort.group_names or ["All"]
@@ -45,7 +51,7 @@ def baseline(study: Study) -> tuple[list[str], list[list[str]]]:
     if not cohort.imbalances:
         return header, rows
     title = "Standardised difference" + (f" (the largest from {header[0]})" if header[2:] else "")
-    written = {name: f"{value:.2f}".replace("-", "−") for name, value in cohort.imbalances.items()}
+    written = {name: _difference(value) for name, value in cohort.imbalances.items()}
     return [*header, title], [[*row, written.get(row[0], "")] for row in rows]
 
 
@@ -72,6 +78,18 @@ def privacy_notice(study: Study) -> str:
     return (
         "This page holds individual values, though no ids. For a page of summaries only, set "
         "report: {individual_data: false}."
+    )
+
+
+def hidden_figures(study: Study) -> str:
+    """Say what a page of summaries leaves out, and why."""
+    if study.shows_individuals:
+        return ""
+    return (
+        "Because of report: {individual_data: false}, no single sample is drawn, so there are no "
+        f"courses or principal components. A group of fewer than {FEWEST_IN_A_SUMMARY} values is "
+        "not drawn either, as its quantiles would give them away. Where all the groups are that "
+        "small, there is no picture of the values at all."
     )
 
 

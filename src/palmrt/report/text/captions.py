@@ -5,7 +5,7 @@ from palmrt.analysis.study import Study
 from palmrt.common import limits
 from palmrt.common.errors import listed
 from palmrt.inference.descriptive import FAR
-from palmrt.report.text.scale import shift_meaning, spread_subject
+from palmrt.report.text.scale import deviation_name, shift_meaning, spread_subject
 from palmrt.report.values import shown_groups
 
 
@@ -13,8 +13,7 @@ def captions(study: Study) -> dict[str, str]:
     """By the figure's file name."""
     shifts, ratios = study.drawn_tests("level"), study.drawn_tests("spread")
     arrows = " An arrow marks an interval that runs off the plot." if study.config.intervals else ""
-    change = shift_meaning(study, is_per_step=True)
-    change += "" if study.has_folds else ", divided by the SD of the values tested"
+    change = shift_meaning(study, is_per_step=True, units=deviation_name(study))
     level = f"Each point is {change}{', on a log axis' if study.has_folds else ''}."
     pages = " The PDF has a page for each contrast." if study.cohort.parts else ""
     parting = ""
@@ -23,11 +22,18 @@ def captions(study: Study) -> dict[str, str]:
     spreads = listed([f"{test.estimand} ({test.title})" for test in ratios])
     of_logs = f" of {subject}" if (subject := spread_subject(study)) else ""
     rows = study.row_kind
-    point = f"{rows.unit}'s {rows.summary}" if rows.summary else "sample"
+    is_reduced = len(study.cohort.y) < len(study.cohort.whole.samples)
+    point = f"{rows.unit}'s {rows.summary}" if rows.summary and is_reduced else "sample"
     points = f" Each point is a {point}." if study.shows_individuals else ""
     is_banded = not study.question.groups and not shown_groups(study.cohort.whole).are_scores
     bands = " The exposure is cut into bands for the picture only." if is_banded else ""
-    named = "The responses with the most evidence are named."
+    has_brackets = study.question.levels and any(
+        any(study.differences(r)) for r in study.effect_rows
+    )
+    brackets = " A bracket marks a finding, with its q-value." if has_brackets else ""
+    marked = " A bracket marks a visit up to which the groups changed differently."
+    marked *= bool(has_brackets and rows.time_axis[1])
+    named = "Those with the most evidence are named, where there is room."
     chosen = ""
     if len(study.cohort.responses) > limits.HEATMAP_RESPONSES:
         chosen = " The responses were chosen by their p-values, so the rest differ less."
@@ -40,20 +46,21 @@ def captions(study: Study) -> dict[str, str]:
         ),
         "contrast-grid": (
             "Each colour gives an estimate of level, and grey marks what was not tested. The "
-            "responses with the most evidence come first. If the title counts only some of the "
-            "responses or contrasts, the PDF has further pages, for up to 600 responses."
+            "responses with the most evidence come first, and the PDF has up to 600 of them."
         ),
         "markers": (
             f"Each colour gives {change}. A dot marks a finding of level, and grey a marker that "
             f"was not tested in that type.{pages}"
         ),
-        "top-findings": f"The values are not adjusted for any covariate.{points or bands}",
+        "top-findings": (
+            f"The values are not adjusted for any covariate.{points or bands}{brackets}"
+        ),
         "top-findings-adjusted": (
-            "The same values, less what a robust regression puts down to the covariates and any "
-            "strata. They are for the eye: the tests make their own adjustment."
+            "The values as they were tested, less what a robust regression puts down to the "
+            "covariates and any strata. They are for the eye: the tests make their own adjustment."
         ),
         "p-values": (
-            "If nothing differed, the bars would be about level. Real effects raise the first one. "
+            "If nothing differed, the bars would be about even. Real effects raise the first one. "
             "A slope or a hump elsewhere can come from a cautious test, or from responses that "
             "vary together."
         ),
@@ -72,6 +79,7 @@ def captions(study: Study) -> dict[str, str]:
             f"circle marks up to ten that lie more than {FAR:g} robust SDs from their group; "
             f"{SAMPLE_RECORD} names them. They were analysed like the others."
         ),
+        "components-by-batch": "The same points. If they gather by colour, the batches differ.",
         "overview": (
             "Further right is stronger evidence of a difference in level; higher, of a difference "
             f"in spread. {named} Equal p-values overlap."
@@ -80,6 +88,7 @@ def captions(study: Study) -> dict[str, str]:
             f"A thin line for each {rows.unit}, in the responses with the most evidence. "
             "A thick line and its band are a group's median and quartiles; where the times differ "
             "between people, neighbouring ones are pooled. Replicates of one visit are averaged."
+            f"{marked}"
         ),
         "comparisons": (
             "The responses with the smallest q-value of level in any analysis. Panels share their "

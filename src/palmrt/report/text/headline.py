@@ -1,10 +1,13 @@
 """The whole result in a sentence or two, and in the few lines that end a run."""
 
+import math
+
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.common.errors import counted, some_of
+from palmrt.common.errors import counted, listed, some_of
 from palmrt.common.notes import texts_of
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import OK
+from palmrt.report.panels import unused_figure_keys
 from palmrt.report.text.findings import finding_groups, jointly
 from palmrt.report.text.partial_effects import partial_responses
 from palmrt.report.text.participants import what_is_compared
@@ -12,6 +15,8 @@ from palmrt.report.text.run_cautions import run_cautions
 from palmrt.report.text.scale import spread_subject
 from palmrt.report.text.shares import what_is_measured
 from palmrt.report.text.wording import percent
+
+_SHOWN = 3
 
 
 def _aspect(test: RegisteredTest) -> str:
@@ -119,8 +124,40 @@ def untested_sentence(study: Study) -> str:
     return f"{counted(len(untested), 'response')} could not be tested ({some_of(untested, 3)})."
 
 
+def _with_direction(row: ResponseRow, test: RegisteredTest) -> str:
+    contrast = row.contrast
+    estimate = row.of(test).estimate
+    if math.isnan(estimate):
+        return row.title
+    how = contrast.row_kind.higher(estimate > 0)
+    if test.target == "spread":
+        how = "more variable" if estimate > 1 else "less variable"
+    direction = contrast.question.right_of_the_line(how)
+    if contrast.name and (control := contrast.question.sides[1]):
+        direction += f" than in {control}"
+    if contrast.visit:
+        direction += f", in the {contrast.row_kind.description}"
+    return f"{row.label} ({direction})"
+
+
+def _strongest(study: Study) -> str:
+    """Name the strongest findings of level, or those of spread if there are no others."""
+    for test in study.chosen_tests:
+        found = [row for row in study.effect_rows if row.of(test).finding]
+        found = found or [row for row in study.rows if row.of(test).finding]
+        best: dict[int, ResponseRow] = {}
+        for row in study.strongest_first(found, test):
+            best.setdefault(row.position, row)
+        if names := [_with_direction(row, test) for row in best.values()][:_SHOWN]:
+            which = "The strongest finding" if len(found) > len(names) else "The finding"
+            verb = "s of {} are" if len(names) > 1 else " of {} is"
+            return f"{which}{verb.format(test.target)} {listed(names)}."
+    return ""
+
+
 def headline(study: Study) -> str:
     sentences = _responses_sentences(study)
+    sentences += filter(None, [_strongest(study)])
     sentences += filter(None, [untested_sentence(study)])
     if found_in(study, study.spread_test) and (subject := spread_subject(study)):
         sentences.append(f"The spread is that of {subject}.")
@@ -128,7 +165,7 @@ def headline(study: Study) -> str:
         count = counted(len(withheld), "response")
         sentences.append(f"Values at a floor or ceiling rule out a finding of spread in {count}.")
     sentences += [each.reason for each in study.choices.values() if each.tests and not each.test]
-    sentences += filter(None, [what_is_measured(study.config)])
+    sentences += filter(None, [what_is_measured(study)])
     sentences += filter(None, [what_is_compared(study.cohort)])
     if sets := study.set_outcomes:
         found = sum(outcome.finding for outcome in sets)
@@ -136,10 +173,7 @@ def headline(study: Study) -> str:
     return " ".join(sentences)
 
 
-_SHOWN = 3
-
-
-def summary_text(study: Study) -> str:
+def summary_lines(study: Study) -> list[str]:
     lines = [f"{study.title} (synthetic data)" if study.config.synthetic else study.title]
     lines.append(headline(study))
     warnings = texts_of(study.notes, "warning")
@@ -154,4 +188,10 @@ def summary_text(study: Study) -> str:
         lines += [f"Warning, in {name}: {text}" for text in own]
     lines += [f"Warning: {warning}" for warning in warnings]
     lines += [f"Caution: {caution}" for caution in run_cautions(study)]
-    return "\n".join([*lines, f"Report: {study.path / 'report.html'}", ""])
+    cohorts = [each.cohort for each in (study, *study.comparisons.values())]
+    lines += [f"Warning: {text}" for text in unused_figure_keys(cohorts, study.config)]
+    return lines
+
+
+def summary_text(study: Study) -> str:
+    return "\n".join([*summary_lines(study), f"Report: {study.path / 'report.html'}", ""])

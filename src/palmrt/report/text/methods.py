@@ -98,7 +98,8 @@ def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
     if transform.centre:
         sentences.append(
             "From each value we subtracted the sample's mean over the half of the types whose "
-            "shifts lay nearest the median shift, which assumes that most types are unchanged."
+            "shifts lay nearest the median shift. We call that mean the typical cell type; taking "
+            "it as the baseline assumes that most types are unchanged."
         )
     return sentences
 
@@ -182,7 +183,7 @@ def _data_sentences(study: Study) -> list[str]:
         if file.cells and file.cells.markers
     ]
     sentences += _substitutions(study.record)
-    sentences += count_sentences(config, bool(study.spread_test))
+    sentences += count_sentences(study)
     sentences += _transform_sentences(config, cohort.offsets)
     sentences.append(ratios_sentence(config))
     sentences += _participant_sentences(study)

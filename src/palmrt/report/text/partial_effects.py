@@ -57,7 +57,7 @@ def partial_responses(study: Study) -> list[RemarkGroup]:
         outcome = row.of(test)
         text = (
             f"{count} of {outcome.n_case} in {case} lie {where} all of {control}; "
-            f"q = {number(q_value)} by the F-test, and {number(outcome.q_value)} by the "
+            f"q = {number(q_value)} for the means, and {number(outcome.q_value)} by the "
             f"{test.in_a_sentence} test"
         )
         remarks.append(Remark(row, text))

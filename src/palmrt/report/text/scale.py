@@ -12,7 +12,9 @@ from palmrt.report.text.shares import yardstick
 from palmrt.report.values import medians_are_transformed
 
 
-def shift_meaning(study: Study, contrast: Contrast | None = None, is_per_step: bool = False) -> str:
+def shift_meaning(
+    study: Study, contrast: Contrast | None = None, is_per_step: bool = False, units: str = ""
+) -> str:
     """Say what an estimate of level is, in one contrast or else in any.
 
     The tables give a slope for one unit, and the findings and figures for one step.
@@ -29,6 +31,8 @@ def shift_meaning(study: Study, contrast: Contrast | None = None, is_per_step: b
     meaning = f"the {adjusted}{effect}{of_what}, {direction}"
     if study.has_folds:
         return meaning
+    if units:
+        return f"{meaning}, in {units}"
     if config.transform.name == "none":
         return f"{meaning}, in the response's own units"
     return f"{meaning}, in {config.transform.name} units"
@@ -36,6 +40,11 @@ def shift_meaning(study: Study, contrast: Contrast | None = None, is_per_step: b
 
 def effect_name(study: Study) -> str:
     return study.question.effect_name(study.row_kind, study.has_folds)
+
+
+def deviation_name(study: Study) -> str:
+    """Name the unit in which shifts on the raw scale are drawn."""
+    return "within-group SDs" if study.question.groups else "SDs about the trend"
 
 
 def spread_subject(study: Study) -> str:
@@ -61,7 +70,7 @@ def medians_note(study: Study) -> str:
     rows = study.row_kind
     of_what = f" of each {rows.unit}'s {rows.drawn}" if rows.summary else ""
     is_share = study.config.proportions or rule.match_totals
-    units = "as proportions" if is_share else "in the table's units"
+    units = "as proportions" if is_share else "as measured"
     if medians_are_transformed(study):
         units = f"on the {rule.name} scale"
     elif rows.summary and rule.name != "none" and not rule.match_totals:

@@ -4,38 +4,49 @@ import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.analysis.verdicts import floor_shares
-from palmrt.common.errors import listed
+from palmrt.common.errors import listed, some_of
 from palmrt.config.analysis import Analysis
 
 
-def whole_of(config: Analysis) -> str:
-    """What each count was divided by. Empty if none was."""
-    if (rule := config.proportions) is None:
+def whole_of(study: Study) -> str:
+    """Say what each count was divided by. It is empty if none was."""
+    rule = study.config.proportions
+    cohort = study.cohort
+    if rule is None:
         return ""
+    if len(set(cohort.wholes)) == 1:
+        return cohort.wholes[0]
+    if rule.gates == "root":
+        return "the outermost gate"
+    if rule.gates and cohort.wholes and not cohort.past_their_parents:
+        return "its parent gate"
     if rule.gates:
-        return "its parent gate" if rule.gates == "parent" else "the outermost gate"
+        named = [f"{cohort.labels[k]} of {cohort.wholes[k]}" for k in cohort.past_their_parents]
+        examples = f" ({some_of(named, 3)})" if named else ""
+        return f"the nearest gate above it whose count was exported{examples}"
     return "the sample's total" if rule.row_total else "its parent population"
 
 
 def yardstick(config: Analysis) -> str:
     """What a change on the clr scale is relative to, with a space before it."""
     if config.transform.centre:
-        return " relative to the typical type"
+        return " relative to the typical cell type"
     is_clr = config.transform.name == "clr"
     return " relative to the geometric mean of all responses" if is_clr else ""
 
 
-def what_is_measured(config: Analysis) -> str:
+def what_is_measured(study: Study) -> str:
     """For the headline. It is empty if the values are the table's own."""
+    config = study.config
     each = "Apart from the ratios, each" if config.ratios else "Each"
     if config.transform.centre:
         return (
-            f"{each} change is relative to that of the typical type: the half of the types whose "
-            "changes are most alike, which are taken to be unchanged."
+            f"{each} change is measured against the typical cell type, which is the mean of the "
+            "half of the types that changed most alike. Those are assumed not to have changed."
         )
-    if config.transform.name == "clr" or not whole_of(config):
+    if config.transform.name == "clr" or not whole_of(study):
         return ""
-    return f"{each} response is a share of {whole_of(config)}."
+    return f"{each} response is a share of {whole_of(study)}."
 
 
 def ratios_sentence(config: Analysis) -> str:
@@ -46,17 +57,17 @@ def ratios_sentence(config: Analysis) -> str:
     return f"We also analysed the ratio of {ratios}{scale}."
 
 
-def count_sentences(config: Analysis, tests_spread: bool) -> list[str]:
+def count_sentences(study: Study) -> list[str]:
     """For the methods: from the counts to their logarithms."""
-    whole = whole_of(config)
+    whole = whole_of(study)
     sentences = [f"Each count was expressed as a proportion of {whole}."] if whole else []
-    if config.transform.match_totals:
+    if study.config.transform.match_totals:
         sentences.append(
             "To allow for unequal numbers of cells, each sample's total was matched to the least "
             "that any compared group had at its rank, and each log proportion was replaced by its "
             "mean under hypergeometric thinning to that total, with half a cell added."
         )
-        others = ", and for the tests of spread," if tests_spread else ""
+        others = ", and for the tests of spread," if study.spread_test else ""
         sentences.append(
             f"For any type that was then mostly absent{others or ','} one draw was used."
         )

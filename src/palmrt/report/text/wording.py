@@ -7,7 +7,7 @@ from palmrt.common.errors import listed
 from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.inference.results import Outcome
 
-_LARGEST_RATIO = 1e6
+LARGEST_RATIO = 1e6
 
 
 def number(value: float) -> str:
@@ -28,7 +28,7 @@ def percent(share: float) -> str:
 
 def is_unbounded(end: float) -> bool:
     """Of a ratio. No measurement spans more, so a number would only look like knowledge."""
-    return end < 1 / _LARGEST_RATIO or end > _LARGEST_RATIO
+    return end < 1 / LARGEST_RATIO or end > LARGEST_RATIO
 
 
 def ratios(*values: float) -> list[str]:

@@ -1,8 +1,6 @@
 """Parquet and .h5ad files, as a stream of data frames."""
 
-import math
-from collections import Counter
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -10,42 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from palmrt.common.errors import InputError, nearest, some_of
+from palmrt.common.errors import InputError
 from palmrt.config.blocks import CellLayout
-from palmrt.tables.cell_values import Cell, cleaned, text_of
+from palmrt.tables.formats.annotated import OBS_NAMES, RAW, AnnotatedData, Matrix
 from palmrt.tables.formats.detection import Format, needs_extra
-from palmrt.tables.formats.grid import Grid, check_size
-
-Frames = Generator[pd.DataFrame, None, None]
-CheckShape = Callable[[int, int], object]
-"""It is told a file's numbers of rows and columns before any value is read."""
-
-RAW = "raw"
-_LABELS = "labels"
-"""In a frame's attributes: the columns that came from its index."""
-VALUES_AT_ONCE = 2_000_000
-"""In a frame: enough to outweigh the work for each, and some tens of MB."""
-
-
-def rows_at_once(columns: int) -> int:
-    return max(VALUES_AT_ONCE // max(columns, 8), 1000)
-
-
-def as_cell(value: Any) -> Cell:
-    if isinstance(value, np.datetime64 | np.timedelta64):
-        value = pd.Timestamp(value) if isinstance(value, np.datetime64) else pd.Timedelta(value)
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    if isinstance(value, bool | np.bool_):
-        return str(value).upper()
-    if isinstance(value, int | np.integer) and abs(int(value)) >= 2**53:
-        return str(value)  # an id, which a float would round
-    if isinstance(value, int | float | np.number):
-        # Through its text, a 32-bit 0.1 stays 0.1.
-        return (
-            "" if math.isnan(value) else float(str(value)) if math.isfinite(value) else str(value)
-        )
-    return "" if value is None or value is pd.NA or value is pd.NaT else text_of(value)
+from palmrt.tables.formats.frames import (
+    LABELS,
+    VALUES_AT_ONCE,
+    CheckShape,
+    Frames,
+    as_cell,
+    rows_at_once,
+)
 
 
 @contextmanager
@@ -88,7 +62,7 @@ def _parquet_frames(path: str, check_shape: CheckShape) -> Frames:
             for name, numbers in numbered.items():
                 if name not in frame:
                     frame[name] = numbers[start : start + len(frame)]
-                    frame.attrs[_LABELS] = (name,)
+                    frame.attrs[LABELS] = (name,)
             start += len(frame)
             yield frame.rename(columns={"__index_level_0__": ""})
 
@@ -134,7 +108,7 @@ def _sparse_layout(matrix: Any) -> tuple[str, Any]:
     return str(as_cell(matrix.attrs["encoding-type"]))[:3], matrix.attrs["shape"]
 
 
-def _reader_of(matrix: Any, columns: list[int]) -> Callable[[slice], Any]:
+def stored_reader(matrix: Any, columns: list[int]) -> Callable[[slice], Any]:
     if not hasattr(matrix, "keys"):
         return partial(_dense_rows, matrix, columns)
     layout, shape = _sparse_layout(matrix)
@@ -156,76 +130,38 @@ def _names_in(var: Any) -> list[str]:
     return [str(as_cell(name)) for name in names]
 
 
-def _matrix_and_names(file: Any, layer: str | None, path: str) -> tuple[Any, list[str]]:
-    """Find `X`, a layer or `raw`, with the names of its variables. Those of `raw` are its own."""
-    layers = list(file.get("layers", ()))
-    if layer in (None, "X"):
-        return file["X"], _names_in(file["var"])
-    if layer in layers:
-        return file["layers"][layer], _names_in(file["var"])
-    if layer == RAW and "raw/X" in file:
-        return file["raw/X"], _names_in(file["raw/var"])
-    known = some_of(map(repr, layers + [RAW] * ("raw/X" in file))) or "none"
-    raise InputError(f"layer: {path} has no layer {layer!r}. Its layers: {known}.")
-
-
-def _variables(
-    file: Any, wanted: list[str], layer: str | None, path: str
-) -> Callable[[slice], pd.DataFrame]:
-    """Make a reader of the wanted variables."""
-    matrix, names = _matrix_and_names(file, layer, path)
-    counts = Counter(names)
-    for name in wanted:
-        if counts[name] > 1:
-            raise InputError(
-                f"{path} has several variables called {name!r}. Make the names unique."
-            )
-        if not counts[name]:
-            advice = nearest(name, names)
-            if "raw/var" in file and name in _names_in(file["raw/var"]):
-                advice = f"Its .raw has one. To read that, add layer: {RAW}."
-            raise InputError(f"{path} has no variable {name!r}. {advice}")
-    places = {name: k for k, name in enumerate(names)}
-    read = _reader_of(matrix, [places[name] for name in wanted])
-    return lambda rows: pd.DataFrame(read(rows), columns=wanted)
-
-
 def _length(item: Any) -> int:
     if not hasattr(item, "keys"):
         return len(item)
     return len(item["codes"] if "codes" in item else item["values"])
 
 
-def _obs_frames(
-    file: Any, path: str, cells: CellLayout | None, layer: str | None, check_shape: CheckShape
-) -> Frames:
-    """Stream the obs table of an open .h5ad file, with the variables that the config asks for."""
+def _stored_matrix(matrix: Any, var: Any) -> Matrix:
+    return Matrix(partial(_names_in, var), partial(stored_reader, matrix))
+
+
+def _annotated(file: Any, path: str) -> AnnotatedData:
+    """Describe an open .h5ad file, without reading its values."""
     obs = file["obs"]
     if not hasattr(obs, "keys"):
         raise InputError(
             f"{path} was written by AnnData 0.6 or older. Read it with a current AnnData, and "
             "write it again."
         )
-    names = [str(as_cell(name)) for name in obs.attrs["column-order"]]
-    count = _length(obs[_index_name(obs)])
-    label = "obs_names" if _index_name(obs) == "_index" else _index_name(obs)
-    has_label = label not in names and (cells is None or label in cells.sample)
-    if cells:
-        wanted = [marker for marker in cells.markers if layer or marker not in names]
-        names = [name for name in names if name not in wanted]
-    else:
-        wanted = _matrix_and_names(file, layer, path)[1] if layer else []
-    check_shape(count, len(names) + len(wanted))
-    read = _variables(file, wanted, layer, path) if wanted else None
-    step = rows_at_once(len(names) + len(wanted))
-    for start in range(0, count, step):
-        rows = slice(start, start + step)
-        frame = pd.DataFrame({name: _obs_values(obs, name, rows) for name in names})
-        frame = pd.concat([frame, read(rows)], axis=1) if read else frame
-        if has_label:
-            frame[label] = _obs_values(obs, _index_name(obs), rows)
-            frame.attrs[_LABELS] = (label,)
-        yield frame
+    stored = dict(file.get("layers", {})) | ({"X": file["X"]} if "X" in file else {})
+    matrices = {name: _stored_matrix(matrix, file["var"]) for name, matrix in stored.items()}
+    if "raw/X" in file:
+        matrices.setdefault(RAW, _stored_matrix(file["raw/X"], file["raw/var"]))
+    index = _index_name(obs)
+    return AnnotatedData(
+        name=path,
+        count=_length(obs[index]),
+        label=OBS_NAMES if index == "_index" else index,
+        columns=[str(as_cell(name)) for name in obs.attrs["column-order"]],
+        values=partial(_obs_values, obs),
+        labels=partial(_obs_values, obs, index),
+        matrices=matrices,
+    )
 
 
 def _h5ad_frames(
@@ -236,7 +172,7 @@ def _h5ad_frames(
     except ImportError:
         raise needs_extra(path, "h5py", "h5ad") from None
     with _reading(path, "an .h5ad file with an obs table"), h5py.File(path, "r") as file:
-        yield from _obs_frames(file, path, cells, layer, check_shape)
+        yield from _annotated(file, path).frames(cells, layer, check_shape)
 
 
 def frames_of(
@@ -249,16 +185,3 @@ def frames_of(
     if kind == "parquet":
         return _parquet_frames(path, check_shape)
     return _h5ad_frames(path, cells, layer, check_shape)
-
-
-def grid_of(frames: Iterator[pd.DataFrame], name: str, is_long: bool) -> Grid:
-    """The header counts as row 1, as it would in a spreadsheet."""
-    rows: list[list[Cell]] = []
-    labels = ()
-    for frame in frames:
-        labels = frame.attrs.get(_LABELS, ())
-        rows = rows or [[cleaned(str(header)) for header in frame.columns]]
-        check_size(name, len(rows) + len(frame), frame.shape[1], is_long)
-        columns = (map(as_cell, values.to_numpy()) for _, values in frame.items())
-        rows += map(list, zip(*columns, strict=True))
-    return Grid(name, rows, list(range(1, len(rows) + 1)), labels=labels)

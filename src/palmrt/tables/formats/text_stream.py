@@ -17,9 +17,9 @@ from palmrt.common.encoding import STRAYS_AS_WESTERN, decode, encoding_of
 from palmrt.common.errors import InputError
 from palmrt.config.blocks import TableFile
 from palmrt.tables.cell_values import as_text
-from palmrt.tables.formats.columnar import Frames, rows_at_once
 from palmrt.tables.formats.delimited import read_delimited
 from palmrt.tables.formats.detection import GZIP
+from palmrt.tables.formats.frames import Frames, rows_at_once
 from palmrt.tables.headers import header_index
 from palmrt.tables.numbers import usual_mark
 

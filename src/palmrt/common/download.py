@@ -53,15 +53,15 @@ def _fetch(url: str, target: Path) -> None:
                 raise OSError(f"the file is larger than the limit of {limits.FILE_BYTES >> 20} MB")
 
 
-def download(url: str, sha256: str, path: PathLike, key: str = "table") -> None:
-    """`key` is the config's name for the file."""
+def download(url: str, sha256: str, path: PathLike, key: str = "table", by_hand: str = "") -> None:
+    """`key` is the config's name for the file, and `by_hand` replaces the advice on a failure."""
+    if not by_hand:
+        by_hand = f"To fetch the file by hand, open\n  {url}\nin a browser and save it as {path}."
+        if key in ("table", "metadata"):
+            by_hand += f" To use your own xlsx or CSV copy, add --config {key}=PATH."
 
     def failure(cause: object) -> InputError:
-        own_copy = f" To use your own xlsx or CSV copy, add --config {key}=PATH."
-        return InputError(
-            f"The download failed: {cause}.\nTo fetch the file by hand, open\n  {url}\nin a browser"
-            f" and save it as {path}.{own_copy if key in ('table', 'metadata') else ''}"
-        )
+        return InputError(f"The download failed: {cause}.\n{by_hand}")
 
     with replacing(path) as partial:
         try:

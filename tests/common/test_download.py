@@ -9,8 +9,8 @@ from urllib.parse import unquote
 
 import pytest
 
+from palmrt.common import download
 from palmrt.common.errors import InputError
-from palmrt.pipeline.steps import download
 
 CONTENT = b"id,cells\n" + b"1,2\n" * 500
 SHA256 = hashlib.sha256(CONTENT).hexdigest()

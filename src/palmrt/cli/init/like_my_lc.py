@@ -1,0 +1,82 @@
+"""`init --like my-lc`: the analysis of the Long-COVID case study, for the user's columns."""
+
+import re
+from dataclasses import dataclass
+
+from palmrt.cli.init.answers import Answers
+from palmrt.cli.init.groupings import COVARIATE, Grouping
+from palmrt.cli.init.roles import Guess
+from palmrt.common.errors import listed
+from palmrt.tables.cell_values import is_missing
+from palmrt.tables.headers import mostly_text
+from palmrt.tables.table import Column
+from palmrt.tables.vocabulary import Vocabulary
+
+FIXED_KEYS = ("covariates", "transform", "tests", "findings", "permutations", "max_permutations")
+"""The paper settles these, so no advice is applied to them unasked."""
+
+_COVARIATES = {
+    "age": Vocabulary("age"),
+    "sex": Vocabulary("sex|gender|(?:fe)?male"),
+    "BMI": Vocabulary("bmi|body mass index"),
+}
+_PRODUCTS = (("age", "BMI"), ("sex", "BMI"))
+_names_long_covid = Vocabulary("long ?covid|lc|pasc|post ?covid|pcs|pcc")
+
+
+@dataclass(frozen=True)
+class PapersAnalysis:
+    formula: str
+    columns: list[str]
+    """Those that the formula names."""
+    cases: str | None
+    """Of more than two groups, the one that is set against all the others."""
+    lacks: list[str]
+    """Each is a sentence on what the table does not have."""
+
+
+def as_a_term(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
+
+
+def _column_for(covariate: str, columns: list[Column]) -> Column | None:
+    """Prefer `Age` to `age_group`, and that to `Age at onset`."""
+    named = [c for c in columns if _COVARIATES[covariate](c.name) and len(set(c.cells)) > 1]
+    if covariate != "sex":
+        named = [column for column in named if not mostly_text(column.cells)]
+    return min(named, key=lambda c: (not COVARIATE.fullmatch(c.name), len(c.name)), default=None)
+
+
+def _cases(grouping: Grouping | None, answers: Answers) -> str | None:
+    if grouping is None or len(grouping.levels) <= 2:
+        return None
+    levels = list(grouping.levels)
+    named = [
+        level for level in levels if _names_long_covid(level) and not re.match("(?i)no", level)
+    ]
+    if len(named) == 1:
+        return named[0]
+    place = answers.ask("Which group is set against all the others?", levels)
+    return "CHOOSE" if place is None else levels[place]
+
+
+def papers_analysis(columns: list[Column], guess: Guess, answers: Answers) -> PapersAnalysis:
+    best = next((each for each in guess.groupings[:1] if each.is_likely), None)
+    others = [column for column in columns if not (best and column.name == best.column)]
+    found = {name: column for name in _COVARIATES if (column := _column_for(name, others))}
+    names = {covariate: as_a_term(column.name) for covariate, column in found.items()}
+    products = [f"{names[a]}:{names[b]}" for a, b in _PRODUCTS if a in names and b in names]
+    lacks = []
+    if absent := [covariate for covariate in _COVARIATES if covariate not in found]:
+        lacks.append(
+            f"The table has no column of {listed(absent)}. The paper adjusted for age, sex, BMI, "
+            "and the products of BMI with age and with sex, so this analysis adjusts for less."
+        )
+    for column in found.values():
+        if missing := sum(map(is_missing, column.cells)):
+            lacks.append(
+                f"{column.name} is missing in {missing} of {len(column.cells)} rows. As in the "
+                "paper, a sample that lacks it is dropped."
+            )
+    formula = " + ".join([*names.values(), *products])
+    return PapersAnalysis(formula, [c.name for c in found.values()], _cases(best, answers), lacks)

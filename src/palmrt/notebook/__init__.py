@@ -1,0 +1,1 @@
+"""A whole analysis from Python: `palmrt.analyse`, `palmrt.load`, and the object that they give."""

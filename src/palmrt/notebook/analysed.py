@@ -1,0 +1,148 @@
+"""The object that holds an analysed study for a user of Python."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from palmrt.analysis.folder import save_study
+from palmrt.analysis.study import Study
+from palmrt.analysis.tsv import as_stored
+from palmrt.common.errors import InputError, counted, nearest
+from palmrt.common.files import PathLike, why_unwritable
+from palmrt.notebook.keywords import as_python
+from palmrt.pipeline.guards import check_outdir, held_for_writing
+from palmrt.report.page import render
+from palmrt.report.saving import write_figures, write_page, write_workbook
+from palmrt.report.text.findings import finding_groups
+from palmrt.report.text.headline import headline, summary_lines
+from palmrt.report.text.methods import methods_paragraph
+from palmrt.report.text.partial_effects import partial_responses
+from palmrt.report.text.run_cautions import banner
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class AnalysedStudy:
+    """An analysed study, as `palmrt.analyse` and `palmrt.load` give it.
+
+    Each table is a copy with the columns of the result folder's file, so it may be changed freely.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+
+    @property
+    def results(self) -> pd.DataFrame:
+        """A row for each response and test."""
+        return as_stored(self._study.results)
+
+    @property
+    def contrasts(self) -> pd.DataFrame:
+        """A row for each response, test and contrast, if the study has several contrasts."""
+        return as_stored(self._study.contrasts)
+
+    @property
+    def sets(self) -> pd.DataFrame:
+        """A row for each marker set."""
+        return as_stored(self._study.sets)
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """The rows of `results` and `contrasts` that are findings, the smallest p-value first."""
+        found = self._study.finding_rows()
+        return as_stored(found).sort_values("p_value", kind="stable", ignore_index=True)
+
+    @property
+    def comparisons(self) -> dict[str, "AnalysedStudy"]:
+        """The further analyses, by name."""
+        return {name: AnalysedStudy(each) for name, each in self._study.comparisons.items()}
+
+    @property
+    def summary(self) -> str:
+        """The headline, the strongest findings and the warnings, in a few lines."""
+        return as_python("\n".join(summary_lines(self._study)))
+
+    @property
+    def methods(self) -> str:
+        """A methods paragraph, followed by its references."""
+        paragraph, references = methods_paragraph(self._study)
+        return "\n".join([paragraph, "", *references])
+
+    @property
+    def notes(self) -> list[str]:
+        """All that palmrt has to say of the data: warnings, advice, and what it reinterpreted."""
+        record = self._study.cohort.record
+        texts = [note.text for note in self._study.notes] + record.reinterpretations()
+        texts += [f"{counted(len(d.rows), 'row')} dropped: {d.reason}." for d in record.drops]
+        return [as_python(text) for text in dict.fromkeys(texts)]
+
+    def _position(self, name: str) -> int:
+        cohort = self._study.cohort
+        if name in cohort.responses:
+            return cohort.responses.index(name)
+        if cohort.labels.count(name) == 1:
+            return cohort.labels.index(name)
+        raise InputError(f"There is no response {name!r}. {nearest(name, cohort.responses)}")
+
+    def plot(self, responses: str | Iterable[str]) -> "Figure":
+        """Draw a panel for one response or for each of several, named by column or by label."""
+        from palmrt.report.figures.catalogue import chosen_responses
+
+        names = [responses] if isinstance(responses, str) else list(responses)
+        if not names:
+            raise InputError("Name at least one response to plot.")
+        return chosen_responses(self._study, [self._position(str(name)) for name in names])
+
+    def figure(self, name: str, page: int = 1) -> "Figure":
+        """Draw a figure of the report, by its file's name. A large one has several pages."""
+        from palmrt.report.figures.catalogue import FIGURES, pages_of
+
+        if name not in FIGURES:
+            raise InputError(f"There is no figure {name!r}. Choose from {', '.join(FIGURES)}.")
+        pages = pages_of(self._study, name)
+        if not pages:
+            drawn = ", ".join(other for other in FIGURES if pages_of(self._study, other))
+            raise InputError(
+                f"The figure {name!r} does not apply to this study. These do: {drawn}."
+            )
+        if not 1 <= page <= len(pages):
+            raise InputError(f"The figure {name!r} has {counted(len(pages), 'page')}.")
+        return pages[page - 1]
+
+    def save(self, folder: PathLike | None = None) -> Path:
+        """Write a result folder with its report, by default to `outdir`, and return its path.
+
+        Only files that palmrt wrote are replaced.
+        """
+        study = self._study.at(Path(folder or self._study.config.outdir).expanduser())
+        analyses = [*study.comparisons.values(), study]
+        for each in analyses:
+            check_outdir(each.config)
+        try:
+            with held_for_writing(study.path):
+                save_study(study)
+                for each in analyses:
+                    write_figures(each)
+                    write_page(each)
+                    write_workbook(each)
+        except OSError as error:
+            if cause := why_unwritable(error, study.path):
+                raise InputError(cause) from None
+            raise
+        return study.path
+
+    def __repr__(self) -> str:
+        return self.summary
+
+    def _repr_html_(self) -> str:
+        study = self._study
+        return render(
+            "notebook.html",
+            study=study,
+            headline=headline(study),
+            groups=[*finding_groups(study), *partial_responses(study)],
+            cautions=list(map(as_python, banner(study))),
+        )

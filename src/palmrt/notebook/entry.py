@@ -1,0 +1,105 @@
+"""`palmrt.analyse` and `palmrt.load`."""
+
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from palmrt.analysis.contents import ledger_of
+from palmrt.analysis.folder import opened_study
+from palmrt.analysis.running import study_of
+from palmrt.common.download import download
+from palmrt.common.errors import InputError
+from palmrt.common.files import PathLike
+from palmrt.common.notes import texts_of
+from palmrt.notebook.analysed import AnalysedStudy
+from palmrt.notebook.keywords import as_python, config_from
+from palmrt.notebook.progress import run_in_threads
+
+
+def analyse(data: Any, *, cores: int = 1, **keywords: Any) -> AnalysedStudy:
+    """Analyse a whole study in this process, with the numbers that `palmrt run` would give.
+
+    Parameters
+    ----------
+    data : DataFrame, AnnData or path
+        The measurements. A list of them is a list of panels. The variables of an AnnData of
+        samples are its responses, unless `responses` chooses others.
+    cores : int
+        How many cores the permutation tests may use. It does not change the results.
+    keywords
+        Any config key, such as `exposure`, `responses`, `covariates` or `participant`, and any key
+        of the table's block, such as `cells`, `long` or `layer`. `metadata` is a DataFrame, an
+        AnnData or a path. Without an `id`, two frames are joined on their indexes.
+
+    Returns
+    -------
+    AnalysedStudy
+        The tables, findings, text and figures. Nothing is written until its `save` is called.
+
+    Notes
+    -----
+    A mistake in the data or the arguments raises `palmrt.InputError`, which names its place.
+    Whatever threatens the results is issued as a warning, and is kept in the study's `notes`.
+
+    References
+    ----------
+    The manual's page on configuring an analysis describes every key.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> rng = np.random.default_rng(0)
+    >>> table = pd.DataFrame(rng.lognormal(0, 0.2, (12, 8))).add_prefix("type ")  # synthetic
+    >>> table["group"] = ["WT", "KO"] * 6
+    >>> table.loc[table.group == "KO", "type 3"] *= 4
+    >>> groups = {"column": "group", "reference": "WT"}
+    >>> study = analyse(table, exposure=groups, responses="type", tests="moderated")
+    >>> study.findings.response.tolist()
+    ['type 3']
+    """
+    if cores < 1:
+        raise InputError(f"cores must be at least 1, not {cores}.")
+    try:
+        config, held = config_from(data, keywords)
+        for key, file in config.files.items():
+            if file.url and file.sha256 and not Path(file.name).exists():
+                download(file.url, file.sha256, file.name, key)
+        study = study_of(config, held, partial(run_in_threads, cores=cores))
+    except InputError as error:
+        raise InputError(as_python(str(error))) from None
+    analyses = [study, *study.comparisons.values()]
+    for text in dict.fromkeys(t for each in analyses for t in texts_of(each.notes, "warning")):
+        warnings.warn(as_python(text), stacklevel=2)
+    return AnalysedStudy(study)
+
+
+def load(folder: PathLike) -> AnalysedStudy:
+    """Open a result folder, without running any test again.
+
+    Parameters
+    ----------
+    folder : path
+        One that `palmrt run` or a study's `save` wrote, in any release of palmrt.
+
+    Returns
+    -------
+    AnalysedStudy
+        The same object that `analyse` gives.
+
+    Notes
+    -----
+    The original table is not needed. If a table of results was edited by hand, a warning says so.
+
+    References
+    ----------
+    The manual's page on the result folder describes its files.
+
+    Examples
+    --------
+    >>> load("results").findings  # doctest: +SKIP
+    """
+    study = opened_study(Path(folder).expanduser())
+    for name in ledger_of(study.path).edited("gather"):
+        warnings.warn(f"{study.path / name} was changed after palmrt wrote it.", stacklevel=2)
+    return AnalysedStudy(study)

@@ -1,0 +1,168 @@
+"""From Python's keywords to a config, and from a config's advice back to keywords."""
+
+import os
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from palmrt.common.errors import InputError, nearest
+from palmrt.config import blocks
+from palmrt.config.analysis import Analysis
+from palmrt.config.base import Block, validated
+from palmrt.config.yaml_file import parse_yaml
+from palmrt.tables.formats.in_memory import HeldTable, is_anndata
+
+
+def _keys_of(block: type[Block]) -> set[str]:
+    return {field.alias or name for name, field in block.model_fields.items()}
+
+
+_CONFIG_KEYS = _keys_of(Analysis) - {"table"}
+_TABLE_KEYS = _keys_of(blocks.TableFile) - {"path", "id"}
+_INNER_KEYS = {
+    key
+    for block in vars(blocks).values()
+    if isinstance(block, type) and issubclass(block, Block)
+    for key in _keys_of(block)
+}
+
+
+def _plain(value: Any, held: dict[str, HeldTable], role: str) -> Any:
+    """Give a value as YAML would. A table in memory goes into `held`, and leaves its name."""
+    if isinstance(value, pd.DataFrame) or is_anndata(value):
+        name = f"the {role} {'AnnData' if is_anndata(value) else 'frame'}"
+        name = name.replace("data AnnData", "AnnData") if role == "data" else name
+        name = f"{name} {len(held) + 1}" if name in held else name
+        held[name] = HeldTable(name, value)
+        return name
+    if isinstance(value, Mapping):
+        return {_plain(key, held, role): _plain(each, held, role) for key, each in value.items()}
+    if isinstance(value, list | tuple | range | pd.Index | pd.Series | np.ndarray):
+        return [_plain(each, held, role) for each in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _as_block(value: Any) -> dict[str, Any]:
+    return dict(value) if isinstance(value, Mapping) else {"path": value}
+
+
+def _held_in(block: Mapping[str, Any], held: dict[str, HeldTable]) -> HeldTable | None:
+    path = block.get("path")
+    return held.get(path) if isinstance(path, str) else None
+
+
+def _with_variables(table: dict[str, Any], content: dict[str, Any], data: HeldTable) -> None:
+    """Read the matrix of an AnnData of samples, if its variables are wanted as responses."""
+    if data.kind != "h5ad" or table.get("cells") or table.get("long"):
+        return
+    owner = data.content.raw if table.get("layer") == "raw" and data.content.raw else data.content
+    variables = list(map(str, owner.var_names))
+    wanted = content.setdefault("responses", variables or None)
+    with suppress(re.error, TypeError):  # the config's own check names such a mistake
+        if isinstance(wanted, str):
+            wanted = [name for name in variables if re.search(wanted, name)]
+        if set(wanted) & (set(variables) - set(data.columns)):
+            table.setdefault("layer", "X")
+
+
+def _joined_on_indexes(content: dict[str, Any], held: dict[str, HeldTable]) -> None:
+    """Without an id, take each frame's index for it, unless that only numbers the rows."""
+    if "id" in content or "metadata" not in content or isinstance(content["table"], list):
+        return
+    table = content["table"]
+    layout = table.get("cells") or table.get("long")
+    samples = blocks.as_list(layout.get("sample")) if isinstance(layout, Mapping) else []
+    for block in [content["metadata"]] if samples else [table, content["metadata"]]:
+        own = _held_in(block, held)
+        if own and own.index_columns and not (samples and set(samples) <= set(own.columns)):
+            block.setdefault("id", own.index_columns)
+
+
+def config_from(data: Any, keywords: Mapping[str, Any]) -> tuple[Analysis, dict[str, HeldTable]]:
+    """Give the config that the arguments of `analyse` state, and its tables that are in memory."""
+    known = _CONFIG_KEYS | _TABLE_KEYS
+    for key in keywords.keys() - known:
+        raise InputError(f"analyse has no argument {key!r}. {nearest(key, [*known, 'cores'])}")
+    held: dict[str, HeldTable] = {}
+    if isinstance(data, pd.Series | np.ndarray) or data is None:
+        raise InputError("data must be a DataFrame, an AnnData or a path.")
+    tables = _plain(data, held, "data")
+    content = {k: _plain(v, held, k) for k, v in keywords.items() if v is not None}
+    own_keys = {key: content.pop(key) for key in _TABLE_KEYS & content.keys()}
+    if isinstance(tables, list):
+        content["table"] = [own_keys | _as_block(panel) for panel in tables]
+    else:
+        content["table"] = own_keys | _as_block(tables)
+        if own := _held_in(content["table"], held):
+            _with_variables(content["table"], content, own)
+    if "metadata" in content:
+        content["metadata"] = _as_block(content["metadata"])
+    _joined_on_indexes(content, held)
+    return validated(Analysis, content, "analyse"), held
+
+
+def _as_keyword(key: str, value: Any) -> str:
+    if key == "table" and isinstance(value, dict):
+        own = [_as_keyword(name, each) for name, each in value.items() if name != "path"]
+        return ", ".join(own) or f"data={value['path']!r}"
+    if key in _CONFIG_KEYS | _TABLE_KEYS:
+        return f"{key}={value!r}"
+    return f"{key!r}: {value!r}"
+
+
+def _typed(value: Any) -> Any:
+    """The config's reader keeps values as text, and Python would not quote these."""
+    if isinstance(value, dict):
+        return {key: _typed(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_typed(each) for each in value]
+    if isinstance(value, str) and re.fullmatch(r"-?(?:0|[1-9]\d*)(?:\.\d*[1-9])?", value):
+        return float(value) if "." in value else int(value)
+    return {"true": True, "false": False}.get(value, value)
+
+
+def _converted(lines: str, separator: str) -> str | None:
+    """Write lines of config as keywords, or give None if they are something else."""
+    try:
+        content = parse_yaml(lines, "the advice")
+    except InputError:
+        return None
+    if not content or not content.keys() <= {"table", *_CONFIG_KEYS, *_INNER_KEYS}:
+        return None
+    return separator.join(_as_keyword(key, _typed(value)) for key, value in content.items())
+
+
+_INDENTED = re.compile(r"(?m)^( +)[a-z_]+:.*(?:\n\1(?: +\S|[a-z_]+:).*)*")
+_QUOTED = r"'(?:[^']|'')*'"
+_BRACKETS = rf"[{{\[](?:{_QUOTED}|[^\n{{}}\[\]']|INNER)*[}}\]]"
+_NESTED = _BRACKETS.replace("INNER", _BRACKETS.replace("INNER", _BRACKETS.replace("|INNER", "")))
+_LEAD = r"(?i:add|give|either|write|set|with|or|as in|and|remove) "
+_INLINE = re.compile(
+    rf"(?<![\w.'])(?:table\.)?(?P<line>[a-z_]+: {_NESTED})|"
+    rf"\b(?P<lead>{_LEAD})(?:table\.)?(?P<short>[a-z_]+: (?:{_QUOTED}|[\w-]+))"
+)
+
+
+def as_python(text: str) -> str:
+    """Reword a message's lines of config as the arguments of `analyse`."""
+
+    def indented(found: re.Match[str]) -> str:
+        keywords = _converted(found[0], f",\n{found[1]}")
+        _, mark, comment = found[0].partition("  # ")
+        remark = mark + comment.partition("\n")[0]
+        return f"{found[1]}{keywords}{remark}" if keywords else found[0]
+
+    def inline(found: re.Match[str]) -> str:
+        keywords = _converted(found["line"] or found["short"], ", ")
+        return f"{found['lead'] or ''}{keywords}" if keywords else found[0]
+
+    text = _INLINE.sub(inline, _INDENTED.sub(indented, text))
+    text = re.sub(r" (?:to|in) (?:its block|the block of table|the table's block)\b", "", text)
+    text = re.sub(r",? (?:or add --config \S+=PATH|which `palmrt init` writes)", "", text)
+    return re.sub(r"\b(to|in|Correct) the config\b", r"\1 the arguments", text)
