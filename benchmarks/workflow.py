@@ -1,9 +1,10 @@
 """The whole workflow's time.
 
 Usage: OPENBLAS_NUM_THREADS=1 python benchmarks/workflow.py PART... [--release CHECKOUT] [--turns N]
-The parts are cold, demo, small, screen, and any count of synthetic responses, for which only
-p-values are computed, at B = 999. CHECKOUT is of an earlier version, in which `make setup` has been
-run. In the first three parts it takes turns with this one.
+The parts are cold, demo, small, frame (the demo with only the F-test), python, screen, and any
+count of synthetic responses, for which only p-values are computed, at B = 999. CHECKOUT is of an
+earlier version, in which `make setup` has been run. It takes turns with this one in the
+first four parts.
 """
 
 import argparse
@@ -15,14 +16,17 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from palmrt import analyse
 from palmrt.analysis.folder import load_study
 from palmrt.bundle import ROOT
+from palmrt.config.yaml_file import read_yaml
 from palmrt.inference.dispatch import compile_kernels
 from palmrt.simulation.demo import write_demo
 
@@ -47,14 +51,36 @@ def snakemake(folder: Path, *arguments: str, palmrt: Path = PALMRT, is_cold: boo
     )
 
 
-def small_study(folder: Path) -> list[str]:
-    """Six synthetic mice against six, with 30 responses. Returns the arguments that analyse it."""
+def mice() -> pd.DataFrame:
+    """Make six synthetic mice against six, with 30 responses."""
     rng, is_case = np.random.default_rng(0), np.arange(12) < 6
     values = rng.lognormal(1, 0.4, (12, 30)) * 3.0 ** np.outer(is_case, np.arange(30) < 6)
-    mice = pd.DataFrame({"group": np.where(is_case, "Case", "Control"), "sex": ["F", "M"] * 6})
-    mice.join(pd.DataFrame(values).add_prefix("type ")).to_csv(folder / "mice.csv", index=False)
-    settings = ["table=mice.csv", "exposure=group", "covariates=sex", "responses=type"]
-    return ["--config", *settings, "transform=log", "synthetic=true"]
+    about = pd.DataFrame({"group": np.where(is_case, "Case", "Control"), "sex": ["F", "M"] * 6})
+    return about.join(pd.DataFrame(values).add_prefix("type "))
+
+
+def small_study(folder: Path, palmrt: Path = PALMRT) -> list[str]:
+    """Write the mice, and the config that this version's `init` proposes for them."""
+    mice().to_csv(folder / "mice.csv", index=False)
+    subprocess.run([palmrt, "init", "mice.csv"], cwd=folder, check=True, capture_output=True)
+    return ["mice.yaml"]
+
+
+def in_python(turns: int, folder: Path) -> None:
+    """Time `palmrt.analyse` on the mice, in turns with a run of the same config."""
+    times: dict[str, list[float]] = defaultdict(list)
+    for turn in range(turns):
+        place = Path(tempfile.mkdtemp(dir=folder))
+        times["the workflow"].append(snakemake(place, *small_study(place)))
+        keys = read_yaml(place / "mice.yaml")
+        del keys["table"]
+        call = partial(analyse, mice(), **keys)
+        if turn == 0:
+            print(f"The first call, which also imports SciPy, takes {seconds(call):.2f} s")
+        times["analyse"].append(seconds(call))
+    table = pd.DataFrame(times)
+    print("python", table.T.assign(mean=table.mean()).round(2), sep="\n")
+    print(f"analyse takes {table['analyse'].sum() / table['the workflow'].sum():.3f} of the time")
 
 
 def in_turns(part: str, release: Path | None, turns: int, folder: Path) -> None:
@@ -65,10 +91,11 @@ def in_turns(part: str, release: Path | None, turns: int, folder: Path) -> None:
         script = [release / ".venv/bin/python", release / "scripts/compile_kernels.py"]
         subprocess.run([*script, "huber", "quantile"], check=True)
     times: dict[str, list[float]] = defaultdict(list)
-    for _, (name, palmrt) in product(range(turns), commands.items()):
+    for _, (name, command) in product(range(turns), commands.items()):
         place = Path(tempfile.mkdtemp(dir=folder))
-        arguments = small_study(place) if part == "small" else []
-        wall = snakemake(place, *arguments, palmrt=palmrt, is_cold=part == "cold")
+        arguments = ["--config", "tests=[f]"] if part == "frame" else []
+        arguments = small_study(place, command) if part == "small" else arguments
+        wall = snakemake(place, *arguments, palmrt=command, is_cold=part == "cold")
         times[name].append(wall)
         if part == "demo" and name == "this version":
             times["on 40 cores, estimated"].append(estimate_for_40_cores(place, wall))
@@ -146,9 +173,11 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as scratch:
             if part.isdigit():
                 many_responses(Path(scratch), int(part))
+            elif part == "python":
+                in_python(arguments.turns, Path(scratch))
             elif part == "screen":
                 screen(Path(scratch))
-            elif part in ("cold", "demo", "small"):
+            elif part in ("cold", "demo", "small", "frame"):
                 in_turns(part, arguments.release, arguments.turns, Path(scratch))
             else:
                 parser.error(f"unknown part {part!r}")

@@ -1,8 +1,8 @@
 import sys
 
-from palmrt.pipeline.process import lasting_imports, logged
+from palmrt.pipeline.process import imports_of_a_step, logged
 
-with lasting_imports():
+with imports_of_a_step():
     from palmrt.simulation.demo import write_demo
 
 log, table = sys.argv[1:]

@@ -1,8 +1,8 @@
 import sys
 
-from palmrt.pipeline.process import lasting_imports, logged
+from palmrt.pipeline.process import imports_of_a_step, logged
 
-with lasting_imports():
+with imports_of_a_step():
     from palmrt.common.download import download
 
 log, url, sha256, table, key = sys.argv[1:]

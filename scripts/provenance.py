@@ -1,9 +1,9 @@
 import sys
 from pathlib import Path
 
-from palmrt.pipeline.process import lasting_imports, logged, piped_config
+from palmrt.pipeline.process import imports_of_a_step, logged, piped_config
 
-with lasting_imports():
+with imports_of_a_step():
     from palmrt.pipeline.steps.gather import write_provenance
 
 log, outdir = sys.argv[1:]

@@ -1,9 +1,9 @@
 import sys
 from pathlib import Path
 
-from palmrt.pipeline.process import lasting_imports, logged
+from palmrt.pipeline.process import imports_of_a_step, logged
 
-with lasting_imports():
+with imports_of_a_step():
     from palmrt.pipeline.steps.reporting import own_study
     from palmrt.report.saving import write_page
 

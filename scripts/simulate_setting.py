@@ -3,9 +3,9 @@ import sys
 from functools import partial
 
 from palmrt.pipeline.bundling import run_bundle
-from palmrt.pipeline.process import lasting_imports
+from palmrt.pipeline.process import imports_of_a_step
 
-with lasting_imports():
+with imports_of_a_step():
     from palmrt.simulation.trials import simulate_setting
 
 settings = json.load(sys.stdin)

@@ -1,9 +1,9 @@
 import sys
 from pathlib import Path
 
-from palmrt.pipeline.process import lasting_imports, logged
+from palmrt.pipeline.process import imports_of_a_step, logged
 
-with lasting_imports():
+with imports_of_a_step():
     from palmrt.simulation.study_figures import write_simulation_figures
 
 log, outdir, preset = sys.argv[1:]

@@ -1,9 +1,9 @@
 import sys
 from pathlib import Path
 
-from palmrt.pipeline.process import lasting_imports, logged
+from palmrt.pipeline.process import imports_of_a_step, logged
 
-with lasting_imports():
+with imports_of_a_step():
     from palmrt.simulation.rates import tabulate_study
 
 log, outdir, preset, *outcomes = sys.argv[1:]

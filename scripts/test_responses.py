@@ -3,9 +3,9 @@ from functools import partial
 from pathlib import Path
 
 from palmrt.pipeline.bundling import run_bundle
-from palmrt.pipeline.process import lasting_imports
+from palmrt.pipeline.process import imports_of_a_step
 
-with lasting_imports():
+with imports_of_a_step():
     from palmrt.analysis.job import run_job
 
 *sources, target = map(Path, sys.argv[1:])

@@ -45,7 +45,7 @@ def test_warnings_then_progress_then_findings_and_again_with_nothing_to_do(tmp_p
     ]
     assert sorted(marks, key=printed.index) == marks
     assert printed.count(marks[0]) == 1
-    assert len(printed.splitlines()) <= 12
+    assert len(printed.splitlines()) <= 13  # of which two are a lead that is no finding
     assert "profile" not in printed
     assert "compiles" not in printed
     (log,) = tmp_path.glob(".snakemake/log/*.log")

@@ -144,7 +144,7 @@ def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of, monkeypat
     for write in (write_figures, write_page, write_workbook):
         write(folder)
     old, new = (findings_in(place / "summary.txt") for place in (RELEASES / stored, path))
-    assert new[: len(old)] == old
+    assert sorted(new[: len(old)]) == sorted(old)  # equal q-values may change places
     page = (path / "report.html").read_text(encoding="utf-8")
     assert "data:image/png" in page
     assert ("Run the analysis again to correct them" in page) == (stored in WITH_WRONG_RATIOS)

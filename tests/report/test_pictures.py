@@ -197,4 +197,4 @@ def test_the_light_font_draws_what_the_whole_one_does(weight):
 
     with figure_style():
         assert font_families()[0] != "DejaVu Sans"
-        assert pixels() == pixels(family="DejaVu Sans")
+        assert pixels(family=font_families()) == pixels(family="DejaVu Sans")

@@ -104,3 +104,27 @@ def test_the_generic_profile_submits_and_prints_the_id_alone(answer, expected, t
 )
 def test_the_generic_profile_reads_a_jobs_status(answer, status, tmp_path):
     assert scheduler_says(answer, "status", tmp_path, "12") == (status, 0)
+
+
+@pytest.mark.slow
+def test_a_new_title_redraws_no_figure_and_a_new_width_redraws_them_all(tmp_path):
+    write_project(
+        tmp_path, tests=["f"], responses=["B cells"], comparisons={"raw": {"covariates": ""}}
+    )
+
+    def dates(*settings):
+        printed = run(
+            tmp_path, BIN / "palmrt", "run", "my.yaml", "--verbose", "--config", *settings
+        )
+        figures = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("figures/*")}
+        return figures, "rule figures:" in printed or "rule comparison_figures:" in printed
+
+    first, _ = dates("title=One")
+    assert len(first) >= 8
+    assert dates("title=Two") == (first, False)
+    for page in tmp_path.rglob("report.html"):
+        assert "<h1>Two" in page.read_text(encoding="utf-8")
+    shutil.rmtree(tmp_path / ".snakemake")  # as in a folder that was moved
+    narrow, _ = dates("title=Two", "figures={width: 89}")
+    assert narrow.keys() == first.keys()
+    assert not narrow.items() & first.items()

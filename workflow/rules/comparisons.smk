@@ -56,7 +56,6 @@ use rule provenance as comparison_provenance with:
 use rule figures as comparison_figures with:
     input:
         results=MARKS["gather"],
-        run=ancient(MARKS["provenance"]),
         stale=remade_if_stale("figures"),
     output:
         done=touch(MARKS["figures"]),

@@ -2,11 +2,10 @@
 RESULTS = [plan.mark("provenance"), *plan.in_comparisons("provenance")]
 
 
-# It reads run.json, but only the settings that it names can change a figure.
+# It does not wait for run.json, which a new title would renew.
 rule figures:
     input:
         [plan.mark("gather"), *plan.in_comparisons("gather")],
-        [ancient(mark) for mark in RESULTS],
         stale=remade_if_stale("figures"),
     output:
         figures=touch(plan.mark("figures")),
@@ -25,9 +24,9 @@ rule figures:
     params:
         command=plan.command("figures.py"),
         outdir=outdir,
-        settings=settings("figures"),
+        config=settings("figures"),
     shell:
-        "{params.command} {log:q} {params.outdir:q} {threads}"
+        "{params.command} {log:q} {params.outdir:q} {threads} <<< {params.config:q}"
 
 
 # Lets the folder itself be asked for, as `cohort_folder` does.

@@ -11,6 +11,8 @@ from palmrt.common.ledger import DISPOSABLE, UNKNOWN, Ledger, Records
 FIGURE_DPI = 200
 FOR_THE_PAGE = "work/pictures"
 """It holds the PNGs and PDFs that the page embeds, if `figures.formats` leaves them out."""
+DRAWN_WITH = f"{FOR_THE_PAGE}/settings.json"
+"""It records the settings with which the figures were drawn."""
 NOT_DRAWN = {"title", "calibration", "outdir"}
 """Config keys that no figure depends on."""
 _NEWER_FIGURES = (
@@ -82,12 +84,9 @@ def stored(path: Path, *keys: str) -> object:
     return None
 
 
-def drawn_otherwise(folder: Path, settings: dict[str, Any]) -> bool:
-    """Say whether the folder's run had settings that would give other figures than these."""
-    before = stored(folder / "run.json", "config")
-    if not isinstance(before, dict):
-        return True
-    return any(before.get(key) != settings[key] for key in settings.keys() - NOT_DRAWN)
+def drawn_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """Give those of a config's keys that can change a figure."""
+    return {key: value for key, value in settings.items() if key not in NOT_DRAWN}
 
 
 def _names(folder: Path, pattern: str, like: re.Pattern[str]) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from palmrt.analysis.contents import FILES, REPORT_STEPS, drawn_otherwise, ledger_of, stored
+from palmrt.analysis.contents import FILES, REPORT_STEPS, ledger_of, stored
+from palmrt.analysis.provenance import run_record
 from palmrt.analysis.study import Study
 from palmrt.analysis.tabulation import Tables
 from palmrt.analysis.tsv import read_tsv, write_tsv
@@ -50,9 +51,7 @@ def save_tables(tables: Tables, path: Path) -> None:
 
 
 def save_run(run: dict[str, Any], path: Path) -> None:
-    keeps_figures = not drawn_otherwise(path, run["config"])
-    outdated = [step for step in REPORT_STEPS if not (step == "figures" and keeps_figures)]
-    with ledger_of(path).writing("provenance", outdating=outdated) as fresh:
+    with ledger_of(path).writing("provenance", outdating=["page", "workbook"]) as fresh:
         write_json(fresh / "run.json", run)
 
 
@@ -76,9 +75,18 @@ def _load_tables(path: Path) -> Tables:
     return Tables(read_tsv(path / "results.tsv"), read_tsv(path / "contrasts.tsv"), sets, members)
 
 
-def load_study(path: Path) -> Study:
-    """Open a result folder of any release, with those of its comparisons that are still in it."""
-    run = read_json(path / "run.json")
+def prepared_run(path: Path, config: Analysis) -> dict[str, Any]:
+    """Make a folder's run.json. Its checksums are those of the time when the cohort was read."""
+    prepared = read_json(path / "cohort" / "jobs.json")
+    return run_record(config, prepared["inputs"], prepared["key"])
+
+
+def load_study(path: Path, of_this_run: Analysis | None = None) -> Study:
+    """Open a result folder of any release, with those of its comparisons that are still in it.
+
+    A step that does not wait for run.json gives the config `of_this_run`.
+    """
+    run = prepared_run(path, of_this_run) if of_this_run else read_json(path / "run.json")
     if run["format_version"] > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer palmrt. Upgrade to open it.")
     if run.get("cohort_key") not in (None, stored(path / "cohort/jobs.json", "key")):
@@ -88,9 +96,9 @@ def load_study(path: Path) -> Study:
         )
     config = Analysis(**run["config"])
     comparisons = {
-        name: load_study(path / "comparisons" / name)
+        name: load_study(path / "comparisons" / name, of_this_run and config.comparison(name))
         for name in config.comparisons
-        if (path / "comparisons" / name / "run.json").exists()
+        if of_this_run or (path / "comparisons" / name / "run.json").exists()
     }
     cohort = load_cohort(path / "cohort", config)
     return Study(config, cohort, _load_tables(path), run, path, comparisons)

@@ -1,9 +1,11 @@
 """From the words after `palmrt run` to a Snakemake command."""
 
+import gc
 import json
 import os
 import runpy
 import sys
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +17,8 @@ import yaml
 from palmrt.bundle import CONFIGS, PROFILES, SNAKEFILE
 from palmrt.common.files import digest, try_writing, write_text
 from palmrt.config.yaml_file import read_yaml
+from palmrt.pipeline.process import OBJECTS_BETWEEN_COLLECTIONS
+from palmrt.pipeline.warm_start import start_server
 
 SHIPPED = {
     "demo": "config",
@@ -142,5 +146,14 @@ def run_workflow(words: Sequence[str]) -> NoReturn:
         try_writing(Path(".snakemake").absolute())  # where Snakemake keeps its own records
     os.environ.update(_cache_variables())
     sys.argv = ["snakemake", *snakemake_arguments(words)]
-    runpy.run_module("snakemake", run_name="__main__")
+    if not {"--profile", "--dry-run", "--dryrun", "-n"} & set(sys.argv):
+        start_server()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        runpy.run_module("snakemake", run_name="__main__")
+    finally:
+        # Snakemake leaves its scheduler's timers running, and Python would wait for them.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
     sys.exit()

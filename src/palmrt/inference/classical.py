@@ -7,7 +7,7 @@ from scipy import special
 
 from palmrt.inference.inputs import as_model, as_strata, check_between, pairs_by_position
 from palmrt.inference.results import Result
-from palmrt.inference.spans import ROUNDING, basis_of, length, residuals_on, standardised
+from palmrt.inference.spans import ROUNDING, length, plain_basis_of, residuals_on, standardised
 from palmrt.inference.strata import centred_within
 
 
@@ -57,7 +57,7 @@ def f_test(
     codes = as_strata(strata, len(model[0]))
     response, exposure, covariates = (centred_within(part, codes) for part in model)
     absorbed = int(codes.max())
-    controls, full = basis_of(covariates), basis_of(covariates, exposure)
+    controls, full = plain_basis_of(covariates), plain_basis_of(covariates, exposure)
     tested, left = len(full) - len(controls), len(response) - len(full) - absorbed
     y_left = residuals_on(controls, response)
     if tested == 0 or left < 1 or not y_left.any():
@@ -108,8 +108,8 @@ def breusch_pagan_test(y: ArrayLike, x: ArrayLike, z: ArrayLike | None = None) -
     True
     """
     response, exposure, covariates = as_model(y, x, z)
-    squares = standardised(basis_of(covariates, exposure), response) ** 2
-    basis = basis_of(exposure)
+    squares = standardised(plain_basis_of(covariates, exposure), response) ** 2
+    basis = plain_basis_of(exposure)
     deviations = standardised(basis[:1], squares)
     if not deviations.any():
         return Result(math.nan)

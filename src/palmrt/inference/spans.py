@@ -38,9 +38,18 @@ def basis_of(*blocks: Floats) -> Floats:
 
 
 def plain_basis_of(*blocks: Floats) -> Floats:
-    """As `basis_of`, but in no order and by NumPy alone, for a run that compiles nothing."""
-    _, sizes, rows = np.linalg.svd(_spanning_rows(blocks), full_matrices=False)
-    return np.asarray(rows[sizes > RANK_TOLERANCE])
+    """Give what `basis_of` gives by NumPy alone, for the tests that compile nothing."""
+    rows = _spanning_rows(blocks)
+    rank = 0
+    for row in rows.copy():
+        # A second projection removes what cancellation left of the first.
+        for _ in range(2):
+            row -= (rows[:rank] @ row) @ rows[:rank]
+        size = np.linalg.norm(row)
+        if size > RANK_TOLERANCE:
+            rows[rank] = row / size
+            rank += 1
+    return rows[:rank]
 
 
 def residuals_on(basis: Floats, y: Floats) -> Floats:

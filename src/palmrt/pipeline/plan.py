@@ -14,12 +14,14 @@ from typing import Any
 
 import palmrt
 from palmrt.analysis.contents import (
+    DRAWN_WITH,
     FILES,
     NOT_DRAWN,
-    drawn_otherwise,
+    drawn_settings,
     edited_sources,
     ledger_of,
     simulation_files,
+    stored,
 )
 from palmrt.bundle import ROOT
 from palmrt.common.errors import InputError
@@ -48,6 +50,7 @@ from palmrt.pipeline.resources import (
 )
 from palmrt.pipeline.snakemake_private import Engine, quote_python_for_jobs
 from palmrt.pipeline.staleness import cohort_is_stale, package_key, run_is_stale, tables_are_stale
+from palmrt.pipeline.warm_start import keep_steps_to_themselves
 
 _AFTER_THE_TESTS = {"title", "synthetic", "report", "figures", "calibration", "comparisons"}
 """Config keys that change neither the cohort, nor whether it is refused, nor the result tables."""
@@ -94,7 +97,7 @@ class AnalysisPlan:
         if step == "gather":
             return tables_are_stale(self.config)
         if step == "figures":
-            return drawn_otherwise(self.out, self.config.as_dict())
+            return stored(self.out / DRAWN_WITH) != drawn_settings(self.config.as_dict())
         return step == "provenance" and run_is_stale(self.config)
 
     def is_stale(self, step: str) -> bool:
@@ -168,6 +171,8 @@ class Plan(AnalysisPlan):
             }
             self.analyses = [self, *self.comparisons.values()]
             if self.engine.is_main_process:  # a job relies on this, and reads no table
+                if not self.engine.runs_steps_as_they_are:
+                    keep_steps_to_themselves()
                 if not self.is_module:
                     refuse_unsafe_options(sys.argv)
                 for analysis in self.analyses:

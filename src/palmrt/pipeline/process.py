@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NoReturn
 from palmrt import __version__
 from palmrt.common.errors import InputError
 from palmrt.common.files import PathLike, locked, why_unwritable
+from palmrt.pipeline.warm_start import hand_over
 
 if TYPE_CHECKING:
     from palmrt.config.analysis import Analysis
@@ -21,8 +22,16 @@ MISTAKE = "palmrt stopped: "
 SIGNATURE = "Log of palmrt"
 """How a step's log starts, by which a later run knows it for its own."""
 _WRITERS = ".writers"
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
 """The compiler and the figures make many objects, and Python would collect after every 700."""
+
+
+@contextmanager
+def imports_of_a_step() -> Iterator[None]:
+    """Make a script's imports, unless a process that already has them takes the script over."""
+    hand_over()
+    with lasting_imports():
+        yield
 
 
 @contextmanager
@@ -36,7 +45,7 @@ def lasting_imports() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         gc.enable()
 
 

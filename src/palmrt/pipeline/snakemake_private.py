@@ -80,6 +80,11 @@ class Engine:
         return any(method.name == "CONDA" for method in methods)
 
     @property
+    def runs_steps_as_they_are(self) -> bool:
+        """Whether they run on this computer, and in no environment or container of their own."""
+        return bool(self.local_cores) and not self._get("deployment_settings.deployment_method")
+
+    @property
     def overlooks_killed_jobs(self) -> bool:
         """Whether the generic executor runs without a command that gives a job's status."""
         return getattr(self._get("executor_settings"), "status_cmd", "") is None

@@ -2,11 +2,17 @@
 
 import pandas as pd
 
-from palmrt.analysis.contents import FOR_THE_PAGE, edited_sources, ledger_of
+from palmrt.analysis.contents import (
+    DRAWN_WITH,
+    FOR_THE_PAGE,
+    drawn_settings,
+    edited_sources,
+    ledger_of,
+)
 from palmrt.analysis.privacy import SAMPLE_RECORD
 from palmrt.analysis.study import Study
 from palmrt.analysis.tsv import read_tsv, write_tsv
-from palmrt.common.files import read_json, write_text
+from palmrt.common.files import read_json, write_json, write_text
 from palmrt.report.page import page_of, sample_record
 from palmrt.report.text.calibration_section import StoredCalibration
 from palmrt.report.text.headline import summary_text
@@ -16,7 +22,10 @@ from palmrt.report.workbook import fill_workbook
 def write_figures(study: Study, processes: int = 1) -> None:
     from palmrt.report.figures.catalogue import draw_figures  # only this step needs Matplotlib
 
-    with ledger_of(study.path).writing("figures") as fresh:
+    ledger = ledger_of(study.path)
+    ledger.withdraw("figures", "page")  # so that neither outlasts a failure
+    with ledger.writing("figures") as fresh:
+        write_json(fresh / DRAWN_WITH, drawn_settings(study.config.as_dict()))
         draw_figures(study, fresh, processes)
 
 

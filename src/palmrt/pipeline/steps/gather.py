@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from palmrt.analysis.contents import REPORT_STEPS, ledger_of
-from palmrt.analysis.folder import save_run, save_tables
+from palmrt.analysis.folder import prepared_run, save_run, save_tables
 from palmrt.analysis.job import Tested, read_job_outcomes
-from palmrt.analysis.provenance import run_record
 from palmrt.analysis.tabulation import tabulate
 from palmrt.cohort.storage import load_cohort
 from palmrt.common.files import read_json
@@ -29,6 +28,4 @@ def gather(config: Analysis, outdir: Path, main_outdir: Path) -> None:
 
 
 def write_provenance(config: Analysis, outdir: Path) -> None:
-    """The checksums are those that `prepare` took, as a table may have been edited since."""
-    prepared = read_json(outdir / "cohort" / "jobs.json")
-    save_run(run_record(config, prepared["inputs"], prepared["key"]), outdir)
+    save_run(prepared_run(outdir, config), outdir)

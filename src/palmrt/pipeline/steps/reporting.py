@@ -10,15 +10,19 @@ from palmrt.common.files import read_json
 from palmrt.config.analysis import Analysis
 
 
-def own_study(outdir: Path, *also_reads: str) -> Study:
-    """Load a study, unless a file that the step would build on was edited during the run."""
-    names = Analysis(**read_json(outdir / "run.json")["config"]).comparisons
+def own_study(outdir: Path, *also_reads: str, config: Analysis | None = None) -> Study:
+    """Load a study, unless a file that the step would build on was edited during the run.
+
+    With a `config`, the step does not build on run.json.
+    """
+    names = (config or Analysis(**read_json(outdir / "run.json")["config"])).comparisons
+    sources = ["gather"] if config else ["gather", "provenance"]
     for folder in (outdir, *(outdir / "comparisons" / name for name in names)):
         ledger = ledger_of(folder)
-        steps = ["gather", "provenance", *(also_reads if folder == outdir else ())]
+        steps = [*sources, *(also_reads if folder == outdir else ())]
         for name in (name for step in steps for name in edited_sources(ledger, step)):
             raise InputError(
                 f"{folder / name} was changed during the run, and the report is built only from "
                 "palmrt's own files. Run again, which keeps your version in earlier/."
             )
-    return load_study(outdir)
+    return load_study(outdir, config)

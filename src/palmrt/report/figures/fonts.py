@@ -15,17 +15,17 @@ from matplotlib import font_manager, ft2font
 
 from palmrt.common.files import digest, replacing
 
-_USUAL = [*range(0x20, 0x100), *map(ord, "−–—…≤≥∞αβγδμ")]
+_USUAL = {*range(0x20, 0x7F), *range(0xA0, 0x100), *map(ord, "−–—…≤≥∞αβγδμ")}
 LIGHT = "palmrt DejaVu Sans"
 _WIDER = ("Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "WenQuanYi Zen Hei")
 
 
 def _light_copy(source: Path) -> Path:
     """It is kept beside Matplotlib's own list of fonts."""
-    name = f"palmrt-{digest(source.name, matplotlib.__version__, _USUAL)}.ttf"
+    name = f"palmrt-{digest(source.name, matplotlib.__version__, sorted(_USUAL))}.ttf"
     if not (path := Path(matplotlib.get_cachedir()) / name).exists():
         options = subset.Options(notdef_outline=True, legacy_kern=True, glyph_names=True)
-        options.drop_tables += ["FFTM", "MATH"]
+        options.drop_tables += ["FFTM", "MATH", "GPOS", "GDEF"]
         subsetter = subset.Subsetter(options)
         subsetter.populate(unicodes=_USUAL)
         with ttLib.TTFont(source) as font, replacing(path) as partial:
@@ -43,9 +43,12 @@ def _shipped_letters() -> set[int]:
     return set(ft2font.FT2Font(str(shipped_font())).get_charmap())
 
 
+def is_unusual(text: str) -> bool:
+    return not _USUAL.issuperset(map(ord, text.replace("\n", "")))
+
+
 def needs_other_fonts(text: str) -> bool:
-    letters = set(map(ord, text)) - {ord("\n"), *_USUAL}
-    return bool(letters and letters - _shipped_letters())
+    return is_unusual(text) and not _shipped_letters().issuperset(map(ord, text.replace("\n", "")))
 
 
 @cache

@@ -18,6 +18,8 @@ from palmrt.report.figures.lettering import height_of, line_height, width_of, wr
 from palmrt.report.figures.style import Page, scaled, tallest, tick_ratios, widest
 
 _MOST_LINES_OF_A_NAME = 4
+_LONG_LIST = 20
+"""More lines than this get ticks at their top too."""
 _FRAME_HEIGHT = 1.25
 """The inches that a page keeps for its title, its axes and its legend."""
 
@@ -68,7 +70,7 @@ def name_lines(axes: Axes, names: Sequence[str], labelled: bool = True) -> Float
     axes.set(yticks=[], ylim=(ends[-1], 0))
     if labelled:
         name_rows(axes, centres, names)
-    axes.tick_params(axis="x", top=len(names) > 20, labeltop=len(names) > 20)
+    axes.tick_params(axis="x", top=len(names) > _LONG_LIST, labeltop=len(names) > _LONG_LIST)
     axes.spines["left"].set_visible(False)
     return centres
 
@@ -82,7 +84,7 @@ def name_rows(axes: Axes, places: Iterable[float], names: Sequence[str]) -> None
 
 def body_height(names: Sequence[str], axis_title: str) -> float:
     """Give the inches of the lines, with the ticks and the axis's title."""
-    ticks = line_height() * (3.6 if len(names) > 20 else 2.2)
+    ticks = line_height() * (3.6 if len(names) > _LONG_LIST else 2.2)
     return float(max(line_heights(names).sum(), 3 * line_height())) + ticks + height_of(axis_title)
 
 
@@ -153,7 +155,9 @@ def side_by_side(names: Sequence[str], panels: Sequence[Panel], title: str, key:
                 centres = name_lines(axes, names[lines], labelled=number == 0)
                 style = PlotStyle(GROUP_COLOURS[(start + number) % len(GROUP_COLOURS)], "o")
                 draw_intervals(axes, panel.bounded[lines], centres, panel.filled[lines], style)
-                axes.set(title=wrapped(panel.title, inches - 0.15, 3), xlabel=titles[number])
+                above_the_ticks = 4 + 130 * line_height() * (len(centres) > _LONG_LIST)  # in points
+                axes.set_title(wrapped(panel.title, inches - 0.15, 3), pad=above_the_ticks)
+                axes.set_xlabel(titles[number])
             page.entitle(title)
             page.explain([filled_key(key)] if key else [])
             pages.append(page)

@@ -22,7 +22,7 @@ from palmrt.analysis.contents import FIGURE_DPI
 from palmrt.common.files import replacing, write_text
 from palmrt.config.blocks import Figures
 from palmrt.report.axes import MILLIMETRES, USUAL_FONT_SIZE, ratio_ticks
-from palmrt.report.figures.fonts import LIGHT, font_families, needs_other_fonts
+from palmrt.report.figures.fonts import LIGHT, font_families, is_unusual, needs_other_fonts
 from palmrt.report.figures.lettering import height_of, line_height, width_of, wrapped
 
 _TALLEST = 247
@@ -36,10 +36,11 @@ def figure_style(figures: Figures = _DEFAULT) -> Iterator[None]:
     settings: Any = {
         "figure.figsize": (figures.width / MILLIMETRES, _TALLEST / MILLIMETRES),  # the largest
         "text.parse_math": False,  # a name such as $x_1$ is not a formula
-        "font.family": font_families(),
+        "font.family": font_families()[:1],  # as looking up the others for each text is slow
         "font.size": figures.font_size,
         "axes.titlesize": "medium",
         "axes.titlepad": 4,
+        "axes.titley": 1,  # finding its place would measure every tick
         "figure.titlesize": "medium",
         "figure.labelsize": "medium",
         "axes.linewidth": 0.6,
@@ -104,6 +105,9 @@ class Page(Figure):
 
     def settle(self) -> None:
         """Lay it out once. Matplotlib would do that again, with a trial drawing, for each file."""
+        for text in self.findobj(Text):
+            if is_unusual(text.get_text()):
+                text.set_fontfamily(font_families())
         FigureCanvasAgg(self)  # which keeps the texts' sizes for the PNG
         for axis in (axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
             if not axis.get_label_text():  # whose place would be found by measuring every tick
@@ -158,7 +162,7 @@ def _save_pdf(pages: Sequence[Page], path: Path) -> None:
 def _save_svg(page: Page, path: Path) -> None:
     text = io.StringIO()
     page.savefig(text, format="svg", metadata={"Date": None})
-    write_text(path, text.getvalue().replace(f"'{LIGHT}', ", ""))  # no editor has that font
+    write_text(path, text.getvalue().replace(LIGHT, "DejaVu Sans"))  # which an editor may have
 
 
 def save(
@@ -170,7 +174,7 @@ def save(
         stem = name if number == 1 else f"{name}-page-{number}"
         if "png" in formats and (number == 1 or "pdf" not in formats):
             with replacing(folder / f"{stem}.png") as partial:
-                Figure.savefig(page, partial, dpi=FIGURE_DPI)
+                Figure.savefig(page, partial, dpi=FIGURE_DPI, pil_kwargs={"compress_level": 3})
         if "svg" in formats:
             _save_svg(page, folder / f"{stem}.svg")
     if "pdf" in formats:
