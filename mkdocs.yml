@@ -27,28 +27,36 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
-  - Start: tutorial.md
+  - Learn:
+      - tutorial.md
+      - example-counts.md
+      - example-time-course.md
+      - my-lc.md
   - Your table:
       - reading.md
       - layouts.md
       - counts.md
+      - messages.md
   - Your design:
       - designs.md
       - choosing.md
       - calibration.md
-  - Reading the results:
+  - Your results:
       - report.md
+      - figures.md
       - results.md
       - compare.md
-      - glossary.md
   - Reference:
       - config/README.md
-      - cluster.md
-      - method.md
-      - validation.md
-      - case-studies.md
-      - simulation.md
-      - performance.md
       - python.md
       - api.md
+      - cluster.md
+      - validation.md
+      - case-studies.md
+      - upgrading.md
+      - glossary.md
+  - For developers:
+      - method.md
+      - simulation.md
+      - performance.md
       - architecture.md

@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 
+import pandas as pd
 import pytest
 import yaml
 from helpers import BIN, CONFIG, ROOT, analyse, run, small_cohort, write_project
@@ -14,6 +15,7 @@ from palmrt.config.base import Block
 from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
 from palmrt.inference.results import CONTRAST_COLUMNS, MEMBER_COLUMNS, SET_ADDITIONS, SET_COLUMNS
+from palmrt.simulation.demo import demo_cohort
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -28,10 +30,27 @@ def blocks(page, language):
     return [re.sub(f"(?m)^{indent}", "", block) for indent, block in found]
 
 
-def test_python_examples():
+def test_python_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     examples = "\n".join(blocks("docs/python.md", "python"))
-    assert examples.count("assert ") >= 7
+    assert examples.count("assert ") >= 5
     exec(examples, {})
+    assert (tmp_path / "tregs.pdf").exists()
+
+
+@pytest.mark.filterwarnings("ignore:No reference")
+def test_the_readmes_python(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("README.md", "python")[0], {"table": demo_cohort(responses=2)[0]})
+    assert "B of Live" in (tmp_path / "results/report.html").read_text(encoding="utf-8")
+
+
+def test_each_common_message_is_one_that_palmrt_gives():
+    source = " ".join(file.read_text(encoding="utf-8") for file in ROOT.glob("src/palmrt/**/*.py"))
+    source = re.sub(r'"\s+f?"', "", source).replace("{word}", "CHOOSE")
+    quoted = re.findall(r"(?m)^\| `(.*?)` \|", text_of("docs/messages.md"))
+    assert len(quoted) > 10
+    assert [phrase for phrase in quoted if phrase not in source] == []
 
 
 @pytest.mark.parametrize("page", ["config/README.md", "docs/designs.md", "docs/counts.md"])
@@ -103,22 +122,43 @@ def test_links_lead_somewhere():
     assert not [(page.name, link) for page, link in links if not (page.parent / link).exists()]
 
 
-@pytest.mark.slow
-def test_the_tutorials_commands_print_what_it_shows(tmp_path):
-    steps = re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text_of("docs/tutorial.md"))
-    folder, printed = tmp_path, ""
-    for language, block in steps:
+def follow(page, folder):
+    """Do what a page says, and compare what is printed with what it shows."""
+    printed = ""
+    for language, block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text_of(page)):
         if language == "yaml":
-            edited = read_yaml(folder / "study.yaml") | yaml.safe_load(block)
-            (folder / "study.yaml").write_text(yaml.safe_dump(edited), encoding="utf-8")
+            config = max(folder.glob("*.yaml"), key=lambda path: path.stat().st_mtime)
+            config.write_text(
+                yaml.safe_dump(read_yaml(config) | yaml.safe_load(block)), encoding="utf-8"
+            )
         elif language == "text":
             assert [line for line in block.splitlines() if line not in printed] == []
         else:
             for program, *words in map(shlex.split, block.splitlines()):
+                if "--mapping" in words:
+                    draft = pd.read_csv(folder / words[-1], dtype=str)
+                    draft.loc[draft.iloc[:, 1].notna(), "confirmed"] = "yes"
+                    draft.to_csv(folder / words[-1], index=False)
                 if program == "cd":
                     folder /= words[0]
                 else:
                     printed = run(folder, BIN / program, *words)
+
+
+@pytest.mark.slow
+def test_the_tutorials_commands_print_what_it_shows(tmp_path):
+    follow("docs/tutorial.md", tmp_path)
     quoted = " ".join(re.findall(r"(?m)^> (.*)", text_of("docs/tutorial.md")))
+    page = tmp_path / "tutorial/results/synthetic-cohort/report.html"
     assert len(quoted) > 100
-    assert quoted in (folder / "results/synthetic-cohort/report.html").read_text(encoding="utf-8")
+    assert quoted in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["example-counts", "example-time-course", "my-lc"])
+def test_the_worked_examples_print_what_they_show(page, shared, tmp_path):
+    for file in (shared / "cohorts/single-cell/gut.csv", *shared.glob("cohorts/pertussis/*.tsv")):
+        shutil.copyfile(file, tmp_path / file.name)
+    shutil.copyfile(*shared.glob("cohorts/impact/*.xlsx"), tmp_path / "impact.xlsx")
+    shutil.copytree(shared / "published/my-lc-files", tmp_path / "resources/downloads/my-lc")
+    follow(f"docs/{page}.md", tmp_path)

@@ -212,3 +212,8 @@ def test_control_characters_in_a_table_leave_the_config_readable(tmp_path):
     cohort = assemble(proposed(tmp_path, frame)[0])
     assert 'B\x1b "cells"\\' in cohort.responses
     assert sum(cohort.group_sizes) == len(frame)
+
+
+def test_the_cells_of_one_type_are_not_taken_for_samples(shared, tmp_path):
+    cohort = started(tmp_path, shared / "failing/reading/h5ad-raw/cells.h5ad")
+    assert cohort.group_sizes == [10, 10]

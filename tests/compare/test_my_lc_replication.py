@@ -100,7 +100,7 @@ def test_impact_gets_the_verdicts_of_a_plain_follow_up(authors, shared, tmp_path
         np.testing.assert_allclose(claims.follow_up_q, q_values, rtol=1e-6)
         assert (claims.follow_up_verdict == "confirmed").tolist() == confirmed.tolist()
         assert own.follow_up_verdict.count() == len(claims) >= 2
-        assert f"Of the {found.sum()} findings of MY-LC, new measured {len(claims)}." in printed
+        assert f"Of the {found.sum()} findings of MY-LC, new measured {len(claims)} " in printed
 
 
 @pytest.mark.parametrize("published_first", [True, False])
@@ -118,7 +118,10 @@ def test_any_table_of_intervals_is_followed_up(published_first, tmp_path):
     rows = pd.read_csv(tmp_path / "out/comparison.tsv", sep="\t")
     np.testing.assert_allclose(rows.follow_up_q, [0.03, 1, 0.06, np.nan])
     assert rows.follow_up_verdict[:3].tolist() == ["confirmed", "other direction", "not confirmed"]
-    assert "Of the 4 findings of old.csv, new.csv measured 3. It confirms 1" in printed
+    assert (
+        "Of the 4 findings of old.csv, new.csv measured 3 under a matched name. It confirms 1"
+        in printed
+    )
     assert "not measured" in (tmp_path / "out/comparison.html").read_text(encoding="utf-8")
 
 

@@ -20,15 +20,13 @@ from palmrt.cohort.reduction import (
     with_product,
 )
 from palmrt.cohort.responses import Responses
-from palmrt.cohort.row_kinds import ChangeRows, MeanRows, RowKind, WeightedRows, row_kind_of
+from palmrt.cohort.row_kinds import MeanRows, RowKind, WeightedRows, row_kind_of
 from palmrt.common.arrays import Indices
 from palmrt.common.errors import InputError
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import ResponseMatrix
 from palmrt.inference.weighting import shared_correlation
-
-_LONGEST_NAME_OF_VISITS = 12
 
 
 @dataclass(frozen=True)
@@ -40,14 +38,6 @@ class Part:
     row_kind: RowKind
     samples: SampleSet
     visit: str = ""
-
-
-def _visit_name(change: ChangeRows) -> str:
-    """A bare number says nothing alone, so it gets its column's name."""
-    if change.after[:1].isalpha():
-        return change.after
-    is_short = len(change.column) <= _LONGEST_NAME_OF_VISITS
-    return f"{change.column if is_short else 'visit'} {change.after}"
 
 
 class Contrasting:
@@ -133,7 +123,7 @@ class Contrasting:
             if part.name and not visits:
                 yield part
             for change, times in visits:
-                name = ", ".join(filter(None, [part.name, _visit_name(change)]))
+                name = ", ".join(filter(None, [part.name, change.named(change.after)]))
                 yield Part(name, part.question, change, part.samples.at_times(times), change.after)
 
     def _formed(self, part: Part, groups: Indices, responses: Responses) -> Contrast:

@@ -15,6 +15,8 @@ from palmrt.common.errors import listed
 from palmrt.config.analysis import Analysis
 from palmrt.tables.people import unit_of
 
+_LONGEST_NAME_OF_VISITS = 12
+
 
 @dataclass(frozen=True)
 class RowKind:
@@ -59,11 +61,6 @@ class RowKind:
     def drawn(self) -> str:
         """What the values of the whole study's rows are, in a picture or a table of medians."""
         return self.description
-
-    @property
-    def of_a_panel(self) -> "RowKind":
-        """The kind of the rows in a picture of one finding."""
-        return self
 
     @property
     def when(self) -> str:
@@ -133,6 +130,13 @@ class OverTime(RowKind):
         # Between two visits, coded 0 and 1, the least-squares slope is the change in the means.
         return reduction.slopes(values)
 
+    def named(self, visit: str) -> str:
+        """A bare number says nothing alone, so it gets its column's name."""
+        if visit[:1].isalpha():
+            return visit
+        is_short = len(self.column) <= _LONGEST_NAME_OF_VISITS
+        return f"{self.column if is_short else 'visit'} {visit}"
+
     def as_a_fold(self, phrase: str) -> str:
         """Word a phrase that starts with the summary for a log scale."""
         return "fold change" + phrase.removeprefix(self.summary)
@@ -172,11 +176,11 @@ class ChangeRows(OverTime):
 
     @property
     def description(self) -> str:
-        return f"change from {self.before} to {self.after}"
+        return f"change from {self.named(self.before)} to {self.named(self.after)}"
 
     @property
     def covariates(self) -> str:
-        return f"taken at {self.before}"
+        return f"taken at {self.named(self.before)}"
 
     @property
     def scale(self) -> str:
@@ -207,17 +211,11 @@ class CourseRows(OverTime):
 
     @property
     def description(self) -> str:
-        return f"change from {self.before} to each later visit"
+        return f"change from {self.named(self.before)} to each later visit"
 
     @property
     def drawn(self) -> str:
-        return f"change from {self.before}, averaged over the later visits"
-
-    @property
-    def of_a_panel(self) -> RowKind:
-        return ChangeRows(
-            self.unit, column=self.column, before=self.before, after="the named visit"
-        )
+        return f"change from {self.named(self.before)}, averaged over the later visits"
 
     @property
     def when(self) -> str:
@@ -225,11 +223,11 @@ class CourseRows(OverTime):
 
     @property
     def method(self) -> str:
-        return f"change from {self.before} to each of the visits {listed(self.later)}"
+        return f"change from {self.named(self.before)} to each of the visits {listed(self.later)}"
 
     @property
     def covariates(self) -> str:
-        return f"taken at {self.before}"
+        return f"taken at {self.named(self.before)}"
 
     @property
     def scale(self) -> str:

@@ -95,8 +95,8 @@ def _offset_text(rule: Transform, names: list[str], offsets: Floats, notes: Note
         f"{name} ({offset:.3g})" for name, offset in zip(names, offsets, strict=True) if offset
     ]
     if not added:
-        notes.explain("The offset is 0, as no response needs one.")
-    elif rule.offset == "zeros":
+        return "0"
+    if rule.offset == "zeros":
         notes.explain(
             f"The offset is half the smallest positive value for the zeros of {some_of(added)}, "
             "and 0 for all other values."
@@ -142,7 +142,8 @@ def _logarithm(y: Floats, table: Table, names: list[str], rule: Transform, notes
         advice = "Correct or `recode` it, or give an offset that makes it positive."
         refuse_first(table, names, negative, f"is negative, and has no logarithm. {advice}")
         refuse_first(table, names, y + offsets <= 0, f"has no logarithm. {_add_offset(rule)}")
-        formula = f"log(value + {_offset_text(rule, names, offsets, notes)})"
+        offset = _offset_text(rule, names, offsets, notes)
+        formula = "log(value)" if offset == "0" else f"log(value + {offset})"
     if rule.name == "clr" or rule.match_totals:
         _check_parts(y, names, rule, notes)
     return formula + (", less its mean over the sample's responses" if rule.name == "clr" else "")

@@ -14,7 +14,6 @@ from palmrt.compare.compared import ComparedStudy, Effect, StudyRow, target_of
 from palmrt.inference.fdr import q_values
 
 CONFIRMED = "confirmed"
-NOT_MEASURED = "not measured"
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Claim:
 
     def verdict(self, fdr: float) -> str:
         if self.partner is None:
-            return NOT_MEASURED
+            return "not measured or not matched"
         if math.isnan(self.q_value):
             return "could not be tested"
         if self.q_value <= fdr:

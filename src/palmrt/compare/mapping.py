@@ -18,6 +18,8 @@ _CONFIRMED = "confirmed"
 _OTHERS = "other candidates"
 _YES = ("yes", "y", "x", "true", "1", "ok")
 _NO = ("", "no", "n", "false", "0")
+_LIKE_ENOUGH = 0.3
+"""A name that is less alike is only listed among the other candidates."""
 _FORMULA_START = "[=+@-]"
 
 
@@ -88,8 +90,8 @@ def _candidates(
     links = sorted((-like, a, b) for a, own in enumerate(places) for b, like in own.items())
     best: dict[int, int] = {}
     chosen: set[int] = set()
-    for _, a, b in links:
-        if a not in best and b not in chosen:
+    for unlikeness, a, b in links:
+        if -unlikeness >= _LIKE_ENOUGH and a not in best and b not in chosen:
             best[a] = b
             chosen.add(b)
     return {

@@ -30,7 +30,8 @@ _SPELLINGS = (
 )
 """Each is a pattern and what takes its place, in this order."""
 
-_LEAST_LIKENESS = 0.3
+_LEAST_LIKENESS = 0.1
+_WEIGHT_OF_THE_PARENT = 4
 _NAMES_AT_ONCE = 500
 
 
@@ -43,11 +44,11 @@ def essence(name: str) -> str:
 
 
 def _pieces(name: str) -> set[str]:
-    """Give the runs of two and of three letters. A population counts for more than its parent."""
+    """Give the runs of two and of three letters. The parent is one further piece."""
     population, _, parent = essence(name).partition("of")
     marked = f"^{population}$"
     own = {marked[k : k + size] for size in (2, 3) for k in range(len(marked) - size + 1)}
-    return own | {f"of {parent[:3]}"}
+    return own | ({f"of {parent[:3]}"} if parent else set())
 
 
 def likeliest(names: Sequence[str], others: Sequence[str], most: int = 3) -> list[dict[int, float]]:
@@ -64,6 +65,7 @@ def likeliest(names: Sequence[str], others: Sequence[str], most: int = 3) -> lis
     for row, own in enumerate(pieces):
         ordered = sorted(own)
         weights = np.log1p([len(pieces) / counts[piece] for piece in ordered])
+        weights[[piece.startswith("of ") for piece in ordered]] *= _WEIGHT_OF_THE_PARENT
         matrix[row, [columns[piece] for piece in ordered]] = weights / np.linalg.norm(weights)
     ours = matrix.tocsr()[: len(names)]
     theirs = matrix.tocsr()[len(names) :]

@@ -96,10 +96,12 @@ def _follow_up_outcome(follow_up: FollowUp, family: Family, fdr: float) -> str:
     tested = [claim for claim in measured if not math.isnan(claim.q_value)]
     start = f"Of the {counted(len(claims), 'finding')} of {published}, {new} measured"
     if not measured:
-        return f"{start} none under a name that could be matched."
-    sentences = [f"{start} {len(measured)}."]
+        return f"{start} none under a matched name."
+    sentences = [f"{start} {len(measured)} under a matched name."]
     if len(tested) < len(measured):
-        sentences = [f"{start} {len(measured)}, and could test {len(tested) or 'none'}."]
+        sentences = [
+            f"{start} {len(measured)} under a matched name, and could test {len(tested) or 'none'}."
+        ]
     names = [_confirmed_title(follow_up, c, family) for c in tested if c.q_value <= fdr]
     rate = f"at a false discovery rate of {percent(fdr)}"
     if names:

@@ -198,4 +198,5 @@ def deviations_within(y: Floats, columns: Floats) -> Floats:
 
 
 def skewness(values: Floats) -> float:
+    values = values / np.abs(values).max()  # so that no square overflows
     return float(np.mean(((values - values.mean()) / values.std()) ** 3))

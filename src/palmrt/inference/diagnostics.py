@@ -25,6 +25,8 @@ def _basis(design: Design, *more: Floats) -> Floats:
 def _scores(y: Floats, design: Design) -> Floats:
     """Each response's residuals, clipped and of unit length. A missing one is 0."""
     y = y[:, np.isfinite(y).any(axis=0)]
+    sizes = np.nanmax(np.abs(y), axis=0, initial=0)
+    y = y / np.where(sizes > 0, sizes, 1)  # so that no square overflows
     present, basis = np.isfinite(y), _basis(design)
     filled = centred_within(np.where(present, y, np.nanmedian(y, axis=0)), design.strata)
     residuals = filled - basis.T @ (basis @ filled)

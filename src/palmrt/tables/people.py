@@ -20,6 +20,7 @@ _PERSON = re.compile(
 )
 _ANY_ID = re.compile(r"(?:^|[ _.-])id(?:$|[ _.-])")
 _PLAIN_ID = re.compile(r"(?:(?:record|study)[ _.-]?)?id")
+_SAMPLE = re.compile(r"(?:sample|specimen)(?: id| name)?|orig ident")
 _UNITS = Vocabulary(
     "cage|litter|tank|pen|box|dam|plate|batch|run|experiment|family|household|site|day|date"
 )
@@ -93,6 +94,12 @@ def _candidates(
         # A column of two or three values, such as `patient` holding yes and no, names no one.
         if 3 < len(sizes) < sizes.total():
             yield People(column.name, len(sizes), is_constant_within(keys, exposure))
+    # Rows of one sample, such as its cells or its wells, belong together however many they are.
+    for column in (c for c in columns if _SAMPLE.fullmatch(words_of(c.name))):
+        sizes = Counter(filter(None, keys := person_keys(column)))
+        is_finer = len(sizes) >= 2 * len(set(exposure)) and is_constant_within(keys, exposure)
+        if is_finer and 2 * len(sizes) <= sizes.total():
+            yield People(column.name, len(sizes), True)
     columns = [
         column for column in columns if not (unit_of(column.name) or names_a_visit(column.name))
     ]
