@@ -144,7 +144,7 @@ def test_a_courses_figures_mark_what_differs(tmp_path):
     )
     found = study.contrasts.query("finding")
     assert set(found.response) == {"T cells"}
-    assert "at one or more visits" in headline(study)
+    assert "in the change to one or more visits" in headline(study)
     panel = FIGURES["trajectories"](study)[0].axes[0]
     ends = (int(stroke[-1, 0]) for stroke in panel.collections[-1].get_segments())
     assert {panel.get_xticklabels()[k].get_text() for k in ends} == set(found.visit)

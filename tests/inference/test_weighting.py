@@ -93,6 +93,33 @@ def test_people_with_their_own_slopes_give_no_more_than_chance(test):
     assert holds_five_percent([each.p_value <= 0.05 for draw in tested for each in draw])
 
 
+@pytest.mark.parametrize("test", ["moderated", "studentised", "f"])
+def test_one_lost_sample_among_pairs_leaves_the_other_pairs(test):
+    y, design = study("pairs", responses=1)
+    y += 2 * design.x
+    whole_pairs = np.arange(len(y)) > 1
+    lost = np.where(np.arange(len(y))[:, None] == 0, np.nan, y)
+    expected = numbers(y[whole_pairs], design.take(whole_pairs), test)
+    assert expected[0, 0] < 0.05
+    np.testing.assert_allclose(numbers(lost, design, test), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_pattern_of_missing_visits_can_be_tested(seed):
+    rng = np.random.default_rng(seed)
+    people = np.repeat(np.arange(16), 2)
+    after = np.arange(32.0) % 2
+    treated = people % 2 * 1.0
+    y = rng.normal(size=(32, 60)) + rng.normal(size=(16, 60))[people]
+    y[rng.random(y.shape) < np.linspace(0, 0.12, 60)] = np.nan
+    strata = np.zeros(32, dtype=np.int64)
+    for x, z in ((after, np.empty((32, 0))), (after * treated, np.c_[after, treated])):
+        design = Design("numeric", x, 0, z, strata, people=people)
+        tested = outcomes(y, design, options=replace(OPTIONS, intervals=False))
+        assert {outcome.status for outcome in tested} == {"ok"}
+        assert holds_five_percent([outcome.p_value <= 0.05 for outcome in tested])
+
+
 def test_a_response_that_cannot_be_tested_says_why():
     y, design = study("singles", responses=4)
     y[:, 0] = 1

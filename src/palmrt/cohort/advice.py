@@ -1,13 +1,12 @@
 """Trying advice before it is given. What would stop the run or empty a group is withheld."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from palmrt.cohort.model import Cohort
 from palmrt.common.errors import InputError
-from palmrt.common.notes import Note
+from palmrt.common.notes import Note, without_lead_in
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import validated
 from palmrt.config.comparisons import overridden
@@ -16,8 +15,6 @@ from palmrt.tables.table import PLACEHOLDERS
 
 _REGROUPING = {"exposure", "recode", "case_sensitive"}
 """Advice on these keys may be meant to change the groups."""
-_LEAD_IN = re.compile(r"(?:^|(?<=\. ))(?:(?!\. ).)*:$")
-"""The last sentence of a note, which leads to its lines of config."""
 
 
 def _changes_of(note: Note) -> dict[str, Any]:
@@ -62,6 +59,6 @@ def with_tried_advice(
             if is_a_transform:
                 still_open = {each.sentence for each in advised.record.notes}
         elif note.severity == "warning":
-            sentence = _LEAD_IN.sub("", note.sentence).strip() or note.sentence.rstrip(":")
+            sentence = without_lead_in(note.sentence)
             notes.append(replace(note, sentence=sentence, remedy="", is_safe=False))
     return replace(cohort, record=replace(cohort.record, notes=notes))

@@ -12,7 +12,7 @@ from palmrt.common.errors import listed, plural_of
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.config.analysis import Analysis
 from palmrt.tables.cell_values import as_text, id_text, is_missing
-from palmrt.tables.people import is_named_like_people
+from palmrt.tables.people import is_named_like_people, likely_visits
 from palmrt.tables.table import Table
 
 _MOST_CATEGORIES = 12
@@ -69,7 +69,8 @@ def attendance(whole: Contrast, table: Table, config: Analysis) -> list[list[str
     groups_of: dict[int, set[int]] = defaultdict(set)
     for person, group in zip(reduction.people.tolist(), whole.groups.tolist(), strict=True):
         groups_of[person].add(group)
-    column = table.columns.get(config.visits.column or "")
+    others = [c for name, c in table.columns.items() if name not in config.exposure.columns]
+    column = table.columns.get(config.visits.column or likely_visits(others) or "")
     cells = [as_text(cell) for cell in column.cells] if column else [""] * len(people)
     visits = sorted(sorted(set(cells) - {""}), key=in_time)
     if len(visits) > _MOST_CATEGORIES:

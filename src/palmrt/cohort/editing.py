@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from palmrt.cohort.covariates import Covariates
 from palmrt.common import limits
-from palmrt.common.errors import InputError, counted, some_of
+from palmrt.common.errors import InputError, counted, listed, some_of
 from palmrt.common.notes import Note, Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Derivation
@@ -18,6 +18,7 @@ from palmrt.tables.cell_values import (
     as_text,
     cleaned,
     extracted,
+    id_text,
     is_missing,
     matched_part,
     value_key,
@@ -78,6 +79,16 @@ def _labels_merged(name: str, source: Column, pattern: str, cells: list[Cell]) -
     return []
 
 
+def _source_of(table: Table, rule: Derivation) -> Column:
+    """Give the rule's column. The values of several are joined by spaces, if a row has them all."""
+    columns = [table.columns[name] for name in rule.sources]
+    if len(columns) == 1:
+        return columns[0]
+    rows = zip(*(column.cells for column in columns), strict=True)
+    cells = ["" if any(map(is_missing, row)) else " ".join(map(id_text, row)) for row in rows]
+    return replace(columns[0], cells=cells)
+
+
 def derive(
     tables: Sequence[Table], rules: Mapping[str, Derivation], notes: Notes, may_wait: bool = False
 ) -> dict[str, Derivation]:
@@ -85,18 +96,23 @@ def derive(
     waiting = {}
     for name, rule in rules.items():
         key = f"derive.{name}"
-        if may_wait and not _has(tables, rule.source):
+        having = [table for table in tables if set(rule.sources) <= table.columns.keys()]
+        sources = listed(list(map(repr, rule.sources)))
+        if may_wait and not having:
             waiting[name] = rule
             continue
-        find_columns(tables, rule.source, f"{key}.from")
-        for table in (table for table in tables if rule.source in table.columns):
-            source = table.columns[rule.source]
+        for source_name in rule.sources:
+            find_columns(tables, source_name, f"{key}.from")
+        if not having:
+            raise InputError(f"{key}.from: {sources} are in different tables. Put them in one.")
+        for table in having:
+            source = _source_of(table, rule)
             if name in table.columns and name != rule.source:
                 raise InputError(f"{key}: {table.name} already has this column. Choose a new name.")
             cells: list[Cell] = [extracted(rule.pattern, as_text(cell)) for cell in source.cells]
             if not any(cells):
                 raise InputError(
-                    f"{key}: the pattern {rule.pattern!r} matches no value of {rule.source!r} in "
+                    f"{key}: the pattern {rule.pattern!r} matches no value of {sources} in "
                     f"{table.name}, such as {some_of(map(repr, source.cells), 2)}. Correct it."
                 )
             table.columns[name] = replace(
@@ -104,9 +120,8 @@ def derive(
             )
             notes.add(_labels_merged(name, source, rule.pattern, cells))
             left = f"; {counted(cells.count(''), 'row')} did not match" if "" in cells else ""
-            notes.explain(
-                f"{name!r} was taken from {rule.source!r} with the pattern {rule.pattern}{left}."
-            )
+            how = f" with the pattern {rule.pattern}" if rule.pattern != ".+" else ""
+            notes.explain(f"{name!r} was taken from {sources}{how}{left}.")
     return waiting
 
 

@@ -191,7 +191,7 @@ def design_roles(config: Analysis) -> set[str]:
     roles += Covariates(config.covariates).columns
     roles += config.id_columns
     for name, rule in config.derive.items():
-        roles += [name, rule.source] if name != rule.source else []
+        roles += [name, *rule.sources] if name != rule.source else []
     if config.proportions and isinstance(config.proportions.parent, str):
         roles.append(config.proportions.parent)
     return {role for role in roles if role}

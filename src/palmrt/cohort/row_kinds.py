@@ -219,7 +219,7 @@ class CourseRows(OverTime):
 
     @property
     def when(self) -> str:
-        return " at one or more visits"
+        return " in the change to one or more visits"
 
     @property
     def method(self) -> str:

@@ -49,7 +49,8 @@ class Sources:
 
 
 def edited_columns(config: Analysis) -> set[str]:
-    return {*config.keep, *config.drop, *(rule.source for rule in config.derive.values())}
+    sources = (name for rule in config.derive.values() for name in rule.sources)
+    return {*config.keep, *config.drop, *sources}
 
 
 def _expected(config: Analysis) -> Expected:
@@ -62,6 +63,7 @@ def _expected(config: Analysis) -> Expected:
     names += config.responses if isinstance(config.responses, list) else []
     for file in config.files.values():
         names += [*file.layout.sample, *file.layout.name] if file.layout else []
+        names += file.fill_down
         names += [file.long.value] if file.long else []
         names += [file.populations_as_rows] if isinstance(file.populations_as_rows, str) else []
     derived = {name for name, rule in config.derive.items() if name != rule.source}

@@ -4,6 +4,7 @@ Everything is a `Note`. `init`, `check`, the terminal, the report's banner and i
 only in which severities they show.
 """
 
+import re
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -32,6 +33,11 @@ class Note:
     def text(self) -> str:
         named = f"  # {self.samples}" if self.samples else ""
         return "\n".join(filter(None, [self.sentence, textwrap.indent(self.remedy, "  "), named]))
+
+
+def without_lead_in(text: str) -> str:
+    """Drop a note's last sentence, if that only leads to its lines of config."""
+    return re.sub(r"(?:^|(?<=\.\s))(?:(?!\.\s).)*:\Z", "", text).strip() or text.rstrip(":")
 
 
 class StopError(InputError):

@@ -112,6 +112,7 @@ class TableFile(Block):
     header_row: Count | Annotated[list[Count], Field(min_length=2)] | None = None
     section: Text | None = None
     layer: Text | None = None
+    fill_down: Several[Text] = []
     groups_as_columns: bool = False
     visits_in_names: Pattern | None = None
     row_names: bool = False
@@ -322,8 +323,12 @@ class RowRule(Block):
 
 
 class Derivation(Block):
-    source: Text = Field(alias="from")
-    pattern: Pattern
+    source: Annotated[Text | Annotated[list[Text], Field(min_length=2)], Field(alias="from")]
+    pattern: Pattern = ".+"
+
+    @property
+    def sources(self) -> list[str]:
+        return as_list(self.source)
 
 
 class Proportions(Block):

@@ -103,14 +103,11 @@ def _of_people(values: Floats, design: Design) -> tuple[Floats, Floats, Controls
         if not present.any():
             continue
         projection = Projection.of(design.take(present))
-        is_free = (projection.controls**2).sum(axis=1) < 1 - RANK_TOLERANCE
-        count = int(is_free.sum())
-        directions, sizes, _ = np.linalg.svd(projection.controls[is_free], full_matrices=False)
-        directions = directions[:, sizes > 0.5]  # each row that is left out takes one with it
-        y[responses, :count] = projection.rows(values[responses][:, present].T)[is_free].T
-        x[responses, :count] = projection.x[is_free]
+        count, width = projection.controls.shape
+        y[responses, :count] = projection.rows(values[responses][:, present].T).T
+        x[responses, :count] = projection.x
         has_say[responses, :count] = True
-        basis[responses, : directions.shape[1], :count] = directions.T
+        basis[responses, :width, :count] = projection.controls.T
     return y, x, Controls(has_say, basis, np.zeros(shape[1], dtype=np.int64), has_levels=False)
 
 

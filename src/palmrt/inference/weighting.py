@@ -101,8 +101,10 @@ def shared_correlation(y: Floats, design: Design) -> float:
 class Projection:
     """The weights that turn each person's samples into one row, with those rows' design."""
 
+    is_used: Mask
+    """The samples that take part."""
     people: Indices
-    """Each sample's person, counted from 0."""
+    """The person of each of those, counted from 0."""
     weights: Floats
     is_kept: Mask
     """The people whose samples say anything of the exposure's effect."""
@@ -112,6 +114,24 @@ class Projection:
 
     @classmethod
     def of(cls, design: Design) -> "Projection":
+        """Leave out anyone whom the model fits exactly, if the others can be tested without them.
+
+        The only single among complete pairs is such a person. No residual tells their variance.
+        """
+        first = cls._of_these(design, np.ones(len(design.exposure), dtype=bool))
+        projection = first
+        while (is_fitted := projection.fitted_exactly()).any():
+            fitted = np.flatnonzero(projection.is_kept)[is_fitted]
+            is_used = projection.is_used.copy()
+            is_used[is_used] = ~np.isin(projection.people, fitted)
+            if len(np.unique(design.exposure[is_used])) < 2:
+                return first
+            projection = cls._of_these(design, is_used)
+        return projection if projection.is_kept.any() else first
+
+    @classmethod
+    def _of_these(cls, design: Design, is_used: Mask) -> "Projection":
+        design = design.take(is_used)
         people = _numbered(design)
         sizes = np.bincount(people)
         rho = design.correlation
@@ -128,6 +148,7 @@ class Projection:
         is_kept = lengths > RANK_TOLERANCE * np.linalg.norm(x)
         parts = x_left / np.where(is_kept, lengths, np.inf)[people, None]
         return cls(
+            is_used=is_used,
             people=people,
             weights=whitened(parts)[:, 0],  # whitening is symmetric, so it can act on the weights
             is_kept=is_kept,
@@ -135,10 +156,17 @@ class Projection:
             controls=_span(_sums(parts * controls, people)[is_kept]),
         )
 
+    def fitted_exactly(self) -> Mask:
+        """Say which rows have a leverage of 1 on x and the controls."""
+        x_left = self.x - self.controls @ (self.controls.T @ self.x)
+        leverages = (self.controls**2).sum(axis=1) + x_left**2 / (x_left @ x_left or 1.0)
+        return np.asarray(leverages > 1 - RANK_TOLERANCE)
+
     def rows(self, y: Floats) -> Floats:
         """Give each kept person's row of each column of y."""
         # The mean is among the controls. Without it, a large level cannot swamp the rest.
-        return _sums(self.weights[:, None] * (y - y.mean(axis=0)), self.people)[self.is_kept]
+        centred = y[self.is_used] - y[self.is_used].mean(axis=0)
+        return _sums(self.weights[:, None] * centred, self.people)[self.is_kept]
 
 
 def as_permuted(y: Floats, design: Design) -> tuple[Floats, Design]:

@@ -130,10 +130,13 @@ def without_unbounded(points: Floats, is_ratio: bool) -> Floats:
 
 
 def estimate_limits(points: Floats, is_ratio: bool) -> tuple[float, float]:
-    """They take in the points and no effect."""
+    """Take in no effect, the first column's estimates, and the intervals unless very wide."""
     shown = points[np.isfinite(points)]
     if is_ratio:
-        shown = np.log(np.clip(shown[shown > 0], 1 / _WIDEST_RATIO, _WIDEST_RATIO))
+        estimates = points[:, 0]
+        estimates = estimates[(estimates > 1 / LARGEST_RATIO) & (estimates < LARGEST_RATIO)]
+        ends = np.clip(shown[shown > 0], 1 / _WIDEST_RATIO, _WIDEST_RATIO)
+        shown = np.log(np.r_[estimates, ends])
     low, high = shown.min(initial=0), shown.max(initial=0)
     margin = 0.05 * (high - low) or 1.0
     low, high = low - margin, high + margin
@@ -183,7 +186,7 @@ class Volcano:
             return None
         sizes = points_of(study, rows, test)[:, 0]
         reach = np.r_[sizes, 1 / sizes] if study.has_folds else np.r_[sizes, -sizes]
-        limits = estimate_limits(reach, study.has_folds)
+        limits = estimate_limits(reach[:, None], study.has_folds)
         heights = -np.log10(np.maximum([row.of(test).p_value for row in rows], 1e-300))
         highest = max(heights.max(), -math.log10(study.smallest_p(test)) if test.permutes else 1)
         # The names need room above the points, which pile up at the smallest p-value.

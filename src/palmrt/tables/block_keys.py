@@ -28,6 +28,8 @@ def _without_effect(file: TableFile, kind: Format) -> dict[str, str]:
         reasons["section"] = "a file of cells is read as one table"
     if file.cells and kind in ("parquet", "h5ad"):
         reasons["header_row"] = "this format names its own columns"
+    if file.cells or file.groups_as_columns:
+        reasons["fill_down"] = "this layout has no blocks of rows"
     if file.groups_as_columns:
         reasons["section"] = "with groups_as_columns, each sheet or file is one table"
     return reasons

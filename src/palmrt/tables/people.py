@@ -1,19 +1,28 @@
-"""Noticing that a table has several rows for each person."""
+"""Noticing that a table has several rows for each person.
 
-import math
+A column names people if its header says so. Any other column, or a part of the samples' names, must
+show it by the signs of `likeness`.
+"""
+
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from statistics import median
 
+from palmrt.common.arrays import Floats
+from palmrt.tables import vocabulary as words
 from palmrt.tables.cell_values import as_text, extracted, id_key, is_missing
 from palmrt.tables.headers import mostly_text
+from palmrt.tables.likeness import RowSets, measurement_scores
+from palmrt.tables.name_parts import NamePart, name_parts
 from palmrt.tables.table import Column, Table
-from palmrt.tables.vocabulary import Vocabulary, names_a_visit, words_of
 
+_ANIMALS = "mouse|mice|animal|rat"
 _WORDS = (
-    "participant|patient|subject|subj|person|donor|individual|volunteer|mouse|mice|animal|rat|"
-    "ind|pid|ptid|subjid|usubjid"
+    f"participant|patient|subject|subj|person|donor|individual|volunteer|{_ANIMALS}|"
+    "ind|pid|pt|ptid|subjid|usubjid"
 )
 _PERSON = re.compile(
     rf"(?:.*[ _.-])?(?:{_WORDS})(?:[ _.-]?(?:id|no|nr|number|code|name|accession|#))?\.?"
@@ -21,19 +30,27 @@ _PERSON = re.compile(
 _ANY_ID = re.compile(r"(?:^|[ _.-])id(?:$|[ _.-])")
 _PLAIN_ID = re.compile(r"(?:(?:record|study)[ _.-]?)?id")
 _SAMPLE = re.compile(r"(?:sample|specimen)(?: id| name)?|orig ident")
-_UNITS = Vocabulary(
+_UNITS = words.Vocabulary(
     "cage|litter|tank|pen|box|dam|plate|batch|run|experiment|family|household|site|day|date"
 )
-STEM = r"^(.*\d)(?:[ _.-][A-Za-z]*\d+|[ _.-]?[A-Za-z]+)$|^(.+)$"
+_names_animals = words.Vocabulary(_ANIMALS)
+STEM = r"^(.*\d)(?:[ _.-][A-Za-z]*\d+|[ _.-]?[A-Za-z]+)(?:\.fcs)?$|^(.+)$"
 """What is left of an id such as `Pt001.2`, `S17_tp2` or `P01_B` without its visit."""
-LEAD = r"^([^ _.-]*\d)[ _.-]"
-"""Likewise, of an id that starts with the person, such as `P1_Sick_D0`."""
 PHASE = r"(?i)^(.+?)[ _.-](?:pre|post|before|after|baseline|follow-?up|acute|conv[a-z]*)(?:\.fcs)?$"
 """Likewise, where the ending can only be a time, and may be the exposure itself."""
 
-_FEWEST_PEOPLE, _MOST_VISITS = 8, 8
-"""Unless its name says so, a column with fewer values, or more rows for each, is some category."""
-_BY_CHANCE = 1e-3
+NUMBERED_IN_GROUP = "numbered in group"
+"""The name of a derived column that joins each animal's group to its number."""
+
+_FEWEST_PAIRED = 3
+_FEWEST_NAMED = 4
+"""Three values with one exposure each, such as `patient` holding 0, 1 and 2, name no one."""
+_FEWEST_FOLLOWED = 6
+_FEWEST_PEOPLE = 8
+_MOST_VISITS = 8
+"""Without a column of visits, fewer values or more rows for each mean some category."""
+LEADING_COLUMNS = 8
+"""A column of whole numbers is taken for codes only among so many at the start of its table."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +61,12 @@ class People:
     """Whether each person has one value of the exposure."""
     pattern: str | None = None
     """Set if the person is only a part of the column's values."""
+    may_restart: bool = False
+    """Whether the same numbers may stand for other animals in each group."""
 
 
 def is_named_like_people(name: str) -> bool:
-    return bool(_PERSON.fullmatch(name.casefold()) or _PERSON.fullmatch(words_of(name)))
+    return bool(_PERSON.fullmatch(name.casefold()) or _PERSON.fullmatch(words.words_of(name)))
 
 
 def unit_of(name: str) -> str:
@@ -67,70 +86,196 @@ def is_constant_within(keys: Sequence[str], values: Sequence[object]) -> bool:
     return len(pairs) == len({key for key, _ in pairs})
 
 
-def _looks_like_people(keys: list[str], exposure: Sequence[object]) -> bool:
-    """Many small sets of rows, in each of which the exposure is the same, and not by chance."""
-    sizes = Counter(filter(None, keys))
-    if len(sizes) < max(_FEWEST_PEOPLE, len(keys) / _MOST_VISITS):
-        return False
-    # D3_1 to D3_5 are the five mice of the group D3.
-    repeated = [key for key, size in sizes.items() if size > 1]
-    group_sizes = Counter(exposure)
-    group_of = dict(zip(keys, exposure, strict=True))
-    are_groups = all(sizes[key] == group_sizes[group_of[key]] for key in repeated)
-    if are_groups and len(repeated) < _FEWEST_PEOPLE:
-        return False
-    shares = [count / len(exposure) for count in group_sizes.values()]
-    chance = math.prod(sum(share**size for share in shares) for size in sizes.values())
-    return is_constant_within(keys, exposure) and chance < _BY_CHANCE
+def likely_visits(columns: Sequence[Column]) -> str | None:
+    """Name the column of visits. Of a planned and an actual day, the planned has fewer values."""
+    counts = {c.name: len(set(c.cells)) for c in columns if words.names_a_visit(c.name)}
+    varying = [name for name, count in counts.items() if count > 1]
+    return min(varying, key=counts.__getitem__, default=None)
 
 
-def _candidates(
-    table: Table, exposure: Sequence[object], skip: Collection[str]
-) -> Iterator[People]:
-    columns = [column for name, column in table.columns.items() if name not in skip]
+def holds_codes(column: Column) -> bool:
+    """Say whether a column of numbers stands and looks as one that numbers people or days would."""
+    if column.position > LEADING_COLUMNS or words.looks_like_a_response(column.name):
+        return False
+    return all(re.fullmatch(r"-?\d*", key) for key in set(person_keys(column)))
+
+
+def _are_small_numbers(keys: Collection[str]) -> bool:
+    return all(re.fullmatch(r"\d{0,2}", key) for key in set(keys))
+
+
+def _has_another_role(name: str) -> bool:
+    signs = (unit_of, words.tells_samples_apart, words.names_lab_work, words.names_a_trait)
+    return any(sign(name) for sign in signs)
+
+
+class _Signs:
+    """What one table can show of who is who. An empty exposure is one that is not stated."""
+
+    def __init__(self, table: Table, exposure: Sequence[object], exposure_name: str) -> None:
+        self.table = table
+        self.exposure = exposure
+        self.exposure_name = exposure_name
+
+    @cached_property
+    def parts(self) -> list[NamePart]:
+        return name_parts(self.table.columns[self.table.id]) if self.table.id else []
+
+    @cached_property
+    def _scores(self) -> Floats:
+        columns = [c for c in self.table.columns.values() if not holds_codes(c)]
+        return measurement_scores(columns, self.exposure)
+
+    @cached_property
+    def _traits(self) -> list[list[str]]:
+        columns = self.table.columns.values()
+        return [person_keys(column) for column in columns if words.names_a_trait(column.name)]
+
+    @cached_property
+    def _labels(self) -> list[Column]:
+        columns = self.table.columns.values()
+        return [c for c in columns if mostly_text(c.cells) or holds_codes(c)]
+
+    @cached_property
+    def _occasions(self) -> list[list[str]]:
+        """Give the columns, and the parts of the names, that hold visits, tissues or stimuli."""
+        found = [c for c in self._labels if words.holds_occasions(c.name, c.cells)]
+        found += [p.column for p in self.parts if words.holds_occasions("", p.column.cells)]
+        return list(map(person_keys, found))
+
+    def are_one_person(self, sets: RowSets) -> bool:
+        return any(map(sets.agree_in, self._traits)) or sets.are_alike(self._scores)
+
+    def are_followed(self, sets: RowSets, keys: list[str]) -> bool:
+        """Say whether each key has each visit once, as people who are followed over time have."""
+        are_many = sets.count >= _FEWEST_FOLLOWED
+        if are_many and sets.agree_in(self.exposure):
+            # Within a group, whatever tells a key's rows apart may be its visits.
+            others = (c for c in self._labels if not is_named_like_people(c.name))
+            schedules = (person_keys(c) for c in others if not words.names_lab_work(c.name))
+            return any(map(sets.have_each_once, [*self._occasions, *schedules]))
+        # D3_1 to D3_5, and D7_1 to D7_5, are as often ten mice as five.
+        if _are_small_numbers(keys):
+            return False
+        is_complete = any(map(sets.have_all_once, self._occasions))
+        return is_complete or (are_many and any(map(sets.have_each_once, self._occasions)))
+
+    def show_people(self, keys: list[str]) -> bool:
+        sets = RowSets(keys)
+        if not sets.repeated or sets.count < _FEWEST_PAIRED:
+            return False
+        # D3_1 to D3_5 are the five mice of the group D3.
+        group_sizes = Counter(self.exposure)
+        are_groups = sets.never_differ_in(self.exposure) and all(
+            len(rows) == group_sizes[self.exposure[rows[0]]] for rows in sets.repeated
+        )
+        if are_groups and len(sets.repeated) < _FEWEST_PEOPLE:
+            return False
+        if self.are_followed(sets, keys):
+            return True
+        if sets.count < max(_FEWEST_PEOPLE, len(keys) / _MOST_VISITS):
+            return False
+        return sets.agree_in(self.exposure) or self.are_one_person(sets)
+
+    def may_restart(self, name: str, keys: list[str]) -> bool:
+        """Say whether Mouse 1 of one group may be another animal than Mouse 1 of the next."""
+        sets = RowSets(keys)
+        groups = self.table.columns.get(self.exposure_name)
+        values = groups.cells if groups else list(map(str, self.exposure))
+        if sets.agree_in(self.exposure) or sets.never_differ_in(self.exposure):
+            return False
+        if words.holds_occasions(self.exposure_name, values):
+            return False
+        if words.names_something_inborn(self.exposure_name):
+            return True
+        are_numbered = _names_animals(name) or _are_small_numbers(keys)
+        return are_numbered and not self.are_one_person(sets)
+
+    def people(self, name: str, keys: list[str], pattern: str | None = None) -> People:
+        sets = RowSets(keys)
+        return People(name, sets.count, sets.never_differ_in(self.exposure), pattern)
+
+
+def _by_name(columns: list[Column], signs: _Signs) -> Iterator[People]:
     named = [column for column in columns if is_named_like_people(column.name)]
-    for column in named + [c for c in columns if _PLAIN_ID.fullmatch(c.name.casefold())]:
-        sizes = Counter(filter(None, keys := person_keys(column)))
-        # A column of two or three values, such as `patient` holding yes and no, names no one.
-        if 3 < len(sizes) < sizes.total():
-            yield People(column.name, len(sizes), is_constant_within(keys, exposure))
+    named += [column for column in columns if _PLAIN_ID.fullmatch(column.name.casefold())]
+    for column in named:
+        keys = person_keys(column)
+        sets = RowSets(keys)
+        keeps_exposure = sets.never_differ_in(signs.exposure)
+        fewest = _FEWEST_NAMED if keeps_exposure else _FEWEST_PAIRED
+        if sets.repeated and sets.count >= fewest:
+            may_restart = signs.may_restart(column.name, keys)
+            yield People(column.name, sets.count, keeps_exposure, may_restart=may_restart)
     # Rows of one sample, such as its cells or its wells, belong together however many they are.
-    for column in (c for c in columns if _SAMPLE.fullmatch(words_of(c.name))):
-        sizes = Counter(filter(None, keys := person_keys(column)))
-        is_finer = len(sizes) >= 2 * len(set(exposure)) and is_constant_within(keys, exposure)
-        if is_finer and 2 * len(sizes) <= sizes.total():
-            yield People(column.name, len(sizes), True)
-    columns = [
-        column for column in columns if not (unit_of(column.name) or names_a_visit(column.name))
-    ]
-    unnamed = (c for c in columns if _ANY_ID.search(c.name.casefold()) or mostly_text(c.cells))
-    found = [
-        (len(set(k)), c.name) for c in unnamed if _looks_like_people(k := person_keys(c), exposure)
-    ]
-    yield from (People(name, count, True) for count, name in sorted(found, reverse=True))
+    for column in (c for c in columns if _SAMPLE.fullmatch(words.words_of(c.name))):
+        sets = RowSets(person_keys(column))
+        is_finer = sets.count >= 2 * len(set(signs.exposure))
+        if is_finer and sets.never_differ_in(signs.exposure) and 2 * sets.count <= sets.rows:
+            yield People(column.name, sets.count, True)
+
+
+def _could_be_people(column: Column) -> bool:
+    if _has_another_role(column.name):
+        return False
+    if _ANY_ID.search(column.name.casefold()) or mostly_text(column.cells):
+        return True
+    if not holds_codes(column):
+        return False
+    # A count has some values many times and most of them once. People have like numbers of rows.
+    sets = RowSets(person_keys(column))
+    sizes = list(map(len, sets.repeated))
+    return sum(sizes) >= max(0.75 * sets.rows, 1) and max(sizes) <= 3 * median(sizes)
+
+
+def _by_signs(columns: list[Column], signs: _Signs) -> list[People]:
+    keys_of = {c.name: person_keys(c) for c in columns if _could_be_people(c)}
+    found = [signs.people(name, keys) for name, keys in keys_of.items() if signs.show_people(keys)]
+    return sorted(found, key=lambda people: -people.count)
+
+
+def _in_the_names(names: Column, signs: _Signs) -> Iterator[People]:
+    """A single part goes first, as what stands before a name's ending may still hold the visit."""
+    numbered = []
+    for part in signs.parts:
+        keys = person_keys(part.column)
+        if 2 * sum(any(map(str.isdigit, key)) for key in keys) > len(keys):
+            numbered.append((part, keys))
+    for part, keys in sorted(numbered, key=lambda each: -len(set(each[1]))):
+        is_named = is_named_like_people(part.label) and len(set(keys)) >= _FEWEST_PAIRED
+        if (is_named and not signs.may_restart(part.label, keys)) or signs.show_people(keys):
+            yield signs.people(names.name, keys, part.pattern)
+    stems = person_keys(names, STEM)
+    if stems.count("") < len(stems) / 10 and signs.show_people(stems):
+        yield signs.people(names.name, stems, STEM)
+    stems = person_keys(names, PHASE)
+    if all(stems) and _FEWEST_NAMED <= len(set(stems)) < len(stems):
+        yield signs.people(names.name, stems, PHASE)
+
+
+def _candidates(signs: _Signs, skip: Collection[str]) -> Iterator[People]:
+    table = signs.table
+    skipped = {signs.exposure_name, *skip}
+    columns = [column for name, column in table.columns.items() if name not in skipped]
+    yield from _by_name(columns, signs)
+    yield from _by_signs(columns, signs)
     if table.id:
-        for pattern in (STEM, LEAD):
-            stems = person_keys(table.columns[table.id], pattern)
-            if stems.count("") < len(stems) / 10 and _looks_like_people(stems, exposure):
-                yield People(table.id, len(set(stems)), True, pattern)
-        stems = person_keys(table.columns[table.id], PHASE)
-        if all(stems) and 3 < len(set(stems)) < len(stems):
-            yield People(table.id, len(set(stems)), is_constant_within(stems, exposure), PHASE)
+        yield from _in_the_names(table.columns[table.id], signs)
 
 
 def repeated_people(
-    table: Table, exposure: Sequence[object], skip: Collection[str] = ()
+    table: Table, exposure: Sequence[object], exposure_name: str, skip: Collection[str] = ()
 ) -> People | None:
-    """The column that most likely names people who have several rows."""
-    return next(_candidates(table, exposure, skip), None)
+    """Find the column that most likely names people who have several rows."""
+    return next(_candidates(_Signs(table, exposure, exposure_name), skip), None)
 
 
-def rival_people(table: Table, exposure: Sequence[object], skip: Collection[str]) -> list[People]:
+def rival_people(table: Table, exposure: Sequence[object], exposure_name: str) -> list[People]:
     """List the columns that are named like people, if they disagree about who is who."""
+    named = [c for c in table.columns.values() if is_named_like_people(c.name)]
+    named = [column for column in named if column.name != exposure_name]
     rivals: list[People] = []
-    for found in _candidates(table, exposure, skip):
-        if found.pattern or not is_named_like_people(found.column):
-            break
+    for found in _by_name(named, _Signs(table, exposure, exposure_name)):
         keys = person_keys(table.columns[found.column])
         others = (person_keys(table.columns[each.column]) for each in rivals)
         if not any(is_constant_within(keys, o) and is_constant_within(o, keys) for o in others):

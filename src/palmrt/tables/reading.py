@@ -14,6 +14,7 @@ from palmrt.common.files import COUNT_THE_CELLS, check_input_file, checksum
 from palmrt.common.notes import Notes
 from palmrt.config.blocks import TableFile, as_list
 from palmrt.tables.block_keys import check_keys_apply
+from palmrt.tables.filling import filled_down
 from palmrt.tables.formats.columnar import frames_of
 from palmrt.tables.formats.delimited import read_delimited
 from palmrt.tables.formats.detection import GZIP, Format, format_of
@@ -240,7 +241,7 @@ def read_table(
         others = rows_that_are_not_samples(table, is_long=file.layout is not None)
         if len(others) == len(table):
             raise InputError(f"{table.name} has no row with values. Check {key}.header_row.")
-        table = table.without(others)
+        table = filled_down(table.without(others), file.fill_down, key, notes)
         not_samples += others.values()
         if file.source_column:
             table = with_constant(table, file.source_column, origin, f"{key}.source_column")

@@ -11,9 +11,10 @@ from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import yaml_text
 from palmrt.config.blocks import CellLayout, LongLayout
 from palmrt.tables import vocabulary as words
-from palmrt.tables.cell_values import Cell, id_key, is_missing
+from palmrt.tables.cell_values import Cell, as_text, id_key, is_missing
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.numbers import read_number
+from palmrt.tables.people import is_named_like_people
 from palmrt.tables.table import Column, Table
 
 _MOST_COLUMNS = 300
@@ -22,6 +23,7 @@ _FEWEST_CELLS = 10
 """The rows of a sample, on average, that are too many for its visits."""
 _MANY_NAMES, _MOST_VALUES = 12, 6
 """More names than a study has conditions; and the measures that an export gives of each."""
+_MOST_REPLICATES = 4
 _FULL = 0.9
 _LEAST_FILL = 0.5
 _SPARSEST = 0.1
@@ -93,6 +95,25 @@ Key = tuple[Column, ...]
 """The columns that together name a sample, or a population."""
 
 
+def _names_samples(name: str) -> bool:
+    is_of_visits = words.names_a_visit(name)  # such as `visit_id`
+    return is_named_like_people(name) or (words.names_a_sample(name) and not is_of_visits)
+
+
+def _tells_samples_apart(column: Column) -> bool:
+    if words.tells_samples_apart(column.name):
+        return True
+    is_unnamed = not (words.names_a_population(column.name) or _names_samples(column.name))
+    return is_unnamed and mostly_text(column.cells) and words.holds_occasions("", column.cells)
+
+
+def _holds_responses(column: Column) -> bool:
+    """Say whether most of its values are names of cells or analytes, and none that of a control."""
+    values = [str(cell) for cell in set(column.cells) if not is_missing(cell)]
+    others = [value for value in values if not words.looks_like_a_response(value)]
+    return len(others) <= len(values) / 2 and not any(map(words.looks_like_controls, others))
+
+
 class _Columns:
     """A table's columns, by the parts that they could play."""
 
@@ -107,13 +128,20 @@ class _Columns:
         texts = [column for column in repeating if mostly_text(column.cells)]
         self.in_the_sheet = [c for c in repeating if _is_mostly_among(c, known_ids)]
         named = [c for c in repeating if words.names_a_population(c.name)]
+        occasions = [c for c in repeating if _tells_samples_apart(c)]
         # Names come before cluster numbers, and a population before its parent or its statistic.
         self.populations = sorted(
             (c for c in named if c in texts or words.names_only_clusters(c.name)),
             key=lambda c: (c not in texts, "name" not in c.name.casefold()),
         )
-        self.samples = [c for c in repeating if words.names_a_sample(c.name) and c not in named]
-        self.occasions = [c for c in repeating if words.tells_samples_apart(c.name)]
+        self.named = list(self.populations)
+        """Those of the populations' columns whose headers say what they are."""
+        unnamed = (c for c in texts if c not in named and c not in occasions)
+        self.populations += [column for column in unnamed if _holds_responses(column)]
+        others = (c for c in repeating if c not in named and c not in self.populations)
+        self.samples = [column for column in others if _names_samples(column.name)]
+        self.occasions = [column for column in occasions if column not in self.samples]
+        self.replicates = [c for c in repeating if words.names_a_replicate(c.name)]
         self.texts = [c for c in texts if c not in self.populations and c not in self.occasions]
 
     def codes(self, key: Key) -> Indices:
@@ -140,8 +168,8 @@ class _Columns:
         named = self.in_the_sheet[:2] or self.samples[:6]
         unnamed = [] if self.in_the_sheet else [c for c in self.texts[:6] if c not in named]
         keys: list[Key] = [(column,) for column in (*named, *unnamed)]
-        for person in named[:3]:
-            others = (c for c in self.occasions[:6] if c is not person)
+        for person in (*named[:3], *unnamed[:1]):
+            others = (c for c in (*self.occasions[:6], *self.replicates[:1]) if c is not person)
             occasions = [c for c in others if self.count((person, c)) > self.count((person,))]
             keys += [(person, *more) for n in (1, 2) for more in combinations(occasions, n)]
         return keys
@@ -183,15 +211,22 @@ def _could_name_responses(column: Column, columns: _Columns) -> bool:
     return len(values) > 2 and not (is_of_visits or is_named_otherwise or has_controls)
 
 
+def _are_whole(column: Column) -> bool:
+    return not any(mark in as_text(cell) for cell in column.cells[:200] for mark in ".,")
+
+
 def _values(columns: _Columns, sample: Key, name: Key) -> list[Column]:
     """List the columns that could hold the values, the likeliest first."""
     others = [c for c in columns.numbers if c not in (*sample, *name)]
-    others = [column for column in others if not words.names_a_sample(column.name)]
+    others = [column for column in others if not _names_samples(column.name)]
     found = [column for column in others if columns.varies_within(column, sample)]
     found = [column for column in found if columns.varies_within(column, name)] or found
-    return sorted(
-        found, key=lambda c: (not words.names_a_value(c.name), not words.names_a_count(c.name))
-    )
+
+    def rank(column: Column) -> tuple[bool, ...]:
+        is_a_value = words.names_a_value(column.name)
+        return not is_a_value, not words.names_a_count(column.name), _are_whole(column)
+
+    return sorted(found, key=rank)
 
 
 def _as_long(columns: _Columns, sample: Key, name: Key) -> Recognised | None:
@@ -207,11 +242,15 @@ def _as_long(columns: _Columns, sample: Key, name: Key) -> Recognised | None:
         return None
     fill = columns.rows / places
     label = name[-1]
-    is_named = label in columns.populations
+    is_named = label in columns.named
     is_generic = words.is_only_a_measure(values[0].name)
-    of_cells = 2 * sum(words.looks_like_cells(str(cell)) for cell in set(label.cells)) > names
+    of_cells = _holds_responses(label)
+    # The responses' names stand either in the headers or in a column.
+    has_few_values = len(values) <= _MOST_VALUES
+    has_plain_headers = not any(words.looks_like_a_response(column.name) for column in values)
     signs = is_named + is_generic + of_cells + (len(values) == 1)
     is_by_words = (is_named and signs > 1) or (of_cells and len(values) == 1)
+    is_by_words |= of_cells and has_few_values and has_plain_headers
     is_by_words = is_by_words and (fill >= _LEAST_FILL or (is_generic and fill >= _SPARSEST))
     # A name's own attributes, such as its limit of detection, show that it is no visit.
     others = (c for c in columns.all if c not in name and columns.distinct[c.name] > 1)
@@ -234,18 +273,28 @@ def _as_long(columns: _Columns, sample: Key, name: Key) -> Recognised | None:
     return Recognised(layout, is_sure, (*merit, -len(sample) - len(name)))
 
 
-def _as_cells(columns: _Columns) -> Recognised | None:
-    """A person's cells of two conditions, tissues or days are two samples."""
+def _with_repeats(columns: _Columns) -> Recognised | None:
+    """Read a table that has a sample's population on many rows, which are usually its cells.
+
+    A person's cells of two conditions, tissues or days are two samples.
+    """
     for person in columns.in_the_sheet + columns.samples if columns.populations else ():
         sample: Key = (person,)
         for occasion in columns.occasions:
             if occasion is not person and columns.varies_within(occasion, sample):
                 sample = (*sample, occasion)
         kind = columns.populations[0]
-        kinds = columns.count((*sample, kind))
-        if columns.rows >= max(_FEWEST_CELLS * columns.count(sample), 2 * kinds):
-            layout = {"sample": [column.name for column in sample], "type": kind.name}
-            return Recognised(CellLayout.model_validate(layout), is_sure=True)
+        sizes = np.bincount(columns.codes((*sample, kind)))
+        if columns.rows < max(_FEWEST_CELLS * columns.count(sample), 2 * len(sizes)):
+            continue
+        keys = {"sample": [column.name for column in sample]}
+        values = _values(columns, sample, (kind,))
+        # Nobody counts two cells of every type. Those are duplicates, which the reading will name.
+        is_even = np.bincount(sizes).max() >= _FULL * len(sizes) and sizes.max() <= _MOST_REPLICATES
+        if is_even and values:
+            layout = LongLayout(name=[kind.name], value=values[0].name, **keys)
+            return Recognised(layout, is_sure=False)
+        return Recognised(CellLayout.model_validate(keys | {"type": kind.name}), is_sure=True)
     return None
 
 
@@ -274,6 +323,6 @@ def readings_of(table: Table, known_ids: Collection[str] = ()) -> list[Recognise
     apart = ((sample, name) for sample, name in pairs if not any(c in sample for c in name))
     readings = [found for sample, name in apart if (found := _as_long(columns, sample, name))]
     if not readings:
-        return list(filter(None, [_as_cells(columns)]))
+        return list(filter(None, [_with_repeats(columns)]))
     best = max(reading.merit for reading in readings)
     return _distinct([reading for reading in readings if reading.merit == best], columns)

@@ -23,6 +23,7 @@ _SPREAD = re.compile(
 )
 _TEST = re.compile(r"(?i)(?:[tfu][ -]?test|anova|mann.whitney|p[ -]?val(?:ue)?|p|fold.change)")
 _LONGEST_FOOTER = 12
+_DECISIVE_LEAD = 8
 _LEADING = 6
 """The columns in which a summary's label, or a repeated header, is looked for."""
 
@@ -53,8 +54,14 @@ def _summarises_column(column: Column, row: int, start: int) -> bool | None:
 
 def _summarises(table: Table, row: int, start: int) -> bool:
     """Say whether most of the row's numbers summarise the rows from `start`."""
-    hits = [_summarises_column(column, row, start) for column in list(table.columns.values())[:40]]
-    return hits.count(True) > hits.count(False)
+    lead = 0
+    for column in list(table.columns.values())[:40]:
+        summarises = _summarises_column(column, row, start)
+        if summarises is not None:
+            lead += 1 if summarises else -1
+        if abs(lead) >= _DECISIVE_LEAD:
+            break
+    return lead > 0
 
 
 def _after_each_group(table: Table, column: Column) -> dict[int, str]:

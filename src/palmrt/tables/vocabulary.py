@@ -1,8 +1,9 @@
 """The words by which a column or a value gives away what it is."""
 
 import re
+from collections.abc import Iterable
 
-from palmrt.tables.cell_values import narrow
+from palmrt.tables.cell_values import Cell, as_text, is_missing, narrow
 
 
 def words_of(name: str) -> str:
@@ -39,18 +40,23 @@ names_a_value = Vocabulary(
     "npx|conc(?:entration)?|mfi"
 )
 names_a_count = Vocabulary("#|counts?|number|n|events|cells")
-names_a_visit = Vocabulary("visits?|time|time ?points?|day|week|month|phase|session")
+names_a_visit = Vocabulary(
+    "visit(?:s|no|num)?|time|time ?points?|days?|weeks?|months?|phase|session|event name"
+)
 names_a_group = Vocabulary(
     "group|cohort|condition|status|treatment|diagnosis|disease|case|arm|genotype"
 )
 names_lab_work = Vocabulary(
     "well|plate|row|col|column|position|batch|run|date|panel|rep|replicate|unit|operator"
 )
+names_a_replicate = Vocabulary("rep|replicate|duplicate|well")
 names_a_kind_of_sample = Vocabulary(
     r"tissue|organ|compartment|(?:sample|specimen) (?:type|source)|stim\w*|"
     "antigen|analytes?|file|sheet"
 )
-names_a_trait = Vocabulary("sex|gender|race|ethnicity")
+names_a_source = Vocabulary("file|sheet")
+names_a_trait = Vocabulary("sex|gender|race|ethnicity|age|bmi")
+names_something_inborn = Vocabulary("genotype|strain|sex|gender")
 names_a_panel = Vocabulary("panel|tube|stain")
 names_an_intensity = Vocabulary("g?mfi|fsc|ssc|intensity")
 names_a_whole = Vocabulary(
@@ -68,9 +74,26 @@ looks_like_cells = Vocabulary(
     r"%|cd ?\d+\w*|\w*cells?|\w*cytes?|\w*phils?|nk|nkt|tregs?|p?dcs?|mono|"
     r"freq|cluster ?\d*|naive|memory"
 )
+_looks_like_an_analyte = Vocabulary(
+    r"il ?\d+[a-z]?|tnf\w*|ifn\w*|tgf\w*|c[cx]+[lr] ?\d+|ig ?[gamde]\d?|\w{1,2} ?csf|m[ci]p ?\d\w?"
+)
+_looks_unstimulated = Vocabulary(r"(?:un|no ?)stim\w*")
 _FILLERS = Vocabulary(
     "of|parent|gated|total|population|cell|reported|preferred|id|seurat|flowsom|res|[0-9 ]+"
 )
+
+
+def looks_like_a_response(name: str) -> bool:
+    return looks_like_cells(name) or _looks_like_an_analyte(name)
+
+
+def holds_occasions(name: str, cells: Iterable[Cell]) -> bool:
+    """Say whether a column holds the visits, tissues or stimuli that one person has several of."""
+    if names_a_visit(name) or names_a_kind_of_sample(name):
+        return True
+    values = [as_text(cell) for cell in set(cells) if not is_missing(cell)]
+    are_visits = 2 * sum(map(looks_like_a_visit, values)) > len(values)
+    return len(values) > 1 and (are_visits or any(map(_looks_unstimulated, values)))
 
 
 def is_only_a_measure(name: str) -> bool:

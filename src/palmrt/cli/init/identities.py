@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from palmrt.cli.init.answers import Answers
 from palmrt.cli.init.groupings import Grouping, cell_texts
 from palmrt.tables import vocabulary as words
-from palmrt.tables.cell_values import extracted, value_key
+from palmrt.tables.cell_values import extracted, is_missing, value_key
+from palmrt.tables.likeness import RowSets
 from palmrt.tables.people import (
     People,
     is_constant_within,
@@ -26,6 +27,19 @@ class Identities:
     """If several columns could name the people, and the user must choose."""
     restarts: bool = False
     """Whether the samples' names seem to start anew in each file."""
+    numbered_within: str | None = None
+    """The column of the groups, if the people's numbers start anew in each."""
+    open_numbering: list[str] = field(default_factory=list)
+    """The groups' column and the people's, if the user must say whether that is so."""
+
+    def sets(self, table: Table) -> RowSets:
+        """Give the rows of each person. There are none if nobody is known to have several."""
+        if self.people is None or self.open_numbering:
+            return RowSets([])
+        keys = person_keys(table.columns[self.people.column], self.people.pattern)
+        if self.numbered_within:
+            return RowSets(list(zip(id_keys(table, self.numbered_within), keys, strict=True)))
+        return RowSets(keys)
 
 
 def _exposure_of(table: Table, id_name: str | None, found: list[Grouping]) -> list[str]:
@@ -33,7 +47,8 @@ def _exposure_of(table: Table, id_name: str | None, found: list[Grouping]) -> li
         return [""] * len(table)
     if found[0].pattern and id_name:
         return [extracted(found[0].pattern, text) for text in cell_texts(table.columns[id_name])]
-    return [value_key(cell) for cell in table.columns[found[0].column].cells]
+    cells = table.columns[found[0].column].cells
+    return ["" if is_missing(cell) else value_key(cell) for cell in cells]
 
 
 def _tells_rows_apart(table: Table, names: list[str]) -> bool:
@@ -48,6 +63,28 @@ def _completed_id(table: Table, id_name: str) -> list[str]:
         if is_a_repeat and _tells_rows_apart(table, [id_name, name]):
             return [id_name, name]
     return []
+
+
+def _if_numbered_within(
+    table: Table, people: People, groups: Grouping, answers: Answers
+) -> Identities | None:
+    """Give who is who if the people's numbers start anew in each group, or if nobody has said."""
+    if groups.pattern:
+        return None
+    both = [groups.column, people.column]
+    ids = [table.id] if table.id and _tells_rows_apart(table, [table.id]) else []
+    if not words.names_something_inborn(groups.column):
+        question = f"The same values of {people.column} stand in several groups. What are they?"
+        answer = answers.ask(question, ["different animals or people", "the same, sampled again"])
+        if answer is None:
+            return Identities(ids, people, open_numbering=both)
+        if answer:
+            return None
+    if _tells_rows_apart(table, both):
+        return Identities(both)
+    count = len(set(zip(*(id_keys(table, name) for name in both), strict=True)))
+    own = People(people.column, count, keeps_exposure=True)
+    return Identities(ids, own, numbered_within=groups.column)
 
 
 def guess_identities(
@@ -73,12 +110,10 @@ def guess_identities(
         is_joined = True
 
     exposure = _exposure_of(table, id_name, found)
-    known = [row for row, value in enumerate(exposure) if value or not found]
-    rows = replace(table, id=id_name).take(known)
-    values = [exposure[row] for row in known]
-    skipped = [grouping.column for grouping in found[:1]]
-    people = repeated_people(rows, values, skipped)
-    if rivals := rival_people(rows, values, skipped):
+    rows = replace(table, id=id_name)
+    groups = found[0].column if found else ""
+    people = repeated_people(rows, exposure, groups)
+    if rivals := rival_people(rows, exposure, groups):
         choices = [f"{rival.column}: {rival.count} people" for rival in rivals]
         chosen = answers.ask("Which column names the people?", choices)
         if chosen is None:
@@ -92,13 +127,10 @@ def guess_identities(
             ids, People(id_name, len(set(keys) - {""}), is_constant_within(keys, exposure))
         )
 
+    if people.may_restart and (own := _if_numbered_within(rows, people, found[0], answers)):
+        return own
     keys = person_keys(table.columns[people.column], people.pattern)
-    people = replace(people, count=len(set(keys) - {""}))
-    if (
-        id_name
-        and is_repeated
-        and not is_joined
-        and not is_constant_within(keys, id_keys(table, id_name))
-    ):
+    is_of_samples = bool(id_name) and not is_constant_within(keys, id_keys(rows))
+    if id_name and is_repeated and not is_joined and is_of_samples:
         ids = _completed_id(table, id_name)
     return Identities(ids, people)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
-from itertools import combinations
+from itertools import combinations, takewhile
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +15,7 @@ from palmrt.common.notes import Notes, texts_of
 from palmrt.config.blocks import CellLayout, LongLayout, TableFile, as_list
 from palmrt.tables import vocabulary as words
 from palmrt.tables.cell_values import Cell, as_text, extracted, id_key, is_missing
+from palmrt.tables.filling import heads_blocks
 from palmrt.tables.formats.columnar import frames_of
 from palmrt.tables.formats.excel import Workbook
 from palmrt.tables.formats.frames import grid_of
@@ -88,7 +89,7 @@ def _names_of_rows(table: Table) -> Column | None:
     """The column of populations, if the rows' names look more like cells than the headers do."""
 
     def share(names: list[str]) -> float:
-        return sum(map(words.looks_like_cells, names)) / max(len(names), 1)
+        return sum(map(words.looks_like_a_response, names)) / max(len(names), 1)
 
     labels = next((c for c in list(table.columns.values())[:3] if mostly_text(c.cells)), None)
     if labels is None or len(set(labels.cells)) < 0.9 * len(table) or len(table.columns) < 5:
@@ -207,6 +208,13 @@ def _one_that_assembles(
     return tried[chosen or 0][1:]
 
 
+def _headings_of_blocks(table: Table) -> list[str]:
+    """List the columns at the table's start that state a value once for several rows."""
+    headings = takewhile(heads_blocks, table.columns.values())
+    labels = [c for c in headings if mostly_text(c.cells) or words.names_a_sample(c.name)]
+    return [column.name for column in labels]
+
+
 def one_table(
     file: TableFile, key: str, metadata: Sequence[Table] = (), answers: Answers = NO_ANSWERS
 ) -> tuple[TableFile, Table]:
@@ -220,6 +228,9 @@ def one_table(
         raise
     if file.populations_as_rows or file.groups_as_columns or file.visits_in_names:
         return file, table
+    if headings := _headings_of_blocks(table):
+        file = _changed(file, fill_down=headings)
+        table = _read(file, key)
     if found := _one_that_assembles(file, table, key, metadata, answers):
         return found
     if key != "table":
@@ -233,6 +244,18 @@ def one_table(
     else:
         return _with_its_matrix(file, table, key)
     return file, _read(file, key)
+
+
+def other_values(file: TableFile) -> list[str]:
+    """List the further columns of numbers in a long table, which its reading leaves behind."""
+    if file.long is None:
+        return []
+    rows = _read(file, "table")
+    samples = sample_keys(rows, file.long, "table")
+    used = {*file.long.name, file.long.value}
+    numbers = [c for c in rows.columns.values() if has_numbers(c) and not mostly_text(c.cells)]
+    varying = (c for c in numbers if isinstance(rows_of_samples(c, samples), str))
+    return [column.name for column in varying if column.name not in used]
 
 
 def _shares_ids(table: Table, others: Sequence[Table]) -> bool:

@@ -19,8 +19,9 @@ from palmrt.tables import vocabulary as words
 from palmrt.tables.assay_marks import as_measured, range_mark
 from palmrt.tables.cell_values import as_text, is_missing
 from palmrt.tables.headers import mostly_text
+from palmrt.tables.likeness import RowSets
 from palmrt.tables.numbers import has_numbers, read_number
-from palmrt.tables.people import People
+from palmrt.tables.people import People, holds_codes, likely_visits, person_keys, unit_of
 from palmrt.tables.plain_numbers import plain_numbers
 from palmrt.tables.table import Column, Table, find_columns
 from palmrt.tables.unpivoting import VISIT
@@ -29,6 +30,8 @@ _IDENTIFIER = re.compile(
     r"(?i:index|obs|no\.?|nr\.?|#|barcode|accession|(?:.*[ _.-])?(?:id|accession|barcode|date))|"
     r".*[a-z]I[Dd]|(?i:days? ?(?:from|since|to|after|post).*)"
 )
+_DESCRIBING_COLUMNS = 40
+"""What describes the samples stands before the measurements, so no more columns are searched."""
 _OF_THE_PERSON = re.compile(r"(?i)(?:body[ _]?)?(?:weight|height|mass)(?:[ _(].*)?")
 
 
@@ -73,13 +76,27 @@ def _id_column(table: Table, has_visits: bool) -> Column | None:
     return next((column for column in ranked if len(ids_in(column)) > rows / 3), None)
 
 
+def _why_of_the_design(column: Column, people: RowSets) -> str:
+    """Say why a column of numbers describes the people or their visits, if it does."""
+    if not people.repeated or column.position > _DESCRIBING_COLUMNS:
+        return ""
+    values = person_keys(column)
+    if holds_codes(column) and people.have_each_once(values):
+        return "it tells a person's samples apart"
+    is_fixed = people.never_differ_in(values) and people.agree_in(values)
+    if is_fixed and not words.looks_like_a_response(column.name):
+        return "it is the same in all of a person's samples"
+    return ""
+
+
 def _why_not_measured(column: Column) -> str:
     measured = as_measured(column)
     if not has_numbers(measured) or mostly_text(measured.cells):
         return "text" if ids_in(column) else "empty"
     if not column.header:
         return "no header"
-    if words.only_describes(column.name) or _IDENTIFIER.fullmatch(column.name):
+    is_a_unit = unit_of(column.name) and holds_codes(column)
+    if is_a_unit or words.only_describes(column.name) or _IDENTIFIER.fullmatch(column.name):
         return "named like an id, a time or a batch"
     if _OF_THE_PERSON.fullmatch(column.name):
         return "it describes the person"
@@ -92,7 +109,8 @@ def _why_not_measured(column: Column) -> str:
 def _why_no_covariate(column: Column, others: list[Column], people: People | None) -> str:
     if any(re.match(rf"(?i){re.escape(other.name)}[ _(]", column.name) for other in others):
         return "another covariate has the same meaning"
-    absent = sum(is_missing(cell, has_numbers(column)) for cell in column.cells)
+    is_numeric = has_numbers(column)
+    absent = sum(is_missing(cell, is_numeric) for cell in column.cells)
     # Of repeated visits, one row may state it for all.
     stated = len(column.cells) - absent
     is_stated_once = people and 0.9 * people.count <= stated <= people.count
@@ -168,13 +186,13 @@ def _with_the_exposure_first(
 
 
 def _responses(
-    table: Table, own: list[Column], file: TableFile
+    table: Table, own: list[Column], people: RowSets, file: TableFile
 ) -> tuple[list[str], Scale, dict[str, str]]:
     """Choose among the table's `own` columns. Each of the others gets the reason why it is none."""
     reasons = {}
     measured = own
     if not file.names_its_responses:
-        reasons = {column.name: _why_not_measured(column) for column in own}
+        reasons = {c.name: _why_not_measured(c) or _why_of_the_design(c, people) for c in own}
         candidates = [column for column in own if not reasons[column.name]]
         measured = _measurements(candidates)
         reasons |= dict.fromkeys((column.name for column in candidates), "a few codes")
@@ -185,13 +203,6 @@ def _responses(
     for name in names:
         del reasons[name]
     return names, scale, reasons
-
-
-def _visit_column(columns: list[Column]) -> str | None:
-    """Of a planned and an actual day, the planned one has the fewer values."""
-    counts = {c.name: len(set(c.cells)) for c in columns if words.names_a_visit(c.name)}
-    varying = [name for name, count in counts.items() if count > 1]
-    return min(varying, key=counts.__getitem__, default=None)
 
 
 def _by_reason(reasons: dict[str, str]) -> dict[str, list[str]]:
@@ -233,7 +244,7 @@ def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: 
 
     taken = {*identities.ids, id_name, exposure, person, *unadjusted}
     own = [c for c in table.columns.values() if not c.is_metadata and c.name not in taken]
-    responses, scale, not_responses = _responses(table, own, file)
+    responses, scale, not_responses = _responses(table, own, identities.sets(whole), file)
     in_use = {person, *responses}
     return Guess(
         id=id_name,
@@ -243,6 +254,6 @@ def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: 
         responses=responses,
         left_out=_by_reason(not_responses | unadjusted),
         identities=identities,
-        visit=_visit_column(columns),
+        visit=likely_visits(columns),
         scale=scale,
     )

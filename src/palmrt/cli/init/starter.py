@@ -11,7 +11,7 @@ import jinja2
 
 from palmrt.cli.check import what_was_read
 from palmrt.cli.init.answers import Answers
-from palmrt.cli.init.layouts import OpenLayoutError, propose_layout
+from palmrt.cli.init.layouts import OpenLayoutError, other_values, propose_layout
 from palmrt.cli.init.like_my_lc import FIXED_KEYS, as_a_term, papers_analysis
 from palmrt.cli.init.links import Sheet, joined_on_a_part, linked, split_off_sheets
 from palmrt.cli.init.roles import guess_roles
@@ -21,7 +21,7 @@ from palmrt.cohort.choice import lean_tests, why_permutations_cost
 from palmrt.cohort.model import Cohort
 from palmrt.cohort.visits import in_time
 from palmrt.common.errors import InputError, some_of, yaml_text
-from palmrt.common.notes import Note, StopError
+from palmrt.common.notes import Note, StopError, without_lead_in
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import flow, validated
 from palmrt.config.blocks import TableFile, as_list
@@ -95,7 +95,10 @@ def _within(fixed: Collection[str], notes: list[Note]) -> list[Note]:
 
 def _settled(text: str, note: Note) -> str:
     """Put each line of the remedy in place of its key's block, or else at the end."""
-    said = "\n".join(textwrap.fill(line, _WIDTH) for line in note.sentence.splitlines())
+    sentence = note.sentence
+    if sentence.endswith(":"):  # it asks the user for the lines that now stand below it
+        sentence = f"{without_lead_in(sentence)} That is settled here."
+    said = "\n".join(textwrap.fill(line, _WIDTH) for line in sentence.splitlines())
     comment = _commented(f"CHECK: {said}")
     for line in note.remedy.splitlines():
         lines = f"{comment}{line}\n"
@@ -198,6 +201,7 @@ def starter_config(
         lookups=list(map(_block, lookups)),
         has_own_id=bool(first.layout and guess.id == table.id),
         doubts=proposal.doubts,
+        other_values=other_values(first),
         derive=derive,
         tubes=_control_tubes(proposal.table),
         visits=_visits_in(table, first),

@@ -1,8 +1,10 @@
 """Rows that are averaged or counted together, though something of weight differs among them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from palmrt.cohort.checks import Stages
 from palmrt.cohort.covariates import Covariates
@@ -12,8 +14,11 @@ from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import flow
 from palmrt.tables import vocabulary as words
-from palmrt.tables.cell_values import as_text, is_missing
+from palmrt.tables.cell_values import Cell, as_text, is_missing
 from palmrt.tables.headers import mostly_text
+from palmrt.tables.likeness import RowSets, measurement_scores
+from palmrt.tables.name_parts import name_parts
+from palmrt.tables.people import is_named_like_people
 from palmrt.tables.table import Column, Table
 
 _FILE = "file"
@@ -38,31 +43,70 @@ def _is_stacked(config: Analysis) -> bool:
     return has_parts and not (file.source_column or file.groups_as_columns)
 
 
-def _is_a_repeat(column: Column) -> bool:
+def _is_a_repeat(name: str, cells: Sequence[Cell]) -> bool:
     """Say whether it tells visits or replicates apart, whose mean `participant` asks for."""
-    if words.names_a_visit(column.name) or words.names_lab_work(column.name):
+    if words.names_a_visit(name) or words.names_lab_work(name):
         return True
-    values = {as_text(cell) for cell in column.cells if not is_missing(cell)}
-    return len(values) <= limits.EXPOSURE_LEVELS and all(map(words.looks_like_a_visit, values))
+    values = {as_text(cell) for cell in cells if not is_missing(cell)}
+    if len(values) > limits.EXPOSURE_LEVELS:
+        return False
+    return all(words.looks_like_a_visit(value) or words.names_lab_work(value) for value in values)
 
 
-def _kinds_of_row(columns: list[Column], pools: list[int]) -> list[Column]:
+def _kinds_of_row(columns: list[Column], pools: list[int], are_people: bool) -> list[Column]:
     """Choose the columns of a few categories that differ among rows of one pool.
 
-    Where visits or replicates tell all of a pool's rows apart, whatever else differs describes
-    those. Then only a column whose name says that it is a kind of sample counts.
+    Where visits or replicates tell all of a person's rows apart, whatever else differs describes
+    those. Then, and among a group's different people, only a column counts whose name says that it
+    is a kind of sample.
     """
-    repeats = [column.cells for column in columns if _is_a_repeat(column)]
+    repeats = [column.cells for column in columns if _is_a_repeat(column.name, column.cells)]
     is_explained = len(set(zip(pools, *repeats, strict=True))) == len(pools)
     kinds = []
     for column in columns:
         is_named = words.names_a_kind_of_sample(column.name)
+        if not are_people and (not is_named or words.names_a_source(column.name)):
+            continue
         is_few = len(set(column.cells)) <= max(len(pools) / 3, 2)
         is_a_label = mostly_text(column.cells) and not words.names_a_trait(column.name)
         is_a_kind = is_named or (is_a_label and not is_explained)
-        if is_few and is_a_kind and not _is_a_repeat(column) and _differs_within(column, pools):
+        is_a_repeat = _is_a_repeat(column.name, column.cells)
+        if is_few and is_a_kind and not is_a_repeat and _differs_within(column, pools):
             kinds.append(column)
     return kinds
+
+
+def _kind_in_the_names(
+    stages: Stages, pools: list[int], config: Analysis
+) -> tuple[Column, str] | None:
+    """Find a word in the samples' names that differs within pools, with the commonest's pattern.
+
+    Among a group's different people, the measurements must show that it matters.
+    """
+    table = stages.coded.samples.table
+    if table.id is None or len(config.id_columns) > 1:
+        return None
+    modelled = [
+        table.columns[name].cells
+        for name in (config.strata, config.visits.column, *Covariates(config.covariates).columns)
+        if name in table.columns
+    ]
+    for part in name_parts(table.columns[table.id]):
+        cells = part.column.cells
+        values = Counter(map(as_text, cells))
+        is_few = len(values) <= min(limits.EXPOSURE_LEVELS, len(pools) / 3)
+        are_words = all(re.search(r"[^\W\d]{2}", value) for value in values)
+        is_numbered = bool(part.label) and (config.participant or is_named_like_people(part.label))
+        if not (is_few and are_words) or is_numbered or _is_a_repeat("", cells):
+            continue
+        is_modelled = any(not _differs_within(part.column, other) for other in modelled)
+        if is_modelled or not _differs_within(part.column, pools):
+            continue
+        responses = [table.columns[n] for n in stages.responses.names if n in table.columns]
+        if config.participant or RowSets(cells).are_alike(measurement_scores(responses, pools)):
+            commonest = re.escape(values.most_common(1)[0][0])
+            return part.column, f"(^|[ _.-]){commonest}($|[ _.-])"
+    return None
 
 
 def _commonest(kinds: list[Column]) -> dict[str, list[str]]:
@@ -76,28 +120,45 @@ def _with_values(column: Column) -> str:
     return f"{column.name!r} ({some_of(values, 4)})"
 
 
-def rows_averaged_together(stages: Stages, config: Analysis) -> Iterator[Note]:
-    """Look at what differs among the rows of one participant that become one number."""
-    reduction = stages.reduced.reduction
+def _pools(stages: Stages) -> list[int]:
+    """Number the rows that the tests take for alike: a person's in one group, or else a group's."""
+    samples = stages.reduced.samples
+    if samples.schedule:
+        return list(map(int, samples.series))
+    exposure = stages.coded.exposure
+    has_groups = bool(exposure.levels or exposure.steps)
+    return list(map(int, samples.conditions * has_groups))
+
+
+def _pooled_note(differences: str, keep: dict[str, Any], config: Analysis) -> Note:
+    whose = "A participant's rows" if config.participant else "The samples"
+    return Note(
+        "warning",
+        f"{whose} are analysed together, though they differ in {differences}. If the groups have "
+        "other shares of those, that alone can give findings. Analyse one kind at a time, with an "
+        "entry of `comparisons` for each, or with a line such as:",
+        flow({"keep": keep})[1:-1],
+    )
+
+
+def rows_analysed_together(stages: Stages, config: Analysis) -> Iterator[Note]:
+    """Look at what else differs among the rows that are averaged, or counted as one group."""
     table = stages.coded.samples.table
-    if reduction is None:
-        return
-    pools = reduction.rows.tolist()
-    if len(set(pools)) == len(pools):
-        return
+    pools = _pools(stages)
+    are_people = config.participant is not None
     used = {*stages.responses.names, *config.exposure.columns, config.participant, table.id}
     used |= {*Covariates(config.covariates).columns, config.strata}
     columns = [column for name, column in table.columns.items() if name not in used]
-    if kinds := _kinds_of_row(columns, pools)[:4]:
-        yield Note(
-            "warning",
-            f"A participant's rows are analysed together, though they differ in "
-            f"{listed(list(map(_with_values, kinds)))}. If the groups have other shares of those, "
-            "that alone can give findings. Analyse one kind at a time, with an entry of "
-            "`comparisons` for each, or with a line such as:",
-            flow({"keep": _commonest(kinds)})[1:-1],
+    if len(set(pools)) == len(pools):
+        return
+    if kinds := _kinds_of_row(columns, pools, are_people)[:4]:
+        yield _pooled_note(listed(list(map(_with_values, kinds))), _commonest(kinds), config)
+    elif found := _kind_in_the_names(stages, pools, config):
+        part, pattern = found
+        yield _pooled_note(
+            f"a part of {_with_values(part)}", {part.name: {"pattern": pattern}}, config
         )
-    elif _is_stacked(config) and _differs_within(_files_of(table), pools):
+    elif are_people and _is_stacked(config) and _differs_within(_files_of(table), pools):
         yield Note(
             "warning",
             f"Rows from different files or sheets are analysed as one participant's, as they share "

@@ -13,14 +13,18 @@ from palmrt.cohort.variables import Variable
 from palmrt.common.errors import InputError, counted, yaml_text
 from palmrt.common.notes import Note, Severity
 from palmrt.config.analysis import Analysis
+from palmrt.config.base import flow
 from palmrt.tables.cell_values import id_key
+from palmrt.tables.likeness import RowSets
 from palmrt.tables.people import (
+    NUMBERED_IN_GROUP,
     is_constant_within,
     is_named_like_people,
     person_keys,
     repeated_people,
 )
 from palmrt.tables.table import Table, id_keys
+from palmrt.tables.vocabulary import names_something_inborn
 
 _UNEQUAL_SPANS = 1.25
 """A ratio of spreads that a study of a few hundred people could find."""
@@ -73,12 +77,56 @@ def check_repeated_ids(
     raise InputError(people_note("stop", problem, table.id, keeps_exposure).text)
 
 
+def _numbering_remedy(groups: str, numbers: str) -> str:
+    derivation = flow({"derive": {NUMBERED_IN_GROUP: {"from": [groups, numbers]}}})[1:-1]
+    return f"participant: {NUMBERED_IN_GROUP}\n{derivation}"
+
+
+def _numbered_within_groups(table: Table, name: str, config: Analysis) -> Iterator[Note]:
+    """Where the numbers start anew in each group, one that recurs within a group is one animal."""
+    groups = config.exposure.column
+    sets = RowSets(list(zip(id_keys(table, groups), id_keys(table, name), strict=True)))
+    if sets.repeated:
+        yield Note(
+            "warning",
+            f"{name!r} seems to number the animals or people of each group: {len(table):,} rows "
+            f"are of {sets.count:,}. The tests take each row for another, so repeated samples make "
+            "their p-values too small. To analyse each one's mean, add:",
+            _numbering_remedy(groups, name),
+        )
+
+
+def people_of_two_kinds(stages: Stages, config: Analysis) -> Iterator[Note]:
+    """Nobody has two genotypes, so such a participant is several who share a number."""
+    groups = config.exposure.column
+    table = stages.coded.samples.table
+    if config.participant is None or not names_something_inborn(groups):
+        return
+    sets = RowSets(id_keys(table, config.participant))
+    exposure = stages.coded.design.exposure.tolist()
+    if is_named_like_people(config.participant) and not (
+        sets.never_differ_in(exposure) or sets.agree_in(exposure)
+    ):
+        yield Note(
+            "warning",
+            f"{groups!r} varies within {config.participant!r}, so those samples are compared as "
+            "one participant's. If the numbers start anew in each group, write:",
+            _numbering_remedy(groups, config.participant),
+        )
+
+
 def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
     if config.participant:
         return
     table, exposure = stages.coded.samples.table, stages.coded.conditions.tolist()
-    people = repeated_people(table, exposure, {*stages.responses.names, *config.exposure.columns})
+    groups = config.exposure.column
+    skipped = {*stages.responses.names, *config.exposure.columns}
+    people = repeated_people(table, exposure, groups, skipped)
     if people is None:
+        return
+    is_inborn = names_something_inborn(groups)
+    if people.may_restart and (is_inborn or {groups, people.column} <= config.id_columns):
+        yield from _numbered_within_groups(table, people.column, config)
         return
     keys = person_keys(table.columns[people.column], people.pattern)
     if not people.keeps_exposure:
@@ -91,7 +139,7 @@ def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
     subject, column, derivation = f"{people.column!r} seems to name people", people.column, ""
     if people.pattern:
         source, pattern = yaml_text(people.column), yaml_text(people.pattern)
-        subject, column = f"Without its endings, {subject}", "person"
+        subject, column = f"A part of {subject}", "person"
         derivation = f"\nderive: {{person: {{from: {source}, pattern: {pattern}}}}}"
     harm = "too small" if people.keeps_exposure else "wrong"
     problem = (

@@ -55,7 +55,7 @@ def _forest(
     is_ratio = _is_ratio(study, tests[0])
     points = [points_of(study, rows, test) for test in tests]
     shown = [without_unbounded(own, is_ratio) for own in points]
-    forest.set_scale(axes, estimate_limits(np.array(shown), is_ratio), is_ratio, room)
+    forest.set_scale(axes, estimate_limits(np.vstack(shown), is_ratio), is_ratio, room)
     centres = forest.name_lines(axes, names)
     keys = []
     for index, test in enumerate(tests):

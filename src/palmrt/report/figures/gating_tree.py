@@ -54,7 +54,7 @@ def _draw_change(
         linestyle="-" if is_tested else ":",
     )
     axes.add_patch(box)
-    is_dark = 0.3 * red + 0.6 * green + 0.1 * blue < 0.5
+    is_dark = 0.3 * red + 0.6 * green + 0.1 * blue < 0.55
     text = written_change(study, change) if is_tested else "–"
     colour = "white" if is_dark else "black"
     axes.text(left + box.get_width() / 2, line, text, color=colour, ha="center", va="center")

@@ -81,6 +81,8 @@ def wrapped(text: str, inches: float, most_lines: int = 9) -> str:
         else:
             start = []
         lines = _lines([*start, "…", *end], inches)
-    if len(lines) > most_lines:
+    # If little but a long word had to go, its start says more than the rest does.
+    is_gutted = len("".join(lines)) < min(len("".join(words)), len(_shortened(text, inches))) / 2
+    if len(lines) > most_lines or is_gutted:
         return _shortened("".join(words), inches)
     return "\n".join(lines)

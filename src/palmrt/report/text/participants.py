@@ -6,6 +6,7 @@ from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.common.errors import counted, plural_of
 from palmrt.config.analysis import Analysis
+from palmrt.inference.weighting import Projection
 
 
 def strata_name(cohort: Cohort, config: Analysis) -> str:
@@ -46,7 +47,7 @@ def what_is_compared(cohort: Cohort) -> str:
         return ""
     if all(contrast.is_weighted for contrast in cohort.effects):
         what = f"{rows.summary}s" if rows.is_over_time else "samples"
-        return f"The tests use every sample, and weigh each {unit}'s {what} into one value."
+        return f"The tests weigh each {unit}'s {what} into one value."
     if not any(contrast.is_within_people for contrast in cohort.effects):
         if reduction.is_within_people:
             return (
@@ -68,6 +69,20 @@ def what_is_compared(cohort: Cohort) -> str:
 
 def who_is_compared(contrast: Contrast) -> str:
     """Say in a line which participants one contrast sets against which."""
+    lacking = len(set(contrast.people)) - len(set(contrast.people[contrast.has_values]))
+    others = f"; {lacking:,} more without any value" if lacking else ""
+    return _those_with_values(contrast) + others
+
+
+def _without_peers(contrast: Contrast) -> str:
+    """Count the participants whom the weights leave out, as the model would fit them exactly."""
+    design = contrast.design.take(contrast.has_values)
+    is_used = Projection.of(design).is_used
+    count = len(set(contrast.people[contrast.has_values][~is_used]))
+    return f"; {count:,} left out, whose pattern of samples nobody shares" if count else ""
+
+
+def _those_with_values(contrast: Contrast) -> str:
     unit = contrast.row_kind.unit
     has_values = contrast.has_values
     held = np.unique(np.c_[contrast.people, contrast.design.exposure][has_values], axis=0)
@@ -84,7 +99,7 @@ def who_is_compared(contrast: Contrast) -> str:
     if contrast.is_weighted:
         others = f" and {singles:,} with one" if singles else ""
         where = "within" if contrast.pairing == "within" else "within and between"
-        return f"{where} {plural_of(unit)}, by weights: {within}{others}"
+        return f"{where} {plural_of(unit)}, by weights: {within}{others}{_without_peers(contrast)}"
     left_out = f"; {singles:,} with one left out" if singles else ""
     return f"within {within}{left_out}"
 

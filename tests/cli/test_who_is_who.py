@@ -1,0 +1,241 @@
+"""`init` finds the samples, the people and the responses, whatever the table calls them."""
+
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from palmrt.cli.init.answers import Answers
+from palmrt.cli.init.starter import starter_config
+from palmrt.cohort.assembly import assemble
+from palmrt.common.errors import InputError
+from palmrt.common.notes import Notes
+from palmrt.config.analysis import Analysis
+from palmrt.config.blocks import TableFile
+from palmrt.config.comparisons import overridden
+from palmrt.config.yaml_file import parse_yaml
+from palmrt.tables.people import repeated_people
+from palmrt.tables.reading import Expected, read_table
+
+TYPES = ["CD4 T", "CD8 T", "B cells", "NK", "Monocytes", "Treg", "pDC", "Neutrophils"]
+CYTOKINES = ["IL6", "IL10", "TNFa", "IFNg", "IL2", "VEGF"]
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def crossed(**factors):
+    return pd.DataFrame(product(*factors.values()), columns=list(factors))
+
+
+def measured(about, people=None, names=TYPES, seed=0):
+    """Synthetic values. Those of one of the `people` are alike, and otherwise none are."""
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(about)
+    logs = 0.4 * rng.normal(size=(len(frame), len(names)))
+    if people is not None:
+        codes = pd.factorize(np.array(people))[0]
+        logs += 0.6 * rng.normal(size=(codes.max() + 1, len(names)))[codes]
+    return frame.join(pd.DataFrame(np.exp(2 + logs).round(3), columns=names))
+
+
+def written(frame, exposure=None, asker=None):
+    frame.to_csv("t.csv", index=False)
+    return starter_config({"table": TableFile(path="t.csv")}, [], Answers(exposure, asker=asker))
+
+
+def config_of(text):
+    return Analysis(**parse_yaml(text, "init"))
+
+
+def counts(cohort):
+    """The numbers of samples, of people and of responses."""
+    return len(cohort.whole.samples), len(set(cohort.whole.people)), len(cohort.responses)
+
+
+VISITS = crossed(person=range(1, 21), day=[0, 7, 28])
+PERSON, DAY = VISITS.person, VISITS.day
+ARM = np.where(PERSON % 2, "Vaccine", "Placebo")
+DAYS = "D" + DAY.astype(str)
+CODE = "P" + PERSON.astype(str)
+
+
+@pytest.mark.parametrize(
+    ("about", "exposure"),
+    [
+        ({"Sample": CODE + "_" + DAYS, "Day": DAY}, "Day"),
+        ({"Sample": DAYS + "_" + CODE, "Arm": ARM}, None),
+        ({"File": "run_" + (PERSON + 100).astype(str) + "_" + DAYS + "_x.fcs", "Arm": ARM}, None),
+        ({"Code": "AB" + PERSON.astype(str), "Day": DAY}, "Day"),
+        ({"Proband": PERSON + 1000, "dpi": DAY, "Arm": ARM}, None),
+        ({"ID": CODE + "." + DAYS.str[1:], "Score": np.arange(60) % 11, "Age": PERSON}, "Score"),
+        ({"record_id": PERSON, "event": DAYS, "arm": np.where(DAY, "", ARM)}, None),
+        ({"Patient": np.where(DAY, "", CODE), "Arm": np.where(DAY, "", ARM), "Day": DAY}, None),
+    ],
+)
+def test_people_are_found_by_the_design_alone(about, exposure):
+    cohort = assemble(config_of(written(measured(about), exposure)))
+    assert counts(cohort) == (60, 20, 8)
+
+
+def test_people_are_found_by_their_measurements_alone():
+    about = {"sample": [f"S{k}" for k in range(60)], "zq": "Z" + PERSON.astype(str)}
+    about["Score"] = np.arange(60) % 11
+    assert config_of(written(measured(about, PERSON), "Score")).participant == "zq"
+    assert config_of(written(measured(about), "Score")).participant is None
+
+
+def test_a_few_animals_with_many_visits_are_no_category():
+    rows = crossed(pig=range(401, 407), dpc=range(0, 36, 3))
+    about = {"Pig": rows.pig, "DPC": rows.dpc, "Arm": np.where(rows.pig % 2, "Vaccine", "Sham")}
+    assert counts(assemble(config_of(written(measured(about))))) == (72, 6, 8)
+
+
+@pytest.mark.parametrize("name", ["Donor{donor}_{stimulus}.fcs", "{stimulus} HD{donor}.fcs"])
+@pytest.mark.parametrize("donors", [3, 6])
+def test_donors_are_found_in_the_names_of_their_tubes(name, donors):
+    rows = crossed(donor=range(1, donors + 1), stimulus=["Unstim", "LPS", "PMA"])
+    names = [name.format(**row) for row in rows.to_dict("records")]
+    cohort = assemble(config_of(written(measured({"": names}))))
+    assert counts(cohort) == (3 * donors, donors, 8)
+    assert {contrast.pairing for contrast in cohort.parts} == {"within"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_nobody_is_found_twice_in_a_study_of_one_sample_each(seed):
+    rng = np.random.default_rng(seed)
+    n = 48
+    group = np.repeat(["WT", "KO"], n // 2)
+    about = {
+        "file": [
+            f"{g}_{k % 24 + 1}_{'ABCD'[k // 12]}{k % 12 + 1}.fcs" for k, g in enumerate(group)
+        ],
+        "group": group,
+        "score": rng.integers(0, 14, n),
+        "town": [f"town {k}" for k in rng.integers(0, 16, n)],
+        "day": rng.choice([0, 7, 14], n),
+        "sex": rng.choice(["F", "M"], n),
+        "rare": rng.poisson(6 * (group == "KO")),
+    }
+    measured(about, seed=seed).to_csv("t.csv", index=False)
+    table = read_table(TableFile(path="t.csv"), "table", Notes(), Expected())[0]
+    table.id = "file"
+    assert repeated_people(table, group.tolist(), "group") is None
+
+
+def test_the_real_scores_keep_their_people(shared):
+    (workbook,) = (shared / "cohorts/impact").glob("*.xlsx")
+    text = starter_config({"table": TableFile(path=workbook)}, [], Answers("Clinical score"))
+    cohort = assemble(config_of(text))
+    assert counts(cohort)[:2] == (292, 203)
+    assert "LengthofStay" not in cohort.responses
+
+
+MICE = crossed(group=["WT", "KO"], mouse=range(1, 6), day=[0, 7])
+
+
+def test_numbers_start_anew_in_each_genotype():
+    frame = measured({"Genotype": MICE.group, "Mouse": MICE.mouse, "Day": MICE.day})
+    assert counts(assemble(config_of(written(frame)))) == (20, 10, 8)
+    once = assemble(config_of(written(frame[frame.Day == 0])))
+    assert (counts(once), once.record.warnings) == ((10, 10, 8), [])
+
+
+@pytest.mark.parametrize("participant", [None, "Mouse"])
+def test_check_advises_on_numbers_that_start_anew(participant):
+    frame = measured({"Genotype": MICE.group, "Mouse": MICE.mouse, "Day": MICE.day})
+    frame.to_csv("t.csv", index=False)
+    exposure = {"column": "Genotype", "reference": "WT"}
+    config = Analysis(table="t.csv", exposure=exposure, responses=TYPES, participant=participant)
+    (note,) = (note for note in assemble(config).record.notes if note.severity == "warning")
+    advised = Analysis(**overridden(config.as_dict(), parse_yaml(note.remedy, "advice"), ""))
+    assert counts(assemble(advised)) == (20, 10, 8)
+
+
+def test_init_asks_whether_numbers_start_anew_in_each_treatment():
+    arm = MICE.group.map({"WT": "Vehicle", "KO": "Drug"})
+    frame = measured({"Treatment": arm, "Mouse": MICE.mouse, "Day": MICE.day})
+    assert "participant: CHOOSE" in written(frame)
+    for answer, people in enumerate((10, 5)):
+        text = written(frame, asker=lambda question, choices, answer=answer: answer)
+        assert counts(assemble(config_of(text))) == (20, people, 8)
+
+
+def long_table(name, value):
+    about = {"USUBJID": "ST-" + CODE, "ARM": ARM, "VISITNUM": DAY}
+    return measured(about, names=CYTOKINES).melt(list(about), var_name=name, value_name=value)
+
+
+@pytest.mark.parametrize(("name", "value"), [("LBTEST", "LBSTRESN"), ("Target", "Obs Conc")])
+def test_analytes_are_known_by_their_names_under_any_header(name, value):
+    rows = long_table(name, value).sample(frac=0.85, random_state=0)
+    rows.insert(3, "SEQ", np.arange(len(rows)) % 17)
+    text = written(rows)
+    cohort = assemble(config_of(text))
+    assert counts(cohort) == (60, 20, 6)
+    assert config_of(text).table.long.value == value
+    assert "could also be those of SEQ" in text
+
+
+def test_duplicate_wells_are_not_counted_as_cells():
+    rows = long_table("Analyte", "Conc")
+    twice = pd.concat([rows.assign(Rep=1), rows.assign(Rep=2, Conc=rows.Conc * 1.1)])
+    assert counts(assemble(config_of(written(twice)))) == (120, 20, 6)
+    assert "CHOOSE what to do" in written(twice.drop(columns="Rep"))
+
+
+@pytest.mark.parametrize("column", ["majorType", "predicted.id"])
+def test_cell_types_are_known_by_their_names_under_any_header(column):
+    rng = np.random.default_rng(0)
+    samples = rng.integers(12, size=1500)
+    cells = {"ind": samples // 2 + 101, "stim": np.where(samples % 2, "stim", "ctrl")}
+    cells |= {column: rng.choice(TYPES, len(samples)), "percent.mt": rng.random(len(samples))}
+    assert counts(assemble(config_of(written(pd.DataFrame(cells), "stim")))) == (12, 6, 8)
+
+
+@pytest.mark.parametrize("where", ["names of mice", "names of wells", "a column"])
+def test_tissues_are_not_pooled_in_silence(where):
+    rows = crossed(group=["WT", "KO"], mouse=range(1, 6), tissue=["Spleen", "Lung", "Skin"])
+    about = {"Sample": rows.group + rows.mouse.astype(str) + "_" + rows.tissue + ".fcs"}
+    if where == "names of wells":
+        about = {"Sample": rows.group + "_" + rows.tissue + "_" + rows.index.astype(str)}
+        about["Genotype"] = rows.group
+    if where == "a column":
+        about = {"Genotype": rows.group, "Tissue": rows.tissue}
+    config = config_of(written(measured(about, rows.tissue)))
+    (note,) = (note for note in assemble(config).record.notes if "together" in note.sentence)
+    assert "Lung" in note.sentence
+    advised = Analysis(**overridden(config.as_dict(), parse_yaml(note.remedy, "advice"), ""))
+    assert counts(assemble(advised)) == (10, 10, 8)
+
+
+def test_weighted_samples_of_two_tissues_are_not_pooled_in_silence():
+    about = {"donor": CODE, "arm": ARM, "tissue": np.where(DAY, "blood", "gut")}
+    measured(about).to_csv("t.csv", index=False)
+    keys = {"participant": "donor", "visits": "weighted", "responses": TYPES}
+    config = Analysis(table="t.csv", exposure={"column": "arm", "case": "Vaccine"}, **keys)
+    assert "differ in 'tissue'" in " ".join(assemble(config).record.warnings)
+
+
+def test_a_block_inherits_nothing_from_the_one_above():
+    Path("t.csv").write_text("who,arm,y\nA,x,1\n,,2\nB,,3\n,,4\nC,z,5\n,,6\n")
+    file = TableFile(path="t.csv", fill_down=["who", "arm"])
+    table = read_table(file, "table", Notes(), Expected())[0]
+    assert list(table.columns["who"].cells) == list("AABBCC")
+    assert list(table.columns["arm"].cells) == ["x", "x", "", "", "z", "z"]
+
+
+def test_a_group_and_a_visit_are_joined_into_one_exposure():
+    frame = measured({"who": CODE, "arm": ARM, "day": DAYS})
+    frame[(frame.arm == "Vaccine") | (frame.day == "D0")].to_csv("t.csv", index=False)
+    contrasts = [["Vaccine D0", "Placebo D0"], ["Vaccine D7", "Vaccine D0"]]
+    keys = {"exposure": {"column": "state", "contrasts": contrasts}, "participant": "who"}
+    keys |= {"table": "t.csv", "responses": TYPES}
+    cohort = assemble(Analysis(derive={"state": {"from": ["arm", "day"]}}, **keys))
+    assert [contrast.pairing for contrast in cohort.parts] == ["between", "within"]
+    with pytest.raises(InputError, match=r"derive\.state\.from: there is no column 'dy'"):
+        assemble(Analysis(derive={"state": {"from": ["arm", "dy"]}}, **keys))
