@@ -127,11 +127,33 @@ def test_nobody_is_found_twice_in_a_study_of_one_sample_each(seed):
     assert repeated_people(table, group.tolist(), "group") is None
 
 
-def test_the_real_scores_keep_their_people(shared):
+@pytest.mark.parametrize("name", ["{}{}", "Study_{}{}.fcs"])
+@pytest.mark.parametrize("ending", [".2", "_v2"])
+@pytest.mark.parametrize("again", [8, 20])
+def test_an_ending_that_only_the_later_visits_have_is_not_the_person(name, ending, again):
+    people = [f"HC{k:03}" for k in range(60)] + [f"Pt{k:03}" for k in range(20)]
+    later = people[-again:]
+    names = [name.format(p, "") for p in people] + [name.format(p, ending) for p in later]
+    frame = measured({"ID": names, "group": [p[:2] for p in people + later]}, people + later)
+    assert counts(assemble(config_of(written(frame)))) == (80 + again, 80, 8)
+
+
+@pytest.mark.parametrize("grades", [list(range(6)), list("abcdef")])
+def test_the_grades_within_each_group_are_not_people(grades):
+    rows = crossed(grade=grades, number=range(15))
+    about = {"ID": [f"S{k}" for k in rows.index], "Severity": rows.grade}
+    about["Group"] = np.where(rows.index < 30, "Control", "Case")
+    assert config_of(written(measured(about))).participant is None
+
+
+@pytest.mark.parametrize(
+    ("exposure", "samples", "people"), [("Clinical score", 292, 203), (None, 293, 203)]
+)
+def test_the_real_cohort_keeps_its_people(exposure, samples, people, shared):
     (workbook,) = (shared / "cohorts/impact").glob("*.xlsx")
-    text = starter_config({"table": TableFile(path=workbook)}, [], Answers("Clinical score"))
+    text = starter_config({"table": TableFile(path=workbook)}, [], Answers(exposure))
     cohort = assemble(config_of(text))
-    assert counts(cohort)[:2] == (292, 203)
+    assert counts(cohort)[:2] == (samples, people)
     assert "LengthofStay" not in cohort.responses
 
 

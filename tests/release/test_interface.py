@@ -56,6 +56,8 @@ def test_config_keys_keep_their_defaults(model, pin, released):
     for key, default in old.items():
         if key.endswith("tests"):  # more tests add rows to the results
             assert new[key][: len(default)] == default
+        elif default == "required":  # a config that gives it still works if it becomes optional
+            assert key in new
         else:
             assert new[key] == default, key
     released_blocks = {key.rpartition(".")[0] for key in old}

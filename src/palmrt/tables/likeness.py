@@ -30,6 +30,10 @@ def _shares(values: Iterable[object]) -> list[float]:
     return [count / total for count in counts.values()]
 
 
+def _equal_pairs(values: Iterable[object]) -> int:
+    return sum(math.comb(count, 2) for count in Counter(values).values())
+
+
 def measurement_scores(columns: Sequence[Column], exposure: Sequence[object]) -> Floats:
     """Give the ranks in some of the columns of numbers, less their groups' means and standardised.
 
@@ -84,8 +88,10 @@ class RowSets:
         """Say whether hardly any set has a value twice, where chance would give many that do."""
         sets = self._stated(values)
         pairs = sum(math.comb(len(own), 2) for own in sets)
-        expected = pairs * sum(share**2 for share in _shares(values))
-        equal_pairs = sum(math.comb(n, 2) for own in sets for n in Counter(own).values())
+        # Values that no two rows share, such as the samples' names, could not be equal by chance.
+        stated = [value for value in values if value != ""]
+        expected = pairs * _equal_pairs(stated) / max(math.comb(len(stated), 2), 1)
+        equal_pairs = sum(map(_equal_pairs, sets))
         # With no equal pair, the chance is exp(-expected). Each replicate asks for ten more.
         return expected > 10 * equal_pairs - math.log(_BY_CHANCE)
 

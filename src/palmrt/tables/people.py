@@ -234,6 +234,13 @@ def _by_signs(columns: list[Column], signs: _Signs) -> list[People]:
     return sorted(found, key=lambda people: -people.count)
 
 
+def _holds_endings(keys: list[str]) -> bool:
+    """Say whether a few keys hold the repeats, as the last part of Pt1, Pt2, Pt1.2 and Pt2.2 does."""
+    sets = RowSets(keys)
+    sizes = list(map(len, sets.repeated))
+    return 2 * len(sizes) < sets.count and 3 * max(sizes, default=0) > sum(sizes)
+
+
 def _in_the_names(names: Column, signs: _Signs) -> Iterator[People]:
     """A single part goes first, as what stands before a name's ending may still hold the visit."""
     numbered = []
@@ -241,9 +248,10 @@ def _in_the_names(names: Column, signs: _Signs) -> Iterator[People]:
         keys = person_keys(part.column)
         if 2 * sum(any(map(str.isdigit, key)) for key in keys) > len(keys):
             numbered.append((part, keys))
-    for part, keys in sorted(numbered, key=lambda each: -len(set(each[1]))):
+    for part, keys in sorted(numbered, key=lambda each: -len(RowSets(each[1]).repeated)):
         is_named = is_named_like_people(part.label) and len(set(keys)) >= _FEWEST_PAIRED
-        if (is_named and not signs.may_restart(part.label, keys)) or signs.show_people(keys):
+        is_named = is_named and not signs.may_restart(part.label, keys)
+        if is_named or (not _holds_endings(keys) and signs.show_people(keys)):
             yield signs.people(names.name, keys, part.pattern)
     stems = person_keys(names, STEM)
     if stems.count("") < len(stems) / 10 and signs.show_people(stems):

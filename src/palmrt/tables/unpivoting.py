@@ -133,15 +133,17 @@ def _tokens(name: str) -> list[str]:
 def visits_stacked(table: Table, pattern: str, key: str, notes: Notes) -> Table:
     """Each row becomes one for each visit. The columns that do not match hold for all of those."""
     by_response: dict[str, dict[str, Column]] = {}
+    spellings: dict[str, str] = {}
     others = []
     for name, column in table.columns.items():
         found = re.search(pattern, name)
         if not (found and found["response"] and found["visit"]):
             others.append(column)
-        elif (
-            by_response.setdefault(found["response"], {}).setdefault(found["visit"], column)
-            is not column
-        ):
+            continue
+        own = by_response.setdefault(found["response"], {})
+        # CD4_day0 and CD8_Day0 are of one visit.
+        visit = spellings.setdefault(found["visit"].casefold(), found["visit"])
+        if own.setdefault(found["visit"] if visit in own else visit, column) is not column:
             raise InputError(
                 f"{key}.visits_in_names: {name!r} and another column of {table.name} are both "
                 f"{found['response']!r} at {found['visit']!r}. Widen a part of the pattern."

@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter, defaultdict
+from itertools import pairwise
 
 from palmrt.config.blocks import TableFile
 from palmrt.tables import vocabulary as words
+from palmrt.tables.assay_marks import as_measured
 from palmrt.tables.cell_values import as_text
 from palmrt.tables.formats.grid import Grid
 from palmrt.tables.headers import header_index, joined_header, mostly_text
@@ -47,6 +49,11 @@ def has_groups_as_columns(table: Table) -> bool:
     columns = list(table.columns.values())
     if columns and not columns[0].header:
         columns = columns[1:]
+    # What stands without a header beyond an empty column is a note, such as a p-value.
+    beside = (right for left, right in pairwise(columns) if right.position > left.position + 1)
+    if (note := next(beside, None)) and not any(c.header for c in columns[columns.index(note) :]):
+        columns = columns[: columns.index(note)]
+    columns = list(map(as_measured, columns))
     headers = {column.header for column in columns} - {""}
     if not 2 <= len(headers) <= _MOST_GROUPS or any(map(words.looks_like_cells, headers)):
         return False

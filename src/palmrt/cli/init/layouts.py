@@ -260,8 +260,7 @@ def other_values(file: TableFile) -> list[str]:
 
 def _shares_ids(table: Table, others: Sequence[Table]) -> bool:
     ours = ids_in(table.first)
-    columns = (column for other in others for column in other.columns.values())
-    return any(2 * len(ours & ids_in(column)) > len(ours) for column in columns)
+    return 2 * len(ours & _sheet_ids(others)) > len(ours)
 
 
 def ids_in(column: Column) -> set[str]:

@@ -133,13 +133,15 @@ def _measurements(candidates: list[Column]) -> list[Column]:
 
     def is_rare_type(k: int) -> bool:
         name, levels = candidates[k].name, levels_of(candidates[k].cells)
-        if not plain or words.names_a_group(name) or words.names_lab_work(name):
+        if words.names_a_group(name) or words.names_lab_work(name):
             return False
+        if not plain:  # then nothing else could be the measurements
+            return True
         is_amid = k > min(plain) and (k < max(plain) or len(levels) > 2) and "0" in levels
         is_amid = is_amid and are_counts
         has_fractions = k > min(plain) and any(re.search(r"\.\d*[1-9]", v) for v in levels)
         is_measured = has_fractions or any(map(range_mark, levels))
-        return words.looks_like_cells(name) or _stem(name) in stems or is_amid or is_measured
+        return words.looks_like_a_response(name) or _stem(name) in stems or is_amid or is_measured
 
     return [column for k, column in enumerate(candidates) if k in plain or is_rare_type(k)]
 

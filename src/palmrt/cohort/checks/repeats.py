@@ -121,7 +121,9 @@ def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
     table, exposure = stages.coded.samples.table, stages.coded.conditions.tolist()
     groups = config.exposure.column
     skipped = {*stages.responses.names, *config.exposure.columns}
-    people = repeated_people(table, exposure, groups, skipped)
+    # An id of several columns has no parts that `derive` could take.
+    rows = table if table.id in config.id_columns else replace(table, id=None)
+    people = repeated_people(rows, exposure, groups, skipped)
     if people is None:
         return
     is_inborn = names_something_inborn(groups)
