@@ -138,6 +138,29 @@ def test_an_ending_that_only_the_later_visits_have_is_not_the_person(name, endin
     assert counts(assemble(config_of(written(frame)))) == (80 + again, 80, 8)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_measurement_in_whole_numbers_is_not_the_person(seed):
+    rng = np.random.default_rng(seed)
+    size = rng.normal(size=200)
+    frame = measured({"group": np.tile(["Case", "Control"], 100), "girth": 0}, seed=seed)
+    frame["girth"] = (60 + 12 * size).astype(int)
+    frame[TYPES] *= np.exp(0.5 * size)[:, None]
+    assert config_of(written(frame)).participant is None
+
+
+@pytest.mark.parametrize(
+    ("about", "exposure"),
+    [
+        ({"No": range(1, 21), "sick": [0, 1] * 10}, None),
+        ({"wt": np.linspace(18, 25, 20), "sick": [0, 1] * 10}, None),
+        ({"wt": np.linspace(18, 25, 20)}, "wt"),
+    ],
+)
+def test_a_table_of_numbers_alone_is_not_taken_for_groups_side_by_side(about, exposure):
+    text = written(measured(about, names=["zeta", "eta", "theta"]), exposure)
+    assert parse_yaml(text, "init")["table"] == "t.csv"
+
+
 @pytest.mark.parametrize("grades", [list(range(6)), list("abcdef")])
 def test_the_grades_within_each_group_are_not_people(grades):
     rows = crossed(grade=grades, number=range(15))

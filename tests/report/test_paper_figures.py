@@ -179,6 +179,7 @@ def test_units_come_from_the_headers(tmp_path):
         "IL-6 (pg/mL)": "pg/mL",
         "Live/T | Freq. of Parent (%)": "% of Parent",
         "Tregs of CD4 T cells": "% of CD4 T cells",
+        "Naive of B": "% of B",
         "B cells (%)": "%",
         "Number of T cells": "Value",
         "Days of fever": "Value",

@@ -36,6 +36,10 @@ def _are_percentages(study: Study) -> Mask:
     return np.asarray(are_parts & (values[:, are_parts] > 1.01).any())
 
 
+def _is_a_population(name: str) -> bool:
+    return name in ("B", "T") or words.looks_like_cells(name) or words.names_a_whole(name)
+
+
 def _in_the_header(study: Study, position: int) -> str:
     header = study.cohort.responses[position]
     statistic = path_and_statistic(header)[1]
@@ -49,7 +53,7 @@ def _in_the_header(study: Study, position: int) -> str:
         return "Intensity"
     if named and "%" in header:
         return f"% of {named[2]}"
-    is_of_cells = named and (words.looks_like_cells(named[2]) or words.names_a_whole(named[2]))
+    is_of_cells = named and _is_a_population(named[2])
     is_a_part = named and not words.is_only_a_measure(named[1]) and "number" not in header.lower()
     if named and is_of_cells and is_a_part and _are_percentages(study)[position]:
         return f"% of {named[2]}"

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import median
+from itertools import groupby, pairwise
 
 from palmrt.common.arrays import Floats
 from palmrt.tables import vocabulary as words
@@ -19,7 +19,7 @@ from palmrt.tables.likeness import RowSets, measurement_scores
 from palmrt.tables.name_parts import NamePart, name_parts
 from palmrt.tables.table import Column, Table
 
-_ANIMALS = "mouse|mice|animal|rat"
+_ANIMALS = "mouse|mice|animal|rat|hamster|ferret|rabbit|dog|pig|cow|sheep|monkey|macaque|nhp"
 _WORDS = (
     f"participant|patient|subject|subj|person|donor|individual|volunteer|{_ANIMALS}|"
     "ind|pid|pt|ptid|subjid|usubjid"
@@ -42,6 +42,7 @@ PHASE = r"(?i)^(.+?)[ _.-](?:pre|post|before|after|baseline|follow-?up|acute|con
 NUMBERED_IN_GROUP = "numbered in group"
 """The name of a derived column that joins each animal's group to its number."""
 
+_MOST = 0.75
 _FEWEST_PAIRED = 3
 _FEWEST_NAMED = 4
 """Three values with one exposure each, such as `patient` holding 0, 1 and 2, name no one."""
@@ -215,17 +216,25 @@ def _by_name(columns: list[Column], signs: _Signs) -> Iterator[People]:
             yield People(column.name, sets.count, True)
 
 
+def _were_given_out(numbers: list[str]) -> bool:
+    """Tell people's numbers from whole measurements, which repeat unevenly and in no order."""
+    sets = RowSets(numbers)
+    sizes = Counter(map(len, sets.repeated))
+    if sum(map(len, sets.repeated)) < max(_MOST * sets.rows, 1):
+        return False
+    runs = [int(number) for number, _ in groupby(numbers) if number.isdigit()]
+    stand_together = sets.count >= _MOST * len(runs)
+    ascend = sum(left < right for left, right in pairwise(runs)) >= _MOST * len(runs)
+    are_even = max(sizes.values()) >= _MOST * sets.count
+    return stand_together or ascend or are_even
+
+
 def _could_be_people(column: Column) -> bool:
     if _has_another_role(column.name):
         return False
     if _ANY_ID.search(column.name.casefold()) or mostly_text(column.cells):
         return True
-    if not holds_codes(column):
-        return False
-    # A count has some values many times and most of them once. People have like numbers of rows.
-    sets = RowSets(person_keys(column))
-    sizes = list(map(len, sets.repeated))
-    return sum(sizes) >= max(0.75 * sets.rows, 1) and max(sizes) <= 3 * median(sizes)
+    return holds_codes(column) and _were_given_out(person_keys(column))
 
 
 def _by_signs(columns: list[Column], signs: _Signs) -> list[People]:
@@ -235,7 +244,7 @@ def _by_signs(columns: list[Column], signs: _Signs) -> list[People]:
 
 
 def _holds_endings(keys: list[str]) -> bool:
-    """Say whether a few keys hold the repeats, as the last part of Pt1, Pt2, Pt1.2 and Pt2.2 does."""
+    """Say whether a few keys hold the repeats, as the last part of Pt1, Pt2 and Pt2.2 does."""
     sets = RowSets(keys)
     sizes = list(map(len, sets.repeated))
     return 2 * len(sizes) < sets.count and 3 * max(sizes, default=0) > sum(sizes)

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from itertools import pairwise
 
+from palmrt.cli.init.groupings import levels_of
 from palmrt.config.blocks import TableFile
 from palmrt.tables import vocabulary as words
 from palmrt.tables.assay_marks import as_measured
@@ -11,7 +12,7 @@ from palmrt.tables.cell_values import as_text
 from palmrt.tables.formats.grid import Grid
 from palmrt.tables.headers import header_index, joined_header, mostly_text
 from palmrt.tables.numbers import has_numbers, read_number
-from palmrt.tables.table import Table
+from palmrt.tables.table import Column, Table
 
 _VISIT = (
     r"(?i:(?:day|d|week|wk|w|month|m|visit|v|tp|t)[ _]?\d+|\d+ ?(?:h|d|wk?)|pre|post|before|after|"
@@ -44,6 +45,14 @@ def two_header_rows(grid: Grid, file: TableFile) -> list[int] | None:
     return None
 
 
+def _holds_codes(column: Column) -> bool:
+    """Say whether a column counts the rows, or has a few whole numbers that each stand often."""
+    texts = list(map(as_text, column.cells))
+    levels = levels_of(column.cells)
+    are_few = min(levels.values(), default=0) > 2 and all(map(str.isdigit, levels))
+    return are_few or texts == [str(row + 1) for row in range(len(texts))]
+
+
 def has_groups_as_columns(table: Table) -> bool:
     """Nothing but a few columns of numbers, of unequal lengths or with a control among them."""
     columns = list(table.columns.values())
@@ -65,7 +74,9 @@ def has_groups_as_columns(table: Table) -> bool:
     is_ragged = len({sum(f) for f in filled}) > 1 and all(
         f == sorted(f, reverse=True) for f in filled
     )
-    return is_ragged or any(map(words.looks_like_controls, headers))
+    # Groups share a unit, so codes beside measurements mean that each row is a sample.
+    has_codes = len(set(map(_holds_codes, columns))) > 1
+    return is_ragged or (any(map(words.looks_like_controls, headers)) and not has_codes)
 
 
 def visits_pattern(table: Table) -> str | None:

@@ -235,9 +235,11 @@ def one_table(
         return found
     if key != "table":
         return file, table
-    if _names_of_rows(table) or (_are_ids_of(table, metadata) and not _shares_ids(table, metadata)):
+    is_by_row = answers.exposure in table.columns  # turning the table would lose that column
+    has_ids_on_top = _are_ids_of(table, metadata) and not _shares_ids(table, metadata)
+    if not is_by_row and (_names_of_rows(table) or has_ids_on_top):
         file = _changed(file, populations_as_rows=True)
-    elif has_groups_as_columns(table):
+    elif not is_by_row and has_groups_as_columns(table):
         file = _changed(file, groups_as_columns=True)
     elif pattern := visits_pattern(table):
         file = _changed(file, visits_in_names=pattern)

@@ -239,6 +239,7 @@ class CoursePanel(GroupPanel):
 
     def keys(self) -> list[Line2D]:
         keys = boxes.group_keys(group_titles(self.study.cohort, self.groups), self.groups.colours)
+        keys.append(Line2D([], [], color=GREY, lw=1.8, label="Median, with the quartiles shaded"))
         if self.brackets:
             keys.append(Line2D([], [], color="k", lw=0.6, label="The groups' changes differ"))
         return keys
