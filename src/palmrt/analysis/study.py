@@ -160,7 +160,8 @@ class Study:
     @property
     def scale(self) -> str:
         """The analysed scale in words. Two studies can share an axis only if it is the same."""
-        config, name = self.config, self.config.transform.name
+        config = self.config
+        name = self.config.transform.name
         gates = config.proportions and config.proportions.gates
         parts = ["untransformed values" if name == "none" else f"{name} values"]
         parts += ["of proportions of counts"] if config.proportions and name != "clr" else []
@@ -207,7 +208,8 @@ class Study:
     def set_outcomes(self) -> list[Outcome]:
         """Those of the test behind the sets' findings."""
         kind = "value" if self.set_test is HUBER else self.set_test.name
-        p_values, q_values = self.sets[f"p_{kind}"], self.sets[f"q_{kind}"]
+        p_values = self.sets[f"p_{kind}"]
+        q_values = self.sets[f"q_{kind}"]
         return outcomes_in(
             self.sets.assign(
                 test=self.set_test.name,

@@ -157,11 +157,9 @@ def _described(config: Analysis, said: set[str]) -> tuple[str, Cohort]:
     check_outdir(config)
     cohort, table = cohort_and_table(config)
     notes = notes_on(cohort, config)
-    remarks = [
-        *(f"Reinterpreted: {text}" for text in cohort.record.reinterpretations(3)),
-        *(f"Advice: {text}" for text in texts_of(notes, "advice")),
-        *(f"Warning: {text}" for text in texts_of(notes, "warning")),
-    ]
+    remarks = [f"Reinterpreted: {text}" for text in cohort.record.reinterpretations(3)]
+    remarks += [f"Advice: {text}" for text in texts_of(notes, "advice")]
+    remarks += [f"Warning: {text}" for text in texts_of(notes, "warning")]
     lines = [
         *_row_lines(cohort),
         *_design_lines(cohort, config),

@@ -29,7 +29,8 @@ SHIPPED = {
     "me-cfs": "me-cfs",
 }
 _TARGETS = ("all", "calibrate", "simulate")
-_CONFIG_OPTIONS, _CONFIG_ENDINGS = ("--configfile", "--configfiles"), (".yaml", ".yml", ".json")
+_CONFIG_OPTIONS = ("--configfile", "--configfiles")
+_CONFIG_ENDINGS = (".yaml", ".yml", ".json")
 _TAKE_A_PATH = ("--profile", "--workflow-profile", "--report", "--directory", "-d")
 _ASK_FOR_THE_LOG = (
     "--verbose",

@@ -46,13 +46,16 @@ class LogHandler(LogHandlerBase):
         self._held: list[str] = []
         self._errors: list[str] = []
         self._warnings: list[str] | None = None
-        self._log, self._step = "", 0
+        self._log = ""
+        self._step = 0
         self._has_jobs = self._is_compiling = self._is_current = self._has_ended = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        event, message = getattr(record, "event", None), record.getMessage()
+        event = getattr(record, "event", None)
+        message = record.getMessage()
         if run := getattr(record, "palmrt_run", None):
-            self._run, run.is_displayed = run, True
+            self._run = run
+            run.is_displayed = True
         elif self.common_settings.dryrun:
             self._console.print(self.format(record))
         elif record.levelno >= logging.ERROR:

@@ -61,7 +61,8 @@ def _in_id_order(table: Table, exposure: Variable) -> list[int]:
     """An order that does not depend on the file's, so that neither do the results."""
     if table.id is None:
         return list(range(len(table)))
-    keys, names = id_keys(table), table.first.cells
+    keys = id_keys(table)
+    names = table.first.cells
     return sorted(
         range(len(table)),
         key=lambda row: (natural_order(keys[row]), exposure.values[row], id_key(names[row])),
@@ -79,7 +80,8 @@ def _strata(table: Table, name: str, participant: str | None, notes: Notes) -> V
 
 def _no_series(samples: Samples, exposure: Variable, config: Analysis) -> InputError:
     table = samples.table
-    rule, people = config.visits, id_keys(table, config.participant)
+    rule = config.visits
+    people = id_keys(table, config.participant)
     needed = f"two values of {rule.column}"
     if rule.before:
         later = rule.after if isinstance(rule.after, str) else "a later visit"
@@ -115,7 +117,8 @@ def _code_by(
 
 
 def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Notes]:
-    notes, covariates = Notes(), Covariates(config.covariates)
+    notes = Notes()
+    covariates = Covariates(config.covariates)
     check_column_names(covariates.text, samples.table.columns)
     categorical = [samples.table.column(name, "categorical").name for name in config.categorical]
     categorical += covariates.categorical
@@ -155,7 +158,8 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
     if schedule:
         places = np.c_[schedule.people, schedule.times, exposure.values].tolist()
         rows.sort(key=places.__getitem__)
-    samples, chosen = replace(samples.without(incomplete), table=table.take(rows)), np.array(rows)
+    samples = replace(samples.without(incomplete), table=table.take(rows))
+    chosen = np.array(rows)
     variables = [variable.take(chosen) for variable in variables]
     strata = strata.take(chosen) if strata else None
     check_repeated_ids(samples.table, groups.take(chosen), strata, config)
@@ -170,7 +174,8 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
         variables, samples.table.row_names(range(len(rows))), notes
     )
     if by:
-        z, design_columns = np.column_stack([by.values, z]), [by.name, *design_columns]
+        z = np.column_stack([by.values, z])
+        design_columns = [by.name, *design_columns]
     schedule = schedule.take(chosen) if schedule else None
     codes = strata.codes if strata else np.zeros(len(rows), dtype=np.int64)
     if schedule and same_partition(codes.tolist(), schedule.people.tolist()):

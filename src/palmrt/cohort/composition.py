@@ -16,7 +16,8 @@ from palmrt.inference.design import Design, ResponseMatrix
 
 
 def _is_a_whole(responses: Responses, config: Analysis) -> bool:
-    values, rule = responses.as_read, config.proportions
+    values = responses.as_read
+    rule = config.proportions
     if config.transform.name == "clr" or (rule and rule.row_total):
         return sum_to_a_whole(values, values.sum(axis=1))
     return sum_to_a_whole(values, responses.counts.sizes if responses.counts else None)

@@ -92,10 +92,11 @@ class Covariates:
         """Write the formula without the terms that hold this column."""
         terms = zip(self._formula, self.columns_of_terms, strict=True)
         kept = [term for term, columns in terms if columns and column not in columns]
-        return " + ".join(
-            ":".join(written(f.expr) if is_column(f) else f.expr for f in term.factors)
-            for term in kept
-        )
+        products = []
+        for term in kept:
+            factors = [written(f.expr) if is_column(f) else f.expr for f in term.factors]
+            products.append(":".join(factors))
+        return " + ".join(products)
 
     def matrix(
         self, variables: Sequence[Variable], row_names: list[str], notes: Notes

@@ -171,7 +171,8 @@ def mark_identifiers(tables: Sequence[Table], config: Analysis) -> None:
 
 def _named_apart(alike: set[str], name: str, config: Analysis) -> bool:
     """Whether the config itself treats two spellings differently."""
-    rule, changes = config.exposure, config.recode.get(name, {})
+    rule = config.exposure
+    changes = config.recode.get(name, {})
     sides = (rule.case or [], rule.control or []) if name == rule.column else ([], [])
     is_split = all(alike.intersection(side) for side in sides)
     return is_split or len({changes[old] for old in alike.intersection(changes)}) > 1
@@ -189,7 +190,8 @@ def _recode_column(
     table: Table, name: str, changes: dict[str, str | None], notes: Notes
 ) -> set[str]:
     """Change each cell at most once. Returns the old values that were met."""
-    column, met = table.columns[name], Counter[str]()
+    column = table.columns[name]
+    met = Counter[str]()
     old_values = {column.key(cleaned(old)): old for old in changes}
     cells = list(column.cells)
     for row in _rows_that_may_match(column.cells, old_values):

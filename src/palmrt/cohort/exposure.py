@@ -154,7 +154,8 @@ def pooled(variable: Variable, rule: ExposureColumn) -> Variable:
 def _two_groups(
     variable: Variable, rule: ExposureColumn, losses: str, notes: Notes
 ) -> CodedExposure:
-    levels, is_case = variable.levels or [], _are_cases(variable, rule)
+    levels = variable.levels or []
+    is_case = _are_cases(variable, rule)
     names = []
     for side, chosen in (("control", ~is_case), ("case", is_case)):
         members = [level for level, member in zip(levels, chosen, strict=True) if member]

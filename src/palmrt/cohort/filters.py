@@ -63,7 +63,8 @@ def exclusions(
             key_of = id_key if name in (config.participant, *config.id_columns) else columns[0].key
             check_values_occur(rule.values or [], columns, f"{key}.{name}", key_of)
             listed = {key_of(value) for value in rule.values or []}
-            reason, hits = f"{name} {_description(rule, wanted)}", 0
+            reason = f"{name} {_description(rule, wanted)}"
+            hits = 0
             for table, removed in zip(tables, reasons, strict=True):
                 if name not in table.columns:
                     continue

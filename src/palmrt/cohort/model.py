@@ -84,7 +84,8 @@ class Record:
             notes = [Note("reading", text) for text in stored["reinterpreted"]]
             notes += [Note("warning", text) for text in stored["warnings"]]
         drops = [Drop(**drop) for drop in stored["drops"]]
-        unmatched, changes = stored["unmatched_metadata"], stored.get("changes", [])
+        unmatched = stored["unmatched_metadata"]
+        changes = stored.get("changes", [])
         return cls(stored["rows_read"], drops, notes, unmatched, stored["cells"], changes)
 
 

@@ -241,7 +241,8 @@ def _values(
 def _names_and_parents(
     table: Table, tree: GateTree, config: Analysis, notes: Notes
 ) -> tuple[list[str], dict[str, str] | None]:
-    names, rule = select_responses(table, config, design_roles(config), notes), config.proportions
+    names = select_responses(table, config, design_roles(config), notes)
+    rule = config.proportions
     if rule and rule.gates:
         parents = gate_parents(table, tree, names, rule.gates, notes)
         return list(parents), parents

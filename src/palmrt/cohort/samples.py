@@ -31,7 +31,8 @@ class Samples:
         column = self.table.columns.get(self.exposure)
         if column is None or not reasons:
             return []
-        groups, sentences = defaultdict(list), []
+        groups = defaultdict(list)
+        sentences = []
         for row, cell in enumerate(column.cells):
             if not is_missing(cell):
                 groups[column.key(cell)].append(row)

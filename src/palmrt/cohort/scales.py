@@ -45,7 +45,8 @@ class Counts:
     def redrawn(self, rows: Indices, rng: np.random.Generator) -> "Counts":
         """Each sample keeps its own total, and gets the true shares of the sample in `rows`."""
         shares = self.shares[rows]
-        known, counts = np.isfinite(shares + self.totals), np.full(shares.shape, np.nan)
+        known = np.isfinite(shares + self.totals)
+        counts = np.full(shares.shape, np.nan)
         counts[known] = rng.binomial(self.totals[known].astype(np.int64), shares[known].clip(0, 1))
         return replace(self, counts=counts)
 

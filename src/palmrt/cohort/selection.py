@@ -53,7 +53,8 @@ def join(
 ) -> Samples:
     """`excluded` are the metadata's filtered rows, and `all_keys` the table's unfiltered ids."""
     table = samples.table
-    keys, metadata_keys = id_keys(table), id_keys(metadata)
+    keys = id_keys(table)
+    metadata_keys = id_keys(metadata)
     rows = _metadata_rows(metadata, excluded, set(keys))
     if not set(metadata_keys) & all_keys - {""}:
         raise InputError(
@@ -93,7 +94,9 @@ def join(
 
 
 def select_samples(sources: Sources, config: Analysis) -> tuple[Samples, Notes]:
-    notes, table, labels = Notes(), sources.tables[0], sources.not_samples
+    notes = Notes()
+    table = sources.tables[0]
+    labels = sources.not_samples
     check_exposure_values(sources.tables, config.exposure)
     if config.participant:
         find_columns(sources.tables, config.participant, "participant")

@@ -38,11 +38,13 @@ def _filled(column: Column, people: list[list[int]], notes: Notes) -> Column:
             f"{column.cells[first]!r} in {column.row_place(first)}, which is of the same "
             "participant. Correct it, or remove that column from `once_per_participant`."
         )
-    cells, count = list(column.cells), 0
+    cells = list(column.cells)
+    count = 0
     for own in people:
         stated = _stated(column, own)
         for row in set(own) - set(stated) if stated else ():
-            cells[row], count = cells[stated[0]], count + 1
+            cells[row] = cells[stated[0]]
+            count += 1
     if count:
         notes.change(
             f"Each participant's one stated value of {column.name} was taken for their other "
@@ -79,7 +81,8 @@ def with_stated_values(table: Table, config: Analysis, notes: Notes) -> Table:
     exposure = config.exposure.column
     is_needed = config.visits.is_over_time and exposure in others
     if is_needed and max(_stated_counts(table.columns[exposure], people)) == 1:
-        asked, others = asked + others, []
+        asked = asked + others
+        others = []
     if others:
         names = ", ".join(map(yaml_text, [*config.once_per_participant, *others]))
         sentence = (

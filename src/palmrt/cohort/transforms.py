@@ -119,7 +119,8 @@ def _check_parts(y: Floats, names: list[str], rule: Transform, notes: Notes) -> 
     """The clr's mean over fewer responses would be another quantity, so a sample needs them all."""
     is_part = (y > 0).any(axis=0)
     if not is_part.all():
-        absent, where = some_of(np.array(names)[~is_part]), " of the clr" * (rule.name == "clr")
+        absent = some_of(np.array(names)[~is_part])
+        where = " of the clr" * (rule.name == "clr")
         notes.warn(f"Left out{where} and not tested, as never above zero: {absent}.")
     if rule.name != "clr":
         return

@@ -143,7 +143,8 @@ def at_first_visits(
 
     A covariate that was recorded only at the first visit therefore costs no later one.
     """
-    rule, values = config.visits, [v.values.copy() for v in variables]
+    rule = config.visits
+    values = [v.values.copy() for v in variables]
     reasons: dict[int, str] = {}
     usable = ~np.isnan(schedule.people + schedule.times + exposure.values)
     for rows in schedule.series(exposure.values, usable):
@@ -151,7 +152,8 @@ def at_first_visits(
         if what := _lacking(times, schedule, rule):
             reasons |= dict.fromkeys(rows.tolist(), f"the participant has {what}")
             continue
-        first, later = rows[times == times.min()], rows[times > times.min()]
+        first = rows[times == times.min()]
+        later = rows[times > times.min()]
         complete = (row for row in first if not np.isnan([column[row] for column in values]).any())
         source = next(complete, first[0])
         for column in values:

@@ -15,7 +15,9 @@ from palmrt.common.files import PathLike, checksum, replacing
 
 # Publishers' servers turn away clients that do not look like a browser.
 _USER_AGENT = f"Mozilla/5.0 (compatible; palmrt/{__version__})"
-_TIMEOUT_SECONDS, _ATTEMPTS, _LONGEST_WAIT = 60, 4, 60
+_TIMEOUT_SECONDS = 60
+_ATTEMPTS = 4
+_LONGEST_WAIT = 60
 _CUT_OFF = (requests.exceptions.ChunkedEncodingError, requests.exceptions.ContentDecodingError)
 
 

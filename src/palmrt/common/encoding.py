@@ -86,7 +86,8 @@ def decode(
     data: bytes, name: str, encoding: str | None = None, expected: Collection[str] = ()
 ) -> tuple[str, str | None]:
     """The text, and the code page if one had to be guessed."""
-    chosen, guess = encoding or _unicode_encoding(data), None
+    chosen = encoding or _unicode_encoding(data)
+    guess = None
     try:
         try:
             text = data.decode(chosen)
@@ -94,7 +95,8 @@ def decode(
             if encoding or chosen != "utf-8":
                 raise
             if _is_mostly_utf8(data):
-                guess, text = "UTF-8 with some cp1252", data.decode("utf-8", STRAYS_AS_WESTERN)
+                guess = "UTF-8 with some cp1252"
+                text = data.decode("utf-8", STRAYS_AS_WESTERN)
             else:
                 guess = _code_page(data, expected)
                 text = data.decode(guess)

@@ -100,7 +100,8 @@ def locked(path: Path, wait: bool, shared: bool = False) -> Iterator[bool]:
     It gives False where the file system has no locks, as on some clusters.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    kind, is_held = fcntl.LOCK_SH if shared else fcntl.LOCK_EX, True
+    kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
+    is_held = True
     with path.open("a+") as file:
         try:
             fcntl.lockf(file, kind | (0 if wait else fcntl.LOCK_NB))

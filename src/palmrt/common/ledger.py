@@ -18,8 +18,10 @@ from pathlib import Path
 from palmrt.common.errors import InputError, some_of
 from palmrt.common.files import checksum, read_json, replacing, write_json, write_text
 
-BOOKS, EARLIER = ".palmrt", "earlier"
-UNKNOWN, DISPOSABLE = "unknown", "disposable"
+BOOKS = ".palmrt"
+EARLIER = "earlier"
+UNKNOWN = "unknown"
+DISPOSABLE = "disposable"
 """In place of a checksum: of a file that a user may have edited, and of one that nobody would."""
 _KEPT = "kept "
 """It stands before the checksum of a user's edit of which a copy has been made."""
@@ -47,7 +49,8 @@ class Ledger:
 
         It is asked only until this `kind` of output has been written here once.
         """
-        self.folder, self._books = folder, folder / BOOKS
+        self.folder = folder
+        self._books = folder / BOOKS
         self._opened = self._books / f"{kind}.opened"
         self._records = {path.stem: _stored(path) for path in self._books.glob("[!.]*.json")}
         self._inherited = {} if self._opened.exists() else inherited(folder)
@@ -64,7 +67,8 @@ class Ledger:
 
     def refuse_foreign(self, names: Iterable[str]) -> None:
         """Stop if one of the user's files stands where one of these is to go."""
-        ours, foreign = self.files(), []
+        ours = self.files()
+        foreign = []
         for name in names:
             path = self.folder / name
             places = [path] if name not in ours and os.path.lexists(path) else []

@@ -34,7 +34,9 @@ def _ratio_of_units(family: Family) -> float:
 
 
 def comparability(replication: Replication, family: Family) -> Comparability:
-    first, second, differences = replication.first, replication.second, []
+    first = replication.first
+    second = replication.second
+    differences = []
     tests = [TESTS.get(name) for name in (family.first_test, family.second_test)]
     estimands = {test and test.estimand for test in tests}
     are_alike = len(estimands) == 1 and any(test and test.for_small_designs for test in tests)

@@ -162,6 +162,8 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
         )
         rows.append(compared)
     over_time = f", in the {study.row_kind.description}" if study.row_kind.axes else ""
+    checksums = frozenset(file["sha256"] for file in study.run["inputs"].values())
+    own_cautions = [f"In {name}: {text}" for text in threats(study)]
     return ComparedStudy(
         name=name,
         rows=rows,
@@ -171,8 +173,8 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
         direction=study.question.direction + over_time,
         confidence=1 - study.config.alpha,
         synthetic=study.config.synthetic,
-        checksums=frozenset(file["sha256"] for file in study.run["inputs"].values()),
-        cautions=(*cautions, *(f"In {name}: {text}" for text in threats(study))),
+        checksums=checksums,
+        cautions=(*cautions, *own_cautions),
         size="; ".join(group_sizes(cohort.whole)) or head_count(cohort.whole),
         effect_name=effect_name(study),
         own_findings=f"a q-value of at most {study.config.fdr:g} among all its responses",

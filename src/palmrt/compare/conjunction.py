@@ -113,7 +113,8 @@ def _family(
     counted = np.where((signs > 0) | np.isnan(larger), larger, 1.0)
     smaller = np.array([min(a.p_value, b.p_value) for a, b in effects])
     adjusted = partial(adafilter, smaller) if method == "adafilter" else q_values
-    q, undirected = rounded_q_values(adjusted(counted)), rounded_q_values(adjusted(larger))
+    q = rounded_q_values(adjusted(counted))
+    undirected = rounded_q_values(adjusted(larger))
     counted[np.isnan(signs)] = q[np.isnan(signs)] = np.nan
     return Family(
         target,

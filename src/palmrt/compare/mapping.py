@@ -94,13 +94,12 @@ def _candidates(
         if -unlikeness >= _LIKE_ENOUGH and a not in best and b not in chosen:
             best[a] = b
             chosen.add(b)
-    return {
-        response: [
-            names[best[a]] if a in best else "",
-            *(names[b] for b in places[a] if b != best.get(a)),
-        ]
-        for a, response in enumerate(ours)
-    }
+    candidates = {}
+    for a, response in enumerate(ours):
+        likeliest_name = names[best[a]] if a in best else ""
+        runners_up = [names[b] for b in places[a] if b != best.get(a)]
+        candidates[response] = [likeliest_name, *runners_up]
+    return candidates
 
 
 def draft_rows(

@@ -58,14 +58,16 @@ def partners_of(
     """Give the second study's response for each of the first's that has one."""
     partners = dict(mapping)
     for way in _WAYS_OF_NAMING:
-        theirs, taken = _names(second, way), set(partners.values())
+        theirs = _names(second, way)
+        taken = set(partners.values())
         links = {
             (response, theirs[name])
             for name, response in _names(first, way).items()
             if name in theirs and response not in partners and theirs[name] not in taken
         }
         # A response with two candidates is left unmatched, not guessed.
-        ours, others = Counter(a for a, _ in links), Counter(b for _, b in links)
+        ours = Counter(a for a, _ in links)
+        others = Counter(b for _, b in links)
         partners |= {a: b for a, b in links if ours[a] == others[b] == 1}
     return partners
 

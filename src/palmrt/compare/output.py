@@ -24,8 +24,11 @@ from palmrt.compare.published import study_in_table
 from palmrt.report.figures.style import figure_style, save
 from palmrt.report.page import render
 
-PAGE, TABLE, UNMATCHED = "comparison.html", "comparison.tsv", "unmatched.tsv"
-_FIGURES, _RECORD = "comparison-figures", "comparison.json"
+PAGE = "comparison.html"
+TABLE = "comparison.tsv"
+UNMATCHED = "unmatched.tsv"
+_FIGURES = "comparison-figures"
+_RECORD = "comparison.json"
 _FIGURE_NAME = re.compile(r"\d+-\d+-(level|spread)-(intervals|estimates)\.(png|pdf)")
 
 
@@ -87,7 +90,9 @@ def _rows(replication: Replication, family: Family, fdr: float) -> Iterator[dict
 
 
 def _unmatched(replication: Replication) -> Iterator[list[str]]:
-    first, second, matching = replication.first, replication.second, replication.matching
+    first = replication.first
+    second = replication.second
+    matching = replication.matching
     for study, other, rows in (
         (first, second, matching.only_first),
         (second, first, matching.only_second),

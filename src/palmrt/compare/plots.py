@@ -29,11 +29,10 @@ def _unit(rows: list[StudyRow], effects: list[Effect]) -> float:
 
 
 def panels_of(replication: Replication, family: Family, effects: list[PairedEffect]) -> list[Panel]:
-    shared, panels = comparability(replication, family).shares_an_axis, []
-    studies, tests = (
-        (replication.first, replication.second),
-        (family.first_test, family.second_test),
-    )
+    shared = comparability(replication, family).shares_an_axis
+    panels = []
+    studies = (replication.first, replication.second)
+    tests = (family.first_test, family.second_test)
     for side, study in enumerate(studies):
         sides = [0, 1] if shared else [side]
         rows = [[(e.first_row, e.second_row)[k] for k in sides] for e in effects]
@@ -42,12 +41,14 @@ def panels_of(replication: Replication, family: Family, effects: list[PairedEffe
         if family.target == "spread":
             measure = "Ratio of spreads"
         elif study.has_folds:
-            measure, points = study.effect_name, np.exp(np.minimum(points, _LARGEST_LOG))
+            measure = study.effect_name
+            points = np.exp(np.minimum(points, _LARGEST_LOG))
         else:
             units = [_unit(r, [e[k] for k in sides]) for r, e in zip(rows, both, strict=True)]
             known = [studies[k].name for k in sides if not studies[k].is_a_table]
             divisor = f"within-group SD in {known[0]}" if known else "largest of its numbers"
-            measure, points = f"Shift / {divisor}", points / np.array(units)[:, None]
+            measure = f"Shift / {divisor}"
+            points = points / np.array(units)[:, None]
         panels.append(
             Panel(
                 title=titled(study.name, study.synthetic),
@@ -86,9 +87,11 @@ def intervals_pages(replication: Replication, family: Family, fdr: float) -> lis
 def _reach(values: Floats, is_ratio: bool) -> tuple[float, float]:
     """Limits that take in the values and no effect."""
     shown = np.log(values) if is_ratio else values
-    low, high = shown.min(initial=0), shown.max(initial=0)
+    low = shown.min(initial=0)
+    high = shown.max(initial=0)
     margin = 0.07 * (high - low) or 1.0
-    low, high = low - margin, high + margin
+    low = low - margin
+    high = high + margin
     return (math.exp(low), math.exp(high)) if is_ratio else (low, high)
 
 
@@ -100,7 +103,8 @@ def scatter_pages(replication: Replication, family: Family, fdr: float) -> list[
     if not drawable.any():
         return []
     figure = Page(3.8, 3.6)
-    axes, shared = figure.subplots(), panels[0].scale == panels[1].scale
+    axes = figure.subplots()
+    shared = panels[0].scale == panels[1].scale
     found = np.array([family.holds(effect, fdr) for effect in family.effects])
     agrees = np.array([bool(effect.signs_agree) for effect in family.effects])
     for chosen, face, edge, label in (

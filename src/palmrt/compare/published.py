@@ -89,7 +89,8 @@ def _measures(columns: dict[str, Column]) -> tuple[dict[str, dict[str, Floats]],
             if not np.isnan(folds := measures.pop(fold, np.array([np.nan]))).all():
                 with np.errstate(divide="ignore"):
                     others = measures.get(shift, np.nan)
-                    measures[shift], has_folds = np.where(folds >= 0, np.log(folds), others), True
+                    measures[shift] = np.where(folds >= 0, np.log(folds), others)
+                    has_folds = True
     # A test without an estimate of its own takes its sign from another of the same estimand.
     for test, measures in by_test.items():
         for other in (other for other in by_test if test in TESTS and other in TESTS):

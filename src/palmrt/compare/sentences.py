@@ -26,7 +26,8 @@ def strongest_first(family: Family) -> list[PairedEffect]:
     """By replication p-value; without one, by how clearly the first study has an effect."""
 
     def key(effect: PairedEffect) -> list[float]:
-        first, null = effect.first, float(family.target == "spread")
+        first = effect.first
+        null = float(family.target == "spread")
         width = first.ci_high - first.ci_low
         distance = -abs(first.estimate - null) / width if width > 0 else math.nan
         claim = family.claim_of(effect)
@@ -119,7 +120,8 @@ def outcome(replication: Replication, family: Family, fdr: float) -> str:
     """Give the family's result in a few sentences."""
     if family.follow_up:
         return _follow_up_outcome(family.follow_up, family, fdr)
-    effects, rate = family.effects, f"a false discovery rate of {percent(fdr)}"
+    effects = family.effects
+    rate = f"a false discovery rate of {percent(fdr)}"
     verdicts = [effect.verdict(fdr) for effect in effects]
     noun = "response" if replication.first.has_one_contrast else "contrast"
     with_p = [effect for effect in effects if not math.isnan(effect.q_ignoring_signs)]
@@ -157,7 +159,8 @@ def outcome(replication: Replication, family: Family, fdr: float) -> str:
 
 
 def cautions(replication: Replication) -> list[str]:
-    first, second = replication.first, replication.second
+    first = replication.first
+    second = replication.second
     said = [*first.cautions, *second.cautions]
     if replication.matching.is_reversed:
         said.append(

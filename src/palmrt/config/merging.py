@@ -91,7 +91,8 @@ def recovered(
         for number, typed in twins
         if type(number) is int and str(number) != typed
     }
-    content, warnings = dict(given), []
+    content = dict(given)
+    warnings = []
     for key, value in given.items():
         sources = [typed[key] for read, typed in blocks if key in typed and read.get(key) == value]
         if sources and all(source == sources[0] for source in sources):
@@ -116,7 +117,8 @@ def resolve(
     `files` are those that `given` was merged from.
     """
     files = list(files)
-    content, source = dict(given), str(files[-1]) if files else "config"
+    content = dict(given)
+    source = str(files[-1]) if files else "config"
     grid = {key: content.pop(key) for key in _SIMULATION_KEYS if key in content}
     if "table" not in content and (grid or not files):
         content = read_yaml(CONFIGS / "config.yaml") | content

@@ -57,7 +57,8 @@ class Batch:
 
 def _tied_shares(y: Floats) -> Floats:
     """For each row: if one value fills most of it, then that is the median."""
-    ordered, n = np.sort(y, axis=1), np.isfinite(y).sum(axis=1)
+    ordered = np.sort(y, axis=1)
+    n = np.isfinite(y).sum(axis=1)
     middle = ordered[np.arange(len(y)), n // 2]
     return np.asarray((y == middle[:, None]).sum(axis=1) / np.maximum(n, 1))
 

@@ -57,8 +57,10 @@ def f_test(
     codes = as_strata(strata, len(model[0]))
     response, exposure, covariates = (centred_within(part, codes) for part in model)
     absorbed = int(codes.max())
-    controls, full = plain_basis_of(covariates), plain_basis_of(covariates, exposure)
-    tested, left = len(full) - len(controls), len(response) - len(full) - absorbed
+    controls = plain_basis_of(covariates)
+    full = plain_basis_of(covariates, exposure)
+    tested = len(full) - len(controls)
+    left = len(response) - len(full) - absorbed
     y_left = residuals_on(controls, response)
     if tested == 0 or left < 1 or not y_left.any():
         return Result(math.nan)

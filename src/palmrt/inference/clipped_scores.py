@@ -21,7 +21,9 @@ TILTS = np.linspace(-4, 4, 41)
 _LEAST_SCALE = 0.3
 """In standard deviations of the residuals. It keeps the MAD of a few values from collapsing."""
 _TOLERANCE = 1e-11
-_LONGEST_STRIDE, _HASTY_STEPS, _MOST_STEPS = 20, 200, 5000
+_LONGEST_STRIDE = 20
+_HASTY_STEPS = 200
+_MOST_STEPS = 5000
 """A fit takes about ten lengthened steps. One that has not settled goes on with plain ones."""
 
 
@@ -75,7 +77,8 @@ class Controls:
 
 def _clipped(residuals: Floats, controls: Controls, inflation: Floats) -> tuple[Floats, Floats]:
     """The residuals clipped at DELTA robust scales, and that bound."""
-    present, each = controls.present, np.arange(len(residuals))
+    present = controls.present
+    each = np.arange(len(residuals))
     n = present.sum(axis=1)
     sizes = np.sort(np.where(present, np.abs(residuals), np.inf), axis=1)
     median = (sizes[each, (n - 1) // 2] + sizes[each, n // 2]) / 2
@@ -97,10 +100,14 @@ def huber_scores(y: Floats, controls: Controls) -> Floats:
 
     Each step adds the scores' own least-squares fit to the fit, until nothing of that is left.
     """
-    n, rank = controls.present.sum(axis=1), controls.leverages.sum(axis=1)
-    inflation, residuals = np.sqrt(n / (n - rank)), controls.residuals(y)
-    scores, unsettled = np.empty(y.shape), np.arange(len(y))
-    strides, last = np.ones(len(y)), np.zeros(y.shape)
+    n = controls.present.sum(axis=1)
+    rank = controls.leverages.sum(axis=1)
+    inflation = np.sqrt(n / (n - rank))
+    residuals = controls.residuals(y)
+    scores = np.empty(y.shape)
+    unsettled = np.arange(len(y))
+    strides = np.ones(len(y))
+    last = np.zeros(y.shape)
     for count in range(_MOST_STEPS):
         scores[unsettled], bound = _clipped(residuals, controls, inflation)
         step = controls.fitted(scores[unsettled])
@@ -108,7 +115,8 @@ def huber_scores(y: Floats, controls: Controls) -> Floats:
         if not moves.any():
             break
         strides = _strides(strides, last, step) if 0 < count < _HASTY_STEPS else np.ones(len(step))
-        residuals, last = residuals - (strides * moves)[:, None] * step, step
+        residuals = residuals - (strides * moves)[:, None] * step
+        last = step
         if moves.mean() < 0.5:  # dropping the settled responses costs about one step
             controls = controls.take(moves)
             unsettled, residuals, inflation, strides, last = (
@@ -144,7 +152,8 @@ class Regressions:
         x_left = controls.residuals(x * present)
         left = present - controls.leverages - x_left**2 / (x_left**2).sum(axis=1, keepdims=True)
         own = np.where(present, x, np.nan)
-        low, high = np.nanmin(own, axis=1, keepdims=True), np.nanmax(own, axis=1, keepdims=True)
+        low = np.nanmin(own, axis=1, keepdims=True)
+        high = np.nanmax(own, axis=1, keepdims=True)
         has_two_values = ((own == low) | (own == high) | ~present).all(axis=1, keepdims=True)
         width = np.where(has_two_values, high - low, 2 * np.nanstd(own, axis=1, keepdims=True))
         # Centred so, the tilt leaves the product of the residuals' variances as it is.

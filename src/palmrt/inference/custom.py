@@ -200,7 +200,8 @@ def check_conditions(
     rng = np.random.default_rng(seed)
     changes = []
     for _ in range(trials):
-        moved, order = covariates[rng.permutation(len(response))], rng.permutation(len(response))
+        moved = covariates[rng.permutation(len(response))]
+        order = rng.permutation(len(response))
         controls = _controls(covariates, moved)
         sizes = np.abs(controls).max(axis=0)
         weights = rng.normal(size=(controls.shape[1], *response.shape[1:]))

@@ -12,7 +12,8 @@ from palmrt.inference.strata import centred_within
 
 FAR = 5.0
 """In robust standard deviations. Skewed values reach it now and then, so it is only a hint."""
-_MOST_NUMBERED, _FEWEST_ROWS = 10, 5
+_MOST_NUMBERED = 10
+_FEWEST_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,8 @@ def spread_rises(y: Floats, design: Design) -> bool:
 
 def _robust_residuals(columns: Floats, y: Floats) -> Floats:
     """Huber's, as one extreme value would tilt a least-squares line and so the residuals' sizes."""
-    columns, roots = np.c_[np.ones(len(y)), columns], np.ones(len(y))
+    columns = np.c_[np.ones(len(y)), columns]
+    roots = np.ones(len(y))
     for _ in range(_REWEIGHTINGS):
         residuals = (
             y - columns @ np.linalg.lstsq(columns * roots[:, None], y * roots, rcond=1e-10)[0]
@@ -105,7 +107,8 @@ def _robust_residuals(columns: Floats, y: Floats) -> Floats:
 def _coefficients(y: Floats, design: Design, robust: bool) -> Floats:
     """Of the columns of x and then of z, within the strata. NaN for one that does not vary."""
     columns = centred_within(np.column_stack([design.x, design.z]), design.strata)
-    columns, y = columns - columns.mean(axis=0), centred_within(y, design.strata)
+    columns = columns - columns.mean(axis=0)
+    y = centred_within(y, design.strata)
     sizes = np.where(columns.any(axis=0), np.abs(columns).max(axis=0), np.inf)
     fitted = y - _robust_residuals(columns / sizes, y) if robust else y
     coefficients = np.linalg.lstsq(columns / sizes, fitted - fitted.mean(), rcond=1e-10)[0] / sizes
@@ -114,7 +117,8 @@ def _coefficients(y: Floats, design: Design, robust: bool) -> Floats:
 
 def shifts_along(values: Floats, design: Design, robust: bool = True) -> Floats:
     """The coefficient of each column of x, given the covariates and strata. NaN if it has none."""
-    present, count = ~np.isnan(values), design.x.shape[1]
+    present = ~np.isnan(values)
+    count = design.x.shape[1]
     if not present.any():
         return np.full(count, np.nan)
     return _coefficients(values[present], design.take(present), robust)[:count]
@@ -122,10 +126,12 @@ def shifts_along(values: Floats, design: Design, robust: bool = True) -> Floats:
 
 def adjusted_values(values: Floats, design: Design) -> Floats:
     """As if every row had the mean covariates and the mean stratum. The exposure's effect stays."""
-    present, adjusted = ~np.isnan(values), values.copy()
+    present = ~np.isnan(values)
+    adjusted = values.copy()
     if not present.any():
         return adjusted
-    y, own = values[present], design.take(present)
+    y = values[present]
+    own = design.take(present)
     columns = np.column_stack([own.x, own.z])
     effects = (columns - columns.mean(axis=0)) * np.nan_to_num(_coefficients(y, own, robust=True))
     kept = own.x.shape[1] + 2 * design.is_interaction  # its main effects are no nuisance

@@ -27,7 +27,8 @@ def _scores(y: Floats, design: Design) -> Floats:
     y = y[:, np.isfinite(y).any(axis=0)]
     sizes = np.nanmax(np.abs(y), axis=0, initial=0)
     y = y / np.where(sizes > 0, sizes, 1)  # so that no square overflows
-    present, basis = np.isfinite(y), _basis(design)
+    present = np.isfinite(y)
+    basis = _basis(design)
     filled = centred_within(np.where(present, y, np.nanmedian(y, axis=0)), design.strata)
     residuals = filled - basis.T @ (basis @ filled)
     bounds = _CLIPPED_AT * MAD_FACTOR * np.median(np.abs(residuals), axis=0)
@@ -40,7 +41,8 @@ def _scores(y: Floats, design: Design) -> Floats:
 
 def p_of_clustering(y: Floats, design: Design, clusters: Indices, groups: Floats) -> float:
     """Of the sum of squares between the clusters, against shuffles of the rows within `groups`."""
-    scores, rng = _scores(y, design), np.random.default_rng(0)
+    scores = _scores(y, design)
+    rng = np.random.default_rng(0)
     order = np.lexsort((clusters, groups))
     starts = np.flatnonzero(np.diff(clusters[order], prepend=-1))
     sizes = np.diff(starts, append=len(order))[:, None]
@@ -60,9 +62,11 @@ def misled_by_a_bend(y: Floats, design: Design, covariate: Floats) -> Mask:
     """
     from scipy import special  # late, as most designs never come here
 
-    straight, values = _basis(design), (covariate - covariate.mean()) / covariate.std()
+    straight = _basis(design)
+    values = (covariate - covariate.mean()) / covariate.std()
     curved = _basis(design, values**2, values**3)
-    added, degrees = len(curved) - len(straight), len(values) - len(curved) - design.strata.max()
+    added = len(curved) - len(straight)
+    degrees = len(values) - len(curved) - design.strata.max()
     scores = _scores(y, design)
     if added < 1 or degrees < 5:
         return np.zeros(scores.shape[1], dtype=bool)

@@ -131,10 +131,10 @@ def contrast_outcomes(
         for test in tests
         if test.scope == "matrix"
     }
-    reasons = {
-        adjusts: obstacles(matrix.values, design if adjusts else replace(design, z=design.z[:, :0]))
-        for adjusts in {test.adjusts for test in tests if test.scope == "response"}
-    }
+    # A test that ignores the covariates is not hindered by them.
+    designs = {True: design, False: replace(design, z=design.z[:, :0])}
+    needed = {test.adjusts for test in tests if test.scope == "response"}
+    reasons = {adjusts: obstacles(matrix.values, designs[adjusts]) for adjusts in needed}
     by_response = []
     for j in range(matrix.values.shape[1]):
         present = ~np.isnan(matrix.values[:, j])
@@ -154,7 +154,8 @@ def contrast_outcomes(
 
 def smallest_p_value(test: RegisteredTest, design: Design, options: Options, floor: float) -> float:
     """Among some synthetic responses with an overwhelming effect. None can be below `floor`."""
-    rng, smallest = np.random.default_rng(0), 1.0
+    rng = np.random.default_rng(0)
+    smallest = 1.0
     dose = (design.exposure - design.exposure.min()) / np.ptp(design.exposure)
     for size in _OVERWHELMING:
         noise = rng.normal(size=len(dose))

@@ -60,7 +60,8 @@ def _ratio_within_strata(
 
     The two agree when the ratio is 1, so the cases are rescaled until it is.
     """
-    residuals, ratio = standardised(basis_of(is_case, z), y), 1.0
+    residuals = standardised(basis_of(is_case, z), y)
+    ratio = 1.0
     for _ in range(_RESCALINGS):
         ratio *= _ratio_of_ranges(residuals / ratio**is_case, is_case, weights, z, quantiles)
         if not 0 < ratio < math.inf:
@@ -72,7 +73,9 @@ class _ShiftFreeLosses:
     """The losses at a log ratio. A permutation's fits start from where its last ones ended."""
 
     def __init__(self, model: RatioModel, weights: Floats, quantiles: Floats) -> None:
-        self._model, self._weights, self._quantiles = model, weights, quantiles
+        self._model = model
+        self._weights = weights
+        self._quantiles = quantiles
         self._anchors = np.full((model.drawn.count, len(quantiles), 2 * model.rank), -1)
         self._last = np.zeros(model.drawn.count)
 
@@ -86,7 +89,8 @@ class _ShiftFreeLosses:
             anchors = self._anchors[places]
             anchors[abs(self._last[places] - log_ratio) > _NEARBY] = -1
             out = dispersion_losses(*arguments, drawn.rows(chunk), self._quantiles, anchors)
-            self._anchors[places], self._last[places] = anchors, log_ratio
+            self._anchors[places] = anchors
+            self._last[places] = log_ratio
             return out
 
         return drawn.in_chunks(losses, numbers)
@@ -169,7 +173,8 @@ def dispersion_test(
     if null_value != 1 and not can_be_fitted(drawn.strata, ROWS_FOR_A_RANGE):
         return untestable_ratio()
     if null_value == 1:
-        basis, equal = basis_of(covariates), np.ones(len(response))
+        basis = basis_of(covariates)
+        equal = np.ones(len(response))
         residuals = standardised(basis, response)
         plain = partial(dispersion_losses, residuals, is_case, equal, basis, quantiles=taus)
         losses = rule.compared(partial(drawn.map, plain))

@@ -9,7 +9,8 @@ from palmrt.inference.inputs import check_choice
 
 def _step_up(p: Floats, is_strict: bool) -> Floats:
     """Written out, as importing SciPy's would add a second to every step of a run."""
-    order, ranks = np.argsort(p), np.arange(1, len(p) + 1)
+    order = np.argsort(p)
+    ranks = np.arange(1, len(p) + 1)
     bounds = (np.minimum(2 * p, 1) if is_strict else p)[order] * (len(p) / ranks)
     if is_strict:
         bounds *= np.sum(1 / ranks)

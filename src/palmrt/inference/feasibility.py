@@ -100,7 +100,8 @@ def surely_testable(y: Floats, x: Floats, z: Floats, strata: Indices) -> Mask:
     That is so if [1, x, Z, y] is well conditioned on the column's rows. Thousands of columns can
     be judged at once by their Gram matrices, where `obstacle` takes nine decompositions for each.
     """
-    n, columns = len(y), np.vstack([unit_rows(x), unit_rows(z)])
+    n = len(y)
+    columns = np.vstack([unit_rows(x), unit_rows(z)])
     if len(unit_rows(x)) < x.shape[1] or (x.shape[1] > 1 and strata.any()):
         return np.zeros(y.shape[1], dtype=bool)
     _, sizes, spanning = np.linalg.svd(columns[x.shape[1] :], full_matrices=False)

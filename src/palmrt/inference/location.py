@@ -23,7 +23,8 @@ from palmrt.inference.shift import (
 )
 from palmrt.inference.strata import centred_within
 
-_NO_INTERVAL, _WHOLE_LINE = (math.nan, math.nan), (-math.inf, math.inf)
+_NO_INTERVAL = (math.nan, math.nan)
+_WHOLE_LINE = (-math.inf, math.inf)
 
 
 def _loss_test(
@@ -43,7 +44,8 @@ def _loss_test(
             rule.compared(at_null), interval=_WHOLE_LINE if interval else _NO_INTERVAL
         )
 
-    estimate, ends = estimate_shift(y, model, pair[0]), _NO_INTERVAL
+    estimate = estimate_shift(y, model, pair[0])
+    ends = _NO_INTERVAL
     if pair == ("ols", "l2"):
         losses, low, high = closed_form(y, model, null)
         if rule.cap:
@@ -74,7 +76,8 @@ def _studentised_test(
     if within.is_confounded:
         return rule.result(losses, interval=_WHOLE_LINE if interval else _NO_INTERVAL)
 
-    estimate, ends = estimate_shift(y_within, within, "huber"), _NO_INTERVAL
+    estimate = estimate_shift(y_within, within, "huber")
+    ends = _NO_INTERVAL
     if interval:
         ends = searched_interval(
             y_within,

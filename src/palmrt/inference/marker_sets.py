@@ -72,7 +72,8 @@ def marker_set_test(
     0.005
     """
     responses = as_columns(y, "y")
-    exposure, covariates = as_exposure(x, len(responses)), as_columns(z, "z", len(responses))
+    exposure = as_exposure(x, len(responses))
+    covariates = as_columns(z, "z", len(responses))
     drawn, rule = set_up(exposure, permutations, seed, strata, 0.05, ties, threads)
     if studentise:
         losses = _studentised_losses(responses, exposure, covariates, drawn, mad_factor)
@@ -90,7 +91,9 @@ def step_down(losses: Floats, rule: Rule) -> Floats:
     Each member's loss with x is set against the least loss with x_pi among the members that are
     left. While those hold all the true nulls, the chance of taking one is at most 2 alpha.
     """
-    adjusted, left, largest = np.empty(len(losses)), list(range(len(losses))), 0.0
+    adjusted = np.empty(len(losses))
+    left = list(range(len(losses)))
+    largest = 0.0
     while left:
         rival = losses[left, :, 1].min(axis=0)
         p_values = [rule.p_value(np.column_stack([losses[j, :, 0], rival])) for j in left]

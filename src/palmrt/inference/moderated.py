@@ -41,7 +41,8 @@ def _zeros_of(function: Callable[[Floats, Indices], Floats], count: int, side: i
 
     `function` gets a trial value for each of the responses whose numbers it is given.
     """
-    each, limits = (np.arange(count),), {"xmin": 0.0} if side else {}
+    each = (np.arange(count),)
+    limits = {"xmin": 0.0} if side else {}
     bracket = elementwise.bracket_root(
         function,
         0.0 if side else -0.5,
@@ -68,7 +69,8 @@ def _standard_errors(batch: Batch) -> Floats:
 
 def _estimates(batch: Batch) -> Floats:
     """The shifts at which the scores have no trend in x."""
-    centres, errors = batch.regressions.coefficients(batch.y), _standard_errors(batch)
+    centres = batch.regressions.coefficients(batch.y)
+    errors = _standard_errors(batch)
 
     def trend(steps: Floats, which: Indices) -> Floats:
         part = batch.take(which)

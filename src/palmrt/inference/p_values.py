@@ -84,7 +84,9 @@ class Rule:
         """The losses behind a p-value: of all B, or with a cap up to the h-th that counts."""
         if self.cap is None:
             return losses_of(np.arange(self.count))
-        parts, done, weight = [], 0, 0.0
+        parts = []
+        done = 0
+        weight = 0.0
         while done < self.cap and weight < self.enough:
             # As many as the rate so far suggests, but no more than doubles the work.
             missing = self.enough - weight
@@ -95,7 +97,8 @@ class Rule:
             totals = weight + np.cumsum(self.weights(losses))
             kept = min(int(np.searchsorted(totals, self.enough)) + 1, len(losses))
             parts.append(losses[:kept])
-            done, weight = done + kept, float(totals[kept - 1])
+            done = done + kept
+            weight = float(totals[kept - 1])
         return np.concatenate(parts)
 
     def p_value(self, losses: Floats) -> float:

@@ -97,7 +97,8 @@ class Permutations:
 
 
 def checked_permutations(permutations: ArrayLike, strata: Indices) -> Indices:
-    rows, n = np.asarray(permutations), len(strata)
+    rows = np.asarray(permutations)
+    n = len(strata)
     if rows.ndim != 2 or rows.shape[1] != n or rows.dtype.kind not in "iu":
         raise ValueError(f"permutations must be a count or an integer array of shape (B, {n})")
     if (np.sort(rows, axis=1) != np.arange(n)).any():

@@ -30,7 +30,8 @@ Kernel = Callable[[Floats, Floats, Indices], Floats]
 
 class RatioModel:
     def __init__(self, y: Floats, is_case: Floats, z: Floats, drawn: Permutations) -> None:
-        self.is_case, self.drawn = is_case, drawn
+        self.is_case = is_case
+        self.drawn = drawn
         self._basis = basis_of(is_case, z)
         self._residuals, self.rank = standardised(self._basis, y), len(self._basis)
 
@@ -49,7 +50,8 @@ class RatioModel:
         That level follows the less variable group, whose residuals therefore shrink the more. In
         strata of six, ignoring this turns a ratio of 2.5 into 3.3.
         """
-        strata, squares = self.drawn.strata, np.exp(-2 * log_ratio * self.is_case)
+        strata = self.drawn.strata
+        squares = np.exp(-2 * log_ratio * self.is_case)
         left = 1 - squares / np.bincount(strata, squares)[strata]
         return np.sqrt(np.where(left > ROUNDING, left, 1.0))  # a lone row has no residual
 

@@ -46,8 +46,12 @@ class LocationModel:
 
     def __init__(self, x: Floats, z: Floats, drawn: Permutations, mad_factor: float) -> None:
         check_between("mad_factor", mad_factor, 0, math.inf)
-        self.x, self.z, self.drawn, self.mad_factor = x, z, drawn, float(mad_factor)
-        self.controls, self.exposure = basis_of(z), unit_rows(x)
+        self.x = x
+        self.z = z
+        self.drawn = drawn
+        self.mad_factor = float(mad_factor)
+        self.controls = basis_of(z)
+        self.exposure = unit_rows(x)
 
     def all_losses(
         self, y: Floats, fits: tuple[str, ...], numbers: Indices | None = None
@@ -87,14 +91,17 @@ class ShiftEstimate:
 
 def estimate_shift(y: Floats, model: LocationModel, fit: str) -> ShiftEstimate:
     """The coefficient of x in the plain fit on [Z, x], free of differences between strata."""
-    x, controls = model.x[:, 0], model.controls
+    x = model.x[:, 0]
+    controls = model.controls
     if model.drawn.strata.any():
         # For least squares, stratum means as controls equal an indicator for each stratum.
         means = stratum_means(np.column_stack([x, model.z]), model.drawn.strata)
         within = basis_of(model.z, means)
         controls = controls if lies_in(within, x) else within
-    x_left, y_left = residuals_on(controls, x), residuals_on(controls, y)
-    x_length, y_length = length(x_left), length(y_left) or 1.0
+    x_left = residuals_on(controls, x)
+    y_left = residuals_on(controls, y)
+    x_length = length(x_left)
+    y_length = length(y_left) or 1.0
     full = np.vstack([controls, x_left / x_length])
     y_left = y_left / y_length
     residuals = scores = residuals_on(full, y_left)
@@ -107,7 +114,8 @@ def estimate_shift(y: Floats, model: LocationModel, fit: str) -> ShiftEstimate:
     # psi / mean(psi'), as in Huber's standard error. The floors keep the search's step finite and
     # positive when nearly every row is clipped, or fitted exactly.
     influence = scores / max(float(np.mean(scores == residuals)), 0.1)
-    shift, error = float(full[-1] @ (y_left - residuals)), max(float(influence.std()), 1e-9)
+    shift = float(full[-1] @ (y_left - residuals))
+    error = max(float(influence.std()), 1e-9)
     return ShiftEstimate(shift * unit, influence * y_length, error * unit)
 
 

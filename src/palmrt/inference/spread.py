@@ -53,7 +53,8 @@ class AdjustedContrast:
 
     @classmethod
     def of(cls, x: Floats, z: Floats, strata: Indices) -> "AdjustedContrast":
-        adjusters, x = basis_of(centred_within(z, strata)), centred_within(x[:, 0], strata)
+        adjusters = basis_of(centred_within(z, strata))
+        x = centred_within(x[:, 0], strata)
         e = np.zeros(len(x)) if lies_in(adjusters, x) else standardised(adjusters, x)
         return cls(e, adjusters, strata)
 
@@ -100,13 +101,16 @@ def _balancing_ratio(model: RatioModel, direction: Floats) -> float:
 
     if not (direction.any() and _scores(model, 0.0).any()):
         return math.nan
-    old, at_old = 0.0, excess(0.0)
+    old = 0.0
+    at_old = excess(0.0)
     new = math.copysign(0.5, at_old)
     # Double the log ratio until the cases' excess changes sign, which brackets the root.
     while (at_new := excess(new)) * at_old > 0:
         if abs(new) >= LARGEST_LOG_RATIO:
             return math.inf if new > 0 else 0.0
-        old, at_old, new = new, at_new, 2 * new
+        old = new
+        at_old = at_new
+        new = 2 * new
     for _ in range(_MOST_STEPS):
         if abs(new - old) < _ROOT_TOLERANCE or abs(at_new) < _ROOT_TOLERANCE:
             break
@@ -114,7 +118,8 @@ def _balancing_ratio(model: RatioModel, direction: Floats) -> float:
         at_trial = excess(trial) if math.isfinite(trial) else math.nan
         # Halving the value at an end that stays keeps the secant from stalling against it.
         old, at_old = (new, at_new) if at_trial * at_new < 0 else (old, at_old / 2)
-        new, at_new = trial, at_trial
+        new = trial
+        at_new = at_trial
     return math.exp(new)
 
 
@@ -135,7 +140,8 @@ def _interval(
 
     # The statistic with x_pi near an end is about its known value, plus the change in that of
     # the plain fit's scores. The permutation counts until the statistic with x outgrows it.
-    at_known, reaches = unfitted(_scores(model, math.log(ratio))), []
+    at_known = unfitted(_scores(model, math.log(ratio)))
+    reaches = []
     for sense in (-1, 1):
         near_end = unfitted(_scores(model, log_start(estimate) + sense * model.step))
         slope = max(abs(near_end[0, 0]), 1e-9) / model.step
@@ -228,7 +234,8 @@ def spread_test(
     drawn, rule = set_up(
         exposure, permutations, seed, strata, alpha, ties, threads, max_permutations
     )
-    is_case, codes = case_indicator(exposure), drawn.strata
+    is_case = case_indicator(exposure)
+    codes = drawn.strata
     if null_value != 1 and is_case is None:
         raise ValueError("a ratio other than 1 needs an x that marks two groups")
     if null_value != 1 and not can_be_fitted(codes):

@@ -17,7 +17,8 @@ _ENTRIES_AT_ONCE = 4000
 def _midranks(values: Floats) -> Floats:
     """(rank - 1/2) / size. Equal values share their mean rank."""
     ordered = np.sort(values)
-    below, up_to = np.searchsorted(ordered, values), np.searchsorted(ordered, values, "right")
+    below = np.searchsorted(ordered, values)
+    up_to = np.searchsorted(ordered, values, "right")
     return np.asarray((below + up_to) / (2 * len(values)))
 
 
@@ -26,7 +27,8 @@ def matched_totals(totals: Floats, groups: Indices, blocks: Indices) -> Floats:
 
     A pair is a block whose groups have one sample each, so both get the smaller total.
     """
-    targets, known = totals.copy(), totals > 0
+    targets = totals.copy()
+    known = totals > 0
     for block in np.unique(blocks[known]):
         inside = known & (blocks == block)
         members = [
@@ -84,7 +86,8 @@ def thinned_log_shares(
     counts: Floats, totals: Floats, targets: Floats, rng: np.random.Generator
 ) -> Floats:
     """log((K + 1/2) / target) for one draw of K. Unlike the mean, it is as noisy in every group."""
-    known, logs = np.isfinite(counts + totals + targets), np.full(counts.shape, np.nan)
+    known = np.isfinite(counts + totals + targets)
+    logs = np.full(counts.shape, np.nan)
     own, total, target = (part[known].astype(np.int64) for part in (counts, totals, targets))
     logs[known] = np.log((rng.hypergeometric(own, total - own, target) + 0.5) / target)
     return logs

@@ -62,8 +62,10 @@ def _loss_and_gradient(
     point: Floats, log_squares: Floats, degrees: Floats, levels: Floats
 ) -> tuple[float, Floats]:
     """The negative logarithm of the posterior of the five parameters, for each response."""
-    prior, d = Prior.at(point), degrees[:, None]
-    d0, log_v = prior.degrees, prior.log_squares(levels)
+    prior = Prior.at(point)
+    d = degrees[:, None]
+    d0 = prior.degrees
+    log_v = prior.log_squares(levels)
     pooled = np.logaddexp(log_v, log_squares)
     gammas = special.gammaln((d0 + d) / 2) - special.gammaln(d0 / 2)
     log_weights = prior.log_tilts + gammas + d0 / 2 * log_v - (d0 + d) / 2 * pooled

@@ -58,8 +58,10 @@ def bundled(seconds: Mapping[str, float], folder: Path, cores: int | None) -> li
     Finished bundles are named again, as Snakemake reruns a step whose list of inputs has changed.
     With `cores` of None, no new bundle is made.
     """
-    jobs, present = list(seconds), {path.stem for path in folder.glob("*.json")}
-    names, covered = [], set()
+    jobs = list(seconds)
+    present = {path.stem for path in folder.glob("*.json")}
+    names = []
+    covered = set()
     for name in sorted(name for name in present if re.fullmatch(BUNDLE_NAME, name)):
         places = _places(name, len(jobs))
         if _name(jobs, places) == name and all(jobs[place] in present for place in places):

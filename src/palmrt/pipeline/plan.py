@@ -63,7 +63,8 @@ def _job_list(path: Path, _modified: int) -> dict[str, Any]:
 
 class AnalysisPlan:
     def __init__(self, config: Analysis, main_outdir: Path) -> None:
-        self.config, self.out = config, Path(config.outdir)
+        self.config = config
+        self.out = Path(config.outdir)
         self.logs, self.work, self.cohort = (self.out / name for name in ("logs", "work", "cohort"))
         self._bundles: dict[tuple[str, ...], list[str]] = {}
         self._stale: dict[str, bool] = {}
@@ -132,7 +133,8 @@ class AnalysisPlan:
 
     def _seconds(self) -> dict[str, float]:
         """Expected of each job of responses. Version 1.0 stored none."""
-        needs, names = self.jobs()["needs"], self.jobs()["responses"] + self.jobs().get("whole", [])
+        needs = self.jobs()["needs"]
+        names = self.jobs()["responses"] + self.jobs().get("whole", [])
         return {name: needs[name].get("seconds", 1) for name in names}
 
     def _bundled(self, seconds: dict[str, float], folder: Path, cores: int | None) -> list[Path]:
@@ -262,7 +264,8 @@ class Plan(AnalysisPlan):
         return self.kernels({name for each in settings for name in each.get("tests", [HUBER.name])})
 
     def calibration_needs(self, resource: str) -> int:
-        (n, columns), settings = self.jobs()["shape"], self.config.calibration
+        n, columns = self.jobs()["shape"]
+        settings = self.config.calibration
         sizes = [n, *settings.sizes]
         # A null trial tests two nulls, and a power trial eight planted effects.
         trials = 2 * settings.null_trials + 8 * settings.power_trials * len(sizes)

@@ -12,7 +12,8 @@ from typing import Any
 
 from palmrt.common.errors import InputError
 
-NOTHING_TO_DO, LOG_HINT = "Nothing to be done", "Complete log(s): "
+NOTHING_TO_DO = "Nothing to be done"
+LOG_HINT = "Complete log(s): "
 """How two messages start that have no event of their own for a logger plugin."""
 
 
@@ -54,7 +55,8 @@ class Engine:
     def forget_config_sources(self) -> None:
         """So that no job reads the files again, and no shell on the way reads the values."""
         settings = self._get("config_settings")
-        settings.configfiles, settings.config_args = [], []
+        settings.configfiles = []
+        settings.config_args = []
 
     @property
     def passed_variables(self) -> list[str]:
@@ -71,7 +73,8 @@ class Engine:
     @property
     def local_cores(self) -> int | None:
         """None on a cluster. A dry run counts as local, but a profile shows in its job limit."""
-        cores, nodes = self._get("resource_settings.cores"), self._get("resource_settings.nodes")
+        cores = self._get("resource_settings.cores")
+        nodes = self._get("resource_settings.nodes")
         return cores if self._get("local_exec") and nodes in (None, cores) else None
 
     @property
@@ -99,7 +102,8 @@ def quote_python_for_jobs() -> None:
     """Snakemake starts a cluster's job with its own Python, and does not quote that path."""
     from snakemake_interface_executor_plugins.executors.real import RealExecutor
 
-    unquoted, python = RealExecutor.format_job_exec, f"{sys.executable} -m snakemake"
+    unquoted = RealExecutor.format_job_exec
+    python = f"{sys.executable} -m snakemake"
 
     def quoted(executor: Any, job: Any) -> str:
         safe = shlex.join([sys.executable, "-m", "snakemake"])

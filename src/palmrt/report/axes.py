@@ -137,9 +137,11 @@ def estimate_limits(points: Floats, is_ratio: bool) -> tuple[float, float]:
         estimates = estimates[(estimates > 1 / LARGEST_RATIO) & (estimates < LARGEST_RATIO)]
         ends = np.clip(shown[shown > 0], 1 / _WIDEST_RATIO, _WIDEST_RATIO)
         shown = np.log(np.r_[estimates, ends])
-    low, high = shown.min(initial=0), shown.max(initial=0)
+    low = shown.min(initial=0)
+    high = shown.max(initial=0)
     margin = 0.05 * (high - low) or 1.0
-    low, high = low - margin, high + margin
+    low = low - margin
+    high = high + margin
     return (math.exp(low), math.exp(high)) if is_ratio else (low, high)
 
 

@@ -73,7 +73,8 @@ def render(template: str, **values: Any) -> str:
 
 def sample_record(study: Study) -> pd.DataFrame:
     """It names people, and stays in the result folder when the report is forwarded."""
-    cohort, record = study.cohort, study.cohort.record
+    cohort = study.cohort
+    record = study.cohort.record
     lines = [(row, "dropped", drop.reason) for drop in record.drops for row in drop.rows]
     lines += [(row, "not analysed", "in the metadata only") for row in record.unmatched_metadata]
     names = cohort.row_names

@@ -106,7 +106,8 @@ def _plotted_values(
     study: Study, groups: ShownGroups, rows: list[ResponseRow]
 ) -> dict[int, dict[str, Any]]:
     positions = list(dict.fromkeys(row.position for row in rows))
-    reduction, size = study.cohort.reduction, len(study.cohort.y)
+    reduction = study.cohort.reduction
+    size = len(study.cohort.y)
     size += len(reduction.rows) if reduction and study.row_kind.is_over_time else 0
     shown = positions[: max(_MOST_PLOTTED_VALUES // size, 1)]
     return {position: _plots_of(study, groups, position) for position in shown}
@@ -131,7 +132,8 @@ def script_data(
     for group in cautions:
         for remark in group.remarks:
             notes.setdefault(remark.row, []).append(f"{group.heading}: {remark.text}")
-    cohort, groups = study.cohort, shown_groups(study.cohort.whole)
+    cohort = study.cohort
+    groups = shown_groups(study.cohort.whole)
     drawn = panels.drawn_groups(study, cohort.whole)
     tests = [test for target in TARGETS for test in study.tests_of(target)]
     return {

@@ -16,7 +16,8 @@ from palmrt.inference.registry import TESTS
 from palmrt.inference.results import Outcome
 from palmrt.report.text.wording import number
 
-_MOST_BANDS, _MOST_SCORES = 5, 8
+_MOST_BANDS = 5
+_MOST_SCORES = 8
 BOX_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 
@@ -136,10 +137,13 @@ def group_counts(cohort: Cohort) -> Indices:
 
 def shares_of_a_whole(study: Study) -> tuple[Floats, Indices] | None:
     """Each complete sample's shares and its group, if the responses are parts of one whole."""
-    cohort, config = study.cohort, study.config
-    y, codes = cohort.y, shown_groups(cohort.whole).codes
+    cohort = study.cohort
+    config = study.config
+    y = cohort.y
+    codes = shown_groups(cohort.whole).codes
     if cohort.reduction:
-        y, codes = cohort.reduction.values, codes[cohort.reduction.rows]
+        y = cohort.reduction.values
+        codes = codes[cohort.reduction.rows]
     values = cohort.counts.shares if cohort.counts else untransformed(study, y)
     own = slice(cohort.first_ratio)
     parts = np.where(np.isfinite(y[:, own]).any(axis=0), values[:, own], 0.0)
@@ -172,7 +176,8 @@ def trajectories_of(
     cohort: Cohort, groups: ShownGroups, position: int, values: Floats
 ) -> list[Trajectory]:
     """Give the courses of those whose change or slope was tested, from their samples' `values`."""
-    reduction, lines = cohort.reduction, []
+    reduction = cohort.reduction
+    lines = []
     if reduction is None:
         return []
     for row in np.flatnonzero(np.isfinite(cohort.y[:, position])):

@@ -37,8 +37,10 @@ def _fill_sheet(
     book: xlsxwriter.Workbook, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> None:
     """Text is written as text, so that a name such as =1+1 is never a formula."""
-    sheet, bold = book.add_worksheet(name), book.add_format({"bold": True})
-    widths, last = [len(title) + 3 for title in header], 0
+    sheet = book.add_worksheet(name)
+    bold = book.add_format({"bold": True})
+    widths = [len(title) + 3 for title in header]
+    last = 0
     for column, title in enumerate(header):
         sheet.write_string(0, column, title, bold)
     for last, row in enumerate(rows, 1):
@@ -61,13 +63,15 @@ def _fill_sheet(
 def _by_group(study: Study) -> tuple[list[str], list[list[object]]]:
     cohort = study.cohort
     header = [f"{what} in {level}" for what in ("n", "median") for level in cohort.group_names]
-    counts, medians = group_counts(cohort).tolist(), group_medians(study).tolist()
+    counts = group_counts(cohort).tolist()
+    medians = group_medians(study).tolist()
     rows = [[name, *counts[k], *medians[k]] for k, name in enumerate(cohort.responses)]
     return ["response", *header], rows
 
 
 def fill_workbook(study: Study, path: Path) -> None:
-    cohort, record = study.cohort, study.record
+    cohort = study.cohort
+    record = study.record
     groups = cohort.group_names or ["All"]
     labels = dict(zip(cohort.responses, cohort.labels, strict=True))
     tables: dict[str, pd.DataFrame] = {

@@ -29,7 +29,8 @@ _SEARCHED = {"level": (0.02, 40.0), "spread": (0.02, math.log(100))}
 _HALVINGS = 8
 PLANTED_SHARE = 0.2
 """Of the responses, for a test that takes them all at once."""
-_MOST_RESPONSES, _TRIALS_IN_A_DRAW = 200, 5
+_MOST_RESPONSES = 200
+_TRIALS_IN_A_DRAW = 5
 """Such a test is given so many responses at most, and so many of them count as trials."""
 _COUNTED_IN_A_DRAW = 10
 _OWN_TOTALS_STREAM = 1
@@ -85,11 +86,13 @@ def detection_thresholds(
     """As `detection_threshold`, for a test of the matrix. All shifts are searched at once."""
     low, high = (np.full(len(planted), end) for end in _SEARCHED["level"])
     for _ in range(_HALVINGS):
-        middle, y = np.sqrt(low * high), null.fitted + null.residuals
+        middle = np.sqrt(low * high)
+        y = null.fitted + null.residuals
         y[:, planted] += np.outer(null.dose, middle * np.asarray(null.scale)[planted])
         results = run_on_matrix(test, y, null.design, options)
         rejects = np.array([results[j].p_value <= options.alpha for j in planted])
-        low, high = np.where(rejects, low, middle), np.where(rejects, middle, high)
+        low = np.where(rejects, low, middle)
+        high = np.where(rejects, middle, high)
     return list(np.where(high == _SEARCHED["level"][1], math.inf, np.sqrt(low * high)))
 
 
@@ -113,13 +116,13 @@ def _wanted(cohort: Cohort, config: Analysis, testable: list[bool]) -> list[int]
 def _response_trials(
     cohort: Cohort, tests: list[str], config: Analysis, part: int, parts: int
 ) -> Iterator[Trial]:
-    y, usable = (
-        cohort.calibrated.y,
-        _wanted(cohort, config, [not reason for reason in cohort.calibrated.obstacles]),
-    )
+    y = cohort.calibrated.y
+    is_testable = [not reason for reason in cohort.calibrated.obstacles]
+    usable = _wanted(cohort, config, is_testable)
     for n, trials in _studies(len(y), config) if usable else ():
         for trial in range(part, trials, parts):
-            rng, j = np.random.default_rng([config.seed, n, trial]), usable[trial % len(usable)]
+            rng = np.random.default_rng([config.seed, n, trial])
+            j = usable[trial % len(usable)]
             present = ~np.isnan(y[:, j])
             real = cohort.calibrated.tested_on(j)
             response = NullResponse.of(*real)
@@ -128,7 +131,8 @@ def _response_trials(
             response = response.reshuffled(rng)
             seed = int(rng.integers(2**62))
             options = Options(config.calibration.permutations, seed, config.alpha)
-            null, resampling = response.fitted + response.residuals, rng.integers(2**62)
+            null = response.fitted + response.residuals
+            resampling = rng.integers(2**62)
             hopeless = design_obstacle(null, response.design)
             for test in tests:
                 row = Trial(trial, cohort.responses[j], test, n or len(y))
@@ -151,7 +155,8 @@ def _matrix_trials(
     options = Options(1, 0, config.alpha, log_scale=config.transform.is_like_logarithms)
     results = run_on_matrix(test, cohort.calibrated.y, cohort.calibrated.design, options)
     testable = [not math.isnan(result.p_value) for result in results]
-    usable, others = _wanted(cohort, config, testable), np.flatnonzero(testable)
+    usable = _wanted(cohort, config, testable)
+    others = np.flatnonzero(testable)
     share = math.ceil(PLANTED_SHARE * min(len(others), _MOST_RESPONSES))
     at_once = min(_TRIALS_IN_A_DRAW, share, len(usable))
     for n, trials in _studies(len(cohort.calibrated.y), config) if usable else ():
@@ -185,13 +190,15 @@ def _own_total_trials(
     """Each draw counts all the types anew. Some of them, taken in turn, are its trials."""
     usable = _wanted(cohort, config, [not reason for reason in cohort.calibrated.obstacles])
     usable = [j for j in usable if j < cohort.first_ratio]
-    trials, at_once = config.calibration.null_trials, min(_COUNTED_IN_A_DRAW, len(usable))
+    trials = config.calibration.null_trials
+    at_once = min(_COUNTED_IN_A_DRAW, len(usable))
     together = [name for name in config.tests if TESTS[name].scope == "matrix"]
     one_by_one = [name for name in config.tests if name not in together]
     for first in range(part * at_once, trials, parts * at_once) if usable else ():
         rng = np.random.default_rng([config.seed, _OWN_TOTALS_STREAM, first])
         matrix = at_own_totals(cohort, counts, config, rng)
-        seed, is_log = int(rng.integers(2**62)), config.transform.is_like_logarithms
+        seed = int(rng.integers(2**62))
+        is_log = config.transform.is_like_logarithms
         options = Options(config.calibration.permutations, seed, config.alpha, log_scale=is_log)
         numbers = range(first, min(first + at_once, trials))
         own = [usable[trial % len(usable)] for trial in numbers]

@@ -22,7 +22,8 @@ _ORDERINGS = 5
 def freedman_lane(y: Floats, x: Floats, z: Floats, rng: np.random.Generator, count: int) -> float:
     """Permute the residuals of y on Z, and refit (Freedman and Lane, 1983). It is approximate."""
     controls = basis_of(z)
-    x_left, residuals = residuals_on(controls, x), residuals_on(controls, y)
+    x_left = residuals_on(controls, x)
+    residuals = residuals_on(controls, y)
     samples = np.vstack([residuals, rng.permuted(np.tile(residuals, (count, 1)), axis=1)])
     left = samples - (samples @ controls.T) @ controls
     # The partial correlation orders the samples as the F statistic does.
@@ -47,7 +48,8 @@ def cyclic_weights(x: Floats, z: Floats, group: Indices) -> Floats:
     last = group[-1]
     constraints = [z[row] - z[last] for row in group[:-1]]
     constraints += [(x[row] - x[last])[:, None] for row in group[1:-1]]
-    matrix, gap = np.column_stack(constraints), x - x[last]
+    matrix = np.column_stack(constraints)
+    gap = x - x[last]
     return gap - matrix @ np.linalg.lstsq(matrix, gap)[0]
 
 

@@ -11,7 +11,8 @@ from palmrt.bundle import CONFIGS
 from palmrt.common.errors import InputError
 from palmrt.common.files import PathLike, replacing, write_text
 
-CASES, CONTROLS = 99, 77
+CASES = 99
+CONTROLS = 77
 
 _OF_LIVE = "B,T,NK,NKT,Eosinophil,Neutrophil,cMono,intMono,ncMono,pDC,cDC1,cDC2,Basophil,γδ T,MAIT"
 _OF_T = (
@@ -53,7 +54,8 @@ def demo_cohort(
     seed: int = 0, responses: int = len(CELL_TYPES)
 ) -> tuple[pd.DataFrame, dict[str, PlantedEffect]]:
     """The table, and each response's true effect. Responses beyond the 65 named ones have none."""
-    rng, n = np.random.default_rng(seed), CASES + CONTROLS
+    rng = np.random.default_rng(seed)
+    n = CASES + CONTROLS
     case = rng.permutation(np.arange(n) < CASES)
     age = np.clip(rng.normal(42 + 4 * case, 13), 18, 85).round()
     female = rng.random(n) < 0.68
@@ -66,10 +68,12 @@ def demo_cohort(
         "bmi": bmi,
     }
     covariates = np.column_stack([(age - 44) / 13, female - 0.5, (bmi - 26) / 5])
-    factors, truth = rng.normal(size=(n, 6)), {}
+    factors = rng.normal(size=(n, 6))
+    truth = {}
     extra = [f"Feature {number} of Live" for number in range(len(CELL_TYPES) + 1, responses + 1)]
     for position, name in enumerate([*CELL_TYPES, *extra][:responses]):
-        sigma, (shift, ratio) = rng.uniform(0.5, 1.0), _PLANTED.get(name, (0.0, 1.0))
+        sigma = rng.uniform(0.5, 1.0)
+        shift, ratio = _PLANTED.get(name, (0.0, 1.0))
         latent = 0.6 * factors[:, position // 5 % 6] + 0.8 * rng.normal(size=n)
         # Centred near their Huber location, so that a change in spread alone moves no level.
         errors = np.exp(sigma * latent) - np.exp(0.21 * sigma**2)
@@ -77,7 +81,8 @@ def demo_cohort(
         y += 0.05 - y.min()
         unit = min(rng.lognormal(0.5, 1.0), 90 / y.max())
         y[rng.random(n) < (0.05 if position % 4 == 0 else 0)] = np.nan
-        columns[name], truth[name] = unit * y, PlantedEffect(unit * shift * sigma, ratio)
+        columns[name] = unit * y
+        truth[name] = PlantedEffect(unit * shift * sigma, ratio)
     return pd.DataFrame(columns), truth
 
 
@@ -88,7 +93,8 @@ def write_demo(path: PathLike, responses: int = len(CELL_TYPES)) -> None:
 
 def write_demo_folder(folder: Path) -> Path:
     """The table, and a config that is run from beside it. Returns the config's path."""
-    table, config = folder / "synthetic-cohort.csv", folder / "demo.yaml"
+    table = folder / "synthetic-cohort.csv"
+    config = folder / "demo.yaml"
     for path in (table, config):
         if path.exists():
             raise InputError(f"{path} exists already. Remove it, or name another folder.")

@@ -55,13 +55,15 @@ def beta_for_power(setting: Setting, alpha: float, rng: np.random.Generator) -> 
     n, p, power, trials = (setting[key] for key in ("n", "p", "target_power", "power_trials"))
     if power == 0:
         return 0.0
-    corners, at_once = [], max(_ENTRIES_AT_ONCE // (n * p), 1)
+    corners = []
+    at_once = max(_ENTRIES_AT_ONCE // (n * p), 1)
     for start in range(0, trials, at_once):
         columns = draw_designs(setting["design"], rng, min(at_once, trials - start), n, p)
         noise = draw(setting["errors"], rng, columns.shape[:2])
         noise -= noise.mean(axis=1, keepdims=True)
         corners.append(np.asarray(np.linalg.qr(np.dstack([columns, noise]), mode="r"))[:, -2:, -2:])
-    r, df = np.concatenate(corners), columns.shape[1] - p - 1
+    r = np.concatenate(corners)
+    df = columns.shape[1] - p - 1
     bound = special.stdtrit(df, 1 - alpha / 2) * np.abs(r[:, 1, 1]) / math.sqrt(df)
 
     def excess_power(beta: float) -> float:
@@ -96,7 +98,8 @@ def draw_groups(setting: Setting, rng: np.random.Generator) -> tuple[Floats, Des
     if z.shape[1]:
         z[:, 0] += setting["imbalance"] * x
         scale *= np.exp(setting["spread_slope"] * z[:, 0])
-    errors, levels = draw(setting["errors"], rng, (n,)), np.zeros(n)
+    errors = draw(setting["errors"], rng, (n,))
+    levels = np.zeros(n)
     if strata.any():
         scale *= setting["stratum_ratio"] ** place
         levels = setting["stratum_shift"] * rng.normal(size=strata.max() + 1)[strata]
@@ -111,7 +114,8 @@ def with_companions(
 
     They have y's errors and spreads. Every fifth also has its shift.
     """
-    count, x = setting["responses"], design.exposure[:, None]
+    count = setting["responses"]
+    x = design.exposure[:, None]
     errors = draw(setting["errors"], rng, (count, len(y))).T * (1 + setting["beta"] * x)
     matrix = errors + setting["shift"] * x * (np.arange(count) % 5 == 0)
     matrix[:, 0] = y

@@ -42,12 +42,15 @@ def _huber_fit(y: Floats, basis: Floats) -> tuple[Floats, float]:
 
 def without_shift(y: Floats, design: Design, test: RegisteredTest) -> Floats:
     """y less the effect of x as this test sees it: equal Huber levels are not equal means."""
-    x, z, values = design.x, design.z, y
+    x = design.x
+    z = design.z
+    values = y
     if design.strata.any() and test.robust and not test.refines:
         z = np.column_stack([z, stratum_means(np.column_stack([x, z]), design.strata)])
     else:
         x, z, values = (centred_within(part, design.strata) for part in (x, z, y))
-    basis, controls = basis_of(z, x), basis_of(z)
+    basis = basis_of(z, x)
+    controls = basis_of(z)
     values = residuals_on(controls, values)
     residuals = _huber_fit(values, basis)[0] if test.robust else residuals_on(basis, values)
     x_left = np.column_stack([residuals_on(controls, column) for column in x.T])
@@ -145,7 +148,8 @@ class NullResponse:
     def of_matrix(cls, y: Floats, design: Design) -> "NullResponse":
         """By least squares. A sample's residuals stay together, with its missing values."""
         order = np.argsort(design.strata, kind="stable")
-        design, present = design.take(order), ~np.isnan(y[order].T)
+        design = design.take(order)
+        present = ~np.isnan(y[order].T)
         model = Controls.of(present, np.column_stack([design.z, design.x]), design.strata)
         # Undoing the shrinkage by leverage gives each residual the variance of its error.
         left = np.sqrt(np.maximum(1 - model.leverages, 1e-12))
@@ -203,6 +207,7 @@ class NullResponse:
         if target == "level":
             return self.fitted + self.residuals + size * self.scale * dose
         # A difference in level between batches is no part of the spread.
-        strata, errors = self.design.strata, self.residuals
+        strata = self.design.strata
+        errors = self.residuals
         errors = centred_within(errors, strata) if leave_a_spread(strata) else errors
         return self.fitted + (self.residuals - errors) + errors * np.exp(size * dose)

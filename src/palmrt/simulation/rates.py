@@ -37,7 +37,9 @@ def rate_and_error(hits: np.ndarray) -> tuple[float, float]:
 
 def tabulate_study(files: Sequence[PathLike], outdir: Path, preset: str) -> None:
     """Write rates.tsv, the null settings' ecdf.tsv, and a summary."""
-    rates, curves, seconds = [], [], 0.0
+    rates = []
+    curves = []
+    seconds = 0.0
     for file in files:
         content = read_json(file)
         setting = {key: content["setting"].get(key) for key in SETTING_COLUMNS}
@@ -65,7 +67,8 @@ def tabulate_study(files: Sequence[PathLike], outdir: Path, preset: str) -> None
                         setting | {"method": method, "alpha": _ECDF_ALPHAS, "share": shares}
                     )
                 )
-    ecdf, place = pd.concat(curves) if curves else pd.DataFrame(), Path("simulation", preset)
+    ecdf = pd.concat(curves) if curves else pd.DataFrame()
+    place = Path("simulation", preset)
     with ledger_of(outdir).writing(f"rates-{preset}") as fresh:
         write_tsv(fresh / place / "rates.tsv", pd.DataFrame(rates))
         write_tsv(fresh / place / "ecdf.tsv", ecdf, _ECDF_COLUMNS)

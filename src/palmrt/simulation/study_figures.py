@@ -38,7 +38,8 @@ def _panels(
     frame: pd.DataFrame, down: str, labels: tuple[str, str], title: str
 ) -> tuple[Page, Iterator[tuple[Axes, pd.DataFrame]]]:
     """A panel for each value of `down` and each error law, with its rows."""
-    rows, columns = list(dict.fromkeys(frame[down])), list(dict.fromkeys(frame["errors"]))
+    rows = list(dict.fromkeys(frame[down]))
+    columns = list(dict.fromkeys(frame["errors"]))
     figure = Page(fitted(max(0.8 + 1.6 * len(columns), 5)), 0.4 + 1.4 * len(rows))
     grid = figure.subplots(len(rows), len(columns), squeeze=False)
     figure.entitle(title, synthetic=True)

@@ -72,8 +72,10 @@ def _location_trial(setting: Setting, beta: float, rng: np.random.Generator) -> 
     """All six fit-loss pairs and the other tests of level, on the same data and permutations."""
     mad_factor, ties = _CONVENTIONS[setting["conventions"]]
     (columns,) = draw_designs(setting["design"], rng, 1, setting["n"], setting["p"])
-    z, x = columns[:, :-1], columns[:, -1:]
-    y, seed = beta * x[:, 0] + draw(setting["errors"], rng, (len(x),)), int(rng.integers(2**62))
+    z = columns[:, :-1]
+    x = columns[:, -1:]
+    y = beta * x[:, 0] + draw(setting["errors"], rng, (len(x),))
+    seed = int(rng.integers(2**62))
     drawn, rule = set_up(x, setting["permutations"], seed, None, ALPHA, ties, 1)
     model = LocationModel(x, z, drawn, mad_factor)
     losses = model.all_losses(y, FITS)
@@ -99,7 +101,8 @@ def _among_companions(
 
 def _groups_trial(setting: Setting, beta: float, rng: np.random.Generator) -> Measurements:
     y, design = draw_groups(setting, rng)
-    seed, ties = int(rng.integers(2**62)), _CONVENTIONS[setting["conventions"]][1]
+    seed = int(rng.integers(2**62))
+    ties = _CONVENTIONS[setting["conventions"]][1]
     options = Options(setting["permutations"], seed, ALPHA, setting["intervals"], ties)
     measured = {}
     for test in (TESTS[name] for name in setting["tests"]):
@@ -125,9 +128,11 @@ def simulate_setting(setting: Setting, path: PathLike) -> None:
     stream = int(digest([*(setting.get(key) for key in _DESCRIBES_THE_DATA), *in_force]), 16)
     for_beta, for_trials = np.random.default_rng(stream).spawn(2)
     if setting["family"] == "location":
-        trial, beta = _location_trial, beta_for_power(setting, ALPHA, for_beta)
+        trial = _location_trial
+        beta = beta_for_power(setting, ALPHA, for_beta)
     else:
-        trial, beta = _groups_trial, setting["beta"]
+        trial = _groups_trial
+        beta = setting["beta"]
     outcomes = defaultdict(list)
     for _ in range(setting["trials"]):
         for name, value in trial(setting, beta, for_trials).items():

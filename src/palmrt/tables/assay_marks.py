@@ -90,7 +90,8 @@ def at_limits(column: Column, notes: Notes, has_true_zero: bool) -> Floats:
     values = as_numbers(replace(column, cells=cells), notes)
     below, above = (np.array([bool(m and m.side == side) for m in marks]) for side in _MARKS)
     measured = np.r_[values[~below & ~above], np.nan]
-    lows, highs = values[below], values[above]
+    lows = values[below]
+    highs = values[above]
     lows[np.isnan(lows)] = np.fmin.reduce(measured)
     highs[np.isnan(highs)] = np.fmax.reduce(measured)
     values[below] = np.minimum(lows / 2, lows) if has_true_zero else lows

@@ -89,7 +89,8 @@ class GateTree:
 def gate_labels(tree: GateTree, headers: Sequence[str]) -> list[str]:
     """The statistic is left out if all have the same, and it only says how many cells there are."""
     parts = [path_and_statistic(header) for header in headers]
-    names, (statistic, *others) = tree.short_names({p for p, _ in parts}), {s for _, s in parts}
+    names = tree.short_names({p for p, _ in parts})
+    statistic, *others = {s for _, s in parts}
     is_implied = not others and (_COUNT.fullmatch(statistic) or _ABUNDANCE.fullmatch(statistic))
     return [names[p] if is_implied or not s else f"{names[p]} | {s}" for p, s in parts]
 

@@ -90,7 +90,9 @@ def _aligned_header(
     grid: Grid, index: int, file: TableFile, key: str, notes: Notes
 ) -> Sequence[Cell]:
     """The header, once it is clear that each value stands under its own name."""
-    header, body, lines = grid.rows[index], grid.rows[index + 1 :], grid.lines[index + 1 :]
+    header = grid.rows[index]
+    body = grid.rows[index + 1 :]
+    lines = grid.lines[index + 1 :]
     if grid.separator is None:
         return header
     numbered = all(
@@ -145,7 +147,8 @@ def _named(columns: list[Column], name: str, advice: str, notes: Notes) -> Table
             notes.explain(f"{name}: an exact copy of column {header!r} was left out.")
         else:
             twins.append(column)
-    table, named = Table(name, {}), []
+    table = Table(name, {})
+    named = []
     for header, twins in by_header.items():
         names = [header]
         if len(twins) > 1:
@@ -189,7 +192,8 @@ def tabulate(
             f"{grid.name}: the header is row {grid.lines[index]}; "
             f"{counted(index, 'row')} of text above it {'was' if index == 1 else 'were'} skipped."
         )
-    header, body = _aligned_header(grid, index, file, source.key, notes), grid.rows[index + 1 :]
+    header = _aligned_header(grid, index, file, source.key, notes)
+    body = grid.rows[index + 1 :]
     width = max(map(len, [header, *body]))
     if file.populations_as_rows:
         down = transposed([header, *body], width)
@@ -199,11 +203,14 @@ def tabulate(
         is_id = corner in expected and corner != file.populations_as_rows
         headers = [corner if is_id else SAMPLE_COLUMN, *down[first][1:]]
         down = transposed([down[j] for j in samples], len(headers))
-        lines, positions = [j + 1 for j in samples], grid.lines[index:]
+        lines = [j + 1 for j in samples]
+        positions = grid.lines[index:]
         notes.explain(f"{grid.name}: each column was read as a sample.")
     else:
-        headers, down = [*header, *[""] * (width - len(header))], transposed(body, width)
-        lines, positions = grid.lines[index + 1 :], list(range(1, width + 1))
+        headers = [*header, *[""] * (width - len(header))]
+        down = transposed(body, width)
+        lines = grid.lines[index + 1 :]
+        positions = list(range(1, width + 1))
     columns = [
         Column("", cells, lines, position, source, as_text(name), is_metadata=name in grid.labels)
         for position, name, cells in zip(positions, headers, down, strict=True)

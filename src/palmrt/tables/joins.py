@@ -62,7 +62,8 @@ def stacked(parts: Sequence[Table], notes: Notes) -> Table:
             key = name if name.casefold() in twins else name.casefold()
             column = _settled(column) if mixes_conventions else column
             by_name.setdefault(key, [None] * len(parts))[k] = column
-    lines, columns = list(range(sum(map(len, parts)))), {}
+    lines = list(range(sum(map(len, parts))))
+    columns = {}
     for found in by_name.values():
         name = next(filter(None, found)).name
         columns[name] = _stacked_column(name, parts, found, lines)

@@ -28,7 +28,8 @@ def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
     )
 
 
-_WITH_POINT, _WITH_COMMA = _grammar(".", ","), _grammar(",", ".")
+_WITH_POINT = _grammar(".", ",")
+_WITH_COMMA = _grammar(",", ".")
 _FROM_POINT = str.maketrans("", "", "," + _SPACERS)
 _FROM_COMMA = str.maketrans(",", ".", "." + _SPACERS)
 _TO_ASCII = str.maketrans("０１２３４５６７８９．％－−–", "0123456789.%---")
@@ -127,7 +128,8 @@ def _check_percent_signs(column: Column, readings: dict[int, Reading], values: F
     """A spreadsheet stores a typed 71.7% as 0.717, which must not meet the text `71.7 %`."""
     bare = [row for row, reading in readings.items() if not reading.percent and values[row] != 0]
     if bare and np.abs(values[bare]).max() <= 1:
-        cell, value = str(column.cells[bare[0]]), values[bare[0]]
+        cell = str(column.cells[bare[0]])
+        value = values[bare[0]]
         lines = (
             f"\n  recode: {{{yaml_text(column.name)}: {{{yaml_text(cell)}: '{meant:g} %'}}}}"
             for meant in (100 * value, value)
@@ -155,7 +157,8 @@ def as_numbers(column: Column, notes: Notes) -> Floats:
 def cell_by_cell(column: Column, notes: Notes) -> Floats:
     column.check_calculated()
     readings: dict[int, Reading] = {}
-    text_rows, missing = [], []
+    text_rows = []
+    missing = []
     for row, cell in enumerate(column.cells):
         if reading := read_number(cell):
             readings[row] = reading
@@ -166,7 +169,8 @@ def cell_by_cell(column: Column, notes: Notes) -> Floats:
     if text_rows:
         raise _refuse_text(column, text_rows[0])
 
-    mark, values = _decimal_mark(column, readings), np.full(len(column.cells), np.nan)
+    mark = _decimal_mark(column, readings)
+    values = np.full(len(column.cells), np.nan)
     commas = grouped = 0
     for row, reading in readings.items():
         used = reading.mark or mark

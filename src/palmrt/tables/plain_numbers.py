@@ -51,7 +51,8 @@ def _from_text(text: str, mark: str | None) -> PlainNumbers | None:
     if _has_only_numerals(text, mark) and (values := _parsed(text)) is not None:
         return PlainNumbers(values, [], commas)
     parts = _WITHOUT_DIGITS.split(BREAK + text + BREAK)
-    runs_of_numbers, missing = parts[::2], parts[1::2]
+    runs_of_numbers = parts[::2]
+    missing = parts[1::2]
     if not _has_only_numerals("".join(runs_of_numbers), mark):
         return None
     values = _parsed(f"{BREAK}nan".join(runs_of_numbers)[1:-1])

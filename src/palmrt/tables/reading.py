@@ -112,7 +112,8 @@ def _frames(path: str, kind: Format, file: TableFile, expected: Expected) -> Fra
 def grids_in(
     path: str, kind: Format, file: TableFile, key: str, expected: Expected, notes: Notes
 ) -> Iterator[Grid]:
-    is_long, sheets = file.layout is not None, as_list(file.sheet)
+    is_long = file.layout is not None
+    sheets = as_list(file.sheet)
     if kind == "workbook":
         book = Workbook(content_of(path), path, is_long)
         if not sheets and file.groups_as_columns:
@@ -182,7 +183,8 @@ def _parts(
 
 def origins(file: TableFile) -> list[str]:
     """What `source_column` holds for each part: its sheet's name, its file's, or both."""
-    paths, sheets = file.paths, as_list(file.sheet)
+    paths = file.paths
+    sheets = as_list(file.sheet)
     names = [Path(path).name for path in paths]
     names = names if len(set(names)) == len(names) else paths
     if len(sheets) > 1:

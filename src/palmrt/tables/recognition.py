@@ -21,7 +21,8 @@ _MOST_COLUMNS = 300
 """No long or per-cell table has more, and a wide one is not worth searching."""
 _FEWEST_CELLS = 10
 """The rows of a sample, on average, that are too many for its visits."""
-_MANY_NAMES, _MOST_VALUES = 12, 6
+_MANY_NAMES = 12
+_MOST_VALUES = 6
 """More names than a study has conditions; and the measures that an export gives of each."""
 _MOST_REPLICATES = 4
 _FULL = 0.9
@@ -85,7 +86,8 @@ class Recognised:
                 yaml_text(names[0]) if len(names) == 1 else f"[{', '.join(map(yaml_text, names))}]"
             )
 
-        sample, name = listed(self.layout.sample), listed(self.layout.name)
+        sample = listed(self.layout.sample)
+        name = listed(self.layout.name)
         if isinstance(self.layout, CellLayout):
             return f"cells: {{sample: {sample}, type: {name}}}"
         return f"long: {{sample: {sample}, name: {name}, value: {yaml_text(self.layout.value)}}}"

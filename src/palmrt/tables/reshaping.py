@@ -59,7 +59,8 @@ def rows_of_samples(
 def _refuse_repeat(
     table: Table, layout: LongLayout, name: str, first: int, second: int
 ) -> InputError:
-    sample, value = table.columns[layout.sample[0]], table.columns[layout.value]
+    sample = table.columns[layout.sample[0]]
+    value = table.columns[layout.value]
     differing = [
         other
         for other, column in table.columns.items()
@@ -117,7 +118,8 @@ def _medians(
 
 
 def widened(table: Table, layout: LongLayout | CellLayout, key: str, notes: Notes) -> Table:
-    samples, names = sample_keys(table, layout, key), _population_names(table, layout, key)
+    samples = sample_keys(table, layout, key)
+    names = _population_names(table, layout, key)
     is_long = isinstance(layout, LongLayout)
     values = (
         table.column(layout.value, f"{key}.value")
@@ -136,7 +138,8 @@ def widened(table: Table, layout: LongLayout | CellLayout, key: str, notes: Note
             "populations, which is beyond the limits. Check the columns that name them."
         )
     rows = {name: [-1] * len(order) for name in populations}
-    counts, unnamed = {name: [0.0] * len(order) for name in populations}, 0.0
+    counts = {name: [0.0] * len(order) for name in populations}
+    unnamed = 0.0
     blocks: dict[tuple[str, int], list[Intensities]] = defaultdict(list)
     for row, (sample, name) in enumerate(zip(samples, names, strict=True)):
         size = 1.0 if is_long else float(values.cells[row])
@@ -150,7 +153,8 @@ def widened(table: Table, layout: LongLayout | CellLayout, key: str, notes: Note
         if isinstance(cells := values.cells[row], CountedCells):
             blocks[name, order[sample]] += cells.blocks
 
-    lines, left_behind = list(range(len(order))), dict(table.left_behind)
+    lines = list(range(len(order)))
+    left_behind = dict(table.left_behind)
     columns: dict[str, Column] = {}
     for name, column in table.columns.items():
         if name in (*layout.name, values.name):

@@ -76,10 +76,8 @@ def _after_each_group(table: Table, column: Column) -> dict[int, str]:
     names_samples = len({*others}) > 0.8 * len(others)
     found: dict[int, str] = {}
     for row in centres:
-        start, is_bare = (
-            max((r for r in found if r < row), default=-1) + 1,
-            _CENTRE.fullmatch(labels[row]),
-        )
+        start = max((r for r in found if r < row), default=-1) + 1
+        is_bare = _CENTRE.fullmatch(labels[row])
         has_spread = row + 1 < len(labels) and _SPREAD.fullmatch(labels[row + 1])
         if (
             row - 1 in found
@@ -87,9 +85,11 @@ def _after_each_group(table: Table, column: Column) -> dict[int, str]:
             or (row + 1 < len(labels) and not is_bare and _is_spread(labels[row + 1], labels[row]))
             or _summarises(table, row, start)
         ):
-            found[row], following = labels[row], row + 1
+            found[row] = labels[row]
+            following = row + 1
             while following < len(labels) and _is_spread(labels[following], labels[row]):
-                found[following], following = labels[following], following + 1
+                found[following] = labels[following]
+                following = following + 1
     return found
 
 
@@ -100,7 +100,8 @@ def _is_spread(label: str, centre: str) -> bool:
 
 
 def _repeated_headers(table: Table) -> dict[int, str]:
-    columns, found = list(table.columns.values()), {}
+    columns = list(table.columns.values())
+    found = {}
     headers = {c.header.casefold() for c in columns if c.header and not read_number(c.header)}
     leading = [column for column in columns if column.header][: _LEADING * 5]
     hits = Counter(
@@ -177,7 +178,8 @@ def rows_that_are_not_samples(
     table: Table, is_long: bool = False, has_notes: bool = True
 ) -> dict[int, str]:
     """Each with its label. In a long table, `Total` or `Mean` may name a population."""
-    labels, found = [as_text(cell) for cell in table.first.cells], _repeated_headers(table)
+    labels = [as_text(cell) for cell in table.first.cells]
+    found = _repeated_headers(table)
     if not is_long:
         found |= _footer(table) | _in_the_first_column(labels)
         for column in list(table.columns.values())[:_LEADING]:

@@ -66,7 +66,8 @@ class Column:
     def place(self, row: int) -> str:
         if self.locate:
             return self.locate(self.lines[row])
-        line, position = self.lines[row], self.position
+        line = self.lines[row]
+        position = self.position
         if self.source.transposed:
             line, position = position, line
         start = f"{self.source.name}, {self.source.row(line)}"

@@ -78,7 +78,8 @@ class Tally:
                 f"{self.source.name}: too many different combinations of {', '.join(self.keys)}. "
                 "The sample, the type and any column that is edited must each have few values."
             )
-        kinds, counts = _cells_at(frame, self.keys, firsts), np.bincount(labels)
+        kinds = _cells_at(frame, self.keys, firsts)
+        counts = np.bincount(labels)
         for kind, count, row in zip(kinds, counts, firsts, strict=True):
             self.counts[kind] = self.counts.get(kind, 0) + int(count)
             self.lines.setdefault(kind, self.line + int(row))
@@ -89,7 +90,8 @@ class Tally:
                 self.blocks.setdefault(kind, []).append(block)
             frame = frame.drop(columns=[m for m in self.markers if m not in self.keys])
         of_kinds, first_kinds = _combinations(frame.iloc[firsts], self.keys[: self.sample_keys])
-        samples, names = of_kinds[labels], [kinds[k][: self.sample_keys] for k in first_kinds]
+        samples = of_kinds[labels]
+        names = [kinds[k][: self.sample_keys] for k in first_kinds]
         for name in (name for name in frame if name not in self.keys and name not in self.varying):
             self._follow(str(name), frame[name], samples, names)
         self.line += len(frame)
@@ -97,9 +99,11 @@ class Tally:
     def _follow(
         self, name: str, values: pd.Series, samples: np.ndarray, names: list[tuple[Cell, ...]]
     ) -> None:
-        known, rows = self.constants.setdefault(name, {}), _first_rows(_refined(samples, values))
+        known = self.constants.setdefault(name, {})
+        rows = _first_rows(_refined(samples, values))
         for row, value in zip(rows, values.iloc[rows].to_numpy(), strict=True):
-            sample, cell = names[samples[row]], as_cell(value)
+            sample = names[samples[row]]
+            cell = as_cell(value)
             if is_missing(known.setdefault(sample, cell)):
                 known[sample] = cell if not is_missing(cell) else known[sample]
             elif not is_missing(cell) and value_key(cell) != value_key(known[sample]):
@@ -117,7 +121,8 @@ class Tally:
             CountedCells.of(self.blocks[kind]) if self.markers else float(count)
             for kind, count in self.counts.items()
         ]
-        lines, positions = list(self.lines.values()), {name: k for k, name in enumerate(headers, 1)}
+        lines = list(self.lines.values())
+        positions = {name: k for k, name in enumerate(headers, 1)}
         columns = {
             name: Column(name, cells[name], lines, positions.get(name, 1), self.source, name)
             for name in [*headers, COUNT]
@@ -143,7 +148,9 @@ def tally(
     edits: MarkerEdits,
 ) -> Table:
     """`edited` are the columns that the config edits or filters; `line` is the first row's."""
-    counter, headers, markers = None, [], file.cells.markers if file.cells else []
+    counter = None
+    headers = []
+    markers = file.cells.markers if file.cells else []
     for frame in frames:
         frame = frame.rename(columns=lambda header: cleaned(str(header)))
         if counter is None:
@@ -181,7 +188,8 @@ def tally_text(
 ) -> Table:
     """Markers and barcodes are seen to vary in the first rows, and are not followed further."""
     layout = TextLayout.of(path, file, source.key, expected)
-    source, first_line = replace(source, separator=layout.separator), layout.first_line
+    source = replace(source, separator=layout.separator)
+    first_line = layout.first_line
     markers = file.cells.markers if file.cells else []
     source = replace(source, decimal=layout.decimal) if markers else source
     with closing(layout.frames(path, layout.headers, _FIRST_ROWS, markers)) as frames:

@@ -15,7 +15,8 @@ from palmrt.tables.headers import mostly_text
 from palmrt.tables.numbers import has_numbers
 from palmrt.tables.table import Column, Table, column_letters
 
-GROUP, VISIT = "group", "visit"
+GROUP = "group"
+VISIT = "visit"
 GroupValues = dict[tuple[str, int, int], tuple[Column, int]]
 _VALUE = "value"
 """A pattern finds each response of a table of groups by this header, as well as by its name."""
@@ -167,7 +168,8 @@ def visits_stacked(table: Table, pattern: str, key: str, notes: Notes) -> Table:
         )
     notes.add(_near_misses(table.name, pattern, others, [*by_response, *visits]))
     places = [(row, visit) for row in range(len(table)) for visit in visits]
-    lines, rows = list(range(len(places))), [row for row, _ in places]
+    lines = list(range(len(places)))
+    rows = [row for row, _ in places]
     columns = {c.name: replace(c.gathered(rows, lines), is_metadata=True) for c in others}
     responses = {
         name: _gathered(name, [(own[v], row) if v in own else None for row, v in places], lines)

@@ -36,7 +36,8 @@ from palmrt.tables.reshaping import rows_of_samples, sample_keys, widened, witho
 from palmrt.tables.sections import likeliest_section, sections_of
 from palmrt.tables.table import Column, Table
 
-_FILE, _WITHOUT_ENDING = "file", r"^(.*?)(?:\.[A-Za-z]\w{1,6})*$"
+_FILE = "file"
+_WITHOUT_ENDING = r"^(.*?)(?:\.[A-Za-z]\w{1,6})*$"
 _ROWS_LOOKED_AT = 20_000
 """Of a table that is too large for a wide one: enough to show its layout."""
 
@@ -78,7 +79,8 @@ def _with_row_names(file: TableFile, key: str) -> tuple[TableFile, Table]:
         raise
     except InputError:
         with suppress(InputError):
-            named, notes = _changed(file, row_names=True), Notes()
+            named = _changed(file, row_names=True)
+            notes = Notes()
             table = _read(named, key, notes)
             if not texts_of(notes.made, "warning") and len(set(table.first.cells)) == len(table):
                 return named, table

@@ -47,7 +47,8 @@ class Sheet:
 
 def looked_up(table: Table, lookup: Table, name: str, own_name: str) -> Table:
     rows = {key: row for row, key in enumerate(id_keys(lookup, own_name)) if key}
-    places, lines = [rows.get(key, -1) for key in id_keys(table, name)], list(range(len(table)))
+    places = [rows.get(key, -1) for key in id_keys(table, name)]
+    lines = list(range(len(table)))
     added = {
         own: replace(column.gathered(places, lines), is_metadata=True)
         for own, column in lookup.columns.items()
@@ -85,7 +86,8 @@ def linked(table: Table, sheets: Sequence[Sheet]) -> tuple[Table, Sheet | None, 
     if not sheets:
         return table, None, []
     metadata = max(sheets, key=lambda s: (bool(join_columns(table, s.table)), len(s.table)))
-    both, lookups = [table, metadata.table], []
+    both = [table, metadata.table]
+    lookups = []
     for sheet in (sheet for sheet in sheets if sheet is not metadata):
         joins = ((k, join_columns(each, sheet.table)) for k, each in enumerate(both))
         k, name = next(((k, j[0].name) for k, j in joins if j and j[0].name == j[1].name), (0, ""))

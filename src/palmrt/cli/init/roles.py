@@ -132,7 +132,8 @@ def _measurements(candidates: list[Column]) -> list[Column]:
     are_counts = np.median([not (each.values % 1 > 0).any() for each in numbers] or [False]) > 0.5
 
     def is_rare_type(k: int) -> bool:
-        name, levels = candidates[k].name, levels_of(candidates[k].cells)
+        name = candidates[k].name
+        levels = levels_of(candidates[k].cells)
         if words.names_a_group(name) or words.names_lab_work(name):
             return False
         if not plain:  # then nothing else could be the measurements

@@ -64,7 +64,8 @@ def _stray_text_in(table: Table, config: Analysis) -> Note | None:
         names = []
         with suppress(InputError):
             names = select_responses(table, config, design_roles(config), Notes())
-    formula, rules = Covariates(config.covariates), [config.exposure, config.exposure.by]
+    formula = Covariates(config.covariates)
+    rules = [config.exposure, config.exposure.by]
     numeric = [rule.column for rule in rules if rule and not rule.named and rule.pairs != "all"]
     numeric += [config.visits.column or ""] if config.visits.summary == "slope" else []
     numeric += [name for name, rule in (config.keep | config.drop).items() if rule.has_range]

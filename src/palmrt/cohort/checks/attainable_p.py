@@ -176,9 +176,11 @@ def resolution(
     if not families:
         return Resolution([])
     smallest_q = [q_values(family, method=config.fdr_method).min() for family in p_values]
-    smallest, size = min(p_values[-1]), len(p_values[-1])
+    smallest = min(p_values[-1])
+    size = len(p_values[-1])
     best = min(families[-1], key=lambda floor: floor.p_value)
-    multiple, by_count = _lone_multiple(size, config), smallest == best.p_value
+    multiple = _lone_multiple(size, config)
+    by_count = smallest == best.p_value
     allows_a_lone_finding = smallest * multiple <= 1 + 1e-12
     needed = None
     if by_count and not allows_a_lone_finding:

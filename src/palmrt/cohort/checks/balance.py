@@ -18,7 +18,9 @@ from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
 from palmrt.inference.diagnostics import misled_by_a_bend
 
-_MOST_GROUPS, _MOST_RESPONSES, _FEWEST_FOR_A_SPLINE = 20, 500, 6
+_MOST_GROUPS = 20
+_MOST_RESPONSES = 500
+_FEWEST_FOR_A_SPLINE = 6
 
 
 def uneven_losses(covariate: Variable, exposure: Variable, groups: Variable) -> Iterator[Note]:
@@ -48,17 +50,20 @@ def _covariates(stages: Stages, config: Analysis) -> list[Variable]:
 
 
 def _share_outside(variable: Variable, own: Mask, other: Mask) -> float:
-    values, others = variable.values[own], variable.values[other]
+    values = variable.values[own]
+    others = variable.values[other]
     if variable.levels is not None:
         return float(np.mean(~np.isin(values, others)))
     return float(np.mean((values < others.min()) | (values > others.max())))
 
 
 def covariates_overlap(stages: Stages, config: Analysis) -> Iterator[Note]:
-    design, names = stages.reduced.design, stages.coded.exposure.levels
+    design = stages.reduced.design
+    names = stages.coded.exposure.levels
     for variable in _covariates(stages, config) if design.levels else ():
         for first, second in combinations(range(design.levels), 2):
-            a, b = design.exposure == first, design.exposure == second
+            a = design.exposure == first
+            b = design.exposure == second
             outside = min(_share_outside(variable, a, b), _share_outside(variable, b, a))
             if outside > 2 / 3 and min(a.sum(), b.sum()) > 2:
                 spans = [
@@ -79,8 +84,10 @@ def covariates_overlap(stages: Stages, config: Analysis) -> Iterator[Note]:
 def curved_covariates(stages: Stages, config: Analysis) -> Iterator[Note]:
     if stages.reduced.design.people is not None:  # its test takes the rows for independent
         return
-    formula, y = Covariates(config.covariates), stages.reduced.y
-    y, terms = y[:, :: -(-y.shape[1] // _MOST_RESPONSES)], formula.terms
+    formula = Covariates(config.covariates)
+    y = stages.reduced.y
+    y = y[:, :: -(-y.shape[1] // _MOST_RESPONSES)]
+    terms = formula.terms
     bent: dict[str, Mask] = {}
     for variable in _covariates(stages, config):
         is_curved = any(
@@ -107,7 +114,8 @@ def curved_covariates(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 def zeros_in_one_group(stages: Stages, config: Analysis) -> Iterator[Note]:
     """Empty cells that were counted as 0 can make a finding by themselves."""
-    coded, responses = stages.coded, stages.responses
+    coded = stages.coded
+    responses = stages.responses
     if (absent := responses.absent) is None or not coded.exposure.levels:
         return
     names = group_names(coded.exposure, config.exposure, coded.exposure.name)

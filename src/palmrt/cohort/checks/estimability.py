@@ -27,7 +27,8 @@ _EVENT = Vocabulary("event|censor(?:ed|ing)?|cens|death|dead|died|deceased|vital
 
 def _people_as_covariate(coded: CodedSamples, config: Analysis) -> str | None:
     """Advice, if a covariate has so many categories that it must name people or pairs."""
-    covariates, exposure = Covariates(config.covariates).columns, coded.design.exposure.tolist()
+    covariates = Covariates(config.covariates).columns
+    exposure = coded.design.exposure.tolist()
     for variable in coded.variables:
         count = len(variable.levels or [])
         are_people = count >= len(exposure) / 4 or is_named_like_people(variable.name)
@@ -45,8 +46,10 @@ def _people_as_covariate(coded: CodedSamples, config: Analysis) -> str | None:
 
 def _group_by_time(coded: CodedSamples, config: Analysis) -> str:
     """Advice, if the covariates hold the exposure of a paired design, as `arm*visit` does."""
-    name, columns = config.exposure.column, Covariates(config.covariates).columns
-    people, others = config.participant or config.strata, [c for c in columns if c != name]
+    name = config.exposure.column
+    columns = Covariates(config.covariates).columns
+    people = config.participant or config.strata
+    others = [c for c in columns if c != name]
     if name not in columns or not people or not others or coded.design.kind != "groups":
         return ""
     before, after = map(yaml_text, coded.exposure.levels)
@@ -60,7 +63,8 @@ def _group_by_time(coded: CodedSamples, config: Analysis) -> str:
 
 def _as_interaction(config: Analysis) -> str:
     """Advice, if a term of the covariates is a product with the exposure."""
-    rule, formula = config.exposure, Covariates(config.covariates)
+    rule = config.exposure
+    formula = Covariates(config.covariates)
     terms = (columns for columns in formula.columns_of_terms if rule.column in columns)
     others = [name for columns in terms for name in columns if name != rule.column]
     if not others or rule.by:
@@ -72,12 +76,18 @@ def _as_interaction(config: Analysis) -> str:
 
 
 def covariates_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
-    coded, design, columns = stages.coded, stages.reduced.design, stages.reduced.design_columns
-    name, x, n = config.exposure.column, design.x, len(design.exposure)
-    needed, copy = rows_needed(x, design.z, design.strata), " and a permuted copy of those"
+    coded = stages.coded
+    design = stages.reduced.design
+    columns = stages.reduced.design_columns
+    name = config.exposure.column
+    x = design.x
+    n = len(design.exposure)
+    needed = rows_needed(x, design.z, design.strata)
+    copy = " and a permuted copy of those"
     fits_once = any(TESTS[test].for_small_designs for test in config.tests)
     if fits_once and not _people_as_covariate(coded, config):
-        needed, copy = x.shape[1] + rank(design.z) + 1, ""
+        needed = x.shape[1] + rank(design.z) + 1
+        copy = ""
     if n < needed:
         advice = "Use fewer `covariates`." if columns else "More samples are needed."
         yield Note(
@@ -121,7 +131,8 @@ def covariates_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 def strata_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
     design = stages.reduced.design
-    x, strata = design.x, design.strata
+    x = design.x
+    strata = design.strata
     is_by_person = config.participant and not strata.any()
     if not (config.strata or strata.any()) or is_by_person or design.people is not None:
         return
@@ -165,7 +176,8 @@ def tests_suit_the_exposure(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 
 def censored_times(stages: Stages, config: Analysis) -> Iterator[Note]:
-    exposure, table = stages.coded.exposure, stages.coded.samples.table
+    exposure = stages.coded.exposure
+    table = stages.coded.samples.table
     if exposure.kind != "numeric" or exposure.steps:
         return
     events = [

@@ -23,7 +23,8 @@ def _codes_of_rows(column: Column, stages: Stages) -> Indices | None:
     """For each analysed row, if at least half share their value and each value has one exposure."""
     if len(set(column.cells)) > 0.75 * len(column.cells):
         return None
-    keys, reduction = person_keys(column), stages.reduced.reduction
+    keys = person_keys(column)
+    reduction = stages.reduced.reduction
     if keys.count("") > len(keys) / 4:
         return None
     if not is_constant_within(keys, stages.coded.conditions.tolist()):
@@ -42,13 +43,15 @@ def _codes_of_rows(column: Column, stages: Stages) -> Indices | None:
 
 
 def _conditions_of_rows(stages: Stages) -> Floats:
-    reduction, conditions = stages.reduced.reduction, stages.coded.conditions
+    reduction = stages.reduced.reduction
+    conditions = stages.coded.conditions
     return conditions[reduction.firsts] if reduction else conditions
 
 
 def _crosses_two_columns(column: Column, others: list[Column], conditions: Floats) -> bool:
     """Such as `KO_drug`, which only joins the exposure to another factor of the study."""
-    keys, exposure = person_keys(column), conditions.tolist()
+    keys = person_keys(column)
+    exposure = conditions.tolist()
     for other in (other for other in others if len(set(other.cells)) < len(set(keys))):
         cells = set(zip(other.cells, exposure, strict=True))
         if is_constant_within(keys, other.cells) and len(cells) == len(set(keys)):
@@ -72,14 +75,16 @@ def _advice(name: str, count: int, rows: int, is_alike: bool) -> Note:
 
 def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Note, bool]]:
     """A note for each such column, the coarsest first, with whether its name leaves no doubt."""
-    design, conditions = stages.reduced.design, _conditions_of_rows(stages)
+    design = stages.reduced.design
+    conditions = _conditions_of_rows(stages)
     has_groups = bool(stages.coded.exposure.levels or stages.coded.exposure.steps)
     used = {*stages.responses.names, *config.exposure.columns, config.participant, config.strata}
     used.add(config.visits.column)
     columns = [c for name, c in stages.coded.samples.table.columns.items() if name not in used]
     nested = [(c, codes) for c in columns if (codes := _codes_of_rows(c, stages)) is not None]
     for column, codes in sorted(nested, key=lambda each: len(set(each[1]))):
-        unit, count = unit_of(column.name), len(set(codes))
+        unit = unit_of(column.name)
+        count = len(set(codes))
         in_each = [len(set(codes[conditions == each])) for each in np.unique(conditions)]
         if max(in_each) == 1 and has_groups:
             if unit and unit not in _ALSO_OF_TIME_OR_PLACE:

@@ -12,7 +12,8 @@ from palmrt.common.errors import listed, some_of
 from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
 
-_UNEVEN_MISSINGNESS, _BEYOND_CHANCE = 0.2, 2.5
+_UNEVEN_MISSINGNESS = 0.2
+_BEYOND_CHANCE = 2.5
 _BIASED = (
     "The results are of those who have values, and are biased if they are unlike those who have "
     "none."
@@ -24,7 +25,8 @@ def are_uneven(lost: Indices, sizes: Indices, errors: float = _BEYOND_CHANCE) ->
 
     The groups go along the first axis.
     """
-    shares, overall = (lost.T / sizes).T, lost.sum(axis=0) / sizes.sum()
+    shares = (lost.T / sizes).T
+    overall = lost.sum(axis=0) / sizes.sum()
     extremes = sizes[shares.argmax(axis=0)], sizes[shares.argmin(axis=0)]
     error = np.sqrt(overall * (1 - overall) * (1 / extremes[0] + 1 / extremes[1]))
     gaps = np.ptp(shares, axis=0)
@@ -38,7 +40,8 @@ def uneven_responses(lost: Indices, sizes: Indices) -> Indices:
 
 
 def _unevenly_missing(cohort: Cohort) -> Iterator[Note]:
-    groups, names = cohort.group_rows, cohort.group_names
+    groups = cohort.group_rows
+    names = cohort.group_names
     lost = np.array([np.isnan(cohort.y[rows]).sum(axis=0) for rows in groups])
     sizes = np.array(cohort.group_sizes)
     if len(uneven := uneven_responses(lost, sizes)):

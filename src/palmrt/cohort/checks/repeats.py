@@ -118,7 +118,8 @@ def people_of_two_kinds(stages: Stages, config: Analysis) -> Iterator[Note]:
 def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
     if config.participant:
         return
-    table, exposure = stages.coded.samples.table, stages.coded.conditions.tolist()
+    table = stages.coded.samples.table
+    exposure = stages.coded.conditions.tolist()
     groups = config.exposure.column
     skipped = {*stages.responses.names, *config.exposure.columns}
     # An id of several columns has no parts that `derive` could take.
@@ -138,10 +139,14 @@ def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
         )
         if is_allowed_for:
             return
-    subject, column, derivation = f"{people.column!r} seems to name people", people.column, ""
+    subject = f"{people.column!r} seems to name people"
+    column = people.column
+    derivation = ""
     if people.pattern:
-        source, pattern = yaml_text(people.column), yaml_text(people.pattern)
-        subject, column = f"A part of {subject}", "person"
+        source = yaml_text(people.column)
+        pattern = yaml_text(people.pattern)
+        subject = f"A part of {subject}"
+        column = "person"
         derivation = f"\nderive: {{person: {{from: {source}, pattern: {pattern}}}}}"
     harm = "too small" if people.keeps_exposure else "wrong"
     problem = (
@@ -183,7 +188,8 @@ def people_as_strata(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 def unequal_spans(stages: Stages, config: Analysis) -> Iterator[Note]:
     """A slope over a shorter time is less precise, which the number of visits does not show."""
-    reduction, design = stages.reduced.reduction, stages.reduced.design
+    reduction = stages.reduced.reduction
+    design = stages.reduced.design
     if reduction is None or config.visits.summary != "slope" or design.kind == "numeric":
         return
     times = reduction.times[:, None]

@@ -23,7 +23,8 @@ def _bare(level: str) -> str:
 
 
 def _is_a_slip_of(rare: str, common: str) -> bool:
-    first, second = _bare(rare), _bare(common)
+    first = _bare(rare)
+    second = _bare(common)
     if first == second:
         return bool(first) and rare.casefold() != common.casefold()
     short, long = sorted((first, second), key=len)

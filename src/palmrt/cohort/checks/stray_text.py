@@ -51,7 +51,8 @@ class _Kind:
 
 def _number_in(text: str) -> float | None:
     """If that is sure. Of a covariate's `≥ 90`, it is the limit."""
-    mark, adorned = range_mark(text), _ADORNED.fullmatch(text)
+    mark = range_mark(text)
+    adorned = _ADORNED.fullmatch(text)
     reading = read_number(mark.limit if mark else adorned[1] if adorned else "")
     values = set(reading[:2]) - {None} if reading else set()
     return values.pop() if len(values) == 1 else None
@@ -97,7 +98,8 @@ class _Survey:
         marked = {row for row in rows if range_mark(column.cells[row])}
         for row in () if has_limits else sorted(marked):
             self._count(_OUT_OF_RANGE, column, row)
-        rows, advice = [r for r in rows if r not in marked], "Change `responses` to leave it out."
+        rows = [r for r in rows if r not in marked]
+        advice = "Change `responses` to leave it out."
         if rows and (marked or not self._is_of_text(column, rows, advice)):
             self._settle(column, rows)
 

@@ -17,14 +17,17 @@ from palmrt.tables.markers import cells_name, type_and_marker
 from palmrt.tables.numbers import as_numbers
 from palmrt.tables.recognition import are_intensities, look_like_counts, total_among
 
-_UNEQUAL_TOTALS, _BEYOND_CHANCE = 1.15, 0.01
+_UNEQUAL_TOTALS = 1.15
+_BEYOND_CHANCE = 0.01
 """Totals earn a warning if their medians are this far apart, or their ranks this surely."""
 _EQUAL_TOTALS = 1.01
 """Medians this close do no harm, however sure their difference."""
-_FEW_CELLS, _FEW_IN_A_GATE = 100, 20
+_FEW_CELLS = 100
+_FEW_IN_A_GATE = 20
 _NOISY_COUNT = 50
 """Below this, counting alone moves a share by over 14%."""
-_STEADY_MEDIAN, _UNEVEN_CELLS = 200, 1.5
+_STEADY_MEDIAN = 200
+_UNEVEN_CELLS = 1.5
 """Numbers of cells. docs/validation.md has the measurements behind these two."""
 _GATES = "proportions: {gates: parent}   # or root, for shares of the outermost gate"
 
@@ -37,13 +40,15 @@ def _surely_differ(groups: list[Floats]) -> bool:
 
 def _unequal_medians(totals: Floats, design: Design) -> tuple[float, float] | None:
     """The least and the greatest of the groups' median totals, if those differ."""
-    exposure, totals = design.exposure[~np.isnan(totals)], totals[~np.isnan(totals)]
+    exposure = design.exposure[~np.isnan(totals)]
+    totals = totals[~np.isnan(totals)]
     if len(np.unique(exposure)) < 2 or not np.ptp(totals):
         return None
     sides = exposure > np.median(exposure) if design.kind == "numeric" else exposure
     groups = [totals[sides == side] for side in np.unique(sides)]
     medians = [float(np.median(group)) for group in groups]
-    low, high = min(medians), max(medians)
+    low = min(medians)
+    high = max(medians)
     if high <= _EQUAL_TOTALS * low or (high < _UNEQUAL_TOTALS * low and not _surely_differ(groups)):
         return None
     return low, high
@@ -51,7 +56,8 @@ def _unequal_medians(totals: Floats, design: Design) -> tuple[float, float] | No
 
 def _nested(stages: Stages) -> list[tuple[str, str]]:
     """Each counted response that lies within another, with that other."""
-    names, tree = stages.responses.names, stages.responses.tree
+    names = stages.responses.names
+    tree = stages.responses.tree
     above = count_ancestors(tree, names) if tree else {}
     return [(name, holders[0]) for name, holders in above.items() if holders]
 
@@ -89,7 +95,8 @@ def total_as_a_part(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 
 def nested_gates(stages: Stages, config: Analysis) -> Iterator[Note]:
-    is_clr, rule = config.transform.name == "clr", config.proportions
+    is_clr = config.transform.name == "clr"
+    rule = config.proportions
     if (is_clr or (rule and rule.row_total)) and (nested := _nested(stages)):
         log = config.transform.written_with(name="log", centre=None)
         yield Note(
@@ -102,7 +109,8 @@ def nested_gates(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 
 def few_cells(stages: Stages, config: Analysis) -> Iterator[Note]:
-    counts, rule = stages.responses.counts, config.proportions or Proportions(row_total=True)
+    counts = stages.responses.counts
+    rule = config.proportions or Proportions(row_total=True)
     if counts is None or rule.min_total or np.isnan(counts.sizes).all():
         return
     usual = float(np.nanmedian(counts.sizes))
@@ -125,7 +133,9 @@ def few_cells(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 
 def unequal_totals(stages: Stages, config: Analysis) -> Iterator[Note]:
-    counts, design, rule = stages.responses.counts, stages.coded.design, config.transform
+    counts = stages.responses.counts
+    design = stages.coded.design
+    rule = config.transform
     if counts is None or rule.match_totals:
         return
     # Between visits, totals can differ though they do not between the groups.
@@ -148,7 +158,9 @@ def unequal_totals(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 def medians_of_few_cells(stages: Stages, config: Analysis) -> Iterator[Note]:
     """The median of fewer cells is noisier, and that passes for a difference in spread."""
-    table, responses, uneven = stages.coded.samples.table, stages.responses, {}
+    table = stages.coded.samples.table
+    responses = stages.responses
+    uneven = {}
     parts = (type_and_marker(name, config.markers) for name in responses.names)
     for cell_type, j in {part[0]: j for j, part in enumerate(parts) if part}.items():
         if column := table.columns.get(cells_name(cell_type)):

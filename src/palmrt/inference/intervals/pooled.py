@@ -23,11 +23,14 @@ from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.intervals.search import PRECISION, Losses, Search
 from palmrt.inference.p_values import Rule
 
-_SPARE_IN_CHUNK, _SPARE_IN_POOL, _SPARE_IN_SURVEY = 4, 8, 16
+_SPARE_IN_CHUNK = 4
+_SPARE_IN_POOL = 8
+_SPARE_IN_SURVEY = 16
 """Permutations beyond a multiple of those needed, as a multiple of a handful leaves no margin."""
 _CREDIBLE_STEPS = (0.01, 10)
 """A predicted end outside this range, in steps, is set aside for one step."""
-_FIRST_GAP, _LATER_GAP = 0.06, 0.01
+_FIRST_GAP = 0.06
+_LATER_GAP = 0.01
 """The expected error of a predicted end, and of a pool's end, as shares of its distance."""
 _SCOUT_SHARE = 8
 """One in this many of the needed permutations is tried at a probe before the rest are."""
@@ -82,7 +85,8 @@ class PooledSearch(Search):
         if self._is_plainly_unbounded(start, sense):
             return sense * math.inf
         order, distance, surveyed = self._survey(start, sense)
-        pool, outer = order[: self._pool_size], start + sense * distance
+        pool = order[: self._pool_size]
+        outer = start + sense * distance
         unseen = pool[len(surveyed) :]
         at_outer = np.concatenate([surveyed[: len(pool)], self.weights(outer, unseen)])
         gap = _FIRST_GAP * sense * distance
@@ -94,7 +98,8 @@ class PooledSearch(Search):
                 better_order = self._full_pass(outer, order)
                 if better_order is None:
                     return inner
-                order, pool = better_order, better_order[: self._pool_size]
+                order = better_order
+                pool = better_order[: self._pool_size]
                 furthest = self._last_island(pool, start, outer)
             gap = _LATER_GAP * sense * max(abs(furthest - start), PRECISION * self.step)
             at_outer = self.weights(furthest + gap, pool)
@@ -126,9 +131,11 @@ class PooledSearch(Search):
 
     def _is_plainly_accepted(self, value: float) -> bool:
         """Whether a random sample of the permutations leaves no doubt of it."""
-        total, seen = 0.0, 0
+        total = 0.0
+        seen = 0
         for chunk in _growing_chunks(self._at_random, _FIRST_SAMPLE):
-            total, seen = total + self.weights(value, chunk).sum(), seen + len(chunk)
+            total = total + self.weights(value, chunk).sum()
+            seen = seen + len(chunk)
             # A rejected value has at most this count on average, and reaches the bound below
             # once or twice in 10,000 samples.
             expected = self.rule.alpha * seen
@@ -168,8 +175,10 @@ class PooledSearch(Search):
             if abs(outer - start) >= self.limit:
                 return outer, math.copysign(math.inf, gap)
             # A permutation that has stopped counting seldom starts again further out.
-            pool, inner = pool[at_outer > 0], outer
-            outer, gap = outer + gap, 2 * gap
+            pool = pool[at_outer > 0]
+            inner = outer
+            outer = outer + gap
+            gap = 2 * gap
             at_outer = self.weights(outer, pool)
         while True:
             end, beyond, at_end = self._bisect(pool, start, inner, outer, at_outer, gap)
@@ -177,7 +186,9 @@ class PooledSearch(Search):
             if end == inner or self._suffice(pool[np.argsort(-at_end, kind="stable")], end):
                 return end, beyond
             # A permutation counts on both sides of this value but not at it: the end is just short.
-            outer, at_outer, gap = end, self.weights(end, pool), gap / 4
+            outer = end
+            at_outer = self.weights(end, pool)
+            gap = gap / 4
 
     def _bisect(
         self, pool: Indices, start: float, inner: float, outer: float, at_outer: Floats, gap: float
@@ -189,12 +200,16 @@ class PooledSearch(Search):
         at_inner = np.ones(len(pool))
         while not self.is_narrow(start, inner, outer):
             middle = outer - gap if abs(gap) < 0.5 * abs(outer - inner) else 0.5 * (inner + outer)
-            undecided, weights, gap = at_inner != at_outer, at_outer.copy(), 2 * gap
+            undecided = at_inner != at_outer
+            weights = at_outer.copy()
+            gap = 2 * gap
             weights[undecided] = self.weights(middle, pool[undecided])
             if self.rule.accepts(weights.sum()):
-                inner, at_inner = middle, weights
+                inner = middle
+                at_inner = weights
             else:
-                outer, at_outer = middle, weights
+                outer = middle
+                at_outer = weights
         return inner, outer, at_inner
 
     def _full_pass(self, value: float, order: Indices) -> Indices | None:

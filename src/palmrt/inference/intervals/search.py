@@ -24,7 +24,8 @@ _FINEST = 1e-12
 """A share of `step` below which no end is refined, for an interval that is a single point."""
 _FLOAT_SPACING = 1e-15
 """A few units in a float's last place: a narrower bracket could not be halved."""
-_START_SPACING, _START_TRIALS = 0.25, 12
+_START_SPACING = 0.25
+_START_TRIALS = 12
 """A rejected estimate is left for the nearest accepted value on this grid, within three steps."""
 
 
@@ -59,7 +60,8 @@ class Search:
             while self.accepts(outer := inner + gap):
                 if abs(outer - start) >= self.limit:
                     return sense * math.inf
-                inner, gap = outer, 2 * gap
+                inner = outer
+                gap = 2 * gap
             while not self.is_narrow(start, inner, outer):
                 middle = 0.5 * (inner + outer)
                 inner, outer = (middle, outer) if self.accepts(middle) else (inner, middle)
@@ -98,7 +100,8 @@ def hull_of_ranges(low: Floats, high: Floats, rule: Rule) -> tuple[float, float]
 
     def lowest(starts: Floats, stops: Floats) -> float:
         # The count rises only where a range starts, so the lowest accepted value is a start.
-        starts, stops = np.sort(starts), np.sort(stops)
+        starts = np.sort(starts)
+        stops = np.sort(stops)
         covering = np.arange(1, len(starts) + 1) - np.searchsorted(stops, starts)
         enough = starts[(1 + always + covering) / (1 + rule.count) > rule.alpha]
         return float(enough[0]) if len(enough) else math.nan

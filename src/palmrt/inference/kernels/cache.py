@@ -61,7 +61,8 @@ def cache_folder() -> Path:
     """A writable folder for this build's machine code, with what a read-only one has of it."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     chosen = os.environ.get("PALMRT_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    roots, key = filter(None, (chosen, user_cache, ".snakemake")), _build_key()
+    roots = filter(None, (chosen, user_cache, ".snakemake"))
+    key = _build_key()
     candidates = [Path(root).absolute() / "palmrt-kernels" / key for root in roots]
     folder = _writable(candidates)
     for prebuilt in takewhile(folder.__ne__, candidates):

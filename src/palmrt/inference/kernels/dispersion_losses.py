@@ -56,7 +56,8 @@ def _balance(
         controls += width * (1.0 - is_case[i])
         case_weight += weights[i] * is_case[i]
         control_weight += weights[i] * (1.0 - is_case[i])
-    s1, s0 = total(cases) / total(case_weight), total(controls) / total(control_weight)
+    s1 = total(cases) / total(case_weight)
+    s0 = total(controls) / total(control_weight)
     if not max(s0, s1) > negligible:
         return math.nan
     return 1.0 + min(s0, s1) / max(s0, s1)
@@ -93,7 +94,8 @@ def _fit_common(
     scratch: QuantileScratch,
 ) -> int:
     """From the fits on Z to those on [Z, Z_pi], which as a start may fall short. Its rank."""
-    (basis, fixed, smaller), (_, simplex, near) = start, scratch
+    basis, fixed, smaller = start
+    _, simplex, near = scratch
     rank = absorb_permuted(basis, fixed, basis[1:fixed], permutation, simplex.column)
     for k in range(len(vertices)):
         extend(vertices[k], smaller[k], basis, fixed, rank)
@@ -121,7 +123,8 @@ def _fit_permuted(
 
     Each begins at its row of `anchors`, if there is one that serves, and leaves its own there.
     """
-    (y, parted, n, quantiles), (basis, fixed, vertices) = response, start
+    y, parted, n, quantiles = response
+    basis, fixed, vertices = start
     vertex, simplex, _ = scratch
     rank = absorb_permuted(basis, fixed, moved, permutation, simplex.column)
     has_anchors = anchors.size > 0
@@ -147,10 +150,15 @@ def _losses_and_last_fits(
     fit_exposure: bool,
     anchors: Indices,
 ) -> tuple[Floats, Floats]:
-    n, y, x, x_weights = len(values), padded(values), padded(is_case), padded(weights)
+    n = len(values)
+    y = padded(values)
+    x = padded(is_case)
+    x_weights = padded(weights)
     response = Response(y, jittered(y, n), n, quantiles)
-    rank, basis = len(controls), padded_rows(controls, 2 * len(controls))
-    scratch, common = new_quantile_scratch(basis), (new_vertex(basis), new_vertex(basis))
+    rank = len(controls)
+    basis = padded_rows(controls, 2 * len(controls))
+    scratch = new_quantile_scratch(basis)
+    common = (new_vertex(basis), new_vertex(basis))
     without_x = with_x = _fit_unpermuted(response, basis, rank, scratch.simplex)
     z = z_and_x = basis[1:rank]
     if fit_exposure:
@@ -158,16 +166,21 @@ def _losses_and_last_fits(
         copy(x, basis[rank])
         rescale(basis[rank], 1.0 / math.sqrt(dot(x, x)))
         rank = absorb(basis, rank, scratch.simplex.column)
-        with_x, z_and_x = _fit_unpermuted(response, basis, rank, scratch.simplex), basis[1:rank]
+        with_x = _fit_unpermuted(response, basis, rank, scratch.simplex)
+        z_and_x = basis[1:rank]
     shares_a_fit = fit_exposure and _loss(with_x) > _loss(without_x) * (1.0 - _SLIGHT_EFFECT / n)
-    only_x, identity = z_and_x[len(z) :], np.arange(n)
-    r, moved_x, moved_weights = zero_rows(len(quantiles), n), zeros(n), zeros(n)
+    only_x = z_and_x[len(z) :]
+    identity = np.arange(n)
+    r = zero_rows(len(quantiles), n)
+    moved_x = zeros(n)
+    moved_weights = zeros(n)
     moved_r = zero_rows(len(quantiles), n) if fit_exposure else r
     negligible = ZERO_RANGE * largest_size(y)
 
     out = np.empty((len(permutations), 2))
     for b in range(len(permutations)):
-        pi, own = permutations[b], anchors[b]
+        pi = permutations[b]
+        own = anchors[b]
         # Line 4 of Algorithm 2: the residuals on [Z, Z_pi, x] and on [Z, Z_pi, x_pi].
         if shares_a_fit:
             rank = _fit_common(response, without_x, pi, common, scratch)
@@ -216,7 +229,9 @@ def quantile_residuals(y: Floats, basis: Floats, quantiles: Floats) -> Floats:
 
     The identity adds nothing to the basis. A kernel of its own would compile the simplex again.
     """
-    n, no_anchors = len(y), np.empty((1, len(quantiles), 0), dtype=np.int64)
-    unused, identity = np.ones(n), np.arange(n)[None]
+    n = len(y)
+    no_anchors = np.empty((1, len(quantiles), 0), dtype=np.int64)
+    unused = np.ones(n)
+    identity = np.arange(n)[None]
     arguments = (y, unused, unused, basis, identity, quantiles, False, no_anchors)
     return _losses_and_last_fits(*arguments)[1][: len(quantiles), :n]

@@ -124,7 +124,9 @@ def respond_to(
 @helper
 def _step_length(residuals: Floats, change: Floats, bound: float, descent: float) -> float:
     """A length near the minimum of the loss along `change`, and never beyond it."""
-    low, high, length = 0.0, math.inf, 1.0
+    low = 0.0
+    high = math.inf
+    length = 1.0
     for _ in range(_MAX_STEPS):
         slopes = curvatures = ZEROS
         for i in blocks(len(residuals)):
@@ -164,8 +166,13 @@ def fit_at_scale(
     The fit starts at the minimum over the first `settled` rows of the basis. If that is all of
     them, it need only be the minimum as long as the same rows are clipped.
     """
-    residuals, curvature, psi, change = fit.residuals, fit.curvature, scratch.by_row, scratch.change
-    gradient, step, bound = scratch.by_column, scratch.step, DELTA * scale
+    residuals = fit.residuals
+    curvature = fit.curvature
+    psi = scratch.by_row
+    change = scratch.change
+    gradient = scratch.by_column
+    step = scratch.step
+    bound = DELTA * scale
     was_exact = settled == rank
     for _ in range(_MAX_STEPS):
         have_crossed = clip_beyond(curvature, residuals, bound, basis, rank, scratch.updating)
@@ -182,14 +189,16 @@ def fit_at_scale(
         negated_combination(change, basis, rank, step)
         length = _step_length(residuals, change, bound, inner_product(gradient, step, rank))
         add_multiple(residuals, length, change)
-        is_whole, settled = length == 1.0, 0
+        is_whole = length == 1.0
+        settled = 0
         was_exact = is_whole and _is_exact(curvature, inner_product(step, step, rank), bound)
     return False
 
 
 @helper
 def _median_size(residuals: Floats, guess: float, scratch: HuberScratch) -> tuple[float, int, int]:
-    sizes, ones = scratch.by_row, scratch.ones
+    sizes = scratch.by_row
+    ones = scratch.ones
     for i in blocks(len(residuals)):
         sizes[i] = where(ones[i] == 1.0, abs(residuals[i]), math.inf)
     lower, upper = middle_rows(sizes, scratch.n, guess, ones, scratch.updating.rows)
@@ -199,7 +208,9 @@ def _median_size(residuals: Floats, guess: float, scratch: HuberScratch) -> tupl
 @helper
 def _scale_derivative(fit: Fit, basis: Floats, rank: int, scratch: HuberScratch) -> None:
     """Set `scratch.change` to dr/ds = -Q' H^-1 Q delta sign(r) 1{clipped}."""
-    residuals, clipped, pull = fit.residuals, fit.curvature.clipped, scratch.by_row
+    residuals = fit.residuals
+    clipped = fit.curvature.clipped
+    pull = scratch.by_row
     for i in blocks(len(residuals)):
         pull[i] = where(residuals[i] < 0.0, -DELTA, DELTA) * clipped[i]
     respond_to(pull, fit.curvature.inverse, basis, rank, scratch)
@@ -208,16 +219,21 @@ def _scale_derivative(fit: Fit, basis: Floats, rank: int, scratch: HuberScratch)
 @routine
 def _reweight(fit: Fit, basis: Floats, rank: int, mad_factor: float, scratch: HuberScratch) -> None:
     """Follow A1's own steps from least-squares residuals until they have all but settled."""
-    residuals, weighted, change = fit.residuals, scratch.by_row, scratch.change
-    rows, q = scratch.updating.rows, scratch.updating.q
-    gram, scale = fit.curvature.inverse, total_size(residuals) / scratch.n
+    residuals = fit.residuals
+    weighted = scratch.by_row
+    change = scratch.change
+    rows = scratch.updating.rows
+    q = scratch.updating.q
+    gram = fit.curvature.inverse
+    scale = total_size(residuals) / scratch.n
     for _ in range(_MAX_STEPS):
         scale = mad_factor * _median_size(residuals, scale / mad_factor, scratch)[0]
         # A collapsing MAD, which reweighting would follow for ever: Newton's method takes over.
         if scale <= 1e-6 * total_size(residuals) / scratch.n:
             return
         # Q W Q' is the identity, less what the clipped rows' weights fall short of 1.
-        weights, count = change, 0
+        weights = change
+        count = 0
         for i in blocks(len(residuals)):
             weights[i] = at_most(DELTA * scale / abs(residuals[i]), 1.0)
             weighted[i] = weights[i] * residuals[i]
@@ -244,14 +260,18 @@ def fit_with_mad(
     Returns s, or NaN on failure.
     If the MAD collapses, s is mad_factor times the mean size of the least-squares residuals.
     """
-    residuals, derivative = fit.residuals, scratch.change
+    residuals = fit.residuals
+    derivative = scratch.change
     mean = total_size(residuals) / scratch.n
     if scratch.n < _SMALL_SAMPLE:
         _reweight(fit, basis, rank, mad_factor, scratch)
         clip_none(fit.curvature, rank)  # whose matrix the reweighting has used
     # The median size of normal errors is about 0.8 of their mean size; it is only a first guess.
     scale = mad_factor * _median_size(residuals, 0.8 * mean, scratch)[0]
-    low, high, caution, is_exact = 0.0, math.inf, 0.1, False
+    low = 0.0
+    high = math.inf
+    caution = 0.1
+    is_exact = False
     for _ in range(_MAX_STEPS):
         if scale <= COLLAPSE * mean:
             scale = mad_factor * mean

@@ -30,8 +30,10 @@ def _each_permutation(
     out: Floats,
 ) -> None:
     """Algorithm 1's loop. `out[b]` is left as it is after an exact fit, and NaN after a failure."""
-    n, model = len(y), new_augmented(y, controls, exposure)
-    residuals, full = model.fit.residuals, new_fit(model.basis)
+    n = len(y)
+    model = new_augmented(y, controls, exposure)
+    residuals = model.fit.residuals
+    full = new_fit(model.basis)
     products = zero_rows(len(exposure), n)
     for b in range(len(permutations)):
         pi = permutations[b]
@@ -92,6 +94,7 @@ def spread_scores(y: Floats, controls: Floats, permutations: Indices, mad_factor
 
 def huber_fit(y: Floats, basis: Floats, mad_factor: float) -> tuple[Floats, float]:
     """Residuals and scale of Algorithm A1 on the basis, to which the identity adds nothing."""
-    identity, out = np.arange(len(y))[None], np.zeros((1, 1, len(y) + 1))
+    identity = np.arange(len(y))[None]
+    out = np.zeros((1, 1, len(y) + 1))
     _each_permutation(_FIT, y - y.mean(), basis[:0], basis, identity, mad_factor, out)
     return out[0, 0, :-1], float(out[0, 0, -1])

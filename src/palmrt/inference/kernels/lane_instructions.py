@@ -18,7 +18,9 @@ from palmrt.inference.kernels.lanes import WIDTH
 Emitter = Callable[..., ir.Value]
 """Writes an operation's instructions, given LLVM's builder and the operands."""
 
-_BYTE, _INT32, _INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+_BYTE = ir.IntType(8)
+_INT32 = ir.IntType(32)
+_INT64 = ir.IntType(64)
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
@@ -43,7 +45,8 @@ class _BlockIterator(types.SimpleIteratorType):
     pass
 
 
-_NUMBERS, _TRUTHS = _NumberLanes("palmrt.numbers"), _TruthLanes("palmrt.truths")
+_NUMBERS = _NumberLanes("palmrt.numbers")
+_TRUTHS = _TruthLanes("palmrt.truths")
 _BLOCK = _BlockStart("palmrt.block")
 _BLOCKS = _BlockIterator("palmrt.blocks", _BLOCK)
 
@@ -136,7 +139,8 @@ def _numbers(builder: ir.IRBuilder, block: ir.Value) -> ir.Value:
     return builder.fadd(first, _DOUBLES([float(lane) for lane in range(WIDTH)]))
 
 
-_Builder, _TWO = ir.IRBuilder, (_NUMBERS, _NUMBERS)
+_Builder = ir.IRBuilder
+_TWO = (_NUMBERS, _NUMBERS)
 for _plain, _in_place, _emit in (
     (operator.add, operator.iadd, _Builder.fadd),
     (operator.sub, operator.isub, _Builder.fsub),
@@ -192,7 +196,8 @@ def _next_block(context: Any, builder: ir.IRBuilder, signature: Any, operands: A
 
 # vector[i] and matrix[j, i] read and write a block; matrix[i, j] reads one down a column.
 
-_ACROSS, _DOWN = types.Tuple([types.int64, _BLOCK]), types.Tuple([_BLOCK, types.int64])
+_ACROSS = types.Tuple([types.int64, _BLOCK])
+_DOWN = types.Tuple([_BLOCK, types.int64])
 
 
 def _index_type(array: types.Type, index: Any) -> types.Type | None:
@@ -226,7 +231,8 @@ def _first_entry(
     context: Any, builder: ir.IRBuilder, signature: Any, operands: Any
 ) -> tuple[ir.Value, ir.Value]:
     """Its address, and the length of the array's rows."""
-    kind, offset = signature.args[0], operands[1]
+    kind = signature.args[0]
+    offset = operands[1]
     entries, shape = numba_private.array_parts(context, builder, kind, operands[0])
     length = builder.extract_value(shape, kind.ndim - 1)
     if kind.ndim == 2:
@@ -280,7 +286,8 @@ def _list_rows(context: Any, builder: ir.IRBuilder, signature: Any, operands: An
     entries = numba_private.constant_bytes(context, builder, table, "palmrt.true_lanes")
     entries = builder.bitcast(entries, ir.VectorType(_BYTE, WIDTH).as_pointer())
     true_lanes = builder.load(builder.gep(entries, [_as_bits(builder, truths)]), align=1)
-    listed, block = ir.VectorType(_INT32, WIDTH), builder.trunc(block, _INT32)
+    listed = ir.VectorType(_INT32, WIDTH)
+    block = builder.trunc(block, _INT32)
     found = builder.add(builder.zext(true_lanes, listed), _in_every_lane(builder, block))
     first, _ = numba_private.array_parts(context, builder, signature.args[0], rows)
     end = builder.gep(first, [count])

@@ -25,14 +25,19 @@ def coordinates(basis: Floats, rank: int, vector: Floats, out: Floats) -> None:
     if rank % 4 == 1:  # but a lone one is quicker alone
         out[rank - 1] = dot(basis[rank - 1], vector)
     for j in range(0, rank - 1, 4):
-        k, m, p = j + 1, min(j + 2, rank - 1), min(j + 3, rank - 1)
+        k = j + 1
+        m = min(j + 2, rank - 1)
+        p = min(j + 3, rank - 1)
         a = b = c = d = ZEROS
         for i in blocks(len(vector)):
             a += basis[j, i] * vector[i]
             b += basis[k, i] * vector[i]
             c += basis[m, i] * vector[i]
             d += basis[p, i] * vector[i]
-        out[j], out[k], out[m], out[p] = total(a), total(b), total(c), total(d)
+        out[j] = total(a)
+        out[k] = total(b)
+        out[m] = total(c)
+        out[p] = total(d)
 
 
 @routine
@@ -41,8 +46,13 @@ def _subtract_from(
 ) -> None:
     """Four rows at a time share each store. A row repeated to make up four has no weight."""
     for j in range(0, rank - 1, 4):
-        k, m, p = j + 1, min(j + 2, rank - 1), min(j + 3, rank - 1)
-        a, b, c, d = weights[j], weights[k], weights[m] * (m > k), weights[p] * (p > m)
+        k = j + 1
+        m = min(j + 2, rank - 1)
+        p = min(j + 3, rank - 1)
+        a = weights[j]
+        b = weights[k]
+        c = weights[m] * (m > k)
+        d = weights[p] * (p > m)
         for i in blocks(len(target)):
             combined = a * basis[j, i] + b * basis[k, i] + c * basis[m, i] + d * basis[p, i]
             target[i] = -combined if is_zero and j == 0 else target[i] - combined
@@ -101,7 +111,9 @@ def absorb_permuted(
 def orthonormalise(vectors: Floats) -> int:
     """Turn unit row vectors into a basis of their span, in place. Returns its rank."""
     count, n = vectors.shape
-    basis, scratch, rank = padded_rows(vectors, count), zeros(count), 0
+    basis = padded_rows(vectors, count)
+    scratch = zeros(count)
+    rank = 0
     for j in range(count):
         copy(basis[j], basis[rank])
         rank = absorb(basis, rank, scratch)

@@ -34,7 +34,9 @@ def _record_losses(residuals: Floats, scale: float, out: Floats) -> None:
         l1 += size
         l2 += size * size
         huber += inner * (size - 0.5 * inner)
-    out[0], out[1], out[2] = total(l1), total(l2), total(huber)
+    out[0] = total(l1)
+    out[1] = total(l2)
+    out[2] = total(huber)
 
 
 @helper
@@ -63,7 +65,8 @@ def huber_losses(
     model: Augmented, rank: int, scale: float, permutation: Indices, full: Fit, out: Floats
 ) -> None:
     """The same lines, once it holds its Huber fit. Both sides start from that."""
-    basis, scratch = model.basis, model.scratch
+    basis = model.basis
+    scratch = model.scratch
     for side in range(2):
         full_rank = _add_exposure(model, rank, side, permutation)
         start_from(full, model.fit, basis, rank, full_rank, scratch)
@@ -84,9 +87,14 @@ def least_squares_comparisons(
     """
     n = len(y)
     out = np.empty((len(permutations), 4))
-    basis, first_moved = padded_rows(controls, 2 * len(controls)), len(controls)
-    tmp, y_given_z, x_given_z = zeros(len(basis)), padded(y), padded(x)
-    y_left, x_left, moved_left = zeros(n), zeros(n), zeros(n)
+    basis = padded_rows(controls, 2 * len(controls))
+    first_moved = len(controls)
+    tmp = zeros(len(basis))
+    y_given_z = padded(y)
+    x_given_z = padded(x)
+    y_left = zeros(n)
+    x_left = zeros(n)
+    moved_left = zeros(n)
     project_out(basis, len(controls), x_given_z, tmp)
     negligible = EXACT_FIT**2 * dot(y_given_z, y_given_z)
     for b in range(len(permutations)):
@@ -97,28 +105,32 @@ def least_squares_comparisons(
         project_out(basis[first_moved:], rank - first_moved, y_left, tmp)
         project_out(basis[first_moved:], rank - first_moved, x_left, tmp)
         project_out(basis, rank, moved_left, tmp)
-        x_length, moved_length = (
-            math.sqrt(dot(x_left, x_left)),
-            math.sqrt(dot(moved_left, moved_left)),
-        )
-        has_x, has_moved = x_length >= RANK_TOLERANCE, moved_length >= RANK_TOLERANCE
+        x_length = math.sqrt(dot(x_left, x_left))
+        moved_length = math.sqrt(dot(moved_left, moved_left))
+        has_x = x_length >= RANK_TOLERANCE
+        has_moved = moved_length >= RANK_TOLERANCE
         y_x = dot(y_left, x_left) / x_length if has_x else 0.0
         y_u = dot(y_left, moved_left) / moved_length if has_moved else 0.0
         x_u = dot(x_left, moved_left) / moved_length if has_moved else 0.0
 
         squares = dot(y_left, y_left)
         per_variance = n / squares if squares > negligible else 0.0
-        out[b, 0], out[b, 1] = n - y_x**2 * per_variance, n - y_u**2 * per_variance
+        out[b, 0] = n - y_x**2 * per_variance
+        out[b, 1] = n - y_u**2 * per_variance
         # With x in the span of [Z, Z_pi] and x_pi outside it, no shift lets x fit better. With the
         # two parallel up to rounding, the models are one.
         if not has_x and has_moved:
-            low, high = -math.inf, math.inf
+            low = -math.inf
+            high = math.inf
         elif not has_x or x_length - abs(x_u) <= 1e-12 * x_length:
             low = high = math.nan
         else:
             estimate = y_x / x_length
             e_u = y_u - estimate * x_u
-            first, second = e_u / (x_u + x_length), e_u / (x_u - x_length)
-            low, high = estimate + min(first, second), estimate + max(first, second)
-        out[b, 2], out[b, 3] = low, high
+            first = e_u / (x_u + x_length)
+            second = e_u / (x_u - x_length)
+            low = estimate + min(first, second)
+            high = estimate + max(first, second)
+        out[b, 2] = low
+        out[b, 3] = high
     return out

@@ -58,14 +58,20 @@ def subtract_squares(matrix: Floats, size: int, vectors: Floats, count: int) -> 
     """A -= sum v v' over the first `count` rows v. Four sums run side by side."""
     for m in blocks(size):
         for j in range(0, size, 4):
-            a, b, c, d = matrix[j, m], matrix[j + 1, m], matrix[j + 2, m], matrix[j + 3, m]
+            a = matrix[j, m]
+            b = matrix[j + 1, m]
+            c = matrix[j + 2, m]
+            d = matrix[j + 3, m]
             for k in range(count):
                 v = vectors[k]
                 a -= v[j] * v[m]
                 b -= v[j + 1] * v[m]
                 c -= v[j + 2] * v[m]
                 d -= v[j + 3] * v[m]
-            matrix[j, m], matrix[j + 1, m], matrix[j + 2, m], matrix[j + 3, m] = a, b, c, d
+            matrix[j, m] = a
+            matrix[j + 1, m] = b
+            matrix[j + 2, m] = c
+            matrix[j + 3, m] = d
 
 
 @helper

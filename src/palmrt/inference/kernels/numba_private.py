@@ -160,7 +160,8 @@ def ignore_literals(dispatcher: Any) -> None:
 def caching_in(folder: Path) -> Iterator[None]:
     """Numba reads its setting as it decorates. The environment variable would bind all packages."""
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    previous = config.CACHE_DIR
+    config.CACHE_DIR = str(folder)
     try:
         yield
     finally:
@@ -223,7 +224,8 @@ def array_parts(context: Any, builder: Any, kind: Any, array: Any) -> tuple[Any,
 
 def iteration_step(context: Any, builder: Any, kind: Any, item: Any, is_valid: Any) -> Any:
     pair = context.make_helper(builder, kind)
-    pair.first, pair.second = item, is_valid
+    pair.first = item
+    pair.second = is_valid
     return pair._getvalue()
 
 

@@ -15,7 +15,8 @@ def _select_in_turn(
     keys: Floats, weights: Floats, rows: Rows, low: int, high: int, needed: float
 ) -> int:
     for place in range(low, high):
-        least, least_key = place, keys[rows[place]]
+        least = place
+        least_key = keys[rows[place]]
         for position in range(place + 1, high + 1):
             key = keys[rows[position]]
             least, least_key = (position, key) if key < least_key else (least, least_key)
@@ -32,13 +33,15 @@ def weighted_select(keys: Floats, weights: Floats, rows: Rows, count: int, neede
 
     Returns its place in `rows`, which is rearranged so that the smaller keys stand before it.
     """
-    low, high = 0, count - 1
+    low = 0
+    high = count - 1
     while high - low >= _FEW:
         middle = (low + high) // 2
         pivot = rows[middle]
         rows[middle] = rows[high]
         pivot_key = keys[pivot]
-        place, weight_below = low, 0.0
+        place = low
+        weight_below = 0.0
         for position in range(low, high):
             row = rows[position]
             # Equal keys go to alternate sides, so that many ties cannot make this quadratic.
@@ -74,10 +77,12 @@ def middle_rows(keys: Floats, n: int, guess: float, ones: Floats, rows: Rows) ->
     Counting works on whole blocks and selecting does not, so only a window around `guess` is
     searched. The keys' padding must be infinite.
     """
-    lower_rank, upper_rank = (n + 1) // 2, n // 2 + 1
+    lower_rank = (n + 1) // 2
+    upper_rank = n // 2 + 1
     # A median's relative error shrinks as 1 / sqrt(n); the window is squared until it holds it.
     width = 1.0 + 0.5 / math.sqrt(n)
-    low, high = guess / width, guess * width
+    low = guess / width
+    high = guess * width
     below = count_below(keys, low)
     while below >= lower_rank:
         width *= width

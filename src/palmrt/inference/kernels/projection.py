@@ -11,7 +11,8 @@ from palmrt.inference.kernels.vectors import add_multiple, copy, dot, zero_rows,
 @allocating
 def _split(normal: Floats, active: Floats, count: int, shares: Floats, rest: Floats) -> None:
     """Write normal = sum shares[j] active[j] + rest, with rest orthogonal to the active rows."""
-    basis, scratch = zero_rows(count + 1, len(normal)), zeros(count + 1)
+    basis = zero_rows(count + 1, len(normal))
+    scratch = zeros(count + 1)
     for j in range(count):
         copy(active[j], basis[j])
         absorb(basis, j, scratch)
@@ -33,9 +34,12 @@ def project_on_polyhedron(
     The normals are unit rows. Each round enforces the most violated constraint, releasing on the
     way any active one whose multiplier falls to zero.
     """
-    active, multipliers = zero_rows(size + 1, size), zeros(size + 1)
-    shares, rest = zeros(size + 1), zeros(size)
-    count, entering = 0, -1
+    active = zero_rows(size + 1, size)
+    multipliers = zeros(size + 1)
+    shares = zeros(size + 1)
+    rest = zeros(size)
+    count = 0
+    entering = -1
     # Each constraint enters and leaves a few times at most; the cap turns a cycle into a failure.
     for _ in range(100 * (size + 1)):
         if entering < 0:
@@ -43,7 +47,8 @@ def project_on_polyhedron(
             for i in range(len(normals)):
                 excess = dot(normals[i], point) - limits[i]
                 if excess > worst:
-                    worst, entering = excess, i
+                    worst = excess
+                    entering = i
             if entering < 0:
                 return True
             multipliers[count] = 0.0
@@ -51,10 +56,12 @@ def project_on_polyhedron(
         freedom = dot(rest, rest)
         excess = dot(normals[entering], point) - limits[entering]
         # The normals have unit length, so the two thresholds are squared and plain rounding error.
-        length, released = excess / freedom if freedom > 1e-14 else math.inf, -1
+        length = excess / freedom if freedom > 1e-14 else math.inf
+        released = -1
         for j in range(count):
             if shares[j] > 1e-12 and multipliers[j] / shares[j] < length:
-                length, released = multipliers[j] / shares[j], j
+                length = multipliers[j] / shares[j]
+                released = j
         if length == math.inf:
             return False
         add_multiple(point, -length, rest)
@@ -63,7 +70,8 @@ def project_on_polyhedron(
         multipliers[count] += length
         if released < 0:
             copy(normals[entering], active[count])
-            count, entering = count + 1, -1
+            count += 1
+            entering = -1
         else:
             count -= 1
             copy(active[count], active[released])

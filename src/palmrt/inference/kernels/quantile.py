@@ -55,7 +55,9 @@ def _settle_on_face(
 ) -> bool:
     """Minimise |r| over the optimal face: along the level edges, while no row changes side."""
     n = len(residuals)
-    face, sides, size = zero_rows(rank, n), padded(vertex.psi), 0
+    face = zero_rows(rank, n)
+    sides = padded(vertex.psi)
+    size = 0
     for j in range(rank):
         if scratch.falls[j] >= -FLAT:
             sides[vertex.anchors[j]] = -better_sense(scratch.pulls[j], tau)
@@ -63,7 +65,9 @@ def _settle_on_face(
                 scratch.column[m] = vertex.edges[m, j] / scratch.lengths[j]
             negated_combination(face[size], basis, rank, scratch.column)
             size = absorb(face, size, scratch.column)
-    normals, limits, count = zero_rows(n, size), zeros(n), 0
+    normals = zero_rows(n, size)
+    limits = zeros(n)
+    count = 0
     for i in range(n):
         length = 0.0
         for j in range(size):
@@ -90,7 +94,8 @@ def first_vertex(
     y: Floats, n: int, basis: Floats, rank: int, tau: float, scratch: SimplexScratch
 ) -> Vertex:
     """The optimum for the jittered y on `rank` basis rows. It is a start, and may fall short."""
-    empty, vertex = new_vertex(basis), new_vertex(basis)
+    empty = new_vertex(basis)
+    vertex = new_vertex(basis)
     start(empty, y, n, tau)
     extend(vertex, empty, basis, 0, rank)
     descend(vertex, basis, rank, tau, scratch)

@@ -64,7 +64,8 @@ def _list_nearest(residuals: Floats, wanted: float, rows: Rows) -> int:
 @helper
 def _restricted(vertex: Vertex, basis: Floats, rank: int, near: NearRows, count: int) -> Vertex:
     """The same vertex, seen on the listed rows. Its anchors are now places in the list."""
-    rows, length = near.rows, padded_length(count)
+    rows = near.rows
+    length = padded_length(count)
     for m in range(rank):
         for k in range(length):
             near.basis[m, k] = basis[m, rows[k]] if k < count else 0.0
@@ -92,7 +93,9 @@ def _catch_up(
     scratch: SimplexScratch,
 ) -> bool:
     """Bring all rows to where the near ones have gone. True if no other row has changed side."""
-    residuals, psi, strays = vertex.residuals, vertex.psi, 0
+    residuals = vertex.residuals
+    psi = vertex.psi
+    strays = 0
     subtract_combination(residuals, basis, rank, scratch.moved)
     for k in range(count):
         residuals[near.rows[k]] = 0.0  # which is on neither side
@@ -101,7 +104,8 @@ def _catch_up(
     for position in range(strays):
         change_side(vertex, scratch.rows[position], basis, rank, tau)
     for k in range(count):
-        residuals[near.rows[k]], psi[near.rows[k]] = near.residuals[k], near.psi[k]
+        residuals[near.rows[k]] = near.residuals[k]
+        psi[near.rows[k]] = near.psi[k]
     for j in range(rank):
         if vertex.is_anchored[j] == 1.0:
             vertex.anchors[j] = near.rows[vertex.anchors[j]]
@@ -113,7 +117,8 @@ def optimise(
     vertex: Vertex, basis: Floats, rank: int, tau: float, scratch: SimplexScratch, near: NearRows
 ) -> bool:
     """What `descend` does, for a vertex that was optimal before its latest columns were added."""
-    n, added = len(vertex.residuals), 0.0
+    n = len(vertex.residuals)
+    added = 0.0
     for j in range(rank):
         added += 1.0 - vertex.is_anchored[j]
     # k new columns move a fitted value by about sqrt(k tau (1 - tau) / n) / f, where f is the

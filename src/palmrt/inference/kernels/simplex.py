@@ -103,7 +103,8 @@ def new_simplex_scratch(basis: Floats) -> SimplexScratch:
 @allocating
 def jittered(y: Floats, n: int) -> Floats:
     """A jitter in y's last digits parts tied rows, so that no descent cycles."""
-    jitter, parted = _JITTER * largest_size(y), zeros(n)
+    jitter = _JITTER * largest_size(y)
+    parted = zeros(n)
     for i in range(n):
         parted[i] = y[i] + jitter * (uniform(np.uint64(i + 1)) - 0.5)
     return parted
@@ -120,7 +121,8 @@ def start(vertex: Vertex, y: Floats, n: int, tau: float) -> None:
 @routine
 def extend(vertex: Vertex, smaller: Vertex, basis: Floats, old_rank: int, rank: int) -> None:
     """Start from a vertex on the first `old_rank` basis rows; the new edges have no anchor yet."""
-    edges, anchors = vertex.edges, vertex.anchors
+    edges = vertex.edges
+    anchors = vertex.anchors
     copy(smaller.residuals, vertex.residuals)
     copy(smaller.psi, vertex.psi)
     copy(smaller.gradient, vertex.gradient)
@@ -145,7 +147,8 @@ def extend(vertex: Vertex, smaller: Vertex, basis: Floats, old_rank: int, rank: 
 @helper
 def _anchor_at(vertex: Vertex, edge: int, row: int, rank: int, scratch: SimplexScratch) -> None:
     """Make all edges but this one vanish at the row. `scratch.at_row` has their values there."""
-    vertex.anchors[edge], vertex.is_anchored[edge] = row, 1.0
+    vertex.anchors[edge] = row
+    vertex.is_anchored[edge] = 1.0
     exchange(vertex.edges, rank, edge, scratch.at_row, scratch.column)
 
 
@@ -160,7 +163,9 @@ def fit_anchors(
     vertex: Vertex, y: Floats, basis: Floats, rank: int, scratch: SimplexScratch, out: Floats
 ) -> None:
     """The residuals of the fit that passes through y at the anchors."""
-    coefficients, q, gaps = scratch.column, scratch.at_row, scratch.moved
+    coefficients = scratch.column
+    q = scratch.at_row
+    gaps = scratch.moved
     clear(coefficients)
     # Edge j closes the gap at anchor j. A second round removes the rounding that the edges hold.
     for round_ in range(2):
@@ -195,7 +200,8 @@ def start_at(
             return False
         _edges_at(vertex, rows[k], basis, rank, scratch)
         # Partial pivoting: the row anchors the free edge that moves it most.
-        edge, most = 0, 0.0
+        edge = 0
+        most = 0.0
         for j in range(rank):
             size = abs(scratch.at_row[j]) * (1.0 - is_anchored[j])
             edge, most = (j, size) if size > most else (edge, most)
@@ -220,7 +226,10 @@ def better_sense(pull: float, tau: float) -> float:
 @helper
 def _steepest_edge(vertex: Vertex, rank: int, tau: float, scratch: SimplexScratch) -> int:
     """Price the edges, and return the one to follow; -1 at the optimum."""
-    gradient, edges, falls, steepest = vertex.gradient, vertex.edges, scratch.falls, ZEROS
+    gradient = vertex.gradient
+    edges = vertex.edges
+    falls = scratch.falls
+    steepest = ZEROS
     for j in blocks(rank):
         # The pull is how fast the loss of the other rows falls along the edge.
         pull = squared_length = ZEROS
@@ -231,10 +240,12 @@ def _steepest_edge(vertex: Vertex, rank: int, tau: float, scratch: SimplexScratc
         net_of_anchor = at_least(pull - (1.0 - tau), -pull - tau)
         # An edge without an anchor must find one, even if it is level.
         fall = where(vertex.is_anchored[j] == 1.0, net_of_anchor, abs(pull) + 2.0 * FLAT * length)
-        scratch.pulls[j], scratch.lengths[j] = pull, length
+        scratch.pulls[j] = pull
+        scratch.lengths[j] = length
         falls[j] = where(numbers(j) < rank, fall / length, -math.inf)
         steepest = at_least(steepest, falls[j])
-    best, count = greatest(steepest), 0
+    best = greatest(steepest)
+    count = 0
     for j in blocks(rank):
         count = list_rows(scratch.rows, count, j, falls[j] == best)
     return scratch.rows[0] if best > FLAT else -1
@@ -247,20 +258,27 @@ def _crossings(vertex: Vertex, fall: float, reach: float, scratch: SimplexScratc
     Returns how many were crossed; they head `scratch.rows`, followed by the row at which the walk
     stops. Only rows within `reach` are ranked, and the reach grows until it holds enough.
     """
-    residuals, psi, change, rows = vertex.residuals, vertex.psi, scratch.change, scratch.rows
-    distances, weights = scratch.distances, scratch.weights
+    residuals = vertex.residuals
+    psi = vertex.psi
+    change = scratch.change
+    rows = scratch.rows
+    distances = scratch.distances
+    weights = scratch.weights
     while True:
         listed = 0
         for i in blocks(len(residuals)):
             listed = list_rows(rows, listed, i, (residuals[i] + reach * change[i]) * psi[i] < 0.0)
-        count, weight = 0, 0.0
+        count = 0
+        weight = 0.0
         for position in range(listed):
             row = rows[position]
             # Rounding may have left a row on the wrong side, although it is not on its way there.
             if psi[row] * change[row] < 0.0 and abs(change[row]) > _STILL:
                 distances[row] = max(-residuals[row] / change[row], 0.0)
-                weights[row], rows[count] = abs(change[row]), row
-                count, weight = count + 1, weight + weights[row]
+                weights[row] = abs(change[row])
+                rows[count] = row
+                count += 1
+                weight += weights[row]
         if count > 0 and weight >= fall:
             return weighted_select(distances, weights, rows, count, fall)
         if reach == math.inf:
@@ -286,7 +304,8 @@ def change_side(vertex: Vertex, row: int, basis: Floats, rank: int, tau: float) 
 def descend(vertex: Vertex, basis: Floats, rank: int, tau: float, scratch: SimplexScratch) -> bool:
     """Pivot to an optimal vertex, whose prices stay in the scratch space. False on failure."""
     residuals, _, _, anchors, is_anchored, edges = vertex
-    change, column = scratch.change[: len(residuals)], scratch.column
+    change = scratch.change[: len(residuals)]
+    column = scratch.column
     clear(scratch.moved)
     # The reach only saves ranking far rows. Its floor lets it grow from residuals of zero.
     reach = max(total_size(residuals) / len(residuals), 1e-300)
@@ -295,7 +314,8 @@ def descend(vertex: Vertex, basis: Floats, rank: int, tau: float, scratch: Simpl
         edge = _steepest_edge(vertex, rank, tau, scratch)
         if edge < 0:
             return True
-        pull, has_anchor = scratch.pulls[edge], is_anchored[edge] == 1.0
+        pull = scratch.pulls[edge]
+        has_anchor = is_anchored[edge] == 1.0
         sense = better_sense(pull, tau) if has_anchor else math.copysign(1.0, pull)
         per_length = sense / scratch.lengths[edge]
         for m in blocks(rank):

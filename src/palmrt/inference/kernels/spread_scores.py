@@ -30,11 +30,14 @@ def score_rows(residuals: Floats, scale: float, out: Floats) -> None:
 def score_products(scores: Floats, x: Floats, permutations: Indices) -> Floats:
     """u . x and u . x_pi for each permutation and its row of scores."""
     out = np.empty((len(permutations), 2))
-    u, direction, moved = zeros(len(x)), padded(x), zeros(len(x))
+    u = zeros(len(x))
+    direction = padded(x)
+    moved = zeros(len(x))
     for b in range(len(permutations)):
         copy_entries(scores[b], u, len(x))
         permute(x, permutations[b], moved)
-        out[b, 0], out[b, 1] = dot(u, direction), dot(u, moved)
+        out[b, 0] = dot(u, direction)
+        out[b, 1] = dot(u, moved)
     return out
 
 
@@ -74,8 +77,12 @@ def adjusted_score_products(
     """
     n = len(e)
     out = np.empty((len(permutations), 2))
-    basis, direction = padded_rows(adjusters, len(adjusters)), padded(e)
-    d, tmp, sizes, count = zeros(n), zeros(len(basis)), zeros(n), 0
+    basis = padded_rows(adjusters, len(adjusters))
+    direction = padded(e)
+    d = zeros(n)
+    tmp = zeros(len(basis))
+    sizes = zeros(n)
+    count = 0
     for i in range(n):
         sizes[strata[i]] += 1.0
         count = max(count, strata[i] + 1)

@@ -26,7 +26,8 @@ def zeros(n: int) -> Floats:
 @allocating
 def zero_rows(count: int, n: int) -> Floats:
     """A matrix that is padded both across and down."""
-    height, length = padded_length(count), padded_length(n)
+    height = padded_length(count)
+    length = padded_length(n)
     return zeros(height * length).reshape(height, length)
 
 

@@ -31,7 +31,8 @@ def run_part(config: Analysis, cohort_folder: PathLike, part: int, path: PathLik
 def smallest_effect(thresholds: Floats) -> dict[str, float]:
     """The effect that 80% of the trials detect, with its 95% Monte Carlo interval."""
     ordered = np.append(np.sort(thresholds), math.inf)
-    rank, margin = POWER * len(thresholds), 1.96 * math.sqrt(POWER * (1 - POWER) * len(thresholds))
+    rank = POWER * len(thresholds)
+    margin = 1.96 * math.sqrt(POWER * (1 - POWER) * len(thresholds))
     ranks = {"effect": rank, "ci_low": rank - margin, "ci_high": rank + margin + 1}
     return {
         name: ordered[int(np.clip(math.ceil(r) - 1, 0, len(thresholds)))]

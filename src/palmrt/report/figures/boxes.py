@@ -24,7 +24,8 @@ def draw_boxes(axes: Axes, boxes: Sequence[Floats]) -> None:
     outlines: list[list[tuple[float, float]]] = []
     strokes: list[list[tuple[float, float]]] = []
     for place, (low, first, median, third, high) in enumerate(boxes):
-        left, right = place - _HALF_WIDTH, place + _HALF_WIDTH
+        left = place - _HALF_WIDTH
+        right = place + _HALF_WIDTH
         if not np.isnan(median):
             outlines.append([(left, first), (right, first), (right, third), (left, third)])
             strokes += [[(place, low), (place, first)], [(place, third), (place, high)]]

@@ -18,7 +18,8 @@ from palmrt.report.figures.style import Page, scaled, tallest, widest
 from palmrt.report.text.scale import deviation_name
 from palmrt.report.text.wording import number, ratio, signed
 
-_LEAST_REACH, _MOST_REACH = math.log(2), math.log(16)
+_LEAST_REACH = math.log(2)
+_MOST_REACH = math.log(16)
 """Of the colours. Small changes stay pale, and one huge change does not wash out the rest."""
 
 

@@ -117,12 +117,15 @@ def findings_pages(study: Study, test: RegisteredTest | None) -> list[Page]:
     return [page]
 
 
-MOST_RESPONSES, MOST_PANELS = 30, 6
+MOST_RESPONSES = 30
+MOST_PANELS = 6
 
 
 def _panel(column: Estimates, responses: list[str], columns: list[Estimates]) -> Panel:
-    study, test = column.study, column.test
-    points, found = np.full((len(responses), 3), np.nan), [False] * len(responses)
+    study = column.study
+    test = column.test
+    points = np.full((len(responses), 3), np.nan)
+    found = [False] * len(responses)
     for line, response in enumerate(responses):
         if row := column.rows.get(response):
             # One SD for all panels on a scale, so that equal shifts look equal.

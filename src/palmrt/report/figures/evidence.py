@@ -90,7 +90,8 @@ def _how_many_named(found: int) -> int:
 
 
 def volcano_pages(study: Study) -> list[Page]:
-    test, volcano = study.level_test, Volcano.of(study)
+    test = study.level_test
+    volcano = Volcano.of(study)
     if test is None or volcano is None:
         return []
     figure, axes, inches = _framed(study)
@@ -99,7 +100,8 @@ def volcano_pages(study: Study) -> list[Page]:
     axes.set_ylim(0, volcano.top)
     is_higher = volcano.sizes > float(volcano.is_ratio)
     found = np.array([row.is_found_by(test) for row in volcano.rows])
-    null, fdr = int(volcano.is_ratio), f"q ≤ {study.config.fdr:g}"
+    null = int(volcano.is_ratio)
+    fdr = f"q ≤ {study.config.fdr:g}"
     for name, chosen, colour in (
         (f"Above {null}, {fdr}", found & is_higher, VERMILION),
         (f"Below {null}, {fdr}", found & ~is_higher, BLUE),
@@ -126,7 +128,9 @@ _CLASSES = {
 
 
 def overview_pages(study: Study) -> list[Page]:
-    level, spread, config = study.level_test, study.spread_test, study.config
+    level = study.level_test
+    spread = study.spread_test
+    config = study.config
     rows = [r for r in study.effect_rows if r.of(level).p_value + r.of(spread).p_value >= 0]
     if level is None or spread is None or not rows:
         return []
@@ -139,7 +143,8 @@ def overview_pages(study: Study) -> list[Page]:
     figure, axes, inches = _framed(study)
     for differs, (name, colour, marker) in _CLASSES.items():
         x, y = points[[kind == differs for kind in classes]].T
-        size, label = 16 if len(rows) < 300 else 8, f"{name} ({len(x):,})"
+        size = 16 if len(rows) < 300 else 8
+        label = f"{name} ({len(x):,})"
         axes.scatter(x, y, size, colour, marker=marker, lw=0, label=label, zorder=3)
     for axis, test, draw_line, set_limits, reach in (
         (axes.xaxis, level, axes.axvline, axes.set_xlim, points[:, 0].max()),

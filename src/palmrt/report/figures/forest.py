@@ -92,7 +92,8 @@ def draw_intervals(
     axes: Axes, points: Floats, heights: Floats, filled: Sequence[bool], style: PlotStyle
 ) -> None:
     """`points` are rows of estimate, low and high. An arrow marks what runs off the plot."""
-    colour, (left, right) = style.colour, axes.get_xlim()
+    colour = style.colour
+    left, right = axes.get_xlim()
     estimate, low, high = np.clip(points, left, right).T
     axes.hlines(heights, low, high, colour, linewidth=1)
     for beyond, edge, arrow in (

@@ -43,7 +43,8 @@ def _draw_change(
     change = change_of(study, row)
     is_finding = row.is_found_by(study.level_test)
     is_tested = not math.isnan(change)
-    red, green, blue, _ = shades.to_rgba(np.array([change]))[0] if is_tested else (1, 1, 1, 1)
+    shade = shades.to_rgba(np.array([change]))[0]
+    red, green, blue = shade[:3] if is_tested else (1, 1, 1)
     box = Rectangle(
         (left, line - 0.4),
         scaled(_BOX_WIDTH),

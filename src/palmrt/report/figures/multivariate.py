@@ -36,7 +36,8 @@ def _alike_together(rows: Floats) -> Indices:
 
 
 def heatmap_pages(study: Study) -> list[Page]:
-    cohort, groups = study.cohort, drawn_groups(study, study.cohort.whole)
+    cohort = study.cohort
+    groups = drawn_groups(study, study.cohort.whole)
     ranked = study.strongest_first(study.rows, study.level_test, study.spread_test)
     drawable = (row.position for row in ranked if study.deviations[row.position] > 0)
     most = min(limits.HEATMAP_RESPONSES, int((tallest() - scaled(2)) // line_height()))
@@ -45,7 +46,8 @@ def heatmap_pages(study: Study) -> list[Page]:
         return []
     shades = percentiles(cohort.y[:, positions])
     order = _alike_together(shades.T)
-    positions, shades = positions[order], shades[:, order]
+    positions = positions[order]
+    shades = shades[:, order]
     if study.shows_individuals:
         has_values = np.isfinite(shades).any(axis=1)
         blocks = [shades[has_values & (groups.codes == k)] for k in range(len(groups.names))]
@@ -96,12 +98,11 @@ _COLOURS = [colormaps["tab20"](k) for k in (0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3,
 def composition_pages(study: Study) -> list[Page]:
     if (whole := shares_of_a_whole(study)) is None:
         return []
-    (shares, codes), cohort = whole, study.cohort
+    shares, codes = whole
+    cohort = study.cohort
     order = np.argsort(-shares.mean(axis=0), kind="stable")
-    shares, labels = (
-        100 * shares[:, order],
-        [wrapped(cohort.labels[k], scaled(1.6), 1) for k in order],
-    )
+    shares = 100 * shares[:, order]
+    labels = [wrapped(cohort.labels[k], scaled(1.6), 1) for k in order]
     if len(order) > _MOST_PARTS:
         last = _MOST_PARTS - 1
         shares = np.c_[shares[:, :last], shares[:, last:].sum(axis=1)]

@@ -15,7 +15,8 @@ from palmrt.report.text.wording import number
 
 def flow(record: Record) -> list[tuple[str, int, int]]:
     """Each step's reason, rows dropped, and rows left."""
-    steps, left = [], record.rows_read
+    steps = []
+    left = record.rows_read
     for drop in record.drops:
         left -= len(drop.rows)
         steps.append((drop.reason, len(drop.rows), left))
@@ -24,7 +25,8 @@ def flow(record: Record) -> list[tuple[str, int, int]]:
 
 def missing_values(study: Study) -> list[tuple[str, list[int]]]:
     """The responses that lack values, with how many in each group."""
-    cohort, absent = study.cohort, np.isnan(study.cohort.y)
+    cohort = study.cohort
+    absent = np.isnan(study.cohort.y)
     groups = [absent[rows] for rows in cohort.group_rows]
     counts = np.array([group.sum(axis=0) for group in groups or [absent]]).T
     lacking = [
@@ -40,8 +42,10 @@ def _difference(value: float) -> str:
 
 def baseline(study: Study) -> tuple[list[str], list[list[str]]]:
     """Its header and rows. Without individual data, a group of a few people is only counted."""
-    cohort, header = study.cohort, study.cohort.group_names or ["All"]
-    counts, rows = 2 if cohort.reduction else 1, cohort.baseline
+    cohort = study.cohort
+    header = study.cohort.group_names or ["All"]
+    counts = 2 if cohort.reduction else 1
+    rows = cohort.baseline
     is_few = [int(size.replace(",", "")) < FEWEST_IN_A_SUMMARY for size in rows[0][1:]]
     if any(is_few) and not study.shows_individuals:
         return header, rows[:counts] + [

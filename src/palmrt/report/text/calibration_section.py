@@ -64,7 +64,8 @@ def _effect_text(row: pd.Series) -> str:
 
 
 def _rate_text(row: pd.Series, prefix: str) -> str:
-    rate, error = row.get(f"{prefix}rate", np.nan), row.get(f"{prefix}standard_error")
+    rate = row.get(f"{prefix}rate", np.nan)
+    error = row.get(f"{prefix}standard_error")
     return "–" if np.isnan(rate) else f"{rate:.3f} ± {error:.3f}"
 
 
@@ -76,9 +77,11 @@ def _nulls_in(null: pd.DataFrame) -> list[_Null]:
 
 def _alerts(study: Study, null: pd.DataFrame) -> list[str]:
     """The tests that reject too often, by more than three standard errors."""
-    alpha, alerts = study.config.alpha, []
+    alpha = study.config.alpha
+    alerts = []
     for kind in (kind for kind in _nulls_in(null) if kind is not _RESHUFFLED):
-        rates, errors = null[f"{kind.prefix}rate"], null[f"{kind.prefix}standard_error"]
+        rates = null[f"{kind.prefix}rate"]
+        errors = null[f"{kind.prefix}standard_error"]
         for name, rate in zip(null["test"], rates.where(rates - 3 * errors > alpha), strict=True):
             test = TESTS[name]
             is_behind = test in (study.level_test, study.spread_test)

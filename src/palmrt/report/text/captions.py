@@ -11,7 +11,8 @@ from palmrt.report.values import shown_groups
 
 def captions(study: Study) -> dict[str, str]:
     """By the figure's file name."""
-    shifts, ratios = study.drawn_tests("level"), study.drawn_tests("spread")
+    shifts = study.drawn_tests("level")
+    ratios = study.drawn_tests("spread")
     arrows = " An arrow marks an interval that runs off the plot." if study.config.intervals else ""
     change = shift_meaning(study, is_per_step=True, units=deviation_name(study))
     level = f"Each point is {change}{', on a log axis' if study.has_folds else ''}."

@@ -15,7 +15,8 @@ from palmrt.report.text.findings import Remark, RemarkGroup
 from palmrt.report.text.shares import withheld_spread
 from palmrt.report.text.wording import effect, is_unbounded, number, titles
 
-_MANY_TIED_VALUES, _MANY_TIED_PERMUTATIONS = 0.2, 0.05
+_MANY_TIED_VALUES = 0.2
+_MANY_TIED_PERMUTATIONS = 0.05
 
 
 def _permuted(study: Study, row: ResponseRow) -> list[RegisteredTest]:
@@ -23,7 +24,8 @@ def _permuted(study: Study, row: ResponseRow) -> list[RegisteredTest]:
 
 
 def _shift_may_explain(study: Study, row: ResponseRow) -> str | None:
-    alpha, tests = study.config.alpha, study.tests_of("spread")
+    alpha = study.config.alpha
+    tests = study.tests_of("spread")
     shift_free = [test for test in tests if test.robust and not test.reacts_to_shifts]
     for outcome in (row.of(test) for test in study.chosen_tests if test.reacts_to_shifts):
         if math.isnan(outcome.ci_low):
@@ -37,7 +39,8 @@ def _shift_may_explain(study: Study, row: ResponseRow) -> str | None:
 
 
 def _not_a_pure_shift(study: Study, row: ResponseRow) -> str | None:
-    level, spread = study.level_test, row.of(study.spread_test)
+    level = study.level_test
+    spread = row.of(study.spread_test)
     if not level or level.refines or level.for_small_designs or not row.is_found_by(level):
         return None
     if spread.p_value <= study.config.alpha and not spread.ci_low <= 1 <= spread.ci_high:
@@ -83,7 +86,9 @@ def _failures(study: Study, row: ResponseRow) -> str | None:
 def _unusual_interval(study: Study, row: ResponseRow) -> str | None:
     def is_unusual(test: RegisteredTest) -> bool:
         outcome = row.of(test)
-        low, estimate, high = outcome.ci_low, outcome.estimate, outcome.ci_high
+        low = outcome.ci_low
+        estimate = outcome.estimate
+        high = outcome.ci_high
         if math.isnan(estimate) or not study.config.intervals:
             return False
         if test.target == "spread" and math.isnan(low):  # empty, unless none was looked for

@@ -64,7 +64,8 @@ def _level(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
         size += f", or {ratio(exponential(outcome.estimate))} times the odds"
     present = presence(study, row)
     if present and all(question.sides):
-        size, present = present, ""
+        size = present
+        present = ""
     words = EffectWords(
         is_up=outcome.estimate > 0,
         size=size,
@@ -95,7 +96,8 @@ def _spread(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
 
 
 def sentence(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
-    outcome, what = row.of(test), _level if test.target == "level" else _spread
+    outcome = row.of(test)
+    what = _level if test.target == "level" else _spread
     text = f"{what(study, row, test)}; q = {number(outcome.q_value)}"
     if math.isnan(outcome.estimate) or row.contrast.design.is_interaction:
         return text
@@ -132,7 +134,9 @@ def _level_groups(study: Study, test: RegisteredTest) -> list[RemarkGroup]:
 
 
 def _spread_groups(study: Study, test: RegisteredTest) -> list[RemarkGroup]:
-    rows, level, note = study.effect_rows, study.level_test, f"{test.title} test."
+    rows = study.effect_rows
+    level = study.level_test
+    note = f"{test.title} test."
     if any(not math.isnan(row.of(test).estimate) for row in rows):
         note = f"{test.title} test: {spread_meaning(study)}{_with_interval(study, test)}."
     if test.reacts_to_shifts:

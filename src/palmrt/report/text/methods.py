@@ -144,7 +144,9 @@ def _participant_sentences(study: Study) -> list[str]:
 
 
 def _exclusion_sentences(study: Study) -> list[str]:
-    record, cohort, sentences = study.record, study.cohort, []
+    record = study.record
+    cohort = study.cohort
+    sentences = []
     if record.drops:
         total = sum(len(drop.rows) for drop in record.drops)
         reasons = "; ".join(f"{drop.reason}: {len(drop.rows):,}" for drop in record.drops)
@@ -161,7 +163,8 @@ def _exclusion_sentences(study: Study) -> list[str]:
 
 
 def _data_sentences(study: Study) -> list[str]:
-    config, cohort = study.config, study.cohort
+    config = study.config
+    cohort = study.cohort
     whole = cohort.whole
     link = study.question.compared(group_sizes(whole), head_count(whole))
     adjusted = _adjustment(study)
@@ -242,7 +245,8 @@ def _spread_sentences(study: Study) -> list[str]:
 
 
 def _permutation_sentences(study: Study) -> list[str]:
-    config, strata = study.config, strata_name(study.cohort, study.config)
+    config = study.config
+    strata = strata_name(study.cohort, study.config)
     sentences = [test.under_strata for test in study.chosen_tests if strata]
     permutes = any(test.permutes for test in study.chosen_tests)
     if not permutes and not (config.sets and study.set_test.permutes):
@@ -263,7 +267,8 @@ def _permutation_sentences(study: Study) -> list[str]:
 
 
 def _fdr_sentences(study: Study) -> list[str]:
-    config, sentences = study.config, []
+    config = study.config
+    sentences = []
     if any(not np.isnan(r.of(t).ci_low) for t in study.chosen_tests for r in study.effect_rows):
         level = percent(1 - config.alpha)
         sentences.append(f"The {level} confidence intervals were found by inverting the tests.")

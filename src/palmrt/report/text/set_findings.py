@@ -17,7 +17,8 @@ class SetRow:
 
 
 def _differing(study: Study, name: str) -> list[str]:
-    table, cohort = study.set_members, study.cohort
+    table = study.set_members
+    cohort = study.cohort
     found = table[(table["set"] == name) & (table["p_adjusted"] <= study.config.alpha)]
     ordered = found.sort_values("p_adjusted", kind="stable")
     return [
@@ -36,7 +37,8 @@ def _verdict(study: Study, outcome: Outcome) -> str:
 
 
 def set_rows(study: Study) -> list[SetRow]:
-    labels, sets = study.cohort.labels, study.cohort.sets
+    labels = study.cohort.labels
+    sets = study.cohort.sets
     return [
         SetRow(outcome, _verdict(study, outcome), [labels[j] for j in sets[outcome.set]])
         for outcome in study.set_outcomes

@@ -71,9 +71,11 @@ def _obs_values(obs: Any, name: str, rows: slice) -> Any:
     """A column as AnnData stores it: plain, categorical, or with a mask."""
     item = obs[name]
     if hasattr(item, "keys") and "codes" in item:
-        codes, categories = item["codes"][rows], item["categories"]
+        codes = item["codes"][rows]
+        categories = item["categories"]
     elif "categories" in item.attrs:  # before AnnData 0.8
-        codes, categories = item[rows], obs["__categories"][name]
+        codes = item[rows]
+        categories = obs["__categories"][name]
     elif hasattr(item, "keys"):
         return pd.Series(item["values"][rows]).mask(item["mask"][rows])
     else:
@@ -90,7 +92,8 @@ def _dense_rows(matrix: Any, columns: list[int], rows: slice) -> Any:
 
 def _sparse_rows(matrix: Any, columns: list[int], rows: slice) -> Any:
     """Of a CSR matrix, which stores each row's entries together."""
-    ends, shape = matrix["indptr"][rows.start : rows.stop + 1], _sparse_layout(matrix)[1]
+    ends = matrix["indptr"][rows.start : rows.stop + 1]
+    shape = _sparse_layout(matrix)[1]
     places = np.full(shape[1], -1)
     places[columns] = np.arange(len(columns))
     values = np.zeros((len(ends) - 1, len(columns)), dtype=matrix["data"].dtype)

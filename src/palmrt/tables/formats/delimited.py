@@ -70,9 +70,11 @@ def _rows(
     text: str, separator: str, strict: bool = False
 ) -> Iterator[tuple[range, Sequence[Cell]]]:
     """Each row, with the numbers of the lines on which it stands."""
-    lines, number = _lines(text), 1
+    lines = _lines(text)
+    number = 1
     for line in lines:
-        row, height = _wide_row(line, separator), 1
+        row = _wide_row(line, separator)
+        height = 1
         if row is None:
             rest = chain([line], lines)
             reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=strict)
@@ -118,9 +120,13 @@ def read_delimited(
     if re.match(r"\s*<(?:\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise InputError(f"{name} is a web page or XML. Open it and save it as xlsx or CSV.")
     if declared := _DECLARATION.match(text):
-        separator, text = separator or declared[1], text[declared.end() :]
+        separator = separator or declared[1]
+        text = text[declared.end() :]
     separator = separator or likeliest_separator(text, expected)
-    rows, lines, broken_rows, width = [], [], [], 0
+    rows = []
+    lines = []
+    broken_rows = []
+    width = 0
     try:
         for span, row in _rows(text, separator):
             if len(span) > 1:

@@ -50,11 +50,14 @@ def unread_cells(archive: zipfile.ZipFile, content: bytes) -> dict[tuple[int, in
     """By row and column, from 1: an error's text, or the mark of an uncalculated formula."""
     if b't="e"' not in content and not _FORMULA.search(content):
         return {}
-    found, zeros, has_results = {}, [], False
+    found = {}
+    zeros = []
+    has_results = False
     for attributes, inside in _CELL.findall(content):
         is_error = b't="e"' in attributes
         if (is_error or _FORMULA.search(inside)) and (place := _PLACE.search(attributes)):
-            cell, value = (int(place[2]), column_number(place[1])), _VALUE.search(inside)
+            cell = (int(place[2]), column_number(place[1]))
+            value = _VALUE.search(inside)
             text = html.unescape(value[1].decode(errors="replace")) if value else ""
             if is_error:
                 found[cell] = text
@@ -240,7 +243,8 @@ class Workbook:
         merits = {sheet: most_names_in(grid.rows, expected) for sheet, grid in grids.items()}
         best = [sheet for sheet, merit in merits.items() if merit == max(merits.values())]
         if len(best) > 1:
-            path, sheets = yaml_text(self._path), ", ".join(map(yaml_text, best))
+            path = yaml_text(self._path)
+            sheets = ", ".join(map(yaml_text, best))
             raise InputError(
                 f"{self._path}: the table could be on any of the sheets "
                 f"{some_of(map(repr, best))}. Choose one; or stack them, if they hold different "

@@ -43,10 +43,12 @@ def head_of(path: str) -> bytes:
 
 def _has_padded_cells(path: str, separator: str) -> bool:
     """Whether a space may open a cell. pandas takes much longer if it has to look out for that."""
-    mark, last = separator.encode()[-1], b""
+    mark = separator.encode()[-1]
+    last = b""
     with Path(path).open("rb") as file:
         while block := file.read(_SEARCHED_AT_ONCE):
-            codes, last = np.frombuffer(last + block, dtype=np.uint8), block[-1:]
+            codes = np.frombuffer(last + block, dtype=np.uint8)
+            last = block[-1:]
             ends_a_cell = (codes == mark) | (codes <= ord("\r"))  # UTF-16 has a zero there
             if (ends_a_cell[:-1] & (codes[1:] == ord(" "))).any():
                 return True
