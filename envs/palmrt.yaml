@@ -16,7 +16,6 @@ dependencies:
   - pandas>=2.2.2
   - platformdirs>=4.2
   - pydantic>=2.11
-  - python-calamine>=0.11
   - pyyaml>=6.0
   - requests>=2.32.3
   - rich>=13.7
@@ -25,6 +24,7 @@ dependencies:
   - urllib3>=2.2
   - xlrd>=2.0
   - xlsxwriter>=3.2
-  - pip:   # conda-forge does not have these
+  - pip:   # conda-forge lacks these, or may have only older versions
+      - python-calamine>=0.11
       - snakemake>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8

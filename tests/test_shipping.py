@@ -18,7 +18,7 @@ def test_environments_and_citation_agree_with_pyproject():
     environment = yaml.safe_load((ROOT / "envs/palmrt.yaml").read_text())
     *conda, by_pip = environment["dependencies"]
     assert environment["channels"] == ["conda-forge", "nodefaults"]
-    assert all(name.startswith("snakemake") for name in by_pip["pip"])
+    assert all(name.startswith(("snakemake", "python-calamine")) for name in by_pip["pip"])
     listed = {name.replace("matplotlib-base", "matplotlib") for name in conda + by_pip["pip"]}
     assert listed == {*needed, "pip", f"python{project['requires-python']}"}
     pins = dict(re.findall(r"(?m)^([\w-]+)==(\S+)$", (ROOT / "envs/constraints.txt").read_text()))
