@@ -138,10 +138,10 @@ def test_an_ending_that_only_the_later_visits_have_is_not_the_person(name, endin
     assert counts(assemble(config_of(written(frame)))) == (80 + again, 80, 8)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_measurement_in_whole_numbers_is_not_the_person(seed):
-    rng = np.random.default_rng(seed)
-    size = rng.normal(size=200)
+@pytest.mark.parametrize("order", [np.array, np.sort])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_measurement_in_whole_numbers_is_not_the_person(seed, order):
+    size = order(np.random.default_rng(seed + 10).normal(size=200))
     frame = measured({"group": np.tile(["Case", "Control"], 100), "girth": 0}, seed=seed)
     frame["girth"] = (60 + 12 * size).astype(int)
     frame[TYPES] *= np.exp(0.5 * size)[:, None]

@@ -50,6 +50,19 @@ def measurement_scores(columns: Sequence[Column], exposure: Sequence[object]) ->
     return np.asarray(scores[:, spreads > 0] / spreads[spreads > 0])
 
 
+def untrended(scores: Floats, keys: Sequence[str]) -> Floats:
+    """Take out of the scores their trend along the keys, if those are numbers.
+
+    Rows that share the value of a measurement are alike too, but no more than its neighbours are.
+    """
+    numbers = pd.to_numeric(pd.Series(keys), errors="coerce")
+    if numbers.nunique() < 2:
+        return scores
+    ranks = numbers.rank()
+    trend = (ranks - ranks.mean()).fillna(0).to_numpy()
+    return np.asarray(scores - np.outer(trend, trend @ scores) / (trend @ trend))
+
+
 class RowSets:
     """The rows that share each key. A row with an empty key is in no set."""
 

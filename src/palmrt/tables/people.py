@@ -15,7 +15,7 @@ from palmrt.common.arrays import Floats
 from palmrt.tables import vocabulary as words
 from palmrt.tables.cell_values import as_text, extracted, id_key, is_missing
 from palmrt.tables.headers import mostly_text
-from palmrt.tables.likeness import RowSets, measurement_scores
+from palmrt.tables.likeness import RowSets, measurement_scores, untrended
 from palmrt.tables.name_parts import NamePart, name_parts
 from palmrt.tables.table import Column, Table
 
@@ -31,7 +31,7 @@ _ANY_ID = re.compile(r"(?:^|[ _.-])id(?:$|[ _.-])")
 _PLAIN_ID = re.compile(r"(?:(?:record|study)[ _.-]?)?id")
 _SAMPLE = re.compile(r"(?:sample|specimen)(?: id| name)?|orig ident")
 _UNITS = words.Vocabulary(
-    "cage|litter|tank|pen|box|dam|plate|batch|run|experiment|family|household|site|day|date"
+    "cage|litter|tank|pen|box|dam|plate|batch|run|experiment|family|household|pair|site|day|date"
 )
 _names_animals = words.Vocabulary(_ANIMALS)
 STEM = r"^(.*\d)(?:[ _.-][A-Za-z]*\d+|[ _.-]?[A-Za-z]+)(?:\.fcs)?$|^(.+)$"
@@ -144,8 +144,11 @@ class _Signs:
         found += [p.column for p in self.parts if words.holds_occasions("", p.column.cells)]
         return list(map(person_keys, found))
 
-    def are_one_person(self, sets: RowSets) -> bool:
-        return any(map(sets.agree_in, self._traits)) or sets.are_alike(self._scores)
+    def are_one_person(self, keys: list[str]) -> bool:
+        sets = RowSets(keys)
+        return any(map(sets.agree_in, self._traits)) or sets.are_alike(
+            untrended(self._scores, keys)
+        )
 
     def are_followed(self, sets: RowSets, keys: list[str]) -> bool:
         """Say whether each key has each visit once, as people who are followed over time have."""
@@ -176,7 +179,7 @@ class _Signs:
             return True
         if sets.count < max(_FEWEST_PEOPLE, len(keys) / _MOST_VISITS):
             return False
-        return sets.agree_in(self.exposure) or self.are_one_person(sets)
+        return sets.agree_in(self.exposure) or self.are_one_person(keys)
 
     def may_restart(self, name: str, keys: list[str]) -> bool:
         """Say whether Mouse 1 of one group may be another animal than Mouse 1 of the next."""
@@ -190,7 +193,7 @@ class _Signs:
         if words.names_something_inborn(self.exposure_name):
             return True
         are_numbered = _names_animals(name) or _are_small_numbers(keys)
-        return are_numbered and not self.are_one_person(sets)
+        return are_numbered and not self.are_one_person(keys)
 
     def people(self, name: str, keys: list[str], pattern: str | None = None) -> People:
         sets = RowSets(keys)
