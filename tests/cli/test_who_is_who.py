@@ -161,6 +161,28 @@ def test_a_table_of_numbers_alone_is_not_taken_for_groups_side_by_side(about, ex
     assert parse_yaml(text, "init")["table"] == "t.csv"
 
 
+@pytest.mark.parametrize(
+    ("names", "are_counts"),
+    [
+        (["CD4 (cells/µL)", "CD8 (cells/µL)", "Total T (cells/µL)"], False),
+        (["CD4_abs", "CD8_abs", "NK_abs"], False),
+        (["Neutrophils (x10^6/L)", "Lymphocytes (x10^6/L)", "Platelets"], False),
+        (["sTREM (pg/mL)", "CRP mg/L"], False),
+        (["sTREM_pg_ml", "CD4.per.uL"], False),
+        (CYTOKINES, False),
+        (["Spike titre", "RBD titer"], False),
+        (["IFNg+", "TNFa+", "IL2+"], True),
+        (["CD4 IFNg", "CD4 IL2", "CD8 IFNg"], True),
+    ],
+)
+def test_whole_numbers_are_shares_only_if_they_count_acquired_cells(names, are_counts):
+    frame = measured({"group": ["Control", "Case"] * 10}, names=names)
+    frame[names] = (50 * frame[names]).astype(int)
+    config = config_of(written(frame))
+    assert bool(config.proportions) == are_counts
+    assert config.responses == names
+
+
 @pytest.mark.parametrize("grades", [list(range(6)), list("abcdef")])
 def test_the_grades_within_each_group_are_not_people(grades):
     rows = crossed(grade=grades, number=range(15))

@@ -14,10 +14,10 @@ from palmrt.cli.check import describe
 from palmrt.cli.init.starter import starter_config
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import TableFile
+from palmrt.config.blocks import TableFile, Transform
 from palmrt.config.yaml_file import parse_yaml, read_yaml
 from palmrt.report import workbook
-from palmrt.report.axes import points_of
+from palmrt.report.axes import ValueAxis, points_of
 from palmrt.report.figures.catalogue import FIGURES, chosen_responses, pages_of
 from palmrt.report.text.account import baseline
 from palmrt.report.text.headline import headline
@@ -172,6 +172,17 @@ def test_counts_are_drawn_as_the_percentages_that_were_counted(transform, tmp_pa
     line = np.polyfit(scale(labels), axes.get_yticks(), 1)
     np.testing.assert_allclose(np.sort(places), np.polyval(line, scale(shares)))
     assert axes.get_ylabel().startswith("% of all cells")
+
+
+@pytest.mark.parametrize("least", [0.6, 1, 2, 20])
+def test_zeros_on_a_log_axis_are_labelled_as_zeros(least):
+    rule = Transform(name="log", offset="zeros")
+    places = np.log([least / 2, least, 40 * least])
+    ticks = ValueAxis("", rule, least / 2).ticks(places)
+    assert ticks.pop(places[0]) == "0"
+    assert len(ticks) >= 2
+    assert [float(label) for label in ticks.values()] == pytest.approx(np.exp(list(ticks)))
+    assert min(ticks) > places[0]
 
 
 def test_units_come_from_the_headers(tmp_path):

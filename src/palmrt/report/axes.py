@@ -80,8 +80,12 @@ class ValueAxis:
             candidates = [*_round_numbers(low, high), *candidates]
         least_gap = np.ptp(ends) / most
         ticks: dict[float, str] = {}
+        # Zeros stand where the offset would, and no tick may give them that value.
+        has_stand_in = self.rule.offset == "zeros" and 0 < low <= self.offset <= high
         for numbers in candidates:
             numbers = numbers[(low <= numbers) & (numbers <= high)]
+            if has_stand_in:
+                numbers = np.r_[0, numbers[numbers > self.offset]]
             with np.errstate(all="ignore"):
                 places = on_scale(numbers, self.rule, offsets)
             own: dict[float, str] = {}

@@ -53,9 +53,9 @@ def look_like_counts(values: Floats) -> bool:
     return bool(is_large.any() or np.median(np.nansum(values, axis=1)) > 110)
 
 
-def are_intensities(names: Collection[str]) -> bool:
-    """Whole numbers are no counts if most of their columns are named like an MFI or a scatter."""
-    return 2 * sum(map(words.names_an_intensity, names)) > len(names)
+def are_no_counts(names: Collection[str]) -> bool:
+    """Say whether most of the columns are named like intensities or concentrations."""
+    return 2 * sum(map(words.names_no_count, names)) > len(names)
 
 
 def total_among(values: Floats) -> int | None:

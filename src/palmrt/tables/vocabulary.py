@@ -77,6 +77,10 @@ looks_like_cells = Vocabulary(
 _looks_like_an_analyte = Vocabulary(
     r"il ?\d+[a-z]?|tnf\w*|ifn\w*|tgf\w*|c[cx]+[lr] ?\d+|ig ?[gamde]\d?|\w{1,2} ?csf|m[ci]p ?\d\w?"
 )
+_names_a_concentration = Vocabulary(
+    "abs|absolute|conc(?:entration)?|tit(?:er|re)s?|sf[uc]|per million"
+)
+_PER_VOLUME = re.compile(r"(?i)(?:/ ?|per[ _.]?)l\b|[ _./g][mdnuµμ]l(?![a-z\d])|mm[23²³]")
 _looks_unstimulated = Vocabulary(r"(?:un|no ?)stim\w*")
 _FILLERS = Vocabulary(
     "of|parent|gated|total|population|cell|reported|preferred|id|seurat|flowsom|res|[0-9 ]+"
@@ -85,6 +89,13 @@ _FILLERS = Vocabulary(
 
 def looks_like_a_response(name: str) -> bool:
     return looks_like_cells(name) or _looks_like_an_analyte(name)
+
+
+def names_no_count(name: str) -> bool:
+    """Say whether a column's numbers, even if whole, do not grow with the cells acquired."""
+    is_an_analyte = _looks_like_an_analyte(name) and not (looks_like_cells(name) or "+" in name)
+    is_a_concentration = _names_a_concentration(name) or bool(_PER_VOLUME.search(name))
+    return is_an_analyte or is_a_concentration or names_an_intensity(name)
 
 
 def holds_occasions(name: str, cells: Iterable[Cell]) -> bool:

@@ -15,7 +15,7 @@ from palmrt.tables import vocabulary as words
 from palmrt.tables.gates import count_ancestors
 from palmrt.tables.numbers import as_numbers, read_number
 from palmrt.tables.plain_numbers import plain_numbers
-from palmrt.tables.recognition import are_intensities, look_like_counts, total_among
+from palmrt.tables.recognition import are_no_counts, look_like_counts, total_among
 from palmrt.tables.table import Column, Table
 
 _FEWEST_FOR_A_TYPICAL_TYPE = 6
@@ -91,13 +91,13 @@ def guess_scale(table: Table, columns: list[Column], are_cells: bool) -> tuple[l
     """With those of the columns that remain responses."""
     if gates := _counted_gates(table, columns):
         return gates, Scale(are_counts=True, are_gates=True)
-    intensities = [column for column in columns if words.names_an_intensity(column.name)]
-    if are_intensities([column.name for column in columns]) and not are_cells:
-        measured = [c for c in columns if c in intensities or not words.names_a_whole(c.name)]
+    uncounted = [column for column in columns if words.names_no_count(column.name)]
+    if are_no_counts([column.name for column in columns]) and not are_cells:
+        measured = [c for c in columns if c in uncounted or not words.names_a_whole(c.name)]
         return measured, Scale(_count_skewed(measured))
     values = _values(columns)
-    if values is not None and intensities and not are_cells and look_like_counts(values):
-        return guess_scale(table, [c for c in columns if c not in intensities], are_cells)
+    if values is not None and uncounted and not are_cells and look_like_counts(values):
+        return guess_scale(table, [c for c in columns if c not in uncounted], are_cells)
     if values is None or not (are_cells or look_like_counts(values)):
         is_whole = values is not None and _can_be_centred(values, None)
         return columns, Scale(_count_skewed(columns), can_be_centred=is_whole)

@@ -15,7 +15,7 @@ from palmrt.inference.design import Design
 from palmrt.tables.gates import count_ancestors
 from palmrt.tables.markers import cells_name, type_and_marker
 from palmrt.tables.numbers import as_numbers
-from palmrt.tables.recognition import are_intensities, look_like_counts, total_among
+from palmrt.tables.recognition import are_no_counts, look_like_counts, total_among
 
 _UNEQUAL_TOTALS = 1.15
 _BEYOND_CHANCE = 0.01
@@ -66,7 +66,7 @@ def raw_counts(stages: Stages, config: Analysis) -> Iterator[Note]:
     """If more cells were acquired in one group, every count is higher there."""
     y = stages.responses.as_read
     is_allowed_for = config.proportions or config.transform.name == "clr" or config.markers
-    if is_allowed_for or not look_like_counts(y) or are_intensities(stages.responses.names):
+    if is_allowed_for or not look_like_counts(y) or are_no_counts(stages.responses.names):
         return
     is_nested = bool(_nested(stages))
     if medians := _unequal_medians(
