@@ -69,6 +69,20 @@ def test_long_columns_of_short_decimals_are_read_as_float_reads_them():
     assert plain_numbers(column).values.tolist() == list(map(float, cells))
 
 
+def test_numbers_of_any_length_are_rounded_as_float_rounds_them():
+    rng = np.random.default_rng(0)
+    digits = ["".join(map(str, rng.integers(1, 10, size))) for size in rng.integers(1, 45, 4000)]
+    powers = rng.integers(-340, 260, 4000)
+    decimals = [f"0.{each}e{power}" for each, power in zip(digits, powers, strict=True)]
+    # These lie just on either side of the middle between two floats.
+    halfway = [
+        str(2**power + 2 ** (power - 53) + k) for power in range(54, 140) for k in (-1, 0, 1)
+    ]
+    for cells in (digits, decimals, halfway):
+        column = Column("a", cells, list(range(len(cells))), 1, SOURCES[0], "a")
+        assert plain_numbers(column).values.tolist() == list(map(float, cells))
+
+
 def test_ragged_packed_rows_turn_into_the_same_columns(monkeypatch):
     monkeypatch.setattr(packing, "_CELLS_AT_ONCE", 7)
     rows = [["a", "", "ç–c"], ["d"], ["", "", ""], ["e", "f"], ["g", "h", "i"]]

@@ -21,7 +21,7 @@ from palmrt.cohort.reduction import (
 )
 from palmrt.cohort.responses import Responses
 from palmrt.cohort.row_kinds import MeanRows, RowKind, WeightedRows, row_kind_of
-from palmrt.common.arrays import Indices
+from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError
 from palmrt.common.notes import Notes
 from palmrt.config.analysis import Analysis
@@ -84,16 +84,17 @@ class Contrasting:
     def _contrast(
         self, part: Part, way: Way, groups: Indices, reduced: ReducedSamples, responses: Responses
     ) -> Contrast:
-        at_floor = np.where(np.isnan(responses.values), np.nan, responses.at_floor)
+        at_floor: Floats = responses.at_floor.astype(np.float32)
+        at_floor[np.isnan(responses.values)] = np.nan
         matrix = ResponseMatrix(
             values=reduced.y,
             visits=reduced.reduction.visits if reduced.reduction else None,
             thinned=None if responses.thinned is None else reduced.summaries(responses.thinned),
-            at_floor=reduced.means(at_floor).astype(np.float32),
+            at_floor=reduced.means(at_floor).astype(np.float32, copy=False),
         )
         design = reduced.design
         if self._config.transform.centre:
-            matrix = centred(matrix, responses.as_read[part.samples.places], design)
+            matrix = centred(matrix, part.samples.own(responses.as_read), design)
         if way == "weighted":
             design = replace(design, correlation=shared_correlation(matrix.values, design))
         return Contrast(

@@ -20,7 +20,7 @@ class SampleSet:
     """The samples of one contrast, before they are reduced."""
 
     places: Indices
-    """Their positions among all the analysed samples."""
+    """Their positions among all the analysed samples, in rising order."""
     design: Design
     conditions: Floats
     """It is equal for those of a participant's samples that are summarised together."""
@@ -30,6 +30,10 @@ class SampleSet:
     def of(cls, coded: CodedSamples) -> "SampleSet":
         places = np.arange(len(coded.design.exposure))
         return cls(places, coded.design, coded.conditions, coded.schedule)
+
+    def own(self, values: Floats) -> Floats:
+        """Pick these samples from values of all the analysed ones, without a needless copy."""
+        return values if len(self.places) == len(values) else values[self.places]
 
     def take(self, chosen: Mask) -> "SampleSet":
         rows = np.flatnonzero(chosen)
@@ -71,12 +75,12 @@ class ReducedSamples:
 
     def summaries(self, values: Floats) -> Floats:
         """Reduce other values of all the analysed samples, as the responses were."""
-        own = values[self.samples.places]
+        own = self.samples.own(values)
         return self.row_kind.summarise(self.reduction, own) if self.reduction else own
 
     def means(self, values: Floats) -> Floats:
         """Average such values over each row's samples."""
-        own = values[self.samples.places]
+        own = self.samples.own(values)
         return self.reduction.means(own) if self.reduction else own
 
     def variable(self, variable: Variable) -> Variable:
@@ -101,7 +105,7 @@ def reduce_samples(
     samples: SampleSet, values: Floats, row_kind: RowKind, design_columns: list[str]
 ) -> ReducedSamples:
     """Form a row for each participant and condition. `values` are of all the analysed samples."""
-    values = values[samples.places]
+    values = samples.own(values)
     schedule = samples.schedule
     if schedule is None:
         return ReducedSamples(samples, row_kind, samples.design, design_columns, values)

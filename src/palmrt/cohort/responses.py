@@ -273,6 +273,11 @@ def _ratios(table: Table, names: list[str], config: Analysis, notes: Notes) -> F
     return ratios_of(values[:, : len(columns)], table, config, notes)
 
 
+def _beside(values: Floats, ratios: Floats) -> Floats:
+    """Put the ratios last. Without any, a large table is not copied."""
+    return np.hstack([values, ratios]) if ratios.size else values
+
+
 def read_responses(
     table: Table, groups: Indices, blocks: Indices, config: Analysis
 ) -> tuple[Responses, Notes]:
@@ -315,11 +320,11 @@ def read_responses(
     responses = Responses(
         names=[*names, *config.ratios],
         labels=[*display_names(table, tree, config, names), *config.ratios],
-        values=np.c_[values, scaled_ratios],
+        values=_beside(values, scaled_ratios),
         offsets=[*offsets.tolist(), *ratios_offsets.tolist()],
         sets=marker_sets(table, whole_tree, config, names),
         as_read=as_read,
-        untransformed=np.c_[untransformed, ratios],
+        untransformed=_beside(untransformed, ratios),
         at_floor=np.c_[floor_of(as_read, counts is not None), floor_of(ratios, False)],
         tree=tree,
         gates=drawn_gates(tree, names) if tree else [],

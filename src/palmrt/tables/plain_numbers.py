@@ -6,9 +6,11 @@ It answers only where `numbers`, which reads cell by cell, would give the same a
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from palmrt.common.arrays import Floats
 from palmrt.tables.cell_values import Cell, is_missing
@@ -17,6 +19,7 @@ from palmrt.tables.table import Column, Source
 
 _WITHOUT_DIGITS = re.compile(f"{BREAK}([^{BREAK}0-9]*+)(?={BREAK})")
 _NUMERALS = f"0123456789+-eE{BREAK}".encode()
+_FLOATS = TypeAdapter(list[float])
 
 
 class PlainNumbers(NamedTuple):
@@ -40,10 +43,14 @@ def _parsed(text: str) -> Floats | None:
     if not text:
         return None
     line = text.replace(",", ".").replace(BREAK, ",")
-    try:
+    # The JSON parser is three times as fast as NumPy's. It refuses forms such as .5 and +1, and
+    # would drop the sign of -0.
+    if "-0," not in f"{line},":
+        with suppress(ValueError):
+            return np.array(_FLOATS.validate_json(f"[{line}]"))
+    with suppress(ValueError):
         return np.loadtxt([line], delimiter=",", ndmin=1)
-    except ValueError:
-        return None
+    return None
 
 
 def _from_text(text: str, mark: str | None) -> PlainNumbers | None:
@@ -55,7 +62,7 @@ def _from_text(text: str, mark: str | None) -> PlainNumbers | None:
     missing = parts[1::2]
     if not _has_only_numerals("".join(runs_of_numbers), mark):
         return None
-    values = _parsed(f"{BREAK}nan".join(runs_of_numbers)[1:-1])
+    values = _parsed(f"{BREAK}NaN".join(runs_of_numbers)[1:-1])
     return None if values is None else PlainNumbers(values, missing, commas)
 
 

@@ -75,10 +75,11 @@ def heavy_offsets(stages: Stages, config: Analysis) -> Iterator[Note]:
 
 def _whole_of(values: Floats) -> float | None:
     """Give 1 or 100, if the values could all be fractions or percentages."""
-    known = values[np.isfinite(values)]
-    if not len(known) or known.min() < 0 or known.max() > 100:
+    least = np.fmin.reduce(values, axis=None, initial=np.nan)
+    most = np.fmax.reduce(values, axis=None, initial=np.nan)
+    if not 0 <= least <= most <= 100:
         return None
-    return 1 if known.max() <= 1 else 100
+    return 1 if most <= 1 else 100
 
 
 def shares_near_the_whole(stages: Stages, config: Analysis) -> Iterator[Note]:

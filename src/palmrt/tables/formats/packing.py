@@ -58,6 +58,8 @@ class PackedCells(Sequence[Cell]):
     @overload
     def __getitem__(self, index: slice) -> Sequence[Cell]: ...
     def __getitem__(self, index: int | slice) -> Cell | Sequence[Cell]:
+        if index == 0:  # titles and footers are sought in the first cell of every row
+            return self.text.partition(BREAK)[0]
         return _unpacked(self.text)[index]
 
 
