@@ -152,6 +152,16 @@ def test_one_types_rise_lowers_the_others_shares_and_centring_finds_it_alone(cas
     assert "relative to the typical cell type" in finding_groups(folder)[0].note
 
 
+def test_a_headline_speaks_of_the_typical_type_only_if_something_was_tested(case, tmp_path):
+    config = advised(case("spill-over"))
+    assert "typical cell type" in headline(analyse(config))
+    table = pd.read_csv(config.paths[0])
+    table[table.filter(like="type").columns] = 500
+    table.to_csv(tmp_path / "flat.csv", index=False)
+    flat = case("spill-over", table=str(tmp_path / "flat.csv"), transform=config.transform)
+    assert headline(analyse(flat)) == "No response could be tested. The cautions give the reasons."
+
+
 def test_a_total_over_a_gate_and_its_child_earns_a_warning(case):
     for keys in ({}, {"proportions": None, "transform": "clr"}):
         config = case("nested-gates-init", **keys)

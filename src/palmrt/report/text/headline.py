@@ -165,7 +165,8 @@ def headline(study: Study) -> str:
         count = counted(len(withheld), "response")
         sentences.append(f"Values at a floor or ceiling rule out a finding of spread in {count}.")
     sentences += [each.reason for each in study.choices.values() if each.tests and not each.test]
-    sentences += filter(None, [what_is_measured(study)])
+    if any(tested_in(study, test) for test in study.chosen_tests):
+        sentences += filter(None, [what_is_measured(study)])
     sentences += filter(None, [what_is_compared(study.cohort)])
     if sets := study.set_outcomes:
         found = sum(outcome.finding for outcome in sets)
