@@ -138,6 +138,20 @@ def test_an_ending_that_only_the_later_visits_have_is_not_the_person(name, endin
     assert counts(assemble(config_of(written(frame)))) == (80 + again, 80, 8)
 
 
+@pytest.mark.parametrize("name", ["pair", "Pair no.", "matched_pair"])
+def test_a_column_of_pairs_is_no_response(name):
+    about = crossed(**{name: range(1, 19)}, arm=["vehicle", "drug"])
+    assert config_of(written(measured(about), "arm")).responses == TYPES
+
+
+def test_pairs_whose_samples_are_alike_are_the_participants():
+    about = crossed(pair=range(1, 19), arm=["vehicle", "drug"])
+    cohort = assemble(config_of(written(measured(about, people=about["pair"]), "arm")))
+    assert cohort.responses == TYPES
+    assert cohort.whole.strata_are_people
+    assert cohort.row_kind.unit == "participant"
+
+
 @pytest.mark.parametrize("order", [np.array, np.sort])
 @pytest.mark.parametrize("seed", range(2))
 def test_a_measurement_in_whole_numbers_is_not_the_person(seed, order):

@@ -111,10 +111,11 @@ def contrasts_of_format_one(
     visits = reduction.visits if reduction else None
     matrix = ResponseMatrix(arrays["y"], visits, arrays.get("thinned"), arrays.get("at_floor"))
     shifts = arrays.get("share_shifts")
+    row_kind = row_kind_of(config, as_list(config.visits.after))
     whole = Contrast(
         name="",
         question=question,
-        row_kind=row_kind_of(config, as_list(config.visits.after)),
+        row_kind=replace(row_kind, unit=described.get("unit", row_kind.unit)),
         design=design,
         matrix=matrix,
         groups=groups.astype(np.int64),

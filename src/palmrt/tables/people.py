@@ -31,7 +31,7 @@ _ANY_ID = re.compile(r"(?:^|[ _.-])id(?:$|[ _.-])")
 _PLAIN_ID = re.compile(r"(?:(?:record|study)[ _.-]?)?id")
 _SAMPLE = re.compile(r"(?:sample|specimen)(?: id| name)?|orig ident")
 _UNITS = words.Vocabulary(
-    "cage|litter|tank|pen|box|dam|plate|batch|run|experiment|family|household|pair|site|day|date"
+    "cage|litter|tank|pen|box|dam|plate|batch|run|experiment|family|household|site|day|date"
 )
 _names_animals = words.Vocabulary(_ANIMALS)
 STEM = r"^(.*\d)(?:[ _.-][A-Za-z]*\d+|[ _.-]?[A-Za-z]+)(?:\.fcs)?$|^(.+)$"

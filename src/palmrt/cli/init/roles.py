@@ -28,7 +28,8 @@ from palmrt.tables.unpivoting import VISIT
 
 _IDENTIFIER = re.compile(
     r"(?i:index|obs|no\.?|nr\.?|#|barcode|accession|(?:.*[ _.-])?(?:id|accession|barcode|date))|"
-    r".*[a-z]I[Dd]|(?i:days? ?(?:from|since|to|after|post).*)"
+    r".*[a-z]I[Dd]|(?i:days? ?(?:from|since|to|after|post).*)|"
+    r"(?i:(?:matched[ _.-]?)?pair(?:[ _.-]?(?:no\.?|nr|number))?)"
 )
 _DESCRIBING_COLUMNS = 40
 """What describes the samples stands before the measurements, so no more columns are searched."""
