@@ -42,7 +42,7 @@ def share_shifts(responses: Responses, reduced: ReducedSamples, config: Analysis
         with np.errstate(invalid="ignore"):
             shares = responses.as_read / responses.as_read.sum(axis=1, keepdims=True)
         logs = reduced.summaries(on_scale(shares, Transform(name="log", offset="zeros")))
-    shifts = shifts_of(logs, responses.as_read[reduced.samples.places], reduced.design)
+    shifts = shifts_of(logs, reduced.samples.own(responses.as_read), reduced.design)
     return None if shifts is None else shifts[:, 0]
 
 

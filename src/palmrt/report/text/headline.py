@@ -33,6 +33,10 @@ def tested_in(study: Study, test: RegisteredTest | None) -> set[int]:
     return {row.position for row in study.rows if row.of(test).status == OK}
 
 
+def _tests_with_results(study: Study) -> list[RegisteredTest]:
+    return [test for test in study.chosen_tests if tested_in(study, test)]
+
+
 def _why_nothing(study: Study, tests: list[RegisteredTest]) -> str:
     if not any(study.resolution(test).allows_a_finding for test in tests):
         return (
@@ -86,7 +90,7 @@ def _by_family(study: Study, rate: str, tests: list[RegisteredTest]) -> list[str
 
 def _responses_sentences(study: Study) -> list[str]:
     asked = study.chosen_tests
-    tests = [test for test in asked if tested_in(study, test)]
+    tests = _tests_with_results(study)
     if not asked:
         return []
     if not tests:
@@ -165,7 +169,7 @@ def headline(study: Study) -> str:
         count = counted(len(withheld), "response")
         sentences.append(f"Values at a floor or ceiling rule out a finding of spread in {count}.")
     sentences += [each.reason for each in study.choices.values() if each.tests and not each.test]
-    if any(tested_in(study, test) for test in study.chosen_tests):
+    if _tests_with_results(study):
         sentences += filter(None, [what_is_measured(study)])
     sentences += filter(None, [what_is_compared(study.cohort)])
     if sets := study.set_outcomes:
