@@ -22,7 +22,7 @@ from scipy import special, stats
 
 from palmrt.analysis.running import study_of
 from palmrt.cli.init.answers import Answers
-from palmrt.cli.init.starter import starter_config, with_remedies
+from palmrt.cli.init.starter import starter_config
 from palmrt.common.arrays import Floats, Mask
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile

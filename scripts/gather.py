@@ -1,11 +1,11 @@
 import sys
 from pathlib import Path
 
-from palmrt.pipeline.process import imports_of_a_step, logged, piped_config
+from palmrt.pipeline.process import imports_of_a_step, logged
 
 with imports_of_a_step():
     from palmrt.pipeline.steps.gather import gather
 
 log, outdir, main_outdir = sys.argv[1:]
 with logged(log):
-    gather(piped_config(), Path(outdir), Path(main_outdir))
+    gather(Path(outdir), Path(main_outdir))

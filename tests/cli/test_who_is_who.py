@@ -11,7 +11,7 @@ from palmrt.cli.init.answers import Answers
 from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile
 from palmrt.config.comparisons import overridden

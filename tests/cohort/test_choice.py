@@ -9,7 +9,6 @@ from helpers import BIN, analyse, cohort_in, config_in, reported, run, small_coh
 
 from palmrt import location_test, moderated_test
 from palmrt.cli.check import describe
-from palmrt.cohort.choice import choice_of
 from palmrt.compare.output import compare
 from palmrt.config.analysis import Analysis
 from palmrt.config.yaml_file import read_yaml

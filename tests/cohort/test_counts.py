@@ -12,7 +12,7 @@ from palmrt.analysis.tsv import read_tsv
 from palmrt.cli.check import describe
 from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
-from palmrt.cohort.scales import Counts, at_matched_totals
+from palmrt.cohort.counts import Counts, at_matched_totals
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile, Transform

@@ -10,7 +10,6 @@ from helpers import ROOT, analyse, config_in, small_cohort
 from palmrt.cli.check import describe
 from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
-from palmrt.cohort.checks.outlook import notes_on
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile

@@ -17,7 +17,6 @@ from scipy import sparse
 import palmrt
 from palmrt.compare.output import compare
 from palmrt.notebook import progress
-from palmrt.notebook.keywords import as_python
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 KEYS = {key: value for key, value in CONFIG.items() if key != "table"}

@@ -13,8 +13,7 @@ import pytest
 from helpers import BIN, analyse, run
 
 from palmrt.analysis.folder import load_study
-from palmrt.cohort.questions import AllPairs, Interaction, InteractionWithNumber
-from palmrt.cohort.storage import load_cohort, save_cohort
+from palmrt.cohort.storage import load_cohort, save_cohort, stored_contrast
 from palmrt.common.errors import InputError
 from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
@@ -29,6 +28,7 @@ FOLDERS = [
     *(f"1.1.0/{name}" for name in ("comparisons", "max-permutations")),
     *(f"1.2.0/{name}" for name in ("moderated", "gates", "matched-totals", "typical-type")),
     *(f"1.2.0/{name}" for name in ("markers", "by", "by-number", "order", "paired")),
+    *(f"1.3.0/{name}" for name in ("course", "chosen", "weighted", "doublings", "bare", "saved")),
 ]
 WITH_WRONG_RATIOS = ("format-1/strata", "format-1/pairs")
 CALIBRATED = ("format-1/calibration", "1.1.0/max-permutations", "1.2.0/moderated")
@@ -50,7 +50,7 @@ def copy_of(tmp_path, monkeypatch):
 
 
 def read(path):
-    return pd.read_csv(path, sep="\t", keep_default_na=False, na_values=[""])
+    return pd.read_csv(path, sep="\t", keep_default_na=False, na_values=[""], dtype={"visit": str})
 
 
 def assert_holds(new, old, keys=KEYS):
@@ -82,33 +82,31 @@ def is_part_of(old, new):
     return old == new
 
 
-def assert_is_the_stored_cohort(cohort, described, values):
-    whole, question = cohort.whole, cohort.question
-    now = json.loads(json.dumps(asdict(cohort), default=str)) | {
-        "record": cohort.record.as_json(),
-        "exposure_name": question.name,
-        "levels": question.levels,
-        "kind": whole.design.kind,
-        "all_pairs": isinstance(question, AllPairs),
-        "unit": whole.row_kind.unit,
-        "groups": None,
-        "interaction": None,
-    }
-    if question.groups and not question.levels:
-        now["groups"] = {"names": question.groups, "codes": whole.groups.tolist()}
-    if isinstance(question, Interaction):
-        now["interaction"] = vars(question) | {"effect": question.main_effect, "name": question.by}
-        now["interaction"]["is_numeric"] = isinstance(question, InteractionWithNumber)
-    assert is_part_of(described, now)
-
-    arrays = vars(whole.matrix) | vars(whole.design) | {"y": whole.y}
+def arrays_in(cohort):
+    """By their names in format 2, and for the whole also by those of format 1."""
+    arrays = {}
+    for place, contrast in enumerate([cohort.whole, *cohort.parts]):
+        stored_contrast(contrast, f"{place}.", arrays)
+    whole = cohort.whole
+    arrays |= vars(whole.matrix) | vars(whole.design) | {"y": whole.y}
     for part in filter(None, (whole.reduction, cohort.counts)):
         arrays |= vars(part)
-    if whole.share_shifts is not None:
-        against_the_first = cohort.effects[: max(len(question.levels) - 1, 1)]
-        arrays["share_shifts"] = np.column_stack([each.share_shifts for each in against_the_first])
+    return arrays
+
+
+def assert_is_the_stored_cohort(cohort, described, values):
+    now = json.loads(json.dumps(asdict(cohort), default=str))
+    for key in described.keys() & now.keys() - {"record", "contrasts"}:
+        assert is_part_of(described[key], now[key]), key
+    record = described["record"]
+    for key in ("rows_read", "drops", "unmatched_metadata", "cells"):
+        assert now["record"][key] == record[key]
+    assert cohort.record.reinterpreted == record["reinterpreted"]
+    assert len(cohort.record.cautions) >= len(record["warnings"])
+    assert cohort.question.levels == described.get("levels", cohort.question.levels)
+    arrays = arrays_in(cohort)
     with np.load(values) as old:
-        for name in old:
+        for name in (name for name in old if "share_shifts" not in name):  # they served advice
             np.testing.assert_array_equal(arrays[name], old[name], name)
 
 
@@ -117,7 +115,7 @@ def test_a_stored_folder_opens_whole(stored, tmp_path):
     path = RELEASES / stored
     folder = load_study(path)
     recorded = json.loads((path / "run.json").read_text(encoding="utf-8"))
-    assert is_part_of(recorded["config"], folder.config.as_dict())
+    assert folder.run == recorded
     assert list(folder.comparisons) == list(recorded["config"].get("comparisons", {}))
     for table in TABLES:
         assert_holds(getattr(folder, table), read(path / f"{table}.tsv"))
@@ -125,7 +123,7 @@ def test_a_stored_folder_opens_whole(stored, tmp_path):
     # It is the same cohort once it has been saved in today's format.
     save_cohort(folder.cohort, tmp_path)
     described = json.loads((path / "cohort/cohort.json").read_text(encoding="utf-8"))
-    for cohort in (folder.cohort, load_cohort(tmp_path, folder.config)):
+    for cohort in (folder.cohort, load_cohort(tmp_path)):
         assert_is_the_stored_cohort(cohort, described, path / "cohort/values.npz")
 
 
@@ -153,9 +151,26 @@ def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of, monkeypat
     assert book["Results"].max_row == len(read(RELEASES / stored / "results.tsv")) + 1
 
 
-@pytest.mark.parametrize("stored", FOLDERS)
+def as_it_was(path, outdir):
+    """A stored config, with the lines of docs/upgrading.md that bring its analysis back."""
+    spec = load_study(path).spec
+    lines = {
+        "ignore": "rest",
+        "values": spec.values,
+        "transform": spec.transform.written(),
+        "tests": spec.tests,
+        "max_permutations": spec.most_permutations,
+        "outdir": outdir,
+    }
+    if not spec.comparisons:
+        lines["findings"] = spec.findings.written()
+    return resolve(read_yaml(f"{path}.yaml") | lines)[0]
+
+
+# An offset that was added to every value understated each fold change, and has no way back.
+@pytest.mark.parametrize("stored", [f for f in FOLDERS[:-1] if f != "1.3.0/doublings"])
 def test_its_config_gives_the_stored_values(stored, copy_of):
-    config = resolve(read_yaml(f"{copy_of(stored)}.yaml") | {"outdir": "again"})[0]
+    config = as_it_was(copy_of(stored), "again")
     for analysis in (config, *map(config.comparison, config.comparisons)):
         path = analyse(analysis).path
         for table in (f"{name}.tsv" for name in TABLES):

@@ -11,10 +11,8 @@ from helpers import analyse, write_h5ad
 from palmrt.cli.check import describe
 from palmrt.cli.init.answers import Answers
 from palmrt.cli.init.starter import reading_of, starter_config
-from palmrt.cohort.advice import with_tried_advice
 from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
-from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile
 from palmrt.config.comparisons import overridden

@@ -10,7 +10,7 @@ import pytest
 from helpers import cohort_in, small_cohort
 
 from palmrt.common.errors import InputError
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.tables.cell_values import UNCALCULATED, UNMEASURED
 from palmrt.tables.formats import packing
 from palmrt.tables.formats.delimited import read_delimited

@@ -2,7 +2,7 @@
 rule calibrate_responses:
     input:
         cohort=plan.mark("prepare"),
-        kernels=ancient(plan.calibration_kernels),
+        kernels=lambda wildcards: list(map(ancient, plan.calibration_kernels)),
     output:
         trials=plan.calibration_work / "{part}.json",
     log:

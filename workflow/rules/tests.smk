@@ -63,9 +63,8 @@ rule gather:
         command=plan.command("gather.py"),
         outdir=outdir,
         main=literal(str(plan.out)),
-        config=settings("cohort"),
     shell:
-        "{params.command} {log:q} {params.outdir:q} {params.main:q} <<< {params.config:q}"
+        "{params.command} {log:q} {params.outdir:q} {params.main:q}"
 
 
 rule provenance:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from palmrt.analysis.contents import FILES, REPORT_STEPS, ledger_of, stored
+from palmrt.analysis.migration import migrated
 from palmrt.analysis.provenance import run_record
 from palmrt.analysis.study import Study
 from palmrt.analysis.tabulation import Tables
@@ -16,7 +16,7 @@ from palmrt.cohort.storage import load_cohort, save_cohort
 from palmrt.common.errors import InputError
 from palmrt.common.files import FORMAT_VERSION, read_json, write_json
 from palmrt.config.analysis import Analysis
-from palmrt.inference.results import MEMBER_COLUMNS
+from palmrt.config.spec import Spec
 
 
 def _holds_another_table(path: Path, config: Analysis, inputs: dict[str, Any]) -> bool:
@@ -60,7 +60,7 @@ def save_study(study: Study) -> None:
     for comparison in study.comparisons.values():
         save_study(comparison)
     inputs = study.run["inputs"]
-    with replacing_the_cohort(study.path, study.config, inputs) as fresh:
+    with replacing_the_cohort(study.path, study.spec, inputs) as fresh:
         save_cohort(study.cohort, fresh)
         write_json(fresh / "jobs.json", {"key": study.run.get("cohort_key"), "inputs": inputs})
     save_tables(study.tables, study.path)
@@ -68,17 +68,14 @@ def save_study(study: Study) -> None:
 
 
 def _load_tables(path: Path) -> Tables:
-    sets = read_tsv(path / "sets.tsv")
-    members = pd.DataFrame(columns=MEMBER_COLUMNS)
-    if "p_studentised" in sets:  # up to version 1.1, the members of a set were not searched
-        members = read_tsv(path / "set-members.tsv")
-    return Tables(read_tsv(path / "results.tsv"), read_tsv(path / "contrasts.tsv"), sets, members)
+    return Tables(*(read_tsv(path / name) for name in FILES["gather"]))
 
 
 def prepared_run(path: Path, config: Analysis) -> dict[str, Any]:
     """Make a folder's run.json. Its checksums are those of the time when the cohort was read."""
     prepared = read_json(path / "cohort" / "jobs.json")
-    return run_record(config, prepared["inputs"], prepared["key"])
+    spec = Spec(**read_json(path / "cohort" / "cohort.json")["spec"]).presented_as(config)
+    return run_record(config, spec, prepared["inputs"], prepared["key"])
 
 
 def load_study(path: Path, of_this_run: Analysis | None = None) -> Study:
@@ -94,14 +91,15 @@ def load_study(path: Path, of_this_run: Analysis | None = None) -> Study:
             f"{path} is not a finished result folder: its cohort is not the one that its "
             "results came from. Run its analysis again."
         )
-    config = Analysis(**run["config"])
     comparisons = {
-        name: load_study(path / "comparisons" / name, of_this_run and config.comparison(name))
-        for name in config.comparisons
+        name: load_study(path / "comparisons" / name, of_this_run and of_this_run.comparison(name))
+        for name in run["config"].get("comparisons", {})
         if of_this_run or (path / "comparisons" / name / "run.json").exists()
     }
-    cohort = load_cohort(path / "cohort", config)
-    return Study(config, cohort, _load_tables(path), run, path, comparisons)
+    if run["format_version"] < FORMAT_VERSION:
+        return Study(*migrated(path, run), run, path, comparisons)
+    cohort = replace(load_cohort(path / "cohort"), spec=Spec(**run["spec"]))
+    return Study(cohort, _load_tables(path), run, path, comparisons)
 
 
 def opened_study(path: Path) -> Study:

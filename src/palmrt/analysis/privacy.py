@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from palmrt.cohort.model import Identifiers, Record
-from palmrt.common.notes import Note
+from palmrt.common.messages import Message
 from palmrt.config.analysis import Analysis
 
 SAMPLE_RECORD = "sample-record.tsv"
@@ -51,10 +51,8 @@ class Redactor:
                 text = re.sub(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", _HIDDEN, text)
         return text
 
-    def note(self, note: Note) -> Note:
-        return replace(
-            note, sentence=self.text(note.sentence), remedy=self.text(note.remedy), samples=""
-        )
+    def message(self, message: Message) -> Message:
+        return replace(message, sentence=self.text(message.sentence), answers=(), samples="")
 
     def record(self, record: Record) -> Record:
         """Each dropped row is still counted, but has no name."""
@@ -64,7 +62,7 @@ class Redactor:
                 replace(d, reason=self.text(d.reason), rows=[""] * len(d.rows))
                 for d in record.drops
             ],
-            notes=[self.note(note) for note in record.notes],
+            messages=list(map(self.message, record.messages)),
             unmatched_metadata=[""] * len(record.unmatched_metadata),
             cells={self.text(what): columns for what, columns in record.cells.items()},
             changes=[self.text(what) for what in record.changes],

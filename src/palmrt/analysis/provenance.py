@@ -9,6 +9,7 @@ from typing import Any
 import palmrt
 from palmrt.common.files import FORMAT_VERSION
 from palmrt.config.analysis import Analysis
+from palmrt.config.spec import Spec
 
 _PACKAGES = (
     "snakemake",
@@ -32,12 +33,15 @@ def _versions() -> Mapping[str, str]:
     return versions
 
 
-def run_record(config: Analysis, inputs: dict[str, Any], cohort_key: str) -> dict[str, Any]:
+def run_record(
+    config: Analysis, spec: Spec, inputs: dict[str, Any], cohort_key: str
+) -> dict[str, Any]:
     """`inputs` has each table's checksum, from the time at which the cohort was read."""
     return {
         "format_version": FORMAT_VERSION,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "config": config.as_dict(),
+        "spec": spec.as_dict(),
         "inputs": inputs,
         "versions": _versions(),
         "cohort_key": cohort_key,

@@ -14,6 +14,7 @@ from palmrt.cohort.model import Cohort
 from palmrt.common.errors import InputError
 from palmrt.common.files import checksum, digest
 from palmrt.config.analysis import Analysis
+from palmrt.config.comparisons import in_a_comparison
 from palmrt.tables.formats.in_memory import HeldTables
 
 RunJobs = Callable[[list[Job]], Iterable[Tested]]
@@ -24,14 +25,14 @@ def one_by_one(jobs: list[Job]) -> Iterable[Tested]:
     return map(Job.outcomes, jobs)
 
 
-def tables_of(cohort: Cohort, config: Analysis, run_jobs: RunJobs = one_by_one) -> Tables:
+def tables_of(cohort: Cohort, run_jobs: RunJobs = one_by_one) -> Tables:
     """Run every test of a cohort."""
-    jobs = jobs_of(cohort, config)
+    jobs = jobs_of(cohort)
     kinds = [kind for kind, own in jobs.items() for _ in own]
     tested: dict[str, Tested] = {kind: [] for kind in jobs}
     for kind, outcomes in zip(kinds, run_jobs([*chain(*jobs.values())]), strict=True):
         tested[kind] += outcomes
-    return tabulate(cohort, config, tested)
+    return tabulate(cohort, tested)
 
 
 def study_of(
@@ -44,12 +45,12 @@ def study_of(
         path: {"sha256": held[path].sha256 if path in held else checksum(path)}
         for path in config.paths
     }
-    run = run_record(config, inputs, digest(cohort.digest, config.as_dict()))
+    run = run_record(config, cohort.spec, inputs, digest(cohort.digest, config.as_dict()))
     comparisons = {}
     for name in config.comparisons:
         try:
             comparisons[name] = study_of(config.comparison(name), held, run_jobs)
         except InputError as error:
-            raise InputError(f"comparisons.{name}: {error}") from None
-    tables = tables_of(cohort, config, run_jobs)
-    return Study(config, cohort, tables, run, Path(config.outdir), comparisons)
+            raise in_a_comparison(name, error) from None
+    tables = tables_of(cohort, run_jobs)
+    return Study(cohort, tables, run, Path(config.outdir), comparisons)

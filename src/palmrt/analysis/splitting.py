@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from palmrt.analysis.job import Job
 from palmrt.cohort.model import Cohort
-from palmrt.config.analysis import Analysis
+from palmrt.config.spec import Spec
 from palmrt.inference.dispatch import Options
 from palmrt.inference.registry import HUBER, TESTS
 
@@ -16,33 +16,35 @@ _SMALLEST_BATCH = 20
 _MOST_BATCHES = 160
 
 
-def batch_size(responses: int, config: Analysis) -> int:
-    if config.batch_size or responses <= LARGEST_PANEL:
-        return config.batch_size or 1
+def batch_size(responses: int, spec: Spec) -> int:
+    if spec.batch_size or responses <= LARGEST_PANEL:
+        return spec.batch_size or 1
     return max(_SMALLEST_BATCH, math.ceil(responses / _MOST_BATCHES))
 
 
-def options_of(config: Analysis) -> Options:
+def options_of(cohort: Cohort) -> Options:
+    spec = cohort.spec
     return Options(
-        config.permutations,
-        config.seed,
-        config.alpha,
-        config.intervals,
-        max_permutations=config.max_permutations,
-        log_scale=config.transform.is_like_logarithms,
+        spec.permutations,
+        spec.seed,
+        spec.alpha,
+        spec.intervals,
+        max_permutations=spec.max_permutations if spec.stops_early else None,
+        log_scale=cohort.scale.is_like_logarithms,
     )
 
 
-def jobs_of(cohort: Cohort, config: Analysis) -> dict[str, list[Job]]:
+def jobs_of(cohort: Cohort) -> dict[str, list[Job]]:
     """List the jobs of single `responses`, of marker `sets`, and of the `whole` matrix."""
-    options = options_of(config)
-    tests = [TESTS[name] for name in config.tests if not cohort.why_not(TESTS[name])]
+    spec = cohort.spec
+    options = options_of(cohort)
+    tests = [TESTS[name] for name in spec.tests if not cohort.why_not(TESTS[name])]
     jobs: dict[str, list[Job]] = {"responses": [], "sets": [], "whole": []}
 
     # No permutation test reads the floors.
     permuted = [(replace(each.matrix, at_floor=None), each.design) for each in cohort.contrasts]
     if names := [test.name for test in tests if test.fans_out]:
-        size = batch_size(len(cohort.responses), config)
+        size = batch_size(len(cohort.responses), spec)
         for start in range(0, len(cohort.responses), size):
             batch = [(matrix[:, start : start + size], design) for matrix, design in permuted]
             jobs["responses"].append(Job(batch, names, options))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
@@ -14,20 +14,18 @@ import pandas as pd
 from palmrt.analysis.privacy import Redactor
 from palmrt.analysis.tabulation import Tables
 from palmrt.analysis.tsv import outcomes_in
-from palmrt.analysis.verdicts import judged
 from palmrt.cohort.checks.attainable_p import Resolution, resolution
-from palmrt.cohort.checks.outlook import notes_on
-from palmrt.cohort.choice import choice_of, set_test
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort, Record
 from palmrt.common.arrays import Floats
 from palmrt.common.files import FORMAT_VERSION
-from palmrt.common.notes import Note
 from palmrt.config.analysis import Analysis
+from palmrt.config.base import validated
 from palmrt.config.blocks import as_list
+from palmrt.config.spec import Spec
 from palmrt.inference.descriptive import deviations_within
 from palmrt.inference.design import Design
-from palmrt.inference.registry import HUBER, TARGETS, TESTS, RegisteredTest, Target
+from palmrt.inference.registry import TESTS, RegisteredTest, Target
 from palmrt.inference.results import CONTRAST_COLUMNS, OK, RESULT_COLUMNS, Outcome
 
 _NOT_RUN = Outcome(test="", n=0, status="not run")
@@ -70,7 +68,6 @@ class ResponseRow:
 class Study:
     def __init__(
         self,
-        config: Analysis,
         cohort: Cohort,
         tables: Tables,
         run: dict[str, Any],
@@ -78,7 +75,8 @@ class Study:
         comparisons: dict[str, "Study"],
     ) -> None:
         """`run` is the content of run.json, and `path` is where the study is or would be saved."""
-        self.config = config
+        self.spec = cohort.spec
+        self.scale = cohort.scale
         self.cohort = cohort
         self.tables = tables
         self.run = run
@@ -86,20 +84,20 @@ class Study:
         self.comparisons = comparisons
         self.question = cohort.question
         self.row_kind = cohort.row_kind
-        self.choices = {target: choice_of(cohort, config, target) for target in TARGETS}
-        running = [test for target in TARGETS for test in self.tests_of(target)]
-        self.tests = [TESTS[name] for name in config.tests if TESTS[name] in running]
-        self.level_test = self.choices["level"].test
-        self.spread_test = self.choices["spread"].test
+        self.tests = [TESTS[name] for name in self.spec.tests if not cohort.why_not(TESTS[name])]
+        self.level_test = self.spec.test_of("level")
+        self.spread_test = self.spec.test_of("spread")
         self.chosen_tests = [test for test in (self.level_test, self.spread_test) if test]
         self._resolutions: dict[str, Resolution] = {}
 
     def at(self, path: Path) -> "Study":
         """Give the same study, with another folder to be saved in."""
-        config = self.config.model_copy(update={"outdir": str(path)})
-        run = self.run | {"config": config.as_dict(), "format_version": FORMAT_VERSION}
+        moved = {"outdir": str(path)}
+        spec = validated(Spec, self.spec.as_dict() | moved, str(path))
+        keys = {"config": self.run["config"] | moved, "spec": spec.as_dict()}
+        run = self.run | keys | {"format_version": FORMAT_VERSION}
         others = {n: each.at(path / "comparisons" / n) for n, each in self.comparisons.items()}
-        return Study(config, self.cohort, self.tables, run, path, others)
+        return Study(replace(self.cohort, spec=spec), self.tables, run, path, others)
 
     @property
     def results(self) -> pd.DataFrame:
@@ -119,59 +117,42 @@ class Study:
 
     @cached_property
     def redactor(self) -> Redactor:
-        return Redactor(self.config, self.cohort.identifiers)
+        return Redactor(Analysis(**self.run["config"]), self.cohort.identifiers)
 
     @cached_property
     def record(self) -> Record:
         """The cohort's record as a report may show it."""
         return self.redactor.record(self.cohort.record)
 
-    @cached_property
-    def notes(self) -> list[Note]:
-        """All that there is to say about the data. These notes may name people."""
-        return notes_on(self.cohort, self.config)
-
     @property
     def shows_individuals(self) -> bool:
-        return self.config.report.individual_data
+        return self.spec.report.individual_data
 
     def tests_of(self, target: Target) -> list[RegisteredTest]:
         """Those that ran. If any is behind the findings, it is the first."""
-        return self.choices[target].tests
+        return self.cohort.tests_of(target)
 
     def drawn_tests(self, target: Target) -> list[RegisteredTest]:
         """A figure has room for two: the findings' test, and the next with another estimand."""
         by_estimand: dict[str, RegisteredTest] = {}
-        for test in self.tests_of(target) if self.choices[target].test else ():
+        for test in self.tests_of(target) if self.spec.test_of(target) else ():
             if test.estimand:
                 by_estimand.setdefault(test.estimand, test)
         return list(by_estimand.values())[:2]
 
     @property
-    def has_folds(self) -> bool:
-        return self.config.transform.is_logarithmic
-
-    @property
-    def has_wrong_ratios(self) -> bool:
-        """Under strata, version 1.0.0 rescaled the differences between them with the errors."""
-        has_strata = self.question.levels and self.cohort.design.strata.any()
-        return bool(has_strata and self.run["versions"]["palmrt"] == "1.0.0")
-
-    @property
-    def scale(self) -> str:
+    def scale_name(self) -> str:
         """The analysed scale in words. Two studies can share an axis only if it is the same."""
-        config = self.config
-        name = self.config.transform.name
-        gates = config.proportions and config.proportions.gates
-        parts = ["untransformed values" if name == "none" else f"{name} values"]
-        parts += ["of proportions of counts"] if config.proportions and name != "clr" else []
-        parts += [f"of the {gates} gate"] if gates else []
-        parts += ["relative to the typical type"] if config.transform.centre else []
+        rule = self.spec.proportions
+        parts = ["untransformed values" if self.scale.is_raw else f"{self.scale.key} values"]
+        parts += ["of proportions of counts"] if rule and not self.scale.is_of_parts else []
+        parts += [f"of the {rule.gates} gate"] if rule and rule.gates else []
+        parts += ["relative to the typical type"] if self.scale.is_centred else []
         return " ".join(filter(None, [*parts, self.row_kind.scale, self.question.scale]))
 
     def resolution(self, test: RegisteredTest) -> Resolution:
         if test.name not in self._resolutions:
-            self._resolutions[test.name] = resolution(self.cohort, self.config, test)
+            self._resolutions[test.name] = resolution(self.cohort, test)
         return self._resolutions[test.name]
 
     def smallest_p(self, test: RegisteredTest) -> float:
@@ -184,9 +165,7 @@ class Study:
         positions = {name: position for position, name in enumerate(self.cohort.responses)}
         outcomes = [*outcomes_in(self.results), *outcomes_in(self.contrasts)]
         rows: dict[tuple[int, Contrast], ResponseRow] = {}
-        for outcome in judged(outcomes, self.cohort, self.config):
-            if self.has_folds:  # version 1.0 did not store them
-                outcome = outcome.with_fold_change()
+        for outcome in outcomes:
             position = positions[outcome.response]
             contrast = self.cohort.by_key[outcome.key]
             row = ResponseRow(position, self.cohort.labels[position], contrast)
@@ -194,31 +173,25 @@ class Study:
         return sorted(rows.values(), key=lambda row: row.position)
 
     def finding_rows(self) -> pd.DataFrame:
-        """Give the findings with the columns of the tables, which did not always mark them."""
+        """Give the findings, with the columns of the tables."""
         found = [vars(each) for row in self.rows for each in row.outcomes.values() if each.finding]
         columns = CONTRAST_COLUMNS if self.cohort.parts else RESULT_COLUMNS
         return pd.DataFrame(found).reindex(columns=columns)
 
-    @property
-    def set_test(self) -> RegisteredTest:
-        """Up to version 1.1, sets had only the sum of Huber losses."""
-        return set_test(self.cohort, self.config) if "p_studentised" in self.sets else HUBER
-
     @cached_property
     def set_outcomes(self) -> list[Outcome]:
         """Those of the test behind the sets' findings."""
-        kind = "value" if self.set_test is HUBER else self.set_test.name
-        p_values = self.sets[f"p_{kind}"]
-        q_values = self.sets[f"q_{kind}"]
-        return outcomes_in(
-            self.sets.assign(
-                test=self.set_test.name,
-                p_value=p_values,
-                q_value=q_values,
-                finding=q_values <= self.config.fdr,
-                status=self.sets["status"].mask(p_values.notna(), OK),
-            )
-        )
+        outcomes = []
+        for outcome, row in zip(outcomes_in(self.sets), self.sets.to_dict("records"), strict=True):
+            p_value = row.get(f"p_{outcome.test}", outcome.p_value)
+            q_value = row.get(f"q_{outcome.test}", outcome.q_value)
+            status = outcome.status if math.isnan(p_value) else OK
+            outcomes.append(replace(outcome, p_value=p_value, q_value=q_value, status=status))
+        return outcomes
+
+    @property
+    def set_test(self) -> RegisteredTest:
+        return next((TESTS[each.test] for each in self.set_outcomes), self.cohort.set_test)
 
     @property
     def whole_rows(self) -> list[ResponseRow]:
@@ -282,5 +255,5 @@ class Study:
 
     @property
     def title(self) -> str:
-        name = Path(as_list(self.config.panels[0].path)[0]).name
-        return self.config.title or f"{self.question.title} in {self.redactor.text(name)}"
+        name = Path(as_list(self.spec.panels[0].path)[0]).name
+        return self.spec.title or f"{self.question.title} in {self.redactor.text(name)}"

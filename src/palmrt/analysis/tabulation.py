@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from palmrt.analysis.job import Tested
-from palmrt.analysis.verdicts import families_of, judged
-from palmrt.cohort.choice import set_test
+from palmrt.analysis.verdicts import families_of, judged, q_values_of
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.cohort.questions import Interaction
-from palmrt.config.analysis import Analysis
+from palmrt.cohort.scale import Scale
 from palmrt.inference.descriptive import effects_within
 from palmrt.inference.fdr import holm, q_values, simes
 from palmrt.inference.registry import STUDENTISED, TESTS
@@ -47,17 +46,17 @@ def _as_written(q_value: float) -> float:
 def _with_q_values(outcomes: list[Outcome], method: str) -> list[Outcome]:
     adjusted = list(outcomes)
     for family in families_of(outcomes):
-        q = q_values([outcomes[place].p_value for place in family], method=method)
+        q = q_values_of([outcomes[place] for place in family], method)
         for place, q_value in zip(family, q.tolist(), strict=True):
             adjusted[place] = replace(outcomes[place], q_value=_as_written(q_value))
     return adjusted
 
 
 def _set_tables(
-    tested: Tested, outcomes: list[Outcome], cohort: Cohort, config: Analysis
+    tested: Tested, outcomes: list[Outcome], cohort: Cohort
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Make the table of the sets, and that of their members."""
-    test = set_test(cohort, config)
+    test = cohort.set_test
     own = np.array([o.p_value for o in outcomes if o.test == test.name and not o.is_of_a_part])
     rows = []
     members = []
@@ -78,12 +77,13 @@ def _set_tables(
         members += [[name, cohort.responses[j], p] for j, p in zip(places, adjusted, strict=True)]
     sets = pd.DataFrame(rows).reindex(columns=[*SET_COLUMNS, *SET_ADDITIONS])
     for kind in ("value", "studentised", "moderated"):
-        sets[f"q_{kind}"] = q_values(sets[f"p_{kind}"], method=config.fdr_method)
-    sets["finding"] = sets[f"q_{test.name}"].map(_as_written) <= config.fdr
+        sets[f"q_{kind}"] = q_values(sets[f"p_{kind}"], method=cohort.spec.fdr_method)
+    sets["finding"] = sets[f"q_{test.name}"].map(_as_written) <= cohort.spec.fdr
+    sets["test"] = test.name
     return sets, pd.DataFrame(members, columns=MEMBER_COLUMNS)
 
 
-def _described(outcome: Outcome, contrast: Contrast, position: int, config: Analysis) -> Outcome:
+def _described(outcome: Outcome, contrast: Contrast, position: int, scale: Scale) -> Outcome:
     """Add what a job does not know: the contrast's names, and other forms of the estimate."""
     level, reference, visit = contrast.key
     outcome = replace(
@@ -100,7 +100,8 @@ def _described(outcome: Outcome, contrast: Contrast, position: int, config: Anal
         is_robust = TESTS[outcome.test].robust
         first, second = effects_within(y, contrast.design, outcome.estimate, question.at, is_robust)
         outcome = replace(outcome, effect_in_reference=first, effect_in_other=second)
-    return outcome.with_fold_change() if config.transform.is_logarithmic else outcome
+    outcome = outcome.with_direction()
+    return outcome.with_fold_change() if scale.has_folds else outcome
 
 
 def _joint(parts: list[Outcome], whole: Contrast, position: int) -> Outcome:
@@ -119,22 +120,22 @@ def _joint(parts: list[Outcome], whole: Contrast, position: int) -> Outcome:
     return replace(joint, p_value=simes(p_values))
 
 
-def _outcomes(cohort: Cohort, config: Analysis, tested: dict[str, Tested]) -> Iterator[Outcome]:
+def _outcomes(cohort: Cohort, tested: dict[str, Tested]) -> Iterator[Outcome]:
     """Merge the jobs' outcomes, in the order of the responses, the contrasts and the tests."""
     sources = [each for each in (tested["responses"], tested["whole"]) if each]
-    combined = [name for name in config.tests if TESTS[name].target == "level"]
+    combined = [name for name in cohort.spec.tests if TESTS[name].target == "level"]
     for position, response in enumerate(cohort.responses):
         own = []
         for place, contrast in enumerate(cohort.contrasts):
             outcomes = [outcome for source in sources for outcome in source[position][place]]
-            outcomes.sort(key=lambda outcome: config.tests.index(outcome.test))
+            outcomes.sort(key=lambda outcome: cohort.spec.tests.index(outcome.test))
             for outcome in outcomes:
                 named = replace(outcome, response=response)
-                own.append(_described(named, contrast, position, config))
+                own.append(_described(named, contrast, position, cohort.scale))
         for name in [] if cohort.whole.is_tested else combined:
             if parts := [outcome for outcome in own if outcome.test == name]:
                 joint = _joint(parts, cohort.whole, position)
-                yield _described(joint, cohort.whole, position, config)
+                yield _described(joint, cohort.whole, position, cohort.scale)
         yield from own
 
 
@@ -142,11 +143,11 @@ def _frame(outcomes: list[Outcome], columns: list[str]) -> pd.DataFrame:
     return pd.DataFrame([vars(outcome) for outcome in outcomes]).reindex(columns=columns)
 
 
-def tabulate(cohort: Cohort, config: Analysis, tested: dict[str, Tested]) -> Tables:
+def tabulate(cohort: Cohort, tested: dict[str, Tested]) -> Tables:
     """`tested` holds the outcomes of each kind of job that `jobs_of` lists, one after another."""
-    outcomes = list(_outcomes(cohort, config, tested))
-    sets, members = _set_tables(tested["sets"], outcomes, cohort, config)
-    outcomes = judged(_with_q_values(outcomes, config.fdr_method), cohort, config)
+    outcomes = list(_outcomes(cohort, tested))
+    sets, members = _set_tables(tested["sets"], outcomes, cohort)
+    outcomes = judged(_with_q_values(outcomes, cohort.spec.fdr_method), cohort)
     of_the_whole = [outcome for outcome in outcomes if not outcome.is_of_a_part]
     of_the_parts = [outcome for outcome in outcomes if outcome.is_of_a_part]
     results = _frame(of_the_whole, RESULT_COLUMNS)

@@ -1,15 +1,14 @@
 """What is a finding. It is decided here alone, for the tables and for the report."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from palmrt.cohort.choice import choice_of
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
-from palmrt.config.analysis import Analysis
+from palmrt.common.arrays import Floats
 from palmrt.inference.fdr import q_values
 from palmrt.inference.registry import TARGETS, TESTS
 from palmrt.inference.results import Outcome, Verdict
@@ -17,6 +16,13 @@ from palmrt.inference.results import Outcome, Verdict
 _FLOOR_IN_ALL = 0.1
 _FLOOR_IN_A_GROUP = 0.2
 """With more of the values at a floor, a pure shift passes for a difference in spread."""
+
+
+Adjust = Callable[[Sequence[Outcome], str], Floats]
+
+
+def q_values_of(family: Sequence[Outcome], method: str) -> Floats:
+    return q_values([outcome.p_value for outcome in family], method=method)
 
 
 def floor_shares(contrast: Contrast, response: int) -> list[float]:
@@ -32,9 +38,10 @@ def _is_at_a_floor(contrast: Contrast, response: int) -> bool:
     return in_all > _FLOOR_IN_ALL or max(in_each, default=0) > _FLOOR_IN_A_GROUP
 
 
-def _verdicts(family: Sequence[Outcome], cohort: Cohort, config: Analysis) -> list[Verdict]:
+def _verdicts(family: Sequence[Outcome], cohort: Cohort, adjust: Adjust) -> list[Verdict]:
     """Judge the outcomes of one test that share a false discovery rate."""
-    verdicts: list[Verdict] = ["found" if each.q_value <= config.fdr else "" for each in family]
+    spec = cohort.spec
+    verdicts: list[Verdict] = ["found" if each.q_value <= spec.fdr else "" for each in family]
     if TESTS[family[0].test].target != "spread":
         return verdicts
     positions = {name: position for position, name in enumerate(cohort.responses)}
@@ -44,12 +51,15 @@ def _verdicts(family: Sequence[Outcome], cohort: Cohort, config: Analysis) -> li
     if not any(at_floor):
         return verdicts
     # A p-value at a floor is not to be trusted, and a small one lowers the others' q-values.
-    trusted = np.where(at_floor, np.nan, [each.p_value for each in family])
-    without_floors = q_values(trusted, method=config.fdr_method)
+    trusted = [
+        replace(each, p_value=np.nan) if is_at else each
+        for each, is_at in zip(family, at_floor, strict=True)
+    ]
+    without_floors = adjust(trusted, spec.fdr_method)
     for place in (place for place, verdict in enumerate(verdicts) if verdict):
         if at_floor[place]:
             verdicts[place] = "at a floor"
-        elif without_floors[place] > config.fdr:
+        elif without_floors[place] > spec.fdr:
             verdicts[place] = "helped by a floor"
     return verdicts
 
@@ -62,16 +72,18 @@ def families_of(outcomes: Sequence[Outcome]) -> list[list[int]]:
     return list(families.values())
 
 
-def judged(outcomes: Sequence[Outcome], cohort: Cohort, config: Analysis) -> list[Outcome]:
+def judged(
+    outcomes: Sequence[Outcome], cohort: Cohort, adjust: Adjust = q_values_of
+) -> list[Outcome]:
     """Give each outcome its test's verdict. Only those of the chosen tests are findings."""
-    chosen = [choice_of(cohort, config, target).test for target in TARGETS]
+    chosen = [cohort.spec.test_of(target) for target in TARGETS]
     marked = list(outcomes)
     for places in families_of(outcomes):
         family = [outcomes[place] for place in places]
         test = TESTS[family[0].test]
         is_joint = bool(cohort.parts) and not family[0].is_of_a_part
         gives_findings = test in chosen and not (is_joint and test.target == "spread")
-        for place, verdict in zip(places, _verdicts(family, cohort, config), strict=True):
+        for place, verdict in zip(places, _verdicts(family, cohort, adjust), strict=True):
             is_finding = gives_findings and verdict == "found"
             marked[place] = replace(outcomes[place], verdict=verdict, finding=is_finding)
     return marked

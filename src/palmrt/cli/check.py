@@ -7,20 +7,24 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from palmrt.cohort.assembly import cohort_and_table
-from palmrt.cohort.checks.outlook import notes_on
-from palmrt.cohort.choice import choice_of
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.cohort.sources import edited_sources, read_files
 from palmrt.common.errors import InputError, counted, plural_of, some_of
-from palmrt.common.notes import texts_of
+from palmrt.common.messages import Notes, with_severity
 from palmrt.config.analysis import Analysis
+from palmrt.config.comparisons import in_a_comparison
 from palmrt.inference.dispatch import Options, contrast_outcomes
-from palmrt.inference.registry import TARGETS, TESTS
+from palmrt.inference.registry import TESTS
 from palmrt.inference.results import OK
 from palmrt.pipeline.guards import check_outdir
 from palmrt.report.panels import unused_figure_keys
-from palmrt.report.text.participants import pair_count, what_is_compared, who_is_compared
+from palmrt.report.text.participants import (
+    pair_count,
+    strata_name,
+    what_is_compared,
+    who_is_compared,
+)
 from palmrt.tables.table import Table
 
 _SHOWN_ROWS = 4
@@ -28,12 +32,12 @@ _SHOWN_COLUMNS = 6
 _WIDEST_CELL = 24
 
 
-def _obstacles(contrast: Contrast, cohort: Cohort, config: Analysis) -> list[str | None]:
+def _obstacles(contrast: Contrast, cohort: Cohort) -> list[str | None]:
     """For each response, say why the test behind the findings of level cannot test it."""
-    test = choice_of(cohort, config, "level").test
+    test = cohort.spec.test_of("level")
     if test is None or test.scope == "response":
         return contrast.obstacles
-    options = Options(config.permutations, config.seed, config.alpha)
+    options = Options(cohort.spec.permutations, cohort.spec.seed, cohort.spec.alpha)
     outcomes = contrast_outcomes(contrast.matrix, contrast.design, [test.name], options)
     return [None if outcome.status == OK else outcome.status for (outcome,) in outcomes]
 
@@ -77,7 +81,7 @@ def _row_lines(cohort: Cohort) -> Iterator[str]:
         yield f"Rows analysed: {len(cohort.y):,}"
 
 
-def _design_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
+def _design_lines(cohort: Cohort) -> Iterator[str]:
     question = cohort.question
     yield f"Exposure: {question.name}{question.aside}"
     references = {contrast.question.sides[1] for contrast in cohort.effects}
@@ -91,20 +95,20 @@ def _design_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
     elif len(references) > 1:
         yield f"Contrasts: {some_of(contrast.name for contrast in cohort.parts)}"
     if cohort.design.strata.any():
-        strata = config.participant if cohort.whole.strata_are_people else config.strata
+        strata = strata_name(cohort)
         yield f"Strata: {cohort.design.strata.max() + 1:,} of {strata}"
     if pairs := pair_count(cohort.whole):
         yield f"  {pairs}"
     yield f"Design columns: {some_of(['intercept', *cohort.design_columns], 20)}"
 
 
-def _response_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
+def _response_lines(cohort: Cohort) -> Iterator[str]:
     sizes = (~np.isnan(cohort.y)).sum(axis=0)
     yield f"Responses: {len(cohort.responses):,} ({some_of(cohort.responses, 5)})"
     yield f"  values in each: {sizes.min():,} to {sizes.max():,}"
     untested = defaultdict(list)
     contrasts = [cohort.whole] if cohort.whole.is_tested else cohort.parts
-    obstacles = [_obstacles(contrast, cohort, config) for contrast in contrasts]
+    obstacles = [_obstacles(contrast, cohort) for contrast in contrasts]
     for name, *reasons in zip(cohort.responses, *obstacles, strict=True):
         if all(reasons):
             untested[reasons[0]].append(name)
@@ -114,24 +118,19 @@ def _response_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
         yield f"Marker set {name}: {counted(len(members), 'response')}"
 
 
-def _test_lines(cohort: Cohort, config: Analysis) -> Iterator[str]:
-    reasons = {name: cohort.why_not(TESTS[name]) for name in config.tests}
+def _test_lines(cohort: Cohort) -> Iterator[str]:
+    spec = cohort.spec
+    reasons = {name: cohort.why_not(TESTS[name]) for name in spec.tests}
     running = ", ".join(name for name, reason in reasons.items() if not reason)
-    most = f", or up to {config.max_permutations:,}" if config.max_permutations else ""
-    yield f"Tests: {running}; {config.permutations:,} permutations{most}"
+    most = f", or up to {spec.max_permutations:,}" if spec.stops_early else ""
+    yield f"Tests: {running}; {spec.permutations:,} permutations{most}"
     for name, reason in reasons.items():
         if reason:
             yield f"  not {name}: {reason}"
-    for target in TARGETS:
-        choice = choice_of(cohort, config, target)
-        if choice.test is None:
-            yield from [f"  {choice.reason}"] if choice.reason else []
-            continue
-        yield f"  findings of {target}: {choice.test.name}"
-        if choice.reason:
-            yield f"    {choice.reason}"
-        if choice.test.for_small_designs:
-            yield f"    {choice.test.assurance}"
+    for target, name in spec.findings.chosen.items():
+        yield f"  findings of {target}: {name}"
+        if TESTS[name].for_small_designs:
+            yield f"    {TESTS[name].assurance}"
 
 
 def what_was_read(config: Analysis) -> str:
@@ -139,7 +138,7 @@ def what_was_read(config: Analysis) -> str:
     try:
         cohort, table = cohort_and_table(config)
     except InputError:
-        table = edited_sources(read_files(config), config)[0].tables[0]
+        table = edited_sources(read_files(config), config, Notes()).tables[0]
         size = (
             f"{counted(len(table), 'row')} and {counted(len(table.columns), 'column')} were read."
         )
@@ -147,7 +146,7 @@ def what_was_read(config: Analysis) -> str:
     lines = [
         *_first_rows(table, cohort.responses, config),
         *_row_lines(cohort),
-        *_design_lines(cohort, config),
+        *_design_lines(cohort),
     ]
     return "\n".join([*lines, f"Responses: {len(cohort.responses):,}"])
 
@@ -156,15 +155,16 @@ def _described(config: Analysis, said: set[str]) -> tuple[str, Cohort]:
     """Describe one analysis. Notes that were `said` of another are counted, and not repeated."""
     check_outdir(config)
     cohort, table = cohort_and_table(config)
-    notes = notes_on(cohort, config)
-    remarks = [f"Reinterpreted: {text}" for text in cohort.record.reinterpretations(3)]
-    remarks += [f"Advice: {text}" for text in texts_of(notes, "advice")]
-    remarks += [f"Warning: {text}" for text in texts_of(notes, "warning")]
+    record = cohort.record
+    decisions = [each for each in with_severity(record.messages, "decided") if each.sentence]
+    remarks = [f"Reinterpreted: {text}" for text in record.reinterpretations(3)]
+    remarks += [f"Decided: {each.written()}" for each in decisions]
+    remarks += [f"Caution: {each.written()}" for each in record.cautions]
     lines = [
         *_row_lines(cohort),
-        *_design_lines(cohort, config),
-        *_response_lines(cohort, config),
-        *_test_lines(cohort, config),
+        *_design_lines(cohort),
+        *_response_lines(cohort),
+        *_test_lines(cohort),
         *(() if said else _first_rows(table, cohort.responses, config)),
         *(remark for remark in remarks if remark not in said),
     ]
@@ -183,8 +183,8 @@ def describe(config: Analysis) -> str:
         try:
             text, cohort = _described(config.comparison(name), said)
         except InputError as error:
-            raise InputError(f"comparisons.{name}: {error}") from None
+            raise in_a_comparison(name, error) from None
         parts.append(f"Comparison {name}\n{textwrap.indent(text, '  ')}")
         cohorts.append(cohort)
-    parts += [f"Warning: {text}" for text in unused_figure_keys(cohorts, config)]
+    parts += [f"Caution: {each.written()}" for each in unused_figure_keys(cohorts)]
     return "\n\n".join(parts)

@@ -1,4 +1,4 @@
-"""What `palmrt run` shows in place of Snakemake's log: warnings, one bar, and the findings."""
+"""What `palmrt run` shows in place of Snakemake's log: cautions, one bar, and the findings."""
 
 import logging
 import sys
@@ -45,7 +45,7 @@ class LogHandler(LogHandlerBase):
         self._run: Run | None = None
         self._held: list[str] = []
         self._errors: list[str] = []
-        self._warnings: list[str] | None = None
+        self._cautions: list[str] | None = None
         self._log = ""
         self._step = 0
         self._has_jobs = self._is_compiling = self._is_current = self._has_ended = False
@@ -80,17 +80,17 @@ class LogHandler(LogHandlerBase):
         if self._run and not self._is_compiling and self._run.will_compile(rule):
             self._is_compiling = True
             self._console.print(_COMPILING)
-        if self._warnings is None and not rule.startswith(_BEFORE_THE_COHORT):
+        if self._cautions is None and not rule.startswith(_BEFORE_THE_COHORT):
             self._warn(self._run is not None and not rule.startswith("simulat"))
             self._bar.start()
 
     def _warn(self, has_cohort: bool) -> None:
-        self._warnings = self._run.warnings() if self._run and has_cohort else []
-        for warning in self._warnings:
-            self._console.print(f"Warning: {warning}", style="yellow")
+        self._cautions = self._run.cautions() if self._run and has_cohort else []
+        for text in self._cautions:
+            self._console.print(f"Caution: {text}", style="yellow")
 
     def _advance(self, done: int, total: int) -> None:
-        if self._warnings is None:  # the number of jobs is not known before the cohort is read
+        if self._cautions is None:  # the number of jobs is not known before the cohort is read
             return
         self._bar.update(self._task, completed=done, total=total)
         step = _PLAIN_STEPS * done // total
@@ -103,9 +103,8 @@ class LogHandler(LogHandlerBase):
             self._warn(has_cohort=bool(run.summaries(also_earlier=True)))
             self._console.print(f"{NOTHING_TO_DO}: the results are up to date.")
         for summary in run.last_words(also_earlier=self._is_current):
-            for warning in self._warnings or []:
-                for label in ("Warning", "Caution"):
-                    summary = summary.replace(f"{label}: {warning}\n", "")
+            for text in self._cautions or []:
+                summary = summary.replace(f"Caution: {text}\n", "")
             self._console.print(f"\n{summary.rstrip()}")
 
     def close(self) -> None:

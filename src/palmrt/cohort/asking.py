@@ -52,7 +52,7 @@ def _interaction(
     assert rule.by is not None
     name = _name(exposure, config)
     by_name = _name(by, config)
-    values = 2 ** design.z[:, 0] if rule.transform else design.z[:, 0]
+    values = 2 ** design.z[:, 0] if rule.is_in_doublings else design.z[:, 0]
     inner, within = _sides(exposure, values, rule, config)
     outer, between = _sides(by, design.z[:, 1], rule.by, config)
     crossed = [f"{second}, {first}" for second in outer for first in inner]
@@ -94,7 +94,7 @@ def question_of(coded: CodedSamples, design: Design, config: Analysis) -> tuple[
     names = group_names(exposure, rule, name)
     if not names:
         question = AlongNumber(name=name, round_step=round_step(design.exposure))
-        if rule.transform:
+        if rule.is_in_doublings:
             question = AlongDoublings(name=name)
         return question, np.zeros(len(design.exposure), dtype=np.int64)
     codes = design.exposure.astype(np.int64)

@@ -1,24 +1,35 @@
-"""From a config to a cohort. Each stage returns its result, and its notes for the user."""
+"""The one function that resolves a config against its tables, into a cohort and its spec.
 
+Each stage first has the keys that it needs decided. A decision that bears on an earlier stage
+starts the round again, from tables that are read only once.
+"""
+
+from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import replace
 
-from palmrt.cohort.advice import with_tried_advice
 from palmrt.cohort.baseline import Baseline
-from palmrt.cohort.checks import Stages, balance, estimability, pooling, power, repeats, totals
-from palmrt.cohort.checks.all_problems import with_all_problems
+from palmrt.cohort.checks import Stages, balance, estimability, pooling, repeats, totals
+from palmrt.cohort.checks.all_problems import all_problems
+from palmrt.cohort.checks.attainable_p import enough_permutations
+from palmrt.cohort.checks.outlook import outlook
 from palmrt.cohort.coding import code_samples
 from palmrt.cohort.contrasting import Contrasting
 from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.defaults.of_the_design import about_the_exposure, about_the_units
+from palmrt.cohort.defaults.of_the_scale import SCALE_DECISIONS
+from palmrt.cohort.defaults.of_the_tests import about_the_tests
 from palmrt.cohort.description import attendance, find_batches, find_identifiers
 from palmrt.cohort.model import Cohort, Record
-from palmrt.cohort.responses import read_responses, with_too_few_cells
+from palmrt.cohort.responses import on_their_scale, read_responses, with_too_few_cells
 from palmrt.cohort.samples import Samples
 from palmrt.cohort.selection import select_samples
-from palmrt.cohort.sources import Sources, edited_columns, edited_sources, read_files
+from palmrt.cohort.sources import Files, Sources, edited_sources, read_files
 from palmrt.cohort.summaries import Reduction
 from palmrt.common.errors import InputError
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Message, Notes, StopError, stops_of, with_severity
 from palmrt.config.analysis import Analysis
+from palmrt.config.spec import Spec, whole_lines, with_fix
 from palmrt.tables.cell_values import id_text
 from palmrt.tables.formats.in_memory import HeldTables
 from palmrt.tables.table import Table
@@ -36,29 +47,31 @@ CHECKS = (
     balance.covariates_overlap,
     balance.curved_covariates,
     balance.zeros_in_one_group,
-    totals.raw_counts,
     totals.total_as_a_part,
     totals.nested_gates,
-    totals.few_cells,
     totals.unequal_totals,
-    totals.medians_of_few_cells,
-    power.batches_as_covariates,
-    power.heavy_offsets,
-    power.shares_near_the_whole,
-    power.skewed_exposure,
 )
-"""Each takes the `Stages` and the config."""
+"""Each takes the `Stages` and the config so far."""
+_MOST_ROUNDS = 12
 
 
-def _record(samples: Samples, stages: list[Notes]) -> Record:
-    made = list(dict.fromkeys(note for notes in stages for note in notes.made))
-    cells: dict[str, dict[str, int]] = {}
-    for notes in stages:
-        for what, columns in notes.cells.items():
-            cells[what] = cells.get(what, {}) | columns
-    unmatched = list(samples.unmatched_metadata)
-    changes = [what for what in cells if any(what in notes.changes for notes in stages)]
-    return Record(samples.rows_read, list(samples.drops), made, unmatched, cells, changes)
+class _Draft:
+    """A config on its way to a spec."""
+
+    def __init__(self, config: Analysis) -> None:
+        self.config = config
+        self.decisions: list[Message] = []
+
+    def settle(self, messages: Iterable[Message], notes: Notes) -> bool:
+        """Apply the decisions, note the other messages, and say whether the config changed."""
+        before = self.config
+        for message in list(messages):
+            if message.severity == "decided" and message.answers:
+                self.config = with_fix(self.config, message.answers[0].fix)
+                self.decisions.append(message)
+            else:
+                notes.add([message])
+        return self.config != before
 
 
 def _row_names(table: Table, reduction: Reduction | None, config: Analysis) -> list[str]:
@@ -69,52 +82,53 @@ def _row_names(table: Table, reduction: Reduction | None, config: Analysis) -> l
     return [id_text(people[sample]) for sample in reduction.firsts.tolist()]
 
 
-def assemble(config: Analysis, held: HeldTables | None = None) -> Cohort:
-    """`held` has those of the config's tables that are in memory."""
-    return cohort_and_table(config, held)[0]
+def _record(samples: Samples, messages: list[Message], notes: Notes) -> Record:
+    changes = [what for what in notes.cells if what in notes.changes]
+    unmatched = list(samples.unmatched_metadata)
+    return Record(samples.rows_read, list(samples.drops), messages, unmatched, notes.cells, changes)
 
 
-def cohort_and_table(config: Analysis, held: HeldTables | None = None) -> tuple[Cohort, Table]:
-    """Give the cohort, and its samples' rows as they were read."""
-    files = read_files(config, held)
-    sources, on_files = edited_sources(files, config)
-    try:
-        cohort, table = _assembled(sources, on_files, config)
-    except InputError as error:
-        raise with_all_problems(error, sources, config) from None
+def _stages(sources: Sources, draft: _Draft, notes: Notes) -> tuple[Stages, Contrasting] | None:
+    """Run the stages up to the checks. None means that a decision calls for another round."""
+    samples = select_samples(sources, draft.config, notes)
+    if draft.settle(about_the_units(samples.table, draft.config), notes):
+        return None
+    draft.settle(about_the_exposure(samples.table, draft.config), notes)
+    coded = code_samples(samples, draft.config, notes)
 
-    def build(other: Analysis) -> Cohort:
-        # Cells are tallied by the columns that a config edits, so other edits need another tally.
-        has_cells = any(file.cells for file in other.files.values())
-        has_new_edits = has_cells and not edited_columns(other) <= edited_columns(config)
-        own_files = (
-            read_files(other, held) if has_new_edits or other.files != config.files else files
-        )
-        return _assembled(*edited_sources(own_files, other), other)[0]
+    readings = read_responses(coded.samples.table, draft.config, notes)
+    for decide in SCALE_DECISIONS:
+        draft.settle(decide(readings, coded.design, draft.config), notes)
+    if too_few := with_too_few_cells(readings, draft.config):
+        coded = code_samples(coded.samples.without(too_few), draft.config, notes)
+        readings = read_responses(coded.samples.table, draft.config, notes)
 
-    return with_tried_advice(cohort, config, build), table
-
-
-def _assembled(sources: Sources, on_files: Notes, config: Analysis) -> tuple[Cohort, Table]:
-    samples, on_rows = select_samples(sources, config)
-    coded, on_variables = code_samples(samples, config)
-    if too_few := with_too_few_cells(coded.samples.table, config):
-        coded, on_the_rest = code_samples(coded.samples.without(too_few), config)
-        on_variables = replace(on_the_rest, cells=on_variables.cells)
-    contrasting = Contrasting(coded, config)
-    matching = contrasting.groups_and_blocks()
-    responses, on_responses = read_responses(coded.samples.table, *matching, config)
-    reduced = contrasting.whole(responses)
-    variables = [reduced.variable(variable) for variable in coded.variables]
-    checked = Notes()
+    contrasting = Contrasting(coded, draft.config)
+    responses = on_their_scale(readings, *contrasting.groups_and_blocks(), draft.config, notes)
+    stages = Stages(coded, responses, contrasting.whole(responses))
     for check in CHECKS:
-        checked.add(check(Stages(coded, responses, reduced), config))
-    whole, parts, on_people = contrasting.contrasts(reduced, responses)
+        if draft.settle(check(stages, draft.config), notes):
+            return None
+    return stages, contrasting
 
-    identifiers = find_identifiers([*sources.tables, samples.table], coded.variables, config)
-    baseline = Baseline.of(whole, variables, responses.counts, identifiers.columns, config)
-    notes = [checked, on_files, on_rows, on_variables, on_responses, on_people]
-    cohort = Cohort(
+
+def _cohort(
+    sources: Sources, stages: Stages, contrasting: Contrasting, draft: _Draft, notes: Notes
+) -> Cohort:
+    coded = stages.coded
+    responses = stages.responses
+    reduced = stages.reduced
+    table = coded.samples.table
+    whole, parts = contrasting.contrasts(reduced, responses, notes)
+    draft.settle(about_the_tests(whole, parts, draft.config), notes)
+    spec = Spec(**draft.config.as_dict())
+
+    variables = [reduced.variable(variable) for variable in coded.variables]
+    identifiers = find_identifiers([*sources.tables, table], coded.variables, spec)
+    baseline = Baseline.of(whole, variables, responses.counts, identifiers.columns, spec)
+    return Cohort(
+        spec=spec,
+        scale=responses.scale,
         whole=whole,
         parts=parts,
         counts=responses.counts,
@@ -122,18 +136,78 @@ def _assembled(sources: Sources, on_files: Notes, config: Analysis) -> tuple[Coh
         responses=responses.names,
         labels=responses.labels,
         sets=responses.sets,
-        terms=Covariates(config.covariates).terms,
+        terms=Covariates(spec.covariates).terms,
         offsets=responses.offsets,
         design_columns=reduced.design_columns,
         baseline=baseline.rows,
         imbalances=baseline.imbalances,
-        attendance=attendance(whole, coded.samples.table, config),
-        ratios=len(config.ratios),
+        attendance=attendance(whole, table, spec),
+        ratios=len(spec.ratios),
         wholes=responses.wholes,
         past_their_parents=responses.past_their_parents,
         identifiers=identifiers,
-        batches=find_batches(variables, identifiers.columns, config),
-        row_names=_row_names(coded.samples.table, reduced.reduction, config),
-        record=_record(coded.samples, notes),
+        batches=find_batches(variables, identifiers.columns, spec),
+        row_names=_row_names(table, reduced.reduction, spec),
+        record=_record(coded.samples, [*draft.decisions, *notes.made], notes),
     )
-    return cohort, coded.samples.table
+
+
+def _finished(cohort: Cohort, config: Analysis) -> Cohort:
+    """Add what can be known only of a whole cohort: its permutations, and its outlook."""
+    spec = cohort.spec.presented_as(config)
+    messages = cohort.record.messages
+    if enough := enough_permutations(cohort):
+        spec = spec.model_copy(update=enough.answers[0].fix)
+        messages = [*messages, enough]
+    cohort = replace(cohort, spec=spec)
+    return replace(cohort, record=replace(cohort.record, messages=[*messages, *outlook(cohort)]))
+
+
+def _round(files: Files, draft: _Draft, notes: Notes) -> tuple[Cohort, Table] | None:
+    """Try the draft. Without a result, either it has changed or the notes hold a stop."""
+    sources = edited_sources(files, draft.config, notes)
+    try:
+        if made := _stages(sources, draft, notes):
+            return _cohort(sources, *made, draft, notes), made[0].coded.samples.table
+    except InputError as error:
+        draft.settle(all_problems(error, sources, draft.config), notes)
+    return None
+
+
+def _with_whole_lines(message: Message, config: Analysis) -> Message:
+    answers = (replace(each, fix=whole_lines(config, each.fix)) for each in message.answers)
+    return replace(message, answers=tuple(answers))
+
+
+def cohort_and_table(config: Analysis, held: HeldTables | None = None) -> tuple[Cohort, Table]:
+    """Give the cohort, and its samples' rows as they were read."""
+    draft = _Draft(with_fix(config, {}))
+    stops: list[Message] = []
+    files = None
+    try:
+        for _ in range(_MOST_ROUNDS):
+            if files is None or files.blocks != draft.config.files:
+                files = read_files(draft.config, held)
+            notes = deepcopy(files.notes)
+            before = draft.config
+            made = _round(files, draft, notes)
+            new = [each for each in with_severity(notes.made, "stop") if each not in stops]
+            # After a supposed answer, a plain mistake may be that answer's and not the user's.
+            stops += [each for each in new if each.answers or not stops]
+            if made and not stops:
+                return _finished(made[0], config), made[1]
+            if made or not all(each.answers for each in new):
+                break
+            # Supposing the first answers shows what else would stop, so that one round mends all.
+            for each in new:
+                draft.config = with_fix(draft.config, each.answers[0].fix)
+            if draft.config == before:
+                break
+    except InputError as error:
+        stops = stops or list(stops_of(error))
+    raise StopError(*(_with_whole_lines(each, config) for each in stops))
+
+
+def assemble(config: Analysis, held: HeldTables | None = None) -> Cohort:
+    """`held` has those of the config's tables that are in memory."""
+    return cohort_and_table(config, held)[0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from palmrt.cohort.contrast import Contrast
-from palmrt.cohort.scales import Counts
+from palmrt.cohort.counts import Counts
 from palmrt.cohort.variables import Variable
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.errors import plural_of

@@ -22,7 +22,7 @@ from palmrt.cohort.variables import Variable, as_factor, as_variable
 from palmrt.cohort.visits import Schedule, at_first_visits, read_schedule
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, some_of
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import Design
 from palmrt.tables.cell_values import id_key, natural_order
@@ -103,9 +103,7 @@ def _code_by(
     if (rule := config.exposure.by) is None:
         return None
     variable = read_exposure(samples.table.columns[rule.column], rule, config, notes)[0]
-    by = code_exposure(
-        variable.take(np.arange(len(samples.table))), rule, config.exposure, samples.losses, notes
-    )
+    by = code_exposure(variable.take(np.arange(len(samples.table))), rule, samples.losses, notes)
     check_labels(by, rule, notes)
     for key, each in (("exposure", exposure), ("exposure.by", by)):
         if each and each.kind == "levels":
@@ -116,8 +114,7 @@ def _code_by(
     return by
 
 
-def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Notes]:
-    notes = Notes()
+def code_samples(samples: Samples, config: Analysis, notes: Notes) -> CodedSamples:
     covariates = Covariates(config.covariates)
     check_column_names(covariates.text, samples.table.columns)
     categorical = [samples.table.column(name, "categorical").name for name in config.categorical]
@@ -163,13 +160,13 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
     variables = [variable.take(chosen) for variable in variables]
     strata = strata.take(chosen) if strata else None
     check_repeated_ids(samples.table, groups.take(chosen), strata, config)
-    coded = code_exposure(exposure.take(chosen), rule, rule, samples.losses, notes)
-    if rule.transform:
+    coded = code_exposure(exposure.take(chosen), rule, samples.losses, notes)
+    if rule.is_in_doublings:
         coded = in_doublings(exposure.take(chosen), samples.table.columns[rule.column])
     check_labels(coded, rule, notes)
     by = _code_by(samples, coded, config, notes)
     for sentence in samples.emptied:
-        notes.warn(f"{sentence}.")
+        notes.caution("group-emptied", f"{sentence}.")
     z, design_columns = covariates.matrix(
         variables, samples.table.row_names(range(len(rows))), notes
     )
@@ -183,4 +180,4 @@ def code_samples(samples: Samples, config: Analysis) -> tuple[CodedSamples, Note
     design = Design(coded.kind, coded.values, len(coded.levels), z, codes)
     if strata and strata.name not in (*covariates.columns, config.participant):
         variables.append(strata)
-    return CodedSamples(samples, coded, design, design_columns, variables, schedule, by), notes
+    return CodedSamples(samples, coded, design, design_columns, variables, schedule, by)

@@ -4,23 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from palmrt.cohort.reduction import ReducedSamples
-from palmrt.cohort.responses import Responses
-from palmrt.cohort.scales import FEWEST_PARTS, on_scale, sum_to_a_whole
+from palmrt.cohort.counts import FEWEST_PARTS
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError
-from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import Transform
 from palmrt.inference.descriptive import shifts_along
 from palmrt.inference.design import Design, ResponseMatrix
-
-
-def _is_a_whole(responses: Responses, config: Analysis) -> bool:
-    values = responses.as_read
-    rule = config.proportions
-    if config.transform.name == "clr" or (rule and rule.row_total):
-        return sum_to_a_whole(values, values.sum(axis=1))
-    return sum_to_a_whole(values, responses.counts.sizes if responses.counts else None)
 
 
 def shifts_of(logs: Floats, as_read: Floats, design: Design) -> Floats | None:
@@ -28,22 +16,6 @@ def shifts_of(logs: Floats, as_read: Floats, design: Design) -> Floats | None:
     shifts = np.array([shifts_along(y, design) for y in logs.T])
     shifts[(as_read == 0).mean(axis=0) > 0.5] = np.nan
     return shifts if np.isfinite(shifts).any(axis=0).all() else None
-
-
-def share_shifts(responses: Responses, reduced: ReducedSamples, config: Analysis) -> Floats | None:
-    """For parts of a whole that are not centred, give each one's shift on a log scale."""
-    count = responses.as_read.shape[1]
-    if config.transform.centre or count < FEWEST_PARTS:
-        return None
-    if not _is_a_whole(responses, config):
-        return None
-    logs = reduced.y[:, :count]
-    if not config.transform.is_logarithmic:
-        with np.errstate(invalid="ignore"):
-            shares = responses.as_read / responses.as_read.sum(axis=1, keepdims=True)
-        logs = reduced.summaries(on_scale(shares, Transform(name="log", offset="zeros")))
-    shifts = shifts_of(logs, reduced.samples.own(responses.as_read), reduced.design)
-    return None if shifts is None else shifts[:, 0]
 
 
 def typical_types(logs: Floats, as_read: Floats, design: Design) -> Indices:

@@ -7,7 +7,6 @@ import numpy as np
 
 from palmrt.cohort.questions import Question
 from palmrt.cohort.row_kinds import RowKind
-from palmrt.cohort.scales import floor_of
 from palmrt.cohort.summaries import Reduction
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.inference.design import Design, ResponseMatrix
@@ -30,8 +29,7 @@ class Contrast:
     """The places of its samples among all the analysed ones."""
     reduction: Reduction | None = None
     """It is set if the samples belong to participants."""
-    share_shifts: Floats | None = None
-    """Each response's log shift, if they are parts of a whole and are not centred."""
+
     visit: str = ""
     """The later visit, if it is one contrast of a time course."""
     is_tested: bool = True
@@ -104,12 +102,16 @@ class Contrast:
         """The rows that take part in any test."""
         return np.asarray(np.isfinite(self.y).any(axis=1))
 
-    @cached_property
+    @property
     def floors(self) -> Floats:
-        """The matrix's `at_floor`, which versions before 1.2 did not store."""
-        if self.matrix.at_floor is None:
-            return floor_of(self.y, are_counts=False).astype(np.float64)
+        """The share of each value's samples that are at their response's floor."""
+        assert self.matrix.at_floor is not None
         return self.matrix.at_floor
+
+    @property
+    def analysed_design(self) -> Design:
+        """That of the rows that take part in any test."""
+        return self.design.take(self.has_values) if self.has_values.any() else self.design
 
     @cached_property
     def obstacles(self) -> list[str | None]:

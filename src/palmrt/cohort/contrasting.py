@@ -7,7 +7,7 @@ import numpy as np
 
 from palmrt.cohort.asking import question_of
 from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.composition import centred, share_shifts
+from palmrt.cohort.composition import centred
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.matching_totals import groups_and_blocks
 from palmrt.cohort.pairing import Pairing, Way, notes_on_pairing
@@ -23,7 +23,7 @@ from palmrt.cohort.responses import Responses
 from palmrt.cohort.row_kinds import MeanRows, RowKind, WeightedRows, row_kind_of
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.inference.design import ResponseMatrix
 from palmrt.inference.weighting import shared_correlation
@@ -93,7 +93,7 @@ class Contrasting:
             at_floor=reduced.means(at_floor).astype(np.float32, copy=False),
         )
         design = reduced.design
-        if self._config.transform.centre:
+        if responses.scale.is_centred:
             matrix = centred(matrix, part.samples.own(responses.as_read), design)
         if way == "weighted":
             design = replace(design, correlation=shared_correlation(matrix.values, design))
@@ -106,7 +106,6 @@ class Contrasting:
             groups=groups,
             samples=part.samples.places,
             reduction=reduced.reduction,
-            share_shifts=share_shifts(responses, reduced, self._config),
             visit=part.visit,
             is_tested=self._is_tested or bool(part.name),
             strata_are_people=way == "within",
@@ -144,10 +143,9 @@ class Contrasting:
         return self._contrast(part, way, own, reduced, responses)
 
     def contrasts(
-        self, whole: ReducedSamples, responses: Responses
-    ) -> tuple[Contrast, list[Contrast], Notes]:
+        self, whole: ReducedSamples, responses: Responses, notes: Notes
+    ) -> tuple[Contrast, list[Contrast]]:
         """Form the whole, and each part that its question and its visits ask for."""
-        notes = Notes()
         question, groups = question_of(self._coded, whole.design, self._config)
         everything = Part("", question, self._row_kind, self._samples)
         parts = []
@@ -155,9 +153,10 @@ class Contrasting:
             if len(np.unique(part.samples.design.exposure)) > 1:
                 parts.append(part)
             else:
-                notes.warn(
+                notes.caution(
+                    "contrast-not-tested",
                     f"{part.name} is not tested, as too few groups have both that visit and the "
-                    "first."
+                    "first.",
                 )
         if not parts and not self._is_tested:
             raise InputError(
@@ -170,5 +169,4 @@ class Contrasting:
         return (
             self._contrast(everything, self._way, groups, whole, responses),
             [self._formed(part, of_samples, responses) for part in parts],
-            notes,
         )

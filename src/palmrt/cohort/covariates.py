@@ -25,8 +25,8 @@ from palmrt.cohort.checks.formulas import (
 from palmrt.cohort.formulaic_private import formula_of, is_code, is_column
 from palmrt.cohort.variables import Variable
 from palmrt.common.arrays import Floats
-from palmrt.common.errors import InputError, some_of, yaml_text
-from palmrt.common.notes import Notes
+from palmrt.common.errors import InputError, some_of
+from palmrt.common.messages import Notes, StopError, answer, stop
 from palmrt.tables.cell_values import cleaned
 
 _MOST_ENTRIES = 50_000_000
@@ -44,11 +44,12 @@ def _refuse(text: str, error: object) -> InputError:
 
 def _check_no_random_effect(text: str) -> None:
     if found := _RANDOM_EFFECT.search(text):
-        name = yaml_text(found[1].strip("` "))
-        raise InputError(
-            f"covariates: {found[0]} is a random effect, which these tests do not fit. Remove it. "
-            f"Rows that share a value of {name} are then summarised, or compared within it, by:\n"
-            f"  participant: {name}"
+        name = found[1].strip("` ")
+        rest = re.sub(r"^[\s+]+|[\s+]+$|\+\s*(?=\+)", "", text.replace(found[0], ""))
+        sentence = f"covariates: {found[0]} is a random effect, which these tests do not fit."
+        meaning = f"Summarise the rows that share a value of {name!r}, or compare them within it."
+        raise StopError(
+            stop("random-effect", sentence, answer(meaning, covariates=rest, participant=name))
         )
 
 
@@ -130,7 +131,7 @@ class Covariates:
                 "Change the term, or `drop` that row."
             )
         if constant := [name for name in frame if frame[name].nunique() == 1]:
-            notes.warn(
+            notes.explain(
                 f"Every analysed row has the same {some_of(constant)}, so nothing is adjusted for "
                 "there."
             )

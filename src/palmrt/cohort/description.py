@@ -1,6 +1,5 @@
 """The batches and visits that a report shows, and the names that it must leave out."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 
@@ -14,6 +13,7 @@ from palmrt.config.analysis import Analysis
 from palmrt.tables.cell_values import as_text, id_text, is_missing
 from palmrt.tables.people import is_named_like_people, likely_visits
 from palmrt.tables.table import Table
+from palmrt.tables.vocabulary import names_a_batch
 
 _MOST_CATEGORIES = 12
 
@@ -44,16 +44,13 @@ def find_identifiers(
     return Identifiers(sorted(names), sorted(set().union(*map(values_of, names))))
 
 
-_BATCH = re.compile(r"(?i)(?<![a-z])(?:batch|plate|run|site|cent(?:re|er)|lot|instrument)(?![a-z])")
-
-
 def find_batches(
     variables: Sequence[Variable], private: Collection[str], config: Analysis
 ) -> Batches | None:
     """The strata, or else a covariate that is named like a batch."""
     factors = [v for v in variables if v.levels and v.name not in private]
     chosen = [v for v in factors if v.name == config.strata]
-    chosen += [v for v in factors if _BATCH.search(v.name)]
+    chosen += [v for v in factors if names_a_batch(v.name)]
     if not chosen:
         return None
     name = config.labels.get(chosen[0].name, chosen[0].name)

@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from palmrt.cohort.covariates import Covariates
 from palmrt.common import limits
 from palmrt.common.errors import InputError, counted, listed, some_of
-from palmrt.common.notes import Note, Notes
+from palmrt.common.messages import Message, Notes, answer, stop
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Derivation
 from palmrt.tables.cell_values import (
@@ -52,15 +52,15 @@ def adopt_spellings(
                 for old, c in table.columns.items()
             }
             pairs = some_of(f"{old!r} for {new!r}" for old, new in changed.items())
-            notes.warn(f"{table.name}: headers in another letter case were taken: {pairs}.")
+            notes.explain(f"{table.name}: headers in another letter case were taken: {pairs}.")
 
 
 def _has(tables: Sequence[Table], name: str) -> bool:
     return any(name in table.columns for table in tables)
 
 
-def _labels_merged(name: str, source: Column, pattern: str, cells: list[Cell]) -> list[Note]:
-    """Warn of a value that holds two of the derived labels, as it is given only the first."""
+def _labels_merged(name: str, source: Column, pattern: str, cells: list[Cell]) -> list[Message]:
+    """Ask about a value that holds two of the derived labels, as it would get only the first."""
     labels = {value_key(cell) for cell in set(cells) if cell and not read_number(cell)}
     if not 1 < len(labels) <= limits.EXPOSURE_LEVELS:
         return []
@@ -71,11 +71,19 @@ def _labels_merged(name: str, source: Column, pattern: str, cells: list[Cell]) -
         if len(found) > 1:
             first, second, *_ = found.values()
             sentence = (
-                f"{source.place(row)}: {as_text(cell)!r} holds both {first!r} and {second!r}, and "
-                f"its {name!r} was taken to be {first!r}. If it is a group of its own, widen the "
-                "pattern."
+                f"{source.place(row)}: {as_text(cell)!r} holds both {first!r} and {second!r}. What "
+                f"is its {name!r}?"
             )
-            return [Note("warning", sentence)]
+            flags, body = re.findall(r"(?s)^(\(\?[a-z]+\))?(.*)", pattern)[0]
+            group = f"(?:{body})" if re.compile(pattern).groups else f"({body})"
+            both = f"{re.escape(first)}.*?{re.escape(second)}"
+            # A pattern that takes the rest of the text can match only once.
+            patterns = {
+                "It is a group of its own, which has both.": f"{flags}(?:({both})|{group}).*",
+                f"It is {first!r}.": f"{flags}{group}.*",
+            }
+            answers = (answer(text, derive={name: {"pattern": p}}) for text, p in patterns.items())
+            return [stop("two-labels", sentence, *answers)]
     return []
 
 
@@ -116,7 +124,7 @@ def derive(
                     f"{table.name}, such as {some_of(map(repr, source.cells), 2)}. Correct it."
                 )
             table.columns[name] = replace(
-                source, name=name, header=name, cells=cells, is_identifier=False
+                source, name=name, header=name, cells=cells, is_identifier=False, order=()
             )
             notes.add(_labels_merged(name, source, rule.pattern, cells))
             left = f"; {counted(cells.count(''), 'row')} did not match" if "" in cells else ""
@@ -228,24 +236,33 @@ def recode(
         having = (table for table in tables if name in table.columns)
         met = set().union(*(_recode_column(t, name, everywhere | changes, notes) for t in having))
         if unused := [old for old in changes if old not in met]:
-            notes.warn(f"recode: {name!r} never holds {some_of(map(repr, unused))}.")
+            notes.caution(
+                "unused-key", f"recode: {name!r} never holds {some_of(map(repr, unused))}."
+            )
     if everywhere:
         for table in tables:
             for name in table.columns:
                 if name not in named and name not in names:
                     _recode_column(table, name, everywhere, notes)
-    _warn_of_zeros(config, notes)
+    notes.add(_covariates_made_zero(config, notes))
     return waiting
 
 
-def _warn_of_zeros(config: Analysis, notes: Notes) -> None:
-    """Of a rule for every column that was meant for absent populations, and met a covariate."""
+def _covariates_made_zero(config: Analysis, notes: Notes) -> Iterator[Message]:
+    """Ask about a rule for every column that was meant for absent populations."""
     covariates = Covariates(config.covariates).columns
     for old, new in config.recode.get(EVERY_COLUMN, {}).items():
         met = notes.cells.get(f"{old!r} was recoded as {new!r}", {})
-        if new and is_missing(old, True) and (hit := [name for name in covariates if name in met]):
-            notes.warn(
-                f"recode: '*' also made the missing values of {some_of(hit)} into {new}. To count "
-                "absent populations as 0, and nothing else, write in its place:",
-                "absent_as_zero: true",
+        hit = [n for n in covariates if n in met and old not in config.recode.get(n, {})]
+        if new and is_missing(old, True) and hit:
+            yield stop(
+                "covariate-made-zero",
+                f"recode: '*' also makes the missing values of {some_of(hit)} into {new}. Is that "
+                "meant?",
+                answer(
+                    "No, it is for absent populations alone.",
+                    recode={EVERY_COLUMN: {old: None}},
+                    absent_as_zero=True,
+                ),
+                answer("Yes.", recode={name: {old: new} for name in hit}),
             )

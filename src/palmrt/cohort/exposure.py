@@ -10,15 +10,13 @@ from palmrt.cohort.filters import check_values_occur
 from palmrt.cohort.variables import Variable, as_factor, as_variable
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Mask
-from palmrt.common.errors import InputError, some_of, yaml_text
-from palmrt.common.notes import Notes
+from palmrt.common.errors import InputError, some_of
+from palmrt.common.messages import Notes, StopError, answer, decided, stop
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Exposure, ExposureColumn, as_list
 from palmrt.inference.registry import ExposureKind
 from palmrt.tables.cell_values import as_text, value_key
-from palmrt.tables.numbers import read_number
 from palmrt.tables.table import Column, Table
-from palmrt.tables.vocabulary import looks_like_controls, names_a_visit
 
 REST = "rest"
 
@@ -44,11 +42,10 @@ def _check_no_product(tables: Sequence[Table], rule: ExposureColumn) -> None:
     parts = [part.strip(" `") for part in re.split("[:*]", rule.column)]
     known = {name for table in tables for name in table.columns}
     if rule.column not in known and len(parts) == 2 and known.issuperset(parts):
-        by, column = map(yaml_text, parts)
-        raise InputError(
-            f"exposure: {rule.column!r} is no column. To test whether the effect of {column} "
-            f"depends on {by}, write:\n  exposure: {{column: {column}, by: {by}}}"
-        )
+        by, column = parts
+        meaning = f"Test whether the effect of {column!r} depends on {by!r}."
+        product = answer(meaning, exposure={"column": column, "by": by})
+        raise StopError(stop("interaction", f"exposure: {rule.column!r} is no column.", product))
 
 
 def check_exposure_values(
@@ -166,26 +163,16 @@ def _two_groups(
                 f" {losses}."
             )
         if len(members) > 1 and not getattr(rule, side):
-            notes.warn(
+            sentence = (
                 f"The {side}s are all other values of {variable.name!r}:"
                 f" {some_of(map(repr, members))}."
             )
+            notes.add([decided("other-values", sentence)])
         names.append(some_of(members, 3))
     return CodedExposure(variable.name, "groups", is_case[variable.codes].astype(float), names)
 
 
-def _with_reference(rule: ExposureColumn, whole: Exposure, reference: str) -> str:
-    """`whole` is the config's exposure, of which the rule may be the `by`."""
-    if whole.by is None:
-        return f"{{column: {yaml_text(rule.column)}, reference: {yaml_text(reference)}}}"
-    if rule is whole:
-        return whole.written_with(reference=reference)
-    return whole.written_with(by={"column": rule.column, "reference": reference})
-
-
-def _against_reference(
-    variable: Variable, rule: ExposureColumn, whole: Exposure, losses: str, notes: Notes
-) -> CodedExposure:
+def _against_reference(variable: Variable, rule: ExposureColumn, losses: str) -> CodedExposure:
     levels = variable.levels or []
     if len(levels) > limits.EXPOSURE_LEVELS:
         raise InputError(
@@ -193,13 +180,7 @@ def _against_reference(
             f"of {limits.EXPOSURE_LEVELS}. List its case and control values, or `derive` a group."
         )
     keys = [variable.key(level) for level in levels]
-    if rule.reference is None and (rule.pairs != "all" or len(levels) == 2):
-        notes.warn(
-            f"No reference was given for {variable.name!r}, so it is the first value in order. To "
-            "change that, edit:",
-            f"exposure: {_with_reference(rule, whole, levels[0])}",
-        )
-    elif rule.reference is not None and variable.key(rule.reference) not in keys:
+    if rule.reference is not None and variable.key(rule.reference) not in keys:
         raise InputError(
             f"exposure.reference: every row with {rule.reference!r} was dropped. Dropped rows: "
             f"{losses}."
@@ -212,7 +193,7 @@ def _against_reference(
 
 
 def code_exposure(
-    variable: Variable, rule: ExposureColumn, whole: Exposure, losses: str, notes: Notes
+    variable: Variable, rule: ExposureColumn, losses: str, notes: Notes
 ) -> CodedExposure:
     """`variable` holds the analysed rows alone, and `losses` says what became of the others."""
     distinct = np.unique(variable.values)
@@ -230,17 +211,11 @@ def code_exposure(
         steps = np.array([keys.index(variable.key(level)) for level in variable.levels or []])
         return CodedExposure(variable.name, "numeric", 1.0 * steps[variable.codes], [], rule.order)
     if variable.levels is not None:
-        return _against_reference(variable, rule, whole, losses, notes)
+        return _against_reference(variable, rule, losses)
     if len(distinct) == 2 and distinct[1] - distinct[0] == 1:
         levels = [as_text(float(value)) for value in distinct]
         return CodedExposure(variable.name, "groups", variable.values - distinct[0], levels)
-    is_a_time = names_a_visit(variable.name)
-    if len(distinct) <= 5 and (distinct == distinct.round()).all() and not is_a_time:
-        notes.warn(
-            f"{variable.name!r} is analysed as a number, though it has only {len(distinct)} values."
-            " If they are codes for groups, add:",
-            f"categorical: [{yaml_text(variable.name)}]",
-        )
+
     return CodedExposure(variable.name, "numeric", variable.values, [])
 
 
@@ -256,40 +231,21 @@ def in_doublings(variable: Variable, column: Column) -> CodedExposure:
 
 
 def check_labels(exposure: CodedExposure, rule: ExposureColumn, notes: Notes) -> None:
-    """A label must not reach a group by the luck of the alphabet."""
+    """A label must not give one group the other's name."""
     labels = (rule.control_label, rule.case_label)
     if not any(labels):
         return
     if exposure.kind != "groups":
-        notes.warn(
-            "exposure: case_label and control_label are unused, as there are not two groups."
-        )
+        sentence = "exposure: case_label and control_label are unused, as there are not two groups."
+        notes.caution("unused-key", sentence)
         return
     control, case = exposure.levels
-    remedy = f"exposure: {{column: {yaml_text(exposure.name)}, case: [VALUE], ...}}"
-    if any(
-        label and value_key(label) == value_key(value)
-        for label, value in zip(labels, (case, control), strict=True)
-    ):
-        raise InputError(
-            f"exposure: the cases are {case!r} and the controls {control!r}, but a label gives one "
-            f"group the other's name. Swap the labels; or, to say which are the cases, "
-            f"give:\n  {remedy}"
-        )
-    is_plain = looks_like_controls(control) and not looks_like_controls(case)
-    if rule.case or rule.control or rule.reference is not None or is_plain:
-        return
-    if all(map(read_number, exposure.levels)):
-        notes.warn(
-            f"The case label went to the larger value of {exposure.name!r}, {case}. If that is "
-            "wrong, give:",
-            remedy,
-        )
-        return
-    raise InputError(
-        f"exposure: labels need to know which of {control!r} and {case!r} are the cases. To say "
-        f"so, give:\n  {remedy}"
-    )
+    for label, value in zip(labels, (case, control), strict=True):
+        if label and value_key(label) == value_key(value):
+            raise InputError(
+                f"exposure: the cases are {case!r} and the controls {control!r}, but a label gives "
+                "one group the other's name. Swap the labels, or say which group is the `case`."
+            )
 
 
 def group_names(exposure: CodedExposure, rule: ExposureColumn, name: str) -> list[str]:

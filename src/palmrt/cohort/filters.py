@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 
 from palmrt.common.errors import InputError, nearest, some_of
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import RowRule
 from palmrt.tables.cell_values import Cell, as_text, id_key, is_missing
@@ -76,5 +76,7 @@ def exclusions(
                     if hit != wanted:
                         removed.setdefault(row, reason)
             if not hits and rule.pattern:
-                notes.warn(f"{key}.{name}: the pattern {rule.pattern} matches no row.")
+                notes.caution(
+                    "unused-key", f"{key}.{name}: the pattern {rule.pattern} matches no row."
+                )
     return reasons

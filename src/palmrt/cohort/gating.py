@@ -9,7 +9,7 @@ import numpy as np
 from palmrt.cohort.model import Gate
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, some_of
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.tables.gates import GateTree, count_ancestors, is_count, path_and_statistic
 from palmrt.tables.numbers import as_numbers
 from palmrt.tables.table import Table

@@ -1,20 +1,29 @@
 """A validated cohort, with its contrasts and the record of how it was made."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.counts import Counts
 from palmrt.cohort.questions import Question
 from palmrt.cohort.row_kinds import RowKind
-from palmrt.cohort.scales import Counts
+from palmrt.cohort.scale import Scale
 from palmrt.cohort.summaries import Reduction
 from palmrt.common.arrays import Floats, Mask
 from palmrt.common.errors import counted, some_of
 from palmrt.common.files import digest
-from palmrt.common.notes import Note, texts_of
+from palmrt.common.messages import Message, with_severity
+from palmrt.config.spec import Spec
 from palmrt.inference.design import Design
-from palmrt.inference.registry import RegisteredTest
+from palmrt.inference.registry import (
+    MODERATED,
+    STUDENTISED,
+    TESTS,
+    RegisteredTest,
+    Target,
+    by_trust,
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +60,7 @@ class Record:
 
     rows_read: int
     drops: list[Drop]
-    notes: list[Note]
+    messages: list[Message]
     unmatched_metadata: list[str]
     cells: dict[str, dict[str, int]]
     """For each way of reinterpreting a cell, how many it met in each column."""
@@ -59,12 +68,16 @@ class Record:
     """Those of these ways that alter a measurement."""
 
     @property
-    def warnings(self) -> list[str]:
-        return texts_of(self.notes, "warning")
+    def cautions(self) -> list[Message]:
+        return with_severity(self.messages, "caution")
+
+    def said(self, id: str) -> str:
+        """Give the sentence of the message with this id. It is empty if there is none."""
+        return next((each.sentence for each in self.messages if each.id == id), "")
 
     @property
     def reinterpreted(self) -> list[str]:
-        return texts_of(self.notes, "reading", "change")
+        return [each.sentence for each in with_severity(self.messages, "reading", "change")]
 
     def reinterpretations(self, most_columns: int = 8) -> list[str]:
         by_cell = [
@@ -73,24 +86,17 @@ class Record:
         ]
         return self.reinterpreted + by_cell
 
-    def as_json(self) -> dict[str, Any]:
-        return asdict(self) | {"reinterpreted": self.reinterpreted, "warnings": self.warnings}
-
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Record":
-        if "notes" in stored:
-            notes = [Note(**note) for note in stored["notes"]]
-        else:  # up to version 1.1, only their texts were stored
-            notes = [Note("reading", text) for text in stored["reinterpreted"]]
-            notes += [Note("warning", text) for text in stored["warnings"]]
+        messages = list(map(Message.from_json, stored["messages"]))
         drops = [Drop(**drop) for drop in stored["drops"]]
-        unmatched = stored["unmatched_metadata"]
-        changes = stored.get("changes", [])
-        return cls(stored["rows_read"], drops, notes, unmatched, stored["cells"], changes)
+        return cls(**{**stored, "messages": messages, "drops": drops})
 
 
 @dataclass(frozen=True)
 class Cohort:
+    spec: Spec
+    scale: Scale
     whole: Contrast
     """It has every analysed row. The report draws and describes these."""
     parts: list[Contrast]
@@ -103,9 +109,9 @@ class Cohort:
     """Rows of a table: a characteristic, then its summary in each group."""
     record: Record
     offsets: list[float] = field(default_factory=list)
-    """What was added to each response before its logarithm. Version 1.0 did not store them."""
+    """What was added to each response before its logarithm."""
     terms: list[str] = field(default_factory=list)
-    """The covariates' terms as they were fitted. Version 1.0 did not store them."""
+    """The covariates' terms as they were fitted."""
     row_names: list[str] = field(default_factory=list)
     identifiers: Identifiers = field(default_factory=Identifiers)
     batches: Batches | None = None
@@ -150,6 +156,20 @@ class Cohort:
         """Say why a test suits none of the contrasts with estimates, if that is so."""
         reasons = [test.why_not(contrast.design.asks) for contrast in self.effects]
         return reasons[0] if all(reasons) else None
+
+    def tests_of(self, target: Target) -> list[RegisteredTest]:
+        """List those that run. If any is behind the findings, it is the first."""
+        running = (name for name in self.spec.tests if not self.why_not(TESTS[name]))
+        chosen = self.spec.test_of(target)
+        return sorted(by_trust(running, target), key=lambda test: test is not chosen)
+
+    @property
+    def set_test(self) -> RegisteredTest:
+        """The test behind the findings of marker sets, and behind the search within them."""
+        test = self.spec.test_of("level")
+        if not self.whole.is_tested or (test and test.for_small_designs):
+            return MODERATED
+        return STUDENTISED
 
     @property
     def question(self) -> Question:

@@ -10,7 +10,7 @@ from palmrt.cohort.coding import CodedSamples
 from palmrt.cohort.reduction import SampleSet
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError, counted
-from palmrt.common.notes import Note
+from palmrt.common.messages import Message, answer, decided, stop
 from palmrt.config.analysis import Analysis
 from palmrt.inference.feasibility import links_all
 
@@ -113,29 +113,28 @@ def _check_batches(coded: CodedSamples, config: Analysis) -> bool:
 
 def notes_on_pairing(
     coded: CodedSamples, tested: list[SampleSet], pairing: Pairing, config: Analysis
-) -> Iterator[Note]:
+) -> Iterator[Message]:
     """`tested` has the samples of each contrast that gives an estimate."""
     if coded.schedule is None or pairing.always_weighs:
         return
     name = config.exposure.column
     counts = [varying_and_all(each) for each in tested if pairing.way(each) == "within"]
     if singles := max((total - varying for varying, total in counts), default=0):
-        sentence = (
+        yield decided(
+            "pairs-alone",
             f"{name!r} varies within participants, so each is compared with themselves. The "
-            f"{counted(singles, 'participant')} on only one side of a contrast add nothing to it."
+            f"{counted(singles, 'participant')} on only one side of a contrast add nothing to it.",
         )
-        if config.visits.is_over_time:
-            yield Note("warning", sentence)
-        else:
-            remedy = f"visits: {config.visits.written_with(summary='weighted')}"
-            yield Note("warning", f"{sentence} To use every sample, write:", remedy, is_safe=True)
     varying, total = varying_and_all(SampleSet.of(coded))
     rows = _first_mixed(coded.design.exposure, coded.schedule.people)
-    if rows and varying <= max(_MOST_SLIPS * total, 1) and not pairing.drops_singles:
-        yield Note(
-            "warning",
+    if rows and varying <= max(_MOST_SLIPS * total, 1) and name not in config.ignore and total > 2:
+        answers = [answer("It is, and each sample counts under its own.", ignore=[name])]
+        if config.visits.column:
+            first = {"per_participant": "first"}
+            answers.append(answer("Give each participant their first value.", exposure=first))
+        yield stop(
+            "exposure-varies",
             f"{_example(coded, name, rows)} The exposure varies within just {varying} of the "
-            f"{total} participants. If that is right, all is well, and each sample counts under "
-            "its own value. To give each participant one value, add per_participant: first to "
-            "the exposure.",
+            f"{total} participants. Correct the table if that is a slip. Is it right?",
+            *answers,
         )

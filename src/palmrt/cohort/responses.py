@@ -1,12 +1,13 @@
 """The fourth stage: the responses, with their names, values and sets."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
+from palmrt.cohort.counts import Counts, at_matched_totals, floor_of
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.gating import (
     drawn_gates,
@@ -17,8 +18,8 @@ from palmrt.cohort.gating import (
     tree_of,
 )
 from palmrt.cohort.model import Gate
-from palmrt.cohort.ratios import matched_ratios, ratios_of, ratios_on_scale
-from palmrt.cohort.scales import Counts, at_matched_totals, floor_of, offsets_of, on_scale
+from palmrt.cohort.ratios import matched_ratios, ratios_of
+from palmrt.cohort.scale import LogScale, Scale, scale_of
 from palmrt.cohort.transforms import (
     as_proportions,
     check_counts,
@@ -26,17 +27,52 @@ from palmrt.cohort.transforms import (
     parents_of,
     totals_of,
 )
-from palmrt.common.arrays import Floats, Indices, Mask
-from palmrt.common.errors import InputError, counted, nearest, some_of
-from palmrt.common.notes import Note, Notes
+from palmrt.common.arrays import Floats, Indices, Mask, Sides
+from palmrt.common.errors import InputError, nearest, some_of
+from palmrt.common.messages import Message, Notes, answer, stop
 from palmrt.config.analysis import Analysis
 from palmrt.tables.assay_marks import at_limits, without_stars
-from palmrt.tables.cell_values import extracted, is_absent, is_missing
+from palmrt.tables.cell_values import extracted, is_absent
 from palmrt.tables.gates import GateTree, gate_labels
 from palmrt.tables.headers import mostly_text
-from palmrt.tables.numbers import as_numbers, has_numbers
+from palmrt.tables.numbers import has_numbers
 from palmrt.tables.recognition import look_like_counts
-from palmrt.tables.table import PLACEHOLDERS, Column, Table, only_obs_was_read, placeholder_error
+from palmrt.tables.table import PLACEHOLDERS, Table, only_obs_was_read, placeholder_error
+
+_BELOW = "A value below the assay's range was set to its limit, or the least measured"
+_HALVED = "A value below the assay's range was set to half its limit, or half the least measured"
+_ABOVE = "A value above the assay's range was set to its limit, or the largest measured"
+
+
+@dataclass(frozen=True)
+class Readings:
+    """The responses as the table has them, from which their scale is decided."""
+
+    table: Table
+    names: list[str]
+    values: Floats
+    """A column for each response, with NaN where it is missing and each mark at its limit."""
+    sides: Sides
+    tree: GateTree
+    """That of all the table's columns."""
+
+    def of(self, names: list[str]) -> "Readings":
+        if names == self.names:
+            return self
+        places = list(map(self.names.index, names))
+        return replace(
+            self, names=names, values=self.values[:, places], sides=self.sides[:, places]
+        )
+
+    @cached_property
+    def absent(self) -> Mask:
+        """The empty cells that could mean zero. A sample without any response was not measured."""
+        is_missing = np.isnan(self.values)
+        absent = is_missing & ~is_missing.all(axis=1, keepdims=True)
+        for k in np.flatnonzero(absent.any(axis=0)):
+            cells = without_stars(self.table.columns[self.names[k]], Notes()).cells
+            absent[:, k] &= list(map(is_absent, cells))
+        return np.asarray(absent)
 
 
 @dataclass(frozen=True)
@@ -45,6 +81,7 @@ class Responses:
     labels: list[str]
     values: Floats
     """A column for each response; NaN where missing."""
+    scale: Scale
     offsets: list[float]
     sets: dict[str, list[int]]
     as_read: Floats
@@ -66,14 +103,16 @@ class Responses:
     def matched(
         self, samples: Indices, groups: Indices, blocks: Indices, config: Analysis
     ) -> "Responses":
-        """Match the totals of these samples among themselves, if the config asks for matching."""
-        if self.counts is None or not config.transform.match_totals:
+        """Match the totals of these samples among themselves, if the scale asks for that."""
+        scale = self.scale
+        if self.counts is None or not isinstance(scale, LogScale) or not scale.matches_totals:
             return self
         counts = Counts(self.counts.counts[samples], self.counts.totals[samples], groups, blocks)
         names = self.names[: self.as_read.shape[1]]
         ratios = np.log(self.untransformed[samples, len(names) :])
         both = []
-        for logs in at_matched_totals(counts, config.transform, names, config.seed):
+        for shares in at_matched_totals(counts, names, config.seed):
+            logs = scale.of_logs(shares, counts.counts)
             values = np.full(self.values.shape, np.nan)
             values[samples] = np.c_[logs, matched_ratios(logs, ratios, counts, names, config)]
             both.append(values)
@@ -98,8 +137,8 @@ def select(
     )
 
 
-def _near_misses(table: Table, pattern: str, accounted: Collection[str]) -> list[Note]:
-    """Warn of columns of numbers that the pattern misses only by letter case or a separator."""
+def _near_misses(table: Table, pattern: str, accounted: Collection[str]) -> Iterator[Message]:
+    """Ask about columns of numbers that the pattern misses only by letter case or a separator."""
     search = re.compile(pattern, re.IGNORECASE).search
     missed = []
     for name, column in table.columns.items():
@@ -108,12 +147,17 @@ def _near_misses(table: Table, pattern: str, accounted: Collection[str]) -> list
         spellings = (re.sub(r"[\s_]+", separator, name) for separator in (" ", "_"))
         is_near = search(name) or any(map(search, spellings))
         if is_near and not mostly_text(column.cells) and has_numbers(column):
-            missed.append(repr(name))
-    sentence = (
-        f"responses: the pattern {pattern} misses {some_of(missed)} only by letter case, a space "
-        "or an underscore. If those are responses too, widen it."
-    )
-    return [Note("warning", sentence)] if missed else []
+            missed.append(name)
+    if missed:
+        yield stop(
+            "missed-responses",
+            f"responses: the pattern {pattern} misses {some_of(map(repr, missed))} only by letter "
+            "case, a space or an underscore. Are those responses too?",
+            answer(
+                "They are.", responses="|".join([pattern, *(f"^{re.escape(n)}$" for n in missed)])
+            ),
+            answer("They are not.", ignore=missed),
+        )
 
 
 def select_responses(
@@ -122,7 +166,7 @@ def select_responses(
     """`roles` are the columns that serve as id, exposure, covariate or stratum."""
     wanted = config.responses
     if isinstance(wanted, str) and not table.matching(wanted) and table.matching(f"(?i){wanted}"):
-        notes.warn(f"responses: the pattern {wanted} matches only if letter case is ignored.")
+        notes.explain(f"responses: the pattern {wanted} matches only if letter case is ignored.")
         wanted = f"(?i){wanted}"
     # Beside a long table's populations, its other columns and the metadata describe the samples.
     is_reshaped = all(file.names_its_responses for file in config.panels)
@@ -131,7 +175,9 @@ def select_responses(
         for name, column in table.columns.items()
         if column.is_metadata or (is_reshaped and not column.source.key.startswith("table"))
     }
+    describing.update(config.ignored_columns)
     names = select(table, wanted, "responses", describing)
+    names = [name for name in names if name not in config.ignore] or names
     taken = [name for name in names if name in roles]
     # A starter config lists its responses before its owner has chosen the exposure.
     is_listed = isinstance(config.responses, list) and taken != [config.exposure.column]
@@ -139,7 +185,7 @@ def select_responses(
         raise InputError(
             f"responses: {taken[0]!r} is part of the design. Remove it from one of them."
         )
-    if isinstance(wanted, str):
+    if isinstance(wanted, str) and not config.ignores_the_rest:
         notes.add(_near_misses(table, wanted, {*names, *roles, *describing}))
     if taken:
         notes.explain(f"Not responses, as the design uses them: {some_of(taken)}.")
@@ -197,80 +243,76 @@ def design_roles(config: Analysis) -> set[str]:
     return {role for role in roles if role}
 
 
-def _absent_cells(columns: list[Column], notes: Notes) -> Mask:
-    """A sample without any response was not measured; it does not lack every population."""
-    unmeasured = set(range(len(columns[0].cells)))
-    for column in columns:
-        unmeasured = {row for row in unmeasured if is_missing(column.cells[row], True)}
-    if unmeasured:
-        notes.warn(
-            f"absent_as_zero: {counted(len(unmeasured), 'sample')} with no response at all "
-            "stayed missing."
-        )
-    absent = np.array([list(map(is_absent, column.cells)) for column in columns]).T
-    absent[list(unmeasured)] = False
-    return absent
+def _read(table: Table, names: list[str], tree: GateTree, notes: Notes) -> Readings:
+    values = np.empty((len(table), len(names)))
+    sides = np.zeros(values.shape, dtype=np.int8)
+    for k, name in enumerate(names):
+        values[:, k], sides[:, k] = at_limits(without_stars(table.columns[name], notes), notes)
+    return Readings(table, names, values, sides, tree)
 
 
-def _with_zeros(column: Column, absent: Mask, notes: Notes) -> Column:
-    if not absent.any():
-        return column
-    what = "An absent value was counted as 0"
-    notes.count_cells(what, column.name, int(absent.sum()), is_change=True)
-    cells = zip(absent.tolist(), column.cells, strict=True)
-    return replace(column, cells=[0.0 if is_zero else cell for is_zero, cell in cells])
-
-
-def _values(
-    table: Table, names: list[str], config: Analysis, notes: Notes
-) -> tuple[Floats, Mask | None]:
-    """Read the responses. With `absent_as_zero`, also say which values were counted as 0."""
-    columns = [without_stars(table.columns[name], notes) for name in names]
-    absent = _absent_cells(columns, notes) if config.absent_as_zero else None
-    # Only a transform or a share says that the values have a true zero.
-    has_true_zero = config.transform.name != "none" or config.proportions is not None
-    read = partial(at_limits, has_true_zero=has_true_zero) if config.out_of_range else as_numbers
-    values = np.empty((len(table), len(columns)))
-    for k, column in enumerate(columns):
-        if absent is not None:
-            column = _with_zeros(column, absent[:, k], notes)
-        values[:, k] = read(column, notes)
-    return values, absent
-
-
-def _names_and_parents(
-    table: Table, tree: GateTree, config: Analysis, notes: Notes
-) -> tuple[list[str], dict[str, str] | None]:
+def read_responses(table: Table, config: Analysis, notes: Notes) -> Readings:
     names = select_responses(table, config, design_roles(config), notes)
+    return _read(table, names, tree_of(table), notes)
+
+
+def _count(what: str, readings: Readings, chosen: Mask, notes: Notes) -> None:
+    for name, count in zip(readings.names, chosen.sum(axis=0).tolist(), strict=True):
+        notes.count_cells(what, name, count, is_change=True)
+
+
+def _filled(readings: Readings, scale: Scale, config: Analysis, notes: Notes) -> Floats:
+    """Give a number to each absent value that is a zero, and to each beyond an assay's range."""
+    values = readings.values
+    if config.absent_as_zero:
+        values = np.where(readings.absent, 0.0, values)
+        _count("An absent value was counted as 0", readings, readings.absent, notes)
+    if not readings.sides.any():
+        return values
+    is_below = (readings.sides < 0) & np.isfinite(values)
+    # Half a limit needs a true zero. Of logarithms, such as NPX, it would depend on the units.
+    has_true_zero = not scale.is_raw or config.proportions is not None
+    _count(_HALVED if has_true_zero else _BELOW, readings, is_below, notes)
+    _count(_ABOVE, readings, (readings.sides > 0) & np.isfinite(values), notes)
+    return np.where(is_below & has_true_zero, np.minimum(values / 2, values), values)
+
+
+def _with_parents(
+    readings: Readings, config: Analysis, notes: Notes
+) -> tuple[Readings, dict[str, str] | None]:
+    """Give the responses that remain, and the column by which each is divided."""
     rule = config.proportions
     if rule and rule.gates:
-        parents = gate_parents(table, tree, names, rule.gates, notes)
-        return list(parents), parents
-    return names, parents_of(rule, names) if rule and rule.parent is not None else None
+        parents = gate_parents(readings.table, readings.tree, readings.names, rule.gates, notes)
+        return readings.of(list(parents)), parents
+    if rule is None or rule.parent is None:
+        return readings, None
+    names = [name for name in readings.names if name != rule.parent]
+    return readings.of(names), parents_of(rule, names)
 
 
-def with_too_few_cells(table: Table, config: Analysis) -> dict[int, str]:
-    """The rows that `min_total` drops, with the reason."""
+def with_too_few_cells(readings: Readings, config: Analysis) -> dict[int, str]:
+    """Give the rows that `min_total` drops, with the reason."""
     rule = config.proportions
     if not (rule and rule.row_total and rule.min_total):
         return {}
-    names = select_responses(table, config, design_roles(config), Notes())
-    counts, _ = _values(table, names, config, Notes())
-    too_few = counts.sum(axis=1) < rule.min_total
+    too_few = _filled(readings, Scale(), config, Notes()).sum(axis=1) < rule.min_total
     return dict.fromkeys(np.flatnonzero(too_few).tolist(), f"fewer than {rule.min_total:,} cells")
 
 
-def _ratios(table: Table, names: list[str], config: Analysis, notes: Notes) -> Floats:
-    for name in (name for name in config.ratios if name in names):
-        raise InputError(f"ratios: {name!r} is a response already. Choose another name.")
+def _ratios(readings: Readings, scale: Scale, config: Analysis, notes: Notes) -> Floats:
+    table = readings.table
+    if taken := [name for name in config.ratios if name in readings.names]:
+        raise InputError(f"ratios: {taken[0]!r} is a response already. Choose another name.")
     if not config.ratios:
         return np.empty((len(table), 0))
     columns = [
         table.column(name, "ratios").name for pair in config.ratios.values() for name in pair
     ]
     # Whether a sample was measured at all shows only beside the other responses.
-    values, _ = _values(table, [*columns, *names], config, notes)
-    return ratios_of(values[:, : len(columns)], table, config, notes)
+    beside = _read(table, [*columns, *readings.names], readings.tree, notes)
+    parts = _filled(beside, scale, config, notes)[:, : len(columns)]
+    return ratios_of(parts, table, scale, config, notes)
 
 
 def _beside(values: Floats, ratios: Floats) -> Floats:
@@ -278,51 +320,52 @@ def _beside(values: Floats, ratios: Floats) -> Floats:
     return np.hstack([values, ratios]) if ratios.size else values
 
 
-def read_responses(
-    table: Table, groups: Indices, blocks: Indices, config: Analysis
-) -> tuple[Responses, Notes]:
+def on_their_scale(
+    readings: Readings, groups: Indices, blocks: Indices, config: Analysis, notes: Notes
+) -> Responses:
     """Any totals of cells are matched between the samples' `groups`, within their `blocks`."""
-    notes = Notes()
-    rule = config.transform
-    whole_tree = tree_of(table)
-    names, parents = _names_and_parents(table, whole_tree, config, notes)
-    as_read, absent = _values(table, names, config, notes)
+    assert config.transform is not None
+    scale = scale_of(config.transform)
+    table = readings.table
+    readings, parents = _with_parents(readings, config, notes)
+    names = readings.names
+    as_read = _filled(readings, scale, config, notes)
     values = as_read
     counts = None
-    if config.proportions or rule.name == "clr":
+    if config.proportions or scale.is_of_parts:
         totals = totals_of(as_read, table, names, parents, notes)
         if config.proportions:
             values = as_proportions(
                 as_read, totals, table, names, parents, config.proportions, notes
             )
-        if rule.match_totals:
+        if scale.matches_totals:
             check_counts(as_read, totals, table, names)
-        if rule.match_totals or look_like_counts(
+        if scale.matches_totals or look_like_counts(
             np.c_[as_read, totals[:, 0]] if parents else as_read
         ):
             known = np.isfinite(values) & (totals > 0)
             own, of_parent = (np.where(known, part, np.nan) for part in (as_read, totals))
             counts = Counts(own, of_parent, groups, blocks)
     untransformed = values
-    check_scale(values, table, names, rule, notes)
-    offsets = offsets_of(values, rule)
-    if not rule.match_totals:
-        values = on_scale(values, rule)
-    ratios = _ratios(table, names, config, notes)
-    scaled_ratios, ratios_offsets = ratios_on_scale(ratios, config)
-
+    check_scale(values, table, names, scale, notes)
+    offsets = scale.offsets(values)
+    if not scale.matches_totals:
+        values = scale.forward(values, offsets)
+    ratios = _ratios(readings, scale, config, notes)
+    ratios_offsets = scale.alone.offsets(ratios)
     if not isinstance(config.response_figures, bool):
         select(table, config.response_figures, "response_figures")
     is_asked_for = config.sets == "gates" or (config.proportions and config.proportions.gates)
-    tree = whole_tree if is_asked_for or whole_tree.describes(names) else None
+    tree = readings.tree if is_asked_for or readings.tree.describes(names) else None
     wholes = [parents[name] for name in names] if parents else []
     of_parents = config.proportions and config.proportions.gates == "parent"
     responses = Responses(
         names=[*names, *config.ratios],
         labels=[*display_names(table, tree, config, names), *config.ratios],
-        values=_beside(values, scaled_ratios),
+        values=_beside(values, scale.alone.forward(ratios, ratios_offsets)),
+        scale=scale,
         offsets=[*offsets.tolist(), *ratios_offsets.tolist()],
-        sets=marker_sets(table, whole_tree, config, names),
+        sets=marker_sets(table, readings.tree, config, names),
         as_read=as_read,
         untransformed=_beside(untransformed, ratios),
         at_floor=np.c_[floor_of(as_read, counts is not None), floor_of(ratios, False)],
@@ -330,8 +373,8 @@ def read_responses(
         gates=drawn_gates(tree, names) if tree else [],
         counts=counts,
         thinned=None,
-        absent=absent,
+        absent=readings.absent if config.absent_as_zero else None,
         wholes=[config.labels.get(whole) or gate_name(tree, whole) for whole in wholes],
         past_their_parents=past_their_parents(tree, names, wholes) if tree and of_parents else [],
     )
-    return responses.matched(np.arange(len(table)), groups, blocks, config), notes
+    return responses.matched(np.arange(len(table)), groups, blocks, config)

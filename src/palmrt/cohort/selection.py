@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from palmrt.cohort.checks.table_layout import misread_layout
+from palmrt.cohort.checks.table_layout import check_layout
 from palmrt.cohort.exposure import check_exposure_values
 from palmrt.cohort.filters import check_values_occur, exclusions
 from palmrt.cohort.model import Drop
 from palmrt.cohort.samples import Samples
 from palmrt.cohort.sources import Sources
 from palmrt.common.errors import InputError, counted, some_of
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Message, Notes, answer, stop
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import as_list
 from palmrt.tables.cell_values import value_key
@@ -48,6 +48,18 @@ def _merged(table: Table, metadata: Table) -> Table:
     return joined
 
 
+def _leading_zeros(names: list[str], table: Table, metadata: Table) -> Message:
+    columns = dict.fromkeys([table.id, metadata.id])
+    stripped = {name: {"from": name, "pattern": "^0*(.+)"} for name in columns}
+    return stop(
+        "leading-zeros",
+        f"Ids of {table.name}, such as {names[0]!r}, differ from those of {metadata.name} only in "
+        "leading zeros. Are they the same participants?",
+        answer("They are the same.", derive=stripped),
+        answer("They are others, and have no metadata.", drop={table.id: names}),
+    )
+
+
 def join(
     samples: Samples, metadata: Table, excluded: dict[int, str], all_keys: set[str], notes: Notes
 ) -> Samples:
@@ -70,22 +82,20 @@ def join(
     lonely = [row for row, reason in reasons.items() if reason == no_match]
     spare = [row for key, row in rows.items() if key not in all_keys]
     unmatched = metadata.row_names(spare)
-    for names, here, there in (
-        (table.row_names(lonely), table, metadata),
-        (unmatched, metadata, table),
-    ):
-        if names:
-            notes.warn(
-                f"{counted(len(names), 'id')} of {here.name} not found in {there.name}: "
-                f"{some_of(names)}."
-            )
-    if {keys[row].lstrip("0") for row in lonely} & {
-        metadata_keys[row].lstrip("0") for row in spare
-    }:
-        notes.warn(
-            "Some unmatched ids differ only in leading zeros. If they are the same participants, "
-            "join on a column derived with the pattern '^0*(.+)'."
+    if lonely:
+        notes.caution(
+            "unmatched-ids",
+            f"{counted(len(lonely), 'id')} of {table.name} not found in {metadata.name}: "
+            f"{some_of(table.row_names(lonely))}.",
         )
+    if unmatched:
+        notes.explain(
+            f"{counted(len(unmatched), 'id')} of {metadata.name} not found in {table.name}: "
+            f"{some_of(unmatched)}."
+        )
+    without_zeros = {metadata_keys[row].lstrip("0") for row in spare}
+    if alike := [row for row in lonely if keys[row].lstrip("0") in without_zeros]:
+        notes.add([_leading_zeros(table.row_names(alike), table, metadata)])
     matched = samples.without(reasons)
     joined = _merged(matched.table, metadata.take([rows[key] for key in keys if key in rows]))
     return replace(
@@ -93,8 +103,7 @@ def join(
     )
 
 
-def select_samples(sources: Sources, config: Analysis) -> tuple[Samples, Notes]:
-    notes = Notes()
+def select_samples(sources: Sources, config: Analysis, notes: Notes) -> Samples:
     table = sources.tables[0]
     labels = sources.not_samples
     check_exposure_values(sources.tables, config.exposure)
@@ -123,5 +132,5 @@ def select_samples(sources: Sources, config: Analysis) -> tuple[Samples, Notes]:
         keyed = replace(samples, table=with_id(samples.table, names))
         samples = join(keyed, sources.tables[k], excluded[k], all_keys, notes)
         samples = replace(samples, table=replace(samples.table, id=table.id))
-    notes.add(misread_layout(samples.table, config))
-    return samples, notes
+    check_layout(samples.table, config)
+    return samples

@@ -1,6 +1,5 @@
 """The first stage: read the config's files, make its edits, and give each a row for each sample."""
 
-from copy import deepcopy
 from dataclasses import dataclass, replace
 
 from palmrt.cohort.checks.pooling import cells_counted_together
@@ -16,15 +15,15 @@ from palmrt.cohort.editing import (
 from palmrt.cohort.filters import exclusions
 from palmrt.cohort.stated_once import check_stated_columns, with_stated_values
 from palmrt.common.errors import InputError, counted
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import CellLayout, LongLayout
+from palmrt.config.blocks import CellLayout, LongLayout, TableFile
 from palmrt.tables.assay_marks import with_marks_beside_values
 from palmrt.tables.formats.in_memory import HeldTables
 from palmrt.tables.joins import side_by_side, with_id
 from palmrt.tables.reading import Expected, origins, read_table
 from palmrt.tables.reshaping import rows_of_samples, sample_keys, widened
-from palmrt.tables.table import Table
+from palmrt.tables.table import Table, find_columns
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,8 @@ class Files:
     tables: list[Table]
     not_samples: list[str]
     notes: Notes
+    blocks: dict[str, TableFile]
+    """The config's blocks by which they were read."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def _expected(config: Analysis) -> Expected:
     edited = edited_columns(config)
     names = [config.strata, *config.exposure.columns, config.participant, config.visits.column]
     names += [*config.id_columns, *edited, *Covariates(config.covariates).columns]
-    names += config.once_per_participant
+    names += [*config.once_per_participant, *config.ignored_columns]
     names += [name for parts in config.ratios.values() for name in parts]
     names += [*config.recode, *config.categorical, *config.case_sensitive, *config.labels]
     names += config.responses if isinstance(config.responses, list) else []
@@ -93,10 +94,10 @@ def _widened(
         raise InputError(f"No row of {table.name} is left by `keep` and `drop`. Check their rules.")
     kept = {sample for row, sample in enumerate(samples) if row not in excluded}
     if lost := len(set(samples) - kept):
-        notes.warn(f"{table.name}: `keep` and `drop` left no row of {counted(lost, 'sample')}.")
+        notes.explain(f"{table.name}: `keep` and `drop` left no row of {counted(lost, 'sample')}.")
     table = table.without(excluded)
     if isinstance(layout, LongLayout):
-        table = with_marks_beside_values(table, layout.value, bool(config.out_of_range), notes)
+        table = with_marks_beside_values(table, layout.value)
     wide = widened(table, layout, key, notes)
     if isinstance(layout, CellLayout):
         notes.add(cells_counted_together(table, wide, sample_keys(table, layout, key), config))
@@ -131,12 +132,11 @@ def read_files(config: Analysis, held: HeldTables | None = None) -> Files:
         if not file.layout
         for label in labels
     ]
-    return Files([table for table, _ in read], not_samples, notes)
+    return Files([table for table, _ in read], not_samples, notes, config.files)
 
 
-def edited_sources(read: Files, config: Analysis) -> tuple[Sources, Notes]:
+def edited_sources(read: Files, config: Analysis, notes: Notes) -> Sources:
     """Make the config's edits on copies, so that the files need not be read again for another."""
-    notes = deepcopy(read.notes)
     files = config.files
     panels = len(config.panels)
     tables = [replace(table, columns=dict(table.columns)) for table in read.tables]
@@ -164,4 +164,7 @@ def edited_sources(read: Files, config: Analysis) -> tuple[Sources, Notes]:
     tables = [table, *tables[panels:]]
     check_stated_columns(tables, config)
     tables = [with_stated_values(table, config, notes) for table in tables]
-    return Sources(tables, read.not_samples, join_on, frozenset(filtered)), notes
+    for name in config.ignored_columns:
+        if not any(name in table.left_behind for table in tables):
+            find_columns(tables, name, "ignore")
+    return Sources(tables, read.not_samples, join_on, frozenset(filtered))

@@ -4,8 +4,8 @@ from collections import defaultdict
 from dataclasses import replace
 
 from palmrt.cohort.covariates import Covariates
-from palmrt.common.errors import InputError, counted, listed, yaml_text
-from palmrt.common.notes import Note, Notes
+from palmrt.common.errors import InputError, counted, listed
+from palmrt.common.messages import Notes, decided
 from palmrt.config.analysis import Analysis
 from palmrt.tables.cell_values import is_missing
 from palmrt.tables.table import Column, Table, find_columns, id_keys
@@ -76,21 +76,13 @@ def with_stated_values(table: Table, config: Analysis, notes: Notes) -> Table:
         return table
     people = rows_of_people(table, participant)
     asked = [name for name in config.once_per_participant if name in table.columns]
-    others = [name for name in _seem_stated_once(table, people, config) if name not in asked]
-    # If nobody's exposure stands twice, nobody has a change or a slope, so no result can move.
-    exposure = config.exposure.column
-    is_needed = config.visits.is_over_time and exposure in others
-    if is_needed and max(_stated_counts(table.columns[exposure], people)) == 1:
-        asked = asked + others
-        others = []
-    if others:
-        names = ", ".join(map(yaml_text, [*config.once_per_participant, *others]))
+    if others := [name for name in _seem_stated_once(table, people, config) if name not in asked]:
         sentence = (
             f"Most participants have {listed(list(map(repr, others)))} on only one of their rows, "
-            "and their other rows count as lacking it. If it holds for all of a participant's "
-            "rows, add:"
+            "so that value holds for all of them."
         )
-        notes.add([Note("warning", sentence, f"once_per_participant: [{names}]", is_safe=True)])
+        notes.add([decided("stated-once", sentence)])
+    asked += others
     filled = {name: _filled(table.columns[name], people, notes) for name in asked}
     return replace(table, columns=table.columns | filled)
 

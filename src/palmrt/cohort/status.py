@@ -10,7 +10,7 @@ from palmrt.cohort.stated_once import rows_of_people
 from palmrt.cohort.visits import in_time
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, counted, some_of
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Exposure
 from palmrt.tables.cell_values import as_text, is_missing, natural_order

@@ -8,18 +8,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from palmrt.cohort.contrast import Contrast
-from palmrt.cohort.format_one import contrasts_of_format_one
+from palmrt.cohort.counts import Counts
 from palmrt.cohort.model import Batches, Cohort, Gate, Identifiers, Record
 from palmrt.cohort.questions import Question
 from palmrt.cohort.row_kinds import RowKind
-from palmrt.cohort.scales import Counts
+from palmrt.cohort.scale import Scale
 from palmrt.cohort.summaries import Reduction
 from palmrt.common.arrays import arrays_of, put_arrays
 from palmrt.common.files import PathLike, read_json, replacing, write_json
-from palmrt.config.analysis import Analysis
+from palmrt.config.spec import Spec
 from palmrt.inference.design import Design, ResponseMatrix
 
-Kind = TypeVar("Kind", bound=Question | RowKind)
+Kind = TypeVar("Kind", bound=Question | RowKind | Scale)
 
 _DESCRIBED = (
     "responses",
@@ -50,7 +50,7 @@ def _kind(base: type[Kind], stored: dict[str, Any]) -> Kind:
     return kind(**stored["fields"])
 
 
-def _stored_contrast(contrast: Contrast, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+def stored_contrast(contrast: Contrast, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
     described = put_arrays(contrast, prefix, arrays)
     described["design"] = put_arrays(contrast.design, f"{prefix}design.", arrays)
     put_arrays(described.pop("matrix"), f"{prefix}matrix.", arrays)
@@ -77,13 +77,15 @@ def save_cohort(cohort: Cohort, folder: PathLike) -> None:
     arrays: dict[str, Any] = {}
     described: dict[str, Any] = {name: getattr(cohort, name) for name in _DESCRIBED}
     described["contrasts"] = [
-        _stored_contrast(contrast, f"{place}.", arrays)
+        stored_contrast(contrast, f"{place}.", arrays)
         for place, contrast in enumerate([cohort.whole, *cohort.parts])
     ]
     described["identifiers"] = asdict(cohort.identifiers)
     described["gates"] = [asdict(gate) for gate in cohort.gates]
     described["batches"] = asdict(cohort.batches) if cohort.batches else None
-    described["record"] = cohort.record.as_json()
+    described["record"] = asdict(cohort.record)
+    described["scale"] = {"key": cohort.scale.key, "fields": asdict(cohort.scale)}
+    described["spec"] = cohort.spec.as_dict()
     if cohort.counts:
         put_arrays(cohort.counts, "", arrays)
     with replacing(Path(folder) / "values.npz") as partial:
@@ -91,26 +93,28 @@ def save_cohort(cohort: Cohort, folder: PathLike) -> None:
     write_json(Path(folder) / "cohort.json", described)
 
 
-def load_cohort(folder: PathLike, config: Analysis) -> Cohort:
-    """The config is that of the cohort's own run. Format 1 needs it to say what was compared."""
-    described = read_json(Path(folder) / "cohort.json")
-    with np.load(Path(folder) / "values.npz") as arrays:
-        if "contrasts" in described:
-            contrasts = [
-                _loaded_contrast(each, f"{place}.", arrays)
-                for place, each in enumerate(described["contrasts"])
-            ]
-        else:
-            contrasts = contrasts_of_format_one(described, arrays, config)
-        counts = arrays_of(Counts, "", arrays)
-    batches = described.get("batches")
+def cohort_from(described: dict[str, Any], arrays: Mapping[str, Any]) -> Cohort:
+    """Make a cohort from the content of its two files."""
+    contrasts = [
+        _loaded_contrast(each, f"{place}.", arrays)
+        for place, each in enumerate(described["contrasts"])
+    ]
+    counts = arrays_of(Counts, "", arrays)
+    batches = described["batches"]
     return Cohort(
+        spec=Spec(**described["spec"]),
+        scale=_kind(Scale, described["scale"]),
         whole=contrasts[0],
         parts=contrasts[1:],
         record=Record.from_json(described["record"]),
-        identifiers=Identifiers(**described.get("identifiers", {})),
-        gates=[Gate(**gate) for gate in described.get("gates", [])],
+        identifiers=Identifiers(**described["identifiers"]),
+        gates=[Gate(**gate) for gate in described["gates"]],
         batches=Batches(**batches) if batches else None,
         counts=Counts(**counts) if counts else None,
         **{name: described[name] for name in _DESCRIBED if name in described},
     )
+
+
+def load_cohort(folder: PathLike) -> Cohort:
+    with np.load(Path(folder) / "values.npz") as arrays:
+        return cohort_from(read_json(Path(folder) / "cohort.json"), arrays)

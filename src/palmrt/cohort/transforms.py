@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from palmrt.cohort.scales import edge_distances, offsets_of
+from palmrt.cohort.scale import Scale
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, counted, nearest, some_of
-from palmrt.common.notes import Notes
-from palmrt.config.blocks import Proportions, Transform
+from palmrt.common.messages import Notes
+from palmrt.config.blocks import Proportions
 from palmrt.tables.numbers import as_numbers
 from palmrt.tables.table import Table
 
@@ -73,7 +73,7 @@ def as_proportions(
         )
     shares = np.divide(y, totals, out=np.full(y.shape, np.nan), where=(totals > 0) & ~too_few)
     if above := [name for name, over in zip(names, (shares > 1).any(axis=0), strict=True) if over]:
-        notes.warn(f"Some counts exceed their parent's: {some_of(above)}.")
+        notes.caution("above-the-parent", f"Some counts exceed their parent's: {some_of(above)}.")
     return shares
 
 
@@ -88,86 +88,48 @@ def check_counts(y: Floats, totals: Floats, table: Table, names: list[str]) -> N
     refuse_first(table, names, totals >= _MOST_CELLS, f"has a total of a billion or more. {advice}")
 
 
-def _offset_text(rule: Transform, names: list[str], offsets: Floats, notes: Notes) -> str:
-    if not rule.finds_offsets:
-        return f"{rule.offset:g}"
-    added = [
-        f"{name} ({offset:.3g})" for name, offset in zip(names, offsets, strict=True) if offset
-    ]
-    if not added:
-        return "0"
-    if rule.offset == "zeros":
-        notes.explain(
-            f"The offset is half the smallest positive value for the zeros of {some_of(added)}, "
-            "and 0 for all other values."
-        )
-    else:
-        notes.explain(
-            f"The offset is half the smallest positive value in {some_of(added)}, and otherwise 0."
-        )
-    return "offset"
-
-
-def _add_offset(rule: Transform) -> str:
-    return (
-        "To replace each zero by half its response's smallest positive value:\n"
-        f"  transform: {rule.written_with(offset='zeros')}"
-    )
-
-
-def _check_parts(y: Floats, names: list[str], rule: Transform, notes: Notes) -> None:
+def _check_parts(y: Floats, names: list[str], scale: Scale, notes: Notes) -> None:
     """The clr's mean over fewer responses would be another quantity, so a sample needs them all."""
     is_part = (y > 0).any(axis=0)
     if not is_part.all():
         absent = some_of(np.array(names)[~is_part])
-        where = " of the clr" * (rule.name == "clr")
-        notes.warn(f"Left out{where} and not tested, as never above zero: {absent}.")
-    if rule.name != "clr":
+        notes.explain(f"Left out and not tested, as never above zero: {absent}.")
+    if not scale.is_of_parts:
         return
     if is_part.sum() < 2:
         raise InputError("transform: clr needs at least two responses with values. Use log.")
-    gaps = np.isnan(y[:, is_part])
+    gaps = np.isnan(y[:, is_part]) & (not scale.is_centred)
     if incomplete := int(gaps.any(axis=1).sum()):
         lacking = some_of(np.array(names)[is_part][gaps.any(axis=0)], 3)
         cause = f"The clr needs every response, and values are missing in {lacking}."
         if incomplete == len(y):
             raise InputError(f"transform: {cause} No sample has them all. Use log, or fewer.")
-        notes.warn(f"{cause} That leaves out {counted(incomplete, 'sample')}.")
+        notes.caution(
+            "incomplete-samples", f"{cause} That leaves out {counted(incomplete, 'sample')}."
+        )
 
 
-def _logarithm(y: Floats, table: Table, names: list[str], rule: Transform, notes: Notes) -> str:
-    formula = "the mean of log((count + 1/2) / total) at matched totals"
-    offsets = offsets_of(y, rule)
-    if not rule.match_totals:
-        negative = y < 0 if rule.finds_offsets else (y < 0) & (y + offsets <= 0)
-        advice = "Correct or `recode` it, or give an offset that makes it positive."
-        refuse_first(table, names, negative, f"is negative, and has no logarithm. {advice}")
-        refuse_first(table, names, y + offsets <= 0, f"has no logarithm. {_add_offset(rule)}")
-        offset = _offset_text(rule, names, offsets, notes)
-        formula = "log(value)" if offset == "0" else f"log(value + {offset})"
-    if rule.name == "clr" or rule.match_totals:
-        _check_parts(y, names, rule, notes)
-    return formula + (", less its mean over the sample's responses" if rule.name == "clr" else "")
-
-
-def _of_a_share(y: Floats, table: Table, names: list[str], rule: Transform, notes: Notes) -> str:
-    whole = rule.out_of or 1.0
-    percentages = f"For percentages:\n  transform: {{name: {rule.name}, out_of: 100}}"
-    outside = (y < 0) | (y > whole)
-    refuse_first(table, names, outside, f"is not between 0 and {whole:g}. {percentages}")
-    if rule.name == "arcsine":
-        return f"arcsin(sqrt(value / {whole:g}))"
-    offsets = offsets_of(y, rule)
-    is_at_an_end = edge_distances(y, rule) + offsets <= 0
-    refuse_first(table, names, is_at_an_end, f"has no logit. {_add_offset(rule)}")
-    offset = _offset_text(rule, names, offsets, notes)
-    return f"log((value + {offset}) / ({whole:g} - value + {offset}))"
-
-
-def check_scale(y: Floats, table: Table, names: list[str], rule: Transform, notes: Notes) -> None:
-    """Refuse a value that has no place on the scale, and say what the scale is."""
-    if rule.name == "asinh":
-        notes.explain(f"Responses are analysed as asinh(value / {rule.divisor:g}).")
-    elif rule.name != "none":
-        formula = (_logarithm if rule.is_logarithmic else _of_a_share)(y, table, names, rule, notes)
-        notes.explain(f"Responses are analysed as {formula}.")
+def check_scale(y: Floats, table: Table, names: list[str], scale: Scale, notes: Notes) -> None:
+    """Refuse a value that has no place on the scale, and say what stands in for a zero."""
+    low, high = scale.range
+    added = scale.offset or 0
+    if scale.has_folds:
+        cause = (
+            "is negative, and has no logarithm. Correct or `recode` it; or, if such values are "
+            "right, give values: signed and no transform."
+        )
+        refuse_first(table, names, (y < 0) & (y + added <= 0), cause)
+    else:
+        cause = f"is not between 0 and {high:g}. For percentages, give the transform out_of: 100."
+        refuse_first(table, names, (y < low) | (y > high), cause)
+    if scale.has_edges and scale.offset == 0 and not scale.matches_totals:
+        cause = f"has no {scale.key}. Remove the transform's offset, so that zeros are replaced."
+        refuse_first(table, names, scale.edge_distances(y) == 0, cause)
+    offsets = zip(names, scale.offsets(y), strict=True)
+    replaced = [f"{name} ({offset:.3g})" for name, offset in offsets if offset]
+    if replaced and scale.offset is None:
+        notes.explain(
+            f"Half the smallest positive value stands for the zeros of {some_of(replaced)}."
+        )
+    if scale.is_of_parts or scale.matches_totals:
+        _check_parts(y, names, scale, notes)

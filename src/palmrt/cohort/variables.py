@@ -9,8 +9,8 @@ import numpy as np
 
 from palmrt.cohort.checks.spelling import misspelt_levels
 from palmrt.common.arrays import Floats, Indices, Mask
-from palmrt.common.errors import InputError, some_of, yaml_text
-from palmrt.common.notes import Notes
+from palmrt.common.errors import some_of
+from palmrt.common.messages import Notes, StopError, answer, stop
 from palmrt.tables.cell_values import as_text, is_missing, narrow, natural_order, value_key
 from palmrt.tables.numbers import as_numbers, has_numbers
 from palmrt.tables.table import Column
@@ -66,6 +66,8 @@ def as_factor(column: Column, notes: Notes, named: Collection[str] = ()) -> Vari
     for spelling, count in blanks.items():
         notes.count_cells(f"{spelling!r} was read as missing", column.name, count)
     order = sorted(spellings, key=natural_order)
+    stated = [column.key(value) for value in column.order]
+    order.sort(key=lambda key: stated.index(key) if key in stated else len(stated))
     levels = [
         min(
             spellings[key].items(), key=lambda item: (narrow(item[0]) != item[0], -item[1], item[0])
@@ -79,7 +81,7 @@ def as_factor(column: Column, notes: Notes, named: Collection[str] = ()) -> Vari
             )
     positions = {key: float(position) for position, key in enumerate(order)}
     by_level = {level: spellings[key] for key, level in zip(order, levels, strict=True)}
-    notes.add(misspelt_levels(column, by_level))
+    notes.add(misspelt_levels(column, by_level, real))
     values = np.array([positions.get(key, np.nan) for key in keys])
     return Variable(column.name, values, levels, column.exact_case, column.is_identifier)
 
@@ -93,11 +95,15 @@ def as_variable(column: Column, categorical: Collection[str], notes: Notes) -> V
     factor = as_factor(column, notes)
     measured = [level for level in factor.levels or [] if _MEASUREMENT.fullmatch(level)]
     if len(measured) > _MOST_LEVELS_THAT_LOOK_MEASURED:
-        name = yaml_text(column.name)
-        raise InputError(
+        name = column.name
+        sentence = (
             f"{column.place(column.cells.index(measured[0]))}: values such as "
-            f"{some_of(map(repr, measured), 2)} look like numbers with text attached. Add one of:\n"
-            f"  derive: {{{name}: {{from: {name}, pattern: '-?[0-9][0-9.,]*'}}}}\n"
-            f"  categorical: [{name}]"
+            f"{some_of(map(repr, measured), 2)} look like numbers with text attached. Are they?"
         )
+        number = {name: {"from": name, "pattern": "-?[0-9][0-9.,]*"}}
+        answers = (
+            answer("They are numbers.", derive=number),
+            answer("They are categories.", categorical=[name]),
+        )
+        raise StopError(stop("numbers-with-text", sentence, *answers))
     return factor

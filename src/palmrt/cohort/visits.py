@@ -10,7 +10,7 @@ from palmrt.cohort.variables import Variable
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.errors import InputError, counted, some_of, yaml_text
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Visits, as_list
 from palmrt.tables.cell_values import as_text, is_missing, natural_order, value_key

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Sides = NDArray[np.int8]
+"""For each value: -1 if it is below a limit, 1 if it is above one, and 0 if it was measured."""
 
 
 def put_arrays(part: Any, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:

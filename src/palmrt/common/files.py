@@ -15,7 +15,7 @@ from typing import Any
 from palmrt.common import limits
 from palmrt.common.errors import InputError, TooLargeError, nearest
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The version of a result folder's format, which run.json records."""
 
 COUNT_THE_CELLS = (

@@ -135,8 +135,9 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
         f"In {name}, {edited} was changed after palmrt wrote it. Run that analysis again."
         for edited in ledger_of(path).edited("gather")
     ]
-    tests = [test for each in study.choices.values() if each.test for test in each.tests]
-    if study.has_wrong_ratios:
+    tests = [test for chosen in study.chosen_tests for test in study.tests_of(chosen.target)]
+    has_wrong_ratios = cohort.record.said("wrong-ratios")
+    if has_wrong_ratios:
         cautions.append(
             f"The ratios of spreads of {name} are left out: under strata, palmrt 1.0.0 got them "
             "wrong. Run that analysis again."
@@ -146,7 +147,7 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
         for test in (test for test in tests if row.of(test).status == OK):
             outcome = row.of(test)
             sizes = (outcome.estimate, outcome.ci_low, outcome.ci_high)
-            if study.has_wrong_ratios and test.target == "spread":
+            if has_wrong_ratios and test.target == "spread":
                 sizes = (math.nan, math.nan, math.nan)
             effects[test.name] = Effect(*sizes, outcome.p_value, row.is_found_by(test))
         question = row.contrast.question
@@ -168,14 +169,14 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
         name=name,
         rows=rows,
         tests=[test.name for test in tests],
-        scale=study.scale,
-        has_folds=study.has_folds,
+        scale=study.scale_name,
+        has_folds=study.scale.has_folds,
         direction=study.question.direction + over_time,
-        confidence=1 - study.config.alpha,
-        synthetic=study.config.synthetic,
+        confidence=1 - study.spec.alpha,
+        synthetic=study.spec.synthetic,
         checksums=checksums,
         cautions=(*cautions, *own_cautions),
         size="; ".join(group_sizes(cohort.whole)) or head_count(cohort.whole),
         effect_name=effect_name(study),
-        own_findings=f"a q-value of at most {study.config.fdr:g} among all its responses",
+        own_findings=f"a q-value of at most {study.spec.fdr:g} among all its responses",
     )

@@ -10,7 +10,7 @@ import numpy as np
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.common.files import checksum
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.compare.compared import UNSTATED, ComparedStudy, Effect, StudyRow, target_of
 from palmrt.config.base import validated
 from palmrt.config.blocks import TableFile

@@ -1,4 +1,7 @@
-"""The single definition of an analysis config. config/README.md explains each key."""
+"""The single definition of an analysis config. config/README.md explains each key.
+
+A key that is None is left open, and is decided from the table.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -46,9 +49,10 @@ from palmrt.config.blocks import (
     switch,
 )
 from palmrt.config.comparisons import ComparisonName, overridden
-from palmrt.inference.registry import DEFAULT_TESTS
 
 DEMO_TABLE = "resources/demo/synthetic-cohort.csv"
+Values = Literal["counts", "parts", "amounts", "signed"]
+_REST = "rest"
 
 
 _PANELS = TypeAdapter(Annotated[list[TableFile], Field(min_length=1)])
@@ -91,18 +95,20 @@ class Analysis(Block):
     participant: Text | None = None
     visits: Visits = Visits()
     once_per_participant: Several[Text] = []
+    ignore: Several[Text] = []
 
     responses: Columns
     ratios: dict[Text, Annotated[list[Text], Field(min_length=2, max_length=2)]] = {}
-    absent_as_zero: bool = False
-    out_of_range: Literal["limits"] | None = None
+    values: Values | None = None
+    absent_as_zero: bool | None = None
+    out_of_range: Literal["limits"] = "limits"
     proportions: Proportions | None = None
-    transform: Transform = Transform(name="none")
+    transform: Transform | None = None
     labels: dict[Text, Text] = {}
     label_pattern: Pattern | None = None
     sets: Annotated[dict[Text, Columns] | Literal["gates"], WrapValidator(_sets_or_gates)] = {}
 
-    tests: Some[TestName] = DEFAULT_TESTS
+    tests: Some[TestName] | None = None
     findings: Findings = Findings()
     intervals: bool = True
     permutations: PermutationCount = 1999
@@ -164,7 +170,9 @@ class Analysis(Block):
 
     @model_validator(mode="after")
     def _totals_are_known(self) -> Self:
-        if self.transform.match_totals and self.transform.name == "log" and not self.proportions:
+        rule = self.transform
+        has_totals = self.proportions or self.values == "counts"
+        if rule and rule.match_totals and rule.name == "log" and not has_totals:
             raise ValueError(
                 "transform.match_totals needs to know each sample's total. Add proportions: "
                 "{row_total: true}, or {parent: COLUMN}"
@@ -173,16 +181,17 @@ class Analysis(Block):
 
     @model_validator(mode="after")
     def _medians_are_no_counts(self) -> Self:
-        if self.markers and (self.proportions or self.transform.name == "clr"):
+        is_clr = self.transform and self.transform.name == "clr"
+        if self.markers and (self.proportions or is_clr or self.values in ("counts", "parts")):
             raise ValueError(
-                "the markers' medians are no counts. Remove proportions and clr; for raw "
+                "the markers' medians are no counts. Remove values, proportions and clr; for raw "
                 "intensities, give transform: {name: asinh, cofactor: 5}"
             )
         return self
 
     @model_validator(mode="after")
     def _ratios_suit_the_scale(self) -> Self:
-        if self.ratios and self.transform.name not in ("none", "log", "clr"):
+        if self.ratios and self.transform and self.transform.name not in ("none", "log", "clr"):
             raise ValueError(
                 f"a ratio has no place on the {self.transform.name} scale. Give transform: log, or "
                 "move the ratios to an entry of comparisons that has it"
@@ -206,14 +215,14 @@ class Analysis(Block):
     @model_validator(mode="after")
     def _findings_are_run(self) -> Self:
         for target, name in self.findings.chosen.items():
-            if name not in self.tests:
+            if self.tests and name not in self.tests:
                 tests = ", ".join([*self.tests, name])
                 raise ValueError(f"findings.{target}: {name} is not run. Add: tests: [{tests}]")
         return self
 
     @model_validator(mode="after")
     def _visits_have_participants(self) -> Self:
-        if self.visits != Visits() and not self.participant:
+        if self.visits not in (Visits(), Visits(summary="mean")) and not self.participant:
             raise ValueError("visits needs to know whose they are; add participant: COLUMN")
         if self.once_per_participant and not self.participant:
             raise ValueError(
@@ -232,6 +241,10 @@ class Analysis(Block):
 
     @model_validator(mode="after")
     def _comparisons_are_valid(self) -> Self:
+        self._check_comparisons()
+        return self
+
+    def _check_comparisons(self) -> None:
         if len({name.casefold() for name in self.comparisons}) < len(self.comparisons):
             raise ValueError("comparisons: two names differ only in letter case. Rename one")
         for name in self.comparisons:
@@ -239,7 +252,18 @@ class Analysis(Block):
                 self.comparison(name)
             except InputError as error:
                 raise ValueError("\n".join(str(error).splitlines()[:-1])) from None
-        return self
+
+    def ignores(self, column: str) -> bool:
+        """Say whether a column without a role is left out on purpose."""
+        return column in self.ignore or self.ignores_the_rest
+
+    @property
+    def ignores_the_rest(self) -> bool:
+        return _REST in self.ignore
+
+    @property
+    def ignored_columns(self) -> list[str]:
+        return [name for name in self.ignore if name != _REST]
 
     def comparison(self, name: str) -> "Analysis":
         """One of the further analyses, as a config of its own."""
@@ -292,5 +316,5 @@ class Analysis(Block):
         return {name for file in self.files.values() for name in self.id_of(file)}
 
     def as_dict(self) -> dict[str, Any]:
-        """The resolved config, which is itself a valid config."""
+        """Give every key, as a valid config."""
         return self.model_dump(mode="json", by_alias=True)

@@ -80,10 +80,10 @@ class Block(BaseModel):
         """The block that a bare value stands for."""
         return value
 
-    def written_with(self, **changes: Any) -> str:
-        """For a remedy: the keys that are not defaults, with these changes."""
+    def written(self, **changes: Any) -> dict[str, Any]:
+        """Give the keys that are not defaults, with these changes. None removes a key."""
         keys = self.model_dump(by_alias=True, exclude_defaults=True) | changes
-        return flow({key: value for key, value in keys.items() if value is not None})
+        return {key: value for key, value in keys.items() if value is not None}
 
     @model_validator(mode="before")
     @classmethod

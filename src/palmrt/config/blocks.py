@@ -36,12 +36,12 @@ def _usable_path(path: str) -> str:
 
 
 def _offset(value: Any) -> Any:
-    if (word := str(value).strip().lower()) in ("auto", "zeros"):
-        return word
+    if str(value).strip().lower() in ("auto", "zeros"):
+        return "zeros"
     with suppress(TypeError, ValueError):
         if float(value) >= 0:
             return value
-    raise ValueError(f"give auto or a number of at least 0, or zeros; not {value!r}")
+    raise ValueError(f"give zeros, or a number of at least 0; not {value!r}")
 
 
 def switch(value: Any) -> Any:
@@ -251,7 +251,7 @@ ChosenContrast = Annotated[list[Some[Text]], BeforeValidator(_case_and_control)]
 
 class Exposure(ExposureColumn):
     by: ExposureColumn | None = None
-    transform: Literal["log"] | None = None
+    transform: Literal["log", "none"] | None = None
     contrasts: Annotated[list[ChosenContrast], Field(min_length=1)] | None = None
     per_participant: Literal["first", "last", "highest"] | None = None
 
@@ -292,9 +292,13 @@ class Exposure(ExposureColumn):
         return [self.column, *([self.by.column] if self.by else [])]
 
     @property
+    def is_in_doublings(self) -> bool:
+        return self.transform == "log"
+
+    @property
     def step(self) -> str:
         """What an estimate along a number is given for."""
-        if self.transform:
+        if self.is_in_doublings:
             return "doubling"
         return "step" if self.order else "unit"
 
@@ -346,17 +350,17 @@ class Proportions(Block):
 
 class Transform(Block):
     name: Literal["none", "log", "clr", "logit", "arcsine", "asinh"]
-    offset: Annotated[Literal["auto", "zeros"] | float, BeforeValidator(_offset)] = 0.0
+    offset: Annotated[Literal["zeros"] | float, BeforeValidator(_offset)] = "zeros"
     out_of: Annotated[float, Field(gt=0)] | None = None
     cofactor: Annotated[float, Field(gt=0)] | None = None
-    match_totals: bool = False
+    match_totals: bool | None = None
     centre: Literal["median"] | None = None
 
     @model_validator(mode="after")
     def _options_suit_the_scale(self) -> Self:
-        if self.match_totals and not self.is_logarithmic:
+        if self.match_totals and self.name not in ("log", "clr"):
             raise ValueError("match_totals works on a log scale. Give name: log, or name: clr")
-        if self.match_totals and self.offset not in ("auto", "zeros", 0):
+        if self.match_totals and self.offset not in ("zeros", 0):
             raise ValueError("match_totals adds half a cell to each count. Remove the offset")
         if self.cofactor and self.name != "asinh":
             raise ValueError("cofactor belongs to the asinh scale. Give name: asinh")
@@ -367,29 +371,6 @@ class Transform(Block):
     @classmethod
     def shorthand(cls, value: Any) -> Any:
         return {"name": value}
-
-    @property
-    def finds_offsets(self) -> bool:
-        """Whether each response gets an offset of its own, from its values."""
-        return self.offset in ("auto", "zeros")
-
-    @property
-    def is_logarithmic(self) -> bool:
-        """Whether a shift on this scale is a fold change of the values."""
-        return self.name in ("log", "clr")
-
-    @property
-    def gives_logarithms(self) -> bool:
-        return self.is_logarithmic or self.name == "logit"
-
-    @property
-    def is_like_logarithms(self) -> bool:
-        return self.gives_logarithms or self.name == "asinh"
-
-    @property
-    def divisor(self) -> float:
-        """Of the asinh. Five is usual in mass cytometry."""
-        return self.cofactor or 5.0
 
 
 class Findings(Block):
@@ -454,8 +435,9 @@ class Calibration(Block):
 
 
 class Visits(Block):
-    summary: Literal["mean", "change", "slope", "weighted"] = "mean"
+    summary: Literal["mean", "change", "slope", "weighted"] | None = None
     column: Text | None = None
+    order: Several[Text] = []
     before: Text | None = Field(default=None, alias="from")
     after: Names | None = Field(default=None, alias="to")
 
@@ -474,6 +456,8 @@ class Visits(Block):
             raise ValueError("a change needs column and from, as in column: visit, from: pre")
         if self.summary == "slope" and not self.column:
             raise ValueError("a slope needs the column that holds the time, as in column: day")
+        if self.order and not self.column:
+            raise ValueError("an order needs the column of the visits, as in column: visit")
         if self.summary != "change" and any(has_ends):
             raise ValueError("from and to belong to a change; add summary: change, or remove them")
         return self

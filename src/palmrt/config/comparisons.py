@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
+from palmrt.common.errors import InputError
+from palmrt.common.messages import StopError, stops_of
 from palmrt.config.base import Text
 
 _BY_ENTRY = ("keep", "drop", "derive", "recode", "labels", "sets", "ratios")
@@ -57,3 +60,13 @@ def overridden(main: Mapping[str, Any], changes: Mapping[str, Any], name: str) -
             value = _exposure(main[key], value)
         merged[key] = value
     return merged
+
+
+def in_a_comparison(name: str, error: InputError) -> StopError:
+    """Say that a stop is that of a further analysis, whose entry is where its answer belongs."""
+    return StopError(
+        *(
+            replace(each, sentence=f"comparisons.{name}: {each.sentence}")
+            for each in stops_of(error)
+        )
+    )

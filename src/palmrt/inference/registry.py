@@ -315,6 +315,7 @@ KERNEL_FAMILIES = sorted({test.kernels for test in TESTS.values() if test.kernel
 
 HUBER = TESTS["huber"]
 """Marker sets sum this test's losses, and a calibration takes its residuals from this fit."""
+MODERATED = TESTS["moderated"]
 STUDENTISED = TESTS["studentised"]
 """Marker sets also sum this test's statistics, and their findings rest on that."""
 

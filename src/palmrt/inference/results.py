@@ -43,7 +43,7 @@ Verdict = Literal["", "found", "at a floor", "helped by a floor"]
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """Its fields are the result columns, but for the verdict.
+    """Its fields are the result columns.
 
     NaN or None stands where there is no such number, so that no comparison with it is true.
     """
@@ -79,6 +79,7 @@ class Outcome:
     pairing: str = ""
     n_participants: int | None = None
     verdict: Verdict = ""
+    direction: int | None = None
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -88,6 +89,13 @@ class Outcome:
     @property
     def is_of_a_part(self) -> bool:
         return any(self.key)
+
+    def with_direction(self) -> "Outcome":
+        """Add whether the estimate lies above no effect or below it. That is 1 for a ratio."""
+        if math.isnan(self.estimate):
+            return self
+        none = 1 if TESTS[self.test].target == "spread" else 0
+        return replace(self, direction=(self.estimate > none) - (self.estimate < none))
 
     def with_fold_change(self) -> "Outcome":
         """For responses on a log scale. A ratio of spreads is no fold change, and gets none."""
@@ -106,7 +114,7 @@ def exponential(value: float) -> float:
 
 
 def _columns_without(*left_out: str) -> list[str]:
-    return [column.name for column in fields(Outcome) if column.name not in (*left_out, "verdict")]
+    return [column.name for column in fields(Outcome) if column.name not in left_out]
 
 
 _OF_A_SET = ("set", "size")
@@ -116,11 +124,23 @@ _OF_AN_EFFECT = ("estimate", "ci_low", "ci_high", "fold_change", "fold_low", "fo
 _OF_AN_INTERACTION = ("effect_in_reference", "effect_in_other")
 
 RESULT_COLUMNS = _columns_without(*_OF_A_SET, *_OF_A_CONTRAST)
-CONTRAST_COLUMNS = [*_columns_without(*_OF_A_SET, *_OF_AN_INTERACTION), *_OF_AN_INTERACTION]
+_OF_A_VERDICT = ("verdict", "direction")
+CONTRAST_COLUMNS = [
+    *_columns_without(*_OF_A_SET, *_OF_AN_INTERACTION, *_OF_A_VERDICT),
+    *_OF_AN_INTERACTION,
+    *_OF_A_VERDICT,
+]
 SET_COLUMNS = _columns_without(
-    "response", "test", "finding", *_OF_PEOPLE, *_OF_A_CONTRAST, *_OF_AN_EFFECT, *_OF_AN_INTERACTION
+    "response",
+    "test",
+    "finding",
+    *_OF_A_VERDICT,
+    *_OF_PEOPLE,
+    *_OF_A_CONTRAST,
+    *_OF_AN_EFFECT,
+    *_OF_AN_INTERACTION,
 )
-SET_ADDITIONS = ["p_studentised", "q_studentised", "p_moderated", "q_moderated", "finding"]
+SET_ADDITIONS = ["p_studentised", "q_studentised", "p_moderated", "q_moderated", "finding", "test"]
 MEMBER_COLUMNS = ["set", "response", "p_adjusted"]
-TEXT_COLUMNS = [column.name for column in fields(Outcome) if column.type is str]
+TEXT_COLUMNS = [column.name for column in fields(Outcome) if column.type in (str, Verdict)]
 COUNT_COLUMNS = [column.name for column in fields(Outcome) if column.type in (int, int | None)]

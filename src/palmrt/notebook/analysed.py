@@ -11,7 +11,6 @@ from palmrt.analysis.study import Study
 from palmrt.analysis.tsv import as_stored
 from palmrt.common.errors import InputError, counted, nearest
 from palmrt.common.files import PathLike, why_unwritable
-from palmrt.notebook.keywords import as_python
 from palmrt.pipeline.guards import check_outdir, held_for_writing
 from palmrt.report.page import render
 from palmrt.report.saving import write_figures, write_page, write_workbook
@@ -19,7 +18,7 @@ from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.headline import headline, summary_lines
 from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.text.partial_effects import partial_responses
-from palmrt.report.text.run_cautions import banner
+from palmrt.report.text.run_cautions import banner, run_cautions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,8 +61,8 @@ class AnalysedStudy:
 
     @property
     def summary(self) -> str:
-        """The headline, the strongest findings and the warnings, in a few lines."""
-        return as_python("\n".join(summary_lines(self._study)))
+        """The headline, the strongest findings and the cautions, in a few lines."""
+        return "\n".join(summary_lines(self._study))
 
     @property
     def methods(self) -> str:
@@ -73,11 +72,12 @@ class AnalysedStudy:
 
     @property
     def notes(self) -> list[str]:
-        """All that palmrt has to say of the data: warnings, advice, and what it reinterpreted."""
+        """All that palmrt has to say of the data: its cautions, decisions and readings."""
         record = self._study.cohort.record
-        texts = [note.text for note in self._study.notes] + record.reinterpretations()
+        messages = [*record.messages, *run_cautions(self._study)]
+        texts = [each.written() for each in messages] + record.reinterpretations()
         texts += [f"{counted(len(d.rows), 'row')} dropped: {d.reason}." for d in record.drops]
-        return [as_python(text) for text in dict.fromkeys(texts)]
+        return list(dict.fromkeys(texts))
 
     def _position(self, name: str) -> int:
         cohort = self._study.cohort
@@ -117,10 +117,10 @@ class AnalysedStudy:
 
         Only files that palmrt wrote are replaced.
         """
-        study = self._study.at(Path(folder or self._study.config.outdir).expanduser())
+        study = self._study.at(Path(folder or self._study.spec.outdir).expanduser())
         analyses = [*study.comparisons.values(), study]
         for each in analyses:
-            check_outdir(each.config)
+            check_outdir(each.spec)
         try:
             with held_for_writing(study.path):
                 save_study(study)
@@ -144,5 +144,5 @@ class AnalysedStudy:
             study=study,
             headline=headline(study),
             groups=[*finding_groups(study), *partial_responses(study)],
-            cautions=list(map(as_python, banner(study))),
+            cautions=banner(study),
         )

@@ -11,9 +11,9 @@ from palmrt.analysis.running import study_of
 from palmrt.common.download import download
 from palmrt.common.errors import InputError
 from palmrt.common.files import PathLike
-from palmrt.common.notes import texts_of
+from palmrt.common.messages import StopError, as_keyword
 from palmrt.notebook.analysed import AnalysedStudy
-from palmrt.notebook.keywords import as_python, config_from
+from palmrt.notebook.keywords import config_from
 from palmrt.notebook.progress import run_in_threads
 
 
@@ -40,7 +40,8 @@ def analyse(data: Any, *, cores: int = 1, **keywords: Any) -> AnalysedStudy:
     Notes
     -----
     A mistake in the data or the arguments raises `palmrt.InputError`, which names its place.
-    Whatever threatens the results is issued as a warning, and is kept in the study's `notes`.
+    So does a question that only you can answer, with the arguments for each answer. Each caution
+    is issued as a warning, and is kept in the study's `notes`.
 
     References
     ----------
@@ -66,11 +67,12 @@ def analyse(data: Any, *, cores: int = 1, **keywords: Any) -> AnalysedStudy:
             if file.url and file.sha256 and not Path(file.name).exists():
                 download(file.url, file.sha256, file.name, key)
         study = study_of(config, held, partial(run_in_threads, cores=cores))
-    except InputError as error:
-        raise InputError(as_python(str(error))) from None
+    except StopError as error:
+        raise StopError(*error.stops, notation=as_keyword) from None
     analyses = [study, *study.comparisons.values()]
-    for text in dict.fromkeys(t for each in analyses for t in texts_of(each.notes, "warning")):
-        warnings.warn(as_python(text), stacklevel=2)
+    cautions = (one for each in analyses for one in each.cohort.record.cautions)
+    for message in dict.fromkeys(cautions):
+        warnings.warn(message.written(), stacklevel=2)
     return AnalysedStudy(study)
 
 

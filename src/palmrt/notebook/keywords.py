@@ -1,4 +1,4 @@
-"""From Python's keywords to a config, and from a config's advice back to keywords."""
+"""From Python's keywords to a config."""
 
 import os
 import re
@@ -13,7 +13,6 @@ from palmrt.common.errors import InputError, nearest
 from palmrt.config import blocks
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import Block, validated
-from palmrt.config.yaml_file import parse_yaml
 from palmrt.tables.formats.in_memory import HeldTable, is_anndata
 
 
@@ -23,12 +22,6 @@ def _keys_of(block: type[Block]) -> set[str]:
 
 _CONFIG_KEYS = _keys_of(Analysis) - {"table"}
 _TABLE_KEYS = _keys_of(blocks.TableFile) - {"path", "id"}
-_INNER_KEYS = {
-    key
-    for block in vars(blocks).values()
-    if isinstance(block, type) and issubclass(block, Block)
-    for key in _keys_of(block)
-}
 
 
 def _plain(value: Any, held: dict[str, HeldTable], role: str) -> Any:
@@ -105,64 +98,3 @@ def config_from(data: Any, keywords: Mapping[str, Any]) -> tuple[Analysis, dict[
         content["metadata"] = _as_block(content["metadata"])
     _joined_on_indexes(content, held)
     return validated(Analysis, content, "analyse"), held
-
-
-def _as_keyword(key: str, value: Any) -> str:
-    if key == "table" and isinstance(value, dict):
-        own = [_as_keyword(name, each) for name, each in value.items() if name != "path"]
-        return ", ".join(own) or f"data={value['path']!r}"
-    if key in _CONFIG_KEYS | _TABLE_KEYS:
-        return f"{key}={value!r}"
-    return f"{key!r}: {value!r}"
-
-
-def _typed(value: Any) -> Any:
-    """The config's reader keeps values as text, and Python would not quote these."""
-    if isinstance(value, dict):
-        return {key: _typed(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_typed(each) for each in value]
-    if isinstance(value, str) and re.fullmatch(r"-?(?:0|[1-9]\d*)(?:\.\d*[1-9])?", value):
-        return float(value) if "." in value else int(value)
-    return {"true": True, "false": False}.get(value, value)
-
-
-def _converted(lines: str, separator: str) -> str | None:
-    """Write lines of config as keywords, or give None if they are something else."""
-    try:
-        content = parse_yaml(lines, "the advice")
-    except InputError:
-        return None
-    if not content or not content.keys() <= {"table", *_CONFIG_KEYS, *_INNER_KEYS}:
-        return None
-    return separator.join(_as_keyword(key, _typed(value)) for key, value in content.items())
-
-
-_INDENTED = re.compile(r"(?m)^( +)[a-z_]+:.*(?:\n\1(?: +\S|[a-z_]+:).*)*")
-_QUOTED = r"'(?:[^']|'')*'"
-_BRACKETS = rf"[{{\[](?:{_QUOTED}|[^\n{{}}\[\]']|INNER)*[}}\]]"
-_NESTED = _BRACKETS.replace("INNER", _BRACKETS.replace("INNER", _BRACKETS.replace("|INNER", "")))
-_LEAD = r"(?i:add|give|either|write|set|with|or|as in|and|remove) "
-_INLINE = re.compile(
-    rf"(?<![\w.'])(?:table\.)?(?P<line>[a-z_]+: {_NESTED})|"
-    rf"\b(?P<lead>{_LEAD})(?:table\.)?(?P<short>[a-z_]+: (?:{_QUOTED}|[\w-]+))"
-)
-
-
-def as_python(text: str) -> str:
-    """Reword a message's lines of config as the arguments of `analyse`."""
-
-    def indented(found: re.Match[str]) -> str:
-        keywords = _converted(found[0], f",\n{found[1]}")
-        _, mark, comment = found[0].partition("  # ")
-        remark = mark + comment.partition("\n")[0]
-        return f"{found[1]}{keywords}{remark}" if keywords else found[0]
-
-    def inline(found: re.Match[str]) -> str:
-        keywords = _converted(found["line"] or found["short"], ", ")
-        return f"{found['lead'] or ''}{keywords}" if keywords else found[0]
-
-    text = _INLINE.sub(inline, _INDENTED.sub(indented, text))
-    text = re.sub(r" (?:to|in) (?:its block|the block of table|the table's block)\b", "", text)
-    text = re.sub(r",? (?:or add --config \S+=PATH|which `palmrt init` writes)", "", text)
-    return re.sub(r"\b(to|in|Correct) the config\b", r"\1 the arguments", text)

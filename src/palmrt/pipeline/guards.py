@@ -8,10 +8,10 @@ from pathlib import Path
 
 from palmrt.analysis.contents import FILES, LOG_NAME, ledger_of, simulation_files
 from palmrt.common.errors import InputError
-from palmrt.common.files import locked, try_writing, why_unwritable, write_text
-from palmrt.common.notes import texts_of
+from palmrt.common.files import locked, read_json, try_writing, why_unwritable, write_text
+from palmrt.common.messages import Message, with_severity
 from palmrt.config.analysis import Analysis
-from palmrt.inference.registry import kernel_families
+from palmrt.inference.registry import TESTS, kernel_families
 from palmrt.pipeline.process import MISTAKE, SIGNATURE, mistakes_since, stop, wait_for_writers
 
 
@@ -109,15 +109,13 @@ class Run:
             if int(self._latest.read_text(encoding="utf-8")) > self._started_ns:
                 stop(f"a later run has taken over {self.out}, so this job is no longer needed.")
 
-    def warnings(self) -> list[str]:
+    def cautions(self) -> list[str]:
         """Those that can be given before any test, once the cohort has been read."""
         if not (self.out / "cohort" / "cohort.json").exists():
             return []
-        from palmrt.cohort.checks.outlook import notes_on  # these need the numerics
-        from palmrt.cohort.storage import load_cohort
-
-        cohort = load_cohort(self.out / "cohort", self._config)
-        return texts_of(notes_on(cohort, self._config), "warning")
+        messages = read_json(self.out / "cohort" / "cohort.json")["record"]["messages"]
+        cautions = with_severity(map(Message.from_json, messages), "caution")
+        return [each.written() for each in cautions]
 
     def will_compile(self, rule: str) -> bool:
         """Whether a job of this rule finds kernels that this computer has yet to compile."""
@@ -125,7 +123,7 @@ class Run:
             return False
         from palmrt.inference.kernels.cache import is_compiled  # needs LLVM
 
-        return not all(map(is_compiled, kernel_families(self._config.tests)))
+        return not all(map(is_compiled, kernel_families(self._config.tests or TESTS)))
 
     def summaries(self, also_earlier: bool = False) -> list[str]:
         """Give those that this run wrote, or also an earlier run's if they still hold."""

@@ -125,7 +125,7 @@ class AnalysisPlan:
 
     @property
     def analysis_kernels(self) -> list[str]:
-        return self.kernels([*self.config.tests, *([HUBER.name] if self.config.sets else [])])
+        return self.kernels([*self.jobs()["tests"], *([HUBER.name] if self.config.sets else [])])
 
     def jobs(self) -> dict[str, Any]:
         path = self.cohort / "jobs.json"
@@ -255,7 +255,7 @@ class Plan(AnalysisPlan):
 
     @property
     def calibration_kernels(self) -> list[str]:
-        one_by_one = [name for name in self.config.tests if TESTS[name].scope == "response"]
+        one_by_one = [name for name in self.jobs()["tests"] if TESTS[name].scope == "response"]
         return self.kernels([*one_by_one, HUBER.name] if one_by_one else [])
 
     @property

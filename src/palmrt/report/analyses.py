@@ -29,7 +29,7 @@ def named_analyses(study: Study) -> list[tuple[str, Study]]:
 def estimates_of(study: Study, target: Target) -> list[Estimates]:
     columns = []
     for name, analysis in named_analyses(study):
-        test = analysis.choices[target].test
+        test = analysis.spec.test_of(target)
         by_contrast: dict[Contrast, dict[str, ResponseRow]] = {}
         for row in analysis.effect_rows:
             by_contrast.setdefault(row.contrast, {})[analysis.cohort.responses[row.position]] = row

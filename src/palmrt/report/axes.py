@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.scales import off_scale, on_scale
+from palmrt.cohort.scale import ArcsineScale, LogScale, Scale
 from palmrt.common.arrays import Floats
-from palmrt.config.blocks import Figures, Transform
+from palmrt.config.blocks import Figures
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import Outcome
 from palmrt.report.text.wording import LARGEST_RATIO
 from palmrt.report.values import per_step
 
-LOG = Transform(name="log")
-LINEAR = Transform(name="none")
+LOG = LogScale()
+LINEAR = Scale()
 _MOST_TICKS = 7
 MILLIMETRES = 25.4
 """In an inch."""
@@ -45,19 +45,17 @@ def _label(value: float, is_share: bool) -> str:
 
 @dataclass(frozen=True)
 class ValueAxis:
-    """Values are placed on the scale of its rule, and the ticks name them in their own units."""
+    """Values are placed on its scale, and the ticks name them in their own units."""
 
     title: str
-    rule: Transform
+    scale: Scale
     offset: float = 0.0
     is_share: bool = False
     """Whether they are fractions, which are labelled as percentages."""
 
     @property
     def full_title(self) -> str:
-        return (
-            self.title if self.rule.name == "none" else f"{self.title} ({self.rule.name}\u00a0axis)"
-        )
+        return self.title if self.scale.is_raw else f"{self.title} ({self.scale.key}\u00a0axis)"
 
     def ticks(self, values: Floats) -> dict[float, str]:
         """Give the labels for one response's values, by their place on the scale."""
@@ -65,29 +63,29 @@ class ValueAxis:
         if not len(values):
             return {}
         ends = np.array([values.min(), values.max()])
-        if self.rule.name != "arcsine":  # it folds back beyond its ends
+        if not isinstance(self.scale, ArcsineScale):  # it folds back beyond its ends
             ends += np.array([-0.05, 0.05]) * np.ptp(ends)
         return self.ticks_between(ends)
 
     def ticks_between(self, ends: Floats, most: int = _MOST_TICKS) -> dict[float, str]:
         """Take the roundest numbers of which at least three fit, well apart, between the ends."""
         offsets = np.array(self.offset)
-        low, high = off_scale(ends, self.rule, offsets).tolist()
+        low, high = self.scale.inverse(ends, offsets).tolist()
         if not 1e-9 * abs(high) < high - low < math.inf:
             return {float(ends[0]): _label(low, self.is_share)}
         candidates = [_even_ticks(low, high)]
-        if self.rule.name != "none":
+        if not self.scale.is_raw:
             candidates = [*_round_numbers(low, high), *candidates]
         least_gap = np.ptp(ends) / most
         ticks: dict[float, str] = {}
         # Zeros stand where the offset would, and no tick may give them that value.
-        has_stand_in = self.rule.offset == "zeros" and 0 < low <= self.offset <= high
+        has_stand_in = not self.scale.is_added and 0 < low <= self.offset <= high
         for numbers in candidates:
             numbers = numbers[(low <= numbers) & (numbers <= high)]
             if has_stand_in:
                 numbers = np.r_[0, numbers[numbers > self.offset]]
             with np.errstate(all="ignore"):
-                places = on_scale(numbers, self.rule, offsets)
+                places = self.scale.forward(numbers, offsets)
             own: dict[float, str] = {}
             for place, value in zip(places.tolist(), numbers.tolist(), strict=True):
                 if math.isfinite(place) and all(abs(place - other) > least_gap for other in own):
@@ -109,7 +107,7 @@ _WIDEST_RATIO = 50.0
 
 def plotted(outcome: Outcome, test: RegisteredTest, study: Study, deviation: float) -> Floats:
     """Estimate, low and high: a ratio, a fold change, or a shift in units of `deviation`."""
-    if test.target == "level" and study.has_folds:
+    if test.target == "level" and study.scale.has_folds:
         return np.array([outcome.fold_change, outcome.fold_low, outcome.fold_high])
     point = np.array([outcome.estimate, outcome.ci_low, outcome.ci_high])
     return point if test.target == "spread" else point / (deviation or math.nan)
@@ -191,14 +189,16 @@ class Volcano:
         if test is None or len(rows) < 2 or len(study.cohort.parts) > 1:  # the grid shows those
             return None
         sizes = points_of(study, rows, test)[:, 0]
-        reach = np.r_[sizes, 1 / sizes] if study.has_folds else np.r_[sizes, -sizes]
-        limits = estimate_limits(reach[:, None], study.has_folds)
+        reach = np.r_[sizes, 1 / sizes] if study.scale.has_folds else np.r_[sizes, -sizes]
+        limits = estimate_limits(reach[:, None], study.scale.has_folds)
         heights = -np.log10(np.maximum([row.of(test).p_value for row in rows], 1e-300))
         highest = max(heights.max(), -math.log10(study.smallest_p(test)) if test.permutes else 1)
         # The names need room above the points, which pile up at the smallest p-value.
         top = 1.25 * highest
-        frame = Frame.of(study.config.figures)
-        return cls(rows, np.clip(sizes, *limits), heights, limits, top, study.has_folds, frame)
+        frame = Frame.of(study.spec.figures)
+        return cls(
+            rows, np.clip(sizes, *limits), heights, limits, top, study.scale.has_folds, frame
+        )
 
     @property
     def places(self) -> Floats:

@@ -100,7 +100,7 @@ def page_of(
     return render(
         "report.html",
         study=study,
-        config=study.config,
+        spec=study.spec,
         cohort=study.cohort,
         row_number=index.get,
         captions=captions(study),
@@ -110,7 +110,7 @@ def page_of(
         comparisons=further_analyses,
         headline=headline(study),
         assurances=assurances(study),
-        permutes=any(test.permutes for test in study.tests) or bool(study.config.sets),
+        permutes=any(test.permutes for test in study.tests) or bool(study.spec.sets),
         findings=[*finding_groups(study), *partial_responses(study)],
         shortlists=shortlists(study),
         sets=set_rows(study),

@@ -12,10 +12,9 @@ from palmrt.cohort.model import Cohort
 from palmrt.cohort.row_kinds import OverTime
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import some_of
+from palmrt.common.messages import Message, caution
 from palmrt.common.palette import GROUP_COLOURS
-from palmrt.config.analysis import Analysis
 from palmrt.report.axes import LINEAR, LOG, ValueAxis
-from palmrt.report.text.shares import yardstick
 from palmrt.report.text.wording import capitalised, number
 from palmrt.report.units import unit_of
 from palmrt.report.values import ShownGroups, is_a_share, shown_groups, untransformed
@@ -29,7 +28,7 @@ def _parts_of(group: str) -> list[str]:
 def drawn_groups(study: Study, contrast: Contrast) -> ShownGroups:
     """Give the groups in the user's order, with their colours. Any that it omits come last."""
     groups = shown_groups(contrast)
-    figures = study.config.figures
+    figures = study.spec.figures
     order = [name.casefold() for name in figures.order]
     everyone = shown_groups(study.cohort.whole).names
     given = {name.casefold(): colour for name, colour in figures.colours.items()}
@@ -48,11 +47,11 @@ def drawn_groups(study: Study, contrast: Contrast) -> ShownGroups:
     return replace(groups, names=names, codes=codes, colours=list(map(colour, names)))
 
 
-def unused_figure_keys(cohorts: list[Cohort], config: Analysis) -> list[str]:
+def unused_figure_keys(cohorts: list[Cohort]) -> list[Message]:
     """Say which entries under `figures` name nothing in any of the analyses."""
     groups = [name for cohort in cohorts for name in shown_groups(cohort.whole).names]
     known = {part for name in groups for part in _parts_of(name)}
-    figures = config.figures
+    figures = cohorts[0].spec.figures
     sentences = [
         f"figures.{key}: {name!r} has no effect; the groups are {some_of(dict.fromkeys(groups))}."
         for key, names in (("order", figures.order), ("colours", figures.colours))
@@ -60,11 +59,12 @@ def unused_figure_keys(cohorts: list[Cohort], config: Analysis) -> list[str]:
         if name.casefold() not in known
     ]
     responses = [name for cohort in cohorts for name in (*cohort.responses, *cohort.labels)]
-    return sentences + [
+    sentences += [
         f"figures.units: {pattern!r} has no effect, as it matches no response."
         for pattern in figures.units
         if not any(re.search(pattern, name) for name in responses)
     ]
+    return [caution("unused-key", sentence) for sentence in sentences]
 
 
 @dataclass(frozen=True)
@@ -77,25 +77,22 @@ class Drawn:
 def analysed_axis(study: Study, contrast: Contrast, position: int) -> ValueAxis:
     """Give the axis of the very values that were tested."""
     rows = contrast.row_kind
-    rule = study.config.transform
-    if isinstance(rows, OverTime) and study.has_folds:
-        return ValueAxis(capitalised(rows.as_a_fold(rows.drawn)) + yardstick(study.config), LOG)
+    scale = study.scale
+    if isinstance(rows, OverTime) and study.scale.has_folds:
+        return ValueAxis(capitalised(rows.as_a_fold(rows.drawn)) + scale.yardstick, LOG)
     if isinstance(rows, OverTime):
-        unit = unit_of(study, position) if rule.name == "none" else f"{rule.name} scale"
+        unit = unit_of(study, position) if scale.is_raw else f"{scale.key} scale"
         title = capitalised(rows.drawn) + ("" if unit == "Value" else f" ({unit})")
-        return ValueAxis(
-            title, LINEAR, is_share=rule.name == "none" and is_a_share(study, position)
-        )
+        return ValueAxis(title, LINEAR, is_share=scale.is_raw and is_a_share(study, position))
     return _samples_axis(study, position)
 
 
 def _samples_axis(study: Study, position: int) -> ValueAxis:
-    rule = study.config.transform
-    if rule.name == "clr" and position < study.cohort.first_ratio:
-        return ValueAxis(f"Share{yardstick(study.config)}", LOG)
-    offset = study.cohort.offsets[position] if study.cohort.offsets else float(rule.offset)
-    rule = rule.model_copy(update={"name": "log"}) if rule.name == "clr" else rule
-    return ValueAxis(unit_of(study, position), rule, offset, is_a_share(study, position))
+    scale = study.scale
+    if scale.is_of_parts and position < study.cohort.first_ratio:
+        return ValueAxis(f"Share{scale.yardstick}", LOG)
+    offset = study.cohort.offsets[position]
+    return ValueAxis(unit_of(study, position), scale.alone, offset, is_a_share(study, position))
 
 
 @lru_cache(maxsize=2)
@@ -111,7 +108,7 @@ def _shares(study: Study, contrast: Contrast) -> Floats:
 def _as_percentages(study: Study, position: int, shares: Floats) -> Drawn:
     """They get a log axis if they were tested on one, unless any is zero."""
     title = unit_of(study, position)
-    if study.has_folds and not (shares <= 0).any():
+    if study.scale.has_folds and not (shares <= 0).any():
         return Drawn(np.log(shares), ValueAxis(title, LOG, is_share=True))
     return Drawn(shares, ValueAxis(title, LINEAR, is_share=True))
 

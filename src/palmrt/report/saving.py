@@ -25,7 +25,7 @@ def write_figures(study: Study, processes: int = 1) -> None:
     ledger = ledger_of(study.path)
     ledger.withdraw("figures", "page")  # so that neither outlasts a failure
     with ledger.writing("figures") as fresh:
-        write_json(fresh / DRAWN_WITH, drawn_settings(study.config.as_dict()))
+        write_json(fresh / DRAWN_WITH, drawn_settings(study.run["config"]))
         draw_figures(study, fresh, processes)
 
 

@@ -55,7 +55,7 @@ def _axis(drawn: Drawn, values: Floats) -> dict[str, Any]:
     """It has no ticks if the script's own round numbers will do."""
     axis = drawn.axis
     ticks = [(float(f"{at:.9g}"), label) for at, label in axis.ticks(values).items()]
-    is_plain = axis.rule.name == "none" and not axis.is_share
+    is_plain = axis.scale.is_raw and not axis.is_share
     return {"title": axis.full_title, "ticks": None if is_plain else ticks}
 
 
@@ -144,14 +144,14 @@ def script_data(
         "medians": [_short(row) for row in group_medians(study)] if cohort.group_names else None,
         "levelTest": study.level_test.name if study.level_test else None,
         "spreadTest": study.spread_test.name if study.spread_test else None,
-        "hasFolds": study.has_folds,
+        "hasFolds": study.scale.has_folds,
         "drawnGroups": drawn.names,
-        "leftOut": strata_name(cohort, study.config),
+        "leftOut": strata_name(cohort),
         "volcano": _volcano_points(study, rows),
         "timeAxis": study.row_kind.time_axis,
         "unit": study.row_kind.unit,
         "effectName": effect_name(study)
-        + ("" if study.question.groups else f" per {study.config.exposure.step}"),
+        + ("" if study.question.groups else f" per {study.spec.exposure.step}"),
         "colours": drawn.colours,
         "exposure": study.question.name,
         "quantiles": QUANTILE_LINES,

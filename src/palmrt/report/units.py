@@ -20,7 +20,7 @@ _OF = re.compile(r"(?i)(.*?)(?:^|[ _])of[ _]([^()]+?)\s*(?:\(%\)|%)?")
 def _share_of(study: Study, position: int) -> str:
     if wholes := study.cohort.wholes:
         return f"% of {wholes[position]}"
-    rule = study.config.proportions
+    rule = study.spec.proportions
     if rule and not rule.row_total:
         return "% of the parent population"
     return "% of all cells" if study.cohort.counts else "% of the whole"
@@ -62,16 +62,16 @@ def _in_the_header(study: Study, position: int) -> str:
 
 def unit_of(study: Study, position: int) -> str:
     """Give the title of an axis of one response's values."""
-    config = study.config
+    spec = study.spec
     name = study.cohort.responses[position]
-    for pattern, unit in config.figures.units.items():
+    for pattern, unit in spec.figures.units.items():
         if re.search(pattern, name) or re.search(pattern, study.cohort.labels[position]):
             return unit
     if position >= study.cohort.first_ratio:
         return "Ratio"
     if is_a_share(study, position):
         return _share_of(study, position)
-    if marker := type_and_marker(name, config.markers):
+    if marker := type_and_marker(name, spec.markers):
         return f"Median {marker[1]}"
-    long_tables = (file.long.value for file in config.panels if file.long)
+    long_tables = (file.long.value for file in spec.panels if file.long)
     return _in_the_header(study, position) or next(long_tables, "Value")

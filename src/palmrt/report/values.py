@@ -7,8 +7,8 @@ import numpy as np
 
 from palmrt.analysis.study import Study
 from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.counts import sum_to_a_whole
 from palmrt.cohort.model import Cohort
-from palmrt.cohort.scales import off_scale, sum_to_a_whole
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.inference.descriptive import residuals_of
@@ -70,9 +70,8 @@ def box_of(values: Floats, study: Study) -> Floats:
 
 def untransformed(study: Study, y: Floats) -> Floats:
     """Go back to the table's units. The clr has lost each sample's total, so it gives shares."""
-    rule = study.config.transform
-    if rule.name != "clr":
-        return off_scale(y, rule, np.array(study.cohort.offsets or rule.offset))
+    if not study.scale.is_of_parts:
+        return study.scale.inverse(y, np.array(study.cohort.offsets))
     values = np.exp(y)
     parts = values[:, : study.cohort.first_ratio]
     with np.errstate(invalid="ignore"):
@@ -91,20 +90,19 @@ def per_step(study: Study, outcome: Outcome) -> Outcome:
         ci_low=step * outcome.ci_low,
         ci_high=step * outcome.ci_high,
     )
-    return scaled.with_fold_change() if study.has_folds else scaled
+    return scaled.with_fold_change() if study.scale.has_folds else scaled
 
 
 def medians_are_transformed(study: Study) -> bool:
     """A change or slope of logs, or a clr without its counts, has no value in the table's units."""
-    rule = study.config.transform
     if study.row_kind.is_over_time:
-        return rule.name != "none"
-    return rule.name == "clr" and not rule.match_totals
+        return not study.scale.is_raw
+    return study.scale.is_of_parts and not study.scale.matches_totals
 
 
 def is_a_share(study: Study, position: int) -> bool:
     """Whether `measured` gives this response as a fraction of a whole."""
-    has_shares = bool(study.config.proportions) or study.config.transform.name == "clr"
+    has_shares = bool(study.spec.proportions) or study.scale.is_of_parts
     return has_shares and position < study.cohort.first_ratio
 
 
@@ -112,7 +110,7 @@ def measured(study: Study, contrast: Contrast) -> Floats:
     """Give the rows in the table's units, or as the shares that were really counted."""
     counts = study.cohort.counts
     values = untransformed(study, contrast.y)
-    if counts is None or not study.config.transform.match_totals:
+    if counts is None or not study.scale.matches_totals:
         return values
     shares = counts.shares[contrast.samples]
     if contrast.reduction:
@@ -138,7 +136,7 @@ def group_counts(cohort: Cohort) -> Indices:
 def shares_of_a_whole(study: Study) -> tuple[Floats, Indices] | None:
     """Each complete sample's shares and its group, if the responses are parts of one whole."""
     cohort = study.cohort
-    config = study.config
+    spec = study.spec
     y = cohort.y
     codes = shown_groups(cohort.whole).codes
     if cohort.reduction:
@@ -149,7 +147,7 @@ def shares_of_a_whole(study: Study) -> tuple[Floats, Indices] | None:
     parts = np.where(np.isfinite(y[:, own]).any(axis=0), values[:, own], 0.0)
     complete = np.isfinite(parts).all(axis=1) & (parts.sum(axis=1) > 0)
     parts, totals = parts[complete], parts[complete].sum(axis=1)
-    if not sum_to_a_whole(parts, np.ones(len(parts)) if config.proportions else None):
+    if not sum_to_a_whole(parts, np.ones(len(parts)) if spec.proportions else None):
         return None
     return parts / totals[:, None], codes[complete]
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from palmrt.cohort.counts import Counts
 from palmrt.cohort.model import Cohort
-from palmrt.cohort.scales import Counts
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError
-from palmrt.config.analysis import Analysis
+from palmrt.config.spec import Spec
 from palmrt.inference.design import Design
 from palmrt.inference.dispatch import (
     Options,
@@ -96,32 +96,32 @@ def detection_thresholds(
     return list(np.where(high == _SEARCHED["level"][1], math.inf, np.sqrt(low * high)))
 
 
-def _studies(size: int, config: Analysis) -> list[tuple[int, int]]:
+def _studies(size: int, spec: Spec) -> list[tuple[int, int]]:
     """Each number of rows with its number of trials. 0 stands for the null."""
-    settings = config.calibration
+    settings = spec.calibration
     sizes = sorted({size, *settings.sizes})
     return [(0, settings.null_trials), *((n, settings.power_trials) for n in sizes)]
 
 
-def _wanted(cohort: Cohort, config: Analysis, testable: list[bool]) -> list[int]:
-    wanted = config.calibration.responses
+def _wanted(cohort: Cohort, spec: Spec, testable: list[bool]) -> list[int]:
+    wanted = spec.calibration.responses
     usable = [
         j
         for j, name in enumerate(cohort.responses)
         if (name in wanted if isinstance(wanted, list) else re.search(wanted, name)) and testable[j]
     ]
-    return np.random.default_rng(config.seed).permutation(usable).astype(int).tolist()
+    return np.random.default_rng(spec.seed).permutation(usable).astype(int).tolist()
 
 
 def _response_trials(
-    cohort: Cohort, tests: list[str], config: Analysis, part: int, parts: int
+    cohort: Cohort, tests: list[str], spec: Spec, part: int, parts: int
 ) -> Iterator[Trial]:
     y = cohort.calibrated.y
     is_testable = [not reason for reason in cohort.calibrated.obstacles]
-    usable = _wanted(cohort, config, is_testable)
-    for n, trials in _studies(len(y), config) if usable else ():
+    usable = _wanted(cohort, spec, is_testable)
+    for n, trials in _studies(len(y), spec) if usable else ():
         for trial in range(part, trials, parts):
-            rng = np.random.default_rng([config.seed, n, trial])
+            rng = np.random.default_rng([spec.seed, n, trial])
             j = usable[trial % len(usable)]
             present = ~np.isnan(y[:, j])
             real = cohort.calibrated.tested_on(j)
@@ -130,7 +130,7 @@ def _response_trials(
             response = response.resized(round(n * present.mean()), rng) if n else response
             response = response.reshuffled(rng)
             seed = int(rng.integers(2**62))
-            options = Options(config.calibration.permutations, seed, config.alpha)
+            options = Options(spec.calibration.permutations, seed, spec.alpha)
             null = response.fitted + response.residuals
             resampling = rng.integers(2**62)
             hopeless = design_obstacle(null, response.design)
@@ -148,20 +148,18 @@ def _response_trials(
                     )
 
 
-def _matrix_trials(
-    cohort: Cohort, test: str, config: Analysis, part: int, parts: int
-) -> Iterator[Trial]:
+def _matrix_trials(cohort: Cohort, test: str, spec: Spec, part: int, parts: int) -> Iterator[Trial]:
     """Each draw makes all the responses anew. A few of them, taken in turn, are its trials."""
-    options = Options(1, 0, config.alpha, log_scale=config.transform.is_like_logarithms)
+    options = Options(1, 0, spec.alpha, log_scale=cohort.scale.is_like_logarithms)
     results = run_on_matrix(test, cohort.calibrated.y, cohort.calibrated.design, options)
     testable = [not math.isnan(result.p_value) for result in results]
-    usable = _wanted(cohort, config, testable)
+    usable = _wanted(cohort, spec, testable)
     others = np.flatnonzero(testable)
     share = math.ceil(PLANTED_SHARE * min(len(others), _MOST_RESPONSES))
     at_once = min(_TRIALS_IN_A_DRAW, share, len(usable))
-    for n, trials in _studies(len(cohort.calibrated.y), config) if usable else ():
+    for n, trials in _studies(len(cohort.calibrated.y), spec) if usable else ():
         for first in range(part * at_once, trials, parts * at_once):
-            rng = np.random.default_rng([config.seed, n, first])
+            rng = np.random.default_rng([spec.seed, n, first])
             numbers = range(first, min(first + at_once, trials))
             own = [usable[trial % len(usable)] for trial in numbers]
             columns = [*own, *rng.permutation(np.setdiff1d(others, own))][:_MOST_RESPONSES]
@@ -185,21 +183,21 @@ def _matrix_trials(
 
 
 def _own_total_trials(
-    cohort: Cohort, counts: Counts, config: Analysis, part: int, parts: int
+    cohort: Cohort, counts: Counts, spec: Spec, part: int, parts: int
 ) -> Iterator[Trial]:
     """Each draw counts all the types anew. Some of them, taken in turn, are its trials."""
-    usable = _wanted(cohort, config, [not reason for reason in cohort.calibrated.obstacles])
+    usable = _wanted(cohort, spec, [not reason for reason in cohort.calibrated.obstacles])
     usable = [j for j in usable if j < cohort.first_ratio]
-    trials = config.calibration.null_trials
+    trials = spec.calibration.null_trials
     at_once = min(_COUNTED_IN_A_DRAW, len(usable))
-    together = [name for name in config.tests if TESTS[name].scope == "matrix"]
-    one_by_one = [name for name in config.tests if name not in together]
+    together = [name for name in spec.tests if TESTS[name].scope == "matrix"]
+    one_by_one = [name for name in spec.tests if name not in together]
     for first in range(part * at_once, trials, parts * at_once) if usable else ():
-        rng = np.random.default_rng([config.seed, _OWN_TOTALS_STREAM, first])
-        matrix = at_own_totals(cohort, counts, config, rng)
+        rng = np.random.default_rng([spec.seed, _OWN_TOTALS_STREAM, first])
+        matrix = at_own_totals(cohort, counts, rng)
         seed = int(rng.integers(2**62))
-        is_log = config.transform.is_like_logarithms
-        options = Options(config.calibration.permutations, seed, config.alpha, log_scale=is_log)
+        is_log = cohort.scale.is_like_logarithms
+        options = Options(spec.calibration.permutations, seed, spec.alpha, log_scale=is_log)
         numbers = range(first, min(first + at_once, trials))
         own = [usable[trial % len(usable)] for trial in numbers]
         of_all = contrast_outcomes(matrix, cohort.calibrated.design, together, options)
@@ -210,21 +208,19 @@ def _own_total_trials(
                 yield replace(row, own_totals_p_value=outcome.p_value)
 
 
-def calibration_trials(cohort: Cohort, config: Analysis, part: int, parts: int) -> list[Trial]:
+def calibration_trials(cohort: Cohort, spec: Spec, part: int, parts: int) -> list[Trial]:
     """This part's share of the trials. Each has its own random stream, whatever the split."""
     tests = [
-        TESTS[name]
-        for name in config.tests
-        if not TESTS[name].why_not(cohort.calibrated.design.asks)
+        TESTS[name] for name in spec.tests if not TESTS[name].why_not(cohort.calibrated.design.asks)
     ]
     trials: list[Trial] = []
     if one_by_one := [test.name for test in tests if test.scope == "response"]:
         compile_kernels(kernel_families([HUBER.name, *one_by_one]))
-        trials += _response_trials(cohort, one_by_one, config, part, parts)
+        trials += _response_trials(cohort, one_by_one, spec, part, parts)
     for test in (test for test in tests if test.scope == "matrix"):
-        trials += _matrix_trials(cohort, test.name, config, part, parts)
+        trials += _matrix_trials(cohort, test.name, spec, part, parts)
     if cohort.counts:
-        trials += _own_total_trials(cohort, cohort.counts, config, part, parts)
+        trials += _own_total_trials(cohort, cohort.counts, spec, part, parts)
     if not trials and part == 0:
         raise InputError("calibration.responses: no response that can be tested matches. Widen it.")
     return trials

@@ -5,10 +5,10 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from palmrt.cohort.composition import centred
+from palmrt.cohort.counts import Counts, at_matched_totals, floor_of
 from palmrt.cohort.model import Cohort
-from palmrt.cohort.scales import Counts, at_matched_totals, floor_of, on_scale
+from palmrt.cohort.scale import LogScale
 from palmrt.common.arrays import Floats, Indices
-from palmrt.config.analysis import Analysis
 from palmrt.inference.clipped_scores import Controls
 from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.p_values import MAD_FACTOR
@@ -96,13 +96,11 @@ def _shuffled_by_person(people: Indices, rng: np.random.Generator) -> Indices:
     return rows
 
 
-def at_own_totals(
-    cohort: Cohort, counts: Counts, config: Analysis, rng: np.random.Generator
-) -> ResponseMatrix:
+def at_own_totals(cohort: Cohort, counts: Counts, rng: np.random.Generator) -> ResponseMatrix:
     """Shuffle the samples' shares, count them among each sample's own cells, and analyse them."""
     contrast = cohort.calibrated
     reduction = contrast.reduction
-    rule = config.transform
+    scale = cohort.scale
     counts = Counts(*(part[contrast.samples] for part in astuple(counts)))
     if contrast.is_weighted and reduction:
         rows = _shuffled_by_person(reduction.people[reduction.rows], rng)
@@ -111,13 +109,15 @@ def at_own_totals(
         shuffle = Permutations(1, len(blocks), int(rng.integers(2**62)), blocks)
         rows = shuffle.rows(np.arange(1))[0]
     drawn = counts.redrawn(rows, rng)
-    if rule.match_totals:
+    if isinstance(scale, LogScale) and scale.matches_totals:
         names = cohort.responses[: cohort.first_ratio]
-        level, spread = at_matched_totals(drawn, rule, names, int(rng.integers(2**62)))
+        both = at_matched_totals(drawn, names, int(rng.integers(2**62)))
+        level, spread = (scale.of_logs(logs, drawn.counts) for logs in both)
     else:
         # A redrawn count can be 0 where no real one was.
-        rule = rule.model_copy(update={"offset": rule.offset or "auto"})
-        level = spread = on_scale(drawn.shares if config.proportions else drawn.counts, rule)
+        scale = scale if scale.offset else replace(scale, offset=None, is_added=False)
+        values = drawn.shares if cohort.spec.proportions else drawn.counts
+        level = spread = scale.forward(values, scale.offsets(values))
     matrix = ResponseMatrix(level, None, spread, floor_of(drawn.counts, True).astype(np.float64))
     if reduction and matrix.at_floor is not None:
         matrix = ResponseMatrix(
@@ -126,7 +126,7 @@ def at_own_totals(
             thinned=contrast.row_kind.summarise(reduction, spread),
             at_floor=reduction.means(matrix.at_floor),
         )
-    return centred(matrix, drawn.counts, contrast.design) if rule.centre else matrix
+    return centred(matrix, drawn.counts, contrast.design) if scale.is_centred else matrix
 
 
 @dataclass(frozen=True)

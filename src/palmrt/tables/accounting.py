@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from palmrt.common.errors import counted, some_of
-from palmrt.common.notes import Note
+from palmrt.common.messages import Message, caution
 from palmrt.tables.assay_marks import range_mark
 from palmrt.tables.cell_values import Cell, as_text
 from palmrt.tables.numbers import read_number
@@ -24,8 +24,10 @@ def line_ranges(lines: Iterable[int]) -> str:
     return some_of(str(first) if first == last else f"{first} to {last}" for first, last in runs)
 
 
-def left_out(name: str, cells: dict[Place, Cell], used: Collection[Place], why: str) -> list[Note]:
-    """Name the cells that are not `used`. It is a warning if any could have been a measurement."""
+def left_out(
+    name: str, cells: dict[Place, Cell], used: Collection[Place], why: str
+) -> list[Message]:
+    """Name the cells that are not `used`. It is a caution if any could have been a measurement."""
     unused = {place: cell for place, cell in cells.items() if place not in used}
     if not unused:
         return []
@@ -38,4 +40,8 @@ def left_out(name: str, cells: dict[Place, Cell], used: Collection[Place], why: 
         f"{name}: {counted(len(unused), 'cell')} {why} {verb} left out: {some_of(shown, 12)}."
     )
     has_values = any(read_number(cell) or range_mark(cell) for cell in unused.values())
-    return [Note("warning" if has_values else "reading", sentence)]
+    return [
+        caution("cells-left-out", sentence)
+        if has_values
+        else Message("reading", "reading", sentence)
+    ]

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from palmrt.common.arrays import Floats
-from palmrt.common.notes import Note, Notes
+from palmrt.common.arrays import Floats, Sides
+from palmrt.common.messages import Notes
 from palmrt.tables.cell_values import UNMEASURED, Cell, is_missing, narrow
 from palmrt.tables.formats.packing import joined
-from palmrt.tables.numbers import as_numbers, read_number
+from palmrt.tables.numbers import StrayTextError, as_numbers, read_number
 from palmrt.tables.plain_numbers import plain_numbers
 from palmrt.tables.table import Column, Table
 
@@ -35,9 +35,6 @@ _MARKS = {
     )
 }
 _NOT_AVAILABLE = "***"
-BELOW = "A value below the assay's range was set to its limit, or the least measured"
-HALVED = "A value below the assay's range was set to half its limit, or half the least measured"
-ABOVE = "A value above the assay's range was set to its limit, or the largest measured"
 
 
 @dataclass(frozen=True)
@@ -77,36 +74,27 @@ def without_stars(column: Column, notes: Notes) -> Column:
     return replace(column, cells=cells)
 
 
-def at_limits(column: Column, notes: Notes, has_true_zero: bool) -> Floats:
-    """Replace each mark. It gives NaN if neither it nor the column has a number.
+def at_limits(column: Column, notes: Notes) -> tuple[Floats, Sides]:
+    """Give the values, with each mark at its limit, and the side of the range that each is beyond.
 
-    Half a limit means something only on a scale with a true zero. On a logarithmic one, such as
-    NPX, it would depend on the units.
+    A mark without a number takes the least or the largest value that was measured, if there is one.
     """
-    marks = [] if plain_numbers(column) else list(map(range_mark, column.cells))
-    if not any(marks):
-        return as_numbers(column, notes)
+    sides = np.zeros(len(column.cells), dtype=np.int8)
+    try:
+        return as_numbers(column, notes), sides
+    except StrayTextError:
+        marks = list(map(range_mark, column.cells))
     cells = [mark.limit if mark else cell for mark, cell in zip(marks, column.cells, strict=True)]
     values = as_numbers(replace(column, cells=cells), notes)
-    below, above = (np.array([bool(m and m.side == side) for m in marks]) for side in _MARKS)
-    measured = np.r_[values[~below & ~above], np.nan]
-    lows = values[below]
-    highs = values[above]
-    lows[np.isnan(lows)] = np.fmin.reduce(measured)
-    highs[np.isnan(highs)] = np.fmax.reduce(measured)
-    values[below] = np.minimum(lows / 2, lows) if has_true_zero else lows
-    values[above] = highs
-    notes.count_cells(
-        HALVED if has_true_zero else BELOW,
-        column.name,
-        int(np.isfinite(lows).sum()),
-        is_change=True,
-    )
-    notes.count_cells(ABOVE, column.name, int(np.isfinite(highs).sum()), is_change=True)
-    return values
+    sides[[bool(mark and mark.side == "below") for mark in marks]] = -1
+    sides[[bool(mark and mark.side == "above") for mark in marks]] = 1
+    measured = np.r_[values[sides == 0], np.nan]
+    values[(sides < 0) & np.isnan(values)] = np.fmin.reduce(measured)
+    values[(sides > 0) & np.isnan(values)] = np.fmax.reduce(measured)
+    return values, sides
 
 
-def with_marks_beside_values(table: Table, value: str, has_limits: bool, notes: Notes) -> Table:
+def with_marks_beside_values(table: Table, value: str) -> Table:
     """In a long table, let a mark in another column stand for a missing value, as MSD writes it."""
     column = table.columns.get(value)
     if column is None:
@@ -114,19 +102,11 @@ def with_marks_beside_values(table: Table, value: str, has_limits: bool, notes: 
     gaps = [row for row, cell in enumerate(column.cells) if is_missing(cell, among_numbers=True)]
     for other in table.columns.values():
         marks = {cell for cell in {other.cells[row] for row in gaps} if _is_a_bare_mark(cell)}
-        rows = [row for row in gaps if other.cells[row] in marks]
-        if rows and has_limits:
+        if rows := [row for row in gaps if other.cells[row] in marks]:
             cells = list(column.cells)
             for row in rows:
                 cells[row] = other.cells[row]
             return replace(table, columns=table.columns | {value: replace(column, cells=cells)})
-        if rows:
-            sentence = (
-                f"{other.place(rows[0])}: {other.cells[rows[0]]!r} stands beside a missing value "
-                f"({len(rows):,} in all). Those are the lowest or the highest values, so leaving "
-                "them out biases the result. To give them a number, add:"
-            )
-            notes.add([Note("warning", sentence, "out_of_range: limits", is_safe=True)])
     return table
 
 

@@ -1,7 +1,7 @@
 """Each key of a table's block takes effect on its file, or the user is told that it does not."""
 
 from palmrt.common.errors import InputError
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.blocks import TableFile
 from palmrt.tables.formats.detection import Format
 
@@ -46,9 +46,12 @@ def check_keys_apply(file: TableFile, kind: Format, path: str, key: str, notes: 
         )
     for name, own_kind in _OF_STORAGE.items():
         if getattr(file, name) and kind != own_kind:
-            notes.warn(f"{key}.{name} has no effect, as {path} is not {_FORMATS[own_kind]}.")
+            notes.caution(
+                "unused-key", f"{key}.{name} has no effect, as {path} is not {_FORMATS[own_kind]}."
+            )
     if file.source_column and file.groups_as_columns:
-        notes.warn(
+        notes.caution(
+            "unused-key",
             f"{key}.source_column has no effect, as with groups_as_columns each sheet or file is a "
-            "response."
+            "response.",
         )

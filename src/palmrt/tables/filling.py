@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from palmrt.common.errors import counted
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.tables.table import Column, Table
 
 

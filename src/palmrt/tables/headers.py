@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import zip_longest
 
 from palmrt.common.errors import InputError, counted, nearest, some_of
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.blocks import TableFile
 from palmrt.tables.cell_values import Cell, as_text, is_missing
 from palmrt.tables.formats.grid import HEADER_SEARCH_ROWS, Grid, names_in
@@ -114,9 +114,10 @@ def _aligned_header(
     width = max(position for position, cell in enumerate(header, 1) if cell != "")
     short = [line for line, row in zip(lines, body, strict=True) if 1 < len(row) < width]
     if short:
-        notes.warn(
+        notes.caution(
+            "short-rows",
             f"{grid.name} has fewer cells than its header in row {some_of(short)}. The last ones "
-            "were read as missing; check that no cell was lost or the file cut short."
+            "were read as missing; check that no cell was lost or the file cut short.",
         )
     return header
 
@@ -156,9 +157,10 @@ def _named(columns: list[Column], name: str, advice: str, notes: Notes) -> Table
             names = table.ambiguous[header] = [n for n in numbered if n not in by_header][
                 : len(twins)
             ]
-            notes.warn(
+            notes.caution(
+                "repeated-header",
                 f"{name}: {len(twins)} different columns are headed {header!r}. "
-                f"They are called {some_of(map(repr, names))}.{advice}"
+                f"They are called {some_of(map(repr, names))}.{advice}",
             )
         named += [replace(twin, name=own) for twin, own in zip(twins, names, strict=True)]
     table.columns = {column.name: column for column in sorted(named, key=lambda c: c.position)}
@@ -216,6 +218,8 @@ def tabulate(
         for position, name, cells in zip(positions, headers, down, strict=True)
         if name != "" or has_text(cells)
     ]
+    if grid.orders:
+        columns = [replace(c, order=grid.orders.get(c.header, ())) for c in columns]
     if file.groups_as_columns:  # whose replicates stand under a blank or a repeated header
         return Table(grid.name, {str(c.position): replace(c, name=c.header) for c in columns})
     return _named(columns, grid.name, advice, notes)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import accumulate
 
 from palmrt.common.errors import InputError, counted, some_of
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.tables.cell_values import UNMEASURED, Cell, id_text, is_missing, value_key
 from palmrt.tables.numbers import as_numbers, read_number
 from palmrt.tables.table import Column, Source, Table, id_keys
@@ -71,10 +71,11 @@ def stacked(parts: Sequence[Table], notes: Notes) -> Table:
         if lacking := [
             name for name, found in zip(columns, by_name.values(), strict=True) if not found[k]
         ]:
-            notes.warn(
+            notes.caution(
+                "incomplete-files",
                 f"{part.name} lacks {counted(len(lacking), 'column')} that it is stacked with, "
                 f"which {'is' if len(lacking) == 1 else 'are'} empty for its rows: "
-                f"{some_of(map(repr, lacking), 5)}."
+                f"{some_of(map(repr, lacking), 5)}.",
             )
     names = list(dict.fromkeys(part.name for part in parts))
     name = " and ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more"
@@ -163,7 +164,10 @@ def side_by_side(panels: Mapping[str, Table], notes: Notes) -> Table:
         if lacking := sum(
             place < 0 and key[0] != "\0" for place, key in zip(places, keys, strict=True)
         ):
-            notes.warn(f"{panel.name} lacks {counted(lacking, 'sample')} of the other panels.")
+            notes.caution(
+                "incomplete-files",
+                f"{panel.name} lacks {counted(lacking, 'sample')} of the other panels.",
+            )
     table = Table(" and ".join(panel.name for panel in panels.values()), {}, first.id)
     for panel in panels.values():
         table.ambiguous |= panel.ambiguous

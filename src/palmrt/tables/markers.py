@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, nearest
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.tables.cell_values import is_missing
 from palmrt.tables.table import Source
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from palmrt.common.arrays import Floats
-from palmrt.common.errors import InputError, yaml_text
-from palmrt.common.notes import Notes
+from palmrt.common.errors import InputError
+from palmrt.common.messages import Answer, Notes, StopError, answer, stop
 from palmrt.tables.cell_values import Cell, is_missing
 from palmrt.tables.plain_numbers import plain_numbers
 from palmrt.tables.table import Column
@@ -94,12 +94,14 @@ def _refuse_text(column: Column, row: int) -> InputError:
 
 
 def _refuse_ambiguous(column: Column, row: int, reading: Reading) -> InputError:
-    source = column.source
-    return InputError(
+    key = column.source.key
+    sentence = (
         f"{column.place(row)}: {column.cells[row]!r} could be {reading.point:g} or "
-        f"{reading.comma:g}. Give the file's decimal mark in the block of {source.key}, with one "
-        f"of:\n  decimal: '.'   # for {reading.point:g}\n  decimal: ','   # for {reading.comma:g}"
+        f"{reading.comma:g}. Give the file's decimal mark, as `decimal` in the block of {key}."
     )
+    meanings = {".": reading.point, ",": reading.comma} if key in ("table", "metadata") else {}
+    answers = [Answer(f"It is {n:g}.", {key: {"decimal": mark}}) for mark, n in meanings.items()]
+    return StopError(stop("decimal-mark", sentence, *answers))
 
 
 def _decimal_mark(column: Column, readings: dict[int, Reading]) -> str:
@@ -130,14 +132,15 @@ def _check_percent_signs(column: Column, readings: dict[int, Reading], values: F
     if bare and np.abs(values[bare]).max() <= 1:
         cell = str(column.cells[bare[0]])
         value = values[bare[0]]
-        lines = (
-            f"\n  recode: {{{yaml_text(column.name)}: {{{yaml_text(cell)}: '{meant:g} %'}}}}"
+        answers = [
+            answer(f"It is {meant:g} %.", recode={column.name: {cell: f"{meant:g} %"}})
             for meant in (100 * value, value)
-        )
-        raise InputError(
+        ]
+        sentence = (
             f"{column.place(bare[0])}: {cell!r} stands among values with a % sign, so it could be"
-            f" {value:g} % or {100 * value:g} %. Say which, with one of:{''.join(lines)}"
+            f" {value:g} % or {100 * value:g} %. Which is it?"
         )
+        raise StopError(stop("per-cent-sign", sentence, *answers))
 
 
 def _note_missing(cells: Iterable[Cell], column: Column, notes: Notes) -> None:

@@ -11,7 +11,7 @@ from palmrt.common import limits
 from palmrt.common.encoding import decode
 from palmrt.common.errors import InputError, TooLargeError, some_of, yaml_text
 from palmrt.common.files import COUNT_THE_CELLS, check_input_file, checksum
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.blocks import TableFile, as_list
 from palmrt.tables.block_keys import check_keys_apply
 from palmrt.tables.filling import filled_down
@@ -127,9 +127,10 @@ def grids_in(
         words = [*expected.columns, *expected.values]
         text, code_page = decode(content_of(path), path, file.encoding, words)
         if code_page:
-            notes.warn(
+            notes.caution(
+                "encoding",
                 f"{path} is not UTF-8 and was read as {code_page}. If letters look wrong, "
-                f"set {key}.encoding. Numbers are not affected."
+                f"set {key}.encoding. Numbers are not affected.",
             )
         yield read_delimited(text, path, file.separator, expected.columns, is_long)
     else:
@@ -153,7 +154,7 @@ def table_in(
     for remark in grid.remarks:
         notes.explain(remark)
     for warning in grid.warnings:
-        notes.warn(warning)
+        notes.caution("hidden-rows", warning)
     return tabulate(grid, file, source, expected.columns, expected.ids, notes)
 
 

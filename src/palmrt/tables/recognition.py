@@ -3,12 +3,13 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.common.errors import yaml_text
+from palmrt.common.messages import as_yaml
 from palmrt.config.blocks import CellLayout, LongLayout
 from palmrt.tables import vocabulary as words
 from palmrt.tables.cell_values import Cell, as_text, id_key, is_missing
@@ -80,17 +81,16 @@ class Recognised:
     """What speaks for it, the weightiest first."""
 
     @property
-    def yaml(self) -> str:
-        def listed(names: list[str]) -> str:
-            return (
-                yaml_text(names[0]) if len(names) == 1 else f"[{', '.join(map(yaml_text, names))}]"
-            )
+    def keys(self) -> dict[str, Any]:
+        """Those of a table's block that read it so."""
+        kind = "cells" if isinstance(self.layout, CellLayout) else "long"
+        written = self.layout.written().items()
+        return {kind: {key: v[0] if len(v) == 1 else v for key, v in written}}
 
-        sample = listed(self.layout.sample)
-        name = listed(self.layout.name)
-        if isinstance(self.layout, CellLayout):
-            return f"cells: {{sample: {sample}, type: {name}}}"
-        return f"long: {{sample: {sample}, name: {name}, value: {yaml_text(self.layout.value)}}}"
+    @property
+    def yaml(self) -> str:
+        ((key, block),) = self.keys.items()
+        return as_yaml(key, block)
 
 
 Key = tuple[Column, ...]

@@ -2,14 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from palmrt.common import limits
 from palmrt.common.errors import InputError, counted, some_of
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Message, Notes, answer, stop
 from palmrt.config.blocks import CellLayout, LongLayout
 from palmrt.tables.cell_values import (
     UNMEASURED,
@@ -87,15 +87,19 @@ def without_repeats(table: Table, layout: LongLayout | CellLayout, key: str) -> 
     return table.take(sorted(firsts.values())) if isinstance(layout, LongLayout) else table
 
 
-def _warn_of_spellings(names: Sequence[str], table: Table, notes: Notes) -> None:
+def _spelt_alike(names: Sequence[str], table: Table, column: Column) -> Iterator[Message]:
     spellings: dict[str, list[str]] = {}
     for name in names:
         spellings.setdefault("".join(name.casefold().split()), []).append(name)
-    for alike in (alike for alike in spellings.values() if len(alike) > 1):
-        notes.warn(
-            f"{table.name}: {some_of(map(repr, alike))} were taken for different populations. If "
-            "they are one, `recode` them to one name."
-        )
+    for first, *others in spellings.values():
+        if others and not column.exact_case:
+            yield stop(
+                "misspelt-value",
+                f"{table.name}: {some_of(map(repr, [first, *others]))} differ only in letter case "
+                "or spaces. Are they one population?",
+                answer("They are one.", recode={column.name: dict.fromkeys(others, first)}),
+                answer("They differ.", case_sensitive=[column.name]),
+            )
 
 
 def _medians(
@@ -187,9 +191,10 @@ def widened(table: Table, layout: LongLayout | CellLayout, key: str, notes: Note
         f"{counted(len(populations), 'population')}."
     )
     if unnamed:
-        notes.warn(
+        notes.caution(
+            "cells-left-out",
             f"{table.name}: {counted(int(unnamed), unit)} without a sample or a population "
-            f"{'was' if unnamed == 1 else 'were'} left out."
+            f"{'was' if unnamed == 1 else 'were'} left out.",
         )
-    _warn_of_spellings(populations, table, notes)
+    notes.add(_spelt_alike(populations, table, table.columns[layout.name[-1]]))
     return Table(table.name, columns, ambiguous=table.ambiguous, left_behind=left_behind)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from palmrt.common.errors import InputError, nearest, some_of, yaml_text
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.blocks import TableFile
 from palmrt.tables.accounting import line_ranges
 from palmrt.tables.cell_values import as_text
@@ -88,10 +88,11 @@ def chosen_sections(grid: Grid, file: TableFile, key: str, notes: Notes) -> list
     for title, parts in sections.items():
         for part in (part for part in parts if file.header_row == part.lines[0]):
             if len(parts) > 1:
-                notes.warn(
+                notes.caution(
+                    "unread-section",
                     f"{grid.name} has {len(parts)} tables under the title {title!r}, and only that "
                     f"of row {file.header_row} was read. To read them all, replace header_row "
-                    f"with section: {yaml_text(title)}."
+                    f"with section: {yaml_text(title)}.",
                 )
             return _with_a_note(grid, [part], notes)
     if sections and file.header_row is None:

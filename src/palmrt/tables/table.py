@@ -62,6 +62,8 @@ class Column:
     """Whether it came along with a long or per-cell table's populations."""
     exact_case: bool = False
     is_identifier: bool = False
+    order: tuple[str, ...] = ()
+    """Its values from the first to the last, if the data state that, as a Categorical can."""
 
     def place(self, row: int) -> str:
         if self.locate:

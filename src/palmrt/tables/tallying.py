@@ -14,10 +14,10 @@ import pandas as pd
 
 from palmrt.common import limits
 from palmrt.common.errors import InputError
-from palmrt.common.notes import Notes
+from palmrt.common.messages import Notes
 from palmrt.config.blocks import TableFile
 from palmrt.tables.cell_values import Cell, as_text, cleaned, is_missing, value_key
-from palmrt.tables.formats.frames import as_cell
+from palmrt.tables.formats.frames import as_cell, orders_in
 from palmrt.tables.formats.text_stream import TextLayout
 from palmrt.tables.joins import with_constant
 from palmrt.tables.markers import CountedCells, Intensities, MarkerEdits, intensities_in
@@ -150,16 +150,21 @@ def tally(
     """`edited` are the columns that the config edits or filters; `line` is the first row's."""
     counter = None
     headers = []
+    orders = {}
     markers = file.cells.markers if file.cells else []
     for frame in frames:
         frame = frame.rename(columns=lambda header: cleaned(str(header)))
         if counter is None:
             headers = list(frame.columns)
+            orders = orders_in(frame)
             counter = Tally(source, *key_columns(headers, file, edited), line, markers, edits)
         counter.add(frame)
     if counter is None or not counter.counts:
         raise InputError(f"{source.name} holds no table. It needs a header and rows below it.")
-    return counter.table(headers)
+    table = counter.table(headers)
+    for name in orders.keys() & table.columns.keys():
+        table.columns[name] = replace(table.columns[name], order=orders[name])
+    return table
 
 
 def key_columns(

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from palmrt.common import limits
 from palmrt.common.errors import InputError, counted, some_of
-from palmrt.common.notes import Note, Notes
+from palmrt.common.messages import Message, Notes, caution
 from palmrt.tables.accounting import left_out
 from palmrt.tables.assay_marks import as_measured
 from palmrt.tables.cell_values import UNMEASURED, Cell, natural_order
@@ -66,7 +66,7 @@ def values_by_group(table: Table, key: str) -> GroupValues:
     return values
 
 
-def outside_the_groups(table: Table, values: GroupValues) -> list[Note]:
+def outside_the_groups(table: Table, values: GroupValues) -> list[Message]:
     """Name the cells and the whole columns of a table that gave none of its `values`."""
     used = {(column.lines[row], column.position) for column, row in values.values()}
     cells = {
@@ -85,7 +85,7 @@ def outside_the_groups(table: Table, values: GroupValues) -> list[Note]:
                 f"{table.name}: the column {column.header!r} holds only {texts.pop()!r}, so it was "
                 "not read as a group. If those are values below a limit, write them as <LOD."
             )
-            notes.append(Note("warning", sentence))
+            notes.append(caution("cells-left-out", sentence))
     return notes
 
 
@@ -108,7 +108,7 @@ def groups_stacked(values: Mapping[str, GroupValues], name: str, key: str, notes
     return Table(name, {GROUP: groups} | columns)
 
 
-def _near_misses(name: str, pattern: str, others: list[Column], parts: list[str]) -> list[Note]:
+def _near_misses(name: str, pattern: str, others: list[Column], parts: list[str]) -> list[Message]:
     """Warn of columns of numbers that the pattern missed, though they name a response or visit."""
     known = {tuple(_tokens(part)) for part in parts}
     longest = max(map(len, known))
@@ -124,7 +124,7 @@ def _near_misses(name: str, pattern: str, others: list[Column], parts: list[str]
         "there. If those hold responses, rename them or widen the pattern; a pattern that starts "
         "with (?i) ignores letter case."
     )
-    return [Note("warning", sentence)] if missed else []
+    return [caution("cells-left-out", sentence)] if missed else []
 
 
 def _tokens(name: str) -> list[str]:

@@ -1,7 +1,7 @@
 """The words by which a column or a value gives away what it is."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from palmrt.tables.cell_values import Cell, as_text, is_missing, narrow
 
@@ -21,6 +21,9 @@ class Vocabulary:
 
     def first_in(self, name: str) -> str:
         return found[0] if (found := self._pattern.search(words_of(name))) else ""
+
+    def count_in(self, name: str) -> int:
+        return len(self._pattern.findall(words_of(name)))
 
     def rest_of(self, name: str) -> str:
         return self._pattern.sub("", words_of(name)).strip()
@@ -49,6 +52,10 @@ names_a_group = Vocabulary(
 names_lab_work = Vocabulary(
     "well|plate|row|col|column|position|batch|run|date|panel|rep|replicate|unit|operator"
 )
+names_a_batch = Vocabulary(
+    "batch|plate|run|site|cent(?:re|er)|lot|instrument|experiment|operator|"
+    "(?:day|date) of (?:sampling|acquisition|staining)|(?:acquisition|staining|run) (?:day|date)"
+)
 names_a_replicate = Vocabulary("rep|replicate|duplicate|well")
 names_a_kind_of_sample = Vocabulary(
     r"tissue|organ|compartment|(?:sample|specimen) (?:type|source)|stim\w*|"
@@ -64,7 +71,8 @@ names_a_whole = Vocabulary(
 )
 looks_like_controls = Vocabulary(
     "controls?|ctrl|ctl|healthy|well|hcw?|hd|no|negative|neg|wt|untreated|placebo|saline|pbs|false|"
-    r"(?<!\d)0(?! ?\d)|pre|before|baseline|isotype|vehicle|sham|mock|unstim\w*|wild ?type|normal"
+    r"(?<!\d)0(?! ?\d)|pre|before|baseline|isotype|vehicle|sham|mock|unstim\w*|wild ?type|normal|"
+    "un(?:infected|exposed|vaccinated|affected)|dmso"
 )
 looks_like_a_visit = Vocabulary(
     r"(?:d|day|w|wk|week|m|month|y|year|h|v|visit|t|tp|time) ?\d+|\d+ ?(?:h|d|w|wk|m)|pre|post|"
@@ -130,3 +138,26 @@ def only_describes(name: str) -> bool:
     """Such as `Day`, `Plate no.` or `Mouse ID`, whose numbers are not measurements."""
     rest = names_a_sample.rest_of(names_lab_work.rest_of(names_a_visit.rest_of(name)))
     return rest != words_of(name) and rest in ("", "#", "no", "nr", "number")
+
+
+_NEGATION = re.compile(r"(?:no|non|not|un|without) ?(.+)|(.+?) ?(?:negative|neg|free)")
+_AFFIRMATION = re.compile(r"(?:with )?(.+?)(?: ?(?:positive|pos))?")
+
+
+def _negates(name: str, other: str) -> bool:
+    """Say so of `non-responder` beside `responder`, or `CMV-` beside `CMV+`."""
+    if name.endswith(("-", "−")) and name[:-1].strip() == other.removesuffix("+").strip():
+        return True
+    negation = _NEGATION.fullmatch(words_of(name))
+    affirmation = _AFFIRMATION.fullmatch(words_of(other))
+    return bool(negation and affirmation and affirmation[1] in negation.groups())
+
+
+def plain_control(groups: Sequence[str]) -> str | None:
+    """Name the group that is plainly the control, as `WT vehicle` is beside `WT drug`."""
+    merits = {
+        group: looks_like_controls.count_in(group) + any(_negates(group, g) for g in groups)
+        for group in groups
+    }
+    best = [group for group in groups if merits[group] == max(merits.values())]
+    return best[0] if len(best) == 1 and merits[best[0]] else None

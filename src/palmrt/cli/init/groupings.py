@@ -9,11 +9,20 @@ from itertools import filterfalse
 from palmrt.common import limits
 from palmrt.tables import vocabulary as words
 from palmrt.tables.assay_marks import range_mark
-from palmrt.tables.cell_values import Cell, are_alleles, as_text, extracted, is_missing, value_key
+from palmrt.tables.cell_values import (
+    Cell,
+    are_alleles,
+    as_text,
+    extracted,
+    is_missing,
+    natural_order,
+    value_key,
+)
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.numbers import read_number
 from palmrt.tables.people import is_named_like_people
 from palmrt.tables.table import Column
+from palmrt.tables.vocabulary import plain_control
 
 COVARIATE = re.compile(r"(?:.*[_.])?(?:age|sex|gender|bmi)(?:[ _(].*)?", re.IGNORECASE)
 _WELL = re.compile(r"[A-P](?:\d{1,2})?|\d{1,2}[A-P]", re.IGNORECASE)
@@ -58,14 +67,8 @@ class Grouping:
 
     @property
     def control(self) -> str:
-        likely = filter(words.looks_like_controls, self.levels)
-        return self.reference or next(likely, next(iter(self.unread), min(self.levels)))
-
-    @property
-    def case(self) -> str:
-        """Give the other of two groups, by the name that the config will know it by."""
-        other = next(level for level in self.levels if level != self.control)
-        return f"{other} group" if other in self.unread else other
+        first = next(iter(self.unread), min(self.levels, key=natural_order))
+        return self.reference or plain_control(list(self.levels)) or first
 
     @property
     def unread(self) -> list[str]:
@@ -78,7 +81,8 @@ class Grouping:
 
     @property
     def has_controls(self) -> bool:
-        return 0 < sum(map(words.looks_like_controls, self.levels)) < len(self.levels)
+        has_some = 0 < sum(map(words.looks_like_controls, self.levels)) < len(self.levels)
+        return has_some or plain_control(list(self.levels)) is not None
 
 
 def _levels_in(ids: list[str], pattern: str) -> Counter[str]:

@@ -42,7 +42,7 @@ class Identities:
         return RowSets(keys)
 
 
-def _exposure_of(table: Table, id_name: str | None, found: list[Grouping]) -> list[str]:
+def exposure_of(table: Table, id_name: str | None, found: list[Grouping]) -> list[str]:
     if not found:
         return [""] * len(table)
     if found[0].pattern and id_name:
@@ -109,7 +109,7 @@ def guess_identities(
             return Identities([source, *ids], restarts=True)
         is_joined = True
 
-    exposure = _exposure_of(table, id_name, found)
+    exposure = exposure_of(table, id_name, found)
     rows = replace(table, id=id_name)
     groups = found[0].column if found else ""
     people = repeated_people(rows, exposure, groups)

@@ -11,7 +11,7 @@ import pandas as pd
 from palmrt.cli.init.answers import NO_ANSWERS, Answers
 from palmrt.cli.init.header_shapes import has_groups_as_columns, two_header_rows, visits_pattern
 from palmrt.common.errors import InputError, TooLargeError, counted, some_of
-from palmrt.common.notes import Notes, texts_of
+from palmrt.common.messages import Notes, with_severity
 from palmrt.config.blocks import CellLayout, LongLayout, TableFile, as_list
 from palmrt.tables import vocabulary as words
 from palmrt.tables.cell_values import Cell, as_text, extracted, id_key, is_missing
@@ -82,7 +82,9 @@ def _with_row_names(file: TableFile, key: str) -> tuple[TableFile, Table]:
             named = _changed(file, row_names=True)
             notes = Notes()
             table = _read(named, key, notes)
-            if not texts_of(notes.made, "warning") and len(set(table.first.cells)) == len(table):
+            if not with_severity(notes.made, "caution") and len(set(table.first.cells)) == len(
+                table
+            ):
                 return named, table
         raise
 

@@ -6,14 +6,19 @@ from dataclasses import dataclass
 from palmrt.cli.init.answers import Answers
 from palmrt.cli.init.groupings import COVARIATE, Grouping
 from palmrt.cli.init.roles import Guess
+from palmrt.cohort.checks.formulas import written
 from palmrt.common.errors import listed
 from palmrt.tables.cell_values import is_missing
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.table import Column
 from palmrt.tables.vocabulary import Vocabulary
 
-FIXED_KEYS = ("covariates", "transform", "tests", "findings", "permutations", "max_permutations")
-"""The paper settles these, so no advice is applied to them unasked."""
+PAPERS_KEYS = {
+    "transform": "none",
+    "tests": ["huber", "ols", "f", "dispersion"],
+    "findings": {"level": "huber", "spread": "dispersion"},
+    "permutations": 3999,
+}
 
 _COVARIATES = {
     "age": Vocabulary("age"),
@@ -33,10 +38,6 @@ class PapersAnalysis:
     """Of more than two groups, the one that is set against all the others."""
     lacks: list[str]
     """Each is a sentence on what the table does not have."""
-
-
-def as_a_term(name: str) -> str:
-    return name if name.isidentifier() else f"`{name}`"
 
 
 def _column_for(covariate: str, columns: list[Column]) -> Column | None:
@@ -60,11 +61,12 @@ def _cases(grouping: Grouping | None, answers: Answers) -> str | None:
     return "CHOOSE" if place is None else levels[place]
 
 
-def papers_analysis(columns: list[Column], guess: Guess, answers: Answers) -> PapersAnalysis:
+def papers_analysis(guess: Guess, answers: Answers) -> PapersAnalysis:
+    columns = guess.table.columns.values()
     best = next((each for each in guess.groupings[:1] if each.is_likely), None)
     others = [column for column in columns if not (best and column.name == best.column)]
     found = {name: column for name in _COVARIATES if (column := _column_for(name, others))}
-    names = {covariate: as_a_term(column.name) for covariate, column in found.items()}
+    names = {covariate: written(column.name) for covariate, column in found.items()}
     products = [f"{names[a]}:{names[b]}" for a, b in _PRODUCTS if a in names and b in names]
     lacks = []
     if absent := [covariate for covariate in _COVARIATES if covariate not in found]:

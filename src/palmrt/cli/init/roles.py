@@ -9,10 +9,10 @@ import numpy as np
 
 from palmrt.cli.init.answers import Answers
 from palmrt.cli.init.groupings import COVARIATE, Grouping, cell_texts, groupings, levels_of
-from palmrt.cli.init.identities import Identities, guess_identities
+from palmrt.cli.init.identities import Identities, exposure_of, guess_identities
 from palmrt.cli.init.layouts import ids_in
 from palmrt.cli.init.links import join_columns, looked_up
-from palmrt.cli.init.measurements import Scale, guess_scale
+from palmrt.cli.init.measurements import of_one_kind
 from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.config.blocks import TableFile
 from palmrt.tables import vocabulary as words
@@ -49,7 +49,12 @@ class Guess:
     identities: Identities
     visit: str | None
     """A column that seems to tell a person's samples apart."""
-    scale: Scale
+    table: Table
+    """It has the columns of the metadata too, if those could be joined."""
+    unjoined: list[str]
+    """Those that could not."""
+    exposure: list[str]
+    """Each row's value of the likeliest one."""
 
     def with_covariates(self, names: list[str]) -> "Guess":
         """Take these columns for the covariates, whatever other role they were given."""
@@ -115,8 +120,8 @@ def _why_no_covariate(column: Column, others: list[Column], people: People | Non
     # Of repeated visits, one row may state it for all.
     stated = len(column.cells) - absent
     is_stated_once = people and 0.9 * people.count <= stated <= people.count
-    if absent > len(column.cells) / 10 and not is_stated_once:
-        return "a covariate whose missing values would cost over a tenth of the samples"
+    if absent > len(column.cells) / 2 and not is_stated_once:
+        return "a covariate that most samples lack"
     return ""
 
 
@@ -191,7 +196,7 @@ def _with_the_exposure_first(
 
 def _responses(
     table: Table, own: list[Column], people: RowSets, file: TableFile
-) -> tuple[list[str], Scale, dict[str, str]]:
+) -> tuple[list[str], dict[str, str]]:
     """Choose among the table's `own` columns. Each of the others gets the reason why it is none."""
     reasons = {}
     measured = own
@@ -200,13 +205,13 @@ def _responses(
         candidates = [column for column in own if not reasons[column.name]]
         measured = _measurements(candidates)
         reasons |= dict.fromkeys((column.name for column in candidates), "a few codes")
-    responses, scale = guess_scale(table, list(map(as_measured, measured)), bool(file.cells))
-    why = "not the count of a gate within another" if scale.are_gates else "a total, or no count"
+    responses = measured if file.cells else of_one_kind(table, list(map(as_measured, measured)))
+    why = "another kind of number"
     reasons |= dict.fromkeys((column.name for column in measured), why)
     names = [column.name for column in responses]
     for name in names:
         del reasons[name]
-    return names, scale, reasons
+    return names, reasons
 
 
 def _by_reason(reasons: dict[str, str]) -> dict[str, list[str]]:
@@ -248,7 +253,7 @@ def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: 
 
     taken = {*identities.ids, id_name, exposure, person, *unadjusted}
     own = [c for c in table.columns.values() if not c.is_metadata and c.name not in taken]
-    responses, scale, not_responses = _responses(table, own, identities.sets(whole), file)
+    responses, not_responses = _responses(table, own, identities.sets(whole), file)
     in_use = {person, *responses}
     return Guess(
         id=id_name,
@@ -258,6 +263,8 @@ def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: 
         responses=responses,
         left_out=_by_reason(not_responses | unadjusted),
         identities=identities,
-        visit=likely_visits(columns),
-        scale=scale,
+        visit=likely_visits([c for c in columns if c.name not in (exposure, *responses)]),
+        table=whole,
+        unjoined=[name for name in of_metadata if name not in whole.columns],
+        exposure=exposure_of(whole, id_name, known),
     )

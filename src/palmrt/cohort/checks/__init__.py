@@ -1,8 +1,7 @@
-"""What only warns or stops. A check is a function that yields notes.
+"""What is noticed in a table. A check is a function that yields messages.
 
-`assembly.CHECKS` lists those that need the table itself; their notes are stored with the cohort.
-`outlook.CHECKS` lists those that need only the stored cohort and the config. The checks of a
-column's spelling, a formula and a table's layout are made where those are read.
+`assembly` lists the checks of the stages, and `outlook` those that need only the finished cohort.
+The checks of a column's spelling, a formula and a table's layout are made where those are read.
 """
 
 from dataclasses import dataclass

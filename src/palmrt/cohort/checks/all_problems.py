@@ -12,7 +12,7 @@ from palmrt.cohort.responses import design_roles, select_responses
 from palmrt.cohort.selection import select_samples
 from palmrt.cohort.sources import Sources
 from palmrt.common.errors import InputError
-from palmrt.common.notes import Note, Notes, StopError
+from palmrt.common.messages import Message, Notes, stops_of
 from palmrt.config.analysis import Analysis
 from palmrt.tables.numbers import StrayTextError, has_numbers
 from palmrt.tables.table import Table, find_columns
@@ -51,15 +51,15 @@ def _likely_rows(sources: Sources, config: Analysis) -> Table:
     """Those that would be analysed, as far as that can be told."""
     table = sources.tables[0]
     with suppress(InputError):
-        table = select_samples(sources, config)[0].table
+        table = select_samples(sources, config, Notes()).table
         column = table.column(config.exposure.column, "")
         outside = read_exposure(column, config.exposure, config, Notes())[1]
         table = table.without(outside) if len(outside) < len(table) else table
     return table
 
 
-def _stray_text_in(table: Table, config: Analysis) -> Note | None:
-    names = [name for name in config.responses if name in table.columns]
+def _stray_text_in(table: Table, config: Analysis) -> list[Message]:
+    names = [n for n in config.responses if n in table.columns and n not in config.ignore]
     if isinstance(config.responses, str):
         names = []
         with suppress(InputError):
@@ -78,26 +78,23 @@ def _stray_text_in(table: Table, config: Analysis) -> Note | None:
         and name not in (*config.categorical, *formula.categorical)
         and has_numbers(column)
     ]
-    return stray_text([table.columns[name] for name in names], others, config)
+    return list(stray_text([table.columns[name] for name in names], others))
 
 
-def with_all_problems(first: InputError, sources: Sources, config: Analysis) -> InputError:
-    found: list[str] = []
+def all_problems(first: InputError, sources: Sources, config: Analysis) -> list[Message]:
+    errors: list[InputError] = []
     for probe in _probes(sources, config):
-        if len(found) > _MOST_SHOWN:
+        if len(errors) > _MOST_SHOWN:
+            errors[_MOST_SHOWN:] = [InputError("There are more of these. Is this the right table?")]
             break
         try:
             probe()
         except InputError as error:
-            found.append(str(error))
+            errors.append(error)
     stray = _stray_text_in(_likely_rows(sources, config), config)
     # The first may be one of those again, though it names the joined tables.
     start = str(first).partition(" in ")[0]
-    is_covered = any(message.startswith(start) for message in found)
-    is_covered = is_covered or (stray is not None and isinstance(first, StrayTextError))
-    found = list(dict.fromkeys(found if is_covered else [str(first), *found]))
-    if len(found) > _MOST_SHOWN:
-        found[_MOST_SHOWN:] = ["There are more of these. Is this the right table?"]
-    if stray is None:
-        return first if found == [str(first)] else InputError("\n".join(found))
-    return StopError(stray, found)
+    is_covered = any(str(error).startswith(start) for error in errors)
+    if not is_covered and not (stray and isinstance(first, StrayTextError)):
+        errors.insert(0, first)
+    return [*(message for error in errors for message in stops_of(error)), *stray]

@@ -13,8 +13,8 @@ from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.exposure import group_names
 from palmrt.cohort.variables import Variable
 from palmrt.common.arrays import Mask
-from palmrt.common.errors import counted, listed, some_of, yaml_text
-from palmrt.common.notes import Note
+from palmrt.common.errors import counted, listed, some_of
+from palmrt.common.messages import Message, caution, decided
 from palmrt.config.analysis import Analysis
 from palmrt.inference.diagnostics import misled_by_a_bend
 
@@ -23,7 +23,7 @@ _MOST_RESPONSES = 500
 _FEWEST_FOR_A_SPLINE = 6
 
 
-def uneven_losses(covariate: Variable, exposure: Variable, groups: Variable) -> Iterator[Note]:
+def uneven_losses(covariate: Variable, exposure: Variable, groups: Variable) -> Iterator[Message]:
     """`groups` is the exposure with its cases pooled, and its controls."""
     sides = [groups.values == value for value in np.unique(groups.values)[: _MOST_GROUPS + 1]]
     lost = np.array([covariate.missing[side].sum() for side in sides])
@@ -35,8 +35,8 @@ def uneven_losses(covariate: Variable, exposure: Variable, groups: Variable) -> 
         values = np.unique(exposure.values[side])
         names = [exposure.levels[int(v)] if exposure.levels else f"{v:g}" for v in values]
         parts.append(f"{count} of {size} ({count / size:.0%}) of {some_of(names, 3)}")
-    yield Note(
-        "warning",
+    yield caution(
+        "uneven-losses",
         f"Missing values of {covariate.name!r} remove {listed(parts)}. Those who remain may be "
         "unlike the rest of their group. See whether the findings hold without that covariate.",
     )
@@ -57,7 +57,7 @@ def _share_outside(variable: Variable, own: Mask, other: Mask) -> float:
     return float(np.mean((values < others.min()) | (values > others.max())))
 
 
-def covariates_overlap(stages: Stages, config: Analysis) -> Iterator[Note]:
+def covariates_overlap(stages: Stages, config: Analysis) -> Iterator[Message]:
     design = stages.reduced.design
     names = stages.coded.exposure.levels
     for variable in _covariates(stages, config) if design.levels else ():
@@ -72,8 +72,8 @@ def covariates_overlap(stages: Stages, config: Analysis) -> Iterator[Note]:
                     for rows, level in ((a, first), (b, second))
                 ]
                 where = listed([names[first], names[second]] if variable.levels else spans)
-                yield Note(
-                    "warning",
+                yield caution(
+                    "no-overlap",
                     f"The groups {'do not' if outside == 1 else 'hardly'} overlap in "
                     f"{variable.name!r} ({where}). Adjusting for it is then an extrapolation, and "
                     "a finding may be its effect and not the groups'.",
@@ -81,7 +81,7 @@ def covariates_overlap(stages: Stages, config: Analysis) -> Iterator[Note]:
                 break
 
 
-def curved_covariates(stages: Stages, config: Analysis) -> Iterator[Note]:
+def curved_covariates(stages: Stages, config: Analysis) -> Iterator[Message]:
     if stages.reduced.design.people is not None:  # its test takes the rows for independent
         return
     formula = Covariates(config.covariates)
@@ -90,11 +90,10 @@ def curved_covariates(stages: Stages, config: Analysis) -> Iterator[Note]:
     terms = formula.terms
     bent: dict[str, Mask] = {}
     for variable in _covariates(stages, config):
-        is_curved = any(
-            "(" in term and variable.name in term for term in set(terms) - {variable.name}
-        )
+        # Whoever wrote a function or a product of it has chosen its form.
+        is_modelled = sum(variable.name in columns for columns in formula.columns_of_terms) > 1
         is_measured = not variable.levels and len(set(variable.values)) >= _FEWEST_FOR_A_SPLINE
-        if variable.name in terms and is_measured and not is_curved:
+        if variable.name in terms and is_measured and not is_modelled:
             misled = misled_by_a_bend(y, stages.reduced.design, variable.values)
             bent |= {variable.name: misled} if misled.any() else {}
     if not bent:
@@ -103,20 +102,20 @@ def curved_covariates(stages: Stages, config: Analysis) -> Iterator[Note]:
     splines = [f"bs({written(name)}, df=3)" for name in bent]
     text = " + ".join([*splines, *(part for part in parts if part.strip("`") not in bent)])
     count = counted(int(np.any(list(bent.values()), axis=0).sum()), "response")
-    yield Note(
-        "warning",
+    yield decided(
+        "curved-covariate",
         f"The values of {count} bend with {listed(list(map(repr, bent)))}, and the exposure is not "
-        "spread evenly over that. A straight line cannot adjust for it, which can give false "
-        "findings. To adjust with a curve, write:",
-        f"covariates: {yaml_text(text)}",
+        "spread evenly over that. So it is adjusted for with a curve.",
+        covariates=text,
     )
 
 
-def zeros_in_one_group(stages: Stages, config: Analysis) -> Iterator[Note]:
+def zeros_in_one_group(stages: Stages, config: Analysis) -> Iterator[Message]:
     """Empty cells that were counted as 0 can make a finding by themselves."""
     coded = stages.coded
     responses = stages.responses
-    if (absent := responses.absent) is None or not coded.exposure.levels:
+    are_counted = config.values == "counts" and any(file.long for file in config.panels)
+    if (absent := responses.absent) is None or are_counted or not coded.exposure.levels:
         return
     names = group_names(coded.exposure, config.exposure, coded.exposure.name)
     groups = [coded.design.exposure == level for level in range(len(names))]
@@ -124,12 +123,11 @@ def zeros_in_one_group(stages: Stages, config: Analysis) -> Iterator[Note]:
     sizes = np.sum(groups, axis=1)
     if sizes.all() and len(uneven := uneven_responses(zeros, sizes)):
         counts = zip(zeros[:, uneven[0]], sizes, names, strict=True)
-        yield Note(
-            "warning",
+        yield caution(
+            "uneven-zeros",
             "The absent values that were counted as 0 fall mostly in one group in "
             f"{some_of((responses.labels[j] for j in uneven), 4)} ("
             f"{'for the first, ' * (len(uneven) > 1)}"
             f"{listed([f'{count} of {size} in {name}' for count, size, name in counts])}). "
-            "If absent can mean not measured, these zeros make a false finding, and you need:",
-            "absent_as_zero: false",
+            "If absent can mean not measured, these zeros make a false finding.",
         )

@@ -2,21 +2,17 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from palmrt.cohort.checks import Stages
-from palmrt.cohort.checks.repeats import people_note
 from palmrt.cohort.coding import CodedSamples
 from palmrt.cohort.covariates import Covariates
-from palmrt.common.errors import counted, some_of, yaml_text
-from palmrt.common.notes import Note
+from palmrt.common.errors import counted, some_of
+from palmrt.common.messages import Answer, Message, StopError, answer, caution, stop
 from palmrt.config.analysis import Analysis
 from palmrt.inference.feasibility import is_determined, rank, rows_needed
 from palmrt.inference.permutations import arrangements
-from palmrt.inference.registry import TESTS
-from palmrt.inference.strata import leave_a_spread, stratum_means
+from palmrt.inference.registry import MODERATED, TESTS
 from palmrt.tables.cell_values import is_missing
-from palmrt.tables.people import is_constant_within, is_named_like_people
+from palmrt.tables.people import is_named_like_people
 from palmrt.tables.vocabulary import Vocabulary
 
 _SURVIVAL = Vocabulary("os|pfs|dfs|rfs|efs|dss|surv(?:ival)?|tte|(?:time|days|months|years) to")
@@ -25,157 +21,135 @@ _AGE = Vocabulary("age")
 _EVENT = Vocabulary("event|censor(?:ed|ing)?|cens|death|dead|died|deceased|vital|relapsed?|fustat")
 
 
-def _people_as_covariate(coded: CodedSamples, config: Analysis) -> str | None:
-    """Advice, if a covariate has so many categories that it must name people or pairs."""
-    covariates = Covariates(config.covariates).columns
-    exposure = coded.design.exposure.tolist()
-    for variable in coded.variables:
-        count = len(variable.levels or [])
-        are_people = count >= len(exposure) / 4 or is_named_like_people(variable.name)
-        if variable.name in covariates and count > 3 and are_people:
-            if variable.name == config.participant:
-                return f"Remove {variable.name!r} from `covariates`: `participant` allows for it."
-            keeps = is_constant_within([f"{code}" for code in variable.codes], exposure)
-            problem = (
-                f"{variable.name!r} has {count} values, which seem to be people or pairs. Remove "
-                "it from `covariates`."
-            )
-            return people_note("stop", problem, variable.name, keeps).text
-    return None
-
-
-def _group_by_time(coded: CodedSamples, config: Analysis) -> str:
-    """Advice, if the covariates hold the exposure of a paired design, as `arm*visit` does."""
-    name = config.exposure.column
-    columns = Covariates(config.covariates).columns
-    people = config.participant or config.strata
-    others = [c for c in columns if c != name]
-    if name not in columns or not people or not others or coded.design.kind != "groups":
-        return ""
-    before, after = map(yaml_text, coded.exposure.levels)
-    return (
-        f" To test whether the change differs between the groups of {others[0]!r}, remove both and "
-        f"`strata`, and write:\n  participant: {yaml_text(people)}\n"
-        f"  visits: {{summary: change, column: {yaml_text(name)}, from: {before}, to: {after}}}\n"
-        f"  exposure: {yaml_text(others[0])}"
-    )
-
-
-def _as_interaction(config: Analysis) -> str:
-    """Advice, if a term of the covariates is a product with the exposure."""
-    rule = config.exposure
+def _people_as_covariate(coded: CodedSamples, config: Analysis) -> list[Answer]:
+    """Give an answer if a covariate has so many categories that it must name people or pairs."""
     formula = Covariates(config.covariates)
-    terms = (columns for columns in formula.columns_of_terms if rule.column in columns)
-    others = [name for columns in terms for name in columns if name != rule.column]
-    if not others or rule.by:
-        return ""
-    return (
-        f" To test whether its effect depends on {others[0]!r}, also write:\n"
-        f"  exposure: {rule.written_with(by=others[0])}"
-    )
+    for variable in coded.variables:
+        name = variable.name
+        count = len(variable.levels or [])
+        are_people = count >= len(variable.values) / 4 or is_named_like_people(name)
+        if name in formula.columns and count > 3 and are_people:
+            meaning = f"The {count} values of {name!r} are people or pairs, and no covariate."
+            return [answer(meaning, covariates=formula.without(name), participant=name)]
+    return []
 
 
-def covariates_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
+def _without_the_exposure(coded: CodedSamples, config: Analysis) -> list[Answer]:
+    """List what may be meant by covariates that hold the exposure, as `arm * visit` does."""
+    name = config.exposure.column
+    formula = Covariates(config.covariates)
+    if name not in formula.columns:
+        return []
+    terms = (columns for columns in formula.columns_of_terms if name in columns)
+    others = [other for columns in terms for other in columns if other != name]
+    rest = formula.without(name)
+    answers = [answer("Test the exposure's own effect.", covariates=rest)]
+    if not others or config.exposure.by:
+        return answers
+    meaning = f"Test whether its effect depends on {others[0]!r}."
+    answers.append(answer(meaning, covariates=rest, exposure={"by": others[0]}))
+    if (people := config.participant or config.strata) and coded.design.kind == "groups":
+        before, after = coded.exposure.levels
+        change = answer(
+            f"Test whether the change differs between the groups of {others[0]!r}.",
+            covariates=Covariates(rest).without(others[0]),
+            strata=None,
+            participant=people,
+            visits={"summary": "change", "column": name, "from": before, "to": after},
+            exposure=others[0],
+        )
+        answers.append(change)
+    return answers
+
+
+def _rows_needed(stages: Stages, config: Analysis) -> int:
+    """A permutation test fits each covariate twice, and the moderated test once."""
+    design = stages.reduced.design
+    may_fit_once = MODERATED.name in (config.tests or [MODERATED.name])
+    if may_fit_once and not _people_as_covariate(stages.coded, config):
+        return design.x.shape[1] + rank(design.z) + 1
+    return rows_needed(design.x, design.z, design.strata)
+
+
+def covariates_leave_room(stages: Stages, config: Analysis) -> Iterator[Message]:
     coded = stages.coded
     design = stages.reduced.design
     columns = stages.reduced.design_columns
     name = config.exposure.column
+    file = config.panels[0].name
     x = design.x
     n = len(design.exposure)
-    needed = rows_needed(x, design.z, design.strata)
-    copy = " and a permuted copy of those"
-    fits_once = any(TESTS[test].for_small_designs for test in config.tests)
-    if fits_once and not _people_as_covariate(coded, config):
-        needed = x.shape[1] + rank(design.z) + 1
-        copy = ""
+    needed = _rows_needed(stages, config)
+    people = _people_as_covariate(coded, config)
     if n < needed:
-        advice = "Use fewer `covariates`." if columns else "More samples are needed."
-        yield Note(
-            "stop",
-            f"{config.panels[0].name}: too few rows. {counted(n, 'row')} can be analysed, but the "
-            f"model holds the exposure, {counted(len(columns), 'covariate column')}"
-            f" ({some_of(columns, 4) or 'none'}){copy}, and needs at least "
-            f"{needed}. Dropped rows: {coded.samples.losses}. "
-            f"{_people_as_covariate(coded, config) or advice}",
+        sentence = (
+            f"{file}: too few rows. {counted(n, 'row')} can be analysed, but a model of the "
+            f"exposure and {counted(len(columns), 'covariate column')} "
+            f"({some_of(columns, 4) or 'none'}) needs at least {needed}. Dropped rows: "
+            f"{coded.samples.losses}. "
+            f"{'Use fewer `covariates`.' if columns else 'More samples are needed.'}"
         )
+        raise StopError(stop("too-few-rows", sentence, *people))
+    answers = people or _without_the_exposure(coded, config)
     if is_determined(x, design.z):
         first = next(k for k in range(len(columns)) if is_determined(x, design.z[:, : k + 1]))
-        instead = _group_by_time(coded, config) or _as_interaction(config)
-        advice = f"Remove that from `covariates`.{instead}"
-        yield Note(
-            "stop",
-            f"{config.panels[0].name}: the covariates determine the exposure {name!r} once they "
-            f"include {columns[first]}, so its effect cannot be told from theirs."
-            f" {_people_as_covariate(coded, config) or advice}",
+        sentence = (
+            f"{file}: the covariates determine the exposure {name!r} once they include "
+            f"{columns[first]}, so its effect cannot be told from theirs. Remove that from "
+            "`covariates`."
         )
+        raise StopError(stop("exposure-determined", sentence, *answers))
     if name in Covariates(config.covariates).columns and not config.exposure.by:
-        yield Note(
-            "stop",
+        sentence = (
             f"covariates: a term holds the exposure {name!r}, so the tests would not be of its "
             "effect, but of what is left where the other variables are 0. Remove that term."
-            f"{_group_by_time(coded, config) or _as_interaction(config)}",
         )
+        raise StopError(stop("exposure-determined", sentence, *answers))
     if n < 2 * needed:
-        yield Note(
-            "warning",
+        yield caution(
+            "little-power",
             f"There are only {n} rows for a model of {needed - 1} columns, so the tests have little"
             " power.",
         )
     if rank(design.z) <= len(columns):
         ranks = [rank(design.z[:, :k]) for k in range(len(columns) + 1)]
         spare = [column for k, column in enumerate(columns) if ranks[k + 1] == ranks[k]]
-        yield Note(
-            "reading", f"These design columns add nothing to those before them: {some_of(spare)}."
-        )
+        sentence = f"These design columns add nothing to those before them: {some_of(spare)}."
+        yield Message("reading", "reading", sentence)
 
 
-def strata_leave_room(stages: Stages, config: Analysis) -> Iterator[Note]:
+def strata_leave_room(stages: Stages, config: Analysis) -> Iterator[Message]:
     design = stages.reduced.design
-    x = design.x
-    strata = design.strata
-    is_by_person = config.participant and not strata.any()
-    if not (config.strata or strata.any()) or is_by_person or design.people is not None:
+    is_by_person = config.participant and not design.strata.any()
+    if not (config.strata or design.strata.any()) or is_by_person or design.people is not None:
         return
-    count = arrangements(x, strata)
-    if count == 1:
-        yield Note(
-            "stop",
+    if arrangements(design.x, design.strata) == 1:
+        yield stop(
+            "constant-in-strata",
             f"strata: {config.exposure.column!r} is constant within every stratum of "
-            f"{config.strata!r}, so no permutation moves the exposure and nothing can be tested. "
-            "If the strata are batches, use coarser ones, or none. If they are people, write "
-            f"participant: {yaml_text(config.strata or '')} in place of `strata`.",
-        )
-    between = stratum_means(x, strata)
-    share = float(np.max(between.var(axis=0) / x.var(axis=0)))
-    by_chance = strata.max() / (len(x) - 1)
-    is_of_batches = config.strata and leave_a_spread(strata)
-    if is_of_batches and share > 0.1 + 1.5 * by_chance and rank(between, design.z) > rank(design.z):
-        yield Note(
-            "warning",
-            f"The exposure is unevenly spread over the strata of {config.strata!r}. The tests stay "
-            "valid, but lose power if the strata also differ in level; then add that column to "
-            "`covariates` and `categorical` too.",
+            f"{config.strata!r}, so nothing can be compared within them. What are they?",
+            answer("They are people, cages or plates.", strata=None, participant=config.strata),
+            answer("They do not matter.", strata=None, ignore=[config.strata]),
         )
 
 
-def tests_suit_the_exposure(stages: Stages, config: Analysis) -> Iterator[Note]:
-    design = stages.reduced.design
-    if design.asks in ("groups", "levels"):
+def tests_suit_the_exposure(stages: Stages, config: Analysis) -> Iterator[Message]:
+    asks = stages.reduced.design.asks
+    if asks in ("groups", "levels"):
         return
-    reasons = {test: TESTS[test].why_not(design.asks) for test in config.tests}
-    if all(reasons.values()):
-        advice = "Give exposure.case, or choose" if design.asks == "numeric" else "Choose"
-        first = config.tests[0]
-        yield Note("stop", f"tests: {first} cannot run, as {reasons[first]}. {advice} other tests.")
+    if config.tests and all(TESTS[name].why_not(asks) for name in config.tests):
+        first = TESTS[config.tests[0]]
+        sentence = f"tests: {first.name} cannot run, as {first.why_not(asks)}."
+        yield stop("test-cannot-run", sentence, answer("Let the design choose.", tests=None))
     for target, name in config.findings.chosen.items():
-        # A config that named a test of spread before its samples were weighted must still run.
-        if (reason := reasons[name]) and design.asks != "weighted":
-            yield Note(
-                "stop", f"findings.{target}: {name} cannot run, as {reason}. Choose another."
-            )
+        # Some contrasts of a weighted study may yet suit it.
+        if (reason := TESTS[name].why_not(asks)) and asks != "weighted":
+            sentence = f"findings.{target}: {name} cannot run, as {reason}."
+            left_open = answer("Let the design choose.", findings={target: None})
+            yield stop("test-cannot-run", sentence, left_open)
 
 
-def censored_times(stages: Stages, config: Analysis) -> Iterator[Note]:
+def censored_times(stages: Stages, config: Analysis) -> Iterator[Message]:
     exposure = stages.coded.exposure
     table = stages.coded.samples.table
     if exposure.kind != "numeric" or exposure.steps:
@@ -185,13 +159,14 @@ def censored_times(stages: Stages, config: Analysis) -> Iterator[Note]:
         for name, column in table.columns.items()
         if _EVENT(name) and len({cell for cell in column.cells if not is_missing(cell)}) == 2
     ]
-    if _SURVIVAL(exposure.name) or (
-        events and _DURATION(exposure.name) and not _AGE(exposure.name)
-    ):
+    events = [name for name in events if not config.ignores(name)]
+    is_a_duration = events and _DURATION(exposure.name) and not _AGE(exposure.name)
+    if (_SURVIVAL(exposure.name) or is_a_duration) and exposure.name not in config.ignore:
         beside = f", as {events[0]!r} stands beside it" if events else ""
-        yield Note(
-            "warning",
-            f"{exposure.name!r} looks like a survival time{beside}. Censored times are not "
-            "supported: the tests take each for the time of an event, so a finding may only "
-            "reflect how long people were followed. Use a survival model, such as Cox's.",
+        yield stop(
+            "survival-time",
+            f"{exposure.name!r} looks like a survival time{beside}. The tests would take each "
+            "censored time for that of an event, so a finding might only reflect how long people "
+            "were followed. If any is censored, use a survival model, such as Cox's.",
+            answer("No time is censored.", ignore=[exposure.name]),
         )

@@ -6,8 +6,8 @@ import numpy as np
 
 from palmrt.cohort.checks import Stages
 from palmrt.common.arrays import Floats, Indices
-from palmrt.common.errors import counted, plural_of, yaml_text
-from palmrt.common.notes import Note
+from palmrt.common.errors import counted, plural_of
+from palmrt.common.messages import Message, answer, caution, stop
 from palmrt.config.analysis import Analysis
 from palmrt.inference.diagnostics import p_of_clustering
 from palmrt.tables.people import is_constant_within, person_keys, unit_of
@@ -59,29 +59,29 @@ def _crosses_two_columns(column: Column, others: list[Column], conditions: Float
     return False
 
 
-def _advice(name: str, count: int, rows: int, is_alike: bool) -> Note:
+def _nested(name: str, count: int, rows: int, is_alike: bool) -> Message:
     unit = unit_of(name) or "value"
     alike = "are more alike than by chance" if is_alike else "tend to be alike"
-    return Note(
-        "warning",
+    return stop(
+        "nested-units",
         f"{name!r} is nested in the exposure: {rows:,} rows share {counted(count, unit)}, and "
-        f"each {unit} has one value of the exposure. Rows of one {unit} {alike}, but the tests "
-        f"take them for independent, so their p-values are too small. To analyse each {unit}'s "
-        "mean, write:",
-        f"participant: {yaml_text(name)}",
-        is_safe=unit not in ("value", *_ALSO_OF_TIME_OR_PLACE),
+        f"each {unit} has one value of the exposure. Rows of one {unit} {alike}, and tests that "
+        "take them for independent find far too much. What is the unit of the study?",
+        answer(f"Each {unit} is one, and its mean is analysed.", participant=name),
+        answer(f"The {unit} has no effect on the values.", ignore=[name]),
     )
 
 
-def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Note, bool]]:
-    """A note for each such column, the coarsest first, with whether its name leaves no doubt."""
+def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Message, bool]]:
+    """Yield a message for each such column, the coarsest first, and whether its name is sure."""
     design = stages.reduced.design
     conditions = _conditions_of_rows(stages)
     has_groups = bool(stages.coded.exposure.levels or stages.coded.exposure.steps)
     used = {*stages.responses.names, *config.exposure.columns, config.participant, config.strata}
     used.add(config.visits.column)
     columns = [c for name, c in stages.coded.samples.table.columns.items() if name not in used]
-    nested = [(c, codes) for c in columns if (codes := _codes_of_rows(c, stages)) is not None]
+    unsettled = [column for column in columns if not config.ignores(column.name)]
+    nested = [(c, codes) for c in unsettled if (codes := _codes_of_rows(c, stages)) is not None]
     for column, codes in sorted(nested, key=lambda each: len(set(each[1]))):
         unit = unit_of(column.name)
         count = len(set(codes))
@@ -92,10 +92,11 @@ def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Note, bool]
                     f"Each group is one {unit} ({column.name!r}), so no test can tell the groups' "
                     f"difference from that between {plural_of(unit)}."
                 )
-                yield Note("warning", sentence), True
+                yield caution("one-unit-each", sentence), True
             continue
         # A column that divides only one group, such as the patients' severity, describes them.
-        is_named = bool(unit) and not (unit == "day" and design.strata.any())
+        is_within = design.strata.any() or design.people is not None
+        is_named = bool(unit) and not (unit == "day" and is_within)
         divides_all = min(in_each) > 1 if has_groups else max(in_each) > 1
         is_crossed = _crosses_two_columns(column, columns, stages.coded.conditions)
         # A person's own rows are alike under any column that describes the person.
@@ -109,4 +110,4 @@ def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Note, bool]
         )
         if is_named or is_alike:
             is_sure = is_named and unit not in _ALSO_OF_TIME_OR_PLACE
-            yield _advice(column.name, count, len(codes), is_alike), is_sure
+            yield _nested(column.name, count, len(codes), is_alike), is_sure

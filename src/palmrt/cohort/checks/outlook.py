@@ -1,16 +1,14 @@
-"""What can be said of a stored cohort before any test is run."""
+"""The cautions that a finished cohort calls for before any test is run."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from palmrt.cohort.checks.attainable_p import attainable_p_values, costly_permutations
-from palmrt.cohort.checks.spill_over import parts_of_one_whole
+from palmrt.cohort.checks.attainable_p import attainable_p_values
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Indices, Mask
 from palmrt.common.errors import listed, some_of
-from palmrt.common.notes import Note
-from palmrt.config.analysis import Analysis
+from palmrt.common.messages import Message, caution
 
 _UNEVEN_MISSINGNESS = 0.2
 _BEYOND_CHANCE = 2.5
@@ -39,7 +37,7 @@ def uneven_responses(lost: Indices, sizes: Indices) -> Indices:
     return np.flatnonzero(are_uneven(lost, sizes, errors))
 
 
-def _unevenly_missing(cohort: Cohort) -> Iterator[Note]:
+def _unevenly_missing(cohort: Cohort) -> Iterator[Message]:
     groups = cohort.group_rows
     names = cohort.group_names
     lost = np.array([np.isnan(cohort.y[rows]).sum(axis=0) for rows in groups])
@@ -48,30 +46,26 @@ def _unevenly_missing(cohort: Cohort) -> Iterator[Note]:
         shares = lost[:, uneven[0]] / sizes
         rates = listed([f"{s:.0%} in {name}" for s, name in zip(shares, names, strict=True)])
         first = "the first" if len(uneven) > 1 else "it"
-        yield Note(
-            "warning",
+        yield caution(
+            "uneven-missing",
             f"Much more of one group than of another is missing in "
             f"{some_of((cohort.labels[j] for j in uneven), 4)} (for {first}, {rates}). {_BIASED}",
         )
 
 
-def uneven_missingness(cohort: Cohort, config: Analysis) -> Iterator[Note]:
+def uneven_missingness(cohort: Cohort) -> Iterator[Message]:
     shares = [float(np.isnan(cohort.y[rows]).mean()) for rows in cohort.group_rows]
     if shares and max(shares) - min(shares) >= _UNEVEN_MISSINGNESS:
         rates = listed(
             [f"{s:.0%} in {name}" for s, name in zip(shares, cohort.group_names, strict=True)]
         )
-        yield Note(
-            "warning", f"The share of missing values differs between the groups: {rates}. {_BIASED}"
+        yield caution(
+            "uneven-missing",
+            f"The share of missing values differs between the groups: {rates}. {_BIASED}",
         )
     elif shares:
         yield from _unevenly_missing(cohort)
 
 
-CHECKS = (attainable_p_values, costly_permutations, uneven_missingness, parts_of_one_whole)
-"""Each takes the cohort and the config, and only warns."""
-
-
-def notes_on(cohort: Cohort, config: Analysis) -> list[Note]:
-    """All of them: those that were stored with the cohort, and those of the checks here."""
-    return [*cohort.record.notes, *(note for check in CHECKS for note in check(cohort, config))]
+def outlook(cohort: Cohort) -> list[Message]:
+    return [*attainable_p_values(cohort), *uneven_missingness(cohort)]

@@ -10,9 +10,8 @@ from palmrt.cohort.checks import Stages
 from palmrt.cohort.covariates import Covariates
 from palmrt.common import limits
 from palmrt.common.errors import listed, some_of
-from palmrt.common.notes import Note
+from palmrt.common.messages import Message, answer, stop
 from palmrt.config.analysis import Analysis
-from palmrt.config.base import flow
 from palmrt.tables import vocabulary as words
 from palmrt.tables.cell_values import Cell, as_text, is_missing
 from palmrt.tables.headers import mostly_text
@@ -22,6 +21,7 @@ from palmrt.tables.people import is_named_like_people
 from palmrt.tables.table import Column, Table
 
 _FILE = "file"
+_MOST_ANSWERS = 4
 
 
 def _differs_within(column: Column, pools: Sequence[object]) -> bool:
@@ -53,7 +53,9 @@ def _is_a_repeat(name: str, cells: Sequence[Cell]) -> bool:
     return all(words.looks_like_a_visit(value) or words.names_lab_work(value) for value in values)
 
 
-def _kinds_of_row(columns: list[Column], pools: list[int], are_people: bool) -> list[Column]:
+def _kinds_of_row(
+    columns: list[Column], visits: list[Column], pools: list[int], are_people: bool
+) -> list[Column]:
     """Choose the columns of a few categories that differ among rows of one pool.
 
     Where visits or replicates tell all of a person's rows apart, whatever else differs describes
@@ -61,6 +63,7 @@ def _kinds_of_row(columns: list[Column], pools: list[int], are_people: bool) -> 
     is a kind of sample.
     """
     repeats = [column.cells for column in columns if _is_a_repeat(column.name, column.cells)]
+    repeats += [column.cells for column in visits]
     is_explained = len(set(zip(pools, *repeats, strict=True))) == len(pools)
     kinds = []
     for column in columns:
@@ -76,15 +79,13 @@ def _kinds_of_row(columns: list[Column], pools: list[int], are_people: bool) -> 
     return kinds
 
 
-def _kind_in_the_names(
-    stages: Stages, pools: list[int], config: Analysis
-) -> tuple[Column, str] | None:
-    """Find a word in the samples' names that differs within pools, with the commonest's pattern.
+def _kind_in_the_names(stages: Stages, pools: list[int], config: Analysis) -> Column | None:
+    """Find a word in the samples' names that differs within pools.
 
     Among a group's different people, the measurements must show that it matters.
     """
     table = stages.coded.samples.table
-    if table.id is None or len(config.id_columns) > 1:
+    if table.id is None or len(config.id_columns) > 1 or config.ignores(table.id):
         return None
     modelled = [
         table.columns[name].cells
@@ -104,15 +105,17 @@ def _kind_in_the_names(
             continue
         responses = [table.columns[n] for n in stages.responses.names if n in table.columns]
         if config.participant or RowSets(cells).are_alike(measurement_scores(responses, pools)):
-            commonest = re.escape(values.most_common(1)[0][0])
-            return part.column, f"(^|[ _.-]){commonest}($|[ _.-])"
+            return part.column
     return None
 
 
-def _commonest(kinds: list[Column]) -> dict[str, list[str]]:
-    rows = zip(*(column.cells for column in kinds), strict=True)
-    ((cells, _),) = Counter(rows).most_common(1)
-    return {column.name: [as_text(cell)] for column, cell in zip(kinds, cells, strict=True)}
+def _kinds(columns: list[Column]) -> list[dict[str, list[str]]]:
+    """Give a `keep` rule for each of the commonest combinations of the columns' values."""
+    rows = zip(*(map(as_text, column.cells) for column in columns), strict=True)
+    counts = Counter(row for row in rows if not any(map(is_missing, row)))
+    names = [column.name for column in columns]
+    commonest = (row for row, _ in counts.most_common(_MOST_ANSWERS))
+    return [{name: [cell] for name, cell in zip(names, row, strict=True)} for row in commonest]
 
 
 def _with_values(column: Column) -> str:
@@ -130,62 +133,78 @@ def _pools(stages: Stages) -> list[int]:
     return list(map(int, samples.conditions * has_groups))
 
 
-def _pooled_note(differences: str, keep: dict[str, Any], config: Analysis) -> Note:
+def _pooled(differences: str, kinds: list[dict[str, Any]], config: Analysis) -> Message:
     whose = "A participant's rows" if config.participant else "The samples"
-    return Note(
-        "warning",
-        f"{whose} are analysed together, though they differ in {differences}. If the groups have "
-        "other shares of those, that alone can give findings. Analyse one kind at a time, with an "
-        "entry of `comparisons` for each, or with a line such as:",
-        flow({"keep": keep})[1:-1],
+    return stop(
+        "pooled-kinds",
+        f"{whose} would be analysed together, though they differ in {differences}. If the groups "
+        "have other shares of those, that alone gives findings. Which are to be analysed?",
+        *(answer("Only these.", keep=kind) for kind in kinds),
+        answer("All, as the difference does not matter.", ignore=list(next(iter(kinds), {}))),
     )
 
 
-def rows_analysed_together(stages: Stages, config: Analysis) -> Iterator[Note]:
+def rows_analysed_together(stages: Stages, config: Analysis) -> Iterator[Message]:
     """Look at what else differs among the rows that are averaged, or counted as one group."""
     table = stages.coded.samples.table
     pools = _pools(stages)
     are_people = config.participant is not None
     used = {*stages.responses.names, *config.exposure.columns, config.participant, table.id}
     used |= {*Covariates(config.covariates).columns, config.strata}
+    used |= {config.visits.column}
     columns = [column for name, column in table.columns.items() if name not in used]
     if len(set(pools)) == len(pools):
         return
-    if kinds := _kinds_of_row(columns, pools, are_people)[:4]:
-        yield _pooled_note(listed(list(map(_with_values, kinds))), _commonest(kinds), config)
-    elif found := _kind_in_the_names(stages, pools, config):
-        part, pattern = found
-        yield _pooled_note(
-            f"a part of {_with_values(part)}", {part.name: {"pattern": pattern}}, config
+    visits = [table.columns[name] for name in filter(None, [config.visits.column])]
+    found = _kinds_of_row(columns, visits, pools, are_people)
+    if kinds := [column for column in found if not config.ignores(column.name)][:4]:
+        yield _pooled(listed(list(map(_with_values, kinds))), _kinds(kinds), config)
+    elif not found and (part := _kind_in_the_names(stages, pools, config)):
+        patterns = (
+            f"(^|[ _.-]){re.escape(kind[part.name][0])}($|[ _.-])" for kind in _kinds([part])
         )
+        rules = [{part.name: {"pattern": pattern}} for pattern in patterns]
+        yield _pooled(f"a part of {_with_values(part)}", rules, config)
     elif are_people and _is_stacked(config) and _differs_within(_files_of(table), pools):
-        yield Note(
-            "warning",
-            f"Rows from different files or sheets are analysed as one participant's, as they share "
-            f"a value of {config.participant!r}. If the names start anew in each, add "
-            f"source_column: {_FILE} to the table's block, and give id: [{_FILE}, "
-            f"{config.participant}] in place of `participant`.",
+        person = config.participant
+        source = {"source_column": _FILE}
+        yield stop(
+            "names-in-several-files",
+            f"Rows from different files or sheets share a value of {person!r}. Are they the same "
+            "participant's?",
+            answer(
+                "No, the names start anew in each.",
+                table=source,
+                id=[_FILE, person],
+                participant=None,
+            ),
+            answer("Yes.", table=source, ignore=[_FILE]),
         )
 
 
 def cells_counted_together(
     cells: Table, wide: Table, samples: Sequence[object], config: Analysis
-) -> Iterator[Note]:
+) -> Iterator[Message]:
     """Look at what differs among the cells of one sample. `wide` has a row for each sample."""
     layout = next(file.cells for file in config.files.values() if file.cells)
     varying = [name for name in wide.left_behind if name not in (*layout.name, *config.keep)]
-    kinds = [name for name in varying if words.tells_samples_apart(name)]
+    kinds = [
+        name for name in varying if words.tells_samples_apart(name) and not config.ignores(name)
+    ]
     if _is_stacked(config) and _differs_within(_files_of(cells), samples):
-        yield Note(
-            "warning",
-            f"Cells from different files are counted as one sample's, as they share a value of "
-            f"{listed(list(map(repr, layout.sample)))}. If those are different samples, add "
-            f"source_column: {_FILE} to the table's block, and list {_FILE} under `sample` too.",
+        source = {"source_column": _FILE}
+        yield stop(
+            "names-in-several-files",
+            f"Cells from different files share a value of {some_of(map(repr, layout.sample))}. "
+            "Are they of one sample?",
+            answer("No.", table=source | {"cells": {"sample": [_FILE, *layout.sample]}}),
+            answer("Yes.", table=source, ignore=[_FILE]),
         )
     if kinds:
-        yield Note(
-            "warning",
-            f"A sample's cells are counted together, though they differ in "
-            f"{listed(list(map(repr, kinds)))}. If those are different samples, write "
-            f"{flow({'sample': [*layout.sample, *kinds]})[1:-1]} in the block of cells.",
+        yield stop(
+            "pooled-kinds",
+            f"A sample's cells would be counted together, though they differ in "
+            f"{listed(list(map(repr, kinds)))}. Are those different samples?",
+            answer("They are.", table={"cells": {"sample": [*layout.sample, *kinds]}}),
+            answer("They are one.", ignore=kinds),
         )

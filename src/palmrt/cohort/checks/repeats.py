@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,8 @@ from palmrt.cohort.checks.nesting import nested_units
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.variables import Variable
 from palmrt.common.errors import InputError, counted, yaml_text
-from palmrt.common.notes import Note, Severity
+from palmrt.common.messages import Answer, Message, StopError, answer, decided, stop
 from palmrt.config.analysis import Analysis
-from palmrt.config.base import flow
 from palmrt.tables.cell_values import id_key
 from palmrt.tables.likeness import RowSets
 from palmrt.tables.people import (
@@ -34,15 +34,9 @@ def same_partition(first: Sequence[object], second: Sequence[object]) -> bool:
     return len(set(zip(first, second, strict=True))) == len(set(first)) == len(set(second))
 
 
-def people_note(severity: Severity, problem: str, column: str, keeps_exposure: bool) -> Note:
-    """Add what to do about the repeated values of a column that names people."""
-    advice = "The exposure varies within them, so compare each person's own samples by adding:"
-    if keeps_exposure:
-        advice = (
-            "Each has one value of the exposure, so analyse each person's mean (or, with `visits`, "
-            "their change or slope) by adding:"
-        )
-    return Note(severity, f"{problem} {advice}", f"participant: {yaml_text(column)}")
+def _as_people(column: str, keeps_exposure: bool, **more: Any) -> Answer:
+    how = "each one's mean is analysed" if keeps_exposure else "each is compared with themselves"
+    return answer(f"They are people, and {how}.", participant=column, **more)
 
 
 def check_repeated_ids(
@@ -69,61 +63,61 @@ def check_repeated_ids(
             f"{problem} An id names either one sample or one participant. Correct it, or give "
             f"id: {yaml_text(config.participant)}."
         )
-    problem += (
-        " If that is a mistake, or you want one visit, use `keep` or `drop`. Otherwise these are "
-        "people with several samples."
-    )
+    problem += " If that is a mistake, or you want one visit, use `keep` or `drop`."
     keeps_exposure = is_constant_within(keys, exposure.values.tolist())
-    raise InputError(people_note("stop", problem, table.id, keeps_exposure).text)
+    raise StopError(stop("repeated-id", problem, _as_people(table.id, keeps_exposure)))
 
 
-def _numbering_remedy(groups: str, numbers: str) -> str:
-    derivation = flow({"derive": {NUMBERED_IN_GROUP: {"from": [groups, numbers]}}})[1:-1]
-    return f"participant: {NUMBERED_IN_GROUP}\n{derivation}"
+def _numbered_anew(groups: str, numbers: str) -> Answer:
+    derived = {NUMBERED_IN_GROUP: {"from": [groups, numbers]}}
+    return answer(
+        "The numbers start anew in each group.", participant=NUMBERED_IN_GROUP, derive=derived
+    )
 
 
-def _numbered_within_groups(table: Table, name: str, config: Analysis) -> Iterator[Note]:
+def _numbered_within_groups(table: Table, name: str, config: Analysis) -> Iterator[Message]:
     """Where the numbers start anew in each group, one that recurs within a group is one animal."""
     groups = config.exposure.column
     sets = RowSets(list(zip(id_keys(table, groups), id_keys(table, name), strict=True)))
     if sets.repeated:
-        yield Note(
-            "warning",
+        yield stop(
+            "repeated-people",
             f"{name!r} seems to number the animals or people of each group: {len(table):,} rows "
-            f"are of {sets.count:,}. The tests take each row for another, so repeated samples make "
-            "their p-values too small. To analyse each one's mean, add:",
-            _numbering_remedy(groups, name),
+            f"are of {sets.count:,}. Tests that take each row for another find far too much.",
+            _numbered_anew(groups, name),
+            answer("Each row is another animal or person.", ignore=[name]),
         )
 
 
-def people_of_two_kinds(stages: Stages, config: Analysis) -> Iterator[Note]:
+def people_of_two_kinds(stages: Stages, config: Analysis) -> Iterator[Message]:
     """Nobody has two genotypes, so such a participant is several who share a number."""
     groups = config.exposure.column
     table = stages.coded.samples.table
-    if config.participant is None or not names_something_inborn(groups):
+    if config.participant is None or not names_something_inborn(groups) or groups in config.ignore:
         return
     sets = RowSets(id_keys(table, config.participant))
     exposure = stages.coded.design.exposure.tolist()
     if is_named_like_people(config.participant) and not (
         sets.never_differ_in(exposure) or sets.agree_in(exposure)
     ):
-        yield Note(
-            "warning",
-            f"{groups!r} varies within {config.participant!r}, so those samples are compared as "
-            "one participant's. If the numbers start anew in each group, write:",
-            _numbering_remedy(groups, config.participant),
+        yield stop(
+            "people-of-two-kinds",
+            f"{groups!r} varies within {config.participant!r}, so those samples would be compared "
+            "as one participant's. Are they?",
+            _numbered_anew(groups, config.participant),
+            answer("They are, as a chimera's cells are.", ignore=[groups]),
         )
 
 
-def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
-    if config.participant:
+def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Message]:
+    if config.participant or config.ignores_the_rest:
         return
     table = stages.coded.samples.table
     exposure = stages.coded.conditions.tolist()
     groups = config.exposure.column
-    skipped = {*stages.responses.names, *config.exposure.columns}
+    skipped = {*stages.responses.names, *config.exposure.columns, *config.ignore}
     # An id of several columns has no parts that `derive` could take.
-    rows = table if table.id in config.id_columns else replace(table, id=None)
+    rows = table if table.id in config.id_columns - skipped else replace(table, id=None)
     people = repeated_people(rows, exposure, groups, skipped)
     if people is None:
         return
@@ -140,53 +134,47 @@ def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Note]:
         if is_allowed_for:
             return
     subject = f"{people.column!r} seems to name people"
-    column = people.column
-    derivation = ""
+    answers = [_as_people(people.column, people.keeps_exposure)]
     if people.pattern:
-        source = yaml_text(people.column)
-        pattern = yaml_text(people.pattern)
         subject = f"A part of {subject}"
-        column = "person"
-        derivation = f"\nderive: {{person: {{from: {source}, pattern: {pattern}}}}}"
+        derived = {"person": {"from": people.column, "pattern": people.pattern}}
+        answers = [_as_people("person", people.keeps_exposure, derive=derived)]
+    if people.may_restart:
+        answers.append(_numbered_anew(groups, people.column))
     harm = "too small" if people.keeps_exposure else "wrong"
-    problem = (
-        f"{subject}: {len(table):,} rows share {people.count:,} values. The tests take each row "
-        f"for another person, so repeated samples make their p-values {harm}."
+    yield stop(
+        "repeated-people",
+        f"{subject}: {len(table):,} rows share {people.count:,} values. If the tests took each "
+        f"row for another person, their p-values would be {harm}. What are those values?",
+        *answers,
+        answer("Each row is another person.", ignore=[people.column]),
     )
-    note = people_note("warning", problem, column, people.keeps_exposure)
-    yield replace(note, remedy=note.remedy + derivation)
 
 
-def rows_that_belong_together(stages: Stages, config: Analysis) -> Iterator[Note]:
-    """One warning at a time, as each would set `participant`. The larger unit goes first."""
+def rows_that_belong_together(stages: Stages, config: Analysis) -> Iterator[Message]:
+    """Only one is asked about, as each would set `participant`. The larger unit goes first."""
     cages = list(nested_units(stages, config))
     named = [note for note, is_sure in cages if is_sure]
     yield from (named or list(_people_counted_twice(stages, config)) or [n for n, _ in cages])[:1]
 
 
-def people_as_strata(stages: Stages, config: Analysis) -> Iterator[Note]:
-    """Strata serve complete pairs. They lose everyone else, and know nothing of own slopes."""
+def people_as_strata(stages: Stages, config: Analysis) -> Iterator[Message]:
+    """Strata serve pairs, but know nothing of each person's own slope along a number."""
     name = config.strata or ""
     design = stages.coded.design
     if config.participant or not (is_named_like_people(name) or name in config.id_columns):
         return
-    values = np.unique(np.c_[design.strata, stages.coded.conditions], axis=0)
-    singles = int((np.bincount(values[:, 0].astype(np.int64)) == 1).sum())
     if design.kind == "numeric" and len(np.unique(design.exposure)) > 2:
-        harm = "takes everyone to have the same slope, which can give false findings"
-    elif singles:
-        harm = f"leaves out the {counted(singles, 'person', 'people')} with only one value of it"
-    else:
-        return
-    yield Note(
-        "warning",
-        f"{name!r} seems to name people. As `strata`, it compares {config.exposure.column!r} "
-        f"within them alone, and {harm}. People go in `participant`:",
-        f"participant: {yaml_text(name)}\nstrata: null\nvisits: {{summary: weighted}}",
-    )
+        yield decided(
+            "people-as-strata",
+            f"{name!r} names people, who have slopes of their own along "
+            f"{config.exposure.column!r}. So they are the participants, and not strata.",
+            participant=name,
+            strata=None,
+        )
 
 
-def unequal_spans(stages: Stages, config: Analysis) -> Iterator[Note]:
+def unequal_spans(stages: Stages, config: Analysis) -> Iterator[Message]:
     """A slope over a shorter time is less precise, which the number of visits does not show."""
     reduction = stages.reduced.reduction
     design = stages.reduced.design
@@ -196,10 +184,21 @@ def unequal_spans(stages: Stages, config: Analysis) -> Iterator[Note]:
     lags = times - reduction.means(times)[reduction.rows]
     spans = np.sqrt(reduction.means(lags**2))[:, 0]
     typical = [np.median(spans[design.exposure == level]) for level in range(design.levels)]
-    if max(typical) >= _UNEQUAL_SPANS * min(typical):
-        yield Note(
-            "warning",
-            f"One group's visits span {max(typical) / min(typical):.2g} times as long as "
-            "another's. Slopes over a shorter time vary more, so that alone can give a finding of "
-            "spread; and if the course is not straight, a finding of level.",
+    name = config.visits.column or ""
+    if max(typical) < _UNEQUAL_SPANS * min(typical):
+        return
+    ratio = f"One group's visits span {max(typical) / min(typical):.2g} times as long as another's."
+    if name in config.ignore or name in config.keep:
+        yield decided(
+            "unequal-spans", f"{ratio} Shorter slopes vary more, so spread is not compared."
         )
+        return
+    levels = design.exposure[reduction.rows]
+    own = [reduction.times[levels == level] for level in range(design.levels)]
+    shared = {"min": float(max(map(min, own))), "max": float(min(map(max, own)))}
+    yield stop(
+        "unequal-spans",
+        f"{ratio} Unless the course is straight, their slopes differ for that reason alone.",
+        answer("Use the times that all groups share.", keep={name: shared}),
+        answer("The course is straight.", ignore=[name]),
+    )

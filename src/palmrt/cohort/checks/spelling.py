@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from difflib import SequenceMatcher
+from itertools import permutations
 
-from palmrt.common.errors import yaml_text
-from palmrt.common.notes import Note
-from palmrt.tables.cell_values import as_text, narrow
+from palmrt.common.messages import Message, answer, stop
+from palmrt.tables.cell_values import as_text
 from palmrt.tables.table import Column
 
 _MOST_LEVELS = 30
@@ -47,49 +47,24 @@ def _differ_in_spacing(first: str, second: str) -> bool:
     return len({each.casefold() for each in bare}) == 1 and first.casefold() != second.casefold()
 
 
-def _recode_line(column: Column, old: str, new: str) -> str:
-    return f"recode: {{{yaml_text(column.name)}: {{{yaml_text(old)}: {yaml_text(new)}}}}}"
+def misspelt_levels(
+    column: Column, levels: Mapping[str, Counter[str]], named: Collection[str]
+) -> Iterator[Message]:
+    """`levels` gives the spellings that were taken for each level, with their counts.
 
-
-def misspelt_levels(column: Column, levels: Mapping[str, Counter[str]]) -> Iterator[Note]:
-    """`levels` gives the spellings that were taken for each level, with their counts."""
-
-    def place(spelling: str) -> str:
-        return column.place([as_text(cell) for cell in column.cells].index(spelling))
-
-    for level, spellings in levels.items() if len(levels) <= _MOST_LEVELS else ():
-        for wide in (each for each in spellings if narrow(each) != each and each != level):
-            yield Note(
-                "warning",
-                f"{place(wide)}: {wide!r} is in full-width letters, and was read as {level!r}. To "
-                "say so yourself:",
-                _recode_line(column, wide, level),
+    `named` has the keys of those that the config names, and so takes for what they are.
+    """
+    if len(levels) > _MOST_LEVELS or column.exact_case:
+        return
+    for (level, own), (other, others) in permutations(levels.items(), 2):
+        is_rarer = (own.total(), other) < (others.total(), level)
+        is_a_slip = _RARER * own.total() <= others.total() and _is_a_slip_of(level, other)
+        is_meant = {column.key(level), column.key(other)} <= set(named)
+        if not is_meant and (is_a_slip or (is_rarer and _differ_in_spacing(level, other))):
+            row = [as_text(cell) for cell in column.cells].index(level)
+            yield stop(
+                "misspelt-value",
+                f"{column.place(row)}: {level!r} may be a misspelling of {other!r}. Are they one?",
+                answer("They are one.", recode={column.name: {level: other}}),
+                answer("They differ.", case_sensitive=[column.name]),
             )
-        usual = [
-            each
-            for each, count in spellings.items()
-            if count > 2 and _RARER * count >= spellings[level]
-        ]
-        if len({each.casefold() for each in usual}) < len(usual):
-            yield Note(
-                "warning",
-                f"In {column.name!r}, {' and '.join(map(repr, sorted(usual)))} are each common, "
-                "and were taken for one value. If they differ, add:",
-                f"case_sensitive: [{yaml_text(column.name)}]",
-            )
-        for other, others in levels.items():
-            is_first = (spellings.total(), other) < (others.total(), level)
-            if is_first and _differ_in_spacing(level, other):
-                yield Note(
-                    "warning",
-                    f"{place(level)}: {level!r} and {other!r} differ only in a space or an "
-                    "underscore, but were taken for two values. If they are one, add:",
-                    _recode_line(column, level, other),
-                )
-            elif _RARER * spellings.total() <= others.total() and _is_a_slip_of(level, other):
-                yield Note(
-                    "warning",
-                    f"{place(level)}: {level!r} may be a misspelling of {other!r}, but was taken "
-                    "for a value of its own. If they are one, add:",
-                    _recode_line(column, level, other),
-                )

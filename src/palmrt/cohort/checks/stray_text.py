@@ -1,14 +1,12 @@
-"""All the text that stands among numbers, by its kind, with one block of config that settles it."""
+"""All the text that stands among numbers, by its kind, with the answers that settle it."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from palmrt.common.errors import some_of
-from palmrt.common.notes import Note, Notes
-from palmrt.config.analysis import Analysis
-from palmrt.config.base import flow
+from palmrt.common.messages import Message, Notes, answer, decided, stop
 from palmrt.tables.assay_marks import range_mark, without_stars
 from palmrt.tables.cell_values import as_text
 from palmrt.tables.headers import mostly_text
@@ -23,30 +21,33 @@ _ADORNED = re.compile(
 
 _PERHAPS_NEGATIVE = re.compile(r"\(\s*[0-9][0-9.,]*\s*%?\)|[0-9][0-9.,]*\s*[-−]")
 
-_OF_UNSURE_SIGN = (
-    "may be negative numbers, as some spreadsheets write them. Save them as plain numbers, or "
-    "`recode` them to what they mean"
-)
-_OUT_OF_RANGE = "mark a value beyond the assay's range"
-_WITH_A_NUMBER = "hold a number with other text. Check that this number is what they mean"
-_WORDS = (
-    "hold no single number. They can be missing; but if one means too low to detect, recode it to "
-    "'<LOD' and add out_of_range: limits, as leaving out the lowest values biases the result"
-)
-
 
 @dataclass
 class _Kind:
-    texts: Counter[str] = field(default_factory=Counter)
-    places: dict[str, str] = field(default_factory=dict)
-    """For each column, its first such cell."""
+    """The cells that have one meaning."""
+
+    texts: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    """By their column."""
+    first: str = ""
+
+    def add(self, column: Column, row: int) -> None:
+        text = as_text(column.cells[row])
+        self.texts[column.name][text] += 1
+        self.first = self.first or f"{column.place(row)}: {text!r} is not a number."
+
+    @property
+    def all_texts(self) -> Counter[str]:
+        return sum(self.texts.values(), Counter())
 
     def sentence(self, meaning: str) -> str:
-        first = f"{next(iter(self.places.values()))}: {next(iter(self.texts))!r} is not a number."
+        texts = self.all_texts
         return (
-            f"{first} In {some_of(map(repr, self.places), 5)}, cells such as "
-            f"{some_of(map(repr, self.texts), 6)} ({self.texts.total():,} in all) {meaning}."
+            f"{self.first} In {some_of(map(repr, self.texts), 5)}, cells such as "
+            f"{some_of(map(repr, texts), 6)} ({texts.total():,} in all) {meaning}"
         )
+
+    def recoded(self, new: Callable[[str], object]) -> dict[str, dict[str, object]]:
+        return {name: {text: new(text) for text in own} for name, own in self.texts.items()}
 
 
 def _number_in(text: str) -> float | None:
@@ -58,85 +59,87 @@ def _number_in(text: str) -> float | None:
     return values.pop() if len(values) == 1 else None
 
 
-@dataclass
-class _Survey:
-    """The config's own rules, and what has been added to them."""
+def _number_text(text: str) -> str:
+    return as_text(_number_in(text) or 0.0)
 
-    recode: dict[str, dict[str, str | None]]
-    missing: list[str]
-    categorical: list[str]
-    kinds: dict[str, _Kind] = field(default_factory=lambda: defaultdict(_Kind))
-    sentences: list[str] = field(default_factory=list)
 
-    def _count(self, meaning: str, column: Column, row: int) -> None:
-        self.kinds[meaning].texts[as_text(column.cells[row])] += 1
-        if column.name not in self.kinds[meaning].places:
-            self.kinds[meaning].places[column.name] = column.place(row)
+def _negative(text: str) -> str:
+    return "-" + text.strip("()-− ")
 
-    def _settle(self, column: Column, rows: list[int]) -> None:
-        for row in rows:
-            text = as_text(column.cells[row])
-            if _PERHAPS_NEGATIVE.fullmatch(text):  # to leave these out would bias the result
-                self._count(_OF_UNSURE_SIGN, column, row)
-                continue
-            if (number := _number_in(text)) is not None:
-                self.recode.setdefault(column.name, {})[text] = as_text(number)
-            elif text not in self.missing:
-                self.missing.append(text)
-            self._count(_WORDS if number is None else _WITH_A_NUMBER, column, row)
 
-    def _is_of_text(self, column: Column, rows: list[int], advice: str) -> bool:
-        texts = (as_text(column.cells[row]) for row in rows)
-        if not mostly_text(column.cells) or any(_number_in(text) is not None for text in texts):
-            return False
-        cell = f"{column.place(rows[0])}: {column.cells[rows[0]]!r}"
-        self.sentences.append(f"{cell} is not a number, nor are most in that column. {advice}")
-        return True
+def _is_of_text(column: Column, rows: list[int]) -> bool:
+    texts = (as_text(column.cells[row]) for row in rows)
+    return mostly_text(column.cells) and all(_number_in(text) is None for text in texts)
 
-    def add_response(self, column: Column, has_limits: bool) -> None:
-        rows = stray_rows(column)
-        marked = {row for row in rows if range_mark(column.cells[row])}
-        for row in () if has_limits else sorted(marked):
-            self._count(_OUT_OF_RANGE, column, row)
-        rows = [r for r in rows if r not in marked]
-        advice = "Change `responses` to leave it out."
-        if rows and (marked or not self._is_of_text(column, rows, advice)):
-            self._settle(column, rows)
 
-    def add_variable(self, column: Column) -> None:
-        rows = stray_rows(column)
-        controls = [row for row in rows if looks_like_controls(as_text(column.cells[row]))]
-        if controls and len(set(column.cells)) <= len(column.cells) / 2:
-            self.sentences.append(
-                f"{column.place(controls[0])}: {column.cells[controls[0]]!r} seems to be a group, "
-                "so the numbers of that column seem to name groups too."
-            )
-            self.categorical.append(column.name)
-        elif rows and self._is_of_text(column, rows, "They seem to be categories."):
-            self.categorical.append(column.name)
+def _holds_categories(column: Column, rows: list[int]) -> bool:
+    """Say whether its numbers name groups, as those beside `vehicle` do."""
+    has_controls = any(looks_like_controls(as_text(column.cells[row])) for row in rows)
+    has_few_values = len(set(column.cells)) <= len(column.cells) / 2
+    return (has_controls and has_few_values) or _is_of_text(column, rows)
+
+
+def _about_cells(cells: list[tuple[Column, int]], responses: set[str]) -> Iterator[Message]:
+    limits, signs, numbers, words = (_Kind() for _ in range(4))
+    for column, row in cells:
+        text = as_text(column.cells[row])
+        if _PERHAPS_NEGATIVE.fullmatch(text):
+            signs.add(column, row)
+        elif _number_in(text) is None:
+            words.add(column, row)
         else:
-            self._settle(column, rows)
+            (limits if range_mark(text) else numbers).add(column, row)
+    if limits.texts:
+        sentence = limits.sentence("give a limit, which is taken for their value.")
+        yield decided("covariate-limits", sentence, recode=limits.recoded(_number_text))
+    if signs.texts:
+        yield stop(
+            "text-among-numbers",
+            signs.sentence("may be negative numbers, as some spreadsheets write them. Are they?"),
+            answer("They are negative.", recode=signs.recoded(_negative)),
+            answer("They are positive.", recode=signs.recoded(lambda text: _negative(text)[1:])),
+        )
+    if numbers.texts:
+        yield stop(
+            "text-among-numbers",
+            numbers.sentence("hold a number with other text. Is that number what they mean?"),
+            answer("It is.", recode=numbers.recoded(_number_text)),
+            answer("They are to be missing.", missing=list(numbers.all_texts)),
+        )
+    if words.texts:
+        answers = [answer("They were not measured.", missing=list(words.all_texts))]
+        if responses & words.texts.keys():
+            marks = words.recoded(lambda _: "<LOD")
+            for name in marks.keys() - responses:
+                marks[name] = dict.fromkeys(marks[name])
+            answers.append(answer("They were too low to detect.", recode=marks))
+        sentence = words.sentence("hold no single number. What do they mean?")
+        yield stop("text-among-numbers", sentence, *answers)
 
 
-def stray_text(
-    responses: Sequence[Column], others: Sequence[Column], config: Analysis
-) -> Note | None:
+def stray_text(responses: Sequence[Column], others: Sequence[Column]) -> Iterator[Message]:
     """`others` are the design's columns that are read as numbers."""
-    recode = {name: dict(changes) for name, changes in config.recode.items()}
-    survey = _Survey(recode, list(config.missing), list(config.categorical))
-    for column in responses:
-        survey.add_response(without_stars(column, Notes()), bool(config.out_of_range))
+    cells: list[tuple[Column, int]] = []
+    of_text = {}
+    for column in (without_stars(each, Notes()) for each in responses):
+        stray = stray_rows(column)
+        rows = [row for row in stray if not range_mark(column.cells[row])]
+        if rows and rows == stray and _is_of_text(column, rows):
+            of_text[column.name] = f"{column.place(rows[0])}: {column.cells[rows[0]]!r}"
+        else:
+            cells += [(column, row) for row in rows]
+    if of_text:
+        yield stop(
+            "text-as-response",
+            f"{next(iter(of_text.values()))} is not a number, nor are most in "
+            f"{some_of(map(repr, of_text))}, which `responses` takes in.",
+            answer("They are no responses.", ignore=list(of_text)),
+        )
     for column in others:
-        survey.add_variable(column)
-    sentences = [*survey.sentences, *(kind.sentence(m) for m, kind in survey.kinds.items())]
-    lines = ["out_of_range: limits"] if _OUT_OF_RANGE in survey.kinds else []
-    for key in ("recode", "missing", "categorical"):
-        if getattr(survey, key) != getattr(config, key):
-            lines.append(flow({key: getattr(survey, key)})[1:-1])
-    if lines:
-        sentences.append("To settle that, write these lines, in place of any with the same keys:")
-    return (
-        Note("stop", "\n".join(sentences), "\n".join(lines), is_safe=bool(lines))
-        if sentences
-        else None
-    )
+        rows = stray_rows(column)
+        if rows and _holds_categories(column, rows):
+            sentence = f"{column.name!r} holds text beside its numbers, so all are categories."
+            yield decided("categories", sentence, categorical=[column.name])
+        else:
+            cells += [(column, row) for row in rows]
+    yield from _about_cells(cells, {column.name for column in responses})

@@ -7,29 +7,31 @@ import numpy as np
 
 from palmrt.cohort.checks import Stages
 from palmrt.common.arrays import Floats
-from palmrt.common.errors import counted, some_of
-from palmrt.common.notes import Note, Notes
+from palmrt.common.messages import Message, Notes, answer, stop
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import Proportions, Transform
+from palmrt.config.blocks import Transform
 from palmrt.inference.design import Design
 from palmrt.tables.gates import count_ancestors
 from palmrt.tables.markers import cells_name, type_and_marker
 from palmrt.tables.numbers import as_numbers
-from palmrt.tables.recognition import are_no_counts, look_like_counts, total_among
+from palmrt.tables.recognition import total_among
 
 _UNEQUAL_TOTALS = 1.15
 _BEYOND_CHANCE = 0.01
-"""Totals earn a warning if their medians are this far apart, or their ranks this surely."""
+"""Totals differ if their medians are this far apart, or their ranks this surely."""
 _EQUAL_TOTALS = 1.01
 """Medians this close do no harm, however sure their difference."""
-_FEW_CELLS = 100
-_FEW_IN_A_GATE = 20
 _NOISY_COUNT = 50
 """Below this, counting alone moves a share by over 14%."""
 _STEADY_MEDIAN = 200
 _UNEVEN_CELLS = 1.5
 """Numbers of cells. docs/validation.md has the measurements behind these two."""
-_GATES = "proportions: {gates: parent}   # or root, for shares of the outermost gate"
+_GATES = (
+    answer(
+        "Take each gate as a share of its parent.", proportions={"gates": "parent"}, transform=None
+    ),
+    answer("Take it as a share of the outermost.", proportions={"gates": "root"}, transform=None),
+)
 
 
 def _surely_differ(groups: list[Floats]) -> bool:
@@ -38,7 +40,7 @@ def _surely_differ(groups: list[Floats]) -> bool:
     return bool(stats.kruskal(*groups).pvalue <= _BEYOND_CHANCE)
 
 
-def _unequal_medians(totals: Floats, design: Design) -> tuple[float, float] | None:
+def unequal_medians(totals: Floats, design: Design) -> tuple[float, float] | None:
     """The least and the greatest of the groups' median totals, if those differ."""
     exposure = design.exposure[~np.isnan(totals)]
     totals = totals[~np.isnan(totals)]
@@ -62,118 +64,72 @@ def _nested(stages: Stages) -> list[tuple[str, str]]:
     return [(name, holders[0]) for name, holders in above.items() if holders]
 
 
-def raw_counts(stages: Stages, config: Analysis) -> Iterator[Note]:
-    """If more cells were acquired in one group, every count is higher there."""
-    y = stages.responses.as_read
-    is_allowed_for = config.proportions or config.transform.name == "clr" or config.markers
-    if is_allowed_for or not look_like_counts(y) or are_no_counts(stages.responses.names):
-        return
-    is_nested = bool(_nested(stages))
-    if medians := _unequal_medians(
-        y.max(axis=1) if is_nested else y.sum(axis=1), stages.coded.design
+def _sums_the_row(stages: Stages, config: Analysis) -> bool:
+    rule = config.proportions
+    return stages.responses.scale.is_of_parts or bool(rule and rule.row_total)
+
+
+def total_as_a_part(stages: Stages, config: Analysis) -> Iterator[Message]:
+    if (
+        _sums_the_row(stages, config)
+        and (total := total_among(stages.responses.as_read)) is not None
     ):
-        yield Note(
-            "warning",
-            "The responses look like cell counts, and their totals differ with the exposure "
-            "(medians of {:,.0f} and {:,.0f}). Unless they are absolute counts, such as cells per "
-            "µl, that alone shifts every one of them. To analyse shares, add:".format(*medians),
-            _GATES if is_nested else "proportions: {row_total: true}   # or {parent: COLUMN}",
+        name = stages.responses.names[total]
+        yield stop(
+            "total-as-a-part",
+            f"{name!r} is the sum of the other responses, but would be analysed as one of the "
+            "parts, which halves every share.",
+            answer("It is their total.", proportions={"parent": name}),
+            answer("Leave it out.", ignore=[name]),
         )
 
 
-def total_as_a_part(stages: Stages, config: Analysis) -> Iterator[Note]:
-    rule = config.proportions
-    if not (config.transform.name == "clr" or (rule and rule.row_total)):
-        return
-    names = stages.responses.names[: stages.responses.as_read.shape[1]]
-    if (total := total_among(stages.responses.as_read)) is not None:
-        yield Note(
-            "warning",
-            f"{names[total]!r} is the sum of the other responses, but is analysed as one of the "
-            "parts, which halves every share. Remove it from `responses`.",
+def nested_gates(stages: Stages, config: Analysis) -> Iterator[Message]:
+    if _sums_the_row(stages, config) and (nested := _nested(stages)):
+        child, parent = nested[0]
+        yield stop(
+            "nested-gates",
+            f"The sum of the responses covers both a gate and its child, such as {parent!r} and "
+            f"{child!r}. It counts those cells twice, so a change in one gate would show in all.",
+            *_GATES,
         )
 
 
-def nested_gates(stages: Stages, config: Analysis) -> Iterator[Note]:
-    is_clr = config.transform.name == "clr"
-    rule = config.proportions
-    if (is_clr or (rule and rule.row_total)) and (nested := _nested(stages)):
-        log = config.transform.written_with(name="log", centre=None)
-        yield Note(
-            "warning",
-            f"{'The clr' if is_clr else 'The row total'} covers both a gate and its child, such as "
-            f"{nested[0][1]!r} and {nested[0][0]!r}. It counts those cells twice, so a change in "
-            "one gate shows in all. To take each gate as a share of its parent, write:",
-            _GATES + (f"\ntransform: {log}" if is_clr else ""),
-        )
-
-
-def few_cells(stages: Stages, config: Analysis) -> Iterator[Note]:
-    counts = stages.responses.counts
-    rule = config.proportions or Proportions(row_total=True)
-    if counts is None or rule.min_total or np.isnan(counts.sizes).all():
-        return
-    usual = float(np.nanmedian(counts.sizes))
-    enough = int(min(_FEW_CELLS, usual / 10))
-    if len(few := np.flatnonzero(counts.sizes < enough)):
-        names = stages.coded.samples.table.row_names(few.tolist())
-        # Of a tree, the threshold applies to every parent gate, and most of those are small.
-        threshold = min(enough, _FEW_IN_A_GATE) if rule.gates == "parent" else enough
-        yield Note(
-            "warning",
-            f"Very few cells were counted in {counted(len(few), 'sample')}: under {enough:,}, "
-            f"where the median is {usual:,.0f}. Their shares are mostly noise. To leave them out, "
-            "write:",
-            f"proportions: {rule.written_with(min_total=threshold)}",
-            is_safe=True,
-            samples=some_of(
-                f"{n} ({counts.sizes[row]:.0f})" for n, row in zip(names, few, strict=True)
-            ),
-        )
-
-
-def unequal_totals(stages: Stages, config: Analysis) -> Iterator[Note]:
+def unequal_totals(stages: Stages, config: Analysis) -> Iterator[Message]:
     counts = stages.responses.counts
     design = stages.coded.design
     rule = config.transform
-    if counts is None or rule.match_totals:
+    if counts is None or rule is None or rule.match_totals is not None:
         return
     # Between visits, totals can differ though they do not between the groups.
     groups = replace(design, kind="levels", exposure=counts.groups.astype(np.float64))
     is_small = 10 * (counts.counts < _NOISY_COUNT).sum(axis=0) >= np.isfinite(counts.counts).sum(0)
     at_risk = {totals.tobytes(): totals for totals in counts.totals.T[is_small]}.values()
-    unequal = list(filter(None, (_unequal_medians(totals, groups) for totals in at_risk)))
+    unequal = list(filter(None, (unequal_medians(totals, groups) for totals in at_risk)))
     if unequal:
         low, high = max(unequal, key=lambda medians: medians[1] / medians[0])
-        scale = rule if rule.is_logarithmic else Transform(name="log")
-        yield Note(
-            "warning",
+        scale = rule if stages.responses.scale.has_folds else Transform(name="log")
+        yield stop(
+            "unequal-totals",
             f"The numbers of cells differ {high / low:.2g}-fold between the groups (medians of "
             f"{low:,.0f} and {high:,.0f}), and some counts are small. A rare type is more often 0, "
-            "and its share noisier, among fewer cells, so that alone can give findings of level "
-            "and of spread. To compare the groups at matched totals, write:",
-            f"transform: {scale.written_with(offset=None, match_totals=True)}",
+            "and its share noisier, among fewer cells, so on this scale that alone gives findings.",
+            answer("Match the totals.", transform=scale.written(offset=None, match_totals=True)),
+            answer("Keep this scale all the same.", transform=rule.written(match_totals=False)),
         )
 
 
-def medians_of_few_cells(stages: Stages, config: Analysis) -> Iterator[Note]:
-    """The median of fewer cells is noisier, and that passes for a difference in spread."""
+def medians_of_uneven_cells(stages: Stages, config: Analysis) -> list[int]:
+    """List the markers' medians that rest on fewer cells in one group, and so are noisier there."""
     table = stages.coded.samples.table
     responses = stages.responses
-    uneven = {}
-    parts = (type_and_marker(name, config.markers) for name in responses.names)
-    for cell_type, j in {part[0]: j for j, part in enumerate(parts) if part}.items():
-        if column := table.columns.get(cells_name(cell_type)):
-            cells = np.where(np.isnan(responses.values[:, j]), np.nan, as_numbers(column, Notes()))
-            low, high = _unequal_medians(cells, stages.coded.design) or (1, 1)
+    uneven = []
+    for position, name in enumerate(responses.names):
+        parts = type_and_marker(name, config.markers)
+        if parts and (column := table.columns.get(cells_name(parts[0]))):
+            cells = as_numbers(column, Notes())
+            cells = np.where(np.isnan(responses.values[:, position]), np.nan, cells)
+            low, high = unequal_medians(cells, stages.coded.design) or (1, 1)
             if low < _STEADY_MEDIAN and high >= _UNEVEN_CELLS * low:
-                uneven[cell_type] = f"{cell_type} (medians of {low:,.0f} and {high:,.0f})"
-    if uneven:
-        fewest = next(file.cells.min_cells for file in config.panels if file.cells)
-        yield Note(
-            "warning",
-            f"The groups have unequal numbers of cells of {some_of(uneven.values(), 3)}, among the "
-            f"samples with {fewest} or more such cells. A median of fewer cells is noisier, so "
-            "that alone can give findings of spread in those types, and findings of level by the "
-            "tests that assume equal spreads.",
-        )
+                uneven.append(position)
+    return uneven

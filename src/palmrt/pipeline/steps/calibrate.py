@@ -24,7 +24,8 @@ POWER = 0.8
 
 
 def run_part(config: Analysis, cohort_folder: PathLike, part: int, path: PathLike) -> None:
-    trials = calibration_trials(load_cohort(cohort_folder, config), config, part, CALIBRATION_PARTS)
+    cohort = load_cohort(cohort_folder)
+    trials = calibration_trials(cohort, cohort.spec.presented_as(config), part, CALIBRATION_PARTS)
     write_json(path, [vars(trial) for trial in trials])
 
 
@@ -68,9 +69,9 @@ def sum_up(study: Study, parts: Iterable[PathLike]) -> None:
     power = trials.dropna(subset="threshold")
     rates = pd.DataFrame(
         {"test": test}
-        | _false_positives(group, "", study.config.alpha)
-        | _false_positives(group, "own_spread_", study.config.alpha)
-        | _false_positives(group, "own_totals_", study.config.alpha)
+        | _false_positives(group, "", study.spec.alpha)
+        | _false_positives(group, "own_spread_", study.spec.alpha)
+        | _false_positives(group, "own_totals_", study.spec.alpha)
         for test, group in null.groupby("test", sort=False)
     )
     effects = [
@@ -85,7 +86,7 @@ def sum_up(study: Study, parts: Iterable[PathLike]) -> None:
         write_tsv(target / "null.tsv", rates)
         write_tsv(target / "power.tsv", pd.DataFrame(effects))
         at_own_size = power[power["n"] == len(study.cohort.calibrated.y)]
-        write_calibration_figures(null, at_own_size, target, study.config.figures)
+        write_calibration_figures(null, at_own_size, target, study.spec.figures)
         write_json(target / "key.json", calibration_key(study))
         summary = [*calibration_summary(study, rates), link, ""]
         write_text(target / "summary.txt", "\n".join(summary))

@@ -16,12 +16,12 @@ def _tested(jobs: list[str], outdir: Path) -> Tested:
     return [outcomes for file in files for outcomes in read_job_outcomes(file)]
 
 
-def gather(config: Analysis, outdir: Path, main_outdir: Path) -> None:
+def gather(outdir: Path, main_outdir: Path) -> None:
     """Write a folder's tables. If it is a comparison, the main report no longer holds either."""
-    cohort = load_cohort(outdir / "cohort", config)
+    cohort = load_cohort(outdir / "cohort")
     jobs = read_json(outdir / "cohort" / "jobs.json")
     tested = {kind: _tested(jobs[kind], outdir) for kind in ("responses", "sets", "whole")}
-    tables = tabulate(cohort, config, tested)
+    tables = tabulate(cohort, tested)
     if main_outdir != outdir:
         ledger_of(main_outdir).withdraw(*REPORT_STEPS)
     save_tables(tables, outdir)

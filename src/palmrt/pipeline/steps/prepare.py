@@ -52,12 +52,12 @@ def _needs(job: Job, rows: int, columns: int) -> dict[str, Any]:
     return estimate_needs(rows, columns, repeats, options.permutations, options.intervals, cap)
 
 
-def _saved_jobs(cohort: Cohort, config: Analysis, folder: Path) -> dict[str, Any]:
+def _saved_jobs(cohort: Cohort, folder: Path) -> dict[str, Any]:
     """Save the jobs. Return their names by kind, and what each needs of a scheduler."""
     code = code_digest(*STATISTICS_CODE)
     shape = _shape(cohort.design)
-    listed: dict[str, Any] = {"needs": {}, "shape": shape}
-    for kind, jobs in jobs_of(cohort, config).items():
+    listed: dict[str, Any] = {"needs": {}, "shape": shape, "tests": cohort.spec.tests}
+    for kind, jobs in jobs_of(cohort).items():
         listed[kind] = [job.save(folder, code) for job in jobs]
         for name, job in zip(listed[kind], jobs, strict=True):
             listed["needs"][name] = _needs(job, *shape)
@@ -69,5 +69,5 @@ def prepare(config: Analysis, outdir: Path, key: str = "") -> None:
     cohort, inputs, key = _read_unchanged(config, key)
     with replacing_the_cohort(outdir, config, inputs) as fresh:
         save_cohort(cohort, fresh)
-        jobs = _saved_jobs(cohort, config, fresh / "jobs")
+        jobs = _saved_jobs(cohort, fresh / "jobs")
         write_json(fresh / "jobs.json", jobs | {"key": key, "inputs": inputs})

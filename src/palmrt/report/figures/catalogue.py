@@ -27,7 +27,7 @@ from palmrt.report.figures.style import Page, figure_style, save
 
 
 def _requested(study: Study) -> list[int]:
-    wanted = study.config.response_figures
+    wanted = study.spec.response_figures
 
     def is_wanted(name: str) -> bool:
         if isinstance(wanted, bool):
@@ -62,7 +62,7 @@ FIGURES: dict[str, Callable[[Study], list[Page]]] = {
 
 def pages_of(study: Study, name: str) -> list[Page]:
     """Draw a figure of the catalogue, so that it looks the same under any later settings."""
-    with figure_style(study.config.figures):
+    with figure_style(study.spec.figures):
         pages = FIGURES[name](study)
         for page in pages:
             page.settle()
@@ -70,7 +70,7 @@ def pages_of(study: Study, name: str) -> list[Page]:
 
 
 def chosen_responses(study: Study, positions: list[int]) -> Page:
-    with figure_style(study.config.figures):
+    with figure_style(study.spec.figures):
         page = page_of_panels([panel_of(study, position) for position in positions])
         page.settle()
     return page
@@ -78,8 +78,8 @@ def chosen_responses(study: Study, positions: list[int]) -> Page:
 
 def _write(study: Study, folder: Path, figure: str | int) -> None:
     """Save a figure of the catalogue by its name, or that of a response by its position."""
-    formats = study.config.figures.formats
-    with figure_style(study.config.figures):
+    formats = study.spec.figures.formats
+    with figure_style(study.spec.figures):
         if isinstance(figure, int):
             name = response_figure_name(figure, study.cohort.labels[figure])
             save(response_pages(study, figure), folder / "figures/responses", name, formats)

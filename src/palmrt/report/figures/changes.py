@@ -33,12 +33,12 @@ def by_contrast(study: Study) -> list[list[ResponseRow]]:
 
 def change_of(study: Study, row: ResponseRow) -> float:
     """A log fold change, or a shift in SDs."""
-    unit = 1.0 if study.has_folds else study.deviations[row.position] or math.nan
+    unit = 1.0 if study.scale.has_folds else study.deviations[row.position] or math.nan
     return study.question.step * row.of(study.level_test).estimate / unit
 
 
 def written_change(study: Study, change: float) -> str:
-    return f"×{ratio(math.exp(change))}" if study.has_folds else signed(change)
+    return f"×{ratio(math.exp(change))}" if study.scale.has_folds else signed(change)
 
 
 def shades_for(changes: Iterable[float]) -> ScalarMappable | None:
@@ -49,8 +49,8 @@ def shades_for(changes: Iterable[float]) -> ScalarMappable | None:
 
 
 def key_title(study: Study) -> str:
-    title = study.question.axis_title(study.row_kind, study.has_folds)
-    return title if study.has_folds else f"{title}, in {deviation_name(study)}"
+    title = study.question.axis_title(study.row_kind, study.scale.has_folds)
+    return title if study.scale.has_folds else f"{title}, in {deviation_name(study)}"
 
 
 def page_with_a_key(
@@ -67,7 +67,7 @@ def page_with_a_key(
         spare.remove()
     bar = page.colorbar(shades, key[1], orientation="horizontal", extend="both")
     ticks = np.linspace(*shades.get_clim(), 5)
-    values = np.exp(ticks) if study.has_folds else ticks
+    values = np.exp(ticks) if study.scale.has_folds else ticks
     bar.set_ticks(ticks.tolist(), labels=[number(float(f"{value:.2g}")) for value in values])
     bar.set_label(label)
     return page, axes

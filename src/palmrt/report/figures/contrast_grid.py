@@ -38,7 +38,7 @@ def _page(study: Study, labels: dict[str, str], columns: list[Estimates], part: 
     headings = [_heading(column, bool(study.comparisons)) for column in columns]
     page = grid_page(columns[0].study, changes, found, (list(labels.values()), headings), shades)
     subject = "each contrast" if study.comparisons else study.question.subject
-    page.entitle(f"Level, {subject}{part}", study.config.synthetic)
+    page.entitle(f"Level, {subject}{part}", study.spec.synthetic)
     return page
 
 

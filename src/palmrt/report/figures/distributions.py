@@ -57,7 +57,7 @@ def page_of_panels(panels: Sequence[GroupPanel], title: str = "") -> Page:
         panel.draw(page.add_subplot(down, across, place), width)
     keys = {key.get_label(): key for panel in panels for key in panel.keys()}  # noqa: SIM118
     page.explain(list(keys.values()))
-    synthetic = panels[0].study.config.synthetic
+    synthetic = panels[0].study.spec.synthetic
     if title or synthetic:
         page.entitle(title or "Synthetic data", synthetic and bool(title))
     return page
@@ -132,6 +132,6 @@ def response_pages(study: Study, position: int) -> list[Page]:
         boxes.name_groups(left, panel.groups.names, page.get_figwidth() / 2 - scaled(0.6))
         _draw_normal_plot(right, np.concatenate(residuals))
         page.explain([Line2D([], [], color=GREY, label="5, 10, 25, 50, 75, 90 and 95%")])
-        page.entitle(study.cohort.labels[position], study.config.synthetic)
+        page.entitle(study.cohort.labels[position], study.spec.synthetic)
         pages.append(page)
     return pages

@@ -25,19 +25,19 @@ def axis_title(study: Study, test: RegisteredTest, is_per_step: bool = True) -> 
         return capitalised(spread_name(study))
     title = effect_name(study)
     if is_per_step:
-        title = study.question.axis_title(study.row_kind, study.has_folds)
-    if study.has_folds:
+        title = study.question.axis_title(study.row_kind, study.scale.has_folds)
+    if study.scale.has_folds:
         return title
     return f"{title}, in {deviation_name(study)}"
 
 
 def _is_ratio(study: Study, test: RegisteredTest) -> bool:
-    return test.target == "spread" or study.has_folds
+    return test.target == "spread" or study.scale.has_folds
 
 
 def _key_of(study: Study, test: RegisteredTest, points: Floats, shown: Floats) -> str:
     if not np.isnan(shown[:, 1]).all():
-        return f"{test.title} estimate, with its {percent(1 - study.config.alpha)} interval"
+        return f"{test.title} estimate, with its {percent(1 - study.spec.alpha)} interval"
     are_unbounded = not np.isnan(points[:, 1]).all()
     return f"{test.title} estimate" + "; every interval is unbounded" * are_unbounded
 
@@ -65,7 +65,7 @@ def _forest(
         label = _key_of(study, test, points[index], shown[index])
         keys.append(forest.series_key(label, test.style, is_filled=all(found)))
     if len({row.is_found_by(test) for row in rows for test in tests}) > 1:
-        keys.append(forest.filled_key(f"filled: q ≤ {study.config.fdr:g}"))
+        keys.append(forest.filled_key(f"filled: q ≤ {study.spec.fdr:g}"))
     axes.set_xlabel(below)
     page.explain(keys)
     return page
@@ -88,7 +88,7 @@ def interval_pages(study: Study, tests: Sequence[RegisteredTest]) -> list[Page]:
         title = f"{tests[0].target.capitalize()}, {study.question.subject}"
         if len(rows[lines]) < total:
             title += f"; {lines.start + 1} to {lines.stop} of {total:,} by p-value"
-        page.entitle(title, study.config.synthetic)
+        page.entitle(title, study.spec.synthetic)
         pages.append(page)
     return pages
 
@@ -113,7 +113,7 @@ def findings_pages(study: Study, test: RegisteredTest | None) -> list[Page]:
     if len(found) <= len(rows):
         shown = "all findings" if found else "no finding; the smallest p-values"
     family = " in single contrasts" if study.cohort.parts else ""
-    page.entitle(f"{test.target.capitalize()}{family}: {shown}", study.config.synthetic)
+    page.entitle(f"{test.target.capitalize()}{family}: {shown}", study.spec.synthetic)
     return [page]
 
 
@@ -129,15 +129,19 @@ def _panel(column: Estimates, responses: list[str], columns: list[Estimates]) ->
     for line, response in enumerate(responses):
         if row := column.rows.get(response):
             # One SD for all panels on a scale, so that equal shifts look equal.
-            first = next(c for c in columns if c.study.scale == study.scale and response in c.rows)
+            first = next(
+                c for c in columns if c.study.scale_name == study.scale_name and response in c.rows
+            )
             deviation = first.study.deviations[first.rows[response].position]
             points[line] = plotted(row.of(test), test, study, deviation)
             found[line] = row.is_found_by(test)
-    transform = study.config.transform.name
+    transform = study.scale.key
     scale = f" on the {transform} scale" if transform not in ("none", "log") else ""
     direction = column.contrast.name or study.question.direction
     title = f"{axis_title(study, test, is_per_step=False)}{scale}, {direction} ({test.title})"
-    return Panel(column.name, title, points, found, study.has_folds, (study.scale, test.name))
+    return Panel(
+        column.name, title, points, found, study.scale.has_folds, (study.scale_name, test.name)
+    )
 
 
 def comparisons_pages(study: Study) -> list[Page]:
@@ -150,6 +154,6 @@ def comparisons_pages(study: Study) -> list[Page]:
     return side_by_side(
         list(labels.values()),
         [_panel(column, list(labels), columns) for column in columns],
-        titled(f"Level in each analysis{part}", study.config.synthetic),
+        titled(f"Level in each analysis{part}", study.spec.synthetic),
         "filled: a finding within that analysis",
     )

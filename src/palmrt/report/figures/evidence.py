@@ -73,14 +73,14 @@ def name_points(
 
 def _framed(study: Study) -> tuple[Page, Axes, float]:
     """Give a page whose axes stay where they are, as the names must; and their width in inches."""
-    frame = Frame.of(study.config.figures)
+    frame = Frame.of(study.spec.figures)
     page = Page(frame.width, frame.height, layout=None)
     return page, page.add_axes(frame.axes), frame.width * frame.axes[2]
 
 
 def _finish(page: Page, title: str, study: Study) -> None:
     height = page.get_figheight()
-    page.entitle(title, study.config.synthetic)
+    page.entitle(title, study.spec.synthetic)
     page.explain(page.own_keys(), place="lower center")
     page.set_figheight(height)  # the frame has room for both
 
@@ -101,7 +101,7 @@ def volcano_pages(study: Study) -> list[Page]:
     is_higher = volcano.sizes > float(volcano.is_ratio)
     found = np.array([row.is_found_by(test) for row in volcano.rows])
     null = int(volcano.is_ratio)
-    fdr = f"q ≤ {study.config.fdr:g}"
+    fdr = f"q ≤ {study.spec.fdr:g}"
     for name, chosen, colour in (
         (f"Above {null}, {fdr}", found & is_higher, VERMILION),
         (f"Below {null}, {fdr}", found & ~is_higher, BLUE),
@@ -130,7 +130,7 @@ _CLASSES = {
 def overview_pages(study: Study) -> list[Page]:
     level = study.level_test
     spread = study.spread_test
-    config = study.config
+    spec = study.spec
     rows = [r for r in study.effect_rows if r.of(level).p_value + r.of(spread).p_value >= 0]
     if level is None or spread is None or not rows:
         return []
@@ -160,7 +160,7 @@ def overview_pages(study: Study) -> list[Page]:
             draw_line(floor, color=GREY, linewidth=0.7, linestyle=":", label=label)
         set_limits(-0.1, 1.2 * max(reach, floor))
     name_points(axes, rows, points, _how_many_named(sum(map(any, classes))))
-    _finish(figure, f"Evidence, {study.question.subject}; findings at q ≤ {config.fdr:g}", study)
+    _finish(figure, f"Evidence, {study.question.subject}; findings at q ≤ {spec.fdr:g}", study)
     return [figure]
 
 
@@ -191,5 +191,5 @@ def p_value_pages(study: Study) -> list[Page]:
         _draw_histogram(figure.add_subplot(1, len(panels), place), *panel)
     figure.axes[0].set_ylabel("Contrasts" if study.cohort.parts else "Responses")
     figure.explain(figure.own_keys())
-    figure.entitle("All p-values", study.config.synthetic)
+    figure.entitle("All p-values", study.spec.synthetic)
     return [figure]

@@ -107,9 +107,7 @@ def _trees(study: Study, rows: list[ResponseRow]) -> Iterator[Page]:
                 _draw_change(axes, k, left, own[k], shades, study)
         statistic = f" ({gates[0].statistic})" if len(own) < len(rows) else ""
         title = f"Gating tree{statistic}: {rows[0].contrast.name or study.question.direction}"
-        page.entitle(
-            title + which_part("gates", top, len(lines), len(gates)), study.config.synthetic
-        )
+        page.entitle(title + which_part("gates", top, len(lines), len(gates)), study.spec.synthetic)
         yield page
 
 

@@ -19,7 +19,7 @@ from palmrt.tables.markers import type_and_marker
 
 def _maps(study: Study, rows: list[ResponseRow]) -> Iterator[Page]:
     names = study.cohort.responses
-    listed = study.config.markers
+    listed = study.spec.markers
     parts = {row: part for row in rows if (part := type_and_marker(names[row.position], listed))}
     types = list(dict.fromkeys(cell_type for cell_type, _ in parts.values()))
     markers = list(dict.fromkeys(marker for _, marker in parts.values()))
@@ -40,10 +40,10 @@ def _maps(study: Study, rows: list[ResponseRow]) -> Iterator[Page]:
             title = f"Marker medians: {rows[0].contrast.name or study.question.direction}"
             title += which_part("types", top, len(own[0]), len(types))
             title += which_part("markers", left, len(own[1]), len(markers))
-            page.entitle(title, study.config.synthetic)
+            page.entitle(title, study.spec.synthetic)
             yield page
 
 
 def marker_pages(study: Study) -> list[Page]:
-    contrasts = by_contrast(study) if study.config.markers else []
+    contrasts = by_contrast(study) if study.spec.markers else []
     return [page for rows in contrasts for page in _maps(study, rows)]

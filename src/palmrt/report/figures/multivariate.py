@@ -87,7 +87,7 @@ def heatmap_pages(study: Study) -> list[Page]:
         if is_all
         else f"The {len(positions)} responses with the most evidence"
     )
-    figure.entitle(title, study.config.synthetic)
+    figure.entitle(title, study.spec.synthetic)
     return [figure]
 
 
@@ -134,7 +134,7 @@ def composition_pages(study: Study) -> list[Page]:
         boxes.name_blocks(axes, np.cumsum(sizes), sizes, list(blocks), unit * widths[1])
         axes.set(title="Each sample", xlim=(0, len(rows)))
     figure.explain(figure.own_keys())
-    figure.entitle("Composition", study.config.synthetic)
+    figure.entitle("Composition", study.spec.synthetic)
     return [figure]
 
 
@@ -170,7 +170,7 @@ def _draw_components(study: Study, components: Components, title: str, groups: S
     )
     axes.set(xlabel=first, ylabel=second)
     figure.explain(figure.own_keys())
-    figure.entitle(f"Principal components, by {title}", study.config.synthetic)
+    figure.entitle(f"Principal components, by {title}", study.spec.synthetic)
     return figure
 
 

@@ -182,7 +182,7 @@ class GroupPanel:
         """The estimate is a line only on the scale that was tested, and only of one exposure."""
         tested = panels.analysed_axis(self.study, self.contrast, self.position)
         axis = self.drawn.axis
-        is_same = (tested.title, tested.rule.name) == (axis.title, axis.rule.name)
+        is_same = (tested.title, tested.scale.key) == (axis.title, axis.scale.key)
         return (
             is_same and bool(np.isfinite(self._slope)) and not self.contrast.design.is_interaction
         )
@@ -200,7 +200,7 @@ class GroupPanel:
         axes.scatter(x + nudges, y, boxes.point_size(len(x)), BLUE, alpha=0.6, linewidths=0)
         if self.groups.are_scores:
             axes.set_xticks(scores, [f"{v:.8g}" for v in self.study.question.as_measured(scores)])
-        elif self.study.config.exposure.transform:
+        elif self.study.spec.exposure.is_in_doublings:
             low, high = self.study.question.as_measured(np.array(axes.get_xlim()))
             ticks = ratio_ticks(low, high, most=5)
             axes.set_xticks(np.log2(list(ticks)), list(ticks.values()))

@@ -29,17 +29,17 @@ def _rests_on(test: RegisteredTest, reason: str) -> str:
 
 def assurances(study: Study) -> list[str]:
     tests = study.chosen_tests
-    lines = [_rests_on(test, study.choices[test.target].reason) for test in tests]
+    lines = [_rests_on(test, study.record.said(f"test-of-{test.target}")) for test in tests]
     if any(contrast.is_weighted for contrast in study.cohort.effects):
         lines.append(
             "With weighted samples every error rate is approximate, and with a dozen participants "
             "or fewer it can be somewhat above its nominal value."
         )
     elif any(test.permutes for test in tests):
-        alpha = study.config.alpha
+        alpha = study.spec.alpha
         units = plural_of(study.row_kind.unit) if study.cohort.reduction else "samples"
         within = ""
-        if strata := strata_name(study.cohort, study.config):
+        if strata := strata_name(study.cohort):
             units = "samples"
             within = f" within each {strata}"
         covered = [test.target for test in tests if test.permutes]
@@ -57,7 +57,7 @@ def assurances(study: Study) -> list[str]:
                 f"{counted(len(uneven), 'response')} with a finding of spread, whose samples are "
                 "not interchangeable."
             )
-    if study.config.fdr_method != "strict":
+    if study.spec.fdr_method != "strict":
         factor = ", and inherit that factor of 2" if any(t.permutes for t in tests) else ""
         lines.append(
             f"The q-values assume that the responses are independent or vary together{factor}."

@@ -44,13 +44,13 @@ class CalibrationSection:
 
 def calibration_key(study: Study) -> str:
     """Changes when a stored calibration no longer describes this analysis."""
-    config = study.config
+    spec = study.spec
     return digest(
         study.cohort.digest,
-        config.tests,
-        config.alpha,
-        config.seed,
-        config.calibration.model_dump(),
+        spec.tests,
+        spec.alpha,
+        spec.seed,
+        spec.calibration.model_dump(),
     )
 
 
@@ -77,7 +77,7 @@ def _nulls_in(null: pd.DataFrame) -> list[_Null]:
 
 def _alerts(study: Study, null: pd.DataFrame) -> list[str]:
     """The tests that reject too often, by more than three standard errors."""
-    alpha = study.config.alpha
+    alpha = study.spec.alpha
     alerts = []
     for kind in (kind for kind in _nulls_in(null) if kind is not _RESHUFFLED):
         rates = null[f"{kind.prefix}rate"]
@@ -100,12 +100,12 @@ def calibration_summary(study: Study, null: pd.DataFrame) -> list[str]:
     for kind in _nulls_in(null):
         rates = null.set_index("test")[f"{kind.prefix}rate"].dropna()
         shares = ", ".join(f"{TESTS[str(t)].title} {rate:.3f}" for t, rate in rates.items())
-        lines.append(f"False-positive rates at {study.config.alpha:g} {kind.phrase}: {shares}.")
+        lines.append(f"False-positive rates at {study.spec.alpha:g} {kind.phrase}: {shares}.")
     return lines + [f"Caution: {alert}" for alert in _alerts(study, null)]
 
 
 def _method(study: Study, nulls: list[_Null]) -> str:
-    config = study.config
+    spec = study.spec
     contrast = study.cohort.calibrated
     where = contrast.question.planted
     second_null = (
@@ -138,8 +138,8 @@ def _method(study: Study, nulls: list[_Null]) -> str:
         f" shift or a ratio is then planted {where}; shifts are in robust standard deviations of"
         " the residuals. Trials take the responses in turn, each with its share of missing values"
         " at every size, and use"
-        f" {config.calibration.permutations} permutations. Power is that of one test at p ≤"
-        f" {config.alpha:g}; a finding after FDR control needs more. "
+        f" {spec.calibration.permutations} permutations. Power is that of one test at p ≤"
+        f" {spec.alpha:g}; a finding after FDR control needs more. "
         f"Brackets give 95% Monte Carlo intervals.{together}"
     )
 

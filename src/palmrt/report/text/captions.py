@@ -13,9 +13,9 @@ def captions(study: Study) -> dict[str, str]:
     """By the figure's file name."""
     shifts = study.drawn_tests("level")
     ratios = study.drawn_tests("spread")
-    arrows = " An arrow marks an interval that runs off the plot." if study.config.intervals else ""
+    arrows = " An arrow marks an interval that runs off the plot." if study.spec.intervals else ""
     change = shift_meaning(study, is_per_step=True, units=deviation_name(study))
-    level = f"Each point is {change}{', on a log axis' if study.has_folds else ''}."
+    level = f"Each point is {change}{', on a log axis' if study.scale.has_folds else ''}."
     pages = " The PDF has a page for each contrast." if study.cohort.parts else ""
     parting = ""
     if [test.robust for test in shifts] == [True, False]:

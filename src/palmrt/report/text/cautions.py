@@ -24,7 +24,7 @@ def _permuted(study: Study, row: ResponseRow) -> list[RegisteredTest]:
 
 
 def _shift_may_explain(study: Study, row: ResponseRow) -> str | None:
-    alpha = study.config.alpha
+    alpha = study.spec.alpha
     tests = study.tests_of("spread")
     shift_free = [test for test in tests if test.robust and not test.reacts_to_shifts]
     for outcome in (row.of(test) for test in study.chosen_tests if test.reacts_to_shifts):
@@ -43,7 +43,7 @@ def _not_a_pure_shift(study: Study, row: ResponseRow) -> str | None:
     spread = row.of(study.spread_test)
     if not level or level.refines or level.for_small_designs or not row.is_found_by(level):
         return None
-    if spread.p_value <= study.config.alpha and not spread.ci_low <= 1 <= spread.ci_high:
+    if spread.p_value <= study.spec.alpha and not spread.ci_low <= 1 <= spread.ci_high:
         return f"spread {effect(spread) or 'varies'}; p = {number(spread.p_value)}"
     return None
 
@@ -52,7 +52,7 @@ def _many_ties(study: Study, row: ResponseRow) -> str | None:
     y = row.y
     values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
     if len(counts) > 1 and counts.max() >= max(_MANY_TIED_VALUES * counts.sum(), 3):
-        is_raw = study.config.transform.name == "none"
+        is_raw = study.scale.is_raw
         commonest = number(values[counts.argmax()]) if is_raw else "the same"
         return f"{counts.max() / counts.sum():.0%} of the values are {commonest}"
 
@@ -69,11 +69,11 @@ def _many_ties(study: Study, row: ResponseRow) -> str | None:
 
 
 def _offset(study: Study, row: ResponseRow) -> str | None:
-    rule = study.config.transform
-    offset = study.cohort.offsets[row.position] if study.has_folds and rule.finds_offsets else 0
+    scale = study.scale
+    offset = study.cohort.offsets[row.position] if scale.has_folds and scale.offset is None else 0
     if not offset:
         return None
-    if rule.offset == "zeros":
+    if not scale.is_added:
         return f"each zero was replaced by {number(offset)}"
     return f"{number(offset)} was added to every value"
 
@@ -89,7 +89,7 @@ def _unusual_interval(study: Study, row: ResponseRow) -> str | None:
         low = outcome.ci_low
         estimate = outcome.estimate
         high = outcome.ci_high
-        if math.isnan(estimate) or not study.config.intervals:
+        if math.isnan(estimate) or not study.spec.intervals:
             return False
         if test.target == "spread" and math.isnan(low):  # empty, unless none was looked for
             return can_be_fitted(row.tested_on[1].strata, test.rows_per_stratum)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.cohort.questions import EffectWords
+from palmrt.cohort.scale import LogitScale
 from palmrt.inference.descriptive import level_at_zero, spread_rises
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import Outcome, exponential
@@ -33,11 +34,11 @@ class RemarkGroup:
 
 
 def _size(study: Study, shift: float) -> str:
-    return f"×{ratio(exponential(shift))}" if study.has_folds else signed(shift)
+    return f"×{ratio(exponential(shift))}" if study.scale.has_folds else signed(shift)
 
 
 def _of_two_effects(study: Study, outcome: Outcome) -> str:
-    if study.has_folds:
+    if study.scale.has_folds:
         return f"a ratio of fold changes of {effect(outcome).removeprefix('×')}"
     return f"a difference of {effect(outcome)}"
 
@@ -60,7 +61,7 @@ def _level(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
     if math.isnan(outcome.estimate):
         return question.without_an_estimate + row.contrast.row_kind.when
     size = effect(outcome, " times as high")
-    if study.config.transform.name == "logit" and not study.row_kind.is_over_time:
+    if isinstance(study.scale, LogitScale) and not study.row_kind.is_over_time:
         size += f", or {ratio(exponential(outcome.estimate))} times the odds"
     present = presence(study, row)
     if present and all(question.sides):
@@ -113,7 +114,7 @@ def _found(study: Study, rows: list[ResponseRow], test: RegisteredTest) -> list[
 
 def _with_interval(study: Study, test: RegisteredTest) -> str:
     has_any = any(not math.isnan(row.of(test).ci_low) for row in study.effect_rows)
-    return f", with its {percent(1 - study.config.alpha)} interval" if has_any else ""
+    return f", with its {percent(1 - study.spec.alpha)} interval" if has_any else ""
 
 
 def jointly(study: Study) -> str:

@@ -53,7 +53,7 @@ def analysis_summaries(study: Study) -> list[AnalysisSummary]:
     summaries = []
     for name, analysis in named_analyses(study):
         is_main = analysis is study
-        changes = {} if is_main else study.config.comparisons[name]
+        changes = {} if is_main else study.spec.comparisons[name]
         changes = study.redactor.settings(analysis.redactor.settings(changes))
         written = yaml.safe_dump(changes, default_flow_style=True, allow_unicode=True, width=10**6)
         summaries.append(

@@ -4,7 +4,6 @@ import math
 
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common.errors import counted, listed, some_of
-from palmrt.common.notes import texts_of
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import OK
 from palmrt.report.panels import unused_figure_keys
@@ -96,7 +95,7 @@ def _responses_sentences(study: Study) -> list[str]:
     if not tests:
         return ["No response could be tested. The cautions give the reasons."]
     tested = set().union(*(tested_in(study, test) for test in tests))
-    rate = f"At a false discovery rate of {percent(study.config.fdr)}"
+    rate = f"At a false discovery rate of {percent(study.spec.fdr)}"
     if not any(found_in(study, test) for test in tests):
         sought = study.question.sought(" or ".join(test.target for test in tests))
         total = counted(len(tested), "tested response")
@@ -168,7 +167,7 @@ def headline(study: Study) -> str:
     if withheld := {row.position for row in study.rows if row.is_withheld_by(study.spread_test)}:
         count = counted(len(withheld), "response")
         sentences.append(f"Values at a floor or ceiling rule out a finding of spread in {count}.")
-    sentences += [each.reason for each in study.choices.values() if each.tests and not each.test]
+    sentences += filter(None, [study.record.said("no-spread")])
     if _tests_with_results(study):
         sentences += filter(None, [what_is_measured(study)])
     sentences += filter(None, [what_is_compared(study.cohort)])
@@ -179,9 +178,9 @@ def headline(study: Study) -> str:
 
 
 def summary_lines(study: Study) -> list[str]:
-    lines = [f"{study.title} (synthetic data)" if study.config.synthetic else study.title]
+    lines = [f"{study.title} (synthetic data)" if study.spec.synthetic else study.title]
     lines.append(headline(study))
-    warnings = texts_of(study.notes, "warning")
+    cautions = study.cohort.record.cautions
     for group in [*finding_groups(study), *partial_responses(study)]:
         lines.append(f"  {group.heading}:")
         lines += [f"    {remark.row.title}: {remark.text}" for remark in group.remarks[:_SHOWN]]
@@ -189,12 +188,11 @@ def summary_lines(study: Study) -> list[str]:
             lines.append(f"    and {len(group.remarks) - _SHOWN} more")
     lines += [f"Comparison {name}: {headline(each)}" for name, each in study.comparisons.items()]
     for name, each in study.comparisons.items():
-        own = [text for text in texts_of(each.notes, "warning") if text not in warnings]
-        lines += [f"Warning, in {name}: {text}" for text in own]
-    lines += [f"Warning: {warning}" for warning in warnings]
-    lines += [f"Caution: {caution}" for caution in run_cautions(study)]
+        own = [one for one in each.cohort.record.cautions if one not in cautions]
+        lines += [f"Caution, in {name}: {one.written()}" for one in own]
     cohorts = [each.cohort for each in (study, *study.comparisons.values())]
-    lines += [f"Warning: {text}" for text in unused_figure_keys(cohorts, study.config)]
+    cautions += [*run_cautions(study), *unused_figure_keys(cohorts)]
+    lines += [f"Caution: {each.written()}" for each in cautions]
     return lines
 
 

@@ -10,8 +10,7 @@ from palmrt.cohort.model import Record
 from palmrt.common import citations
 from palmrt.common.citations import Citation
 from palmrt.common.errors import counted, listed, plural_of
-from palmrt.common.notes import texts_of
-from palmrt.config.analysis import Analysis
+from palmrt.common.messages import with_severity
 from palmrt.inference.p_values import Rule
 from palmrt.report.text.headline import untested_sentence
 from palmrt.report.text.participants import (
@@ -23,7 +22,7 @@ from palmrt.report.text.participants import (
 )
 from palmrt.report.text.scale import effect_name, spread_subject
 from palmrt.report.text.set_findings import set_sentences
-from palmrt.report.text.shares import count_sentences, ratios_sentence, yardstick
+from palmrt.report.text.shares import count_sentences, ratios_sentence
 from palmrt.report.text.wording import percent
 
 _MOST_SUBSTITUTIONS = 4
@@ -55,10 +54,8 @@ def _term_in_words(term: str, labels: dict[str, str]) -> str:
 
 
 def _adjustment(study: Study) -> str:
-    given = study.config.covariates  # version 1.0 did not store the terms
-    terms = study.cohort.terms or (given.split("+") if isinstance(given, str) else given)
-    terms = [term.strip() for term in terms if term.strip() not in ("", "1")]
-    words = [_term_in_words(term, study.config.labels) for term in terms]
+    terms = study.cohort.terms
+    words = [_term_in_words(term, study.spec.labels) for term in terms]
     return f"adjusting for {listed(words)}" if words else "without covariates"
 
 
@@ -69,39 +66,7 @@ def _substitutions(record: Record) -> list[str]:
     sentences = [s if s[0].isalpha() else f"In the table, {s}" for s in sentences]
     if rest := sum(counts.values()) - sum(counts[what] for what in stated):
         sentences.append(f"Further replacements changed {counted(rest, 'value')}.")
-    return sentences + texts_of(record.notes, "change")
-
-
-def _transform_sentences(config: Analysis, offsets: list[float]) -> list[str]:
-    transform = config.transform
-    if transform.name == "none":
-        return []
-    if transform.name == "arcsine":
-        return ["Responses were arcsine-square-root-transformed."]
-    if transform.name == "asinh":
-        return [f"Responses were asinh-transformed with a cofactor of {transform.divisor:g}."]
-    offset = ""
-    if transform.finds_offsets and any(offsets):
-        edge = "zeros" if transform.is_logarithmic else "values at either end of the range"
-        those = counted(sum(map(bool, offsets)), "response")
-        offset = f", after adding half the smallest positive value to the {those} with {edge}"
-        if transform.offset == "zeros":
-            offset = f", with the {edge} of {those} replaced by half the smallest positive value"
-        if transform.offset == "zeros" and not transform.is_logarithmic:
-            offset = f", with the {edge} of {those} moved half-way to the nearest other value"
-    elif not transform.finds_offsets and transform.offset:
-        offset = f" with an offset of {transform.offset:g}"
-    name = "centred-log-ratio" if transform.name == "clr" else transform.name
-    sentences = [f"Responses were {name}-transformed{offset}."]
-    if transform.match_totals and transform.name == "log":
-        sentences = []
-    if transform.centre:
-        sentences.append(
-            "From each value we subtracted the sample's mean over the half of the types whose "
-            "shifts lay nearest the median shift. We call that mean the typical cell type; taking "
-            "it as the baseline assumes that most types are unchanged."
-        )
-    return sentences
+    return sentences + [each.sentence for each in with_severity(record.messages, "change")]
 
 
 def _weighting_sentence(weighted: list[Contrast]) -> str:
@@ -163,12 +128,12 @@ def _exclusion_sentences(study: Study) -> list[str]:
 
 
 def _data_sentences(study: Study) -> list[str]:
-    config = study.config
+    spec = study.spec
     cohort = study.cohort
     whole = cohort.whole
     link = study.question.compared(group_sizes(whole), head_count(whole))
     adjusted = _adjustment(study)
-    sentences = ["The data are synthetic."] if config.synthetic else []
+    sentences = ["The data are synthetic."] if spec.synthetic else []
     sentences.append(
         f"We compared {counted(len(cohort.responses), 'response')} {link}, {adjusted}."
     )
@@ -177,18 +142,18 @@ def _data_sentences(study: Study) -> list[str]:
     sentences += _exclusion_sentences(study)
     if whole.has_pairs:
         pairing = "paired" if np.bincount(cohort.design.strata).max() <= 2 else "matched"
-        strata = strata_name(cohort, config)
+        strata = strata_name(cohort)
         sentences.append(f"Samples were {pairing} by {strata} ({pair_count(whole)}).")
     sentences += [
         "Each response was a sample's median of a marker within a cell type, and was missing "
         f"below {file.cells.min_cells} cells."
-        for file in config.panels[:1]
+        for file in spec.panels[:1]
         if file.cells and file.cells.markers
     ]
     sentences += _substitutions(study.record)
     sentences += count_sentences(study)
-    sentences += _transform_sentences(config, cohort.offsets)
-    sentences.append(ratios_sentence(config))
+    sentences += study.scale.method(cohort.offsets)
+    sentences.append(ratios_sentence(study))
     sentences += _participant_sentences(study)
     if np.isnan(cohort.y).any():
         units = (
@@ -212,10 +177,10 @@ def _level_sentences(study: Study) -> list[str]:
     sentences = [f"Differences in level were tested with {test.method}{cited}."]
     if test.estimand:
         sentences = [
-            f"{effects}{yardstick(study.config)}{each} were estimated by {test.estimator}.",
+            f"{effects}{study.scale.yardstick}{each} were estimated by {test.estimator}.",
             f"They were tested with {test.method}{cited}.",
         ]
-    sentences.append(study.choices["level"].reason)
+    sentences.append(study.record.said("test-of-level"))
     if test.for_small_designs:
         sentences.append("Its error rate is approximate.")
     if study.cohort.parts:
@@ -229,7 +194,7 @@ def _level_sentences(study: Study) -> list[str]:
 
 def _spread_sentences(study: Study) -> list[str]:
     if (test := study.spread_test) is None:
-        return [study.choices["spread"].reason]
+        return [study.record.said("no-spread")]
     is_cited = study.level_test and study.level_test.citation == test.citation
     cited = f" ({test.citation.in_text})" if test.citation and not is_cited else ""
     of_what = f" of {subject}" if (subject := spread_subject(study)) else ""
@@ -245,19 +210,19 @@ def _spread_sentences(study: Study) -> list[str]:
 
 
 def _permutation_sentences(study: Study) -> list[str]:
-    config = study.config
-    strata = strata_name(study.cohort, study.config)
+    spec = study.spec
+    strata = strata_name(study.cohort)
     sentences = [test.under_strata for test in study.chosen_tests if strata]
     permutes = any(test.permutes for test in study.chosen_tests)
-    if not permutes and not (config.sets and study.set_test.permutes):
+    if not permutes and not (spec.sets and study.set_test.permutes):
         return sentences
     within = f" within each {strata}" if strata else ""
-    sentences.append(f"We drew {config.permutations:,} permutations{within} (seed {config.seed}).")
-    if config.max_permutations and permutes:
+    sentences.append(f"We drew {spec.permutations:,} permutations{within} (seed {spec.seed}).")
+    if spec.stops_early and permutes:
         sentences.append(
             "For a p-value, they were instead drawn until "
-            f"{Rule(config.permutations, config.alpha).enough:,} counted against rejection, "
-            f"up to {config.max_permutations:,} ({citations.BESAG_CLIFFORD.in_text})."
+            f"{Rule(spec.permutations, spec.alpha).enough:,} counted against rejection, "
+            f"up to {spec.max_permutations:,} ({citations.BESAG_CLIFFORD.in_text})."
         )
     sentences.append(
         "With exchangeable errors in a linear model, such tests exceed their nominal error rate "
@@ -267,23 +232,23 @@ def _permutation_sentences(study: Study) -> list[str]:
 
 
 def _fdr_sentences(study: Study) -> list[str]:
-    config = study.config
+    spec = study.spec
     sentences = []
     if any(not np.isnan(r.of(t).ci_low) for t in study.chosen_tests for r in study.effect_rows):
-        level = percent(1 - config.alpha)
+        level = percent(1 - spec.alpha)
         sentences.append(f"The {level} confidence intervals were found by inverting the tests.")
     procedure = f"Benjamini-Hochberg procedure ({citations.BENJAMINI_HOCHBERG.in_text})"
-    if config.fdr_method == "strict":
+    if spec.fdr_method == "strict":
         cited = citations.BENJAMINI_YEKUTIELI.in_text
         procedure = f"Benjamini-Yekutieli procedure on doubled p-values ({cited})"
     sentences.append(
-        f"The false discovery rate was controlled at {percent(config.fdr)} across responses by "
+        f"The false discovery rate was controlled at {percent(spec.fdr)} across responses by "
         f"the {procedure}."
     )
     families = ["level", "spread"] if study.level_test and study.spread_test else []
     families += ["the contrasts"] if study.cohort.parts else []
-    families += ["the marker sets"] if config.sets else []
-    families += ["each further analysis"] if config.comparisons else []
+    families += ["the marker sets"] if spec.sets else []
+    families += ["each further analysis"] if spec.comparisons else []
     return [*sentences, f"This was done separately for {listed(families)}." if families else ""]
 
 

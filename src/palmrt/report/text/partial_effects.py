@@ -23,13 +23,13 @@ def _beyond_the_controls(row: ResponseRow) -> tuple[int, int]:
 
 def _by_least_squares(study: Study) -> dict[ResponseRow, tuple[float, float]]:
     """Give the F-test's estimate and q-value for each row, whether or not the config lists it."""
-    options = Options(1, 0, study.config.alpha)
+    options = Options(1, 0, study.spec.alpha)
     tested = {
         contrast: contrast_outcomes(contrast.matrix, contrast.design, ["f"], options)
         for contrast in study.cohort.effects
     }
     outcomes = [tested[row.contrast][row.position][0] for row in study.effect_rows]
-    q = q_values([outcome.p_value for outcome in outcomes], method=study.config.fdr_method)
+    q = q_values([outcome.p_value for outcome in outcomes], method=study.spec.fdr_method)
     return {
         row: (outcome.estimate, q_value)
         for row, outcome, q_value in zip(study.effect_rows, outcomes, q.tolist(), strict=True)
@@ -51,7 +51,7 @@ def partial_responses(study: Study) -> list[RemarkGroup]:
         estimate, q_value = classical[row]
         above, below = counts[row]
         count, where = (above, "above") if estimate > 0 else (below, "below")
-        if count < _FEWEST_BEYOND or not q_value <= study.config.fdr:
+        if count < _FEWEST_BEYOND or not q_value <= study.spec.fdr:
             continue
         case, control = row.contrast.question.sides
         outcome = row.of(test)

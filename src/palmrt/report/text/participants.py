@@ -5,14 +5,13 @@ import numpy as np
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.common.errors import counted, plural_of
-from palmrt.config.analysis import Analysis
 from palmrt.inference.weighting import Projection
 
 
-def strata_name(cohort: Cohort, config: Analysis) -> str:
+def strata_name(cohort: Cohort) -> str:
     """Name the columns within whose values the rows of any contrast were compared."""
     names = [
-        config.participant if contrast.strata_are_people else config.strata
+        cohort.spec.participant if contrast.strata_are_people else cohort.spec.strata
         for contrast in cohort.contrasts
         if contrast.design.strata.any()
     ]

@@ -42,7 +42,7 @@ def presence(study: Study, row: ResponseRow) -> str:
     if not is_off.any() or not (is_lacking or is_at.sum() > is_off.sum()):
         return ""
     values = measured(study, contrast)[:, row.position]
-    is_zero = study.cohort.counts is not None or study.config.transform.name == "clr"
+    is_zero = study.cohort.counts is not None or study.scale.is_of_parts
     state = "present" if is_zero else _state(values, is_off, is_at)
     if not groups:
         return (

@@ -8,7 +8,7 @@ import numpy as np
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common import limits
 from palmrt.common.errors import counted
-from palmrt.common.notes import texts_of
+from palmrt.common.messages import Message, caution
 from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.inference.results import OK
 from palmrt.inference.strata import can_be_fitted, leave_a_spread
@@ -18,7 +18,7 @@ from palmrt.report.text.wording import titles
 
 def _tests_left_out(study: Study) -> list[str]:
     by_reason: dict[str, list[RegisteredTest]] = {}
-    for test in (TESTS[name] for name in study.config.tests):
+    for test in (TESTS[name] for name in study.spec.tests):
         reason = study.cohort.why_not(test) or test.why_not(study.cohort.design.asks)
         if not study.cohort.whole.is_tested and test.target == "spread":
             reason = study.cohort.why_not(test) or "it runs on the contrasts, and has no joint form"
@@ -49,43 +49,45 @@ def _ratios_under_strata(study: Study) -> Iterator[str]:
             " samples of a stratum are interchangeable apart from a shift: it is small when one"
             " group's values lie further out than their partners'."
         )
-    if study.config.intervals and leave_a_spread(strata) and not can_be_fitted(strata):
+    if study.spec.intervals and leave_a_spread(strata) and not can_be_fitted(strata):
         yield (
             f"With more than {limits.FITTED_STRATA} strata, the ratios of spreads have no "
             "intervals. Coarser strata would give them."
         )
 
 
-def _fold_changes(study: Study) -> Iterator[str]:
+def _fold_changes(study: Study) -> Iterator[Message]:
     test = study.spread_test
     found = [row for row in study.effect_rows if row.is_found_by(test)]
     if test and (explained := sum(bool(fold_change_behind(study, row, test)) for row in found)):
-        yield (
+        yield caution(
+            "spread-of-a-fold",
             f"Of the {counted(len(found), 'finding')} of spread, {explained} "
             f"{'is' if explained == 1 else 'are'} what a fold change would give: multiplying "
-            "values multiplies their level and their spread alike. To tell the two apart, analyse "
-            "the log scale, with transform: {name: log, offset: zeros}."
+            "values multiplies their level and their spread alike. The log scale tells the two "
+            "apart.",
         )
 
 
-def _typical_type_in_doubt(study: Study) -> Iterator[str]:
+def _typical_type_in_doubt(study: Study) -> Iterator[Message]:
     test = study.level_test
-    for contrast in study.cohort.effects if study.config.transform.centre else ():
+    for contrast in study.cohort.effects if study.scale.is_centred else ():
         rows = [row for row in study.effect_rows if row.contrast is contrast]
         tested = sum(row.of(test).status == OK for row in rows)
         found = sum(row.is_found_by(test) for row in rows)
         if 3 * found > tested:
             where = f" for {contrast.name}" if contrast.name else ""
-            yield (
+            yield caution(
+                "many-changed",
                 f"{found} of the {tested} tested types are findings{where}. The analysis assumes "
                 "that most types are unchanged, and that is now in doubt. Each finding is still a "
-                "change relative to the other types, but it may be those that changed."
+                "change relative to the other types, but it may be those that changed.",
             )
             return
 
 
 def _p_values_at_the_floor(study: Study) -> Iterator[str]:
-    most = study.config.most_permutations
+    most = study.spec.most_permutations
     for test in (test for test in study.chosen_tests if test.permutes):
         if count := sum(row.of(test).p_value * (most + 1) < 1.5 for row in study.rows):
             yield (
@@ -104,20 +106,15 @@ def routine_notes(study: Study) -> list[str]:
     ]
 
 
-def run_cautions(study: Study) -> list[str]:
+def run_cautions(study: Study) -> list[Message]:
     """What the results themselves give cause for."""
-    wrong = (
-        "These ratios of spreads and their intervals were computed by palmrt 1.0.0, in which "
-        "they are wrong if the strata differ in level. Run the analysis again to correct them."
-    )
-    has_wrong = study.has_wrong_ratios and any(t.estimand for t in study.tests_of("spread"))
-    return [*([wrong] if has_wrong else []), *_fold_changes(study), *_typical_type_in_doubt(study)]
+    return [*_fold_changes(study), *_typical_type_in_doubt(study)]
 
 
 def threats(study: Study) -> list[str]:
-    """The warnings about the data, without anyone's name."""
-    return texts_of(map(study.redactor.note, study.notes), "warning")
+    """The cautions about the data, without anyone's name."""
+    return [each.sentence for each in study.record.cautions]
 
 
 def banner(study: Study) -> list[str]:
-    return [*threats(study), *run_cautions(study)]
+    return [*threats(study), *(each.sentence for each in run_cautions(study))]

@@ -8,7 +8,6 @@ from palmrt.analysis.study import ResponseRow, Study
 from palmrt.cohort.contrast import Contrast
 from palmrt.inference.descriptive import huber_level
 from palmrt.inference.registry import RegisteredTest
-from palmrt.report.text.shares import yardstick
 from palmrt.report.values import medians_are_transformed
 
 
@@ -19,27 +18,27 @@ def shift_meaning(
 
     The tables give a slope for one unit, and the findings and figures for one step.
     """
-    config = study.config
+    spec = study.spec
     contrast = contrast or study.cohort.whole
     question = contrast.question
     adjusted = "adjusted " if study.cohort.is_adjusted else ""
-    effect = question.effect(contrast.row_kind, study.has_folds)
+    effect = question.effect(contrast.row_kind, study.scale.has_folds)
     is_plain = not (contrast.row_kind.is_over_time or contrast.design.is_interaction)
-    is_share = bool(config.proportions) or contrast.share_shifts is not None
-    of_what = yardstick(config) or (" of the share" if is_share and is_plain else "")
+    is_share = bool(spec.proportions) or spec.values == "parts"
+    of_what = study.scale.yardstick or (" of the share" if is_share and is_plain else "")
     direction = question.shown_direction if is_per_step else question.direction
     meaning = f"the {adjusted}{effect}{of_what}, {direction}"
-    if study.has_folds:
+    if study.scale.has_folds:
         return meaning
     if units:
         return f"{meaning}, in {units}"
-    if config.transform.name == "none":
+    if study.scale.is_raw:
         return f"{meaning}, in the response's own units"
-    return f"{meaning}, in {config.transform.name} units"
+    return f"{meaning}, in {study.scale.key} units"
 
 
 def effect_name(study: Study) -> str:
-    return study.question.effect_name(study.row_kind, study.has_folds)
+    return study.question.effect_name(study.row_kind, study.scale.has_folds)
 
 
 def deviation_name(study: Study) -> str:
@@ -49,10 +48,7 @@ def deviation_name(study: Study) -> str:
 
 def spread_subject(study: Study) -> str:
     """Say whose spread was tested, such as `the log values`. It is empty for the table's own."""
-    name = study.config.transform.name
-    if name == "none":
-        return study.row_kind.values("")
-    return study.row_kind.values("log" if study.has_folds else name)
+    return study.row_kind.values(study.scale.values_name)
 
 
 def spread_name(study: Study) -> str:
@@ -66,15 +62,15 @@ def spread_meaning(study: Study, contrast: Contrast | None = None) -> str:
 
 
 def medians_note(study: Study) -> str:
-    rule = study.config.transform
+    scale = study.scale
     rows = study.row_kind
     of_what = f" of each {rows.unit}'s {rows.drawn}" if rows.summary else ""
-    is_share = study.config.proportions or rule.match_totals
+    is_share = study.spec.proportions or scale.matches_totals
     units = "as proportions" if is_share else "as measured"
     if medians_are_transformed(study):
-        units = f"on the {rule.name} scale"
-    elif rows.summary and rule.name != "none" and not rule.match_totals:
-        of_what += f" (taken on the {rule.name} scale)"
+        units = f"on the {scale.key} scale"
+    elif rows.summary and not scale.is_raw and not scale.matches_totals:
+        of_what += f" (taken on the {scale.key} scale)"
     return f"The medians{of_what} are {units}, and are not adjusted for anything."
 
 
@@ -82,7 +78,7 @@ def fold_change_behind(study: Study, row: ResponseRow, test: RegisteredTest) -> 
     """The ratio of the groups' levels, if multiplying by it would give their ratio of spreads."""
     spread = row.of(test)
     y, design = row.tested_on
-    is_raw = study.config.transform.name == "none" and not study.row_kind.is_over_time
+    is_raw = study.scale.is_raw and not study.row_kind.is_over_time
     if not is_raw or (y < 0).any() or not spread.estimate > 0:
         return None
     # A ratio of spreads is between the lowest and the highest exposure, which are its only two.

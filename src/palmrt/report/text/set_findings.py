@@ -19,7 +19,7 @@ class SetRow:
 def _differing(study: Study, name: str) -> list[str]:
     table = study.set_members
     cohort = study.cohort
-    found = table[(table["set"] == name) & (table["p_adjusted"] <= study.config.alpha)]
+    found = table[(table["set"] == name) & (table["p_adjusted"] <= study.spec.alpha)]
     ordered = found.sort_values("p_adjusted", kind="stable")
     return [
         f"{cohort.labels[cohort.responses.index(response)]} (p = {number(p)})"
@@ -46,7 +46,7 @@ def set_rows(study: Study) -> list[SetRow]:
 
 
 def sets_note(study: Study) -> str:
-    alpha = study.config.alpha
+    alpha = study.spec.alpha
     start = "One joint test of level for each set, with the FDR controlled across the sets."
     if study.set_test is HUBER:
         return (
@@ -64,7 +64,7 @@ def sets_note(study: Study) -> str:
 
 
 def set_sentences(study: Study) -> list[str]:
-    if not study.config.sets:
+    if not study.spec.sets:
         return []
     if study.set_test.for_small_designs:
         return [

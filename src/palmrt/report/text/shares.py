@@ -5,12 +5,11 @@ import numpy as np
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.analysis.verdicts import floor_shares
 from palmrt.common.errors import listed, some_of
-from palmrt.config.analysis import Analysis
 
 
 def whole_of(study: Study) -> str:
     """Say what each count was divided by. It is empty if none was."""
-    rule = study.config.proportions
+    rule = study.spec.proportions
     cohort = study.cohort
     if rule is None:
         return ""
@@ -27,33 +26,26 @@ def whole_of(study: Study) -> str:
     return "the sample's total" if rule.row_total else "its parent population"
 
 
-def yardstick(config: Analysis) -> str:
-    """What a change on the clr scale is relative to, with a space before it."""
-    if config.transform.centre:
-        return " relative to the typical cell type"
-    is_clr = config.transform.name == "clr"
-    return " relative to the geometric mean of all responses" if is_clr else ""
-
-
 def what_is_measured(study: Study) -> str:
     """For the headline. It is empty if the values are the table's own."""
-    config = study.config
-    each = "Apart from the ratios, each" if config.ratios else "Each"
-    if config.transform.centre:
+    spec = study.spec
+    each = "Apart from the ratios, each" if spec.ratios else "Each"
+    if study.scale.is_centred:
         return (
             f"{each} change is measured against the typical cell type, which is the mean of the "
             "half of the types that changed most alike. Those are assumed not to have changed."
         )
-    if config.transform.name == "clr" or not whole_of(study):
+    if study.scale.is_of_parts or not whole_of(study):
         return ""
     return f"{each} response is a share of {whole_of(study)}."
 
 
-def ratios_sentence(config: Analysis) -> str:
-    if not config.ratios:
+def ratios_sentence(study: Study) -> str:
+    spec = study.spec
+    if not spec.ratios:
         return ""
-    ratios = listed([f"{above} to {below}" for above, below in config.ratios.values()])
-    scale = ", on the plain log scale" if config.transform.is_logarithmic else ""
+    ratios = listed([f"{above} to {below}" for above, below in spec.ratios.values()])
+    scale = ", on the plain log scale" if study.scale.has_folds else ""
     return f"We also analysed the ratio of {ratios}{scale}."
 
 
@@ -61,7 +53,7 @@ def count_sentences(study: Study) -> list[str]:
     """For the methods: from the counts to their logarithms."""
     whole = whole_of(study)
     sentences = [f"Each count was expressed as a proportion of {whole}."] if whole else []
-    if study.config.transform.match_totals:
+    if study.scale.matches_totals:
         sentences.append(
             "To allow for unequal numbers of cells, each sample's total was matched to the least "
             "that any compared group had at its rank, and each log proportion was replaced by its "

@@ -81,7 +81,8 @@ def _obs_values(obs: Any, name: str, rows: slice) -> Any:
     else:
         return item[rows]
     categories = categories["values"] if hasattr(categories, "keys") else categories
-    return pd.Categorical.from_codes(codes, pd.Index(categories[:], dtype=object))
+    is_ordered = bool(item.attrs.get("ordered", False))
+    return pd.Categorical.from_codes(codes, pd.Index(categories[:], dtype=object), is_ordered)
 
 
 def _dense_rows(matrix: Any, columns: list[int], rows: slice) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from palmrt.tables.cell_values import Cell, cleaned, text_of
+from palmrt.tables.cell_values import Cell, as_text, cleaned, text_of
 from palmrt.tables.formats.grid import Grid, check_size
 
 Frames = Generator[pd.DataFrame, None, None]
@@ -41,14 +41,25 @@ def as_cell(value: Any) -> Cell:
     return "" if value is None or value is pd.NA or value is pd.NaT else text_of(value)
 
 
+def orders_in(frame: pd.DataFrame) -> dict[str, tuple[str, ...]]:
+    """Give the values of each column that holds ordered categories."""
+    return {
+        cleaned(str(name)): tuple(as_text(as_cell(value)) for value in kind.categories)
+        for name, kind in frame.dtypes.items()
+        if isinstance(kind, pd.CategoricalDtype) and kind.ordered
+    }
+
+
 def grid_of(frames: Iterator[pd.DataFrame], name: str, is_long: bool) -> Grid:
     """The header counts as row 1, as it would in a spreadsheet."""
     rows: list[list[Cell]] = []
     labels = ()
+    orders: dict[str, tuple[str, ...]] = {}
     for frame in frames:
         labels = frame.attrs.get(LABELS, ())
+        orders |= orders_in(frame)
         rows = rows or [[cleaned(str(header)) for header in frame.columns]]
         check_size(name, len(rows) + len(frame), frame.shape[1], is_long)
         columns = (map(as_cell, values.to_numpy()) for _, values in frame.items())
         rows += map(list, zip(*columns, strict=True))
-    return Grid(name, rows, list(range(1, len(rows) + 1)), labels=labels)
+    return Grid(name, rows, list(range(1, len(rows) + 1)), labels=labels, orders=orders)

@@ -1,7 +1,7 @@
 """A file's cells before any row has been taken for the header."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from palmrt.common import limits
 from palmrt.common.errors import TooLargeError
@@ -25,6 +25,8 @@ class Grid:
     warnings: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
     """The columns that the file itself keeps apart as its rows' labels."""
+    orders: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The values of each column that is stored as ordered categories."""
 
 
 def names_in(row: Sequence[Cell], expected: Collection[str]) -> int:
