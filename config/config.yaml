@@ -6,3 +6,6 @@ id: id
 exposure: {column: group, case: [Case], control: [Control]}
 covariates: age + sex + bmi + age:bmi + sex:bmi
 responses: " of "
+# The paper's scale, on which the effects were planted, and all the tests that suit it.
+transform: none
+tests: [huber, ols, f, dispersion, spread, breusch-pagan, studentised, adjusted-spread, moderated]

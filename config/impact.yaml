@@ -8,9 +8,11 @@ drop:
   ID: {pattern: '\.\d+$'}   # a suffix such as .2 marks a repeat visit
 derive:
   group: {from: ID, pattern: '^(Pt|HCW)'}
-recode:
-  Age: {"≥ 90": 90}
 exposure: {column: group, case: [Pt], control: [HCW], case_label: Patients, control_label: Controls}
 covariates: Age + sex + BMI + Age:BMI + sex:BMI
 responses: " of "
+# The paper's scale, and all the tests that suit it.
+transform: none
+tests: [huber, ols, f, dispersion, spread, breusch-pagan, studentised, adjusted-spread, moderated]
+findings: {level: studentised}
 outdir: results/impact

@@ -18,7 +18,4 @@ exposure:
   control_label: Controls
 covariates: age + gender   # BMI is missing for 65 samples
 responses: '%|CD[348]'   # all 311 features
-transform: {name: log, offset: auto}
-tests: [studentised, adjusted-spread, f]
-permutations: 6999   # enough for a lone effect among so many
 outdir: results/me-cfs

@@ -15,7 +15,6 @@ exposure:
 covariates: Age + Sex + BMI + Age:BMI + Sex:BMI
 responses: "^X_"
 label_pattern: '^X_(.*)\.panel'
-transform: {name: log, offset: auto}
 comparisons:
   Female: {keep: {Sex: [Female]}, covariates: Age + BMI + Age:BMI}
   Male: {keep: {Sex: [Male]}, covariates: Age + BMI + Age:BMI}

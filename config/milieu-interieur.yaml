@@ -15,4 +15,7 @@ exposure:
 covariates: Age + Sex + BMI + Age:BMI + Sex:BMI
 responses: "^X_"
 label_pattern: '^X_(.*)\.panel'
+# The paper's scale, and all the tests that suit it.
+transform: none
+tests: [huber, ols, f, dispersion, spread, breusch-pagan, studentised, adjusted-spread, moderated]
 outdir: results/milieu-interieur

@@ -26,6 +26,8 @@ labels:
   x0_Demographics_Age: Age
   x0_Demographics_Sex: Sex
   x0_Demographics_BMI: BMI
+transform: none   # the paper's scale
+tests: [huber, ols, f, dispersion, spread, breusch-pagan, studentised, adjusted-spread, moderated]
 findings: {level: huber, spread: dispersion}   # the paper's own tests
 permutations: 3999   # as in the paper's dispersion analysis
 outdir: results/my-lc

@@ -105,6 +105,7 @@ def _design_lines(cohort: Cohort) -> Iterator[str]:
 def _response_lines(cohort: Cohort) -> Iterator[str]:
     sizes = (~np.isnan(cohort.y)).sum(axis=0)
     yield f"Responses: {len(cohort.responses):,} ({some_of(cohort.responses, 5)})"
+    yield f"  values: {cohort.spec.values}, analysed {cohort.scale.in_words}"
     yield f"  values in each: {sizes.min():,} to {sizes.max():,}"
     untested = defaultdict(list)
     contrasts = [cohort.whole] if cohort.whole.is_tested else cohort.parts
@@ -156,7 +157,7 @@ def _described(config: Analysis, said: set[str]) -> tuple[str, Cohort]:
     check_outdir(config)
     cohort, table = cohort_and_table(config)
     record = cohort.record
-    decisions = [each for each in with_severity(record.messages, "decided") if each.sentence]
+    decisions = with_severity(record.messages, "decided")
     remarks = [f"Reinterpreted: {text}" for text in record.reinterpretations(3)]
     remarks += [f"Decided: {each.written()}" for each in decisions]
     remarks += [f"Caution: {each.written()}" for each in record.cautions]

@@ -68,7 +68,7 @@ class _Draft:
         for message in list(messages):
             if message.severity == "decided" and message.answers:
                 self.config = with_fix(self.config, message.answers[0].fix)
-                self.decisions.append(message)
+                self.decisions += [message] if message.sentence else []
             else:
                 notes.add([message])
         return self.config != before

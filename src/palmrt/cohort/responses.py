@@ -287,8 +287,15 @@ def _with_parents(
         return readings.of(list(parents)), parents
     if rule is None or rule.parent is None:
         return readings, None
-    names = [name for name in readings.names if name != rule.parent]
+    names = [name for name in readings.names if name not in (rule.parent, *config.ignore)]
     return readings.of(names), parents_of(rule, names)
+
+
+def counts_and_totals(readings: Readings, config: Analysis) -> tuple[Floats, Floats]:
+    """Give the counts that `proportions` would divide, and what it would divide each by."""
+    readings, parents = _with_parents(readings, config, Notes())
+    counts = _filled(readings, Scale(), config, Notes())
+    return counts, totals_of(counts, readings.table, readings.names, parents, Notes())
 
 
 def with_too_few_cells(readings: Readings, config: Analysis) -> dict[int, str]:

@@ -10,7 +10,7 @@ from palmrt.config.blocks import Proportions
 from palmrt.tables.numbers import as_numbers
 from palmrt.tables.table import Table
 
-_MOST_CELLS = 10**9
+MOST_CELLS = 10**9
 """NumPy draws a hypergeometric count only below this."""
 
 
@@ -85,7 +85,7 @@ def check_counts(y: Floats, totals: Floats, table: Table, names: list[str]) -> N
     refuse_first(
         table, names, y > totals, "exceeds its parent. Correct it, or name another parent."
     )
-    refuse_first(table, names, totals >= _MOST_CELLS, f"has a total of a billion or more. {advice}")
+    refuse_first(table, names, totals >= MOST_CELLS, f"has a total of a billion or more. {advice}")
 
 
 def _check_parts(y: Floats, names: list[str], scale: Scale, notes: Notes) -> None:

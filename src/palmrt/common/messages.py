@@ -70,6 +70,7 @@ class Message:
 
 
 def decided(id: str, sentence: str, samples: str = "", /, **fix: Any) -> Message:
+    """A decision needs no sentence if `check` and the methods show its keys anyway."""
     return Message(id, "decided", sentence, (Answer("", fix),) if fix else (), samples)
 
 
