@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Batches, Identifiers
 from palmrt.cohort.variables import Variable
-from palmrt.cohort.visits import in_time
+from palmrt.cohort.visits import known_order, visits_in
 from palmrt.common.errors import listed, plural_of
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.config.analysis import Analysis
-from palmrt.tables.cell_values import as_text, id_text, is_missing
+from palmrt.tables.cell_values import id_text, is_missing, value_key
 from palmrt.tables.people import is_named_like_people, likely_visits
 from palmrt.tables.table import Table
 from palmrt.tables.vocabulary import names_a_batch
@@ -68,10 +68,12 @@ def attendance(whole: Contrast, table: Table, config: Analysis) -> list[list[str
         groups_of[person].add(group)
     others = [c for name, c in table.columns.items() if name not in config.exposure.columns]
     column = table.columns.get(config.visits.column or likely_visits(others) or "")
-    cells = [as_text(cell) for cell in column.cells] if column else [""] * len(people)
-    visits = sorted(sorted(set(cells) - {""}), key=in_time)
+    cells = list(map(value_key, column.cells)) if column else [""] * len(people)
+    visits = visits_in(column) if column else []
     if len(visits) > _MOST_CATEGORIES:
         visits = []
+    elif column:
+        visits = known_order(column, config.visits) or visits
     samples_of: dict[tuple[int, ...], list[tuple[int, str]]] = defaultdict(list)
     for person, visit in zip(people, cells, strict=True):
         samples_of[tuple(sorted(groups_of[person]))].append((person, visit))
@@ -80,6 +82,6 @@ def attendance(whole: Contrast, table: Table, config: Analysis) -> list[list[str
     for groups, samples in sorted(samples_of.items()):
         at_visits = Counter(visit for _, visit in set(samples))
         counts = [len({person for person, _ in samples}), len(samples)]
-        counts += [at_visits[visit] for visit in visits]
+        counts += [at_visits[value_key(visit)] for visit in visits]
         rows.append([listed([names[group] for group in groups]), *map("{:,}".format, counts)])
     return rows

@@ -14,6 +14,7 @@ import numpy as np
 from palmrt.cohort.row_kinds import RowKind
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import listed
+from palmrt.tables.vocabulary import plain_control
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,11 @@ class Question:
     def towards(self) -> str:
         """Where the values are higher if an estimate is positive."""
         return "in the first-named group"
+
+    @property
+    def against(self) -> str:
+        """The same, for where it must be clear which of several contrasts is meant."""
+        return self.towards
 
     @property
     def between(self) -> str:
@@ -235,7 +241,13 @@ class TwoGroups(Question):
 
     @property
     def towards(self) -> str:
-        return f"in {self.groups[1]}"
+        case, control = self.sides
+        is_plain = plain_control(self.groups) == control
+        return f"in {case}" if is_plain else self.against
+
+    @property
+    def against(self) -> str:
+        return "in {} than in {}".format(*self.sides)
 
     @property
     def between(self) -> str:

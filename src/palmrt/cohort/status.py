@@ -1,42 +1,27 @@
 """One value of the exposure for each participant, where it changes during follow-up."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from palmrt.cohort.stated_once import rows_of_people
-from palmrt.cohort.visits import in_time
+from palmrt.cohort.visits import order_of
 from palmrt.common.arrays import Floats
-from palmrt.common.errors import InputError, counted, some_of
+from palmrt.common.errors import InputError, counted
 from palmrt.common.messages import Notes
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import Exposure
-from palmrt.tables.cell_values import as_text, is_missing, natural_order
+from palmrt.config.blocks import Exposure, Visits
+from palmrt.tables.cell_values import is_missing, natural_order, value_key
+from palmrt.tables.headers import mostly_text
 from palmrt.tables.numbers import as_numbers, has_numbers
 from palmrt.tables.table import Column, Table
 
-_DATE = re.compile(r"\d[/.-]\d+[/.-]\d")
 
-
-def _places_in_time(column: Column) -> Floats:
-    if has_numbers(column):
+def _places_in_time(column: Column, rule: Visits) -> Floats:
+    if not (rule.order or column.order or mostly_text(column.cells)):
         return as_numbers(column, Notes())
-    visits = {as_text(cell) for cell in column.cells if not is_missing(cell)}
-    dates = pd.to_datetime(pd.Series(sorted(visits)), format="ISO8601", errors="coerce")
-    if dates.notna().all():
-        ordered = [visit for _, visit in sorted(zip(dates, sorted(visits), strict=True))]
-    elif any(map(_DATE.search, visits)) or len(set(map(in_time, visits))) < len(visits):
-        raise InputError(
-            f"visits.column: the order of {some_of(map(repr, sorted(visits)), 4)} in "
-            f"{column.source.name} is not plain. Number the visits with `recode`, or write dates "
-            "as 2024-01-31."
-        )
-    else:
-        ordered = sorted(visits, key=in_time)
-    places = {visit: float(place) for place, visit in enumerate(ordered)}
-    return np.array([places.get(as_text(cell), np.nan) for cell in column.cells])
+    places = {value_key(visit): float(k) for k, visit in enumerate(order_of(column, rule))}
+    return np.array([places.get(value_key(cell), np.nan) for cell in column.cells])
 
 
 def _heights(column: Column, rule: Exposure) -> Floats:
@@ -69,7 +54,8 @@ def with_one_status(table: Table, config: Analysis, notes: Notes) -> Table:
     if which == "highest":
         ranks = _heights(column, rule)
     else:
-        ranks = _places_in_time(table.column(config.visits.column or "", "visits.column"))
+        visits = table.column(config.visits.column or "", "visits.column")
+        ranks = _places_in_time(visits, config.visits)
         ranks = -ranks if which == "first" else ranks
     cells = list(column.cells)
     changed = 0

@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from palmrt.cohort.checks.spelling import misspelt_levels
+from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.errors import some_of
 from palmrt.common.messages import Notes, StopError, answer, stop
 from palmrt.tables.cell_values import as_text, is_missing, narrow, natural_order, value_key
 from palmrt.tables.numbers import as_numbers, has_numbers
 from palmrt.tables.table import Column
+from palmrt.tables.times import in_time_order
 
 _MEASUREMENT = re.compile(r"\W{0,3}[0-9]+(?:[.,][0-9]+)?\s*\D*[23]?")
 _MOST_LEVELS_THAT_LOOK_MEASURED = 8
@@ -66,8 +68,9 @@ def as_factor(column: Column, notes: Notes, named: Collection[str] = ()) -> Vari
     for spelling, count in blanks.items():
         notes.count_cells(f"{spelling!r} was read as missing", column.name, count)
     order = sorted(spellings, key=natural_order)
-    stated = [column.key(value) for value in column.order]
-    order.sort(key=lambda key: stated.index(key) if key in stated else len(stated))
+    if len(order) <= limits.EXPOSURE_LEVELS:
+        stated = [column.key(value) for value in column.order] or in_time_order(order) or []
+        order.sort(key=lambda key: stated.index(key) if key in stated else len(stated))
     levels = [
         min(
             spellings[key].items(), key=lambda item: (narrow(item[0]) != item[0], -item[1], item[0])

@@ -1,6 +1,5 @@
 """Whose sample each row is and when it was taken, and which rows a change or a slope can use."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -9,21 +8,14 @@ import numpy as np
 from palmrt.cohort.variables import Variable
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices, Mask
-from palmrt.common.errors import InputError, counted, some_of, yaml_text
-from palmrt.common.messages import Notes
+from palmrt.common.errors import InputError, counted, some_of
+from palmrt.common.messages import Notes, StopError, answer, stop
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Visits, as_list
 from palmrt.tables.cell_values import as_text, is_missing, natural_order, value_key
 from palmrt.tables.numbers import as_numbers, has_numbers
 from palmrt.tables.table import Column, Table, id_keys
-
-_FIRST_VISITS = ("pre", "before", "baseline", "screening", "bl")
-_DAYS = {
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1 / 24),
-    **dict.fromkeys(("w", "wk", "wks", "week", "weeks"), 7),
-    **dict.fromkeys(("m", "mo", "month", "months"), 30),
-    **dict.fromkeys(("y", "yr", "year", "years"), 365),
-}
+from palmrt.tables.times import in_time_order
 
 
 @dataclass(frozen=True)
@@ -48,29 +40,56 @@ class Schedule:
             yield from np.split(rows[order], np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def in_time(visit: str) -> tuple[int, float]:
-    """`pre` and the like come first, and `post` last. Days, weeks and months are put in order."""
-    number = re.search(r"(?:(?<!\w)-)?\d+(?:\.\d+)?", visit)
-    words = re.findall(r"[^\W\d_]+", visit.casefold())
-    if number is None:
-        return (0 if {*words} & {*_FIRST_VISITS} else 2), 0.0
-    days = next((_DAYS[word] for word in words if word in _DAYS), 1)
-    return 1, days * float(number[0])
+def visits_in(column: Column) -> list[str]:
+    """List the visits as the file first has them."""
+    visits: dict[str, str] = {}
+    for _, cell in sorted(zip(column.lines, map(as_text, column.cells), strict=True)):
+        if not is_missing(cell):
+            visits.setdefault(value_key(cell), cell)
+    return list(visits.values())
+
+
+def known_order(column: Column, rule: Visits) -> list[str] | None:
+    """Put the visits in order: by the config, by the data's own categories, or by their names."""
+    visits = visits_in(column)
+    stated = list(map(value_key, rule.order or column.order))
+    if not stated:
+        return in_time_order(visits)
+    if unlisted := [visit for visit in visits if value_key(visit) not in stated]:
+        raise InputError(
+            f"visits.order lacks {some_of(map(repr, unlisted))}, which {column.name!r} holds. Add "
+            "that, or `drop` those rows."
+        )
+    return sorted(visits, key=lambda visit: stated.index(value_key(visit)))
+
+
+def order_of(column: Column, rule: Visits) -> list[str]:
+    """Give the order of the visits where it matters, and so ask if it is not known."""
+    if order := known_order(column, rule):
+        return order
+    visits = visits_in(column)
+    question = stop(
+        "visit-order",
+        f"The order of {some_of(map(repr, visits))} in {column.name!r} cannot be read from their "
+        "names. What is it? Dates can be read if they are written as 2024-01-31.",
+        answer("It is that of the file; or correct this list.", visits={"order": visits}),
+    )
+    raise StopError(question)
 
 
 def _later_visits(column: Column, rule: Visits) -> list[str]:
-    """Give those that the rule names, or else all that are not known to come before its first."""
+    """Give those that the rule names, or else all that come after its first, in their order."""
     first = rule.before or ""
     named = as_list(rule.after)
     if len({value_key(visit) for visit in (first, *named)}) <= len(named):
         raise InputError("visits: from and to name the same visit twice. Name different ones.")
-    if named:
-        return named
-    visits = {value_key(cell): as_text(cell) for cell in column.cells if not is_missing(cell)}
-    visits.pop(value_key(first), None)
-    ordered = sorted(visits.values(), key=lambda visit: (in_time(visit), natural_order(visit)))
-    is_dated = in_time(first)[0] == 1
-    later = [visit for visit in ordered if not is_dated or in_time(visit) >= in_time(first)]
+    others = named or [v for v in visits_in(column) if value_key(v) != value_key(first)]
+    needs_an_order = not named and len(others) > 1
+    order = order_of(column, rule) if needs_an_order else known_order(column, rule)
+    places = {value_key(visit): place for place, visit in enumerate(order or [first, *others])}
+    ordered = sorted(others, key=lambda visit: places.get(value_key(visit), len(places)))
+    start = places.get(value_key(first), -1)
+    later = [visit for visit in ordered if named or places[value_key(visit)] > start]
     if not 0 < len(later) <= limits.EXPOSURE_LEVELS:
         raise InputError(
             f"visits: {column.name!r} has {counted(len(later), 'visit')} after {first}, and a time "
@@ -82,13 +101,15 @@ def _later_visits(column: Column, rule: Visits) -> list[str]:
 
 def _times_of_a_slope(column: Column, notes: Notes) -> Floats:
     if not has_numbers(column):
-        name = yaml_text(column.name)
+        name = column.name
         shown = some_of(map(repr, dict.fromkeys(column.cells)), 3)
-        raise InputError(
-            f"visits.column: a slope needs times as numbers, and {column.place(0)} holds "
-            f"{shown}. Give each a time with `recode`, or take the number out of its text:\n"
-            f"  derive: {{{name}: {{from: {name}, pattern: '(?:(?<!\\w)-)?[0-9.]+'}}}}"
+        sentence = (
+            f"visits.column: a slope needs times as numbers, and {column.place(0)} holds {shown}. "
+            "Give each a time with `recode`."
         )
+        number = {name: {"from": name, "pattern": r"(?:(?<!\w)-)?[0-9.]+"}}
+        in_the_text = answer("The number in each name is its time, in one unit.", derive=number)
+        raise StopError(stop("times-as-text", sentence, in_the_text))
     return as_numbers(column, notes)
 
 

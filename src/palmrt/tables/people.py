@@ -33,6 +33,7 @@ _SAMPLE = re.compile(r"(?:sample|specimen)(?: id| name)?|orig ident")
 _UNITS = words.Vocabulary(
     "cage|litter|tank|pen|box|dam|plate|batch|run|experiment|family|household|site|day|date"
 )
+_HOUSING = ("cage", "tank", "pen", "box")
 _names_animals = words.Vocabulary(_ANIMALS)
 STEM = r"^(.*\d)(?:[ _.-][A-Za-z]*\d+|[ _.-]?[A-Za-z]+)(?:\.fcs)?$|^(.+)$"
 """What is left of an id such as `Pt001.2`, `S17_tp2` or `P01_B` without its visit."""
@@ -301,3 +302,15 @@ def rival_people(table: Table, exposure: Sequence[object], exposure_name: str) -
         if not any(is_constant_within(keys, o) and is_constant_within(o, keys) for o in others):
             rivals.append(found)
     return rivals if len(rivals) > 1 else []
+
+
+def are_numbered_anew(units: Column, groups: Column) -> bool:
+    """Say whether a column of cages has a first one in every group, as 1 to 3 and 1 to 4 have."""
+    if unit_of(units.name) not in _HOUSING or words.holds_occasions(groups.name, groups.cells):
+        return False
+    pairs = {
+        pair for pair in zip(person_keys(groups), person_keys(units), strict=True) if all(pair)
+    }
+    firsts = {pair for pair in pairs if re.fullmatch(r"\D*0*1|(?:.* )?a", pair[1])}
+    has_all_groups = len({group for group, _ in firsts}) == len({group for group, _ in pairs}) > 1
+    return has_all_groups and len({unit for _, unit in firsts}) == 1

@@ -10,7 +10,7 @@ from palmrt.common.errors import counted, plural_of
 from palmrt.common.messages import Message, answer, caution, stop
 from palmrt.config.analysis import Analysis
 from palmrt.inference.diagnostics import p_of_clustering
-from palmrt.tables.people import is_constant_within, person_keys, unit_of
+from palmrt.tables.people import are_numbered_anew, is_constant_within, person_keys, unit_of
 from palmrt.tables.table import Column
 
 _BY_CHANCE = 0.005
@@ -24,6 +24,11 @@ def _codes_of_rows(column: Column, stages: Stages) -> Indices | None:
     if len(set(column.cells)) > 0.75 * len(column.cells):
         return None
     keys = person_keys(column)
+    groups = stages.coded.samples.table.columns[stages.coded.exposure.name]
+    if are_numbered_anew(column, groups):
+        keys = [
+            key and f"{group} {key}" for group, key in zip(person_keys(groups), keys, strict=True)
+        ]
     reduction = stages.reduced.reduction
     if keys.count("") > len(keys) / 4:
         return None
@@ -59,15 +64,20 @@ def _crosses_two_columns(column: Column, others: list[Column], conditions: Float
     return False
 
 
-def _nested(name: str, count: int, rows: int, is_alike: bool) -> Message:
+def _nested(column: Column, groups: Column, codes: Indices, is_alike: bool) -> Message:
+    name = column.name
+    rows = len(codes)
+    count = len(set(codes))
     unit = unit_of(name) or "value"
     alike = "are more alike than by chance" if is_alike else "tend to be alike"
+    shared = [answer(f"Each {unit} holds several groups, which are compared in it.", strata=name)]
     return stop(
         "nested-units",
         f"{name!r} is nested in the exposure: {rows:,} rows share {counted(count, unit)}, and "
         f"each {unit} has one value of the exposure. Rows of one {unit} {alike}, and tests that "
         "take them for independent find far too much. What is the unit of the study?",
         answer(f"Each {unit} is one, and its mean is analysed.", participant=name),
+        *shared * are_numbered_anew(column, groups),
         answer(f"The {unit} has no effect on the values.", ignore=[name]),
     )
 
@@ -84,7 +94,6 @@ def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Message, bo
     nested = [(c, codes) for c in unsettled if (codes := _codes_of_rows(c, stages)) is not None]
     for column, codes in sorted(nested, key=lambda each: len(set(each[1]))):
         unit = unit_of(column.name)
-        count = len(set(codes))
         in_each = [len(set(codes[conditions == each])) for each in np.unique(conditions)]
         if max(in_each) == 1 and has_groups:
             if unit and unit not in _ALSO_OF_TIME_OR_PLACE:
@@ -110,4 +119,5 @@ def nested_units(stages: Stages, config: Analysis) -> Iterator[tuple[Message, bo
         )
         if is_named or is_alike:
             is_sure = is_named and unit not in _ALSO_OF_TIME_OR_PLACE
-            yield _nested(column.name, count, len(codes), is_alike), is_sure
+            groups = stages.coded.samples.table.columns[config.exposure.column]
+            yield _nested(column, groups, codes, is_alike), is_sure

@@ -136,8 +136,8 @@ def _with_direction(row: ResponseRow, test: RegisteredTest) -> str:
     if test.target == "spread":
         how = "more variable" if estimate > 1 else "less variable"
     direction = contrast.question.right_of_the_line(how)
-    if contrast.name and (control := contrast.question.sides[1]):
-        direction += f" than in {control}"
+    if contrast.name and all(contrast.question.sides):
+        direction = f"{how} {contrast.question.against}"
     if contrast.visit:
         direction += f", in the {contrast.row_kind.description}"
     return f"{row.label} ({direction})"
