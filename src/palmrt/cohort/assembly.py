@@ -9,7 +9,15 @@ from copy import deepcopy
 from dataclasses import replace
 
 from palmrt.cohort.baseline import Baseline
-from palmrt.cohort.checks import Stages, balance, estimability, pooling, repeats, totals
+from palmrt.cohort.checks import (
+    Stages,
+    balance,
+    confounding,
+    estimability,
+    pooling,
+    repeats,
+    totals,
+)
 from palmrt.cohort.checks.all_problems import all_problems
 from palmrt.cohort.checks.attainable_p import enough_permutations
 from palmrt.cohort.checks.outlook import outlook
@@ -44,6 +52,9 @@ CHECKS = (
     repeats.people_as_strata,
     repeats.people_of_two_kinds,
     repeats.unequal_spans,
+    confounding.uneven_batches,
+    confounding.uneven_visits,
+    confounding.unadjusted_traits,
     balance.covariates_overlap,
     balance.curved_covariates,
     balance.zeros_in_one_group,

@@ -57,9 +57,7 @@ class Contrasting:
 
     def groups_and_blocks(self) -> tuple[Indices, Indices]:
         """Give those by which the totals of all the samples are matched."""
-        is_within = self._pairing.drops_singles and self._pairing.way(self._samples) == "within"
-        way: Way = "within" if is_within else self._way
-        return groups_and_blocks(self._samples, way, self._coded, self._config)
+        return groups_and_blocks(self._samples, self._way, self._coded, self._config)
 
     def _reduced(
         self, samples: SampleSet, row_kind: RowKind, way: Way, responses: Responses
@@ -129,9 +127,8 @@ class Contrasting:
     def _formed(self, part: Part, groups: Indices, responses: Responses) -> Contrast:
         """`groups` gives the place of each of all the samples among the whole's groups."""
         way = self._pairing.way(part.samples)
-        # A part that is tested as the whole is, or as it was up to version 1.2, shares its totals.
-        is_as_the_whole = self._is_tested and way == self._way
-        if not is_as_the_whole and not (self._pairing.drops_singles and way == "within"):
+        # A part that is tested as the whole is shares its totals.
+        if not self._is_tested or way != self._way:
             matching = groups_and_blocks(part.samples, way, self._coded, self._config)
             responses = responses.matched(part.samples.places, *matching, self._config)
         reduced = self._reduced(part.samples, part.row_kind, way, responses)

@@ -39,8 +39,8 @@ class Pairing:
     """The rules by which the contrasts of one study are tested."""
 
     always_weighs: bool = False
-    drops_singles: bool = False
-    """Whether a contrast with some pairs leaves out the others, as it did up to version 1.2."""
+    always_pairs: bool = False
+    """Whether the pairs alone are tested however few they are, as `strata` of people asks."""
 
     @classmethod
     def of(cls, coded: CodedSamples, config: Analysis) -> "Pairing":
@@ -48,12 +48,7 @@ class Pairing:
             return cls()
         if config.visits.summary == "weighted":
             return cls(always_weighs=True)
-        samples = SampleSet.of(coded)
-        crosses_batches = _check_batches(coded, config)
-        is_new = config.exposure.contrasts or len(coded.schedule.later) > 1
-        varying, total = varying_and_all(samples)
-        is_mostly_paired = 2 * varying >= total or config.strata == config.participant
-        return cls(crosses_batches, drops_singles=is_mostly_paired and varying > 0 and not is_new)
+        return cls(_check_batches(coded, config), config.strata == config.participant)
 
     def way(self, samples: SampleSet) -> Way:
         if samples.schedule is None:
@@ -68,7 +63,9 @@ class Pairing:
         is_a_number = samples.design.kind == "numeric" and len(np.unique(exposure)) > 2
         if is_a_number and _values_by_person(samples, exposure).max() > 1:
             return "weighted"
-        if varying == total or (self.drops_singles and varying >= _FEWEST_PAIRS):
+        # Those who never came back may be unlike the rest, which would bias the weights.
+        is_mostly_paired = 2 * varying >= total or self.always_pairs
+        if varying == total or (is_mostly_paired and varying >= _FEWEST_PAIRS):
             return "within"
         return "weighted"
 
