@@ -131,7 +131,7 @@ def _cohort(
     reduced = stages.reduced
     table = coded.samples.table
     whole, parts = contrasting.contrasts(reduced, responses, notes)
-    draft.settle(about_the_tests(whole, parts, draft.config), notes)
+    draft.settle(about_the_tests(whole, parts, draft.config, notes), notes)
     spec = Spec(**draft.config.as_dict())
 
     variables = [reduced.variable(variable) for variable in coded.variables]

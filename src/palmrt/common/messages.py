@@ -108,7 +108,7 @@ def stops_of(error: InputError) -> tuple[Message, ...]:
 
 @dataclass
 class Notes:
-    """The messages of one reading of a table, to which each stage adds. No stage reads them."""
+    """The messages of one reading of a table, to which each stage adds."""
 
     made: list[Message] = field(default_factory=list)
     cells: dict[str, dict[str, int]] = field(default_factory=dict)

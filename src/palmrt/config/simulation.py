@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from palmrt.common.errors import nearest
 from palmrt.config.base import Block, Count, PermutationCount, Probability, Several, Some, Text
 from palmrt.config.blocks import TestName
-from palmrt.inference.registry import DEFAULT_TESTS, TESTS
+from palmrt.inference.registry import TESTS
 
 DesignName = Literal["Normal", "t3", "Cauchy", "BalancedAnova"]
 ErrorName = Literal["Normal", "t3", "Cauchy", "LogNormal", "Multinomial"]

@@ -56,7 +56,6 @@ class RegisteredTest:
     """Findings come from the test with the most, among those of a target that were run."""
     for_small_designs: bool = False
     """Whether it goes before all others where a design is too small for permutations."""
-    by_default: bool = False
     robust: bool = False
     """Whether extreme values have a bounded say. The report sets such tests against the others."""
     estimand: str | None
@@ -113,7 +112,6 @@ _ENTRIES = (
         citation=HILBERT,
         style=PlotStyle(palette.VERMILION, "o"),
         trust=40,
-        by_default=True,
         robust=True,
         estimand="Huber locations",
     ),
@@ -129,7 +127,6 @@ _ENTRIES = (
         citation=GUAN,
         style=PlotStyle(palette.BLUE, "s", "--"),
         trust=20,
-        by_default=True,
         estimand="means",
     ),
     RegisteredTest(
@@ -142,7 +139,6 @@ _ENTRIES = (
         estimator="least squares",
         style=PlotStyle(palette.GREY, "^"),
         trust=10,
-        by_default=True,
         estimand="means",
         under_strata="The F-test took the strata as fixed effects.",
     ),
@@ -158,7 +154,6 @@ _ENTRIES = (
         citation=HILBERT,
         style=PlotStyle(palette.PURPLE, "s", "--"),
         trust=20,
-        by_default=True,
         robust=True,
         estimand="10% to 90% ranges",
         reacts_to_shifts=True,
@@ -180,7 +175,6 @@ _ENTRIES = (
         citation=HILBERT,
         style=PlotStyle(palette.GREEN, "o"),
         trust=40,
-        by_default=True,
         robust=True,
         estimand="robust scales",
     ),
@@ -194,7 +188,6 @@ _ENTRIES = (
         citation=KOENKER,
         style=PlotStyle(palette.GREY, "^", "-."),
         trust=10,
-        by_default=True,
         estimand=None,
         under_strata="The Breusch-Pagan test ignored the strata.",
     ),
@@ -217,7 +210,6 @@ _ENTRIES = (
         ),
         style=PlotStyle(palette.NAVY, "D"),
         trust=50,
-        by_default=True,
         robust=True,
         estimand="Huber locations",
         refines="huber",
@@ -242,7 +234,6 @@ _ENTRIES = (
         ),
         style=PlotStyle(palette.ORANGE, "D"),
         trust=50,
-        by_default=True,
         robust=True,
         estimand="robust scales at equal covariates",
         refines="spread",
@@ -265,7 +256,6 @@ _ENTRIES = (
         style=PlotStyle(palette.WINE, "o"),
         trust=35,
         for_small_designs=True,
-        by_default=True,
         robust=True,
         estimand="Huber locations",
         under_strata="The moderated test took the strata as fixed effects.",
@@ -310,7 +300,6 @@ class _Registry(dict[str, RegisteredTest]):
 
 
 TESTS = _Registry({entry.name: entry for entry in _ENTRIES})
-DEFAULT_TESTS = [name for name, test in TESTS.items() if test.by_default]
 KERNEL_FAMILIES = sorted({test.kernels for test in TESTS.values() if test.kernels})
 
 HUBER = TESTS["huber"]

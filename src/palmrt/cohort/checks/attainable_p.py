@@ -11,12 +11,12 @@ from palmrt.cohort.defaults.of_the_tests import why_small
 from palmrt.cohort.model import Cohort
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices
-from palmrt.common.messages import Message, caution
+from palmrt.common.messages import Message, caution, decided
 from palmrt.config.spec import Spec
 from palmrt.inference.dispatch import Options, smallest_p_value
 from palmrt.inference.fdr import q_values
 from palmrt.inference.permutations import arrangements, relabellings, repeats_of
-from palmrt.inference.registry import RegisteredTest
+from palmrt.inference.registry import TARGETS, RegisteredTest
 from palmrt.inference.weighting import as_permuted
 
 _RARE = 1000
@@ -212,4 +212,16 @@ def attainable_p_values(cohort: Cohort) -> Iterator[Message]:
 
 
 def enough_permutations(cohort: Cohort) -> Message | None:
-    return None
+    """Decide how many it takes for a lone effect to be a finding, if that is more than usual."""
+    spec = cohort.spec
+    tests = filter(None, map(spec.test_of, TARGETS))
+    needs = [resolution(cohort, test, tries_it=False).needed or 0 for test in tests]
+    needed = min(max(needs, default=0), limits.PERMUTATIONS)
+    if spec.max_permutations or needed <= spec.permutations:
+        return None
+    return decided(
+        "permutations",
+        f"A response that looks like a finding gets up to {needed:,} permutations, so that a lone "
+        "effect can be one.",
+        max_permutations=needed,
+    )

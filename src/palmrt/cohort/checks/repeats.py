@@ -189,9 +189,7 @@ def unequal_spans(stages: Stages, config: Analysis) -> Iterator[Message]:
         return
     ratio = f"One group's visits span {max(typical) / min(typical):.2g} times as long as another's."
     if name in config.ignore or name in config.keep:
-        yield decided(
-            "unequal-spans", f"{ratio} Shorter slopes vary more, so spread is not compared."
-        )
+        yield decided("no-spread", f"{ratio} Shorter slopes vary more, so spread is not compared.")
         return
     levels = design.exposure[reduction.rows]
     own = [reduction.times[levels == level] for level in range(design.levels)]

@@ -1,22 +1,19 @@
-"""Which test the findings rest on. It follows from the design, and never from the results."""
+"""Deciding the tests, and which of them the findings rest on."""
 
 from collections.abc import Iterator
 
 from palmrt.cohort.contrast import Contrast
-from palmrt.common.errors import counted, listed
-from palmrt.common.messages import Message, decided
+from palmrt.common.errors import counted
+from palmrt.common.messages import Message, Notes, decided
 from palmrt.config.analysis import Analysis
-from palmrt.inference.registry import (
-    DEFAULT_TESTS,
-    MODERATED,
-    TESTS,
-    RegisteredTest,
-    by_trust,
-)
+from palmrt.inference.registry import MODERATED, STUDENTISED, TESTS, RegisteredTest, by_trust
 
 # docs/validation.md has the measurements behind these.
 SPARE_ROWS_FOR_PERMUTATIONS = 60
 GROUP_FOR_PERMUTATIONS = 10
+_ROWS_FOR_A_COLUMN = 30
+_GROUP_FOR_FULL_POWER = 30
+_ROWS_FOR_MORE_TESTS = 20
 _ROWS_FOR_A_SPREAD = 14
 _SPARE_ROWS_FOR_A_SPREAD = 9
 
@@ -53,40 +50,6 @@ def supports_a_spread(contrast: Contrast) -> bool:
     return rows_left >= _ROWS_FOR_A_SPREAD and design.spare_rows >= _SPARE_ROWS_FOR_A_SPREAD
 
 
-def about_the_tests(whole: Contrast, parts: list[Contrast], config: Analysis) -> Iterator[Message]:
-    effects = parts or [whole]
-    names = config.tests or DEFAULT_TESTS
-    running = [n for n in names if not all(TESTS[n].why_not(c.design.asks) for c in effects)]
-    named = {target: name for target, name in config.findings.chosen.items() if name in running}
-    yield decided("tests", f"The tests are {listed(running)}.", tests=names, findings=None)
-    level = by_trust(running, "level")
-    small = why_small(whole, parts)
-    if "level" not in named and MODERATED in level and len(level) > 1:
-        test = MODERATED if small else level[0]
-        cause = (
-            f"{small}, and permutation tests then have little power"
-            if small
-            else "the study is large enough for a permutation test"
-        )
-        sentence = f"The {test.in_a_sentence} test was chosen from the design, because {cause}."
-        yield decided("test-of-level", sentence, findings={"level": test.name})
-    elif level:
-        yield decided("tests", "", findings={"level": named.get("level", level[0].name)})
-    spread = by_trust(running, "spread")
-    if (
-        spread
-        and "spread" not in named
-        and spread[0].permutes
-        and not any(map(supports_a_spread, effects))
-    ):
-        yield decided(
-            "no-spread",
-            "The study is too small to show a difference in spread, so none is reported.",
-        )
-    elif spread:
-        yield decided("tests", "", findings={"spread": named.get("spread", spread[0].name)})
-
-
 TOO_SMALL_FOR_A_SPREAD = decided(
     "no-spread", "The study is too small to show a difference in spread, so none is reported."
 )
@@ -98,3 +61,65 @@ def chosen_from_the_design(test: RegisteredTest, why_not_permutations: str) -> M
         cause = f"{why_not_permutations}, and permutation tests then lose much power"
     sentence = f"The {test.in_a_sentence} test was chosen from the design, because {cause}."
     return decided("test-of-level", sentence, findings={"level": test.name})
+
+
+def _why_permutations_cost(whole: Contrast, parts: list[Contrast]) -> str:
+    """Say why a permutation test would lose much power here, though it may still have some."""
+    if small := why_small(whole, parts):
+        return small
+    for contrast in parts or [whole]:
+        design = contrast.analysed_design
+        columns = design.z.shape[1]
+        if design.spare_rows + 2 * columns < _ROWS_FOR_A_COLUMN * columns:
+            size = counted(len(design.exposure), contrast.row_unit)
+            return f"there are only {size} for {counted(columns, 'covariate column')}"
+        sizes = [int((rows & contrast.has_values).sum()) for rows in contrast.group_rows]
+        if contrast.question.rests_on_groups and min(sizes) < _GROUP_FOR_FULL_POWER:
+            return f"a group has only {counted(min(sizes), contrast.row_unit)}"
+    return ""
+
+
+def _that_can_run(names: list[str], effects: list[Contrast]) -> list[str]:
+    return [n for n in names if not all(TESTS[n].why_not(each.design.asks) for each in effects)]
+
+
+def _default_tests(effects: list[Contrast], is_costly: bool, config: Analysis) -> list[str]:
+    named = config.findings.chosen
+    names = [named.get("level", MODERATED.name if is_costly else STUDENTISED.name), "f"]
+    names += named.values()
+    rows = max(len(each.analysed_design.exposure) for each in effects)
+    if rows >= _ROWS_FOR_MORE_TESTS and any(map(supports_a_spread, effects)):
+        names += ["adjusted-spread", "huber", "dispersion"]
+    # A rank test ignores what the others adjust for, and would find the effects of that.
+    if not any(c.design.z.size or (c.design.strata.any() and not c.has_pairs) for c in effects):
+        names.append("wilcoxon")
+    return _that_can_run(list(dict.fromkeys(names)), effects)
+
+
+def about_the_tests(
+    whole: Contrast, parts: list[Contrast], config: Analysis, notes: Notes
+) -> Iterator[Message]:
+    effects = parts or [whole]
+    cost = _why_permutations_cost(whole, parts)
+    names = config.tests or _default_tests(effects, bool(cost), config)
+    running = _that_can_run(names, effects)
+    named = {target: name for target, name in config.findings.chosen.items() if name in running}
+    yield decided("tests", "", tests=names, findings=None)
+
+    if levels := by_trust(running, "level"):
+        test = MODERATED if cost and MODERATED in levels else levels[0]
+        had_a_choice = config.tests is None or (MODERATED in levels and levels[0].permutes)
+        if "level" not in named and (had_a_choice or test is not levels[0]):
+            yield chosen_from_the_design(test, cost)
+        else:
+            yield decided("tests", "", findings={"level": named.get("level", test.name)})
+
+    spreads = by_trust(running, "spread")
+    could_have_one = _that_can_run(["adjusted-spread"], effects) and not config.tests
+    is_hopeless = spreads and spreads[0].permutes and not any(map(supports_a_spread, effects))
+    if "spread" in named:
+        yield decided("tests", "", findings={"spread": named["spread"]})
+    elif is_hopeless or (could_have_one and not spreads):
+        yield TOO_SMALL_FOR_A_SPREAD
+    elif spreads and not any(each.id == "no-spread" for each in notes.made):
+        yield decided("tests", "", findings={"spread": spreads[0].name})
