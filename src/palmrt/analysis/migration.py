@@ -120,6 +120,12 @@ def _with_its_findings(cohort: Cohort, version: str) -> Cohort:
     if is_unasked and not any(map(supports_a_spread, cohort.effects)):
         chosen["spread"] = None
         messages.append(TOO_SMALL_FOR_A_SPREAD)
+    if cohort.parts:
+        sentence = (
+            "The q-values of all contrasts were taken together, so one with many findings may have "
+            "lent some to another. Run the analysis again to correct them."
+        )
+        messages.append(caution("pooled-contrasts", sentence))
     has_ratios = any(test.estimand for test in cohort.tests_of("spread"))
     if version == "1.0.0" and has_ratios and cohort.question.levels and cohort.design.strata.any():
         sentence = (

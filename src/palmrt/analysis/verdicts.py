@@ -9,7 +9,7 @@ import numpy as np
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Floats
-from palmrt.inference.fdr import q_values
+from palmrt.inference.fdr import two_step_q_values
 from palmrt.inference.registry import TARGETS, TESTS
 from palmrt.inference.results import Outcome, Verdict
 
@@ -22,7 +22,10 @@ Adjust = Callable[[Sequence[Outcome], str], Floats]
 
 
 def q_values_of(family: Sequence[Outcome], method: str) -> Floats:
-    return q_values([outcome.p_value for outcome in family], method=method)
+    places: dict[tuple[str, ...], int] = {}
+    contrasts = [places.setdefault(outcome.key, len(places)) for outcome in family]
+    p_values = np.array([outcome.p_value for outcome in family])
+    return two_step_q_values(p_values, np.array(contrasts), method)
 
 
 def floor_shares(contrast: Contrast, response: int) -> list[float]:

@@ -63,3 +63,10 @@ BELL_MCCAFFREY = Citation(
     "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors for linear regression with "
     "multi-stage samples. Survey Methodology 28, 169–181",
 )
+
+
+BENJAMINI_BOGOMOLOV = Citation(
+    "Benjamini and Bogomolov, 2014",
+    "Benjamini Y, Bogomolov M (2014). Selective inference on multiple families of hypotheses. "
+    "Journal of the Royal Statistical Society B 76, 297-318.",
+)

@@ -59,7 +59,7 @@ class GroupGrid(SettingGrid):
     beta: Some[Annotated[float, Field(gt=-1)]] = [0.0]
     shift: Some[float] = [0.0]
     case_share: Some[Probability] = [0.5]
-    tests: Some[TestName] = [name for name in DEFAULT_TESTS if TESTS[name].target == "spread"]
+    tests: Some[TestName] = [name for name, test in TESTS.items() if test.target == "spread"]
     intervals: bool = False
     responses: Some[Count] = [50]
     comparators: Several[ComparatorName] = []

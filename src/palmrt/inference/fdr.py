@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from palmrt.common.arrays import Floats
+from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.inputs import check_choice
 
 
@@ -72,6 +72,27 @@ def q_values(p_values: ArrayLike, *, method: str = "bh") -> Floats:
         raise ValueError("p-values must lie between 0 and 1")
     adjusted[tested] = _step_up(family, is_strict=method == "strict")
     return adjusted
+
+
+def two_step_q_values(p_values: Floats, contrasts: Indices, method: str) -> Floats:
+    """Adjust the p-values of several contrasts, as Benjamini and Bogomolov (2014) do.
+
+    The first step selects among the contrasts by their Simes p-values. The second holds each
+    selected contrast to the FDR times the share that was selected. So no contrast can lend its
+    findings to another. With one contrast these are the plain q-values.
+    """
+    within = np.full(len(p_values), np.nan)
+    least = []
+    for contrast in np.unique(contrasts[~np.isnan(p_values)]):
+        own = contrasts == contrast
+        within[own] = q_values(p_values[own], method=method)
+        least.append(np.nanmin(within[own]))
+    count = len(least)
+    if method == "strict":  # only an even split of the rate holds under any dependence
+        return np.minimum(within * count, 1)
+    selected = np.sort(q_values(least))
+    bounds = np.maximum(selected, np.outer(within, count / np.arange(1, count + 1)))
+    return np.where(np.isnan(within), np.nan, bounds.min(axis=1, initial=1))
 
 
 def adafilter(smaller: Floats, larger: Floats) -> Floats:

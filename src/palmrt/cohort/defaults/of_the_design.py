@@ -63,6 +63,10 @@ def _about_groups(column: Column, levels: list[str], rule: ExposureColumn) -> It
         yield decided("reference", sentence, reference=reference)
 
 
+def _is_skewed(values: Floats) -> bool:
+    return skewness(values) > max(_SKEWED, 2 * abs(skewness(np.log(values))))
+
+
 def _about_a_number(column: Column, values: Floats, rule: ExposureColumn) -> Iterator[Message]:
     """The fixes are keys of the rule's own block."""
     distinct, counts = np.unique(values, return_counts=True)
@@ -80,14 +84,13 @@ def _about_a_number(column: Column, values: Floats, rule: ExposureColumn) -> Ite
             answer(f"They are, and {codes[0]} is the reference.", reference=codes[0]),
             answer("They are a number, along which a trend is tested.", transform="none"),
         )
-    elif len(distinct) >= _FEWEST_FOR_A_SKEW and distinct[0] > 0:
-        if skewness(values) > max(_SKEWED, 2 * abs(skewness(np.log(values)))):
-            yield decided(
-                "skewed-exposure",
-                f"{column.name!r} is skewed, so that its few largest values would decide the "
-                "slopes. The effects are therefore given for each doubling of it.",
-                transform="log",
-            )
+    elif len(distinct) >= _FEWEST_FOR_A_SKEW and distinct[0] > 0 and _is_skewed(values):
+        yield decided(
+            "skewed-exposure",
+            f"{column.name!r} is skewed, so that its few largest values would decide the slopes. "
+            "The effects are therefore given for each doubling of it.",
+            transform="log",
+        )
 
 
 def _about_a_column(table: Table, rule: ExposureColumn, config: Analysis) -> Iterator[Message]:
@@ -116,7 +119,7 @@ def about_the_exposure(table: Table, config: Analysis) -> Iterator[Message]:
     visits = config.visits
     needs_an_order = visits.summary == "change" or rule.per_participant in ("first", "last")
     column = table.columns.get(visits.column or "")
-    if column and needs_an_order and not visits.order and mostly_text(column.cells):
-        if order := known_order(column, visits):
-            sentence = f"The visits are in the order {some_of(order, 20)}."
-            yield decided("visit-order", sentence, visits={"order": order})
+    is_open = column and needs_an_order and not visits.order and mostly_text(column.cells)
+    if column and is_open and (order := known_order(column, visits)):
+        sentence = f"The visits are in the order {some_of(order, 20)}."
+        yield decided("visit-order", sentence, visits={"order": order})

@@ -76,7 +76,7 @@ def _with_negatives(readings: Readings) -> Message:
 
 def _check_one_kind(readings: Readings) -> None:
     """Counts that stand among percentages would be compared as they are."""
-    is_whole = ~(readings.values % 1 > 0).any(axis=0)
+    is_whole = np.asarray(~(readings.values % 1 > 0).any(axis=0))
     named = [n for n in readings.names if _names_events(n) and not words.names_no_count(n)]
     counts = [name for name in named if is_whole[readings.names.index(name)]]
     if len(counts) > 1 and not is_whole.all():

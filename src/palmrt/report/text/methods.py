@@ -245,6 +245,16 @@ def _fdr_sentences(study: Study) -> list[str]:
         f"The false discovery rate was controlled at {percent(spec.fdr)} across responses by "
         f"the {procedure}."
     )
+    if study.cohort.parts and not study.record.said("pooled-contrasts"):
+        two_steps = (
+            "The contrasts were first selected by their Simes p-values, and each was then held to "
+            f"that rate times the share selected ({citations.BENJAMINI_BOGOMOLOV.in_text}). The rate "
+            "is so controlled on average over the contrasts that have findings."
+        )
+        is_strict = spec.fdr_method == "strict"
+        sentences.append(
+            "The rate was split evenly among the contrasts." if is_strict else two_steps
+        )
     families = ["level", "spread"] if study.level_test and study.spread_test else []
     families += ["the contrasts"] if study.cohort.parts else []
     families += ["the marker sets"] if spec.sets else []
