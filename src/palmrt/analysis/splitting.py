@@ -7,7 +7,7 @@ from palmrt.analysis.job import Job
 from palmrt.cohort.model import Cohort
 from palmrt.config.spec import Spec
 from palmrt.inference.dispatch import Options
-from palmrt.inference.registry import HUBER, TESTS
+from palmrt.inference.registry import STUDENTISED, TESTS
 
 LARGEST_PANEL = 200
 """Up to this many responses, each has a job of its own."""
@@ -50,7 +50,9 @@ def jobs_of(cohort: Cohort) -> dict[str, list[Job]]:
             jobs["responses"].append(Job(batch, names, options))
     for members in cohort.sets.values() if cohort.whole.is_tested else ():
         matrix, design = permuted[0]
-        jobs["sets"].append(Job([(matrix[:, members], design)], [HUBER.name], options, is_set=True))
+        jobs["sets"].append(
+            Job([(matrix[:, members], design)], [STUDENTISED.name], options, is_set=True)
+        )
     if names := [test.name for test in tests if not test.fans_out]:
         contrasts = [(each.matrix, each.design) for each in cohort.contrasts]
         jobs["whole"].append(Job(contrasts, names, options))

@@ -65,20 +65,22 @@ def _set_tables(
     # Without a test of the whole, the sets can only combine their members' moderated p-values.
     untested = Outcome(test="", n=len(cohort.y), status="only moderated can test it")
     for number, (name, places) in enumerate(cohort.sets.items()):
-        huber, studentised, *searched = tested[number][0] if tested else [untested, untested]
-        row = vars(replace(huber, set=name, size=len(places)))
+        studentised, *searched = tested[number][0] if tested else [untested]
+        row = vars(replace(studentised, set=name, size=len(places)))
         row["p_studentised"] = studentised.p_value
         adjusted = np.array([outcome.p_value for outcome in searched])
         if test is not STUDENTISED:
             p_values = own[places][np.isfinite(own[places])]
             row["p_moderated"] = simes(p_values) if len(p_values) else math.nan
+            row["status"] = OK if len(p_values) else studentised.status
             adjusted = holm(own[places])
+        row["p_value"] = row[f"p_{test.name}"]
         rows.append(row)
         members += [[name, cohort.responses[j], p] for j, p in zip(places, adjusted, strict=True)]
     sets = pd.DataFrame(rows).reindex(columns=[*SET_COLUMNS, *SET_ADDITIONS])
     for kind in ("value", "studentised", "moderated"):
         sets[f"q_{kind}"] = q_values(sets[f"p_{kind}"], method=cohort.spec.fdr_method)
-    sets["finding"] = sets[f"q_{test.name}"].map(_as_written) <= cohort.spec.fdr
+    sets["finding"] = sets["q_value"].map(_as_written) <= cohort.spec.fdr
     sets["test"] = test.name
     return sets, pd.DataFrame(members, columns=MEMBER_COLUMNS)
 

@@ -16,7 +16,7 @@ from palmrt.common.files import locked
 from palmrt.inference.design import Design, Floors, ResponseMatrix
 from palmrt.inference.feasibility import design_obstacle, obstacles
 from palmrt.inference.kernels.cache import cache_folder, is_compiled
-from palmrt.inference.registry import HUBER, KERNEL_FAMILIES, STUDENTISED, TESTS, RegisteredTest
+from palmrt.inference.registry import KERNEL_FAMILIES, STUDENTISED, TESTS, RegisteredTest
 from palmrt.inference.results import Outcome, Result
 from palmrt.inference.weighting import as_permuted
 
@@ -169,29 +169,26 @@ def smallest_p_value(test: RegisteredTest, design: Design, options: Options, flo
 def set_outcomes(matrix: ResponseMatrix, design: Design, options: Options) -> list[Outcome]:
     """Test a set of responses on the rows that have them all.
 
-    The outcomes are the joint test by Huber losses, the studentised one, and then each member's
-    adjusted p-value.
+    The outcomes are that of the joint test, and then each member's adjusted p-value.
     """
-    from palmrt.inference.marker_sets import marker_set_test, searched_set  # which import Numba
+    from palmrt.inference.marker_sets import searched_set  # which imports Numba
 
     if matrix.visits is not None:  # a sample counts if any member uses it
         design = replace(design, visits=matrix.visits.max(axis=1))
     complete = np.flatnonzero(~np.isnan(matrix.values).any(axis=1))
     y = matrix.values[complete]
     design = design.take(complete)
-    tests = [HUBER, *[STUDENTISED] * (1 + y.shape[1])]
     if reason := design_obstacle(y, design):
-        return [_outcome(test, design, reason) for test in tests]
+        return [_outcome(STUDENTISED, design, reason)] * (1 + y.shape[1])
     rows, permuted = as_permuted(y, design)
-    model = (rows, permuted.x, permuted.z)
     drawing: Any = {
         "permutations": options.permutations,
         "seed": options.seed,
         "strata": permuted.strata,
     }
     with catch_warnings(action="ignore", category=UserWarning):
-        results = [marker_set_test(*model, **drawing), *searched_set(*model, **drawing)]
-    return [_outcome(test, design, result) for test, result in zip(tests, results, strict=True)]
+        results = searched_set(rows, permuted.x, permuted.z, **drawing)
+    return [_outcome(STUDENTISED, design, result) for result in results]
 
 
 _ROWS = 40

@@ -303,10 +303,10 @@ TESTS = _Registry({entry.name: entry for entry in _ENTRIES})
 KERNEL_FAMILIES = sorted({test.kernels for test in TESTS.values() if test.kernels})
 
 HUBER = TESTS["huber"]
-"""Marker sets sum this test's losses, and a calibration takes its residuals from this fit."""
+"""A calibration takes its residuals from this fit."""
 MODERATED = TESTS["moderated"]
 STUDENTISED = TESTS["studentised"]
-"""Marker sets also sum this test's statistics, and their findings rest on that."""
+"""Marker sets sum this test's statistics."""
 
 
 def kernel_families(names: Iterable[str]) -> list[str]:
