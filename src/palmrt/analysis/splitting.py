@@ -31,6 +31,7 @@ def options_of(cohort: Cohort) -> Options:
         spec.intervals,
         max_permutations=spec.max_permutations if spec.stops_early else None,
         log_scale=cohort.scale.is_like_logarithms,
+        confirms_spread=cohort.scale.is_like_logarithms and not cohort.row_kind.is_over_time,
     )
 
 

@@ -18,6 +18,8 @@ _FLOOR_IN_A_GROUP = 0.2
 """With more of the values at a floor, a pure shift passes for a difference in spread."""
 
 
+Levels = dict[tuple[str, tuple[str, ...]], float]
+"""The p-value of level, for each response and the key of each contrast."""
 Adjust = Callable[[Sequence[Outcome], str], Floats]
 
 
@@ -41,29 +43,43 @@ def _is_at_a_floor(contrast: Contrast, response: int) -> bool:
     return in_all > _FLOOR_IN_ALL or max(in_each, default=0) > _FLOOR_IN_A_GROUP
 
 
-def _verdicts(family: Sequence[Outcome], cohort: Cohort, adjust: Adjust) -> list[Verdict]:
+def _doubts(family: Sequence[Outcome], levels: Levels, cohort: Cohort) -> list[Verdict]:
+    """Say for each outcome of a test of spread what else could have made its p-value small."""
+    positions = {name: position for position, name in enumerate(cohort.responses)}
+    doubts: list[Verdict] = []
+    for outcome in family:
+        position = positions[outcome.response]
+        may_be_shifted = not levels.get((outcome.response, outcome.key), 0) > cohort.spec.alpha
+        is_small = outcome.p_value <= max(cohort.spec.alpha, cohort.spec.fdr)
+        if _is_at_a_floor(cohort.by_key[outcome.key], position):
+            doubts.append("at a floor")
+        elif position in cohort.uneven_medians:
+            doubts.append("unequal cells")
+        elif outcome.holds_as_measured is False and may_be_shifted and is_small:
+            doubts.append("on one scale only")
+        else:
+            doubts.append("")
+    return doubts
+
+
+def _verdicts(
+    family: Sequence[Outcome], levels: Levels, cohort: Cohort, adjust: Adjust
+) -> list[Verdict]:
     """Judge the outcomes of one test that share a false discovery rate."""
     spec = cohort.spec
     verdicts: list[Verdict] = ["found" if each.q_value <= spec.fdr else "" for each in family]
-    if TESTS[family[0].test].target != "spread":
+    if TESTS[family[0].test].target != "spread" or not any(verdicts):
         return verdicts
-    positions = {name: position for position, name in enumerate(cohort.responses)}
-    at_floor = [
-        _is_at_a_floor(cohort.by_key[each.key], positions[each.response]) for each in family
-    ]
-    if not any(at_floor):
-        return verdicts
-    # A p-value at a floor is not to be trusted, and a small one lowers the others' q-values.
+    doubts = _doubts(family, levels, cohort)
+    # A p-value in doubt is not to be trusted, and a small one lowers the others' q-values.
     trusted = [
-        replace(each, p_value=np.nan) if is_at else each
-        for each, is_at in zip(family, at_floor, strict=True)
+        replace(each, p_value=np.nan) if doubt else each
+        for each, doubt in zip(family, doubts, strict=True)
     ]
-    without_floors = adjust(trusted, spec.fdr_method)
+    without_doubts = adjust(trusted, spec.fdr_method)
     for place in (place for place, verdict in enumerate(verdicts) if verdict):
-        if at_floor[place]:
-            verdicts[place] = "at a floor"
-        elif without_floors[place] > spec.fdr:
-            verdicts[place] = "helped by a floor"
+        is_borrowed = without_doubts[place] > spec.fdr and any(doubts)
+        verdicts[place] = doubts[place] or ("borrowed" if is_borrowed else "found")
     return verdicts
 
 
@@ -80,13 +96,15 @@ def judged(
 ) -> list[Outcome]:
     """Give each outcome its test's verdict. Only those of the chosen tests are findings."""
     chosen = [cohort.spec.test_of(target) for target in TARGETS]
+    of_level = (each for each in outcomes if TESTS[each.test] is cohort.spec.test_of("level"))
+    levels: Levels = {(each.response, each.key): each.p_value for each in of_level}
     marked = list(outcomes)
     for places in families_of(outcomes):
         family = [outcomes[place] for place in places]
         test = TESTS[family[0].test]
         is_joint = bool(cohort.parts) and not family[0].is_of_a_part
         gives_findings = test in chosen and not (is_joint and test.target == "spread")
-        for place, verdict in zip(places, _verdicts(family, cohort, adjust), strict=True):
+        for place, verdict in zip(places, _verdicts(family, levels, cohort, adjust), strict=True):
             is_finding = gives_findings and verdict == "found"
             marked[place] = replace(outcomes[place], verdict=verdict, finding=is_finding)
     return marked

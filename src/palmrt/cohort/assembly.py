@@ -156,6 +156,7 @@ def _cohort(
         ratios=len(spec.ratios),
         wholes=responses.wholes,
         past_their_parents=responses.past_their_parents,
+        uneven_medians=totals.medians_of_uneven_cells(stages, spec),
         identifiers=identifiers,
         batches=find_batches(variables, identifiers.columns, spec),
         row_names=_row_names(table, reduced.reduction, spec),

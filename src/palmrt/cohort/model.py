@@ -128,6 +128,8 @@ class Cohort:
     """For each response that is a share of a column, that column's name to show."""
     past_their_parents: list[int] = field(default_factory=list)
     """The gates that are shares of a gate further up, as their own parents have no count."""
+    uneven_medians: list[int] = field(default_factory=list)
+    """The markers' medians that rest on far fewer cells in one group than in another."""
 
     @property
     def first_ratio(self) -> int:

@@ -35,6 +35,7 @@ _DESCRIBED = (
     "ratios",
     "wholes",
     "past_their_parents",
+    "uneven_medians",
 )
 
 

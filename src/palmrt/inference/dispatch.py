@@ -13,6 +13,7 @@ import numpy as np
 
 from palmrt.common.arrays import Floats
 from palmrt.common.files import locked
+from palmrt.inference.descriptive import spread_rises
 from palmrt.inference.design import Design, Floors, ResponseMatrix
 from palmrt.inference.feasibility import design_obstacle, obstacles
 from palmrt.inference.kernels.cache import cache_folder, is_compiled
@@ -35,6 +36,8 @@ class Options:
     ties: str = "conservative"
     max_permutations: int | None = None
     log_scale: bool = False
+    confirms_spread: bool = False
+    """Whether the values are logarithms, whose differences in spread are tried on both scales."""
 
 
 @cache
@@ -121,6 +124,24 @@ def _outcome(test: RegisteredTest, design: Design, result: Result | str) -> Outc
     )
 
 
+def _is_wider(result: Result, y: Floats, design: Design) -> bool:
+    return spread_rises(y, design) if math.isnan(result.estimate) else result.estimate > 1
+
+
+def _holds_as_measured(
+    test: RegisteredTest, result: Result, y: Floats, design: Design, options: Options
+) -> bool:
+    """Adding an amount narrows the logarithms, and a fold change widens the values themselves."""
+    if not result.p_value <= options.alpha:
+        return False
+    values = np.exp(y - y.max())
+    other = run_test(
+        test.name, values, design, replace(options, intervals=False, max_permutations=None)
+    )
+    is_alike = _is_wider(result, y, design) == _is_wider(other, values, design)
+    return bool(other.p_value <= options.alpha and is_alike)
+
+
 def contrast_outcomes(
     matrix: ResponseMatrix, design: Design, names: Sequence[str], options: Options
 ) -> list[list[Outcome]]:
@@ -147,7 +168,11 @@ def contrast_outcomes(
                 y = matrix.for_target(test.target)[present, j]
                 reason = reasons[test.adjusts][j] or obstacle_to(test, y, own)
                 result = reason or run_test(test.name, y, own, options)
-            outcomes.append(_outcome(test, own, result))
+            outcome = _outcome(test, own, result)
+            if options.confirms_spread and test.target == "spread" and isinstance(result, Result):
+                holds = _holds_as_measured(test, result, y, own, options)
+                outcome = replace(outcome, holds_as_measured=holds)
+            outcomes.append(outcome)
         by_response.append(outcomes)
     return by_response
 

@@ -37,13 +37,15 @@ class Result:
 ALIKE = ("constant", "mostly tied")
 """Groups that have no test for such a reason were compared, and show no difference."""
 
-Verdict = Literal["", "found", "at a floor", "helped by a floor"]
-"""What one test makes of a result. The last two have a small q-value that is not to be trusted."""
+Verdict = Literal["", "found", "at a floor", "on one scale only", "unequal cells", "borrowed"]
+"""What one test makes of a result. The last four have a small q-value of spread that is not to be
+trusted, and the last owes that to the small p-values of the other three.
+"""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """Its fields are the result columns.
+    """Its fields are the result columns, but for the last.
 
     NaN or None stands where there is no such number, so that no comparison with it is true.
     """
@@ -80,6 +82,8 @@ class Outcome:
     n_participants: int | None = None
     verdict: Verdict = ""
     direction: int | None = None
+    holds_as_measured: bool | None = None
+    """For a test of spread on a log scale: whether the values themselves show that difference."""
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -114,7 +118,11 @@ def exponential(value: float) -> float:
 
 
 def _columns_without(*left_out: str) -> list[str]:
-    return [column.name for column in fields(Outcome) if column.name not in left_out]
+    return [
+        column.name
+        for column in fields(Outcome)
+        if column.name not in (*left_out, "holds_as_measured")
+    ]
 
 
 _OF_A_SET = ("set", "size")

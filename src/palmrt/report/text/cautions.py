@@ -119,9 +119,9 @@ class Caution:
 
 _CAUTIONS = (
     Caution(
-        "No finding of spread, because of a floor",
-        "A shift alone moves values off a detection limit or off zero, and so seems to change "
-        "their spread. These have a small q-value of spread, but it is not to be trusted.",
+        "No finding of spread, in spite of its q-value",
+        "A shift alone can seem to change the spread: it moves values off a floor, or narrows their "
+        "logarithms. These have a small q-value of spread, but it is not to be trusted.",
         withheld_spread,
     ),
     Caution(

@@ -166,7 +166,7 @@ def headline(study: Study) -> str:
         sentences.append(f"The spread is that of {subject}.")
     if withheld := {row.position for row in study.rows if row.is_withheld_by(study.spread_test)}:
         count = counted(len(withheld), "response")
-        sentences.append(f"Values at a floor or ceiling rule out a finding of spread in {count}.")
+        sentences.append(f"The spread of {count} only seems to differ; the cautions say why.")
     sentences += filter(None, [study.record.said("no-spread")])
     if _tests_with_results(study):
         sentences += filter(None, [what_is_measured(study)])

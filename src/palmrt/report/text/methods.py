@@ -26,6 +26,19 @@ from palmrt.report.text.shares import count_sentences, ratios_sentence
 from palmrt.report.text.wording import percent
 
 _MOST_SUBSTITUTIONS = 4
+_WITHHOLDING = {
+    "at a floor": (
+        "No difference in spread was claimed where over a tenth of the values, or a fifth of a "
+        "group's, were at a floor or ceiling."
+    ),
+    "on one scale only": (
+        "Where the level differed, a difference in spread had to hold in one direction on both the "
+        "log and the raw scale."
+    ),
+    "unequal cells": (
+        "No difference in spread was claimed where one group's medians were of far fewer cells."
+    ),
+}
 _TERM_WORDS = (
     (r"Q\(['\"](.*?)['\"]\)", r"\1"),
     (r"\bC\(([^,()]*)[^()]*\)", r"\1"),
@@ -201,11 +214,8 @@ def _spread_sentences(study: Study) -> list[str]:
     has_ratios = any(not np.isnan(row.of(test).estimate) for row in study.effect_rows)
     measured = f"measured by {test.estimator} and " if has_ratios else ""
     sentences = [f"The spread{of_what} was {measured}tested with {test.method}{cited}."]
-    if any(row.is_withheld_by(test) for row in study.rows):
-        sentences.append(
-            "No difference in spread was claimed where over a tenth of the values, or a fifth of "
-            "a group's, were at a floor or ceiling."
-        )
+    verdicts = {row.of(test).verdict for row in study.rows}
+    sentences += [sentence for verdict, sentence in _WITHHOLDING.items() if verdict in verdicts]
     return sentences
 
 

@@ -6,6 +6,12 @@ from palmrt.analysis.study import ResponseRow, Study
 from palmrt.analysis.verdicts import floor_shares
 from palmrt.common.errors import listed, some_of
 
+_WITHHELD = {
+    "borrowed": "its q-value is small only thanks to those of others that are in doubt",
+    "on one scale only": "its level differs, and only its logarithms show this difference in spread",
+    "unequal cells": "one group's medians are of far fewer cells, and so are noisier",
+}
+
 
 def whole_of(study: Study) -> str:
     """Say what each count was divided by. It is empty if none was."""
@@ -69,10 +75,8 @@ def count_sentences(study: Study) -> list[str]:
 def withheld_spread(study: Study, row: ResponseRow) -> str | None:
     """Say why a small q-value of spread is no finding."""
     verdict = row.of(study.spread_test).verdict
-    if verdict == "helped by a floor":
-        return "its q-value is small only thanks to those of the responses at a floor"
     if verdict != "at a floor":
-        return None
+        return _WITHHELD.get(verdict)
     in_all, *in_each = floor_shares(row.contrast, row.position)
     levels = zip(in_each, row.contrast.question.levels, strict=True)
     shares = listed([f"{share:.0%} of {name}" for share, name in levels])
