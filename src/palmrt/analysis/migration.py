@@ -97,7 +97,12 @@ def _cohort(folder: Path, stored_config: dict[str, Any]) -> Cohort:
         "scale": {"key": scale.key, "fields": asdict(scale)},
         "record": kept | {"messages": messages, "changes": record.get("changes", [])},
     }
-    return cohort_from(since_version_one | described | new, arrays)
+    cohort = cohort_from(since_version_one | described | new, arrays)
+    if not scale.is_of_parts or cohort.counts:
+        return cohort
+    parts = np.exp(cohort.sample_values[:, : cohort.first_ratio])
+    with np.errstate(invalid="ignore"):
+        return replace(cohort, fractions=parts / np.nansum(parts, axis=1, keepdims=True))
 
 
 def _with_its_findings(cohort: Cohort, version: str) -> Cohort:

@@ -143,6 +143,7 @@ def _cohort(
         whole=whole,
         parts=parts,
         counts=responses.counts,
+        fractions=responses.fractions,
         gates=responses.gates,
         responses=responses.names,
         labels=responses.labels,

@@ -1,36 +1,44 @@
-"""Responses that are parts of one whole, in which one type's rise lowers every other's share."""
+"""Responses that are parts of one whole, in which one type's rise lowers every other's share.
 
-from dataclasses import replace
+Each is therefore measured against the typical cell type: the mean of those that changed most alike.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.cohort.counts import FEWEST_PARTS
-from palmrt.common.arrays import Floats, Indices
-from palmrt.common.errors import InputError
+from palmrt.cohort.counts import FEWEST_PARTS, Counts, at_matched_totals
+from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.inference.descriptive import shifts_along
-from palmrt.inference.design import Design, ResponseMatrix
+from palmrt.inference.design import Design
+
+_SPARSE = 0.2
+"""The share of zeros above which a type's logarithm no longer follows its true share."""
+_ENOUGH_COMMON = 6
+_FLOOR_QUANTILE = 0.9
 
 
-def shifts_of(logs: Floats, as_read: Floats, design: Design) -> Floats | None:
-    """A type that most samples lack has none, as its logarithm only follows the total."""
+def are_sparse(as_read: Floats) -> Mask:
+    return np.asarray((as_read == 0).sum(axis=0) > _SPARSE * np.isfinite(as_read).sum(axis=0))
+
+
+def _shifts(logs: Floats, design: Design) -> Floats:
     shifts = np.array([shifts_along(y, design) for y in logs.T])
-    shifts[(as_read == 0).mean(axis=0) > 0.5] = np.nan
-    return shifts if np.isfinite(shifts).any(axis=0).all() else None
+    if design.is_interaction:  # the effects within its groups are relative to unchanged types too
+        main_effects = np.array([shifts_along(y, design.main_effect) for y in logs.T])
+        shifts = np.c_[shifts, main_effects]
+    return np.asarray(shifts[:, np.isfinite(shifts).any(axis=0)])
 
 
 def typical_types(logs: Floats, as_read: Floats, design: Design) -> Indices:
-    """Choose the half of the types, and one more, whose shifts lie nearest the median shift."""
-    shifts = shifts_of(logs, as_read, design)
-    # The effects within an interaction's groups are to be relative to unchanged types too.
-    if shifts is not None and design.is_interaction:
-        main_effects = shifts_of(logs, as_read, design.main_effect)
-        shifts = shifts if main_effects is None else np.c_[shifts, main_effects]
-    if shifts is None or np.isfinite(shifts).all(axis=1).sum() < FEWEST_PARTS:
-        raise InputError(
-            f"transform.centre: there is no typical change to centre on. It needs {FEWEST_PARTS} "
-            "or more types that most samples of every group have. Remove that key."
-        )
-    usable = np.flatnonzero(np.isfinite(shifts).all(axis=1))
+    """Choose the half of the common types, and one more, whose shifts lie nearest the median."""
+    shifts = _shifts(logs, design)
+    has_a_shift = np.isfinite(shifts).all(axis=1) & np.isfinite(logs).any(axis=0)
+    usable = np.flatnonzero(has_a_shift & ~are_sparse(as_read))
+    if len(usable) < _ENOUGH_COMMON:
+        usable = np.flatnonzero(has_a_shift & ((as_read == 0).mean(axis=0) <= 0.5))
+    if len(usable) <= FEWEST_PARTS:
+        return usable if len(usable) > 1 else np.flatnonzero(np.isfinite(logs).any(axis=0))
     distances = np.linalg.norm(shifts[usable] - np.median(shifts[usable], axis=0), axis=1)
     count = max(len(usable) // 2 + 1, FEWEST_PARTS)
     # The two middle types are equally far, so all that tie with the last one are taken.
@@ -38,14 +46,57 @@ def typical_types(logs: Floats, as_read: Floats, design: Design) -> Indices:
     return usable[distances <= furthest * (1 + 1e-9)]
 
 
-def centred(matrix: ResponseMatrix, as_read: Floats, design: Design) -> ResponseMatrix:
-    """Subtract each row's mean over the typical types, whose noise is then in the residuals."""
-    count = as_read.shape[1]
-    typical = typical_types(matrix.values[:, :count], as_read, design)
+@dataclass(frozen=True)
+class Composition:
+    """The parts of one contrast's samples, with the choice of its typical types."""
 
-    def relative(logs: Floats) -> Floats:
-        centres = logs[:, typical].mean(axis=1, keepdims=True)
-        return np.column_stack([logs[:, :count] - centres, logs[:, count:]])  # a ratio stays
+    as_read: Floats
+    typical: Indices
 
-    thinned = None if matrix.thinned is None else relative(matrix.thinned)
-    return replace(matrix, values=relative(matrix.values), thinned=thinned)
+    def relative(self, logs: Floats) -> Floats:
+        """Subtract each sample's mean over the typical types. A ratio, after the parts, stays."""
+        count = self.as_read.shape[1]
+        typical = logs[:, self.typical]
+        typical = np.where(np.isnan(typical), np.nanmedian(typical, axis=0), typical)
+        centres = typical.mean(axis=1, keepdims=True)
+        return np.c_[logs[:, :count] - centres, logs[:, count:]]
+
+    def _sparse_types(self, logs: Floats) -> Indices:
+        """A zero does not move with the typical type, so these would take on its shift reversed."""
+        is_sparse = are_sparse(self.as_read) & (self.as_read > 0).any(axis=0)
+        is_sparse[self.typical] = False
+        return np.flatnonzero(is_sparse & np.isfinite(logs[:, : len(is_sparse)]).any(axis=0))
+
+    def at_a_common_floor(self, logs: Floats) -> Floats:
+        """Give the relative values, with a sparse type cut off where nearly all could detect it."""
+        values = self.relative(logs)
+        for k in self._sparse_types(logs):
+            read = self.as_read[:, k]
+            is_found = read > 0
+            # Each sample's least detectable value, against its own typical type.
+            stand_in = read[is_found].min() / 2
+            limits = values[:, k] + np.log(2 * stand_in / np.where(is_found, read, stand_in))
+            floor = np.nanquantile(limits, _FLOOR_QUANTILE)
+            values[(values[:, k] < floor) | (read == 0), k] = floor - np.log(2)
+        return values
+
+    def at_matched_cells(
+        self, both: tuple[Floats, Floats], counts: Counts, names: list[str], seed: int
+    ) -> list[Floats]:
+        """Give the relative values for the tests of level and of spread, from `both` logarithms.
+
+        A sparse type's samples are matched on the typical types' cells, and not on all cells.
+        """
+        relative = list(map(self.relative, both))
+        if not len(sparse := self._sparse_types(both[0])):
+            return relative
+        own = counts.counts[:, sparse]
+        totals = own + counts.counts[:, self.typical].sum(axis=1, keepdims=True)
+        known = totals > 0
+        among_the_typical = replace(
+            counts, counts=np.where(known, own, np.nan), totals=np.where(known, totals, np.nan)
+        )
+        matched = at_matched_totals(among_the_typical, [names[k] for k in sparse], seed)
+        for values, logs in zip(relative, matched, strict=True):
+            values[:, sparse] = logs + np.nanmean(values[:, sparse] - logs, axis=0)
+        return relative

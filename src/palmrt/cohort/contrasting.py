@@ -7,7 +7,7 @@ import numpy as np
 
 from palmrt.cohort.asking import question_of
 from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.composition import centred
+from palmrt.cohort.composition import Composition, typical_types
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.matching_totals import groups_and_blocks
 from palmrt.cohort.pairing import Pairing, Way, notes_on_pairing
@@ -79,9 +79,21 @@ class Contrasting:
             check_product(reduced, self._coded)
         return reduced
 
+    def _centred(
+        self, samples: SampleSet, way: Way, reduced: ReducedSamples, responses: Responses
+    ) -> Responses:
+        as_read = samples.own(responses.as_read)
+        typical = typical_types(reduced.y[:, : as_read.shape[1]], as_read, reduced.design)
+        matching = groups_and_blocks(samples, way, self._coded, self._config)
+        composition = Composition(as_read, typical)
+        return responses.centred(samples.places, composition, *matching, self._config.seed)
+
     def _contrast(
         self, part: Part, way: Way, groups: Indices, reduced: ReducedSamples, responses: Responses
     ) -> Contrast:
+        if responses.scale.is_centred:
+            responses = self._centred(part.samples, way, reduced, responses)
+            reduced = self._reduced(part.samples, part.row_kind, way, responses)
         at_floor: Floats = responses.at_floor.astype(np.float32)
         at_floor[np.isnan(responses.values)] = np.nan
         matrix = ResponseMatrix(
@@ -91,8 +103,6 @@ class Contrasting:
             at_floor=reduced.means(at_floor).astype(np.float32, copy=False),
         )
         design = reduced.design
-        if responses.scale.is_centred:
-            matrix = centred(matrix, part.samples.own(responses.as_read), design)
         if way == "weighted":
             design = replace(design, correlation=shared_correlation(matrix.values, design))
         return Contrast(

@@ -118,6 +118,8 @@ class Cohort:
     gates: list[Gate] = field(default_factory=list)
     counts: Counts | None = None
     """The samples' counts, if the responses are shares of counted cells."""
+    fractions: Floats | None = None
+    """The samples' parts of their whole, on the clr scale of values that are no counts."""
     imbalances: dict[str, float] = field(default_factory=dict)
     """For rows of the baseline table, the groups' standardised difference."""
     attendance: list[list[str]] = field(default_factory=list)
@@ -130,6 +132,11 @@ class Cohort:
     """The gates that are shares of a gate further up, as their own parents have no count."""
     uneven_medians: list[int] = field(default_factory=list)
     """The markers' medians that rest on far fewer cells in one group than in another."""
+
+    @property
+    def shares(self) -> Floats | None:
+        """Each sample's shares as they were measured, whatever was done to them for the tests."""
+        return self.counts.shares if self.counts else self.fractions
 
     @property
     def first_ratio(self) -> int:
@@ -184,6 +191,11 @@ class Cohort:
     @property
     def y(self) -> Floats:
         return self.whole.y
+
+    @property
+    def sample_values(self) -> Floats:
+        """A row for each sample, of which a participant may have several."""
+        return self.reduction.values if self.reduction else self.y
 
     @property
     def design(self) -> Design:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from palmrt.cohort.composition import Composition
 from palmrt.cohort.counts import Counts, at_matched_totals, floor_of
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.gating import (
@@ -117,6 +118,31 @@ class Responses:
             values[samples] = np.c_[logs, matched_ratios(logs, ratios, counts, names, config)]
             both.append(values)
         return replace(self, values=both[0], thinned=both[1])
+
+    def centred(
+        self, samples: Indices, parts: Composition, groups: Indices, blocks: Indices, seed: int
+    ) -> "Responses":
+        """Measure these samples against their typical type. The others' values become NaN."""
+
+        def among_all(own: Floats) -> Floats:
+            values = np.full(self.values.shape, np.nan)
+            values[samples] = own
+            return values
+
+        logs = self.values[samples]
+        if self.counts is None or self.thinned is None:
+            return replace(self, values=among_all(parts.at_a_common_floor(logs)))
+        counts = Counts(self.counts.counts[samples], self.counts.totals[samples], groups, blocks)
+        both = parts.at_matched_cells((logs, self.thinned[samples]), counts, self.names, seed)
+        return replace(self, values=among_all(both[0]), thinned=among_all(both[1]))
+
+    @property
+    def fractions(self) -> Floats | None:
+        """Each sample's fractions of its whole, where the analysed values no longer give them."""
+        if self.counts or not self.scale.is_of_parts:
+            return None
+        with np.errstate(invalid="ignore"):
+            return np.asarray(self.as_read / np.nansum(self.as_read, axis=1, keepdims=True))
 
 
 def select(

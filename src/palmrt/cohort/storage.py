@@ -87,6 +87,8 @@ def save_cohort(cohort: Cohort, folder: PathLike) -> None:
     described["record"] = asdict(cohort.record)
     described["scale"] = {"key": cohort.scale.key, "fields": asdict(cohort.scale)}
     described["spec"] = cohort.spec.as_dict()
+    if cohort.fractions is not None:
+        arrays["fractions"] = cohort.fractions
     if cohort.counts:
         put_arrays(cohort.counts, "", arrays)
     with replacing(Path(folder) / "values.npz") as partial:
@@ -111,6 +113,7 @@ def cohort_from(described: dict[str, Any], arrays: Mapping[str, Any]) -> Cohort:
         identifiers=Identifiers(**described["identifiers"]),
         gates=[Gate(**gate) for gate in described["gates"]],
         batches=Batches(**batches) if batches else None,
+        fractions=arrays.get("fractions"),
         counts=Counts(**counts) if counts else None,
         **{name: described[name] for name in _DESCRIBED if name in described},
     )

@@ -17,7 +17,7 @@ from palmrt.common.palette import GROUP_COLOURS
 from palmrt.report.axes import LINEAR, LOG, ValueAxis
 from palmrt.report.text.wording import capitalised, number
 from palmrt.report.units import unit_of
-from palmrt.report.values import ShownGroups, is_a_share, shown_groups, untransformed
+from palmrt.report.values import ShownGroups, in_own_units, is_a_share, shown_groups
 
 
 def _parts_of(group: str) -> list[str]:
@@ -98,11 +98,7 @@ def _samples_axis(study: Study, position: int) -> ValueAxis:
 @lru_cache(maxsize=2)
 def _shares(study: Study, contrast: Contrast) -> Floats:
     """Give each sample's shares as they were counted, whatever was done to them for the tests."""
-    analysed = contrast.reduction.values if contrast.reduction else contrast.y
-    counts = study.cohort.counts
-    shares = counts.shares[contrast.samples] if counts else untransformed(study, analysed)
-    own = slice(study.cohort.first_ratio)
-    return np.where(np.isnan(analysed[:, own]), np.nan, shares[:, own])
+    return in_own_units(study, contrast)
 
 
 def _as_percentages(study: Study, position: int, shares: Floats) -> Drawn:

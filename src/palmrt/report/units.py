@@ -7,7 +7,7 @@ import numpy as np
 
 from palmrt.analysis.study import Study
 from palmrt.common.arrays import Mask
-from palmrt.report.values import is_a_share, untransformed
+from palmrt.report.values import in_own_units, is_a_share
 from palmrt.tables import vocabulary as words
 from palmrt.tables.gates import path_and_statistic
 from palmrt.tables.markers import type_and_marker
@@ -29,8 +29,7 @@ def _share_of(study: Study, position: int) -> str:
 @lru_cache(maxsize=1)
 def _are_percentages(study: Study) -> Mask:
     """Small percentages cannot be told from fractions, so other responses must show which."""
-    reduction = study.cohort.reduction
-    values = untransformed(study, reduction.values if reduction else study.cohort.y)
+    values = in_own_units(study, study.cohort.whole)
     fit = ~((values < 0) | (values > 100.01)).any(axis=0)
     are_parts = fit & np.array([bool(_OF.fullmatch(name)) for name in study.cohort.responses])
     return np.asarray(are_parts & (values[:, are_parts] > 1.01).any())

@@ -1,6 +1,7 @@
 """The responses' values as the pictures and the table show them."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -68,15 +69,14 @@ def box_of(values: Floats, study: Study) -> Floats:
     return np.asarray(np.quantile(values, BOX_QUANTILES))
 
 
-def untransformed(study: Study, y: Floats) -> Floats:
-    """Go back to the table's units. The clr has lost each sample's total, so it gives shares."""
-    if not study.scale.is_of_parts:
-        return study.scale.inverse(y, np.array(study.cohort.offsets))
-    values = np.exp(y)
-    parts = values[:, : study.cohort.first_ratio]
-    with np.errstate(invalid="ignore"):
-        parts /= np.nansum(parts, axis=1, keepdims=True)
-    return values
+def in_own_units(study: Study, contrast: Contrast) -> Floats:
+    """Give each of the contrast's samples as the table has it, or as a share of its whole."""
+    analysed = contrast.reduction.values if contrast.reduction else contrast.y
+    values = study.scale.alone.inverse(analysed, np.array(study.cohort.offsets))
+    if (shares := study.cohort.shares) is None:
+        return values
+    values = np.c_[shares[contrast.samples], values[:, study.cohort.first_ratio :]]
+    return np.where(np.isnan(analysed), np.nan, values)
 
 
 def per_step(study: Study, outcome: Outcome) -> Outcome:
@@ -94,10 +94,8 @@ def per_step(study: Study, outcome: Outcome) -> Outcome:
 
 
 def medians_are_transformed(study: Study) -> bool:
-    """A change or slope of logs, or a clr without its counts, has no value in the table's units."""
-    if study.row_kind.is_over_time:
-        return not study.scale.is_raw
-    return study.scale.is_of_parts and not study.scale.matches_totals
+    """A change or a slope of logarithms has no value in the table's units."""
+    return study.row_kind.is_over_time and not study.scale.is_raw
 
 
 def is_a_share(study: Study, position: int) -> bool:
@@ -106,16 +104,14 @@ def is_a_share(study: Study, position: int) -> bool:
     return has_shares and position < study.cohort.first_ratio
 
 
+@lru_cache(maxsize=4)
 def measured(study: Study, contrast: Contrast) -> Floats:
-    """Give the rows in the table's units, or as the shares that were really counted."""
-    counts = study.cohort.counts
-    values = untransformed(study, contrast.y)
-    if counts is None or not study.scale.matches_totals:
-        return values
-    shares = counts.shares[contrast.samples]
-    if contrast.reduction:
-        shares = contrast.reduction.means(shares)
-    return np.c_[shares, values[:, study.cohort.first_ratio :]]
+    """Give the rows in the table's units, or as the shares that were really measured."""
+    scale = study.scale
+    if not (scale.is_of_parts or scale.matches_totals):
+        return scale.inverse(contrast.y, np.array(study.cohort.offsets))
+    values = in_own_units(study, contrast)
+    return contrast.reduction.means(values) if contrast.reduction else values
 
 
 def group_medians(study: Study) -> Floats:
@@ -142,7 +138,7 @@ def shares_of_a_whole(study: Study) -> tuple[Floats, Indices] | None:
     if cohort.reduction:
         y = cohort.reduction.values
         codes = codes[cohort.reduction.rows]
-    values = cohort.counts.shares if cohort.counts else untransformed(study, y)
+    values = in_own_units(study, cohort.whole)
     own = slice(cohort.first_ratio)
     parts = np.where(np.isfinite(y[:, own]).any(axis=0), values[:, own], 0.0)
     complete = np.isfinite(parts).all(axis=1) & (parts.sum(axis=1) > 0)

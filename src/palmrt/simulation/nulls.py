@@ -4,7 +4,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from palmrt.cohort.composition import centred
+from palmrt.cohort.composition import Composition, typical_types
 from palmrt.cohort.counts import Counts, at_matched_totals, floor_of
 from palmrt.cohort.model import Cohort
 from palmrt.cohort.scale import LogScale
@@ -109,24 +109,32 @@ def at_own_totals(cohort: Cohort, counts: Counts, rng: np.random.Generator) -> R
         shuffle = Permutations(1, len(blocks), int(rng.integers(2**62)), blocks)
         rows = shuffle.rows(np.arange(1))[0]
     drawn = counts.redrawn(rows, rng)
+    seed = int(rng.integers(2**62))
     if isinstance(scale, LogScale) and scale.matches_totals:
         names = cohort.responses[: cohort.first_ratio]
-        both = at_matched_totals(drawn, names, int(rng.integers(2**62)))
+        both = at_matched_totals(drawn, names, seed)
         level, spread = (scale.of_logs(logs, drawn.counts) for logs in both)
     else:
         # A redrawn count can be 0 where no real one was.
         scale = scale if scale.offset else replace(scale, offset=None, is_added=False)
         values = drawn.shares if cohort.spec.proportions else drawn.counts
         level = spread = scale.forward(values, scale.offsets(values))
-    matrix = ResponseMatrix(level, None, spread, floor_of(drawn.counts, True).astype(np.float64))
-    if reduction and matrix.at_floor is not None:
-        matrix = ResponseMatrix(
-            values=contrast.row_kind.summarise(reduction, level),
-            visits=np.maximum(reduction.visits[:, : cohort.first_ratio], 1),
-            thinned=contrast.row_kind.summarise(reduction, spread),
-            at_floor=reduction.means(matrix.at_floor),
-        )
-    return centred(matrix, drawn.counts, contrast.design) if scale.is_centred else matrix
+
+    def rows_of(values: Floats) -> Floats:
+        return contrast.row_kind.summarise(reduction, values) if reduction else values
+
+    if scale.is_centred:
+        typical = typical_types(rows_of(level), drawn.counts, contrast.design)
+        parts = Composition(drawn.counts, typical)
+        if scale.matches_totals:
+            level, spread = parts.at_matched_cells((level, spread), drawn, cohort.responses, seed)
+        else:
+            level = spread = parts.at_a_common_floor(level)
+    at_floor = floor_of(drawn.counts, True).astype(np.float64)
+    if reduction is None:
+        return ResponseMatrix(level, None, spread, at_floor)
+    visits = np.maximum(reduction.visits[:, : cohort.first_ratio], 1)
+    return ResponseMatrix(rows_of(level), visits, rows_of(spread), reduction.means(at_floor))
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from palmrt.report.text.scale import (
     spread_meaning,
     spread_subject,
 )
+from palmrt.report.text.shares import shares_beside
 from palmrt.report.text.wording import effect, is_unbounded, number, percent, ratio, signed
 from palmrt.report.values import per_step
 
@@ -73,7 +74,10 @@ def _level(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
         of_two_effects=_of_two_effects(study, outcome),
         within=[(each, _size(study, each)) for each in _effects_within(row, test)],
     )
-    return "; ".join(filter(None, [question.finding(words, row.contrast.row_kind), present]))
+    finding = question.finding(words, row.contrast.row_kind)
+    if shares := shares_beside(study, row):
+        finding = f"{study.scale.yardstick.strip()}, {finding}"
+    return "; ".join(filter(None, [finding, present, shares]))
 
 
 def _spread(study: Study, row: ResponseRow, test: RegisteredTest) -> str:

@@ -12,7 +12,7 @@ from palmrt.report.text.partial_effects import partial_responses
 from palmrt.report.text.participants import what_is_compared
 from palmrt.report.text.run_cautions import run_cautions
 from palmrt.report.text.scale import spread_subject
-from palmrt.report.text.shares import what_is_measured
+from palmrt.report.text.shares import shares_beside, what_is_measured
 from palmrt.report.text.wording import percent
 
 _SHOWN = 3
@@ -127,7 +127,7 @@ def untested_sentence(study: Study) -> str:
     return f"{counted(len(untested), 'response')} could not be tested ({some_of(untested, 3)})."
 
 
-def _with_direction(row: ResponseRow, test: RegisteredTest) -> str:
+def _with_direction(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
     contrast = row.contrast
     estimate = row.of(test).estimate
     if math.isnan(estimate):
@@ -138,6 +138,8 @@ def _with_direction(row: ResponseRow, test: RegisteredTest) -> str:
     direction = contrast.question.right_of_the_line(how)
     if contrast.name and all(contrast.question.sides):
         direction = f"{how} {contrast.question.against}"
+    if test.target == "level" and shares_beside(study, row):
+        direction = f"relatively {direction}"
     if contrast.visit:
         direction += f", in the {contrast.row_kind.description}"
     return f"{row.label} ({direction})"
@@ -151,7 +153,7 @@ def _strongest(study: Study) -> str:
         best: dict[int, ResponseRow] = {}
         for row in study.strongest_first(found, test):
             best.setdefault(row.position, row)
-        if names := [_with_direction(row, test) for row in best.values()][:_SHOWN]:
+        if names := [_with_direction(study, row, test) for row in best.values()][:_SHOWN]:
             which = "The strongest finding" if len(found) > len(names) else "The finding"
             verb = "s of {} are" if len(names) > 1 else " of {} is"
             return f"{which}{verb.format(test.target)} {listed(names)}."

@@ -13,6 +13,7 @@ from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.inference.results import OK
 from palmrt.inference.strata import can_be_fitted, leave_a_spread
 from palmrt.report.text.scale import fold_change_behind
+from palmrt.report.text.shares import most_types_changed
 from palmrt.report.text.wording import titles
 
 
@@ -70,18 +71,14 @@ def _fold_changes(study: Study) -> Iterator[Message]:
 
 
 def _typical_type_in_doubt(study: Study) -> Iterator[Message]:
-    test = study.level_test
-    for contrast in study.cohort.effects if study.scale.is_centred else ():
-        rows = [row for row in study.effect_rows if row.contrast is contrast]
-        tested = sum(row.of(test).status == OK for row in rows)
-        found = sum(row.is_found_by(test) for row in rows)
-        if 3 * found > tested:
+    for contrast in study.cohort.effects:
+        if counts := most_types_changed(study, contrast):
             where = f" for {contrast.name}" if contrast.name else ""
             yield caution(
                 "many-changed",
-                f"{found} of the {tested} tested types are findings{where}. The analysis assumes "
-                "that most types are unchanged, and that is now in doubt. Each finding is still a "
-                "change relative to the other types, but it may be those that changed.",
+                f"{counts[0]} of the {counts[1]} tested types are findings{where}, so there may be "
+                "no unchanged type to measure against. The direction of each change is only "
+                "relative to the other types, and it may be those that changed.",
             )
             return
 

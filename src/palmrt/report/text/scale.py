@@ -65,11 +65,11 @@ def medians_note(study: Study) -> str:
     scale = study.scale
     rows = study.row_kind
     of_what = f" of each {rows.unit}'s {rows.drawn}" if rows.summary else ""
-    is_share = study.spec.proportions or scale.matches_totals
+    is_share = study.spec.proportions or scale.is_of_parts
     units = "as proportions" if is_share else "as measured"
     if medians_are_transformed(study):
         units = f"on the {scale.key} scale"
-    elif rows.summary and not scale.is_raw and not scale.matches_totals:
+    elif rows.summary and not (scale.is_raw or scale.matches_totals or scale.is_of_parts):
         of_what += f" (taken on the {scale.key} scale)"
     return f"The medians{of_what} are {units}, and are not adjusted for anything."
 

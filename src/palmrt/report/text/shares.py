@@ -1,10 +1,17 @@
 """What the report says of shares of counted cells, of parts of a whole, and of floors."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.analysis.verdicts import floor_shares
+from palmrt.cohort.contrast import Contrast
 from palmrt.common.errors import listed, some_of
+from palmrt.common.limits import FEWEST_IN_A_SUMMARY
+from palmrt.inference.results import OK
+from palmrt.report.text.wording import number
+from palmrt.report.values import measured
 
 _WITHHELD = {
     "borrowed": "its q-value is small only thanks to those of others that are in doubt",
@@ -84,3 +91,33 @@ def withheld_spread(study: Study, row: ResponseRow) -> str | None:
     is_ceiling = study.cohort.counts is None and row.contrast.floors[highest, row.position] > 0
     where = "at the highest value" if is_ceiling else "at zero or the lowest value"
     return f"{shares or f'{in_all:.0%} of the samples'} are {where}"
+
+
+@lru_cache(maxsize=64)
+def most_types_changed(study: Study, contrast: Contrast) -> tuple[int, int] | None:
+    """Count the findings and the tested types, if so many differ that none is plainly typical."""
+    test = study.level_test
+    rows = [row for row in study.effect_rows if row.contrast is contrast]
+    tested = sum(row.of(test).status == OK for row in rows)
+    found = sum(row.is_found_by(test) for row in rows)
+    return (found, tested) if study.scale.is_centred and 3 * found > tested else None
+
+
+def shares_beside(study: Study, row: ResponseRow) -> str:
+    """Give the groups' own shares, where a change against the typical type could mislead."""
+    contrast = row.contrast
+    is_a_part = study.scale.is_centred and row.position < study.cohort.first_ratio
+    if not is_a_part or contrast.row_kind.is_over_time or not all(contrast.question.sides):
+        return ""
+    shares = measured(study, contrast)[:, row.position]
+    groups = [shares[rows & ~np.isnan(shares)] for rows in contrast.group_rows]
+    if min(map(len, groups)) < (1 if study.shows_individuals else FEWEST_IN_A_SUMMARY):
+        return ""
+    in_controls, in_cases = (100 * float(each.mean()) for each in groups)
+    agrees = np.sign(in_cases - in_controls) == row.of(study.level_test).direction
+    if agrees and not most_types_changed(study, contrast):
+        return ""
+    case, control = contrast.question.sides
+    return (
+        f"its mean share is {number(in_cases)}% in {case} and {number(in_controls)}% in {control}"
+    )
