@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from palmrt.analysis.at_limits import censored_estimate, with_censored_estimate
 from palmrt.analysis.job import Tested
 from palmrt.analysis.verdicts import families_of, judged, q_values_of
 from palmrt.cohort.contrast import Contrast
@@ -97,12 +98,12 @@ def _described(outcome: Outcome, contrast: Contrast, position: int, scale: Scale
         n_participants=contrast.participants[position],
     )
     question = contrast.question
-    if isinstance(question, Interaction) and math.isfinite(outcome.estimate):
+    is_measured = math.isfinite(outcome.estimate) and math.isnan(outcome.at_limit)
+    if isinstance(question, Interaction) and is_measured:
         y = contrast.y[:, position]
         is_robust = TESTS[outcome.test].robust
         first, second = effects_within(y, contrast.design, outcome.estimate, question.at, is_robust)
         outcome = replace(outcome, effect_in_reference=first, effect_in_other=second)
-    outcome = outcome.with_direction()
     return outcome.with_fold_change() if scale.has_folds else outcome
 
 
@@ -131,8 +132,11 @@ def _outcomes(cohort: Cohort, tested: dict[str, Tested]) -> Iterator[Outcome]:
         for place, contrast in enumerate(cohort.contrasts):
             outcomes = [outcome for source in sources for outcome in source[position][place]]
             outcomes.sort(key=lambda outcome: cohort.spec.tests.index(outcome.test))
+            censored = censored_estimate(contrast, position, cohort.spec.alpha)
             for outcome in outcomes:
-                named = replace(outcome, response=response)
+                named = replace(outcome, response=response).with_direction()
+                if censored and TESTS[outcome.test].target == "level":
+                    named = with_censored_estimate(named, censored, cohort.spec)
                 own.append(_described(named, contrast, position, cohort.scale))
         for name in [] if cohort.whole.is_tested else combined:
             if parts := [outcome for outcome in own if outcome.test == name]:

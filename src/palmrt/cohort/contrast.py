@@ -8,7 +8,7 @@ import numpy as np
 from palmrt.cohort.questions import Question
 from palmrt.cohort.row_kinds import RowKind
 from palmrt.cohort.summaries import Reduction
-from palmrt.common.arrays import Floats, Indices, Mask
+from palmrt.common.arrays import Floats, Indices, Mask, Sides
 from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.feasibility import obstacles
 
@@ -35,6 +35,9 @@ class Contrast:
     is_tested: bool = True
     """It is false for a whole whose joint test combines the p-values of its parts."""
     strata_are_people: bool = False
+    sides: Sides | None = None
+    bounded: Floats | None = None
+    """These two are the `Limits` of its samples, if any value is at one."""
 
     @property
     def y(self) -> Floats:

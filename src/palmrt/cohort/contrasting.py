@@ -105,6 +105,7 @@ class Contrasting:
         design = reduced.design
         if way == "weighted":
             design = replace(design, correlation=shared_correlation(matrix.values, design))
+        limits = responses.limits
         return Contrast(
             name=part.name,
             question=part.question,
@@ -117,6 +118,8 @@ class Contrasting:
             visit=part.visit,
             is_tested=self._is_tested or bool(part.name),
             strata_are_people=way == "within",
+            sides=limits.sides[part.samples.places] if limits else None,
+            bounded=part.samples.own(limits.bounded) if limits else None,
         )
 
     def _parts(self, question: Question) -> Iterator[Part]:

@@ -28,6 +28,7 @@ class EffectWords:
     """The same as a comparison of two effects, such as `a difference of +2 (1 to 3)`."""
     within: list[tuple[float, str]]
     """Those two effects, if there are any, each with its text. The reference's comes first."""
+    has_a_size: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -403,11 +404,11 @@ class Sloped(Question):
         return ""
 
     def finding(self, words: EffectWords, rows: RowKind) -> str:
-        each = f"for each {self.step_name}"
+        each = f" for each {self.step_name}" * words.has_a_size
         if rows.is_over_time:
-            return f"{rows.higher(words.is_up)} {self.towards}: {words.of_two_effects} {each}"
+            return f"{rows.higher(words.is_up)} {self.towards}: {words.of_two_effects}{each}"
         verb = "rises" if words.is_up else "falls"
-        return f"{verb}{self.where}, {words.size} {each}"
+        return f"{verb}{self.where}, {words.size}{each}"
 
     def where_wider(self, lowest: float, highest: float) -> str:
         return f"at {self.value_name(highest)} than at {self.value_name(lowest)}"

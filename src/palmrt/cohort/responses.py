@@ -18,6 +18,7 @@ from palmrt.cohort.gating import (
     past_their_parents,
     tree_of,
 )
+from palmrt.cohort.limits_of_detection import Limits, limits_of
 from palmrt.cohort.model import Gate
 from palmrt.cohort.ratios import matched_ratios, ratios_of
 from palmrt.cohort.scale import LogScale, Scale, scale_of
@@ -100,6 +101,7 @@ class Responses:
     """With `absent_as_zero`: the values that were counted as 0."""
     wholes: list[str]
     past_their_parents: list[int]
+    limits: Limits | None
 
     def matched(
         self, samples: Indices, groups: Indices, blocks: Indices, config: Analysis
@@ -131,7 +133,12 @@ class Responses:
 
         logs = self.values[samples]
         if self.counts is None or self.thinned is None:
-            return replace(self, values=among_all(parts.at_a_common_floor(logs)))
+            limits = self.limits
+            if limits:
+                limits = replace(
+                    limits, bounded=limits.bounded + among_all(parts.relative(logs) - logs)
+                )
+            return replace(self, values=among_all(parts.at_a_common_floor(logs)), limits=limits)
         counts = Counts(self.counts.counts[samples], self.counts.totals[samples], groups, blocks)
         both = parts.at_matched_cells((logs, self.thinned[samples]), counts, self.names, seed)
         return replace(self, values=among_all(both[0]), thinned=among_all(both[1]))
@@ -392,15 +399,27 @@ def on_their_scale(
     tree = readings.tree if is_asked_for or readings.tree.describes(names) else None
     wholes = [parents[name] for name in names] if parents else []
     of_parents = config.proportions and config.proportions.gates == "parent"
+    values = _beside(values, scale.alone.forward(ratios, ratios_offsets))
+    offsets = np.r_[offsets, ratios_offsets]
+    untransformed = _beside(untransformed, ratios)
+    limits = None
+    if counts is None:
+        sides = np.pad(readings.sides, ((0, 0), (0, ratios.shape[1])))
+        marked = _beside(
+            readings.values / totals if config.proportions else readings.values, ratios
+        )
+        marked = np.where(sides, marked, untransformed) if sides.any() else untransformed
+        limits = limits_of(values, untransformed, marked, sides, scale, offsets)
     responses = Responses(
+        limits=limits,
         names=[*names, *config.ratios],
         labels=[*display_names(table, tree, config, names), *config.ratios],
-        values=_beside(values, scale.alone.forward(ratios, ratios_offsets)),
+        values=values,
         scale=scale,
-        offsets=[*offsets.tolist(), *ratios_offsets.tolist()],
+        offsets=offsets.tolist(),
         sets=marker_sets(table, readings.tree, config, names),
         as_read=as_read,
-        untransformed=_beside(untransformed, ratios),
+        untransformed=untransformed,
         at_floor=np.c_[floor_of(as_read, counts is not None), floor_of(ratios, False)],
         tree=tree,
         gates=drawn_gates(tree, names) if tree else [],

@@ -68,5 +68,5 @@ BELL_MCCAFFREY = Citation(
 BENJAMINI_BOGOMOLOV = Citation(
     "Benjamini and Bogomolov, 2014",
     "Benjamini Y, Bogomolov M (2014). Selective inference on multiple families of hypotheses. "
-    "Journal of the Royal Statistical Society B 76, 297-318.",
+    "Journal of the Royal Statistical Society B 76, 297–318.",
 )

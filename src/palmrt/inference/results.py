@@ -82,6 +82,7 @@ class Outcome:
     n_participants: int | None = None
     verdict: Verdict = ""
     direction: int | None = None
+    at_limit: float = math.nan
     holds_as_measured: bool | None = None
     """For a test of spread on a log scale: whether the values themselves show that difference."""
 
@@ -132,7 +133,7 @@ _OF_AN_EFFECT = ("estimate", "ci_low", "ci_high", "fold_change", "fold_low", "fo
 _OF_AN_INTERACTION = ("effect_in_reference", "effect_in_other")
 
 RESULT_COLUMNS = _columns_without(*_OF_A_SET, *_OF_A_CONTRAST)
-_OF_A_VERDICT = ("verdict", "direction")
+_OF_A_VERDICT = ("verdict", "direction", "at_limit")
 CONTRAST_COLUMNS = [
     *_columns_without(*_OF_A_SET, *_OF_AN_INTERACTION, *_OF_A_VERDICT),
     *_OF_AN_INTERACTION,

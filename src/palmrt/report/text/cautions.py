@@ -71,11 +71,21 @@ def _many_ties(study: Study, row: ResponseRow) -> str | None:
 def _offset(study: Study, row: ResponseRow) -> str | None:
     scale = study.scale
     offset = study.cohort.offsets[row.position] if scale.has_folds and scale.offset is None else 0
-    if not offset:
+    if not offset or row.of(study.level_test).at_limit > 0:
         return None
     if not scale.is_added:
         return f"each zero was replaced by {number(offset)}"
     return f"{number(offset)} was added to every value"
+
+
+def _at_a_limit(study: Study, row: ResponseRow) -> str | None:
+    outcome = row.of(study.level_test)
+    if not outcome.at_limit > 0:
+        return None
+    too_few = ", and too few of a group were measured for an estimate" * math.isnan(
+        outcome.estimate
+    )
+    return f"{outcome.at_limit:.0%} of the values are at a limit{too_few}"
 
 
 def _failures(study: Study, row: ResponseRow) -> str | None:
@@ -120,8 +130,8 @@ class Caution:
 _CAUTIONS = (
     Caution(
         "No finding of spread, in spite of its q-value",
-        "A shift alone can seem to change the spread: it moves values off a floor, or narrows their "
-        "logarithms. These have a small q-value of spread, but it is not to be trusted.",
+        "A shift alone can seem to change the spread: it moves values off a floor, or narrows "
+        "their logarithms. These have a small q-value of spread, but it is not to be trusted.",
         withheld_spread,
     ),
     Caution(
@@ -143,9 +153,14 @@ _CAUTIONS = (
         _many_ties,
     ),
     Caution(
+        "Many values at a limit",
+        "These are known only to lie beyond it. The estimate is therefore from censored "
+        "regression, which takes the values there to follow the pattern of the measured ones.",
+        _at_a_limit,
+    ),
+    Caution(
         "Zeros on the log scale",
-        "A zero has no logarithm, so half the smallest positive value served as an offset. The "
-        "fold change depends on that choice.",
+        "A zero has no logarithm, so half the smallest positive value stands in for it.",
         _offset,
     ),
     Caution(

@@ -49,7 +49,8 @@ def _effects_within(row: ResponseRow, test: RegisteredTest) -> list[float]:
     outcome = row.of(test)
     if not math.isnan(outcome.effect_in_reference):
         return [outcome.effect_in_reference, outcome.effect_in_other]
-    if not (row.contrast.row_kind.is_over_time and row.contrast.question.levels):
+    is_over_time = row.contrast.row_kind.is_over_time and row.contrast.question.levels
+    if not is_over_time or outcome.at_limit > 0:
         return []
     y, design = row.tested_on
     in_controls = level_at_zero(y, design.exposure, outcome.estimate, test.robust)
@@ -59,19 +60,24 @@ def _effects_within(row: ResponseRow, test: RegisteredTest) -> list[float]:
 def _level(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
     outcome = per_step(study, row.of(test))
     question = row.contrast.question
-    if math.isnan(outcome.estimate):
+    if outcome.direction is None:
         return question.without_an_estimate + row.contrast.row_kind.when
     size = effect(outcome, " times as high")
-    if isinstance(study.scale, LogitScale) and not study.row_kind.is_over_time:
+    of_two_effects = _of_two_effects(study, outcome)
+    if not size:
+        size = f"by an unknown amount, as {outcome.at_limit:.0%} of the values are at a limit"
+        of_two_effects = size
+    elif isinstance(study.scale, LogitScale) and not study.row_kind.is_over_time:
         size += f", or {ratio(exponential(outcome.estimate))} times the odds"
     present = presence(study, row)
     if present and all(question.sides):
         size = present
         present = ""
     words = EffectWords(
-        is_up=outcome.estimate > 0,
+        is_up=outcome.direction > 0,
         size=size,
-        of_two_effects=_of_two_effects(study, outcome),
+        of_two_effects=of_two_effects,
+        has_a_size=not math.isnan(outcome.estimate),
         within=[(each, _size(study, each)) for each in _effects_within(row, test)],
     )
     finding = question.finding(words, row.contrast.row_kind)

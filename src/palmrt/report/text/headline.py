@@ -1,7 +1,5 @@
 """The whole result in a sentence or two, and in the few lines that end a run."""
 
-import math
-
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common.errors import counted, listed, some_of
 from palmrt.inference.registry import RegisteredTest
@@ -129,12 +127,12 @@ def untested_sentence(study: Study) -> str:
 
 def _with_direction(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
     contrast = row.contrast
-    estimate = row.of(test).estimate
-    if math.isnan(estimate):
+    sign = row.of(test).direction
+    if sign is None:
         return row.title
-    how = contrast.row_kind.higher(estimate > 0)
+    how = contrast.row_kind.higher(sign > 0)
     if test.target == "spread":
-        how = "more variable" if estimate > 1 else "less variable"
+        how = "more variable" if sign > 0 else "less variable"
     direction = contrast.question.right_of_the_line(how)
     if contrast.name and all(contrast.question.sides):
         direction = f"{how} {contrast.question.against}"

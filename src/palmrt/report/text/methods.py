@@ -26,6 +26,8 @@ from palmrt.report.text.shares import count_sentences, ratios_sentence
 from palmrt.report.text.wording import percent
 
 _MOST_SUBSTITUTIONS = 4
+_STATED = ("few-cells", "uneven-visits", "curved-covariate", "skewed-exposure")
+"""The decisions whose reasons the paragraph gives. It states the others in its own words."""
 _WITHHOLDING = {
     "at a floor": (
         "No difference in spread was claimed where over a tenth of the values, or a fifth of a "
@@ -168,6 +170,7 @@ def _data_sentences(study: Study) -> list[str]:
     sentences += study.scale.method(cohort.offsets)
     sentences.append(ratios_sentence(study))
     sentences += _participant_sentences(study)
+    sentences += map(study.record.said, _STATED)
     if np.isnan(cohort.y).any():
         units = (
             f"{plural_of(study.row_kind.unit)}' summaries" if study.row_kind.summary else "samples"
@@ -193,6 +196,12 @@ def _level_sentences(study: Study) -> list[str]:
             f"{effects}{study.scale.yardstick}{each} were estimated by {test.estimator}.",
             f"They were tested with {test.method}{cited}.",
         ]
+    if censored := {row.position for row in study.rows if row.of(test).at_limit > 0}:
+        sentences.append(
+            f"In {counted(len(censored), 'response')}, over a tenth of the values were at a limit "
+            "of detection. There the estimate was from censored regression with logistic errors, "
+            "and any interval from its jackknife."
+        )
     sentences.append(study.record.said("test-of-level"))
     if test.for_small_designs:
         sentences.append("Its error rate is approximate.")
@@ -258,8 +267,8 @@ def _fdr_sentences(study: Study) -> list[str]:
     if study.cohort.parts and not study.record.said("pooled-contrasts"):
         two_steps = (
             "The contrasts were first selected by their Simes p-values, and each was then held to "
-            f"that rate times the share selected ({citations.BENJAMINI_BOGOMOLOV.in_text}). The rate "
-            "is so controlled on average over the contrasts that have findings."
+            f"that rate times the share selected ({citations.BENJAMINI_BOGOMOLOV.in_text}). The "
+            "rate is so controlled on average over the contrasts that have findings."
         )
         is_strict = spec.fdr_method == "strict"
         sentences.append(

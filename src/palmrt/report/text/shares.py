@@ -15,7 +15,7 @@ from palmrt.report.values import measured
 
 _WITHHELD = {
     "borrowed": "its q-value is small only thanks to those of others that are in doubt",
-    "on one scale only": "its level differs, and only its logarithms show this difference in spread",
+    "on one scale only": "its level differs, and the raw values do not show this difference",
     "unequal cells": "one group's medians are of far fewer cells, and so are noisier",
 }
 
