@@ -2,23 +2,29 @@
 
 import subprocess
 import sys
+import textwrap
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import yaml
 from scipy import stats
 
 from palmrt.analysis.folder import load_study, save_study
 from palmrt.analysis.running import study_of
 from palmrt.cohort.assembly import assemble
+from palmrt.common.messages import StopError, as_yaml
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import validated
+from palmrt.config.yaml_file import parse_yaml
+from palmrt.inference.registry import TESTS
 from palmrt.report.saving import write_figures, write_page, write_workbook
 
 ROOT = Path(__file__).resolve().parents[1]
 BIN = Path(sys.executable).parent
+ALL_TESTS = [name for name in TESTS if name not in ("ols-huber", "wilcoxon")]
 CONFIG = {
     "table": "cohort.csv",
     "id": "id",
@@ -26,6 +32,8 @@ CONFIG = {
     "covariates": "age + sex",
     "responses": "cells",
     "permutations": 99,
+    "transform": "none",
+    "tests": ALL_TESTS,
 }
 ERRORS = {
     "normal": lambda rng, n: rng.normal(size=n),
@@ -134,6 +142,28 @@ def reported(config, figures=True):
     write_page(folder)
     write_workbook(folder)
     return folder
+
+
+def ids_of(messages):
+    return [message.id for message in messages]
+
+
+def cautions_of(cohort):
+    return [message.sentence for message in cohort.record.cautions]
+
+
+def stops_for(config):
+    with pytest.raises(StopError) as caught:
+        assemble(config)
+    return caught.value.stops
+
+
+def answered(config, id, number=0):
+    """The config with the lines of one answer to a stop, as a user would paste them."""
+    (stop,) = (each for each in stops_for(config) if each.id == id)
+    lines = "\n".join(as_yaml(*each) for each in stop.answers[number].fix.items())
+    assert textwrap.indent(lines, "  ") in stop.written()
+    return validated(Analysis, config.written() | parse_yaml(lines, "answer"), "config")
 
 
 def names_under(groups):

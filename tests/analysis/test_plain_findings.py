@@ -1,4 +1,4 @@
-"""Types that one group lacks, the typical type, the rank test, and the advice that saves power."""
+"""Types that one group lacks, the typical type, the rank test, and the defaults that save power."""
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,9 @@ from scipy import special, stats
 
 from palmrt import f_test, moderated_test
 from palmrt.analysis.running import study_of
-from palmrt.cli.check import describe
-from palmrt.cli.init.answers import Answers
-from palmrt.cli.init.starter import starter_config
+from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
-from palmrt.config.blocks import TableFile
-from palmrt.config.yaml_file import parse_yaml
+from palmrt.config.analysis import Analysis
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.headline import headline, summary_text
 from palmrt.report.text.methods import methods_paragraph
@@ -187,71 +184,48 @@ def with_a_zero(values):
     return np.where(np.arange(values.size).reshape(values.shape) == 0, 0, values)
 
 
+MORE = ["adjusted-spread", "huber", "dispersion"]
+TRAITS = {"age": np.arange(70) % 31, "bmi": np.arange(70) % 13 + 18, "sex": ["F", "M"] * 35}
+
+
 @pytest.mark.parametrize(
-    ("frame", "expected"),
+    ("frame", "keys", "expected"),
     [
+        (table(skewed(12)), {}, {"tests": ["moderated", "f", "wilcoxon"]}),
+        (table(skewed(70), 20), {}, {"tests": ["moderated", "f", *MORE, "wilcoxon"]}),
+        (table(skewed(70)), {}, {"tests": ["studentised", "f", *MORE, "wilcoxon"]}),
         (
-            table(skewed(12)),
-            {"findings": {"level": "moderated"}, "tests": ["moderated", "wilcoxon"]},
-        ),
-        (table(skewed(70), 20), {"tests": ["moderated", "adjusted-spread", "wilcoxon"]}),
-        (
-            table(skewed(70)),
-            {"tests": ["studentised", "adjusted-spread", "wilcoxon", "huber", "dispersion"]},
+            table(skewed(70)).assign(**TRAITS),
+            {"covariates": list(TRAITS)},
+            {"tests": ["moderated", "f", *MORE]},
         ),
         (
-            table(skewed(70)).assign(
-                age=np.arange(70) % 31, bmi=np.arange(70) % 13 + 18, sex=["F", "M"] * 35
-            ),
-            {"findings": {"level": "moderated"}},
+            table(skewed(70)).assign(run=list("ab") * 35),
+            {"strata": "run"},
+            {"tests": ["studentised", "f", *MORE]},
         ),
-        (table(skewed(70, 150)), {"max_permutations": "2999"}),
-        (table(with_a_zero(skewed(40))), {"transform": {"name": "log", "offset": "zeros"}}),
-        (
-            table(100 - skewed(12)),
-            {"transform": {"name": "logit", "out_of": "100", "offset": "zeros"}},
-        ),
+        (table(skewed(12)), {"findings": {"level": "ols"}}, {"tests": ["ols", "f", "wilcoxon"]}),
+        (table(skewed(70, 150)), {}, {"max_permutations": 2999}),
+        (table(with_a_zero(skewed(40))), {}, {"transform": {"name": "log"}}),
+        (table(100 - skewed(12)), {}, {"transform": {"name": "logit", "out_of": 100}}),
+        (table(100 - skewed(12)), {"values": "amounts"}, {"transform": {"name": "log"}}),
+        (table(np.log(skewed(40)) - 1), {}, {"values": "signed", "transform": {"name": "none"}}),
         (
             table(skewed(40)).assign(group=skewed(40, 1) ** 2),
+            {},
             {"exposure": {"column": "group", "transform": "log"}},
         ),
         (
             table(counts() // np.where(np.arange(12) == 3, 50, 1)[:, None]),
-            {"proportions": {"row_total": "true", "min_total": "100"}},
+            {"values": "counts"},
+            {"proportions": {"row_total": True, "min_total": 100}},
         ),
     ],
 )
-def test_init_proposes_a_whole_and_lean_analysis(frame, expected, tmp_path):
+def test_what_is_left_open_is_decided_once_and_for_all(frame, keys, expected, tmp_path):
     frame.to_csv(tmp_path / "t.csv", index=False)
-    text = starter_config({"table": TableFile(path=str(tmp_path / "t.csv"))}, [], Answers("group"))
-    written = parse_yaml(text, "config")
-    assert {key: written.get(key) for key in expected} == expected
-    keys = (
-        {"covariates": "", "permutations": None, "id": None}
-        | written
-        | {"outdir": str(tmp_path / "r")}
-    )
-    assert "Advice" not in describe(config_in(tmp_path, **keys))
-
-
-@pytest.mark.parametrize(
-    ("frame", "keys", "line"),
-    [
-        (table(skewed(70), 12), {}, "findings: {level: moderated}"),
-        (
-            table(skewed(99)).assign(run=list("abcdefghi") * 11, age=np.arange(99) % 7),
-            {"covariates": "run + I(age**2)"},
-            "covariates: 'I(age ** 2)'\n  strata: 'run'",
-        ),
-        (
-            table(with_a_zero(skewed(12) + 20)),
-            {"transform": {"name": "log", "offset": "auto"}},
-            "offset: zeros",
-        ),
-        (table(100 - skewed(12)), {}, "name: logit"),
-    ],
-)
-def test_check_advises_a_released_config_and_leaves_its_test(frame, keys, line, tmp_path):
-    said = describe(config_in(tmp_path, frame, **{"covariates": ""} | keys))
-    assert line in said
-    assert ("findings of level: studentised" in said) == (len(frame) > 60)
+    spec = assemble(
+        Analysis(table=tmp_path / "t.csv", exposure="group", responses="cells", **keys)
+    ).spec
+    assert {key: spec.written().get(key) for key in expected} == expected
+    assert assemble(Analysis(**spec.as_dict())).spec == spec

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import cohort_in, config_in, small_cohort
+from helpers import cautions_of, cohort_in, config_in, small_cohort
 
 from palmrt.cohort.checks.attainable_p import attainable_p_values
 from palmrt.common.errors import InputError
@@ -163,7 +163,7 @@ def test_a_join_reports_both_sides_and_keeps_ids_as_text(tmp_path):
     cohort = cohort_in(tmp_path, frame.iloc[:, [0, 4, 5, 6]], metadata=tmp_path / "donors.xlsx")
     assert list(drops(cohort).values()) == [["007"]]
     assert cohort.record.unmatched_metadata == ["7"]
-    assert "leading zeros" in cohort.record.warnings[-1]
+    assert "leading zeros" in cautions_of(cohort)[-1]
     np.testing.assert_array_equal(
         np.c_[cohort.design.z[:, 0], cohort.y], np.c_[FRAME.age, VALUES][1:]
     )

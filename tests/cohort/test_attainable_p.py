@@ -18,7 +18,7 @@ def test_each_response_has_the_floor_of_its_own_rows(tmp_path, n, strata):
     rng, frame = np.random.default_rng(1), small_cohort(n).iloc[:, :4]
     for k in range(30):
         frame[f"type {k} cells"] = np.where(rng.permutation(n) < 2, np.nan, rng.lognormal(size=n))
-    settings = {"covariates": "", "responses": "cells"} | strata
+    settings = {"covariates": "", "responses": "cells", "max_permutations": 99} | strata
     cohort, config = cohort_in(tmp_path, frame, **settings), config_in(tmp_path, **settings)
     designs = [cohort.design.take(~np.isnan(y)) for y in cohort.y.T]
     one_by_one = [Floor.of(d.x, d.strata, config.permutations, config.seed) for d in designs]
@@ -33,16 +33,15 @@ def test_the_offered_count_lets_a_lone_effect_be_found_despite_repeats(tmp_path,
     rng, frame = np.random.default_rng(2), small_cohort(n).iloc[:, :4]
     frame = frame.assign(**{f"type {k} cells": rng.normal(size=n) for k in range(60)})
     settings = {"covariates": "", "responses": "cells", "permutations": 999, "seed": seed}
-    cohort, config = cohort_in(tmp_path, frame, **settings), config_in(tmp_path, **settings)
-    needed = resolution(cohort, config, TESTS["huber"], tries_it=False).needed
+    cohort = cohort_in(tmp_path, frame, **settings, tests=["huber"])
+    needed = cohort.spec.max_permutations
     assert needed == 1199 or n < 60
 
     x = cohort.design.exposure
     counts = {"permutations": 999, "max_permutations": needed, "seed": seed}
     strong = location_test(1000 * x + rng.normal(size=n), x, interval=False, **counts)
     assert round(strong.p_value * 60, 9) <= 0.05
-    followed = config_in(tmp_path, **settings, max_permutations=needed)
-    assert resolution(cohort, followed, TESTS["huber"], tries_it=False).notes == []
+    assert resolution(cohort, TESTS["huber"], tries_it=False).cautions == []
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -50,8 +49,8 @@ def test_no_count_is_offered_that_could_do_only_by_luck(tmp_path, seed):
     """Four against four give p = 2 / 70 at best, and one of two responses needs 1 / 40."""
     frame = small_cohort(8).iloc[:, :6]
     settings = {"covariates": "", "responses": "cells", "permutations": 1999, "seed": seed}
-    cohort, config = cohort_in(tmp_path, frame, **settings), config_in(tmp_path, **settings)
-    assert resolution(cohort, config, TESTS["huber"]).needed is None
+    cohort = cohort_in(tmp_path, frame, **settings, tests=["huber"])
+    assert cohort.spec.max_permutations is None
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,19 @@
 """Which test the findings rest on, and what is said of a small study."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BIN, analyse, cohort_in, config_in, reported, run, small_cohort, write_project
+from helpers import (
+    BIN,
+    analyse,
+    cohort_in,
+    config_in,
+    ids_of,
+    reported,
+    run,
+    small_cohort,
+    write_project,
+)
 
 from palmrt import location_test, moderated_test
 from palmrt.cli.check import describe
@@ -52,9 +60,8 @@ def mice(n, groups=2, responses=12):
     ],
 )
 def test_the_design_chooses(frame, changes, level, spread, tmp_path):
-    cohort, config = cohort_in(tmp_path, frame, **changes), config_in(tmp_path, **changes)
-    chosen = (choice_of(cohort, config, target).test for target in ("level", "spread"))
-    assert [test and test.name for test in chosen] == [level, spread]
+    findings = cohort_in(tmp_path, frame, **changes).spec.findings
+    assert [findings.level, findings.spread] == [level, spread]
 
 
 @pytest.mark.parametrize(
@@ -73,7 +80,8 @@ def test_the_design_chooses(frame, changes, level, spread, tmp_path):
     ids=["3 v 3", "with covariates", "levels", "pairs", "participants", "numeric"],
 )
 def test_a_small_study_finds_what_is_there_and_says_how(frame, changes, tmp_path):
-    folder = reported(config_in(tmp_path, frame, transform="log", **changes), figures=False)
+    config = config_in(tmp_path, frame, transform=None, tests=None, **changes)
+    folder = reported(config, figures=False)
     table = folder.contrasts if folder.cohort.parts else folder.results
     found = table[table.finding]
     assert set(found.test) == {"moderated"}
@@ -82,12 +90,11 @@ def test_a_small_study_finds_what_is_there_and_says_how(frame, changes, tmp_path
     listed = sum(len(group.remarks) for group in finding_groups(folder))
     assert listed == folder.results.finding.sum() + folder.contrasts.finding.sum()
     page = (folder.path / "report.html").read_text(encoding="utf-8")
-    for said in (describe(folder.config), page, methods_paragraph(folder)[0]):
+    for said in (describe(config), page, methods_paragraph(folder)[0]):
         assert "because the study is small" in said
         assert "error rate is approximate" in said
         assert "too small to show a difference in spread" in said
-    warnings = re.findall(r"Warning: (.*?),", describe(folder.config))
-    assert warnings == (["There are only 6 rows for a model of 4 columns"] if changes == {} else [])
+    assert ids_of(folder.record.cautions) == (["little-power"] if changes == {} else [])
 
 
 def test_the_workflow_gives_the_functions_numbers(tmp_path):
@@ -100,7 +107,8 @@ def test_the_workflow_gives_the_functions_numbers(tmp_path):
 def test_a_permutation_test_that_cannot_give_a_finding_is_said_to(shared, tmp_path):
     case = shared / "cases/small/six-mice-with-sex"
     paths = {"table": str(case / "data.csv"), "outdir": str(tmp_path)}
-    config = Analysis(**read_yaml(case / "config.yaml") | paths)
+    keys = read_yaml(case / "config.yaml") | paths
+    config = Analysis(**keys)
     said, folder = describe(config), analyse(config)
     quoted = float(said.partition("can give is about ")[2].partition(". ")[0])
     assert said.count("can give") == 1
@@ -110,8 +118,7 @@ def test_a_permutation_test_that_cannot_give_a_finding_is_said_to(shared, tmp_pa
     strong = [location_test(50 * x[:, 0] + e, x, z, studentise=True, interval=False) for e in noise]
     assert min(result.p_value for result in strong) == pytest.approx(quoted, rel=0.2)
 
-    (tmp_path / "advice.yaml").write_text(said.rpartition("approximate:\n")[2])
-    advised = analyse(Analysis(**config.as_dict() | read_yaml(tmp_path / "advice.yaml")))
+    advised = analyse(Analysis(**keys | {"tests": None, "findings": None}))
     assert advised.results.query("finding").response.tolist() == ["A_cells", "B_cells"]
 
 
@@ -128,9 +135,8 @@ def test_calibration_plants_effects_among_all_the_responses(tmp_path):
     trials = {"null_trials": 120, "power_trials": 10, "sizes": [40]}
     settings = {"covariates": "", "transform": "log", "tests": ["moderated"], "calibration": trials}
     cohort = cohort_in(tmp_path, mice(10, responses=30), **settings)
-    config = config_in(tmp_path, **settings)
     rows = pd.DataFrame(
-        vars(t) for part in (0, 1) for t in calibration_trials(cohort, config, part, 2)
+        vars(t) for part in (0, 1) for t in calibration_trials(cohort, cohort.spec, part, 2)
     )
     assert sorted(rows.dropna(subset="p_value").trial) == list(range(120))
     for column in ("p_value", "own_spread_p_value"):

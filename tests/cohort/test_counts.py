@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, cohort_in, config_in, holds_five_percent, reported
+from helpers import analyse, answered, cohort_in, config_in, holds_five_percent, reported
 
 import palmrt
 from palmrt.analysis.tsv import read_tsv
@@ -15,7 +15,7 @@ from palmrt.cohort.assembly import assemble
 from palmrt.cohort.counts import Counts, at_matched_totals
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import TableFile, Transform
+from palmrt.config.blocks import TableFile
 from palmrt.config.yaml_file import parse_yaml, read_yaml
 from palmrt.report.figures.gating_tree import gating_tree_pages
 from palmrt.report.text.cautions import caution_groups
@@ -38,13 +38,6 @@ def case(shared, tmp_path):
     return config
 
 
-def advised(config):
-    """With the lines that `check` offers pasted in."""
-    lines = re.findall(r"(?m)^  ((?:transform|proportions): .*)", describe(config))
-    assert lines
-    return Analysis(**config.as_dict() | parse_yaml("\n".join(lines), "advice"))
-
-
 def found(folder):
     return folder.results.query("finding").response.tolist()
 
@@ -65,13 +58,12 @@ def counted(n=24, ratio=4):
         ("cell-totals-differ", "shares.yaml"),
     ],
 )
-def test_the_advice_on_unequal_totals_removes_the_false_findings(case, name, file):
-    config = case(name, file)
-    assert found(analyse(config))
-    assert "-fold between the groups" in describe(config)
-    folder = analyse(advised(config))
-    assert found(folder) == []
-    assert "-fold between the groups" not in describe(folder.config)
+def test_unequal_totals_are_matched_or_else_asked_about(case, name, file):
+    config = case(name, file, **({"transform": "none"} if file == "shares.yaml" else {}))
+    assert found(analyse(answered(config, "unequal-totals", 1)))
+    bare = case(name, file, transform=None)
+    folder = analyse(bare)
+    assert found(folder) == found(analyse(answered(config, "unequal-totals"))) == []
     assert "hypergeometric" in methods_paragraph(folder)[0]
 
 
@@ -79,8 +71,7 @@ def test_a_type_that_thinning_mostly_loses_gives_no_false_findings():
     rng, x = np.random.default_rng(0), np.arange(80) % 2
     totals = np.tile(rng.integers(250, 350, (80, 1)) * 19.0 ** x[:, None], 150)
     counts = Counts(rng.poisson(totals / 1000) * 1.0, totals, x, 0 * x)
-    rule = Transform(name="log", match_totals=True)
-    level, _ = at_matched_totals(counts, rule, list(map(str, range(150))), seed=1)
+    level, _ = at_matched_totals(counts, list(map(str, range(150))), seed=1)
     settings = {"permutations": 39, "interval": False, "studentise": True}
     tested = (palmrt.location_test(y, x, seed=k, **settings) for k, y in enumerate(level.T))
     assert holds_five_percent([result.p_value <= 0.05 for result in tested])
@@ -112,24 +103,30 @@ def test_matching_refuses_what_is_no_count(tmp_path):
         cohort_in(tmp_path, frame, covariates="", **MATCHED)
 
 
-@pytest.mark.parametrize(("transform", "is_fooled"), [({"offset": "auto"}, True), (None, False)])
+@pytest.mark.parametrize(
+    ("transform", "is_fooled"), [({"match_totals": False}, True), (None, False)]
+)
 def test_calibration_at_the_samples_own_totals_reveals_them(tmp_path, transform, is_fooled):
     settings = {"null_trials": 160, "power_trials": 1, "permutations": 19}
     keys = MATCHED | {"covariates": "", "tests": ["f"], "calibration": settings}
     keys |= {"transform": {"name": "log"} | transform} if transform else {}
     config = config_in(tmp_path, counted(60, 8), **keys)
-    trials = pd.DataFrame(map(vars, calibration_trials(assemble(config), config, 0, 1)))
+    cohort = assemble(config)
+    trials = pd.DataFrame(map(vars, calibration_trials(cohort, cohort.spec, 0, 1)))
     p_values = trials.own_totals_p_value.dropna()
     assert len(p_values) == 160
     assert ((p_values <= 0.05).mean() > 0.11) == is_fooled
 
 
-def test_samples_with_few_cells_are_named_and_can_be_dropped(case):
+def test_samples_with_few_cells_are_named_and_left_out(case):
     config = case("few-cells")
     assert "S004 (4), S026 (9), S031 (12)" in describe(config)
     assert "S004" not in (reported(config, False).path / "report.html").read_text(encoding="utf-8")
-    everyone = set(assemble(config).row_names)
+    everyone = set(
+        assemble(case("few-cells", proportions={"row_total": True, "min_total": 1})).row_names
+    )
     for keys in (
+        {},
         {"keep": {"total": {"min": 100}}},
         {"drop": {"total": {"max": 12}}},
         {"proportions": {"row_total": True, "min_total": 100}},
@@ -146,34 +143,39 @@ def test_one_types_rise_lowers_the_others_shares_and_centring_finds_it_alone(cas
     lowered = {r.row.label for r in group.remarks if r.text.startswith("lower")}
     assert lowered == {f"type{k:02}" for k in range(2, 11)}
     assert "fold change of the share" in group.note
-    folder = analyse(advised(config))
+    folder = analyse(case("spill-over", transform=None))
     assert found(folder) == ["type01"]
     assert folder.results.fold_change[0] == pytest.approx(3, rel=0.15)
     assert "relative to the typical cell type" in finding_groups(folder)[0].note
 
 
 def test_a_headline_speaks_of_the_typical_type_only_if_something_was_tested(case, tmp_path):
-    config = advised(case("spill-over"))
+    config = case("spill-over", transform=None)
     assert "typical cell type" in headline(analyse(config))
     table = pd.read_csv(config.paths[0])
     table[table.filter(like="type").columns] = 500
     table.to_csv(tmp_path / "flat.csv", index=False)
-    flat = case("spill-over", table=str(tmp_path / "flat.csv"), transform=config.transform)
+    flat = case("spill-over", table=str(tmp_path / "flat.csv"), transform=None)
     assert headline(analyse(flat)) == "No response could be tested. The cautions give the reasons."
 
 
-def test_a_total_over_a_gate_and_its_child_earns_a_warning(case):
+def test_a_total_over_a_gate_and_its_child_stops(case):
     for keys in ({}, {"proportions": None, "transform": "clr"}):
         config = case("nested-gates-init", **keys)
-        assert "covers both a gate and its child" in describe(config)
-        assert advised(config).proportions.gates == "parent"
+        assert assemble(answered(config, "nested-gates")).spec.proportions.gates == "parent"
 
 
 def test_gates_are_shares_of_their_parent_or_of_the_root(case):
     config = case("nested-gates-init", proportions={"gates": "parent"})
     table = pd.read_csv(config.paths[0])
     for which, whole in (("parent", "Live/T | Count"), ("root", "Live | Count")):
-        cohort = assemble(case("nested-gates-init", proportions={"gates": which}))
+        cohort = assemble(
+            case(
+                "nested-gates-init",
+                proportions={"gates": which},
+                transform={"name": "none", "match_totals": False},
+            )
+        )
         assert cohort.labels == ["T", "CD4", "CD8", "B", "NK", "Mono"]
         np.testing.assert_allclose(cohort.y[:, 1], table["Live/T/CD4 | Count"] / table[whole])
 
@@ -182,8 +184,8 @@ def test_init_reads_the_tree_and_the_report_draws_it(case, tmp_path):
     (table,) = case("nested-gates-init").paths
     written = parse_yaml(starter_config({"table": TableFile(path=table)}), "init")
     config = Analysis(**written | {"outdir": tmp_path, "sets": "gates", "tests": ["moderated"]})
-    assert (config.proportions.gates, config.transform.match_totals) == ("parent", True)
     folder = analyse(config)
+    assert (folder.spec.proportions.gates, folder.scale.matches_totals) == ("parent", True)
     remarks = {r.row.label: r.text for r in finding_groups(folder)[0].remarks}
     assert set(remarks) == {"T", "CD4", "CD8"}
     assert remarks["CD8"].startswith("higher in case")
@@ -205,9 +207,10 @@ def test_init_reads_the_tree_and_the_report_draws_it(case, tmp_path):
 def test_init_counts_every_type_of_a_real_study_and_centres_them(shared, name, types):
     table = TableFile(path=shared / f"cohorts/single-cell/{name}.csv")
     config = Analysis(**parse_yaml(starter_config({"table": table}), "init"))
-    assert len(config.responses) == types
     assert config.exposure.column in ("tissue", "sample group", "stim")
-    assert (config.transform.match_totals, config.transform.centre) == (True, "median")
+    cohort = assemble(answered(config, "values"))
+    assert len(cohort.responses) == types
+    assert (cohort.scale.matches_totals, cohort.scale.is_centred) == (True, True)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -231,7 +234,7 @@ def test_a_floor_or_ceiling_gives_no_finding_of_spread(case, tmp_path, sign):
 
 def test_unequal_spreads_make_no_set_a_finding(case):
     folder = analyse(case("marker-set-spreads"))
-    assert (folder.sets.q_value <= 0.05).sum() == 2  # the released column keeps its values
+    assert folder.sets.p_value.equals(folder.sets[f"p_{folder.set_test.name}"])
     assert not folder.sets.finding.any()
     assert headline(folder).endswith("0 of 4.")
     members = read_tsv(folder.path / "set-members.tsv")

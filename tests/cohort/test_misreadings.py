@@ -7,9 +7,19 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlsxwriter
-from helpers import analyse, cohort_in, config_in, small_cohort
+from helpers import (
+    analyse,
+    answered,
+    cautions_of,
+    cohort_in,
+    config_in,
+    ids_of,
+    small_cohort,
+    stops_for,
+)
 
 from palmrt.cli.check import describe
+from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.config.yaml_file import read_yaml
@@ -73,11 +83,10 @@ def test_letter_case_tells_levels_apart_for_genotypes_or_on_request(tmp_path):
     recoded = cohort_in(tmp_path, recode={"group": {"AA": "Aa"}}, **by_genotype)
     assert recoded.group_sizes == [20, 40]
 
-    frame = FRAME.assign(sex=["Lpr", "lpr", "wt"] * 20)
-    folded = cohort_in(tmp_path, frame)
-    assert "case_sensitive: ['sex']" in folded.record.warnings[0]
-    exact = cohort_in(tmp_path, case_sensitive="sex", drop={"sex": ["wt"]})
-    assert (len(folded.design_columns), exact.design_columns) == (2, ["age", "sex[T.lpr]"])
+    frame = FRAME.assign(strain=["Lpr", "lpr", "wt"] * 20)
+    config = config_in(tmp_path, frame, covariates="strain")
+    one, two = (assemble(answered(config, "misspelt-value", k)) for k in (0, 1))
+    assert (len(one.design_columns), len(two.design_columns)) == (1, 2)
 
 
 @pytest.mark.parametrize(
@@ -94,11 +103,13 @@ def test_letter_case_tells_levels_apart_for_genotypes_or_on_request(tmp_path):
 )
 def test_a_likely_misspelling_is_named_and_a_real_level_is_not(levels, stray, meant, tmp_path):
     frame = FRAME.assign(sex=[stray, *np.repeat(levels, 30)[1:]])
-    warnings = cohort_in(tmp_path, frame).record.warnings
-    assert len(warnings) == bool(meant)
-    for warning in warnings:
-        assert "row 2, column D" in warning
-        assert warning.endswith(f"recode: {{'sex': {{'{stray}': '{meant}'}}}}")
+    config = config_in(tmp_path, frame)
+    if meant:
+        assert "row 2, column D" in stops_for(config)[0].sentence
+        assert answered(config, "misspelt-value").recode == {"sex": {stray: meant}}
+        assert len(assemble(answered(config, "misspelt-value")).design_columns) == 2
+        config = answered(config, "misspelt-value", 1)
+    assert len(assemble(config).design_columns) == 3
 
 
 def test_labels_land_only_where_the_groups_are_known(tmp_path):
@@ -166,33 +177,31 @@ def test_formulas_with_stored_values_are_read_also_where_some_are_zero(tmp_path)
     assert cohort.y[:, 0].tolist() == [row % 3 for row in range(1, 21)]
 
 
-def test_counts_get_a_warning_only_if_their_totals_differ_and_are_analysed_as_they_are(tmp_path):
+def test_a_named_scale_stops_only_for_counts_whose_totals_differ(tmp_path):
     counts = np.random.default_rng(0).poisson(500, (60, 3))
     frame = FRAME.copy()
     frame[FRAME.columns[4:7]] = counts
-    assert not cohort_in(tmp_path, frame).record.warnings
+    assert cohort_in(tmp_path, frame).scale.is_raw
     frame[FRAME.columns[4:7]] = counts * np.tile([1, 2], 30)[:, None]
-    assert "look like cell counts" in cohort_in(tmp_path, frame, transform="log").record.warnings[0]
-    assert not cohort_in(tmp_path, proportions={"row_total": True}).record.warnings
+    assert ids_of(stops_for(config_in(tmp_path, frame, transform="log"))) == ["values"]
+    assert cohort_in(tmp_path, proportions={"row_total": True}).spec.values == "counts"
 
 
 @pytest.mark.parametrize(
-    ("factor", "scatter", "warns"), [(1.05, 1, True), (1.05, 40, False), (1.005, 0.1, False)]
+    ("factor", "scatter", "stops"), [(1.05, 1, True), (1.05, 40, False), (1.005, 0.1, False)]
 )
-def test_totals_a_little_apart_get_a_warning_only_if_that_is_sure(tmp_path, factor, scatter, warns):
+def test_totals_a_little_apart_stop_only_if_that_is_sure(tmp_path, factor, scatter, stops):
     frame = FRAME.copy()
     depth = (10_000 + 10 * scatter * np.repeat(np.arange(-15, 15), 2)) * np.tile([1, factor], 30)
     frame[FRAME.columns[4:7]] = np.outer(depth, [1, 2, 3]).round()
-    warnings = cohort_in(tmp_path, frame).record.warnings
-    assert any("look like cell counts" in warning for warning in warnings) == warns
+    config = config_in(tmp_path, frame)
+    assert ids_of(stops_for(config)) == ["values"] if stops else assemble(config).scale.is_raw
 
 
 def test_a_level_that_a_missing_covariate_empties_is_named(tmp_path):
     frame = FRAME.assign(group=["aa", "bb", "cc"] * 20, age=FRAME.age.where(np.arange(60) % 3 > 0))
     cohort = cohort_in(tmp_path, frame, exposure={"column": "group", "reference": "bb"})
-    assert (
-        "The group 'aa' was emptied, as age is missing in all 20 rows" in cohort.record.warnings[-1]
-    )
+    assert "The group 'aa' was emptied, as age is missing in all 20 rows" in cautions_of(cohort)[-1]
 
 
 def case(shared, monkeypatch, name, **changes):
@@ -203,7 +212,7 @@ def case(shared, monkeypatch, name, **changes):
 @pytest.mark.parametrize(
     ("name", "said"),
     [
-        ("absent-cluster-as-zero", "Warning: .*\n  absent_as_zero: true"),
+        ("absent-cluster-as-zero", "stopped: (.|\n)*\n  absent_as_zero: true"),
         ("caret-in-formula", r"stopped: .*I\(age\*\*2\)"),
         ("covariate-lost", "stopped: .*leaves out values"),
         ("exposure-in-covariates", "stopped: .*holds the exposure"),
@@ -213,14 +222,14 @@ def case(shared, monkeypatch, name, **changes):
         ("labels-inverted", "stopped: .*labels need to know"),
         ("long-table", "stopped: (.|\n)*long: "),
         ("merged-cells", r"WT: 6 \(reference\)\n  KO: 6"),
-        ("paired-as-covariate", "stopped: (.|\n)*participant: 'person'"),
-        ("raw-counts", "Warning: .*look like cell counts"),
+        ("paired-as-covariate", "stopped: (.|\n)*participant: person"),
+        ("raw-counts", "stopped: (.|\n)*values: counts"),
         ("reference-dropped", "stopped: .*'ctl' was emptied, as bmi is missing in all 8 rows"),
-        ("repeated-people", "Warning: 'participant_id' seems to name people"),
+        ("repeated-people", "stopped: 'participant_id' seems to name people"),
         ("row-per-cell", "stopped: (.|\n)*cells: "),
         ("stacked-header-swapped", "stopped: .*row 10.*second header"),
-        ("stray-level", r"sex\[T.F.\], sex\[T.M\]\n(.|\n)*row 7.*'F.' may be a misspelling"),
-        ("tiny-groups", "Warning: No p-value can reach 0.05"),
+        ("stray-level", r"stopped: .*row 7.*'F.' may be a misspelling"),
+        ("tiny-groups", "Caution: No p-value can reach 0.05"),
         ("transposed-header", r"ctl: 4 \(reference\)\n  pt: 4"),
         ("uncalculated-formulas", "stopped: .*recalculate"),
     ],
@@ -263,7 +272,7 @@ def test_the_shared_cases_give_their_right_values(
     name, changes, n, estimate, shared, monkeypatch, tmp_path
 ):
     results = analyse(
-        case(shared, monkeypatch, name, tests=["f"], outdir=tmp_path, **changes)
+        case(shared, monkeypatch, name, tests=["f"], values="signed", outdir=tmp_path, **changes)
     ).results
     assert set(results.n) == {n}
     assert estimate is None or results.estimate[0] == pytest.approx(estimate, abs=0.005)
@@ -275,7 +284,7 @@ def test_what_may_be_a_negative_number_is_never_advised_to_be_missing(negative, 
     frame.loc[[3, 4], "B cells"] = [negative, "lost"]
     with pytest.raises(InputError, match="may be negative numbers") as error:
         cohort_in(tmp_path, frame)
-    assert str(error.value).endswith("missing: [lost]")
+    assert "missing: [lost]\n" in str(error.value)
 
 
 def test_text_in_a_parent_gate_is_settled_in_the_same_round(tmp_path):

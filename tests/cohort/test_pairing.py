@@ -55,7 +55,7 @@ def test_each_contrast_has_the_pairing_of_its_samples(tmp_path):
     assert table.n_participants.tolist() == [20, 20, 12]
     simes = stats.false_discovery_control(table.p_value).min()
     assert study.results.p_value[0] == pytest.approx(simes)
-    said = describe(study.config)
+    said = describe(study.spec)
     assert "Sick0 vs Well: between participants, 12 against 8" in said
     assert re.search(r"Sick0 and Sick90 +12 +24", said)
     assert "Sick90 vs Sick0 was tested within 12 participants" in methods_paragraph(study)[0]
@@ -73,7 +73,7 @@ def test_a_joint_test_covers_every_level_or_is_not_given(tmp_path):
     }
     study = analyse(config_in(tmp_path, exposure=exposure, **by_strata))
     assert study.results.p_value.isna().all()
-    assert "participant: 'person'" in describe(study.config)
+    assert "participant: 'person'" in describe(study.spec)
 
 
 @pytest.mark.parametrize(("returning", "pairing"), [(10, "within"), (4, "both")])

@@ -6,10 +6,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-import yaml
-from helpers import analyse, cohort_in, config_in, holds_five_percent, visits_cohort
+from helpers import (
+    analyse,
+    answered,
+    cautions_of,
+    cohort_in,
+    config_in,
+    holds_five_percent,
+    stops_for,
+    visits_cohort,
+)
 
 import palmrt
+from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
 from palmrt.inference.dispatch import Options, run_test
 
@@ -108,7 +117,7 @@ def test_an_exposure_that_varies_within_people_is_compared_within_them(tmp_path)
         (differences.mean(), paired.pvalues.iloc[0])
     )
     lone = f"The {means.Case.isna().sum()} participants on only one side"
-    assert lone in folder.cohort.record.warnings[0]
+    assert lone in folder.record.said("pairs-alone")
 
 
 def mislabelled():
@@ -129,7 +138,7 @@ def mislabelled():
         (FRAME, {"visits": SLOPE | {"column": "days"}}, "visits.column: .* Did you mean 'day'"),
         (FRAME, {"visits": CHANGE, "exposure": "visit"}, "names the participants or their visits"),
         (FRAME, {"visits": CHANGE, "participant": "id"}, "no participant .* has both v0 and v2"),
-        (FRAME, {"covariates": "person"}, "`participant` allows for it"),
+        (FRAME, {"covariates": "person"}, "people or pairs, and no covariate"),
         (
             FRAME.assign(group=np.where(FRAME.visit == "v0", "Control", "Case")),
             {"visits": CHANGE},
@@ -142,14 +151,14 @@ def test_mistakes_stop_with_their_cause(frame, changes, message, tmp_path):
         cohort_in(tmp_path, frame, **PEOPLE | changes)
 
 
-def test_slopes_over_unequal_spans_get_a_warning(tmp_path):
-    assert not cohort_in(tmp_path, FRAME.query("day < 45"), **PEOPLE, visits=SLOPE).record.warnings
+def test_slopes_over_unequal_spans_stop_and_give_no_finding_of_spread(tmp_path):
+    assert cohort_in(tmp_path, FRAME.query("day < 45"), **PEOPLE, visits=SLOPE).spec.findings.spread
     frame = FRAME.assign(day=FRAME.day * np.where(FRAME.group == "Case", 3, 1))
-    assert "times as long" in cohort_in(tmp_path, frame, **PEOPLE, visits=SLOPE).record.warnings[0]
-
-
-def advice_in(message):
-    return yaml.safe_load("\n".join(line for line in str(message).splitlines() if line[:2] == "  "))
+    config = config_in(tmp_path, frame, **PEOPLE, visits=SLOPE)
+    shared, straight = (assemble(answered(config, "unequal-spans", k)) for k in (0, 1))
+    assert shared.reduction.times.max() == frame.query("group == 'Control'").day.max()
+    assert straight.reduction.times.max() == frame.day.max()
+    assert straight.spec.findings.spread is None
 
 
 @pytest.mark.parametrize(
@@ -169,23 +178,23 @@ def advice_in(message):
         ),
     ],
 )
-def test_repeated_people_get_a_warning_whose_advice_works(frame, column, tmp_path):
-    (warning,) = cohort_in(tmp_path, frame, covariates="").record.warnings
-    advice = advice_in(warning)
-    assert advice["participant"] == column
-    cohort = cohort_in(tmp_path, covariates="", **advice)
-    assert (len(cohort.y), cohort.record.warnings) == (48, [])
+def test_repeated_people_stop_with_an_answer_that_works(frame, column, tmp_path):
+    config = answered(config_in(tmp_path, frame, covariates=""), "repeated-people")
+    assert config.participant == column
+    cohort = assemble(config)
+    assert (len(cohort.y), cautions_of(cohort)) == (48, [])
 
 
 def test_batches_and_single_visits_are_not_taken_for_repeated_people(tmp_path):
     once = FRAME.drop_duplicates("person")
     frame = once.assign(batch=[f"b{k // 4}" for k in range(48)], patient=once.group == "Case")
-    assert not cohort_in(tmp_path, frame, covariates="").record.warnings
+    assert not cohort_in(tmp_path, frame, covariates="").record.cautions
 
 
 def test_one_person_in_two_groups_is_pointed_out_as_it_may_be_a_slip(tmp_path):
-    warnings = cohort_in(tmp_path, mislabelled(), **PEOPLE).record.warnings
-    assert re.search(r"row \d+, column C.* 1 of the 48", " ".join(warnings))
+    config = config_in(tmp_path, mislabelled(), **PEOPLE)
+    assert re.search(r"row \d+, column C.* 1 of the 48", stops_for(config)[0].sentence)
+    assert assemble(answered(config, "exposure-varies")).whole.is_weighted
 
 
 def test_the_advice_fits_the_design(tmp_path):
@@ -202,13 +211,13 @@ def test_the_advice_fits_the_design(tmp_path):
             {"participant": "person", "visits": CHANGE | {"to": "v1"}, "exposure": "group"},
         ),
     ):
-        with pytest.raises(InputError) as error:
-            cohort_in(tmp_path, pairs, **changes)
-        assert advice_in(error.value) == expected
-    assert advice_in(cohort_in(tmp_path, pairs, **by_visit).record.warnings[0]) == {
-        "participant": "person"
-    }
-    assert not cohort_in(tmp_path, pairs, **by_visit, strata="person").record.warnings
+        config = config_in(tmp_path, pairs, **changes)
+        fixes = [answer.fix for answer in stops_for(config)[0].answers]
+        assert any(expected.items() <= fix.items() for fix in fixes)
+    assert (
+        answered(config_in(tmp_path, pairs, **by_visit), "repeated-people").participant == "person"
+    )
+    assert not cohort_in(tmp_path, pairs, **by_visit, strata="person").record.cautions
 
 
 @pytest.mark.parametrize("visits", [{"summary": "mean"}, SLOPE])
@@ -233,11 +242,11 @@ def test_the_level_holds_with_a_person_effect_and_unequal_numbers_of_visits(visi
             for j in range(len(cohort.responses))
         ]
 
-    reduced = {"participant": "person", "visits": visits}
+    reduced = {"participant": "person", "visits": visits, "ignore": "day"}
     assert holds_five_percent(rejections("studentised", **reduced))
     assert holds_five_percent(rejections("adjusted-spread", **reduced))
     assert not holds_five_percent(rejections("spread", **reduced))
-    assert not holds_five_percent(rejections("studentised"))
+    assert not holds_five_percent(rejections("studentised", ignore="rest"))
 
 
 def test_a_crossover_has_a_change_in_each_period_and_a_pooled_group_one_mean(tmp_path):

@@ -16,33 +16,36 @@ def scaled(folder, frame=FRAME, names=NAMES, **transform):
 def test_the_automatic_offset_is_half_the_smallest_positive_value_where_there_are_zeros(tmp_path):
     cohort = scaled(tmp_path, name="log", offset="auto")
     assert cohort.offsets == [0, 0, 0.2]
-    np.testing.assert_allclose(cohort.y, np.log(FRAME[NAMES] + [0, 0, 0.2]))
+    np.testing.assert_allclose(cohort.y, np.log(FRAME[NAMES].replace(0, 0.2)))
 
 
 def test_the_automatic_offset_of_a_logit_looks_at_both_ends(tmp_path):
     frame = FRAME.assign(rare=[100, 99.8, 3, 50] * 15)
     y = scaled(tmp_path, frame, ["rare"], name="logit", offset="auto", out_of=100).y[:, 0]
-    np.testing.assert_allclose(y, np.log((frame.rare + 0.1) / (100 - frame.rare + 0.1)))
+    np.testing.assert_allclose(y, np.log(frame.rare / (100 - frame.rare).replace(0, 0.1)))
 
 
 def test_clr_centres_each_sample_and_never_on_a_part_of_its_responses(tmp_path):
     cohort = scaled(tmp_path, FRAME.assign(none=0), [*NAMES, "none"], name="clr", offset="auto")
-    logs = np.log(FRAME[NAMES] + [0, 0, 0.2])
+    logs = np.log(FRAME[NAMES].replace(0, 0.2))
     np.testing.assert_allclose(cohort.y[:, :3], logs.sub(logs.mean(axis=1, skipna=False), axis=0))
     assert np.isnan(cohort.y[:, 3]).all()
-    warnings = " ".join(cohort.record.warnings)
-    assert "never above zero: none" in warnings
-    assert "missing in NK cells. That leaves out 1 sample." in warnings
+    said = " ".join(message.sentence for message in cohort.record.messages)
+    assert "never above zero: none" in said
+    assert "missing in NK cells. That leaves out 1 sample." in said
 
 
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"name": "clr"}, r"row 2, column H.*no logarithm(.|\n)*name: clr, offset: zeros"),
+        (
+            {"name": "clr", "offset": 0},
+            "row 2, column H.*has no clr. Remove the transform's offset",
+        ),
         ({"name": "clr", "names": ["B cells"]}, "at least two responses"),
         ({"name": "log", "offset": "auto", "frame": FRAME.assign(rare=-1)}, "is negative"),
-        ({"name": "log", "offset": "half"}, "transform.offset: give auto or a number"),
-        ({"name": "log", "offset": -1}, "transform.offset: give auto or a number"),
+        ({"name": "log", "offset": "half"}, "transform.offset: give zeros, or a number"),
+        ({"name": "log", "offset": -1}, "transform.offset: give zeros, or a number"),
     ],
 )
 def test_mistakes(changes, message, tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import cohort_in, config_in, small_cohort, write_h5ad
+from helpers import cautions_of, cohort_in, config_in, small_cohort, write_h5ad
 
 from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
@@ -128,7 +128,7 @@ def test_hidden_rows_are_read_and_named(tmp_path):
     book.save(tmp_path / "t.xlsx")
     cohort = cohort_in(tmp_path, table=tmp_path / "t.xlsx")
     assert len(cohort.y) == 60
-    assert "hidden or filtered rows are read like any other (row 5)" in cohort.record.warnings[0]
+    assert "hidden or filtered rows are read like any other (row 5)" in cautions_of(cohort)[0]
 
 
 def test_a_luminex_export_is_read_one_section_at_a_time(tmp_path):

@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import cohort_in, small_cohort
+from helpers import cautions_of, cohort_in, small_cohort
 
 from palmrt.cohort.assembly import assemble
 from palmrt.common import limits
@@ -93,7 +93,7 @@ def test_text_forms_give_the_clean_cohort(form, tmp_path, clean):
 def test_the_configs_own_words_choose_the_code_page(tmp_path, clean):
     cohort = saved(tmp_path, CSV.encode("mac_roman"), responses=list(FRAME.columns[4:]))
     assert cohort.digest == clean
-    assert "mac_roman" in cohort.record.warnings[0]
+    assert "mac_roman" in cautions_of(cohort)[0]
 
 
 def test_populations_as_rows(tmp_path, clean):

@@ -201,8 +201,10 @@ def _add_responses(starter: _Starter, guess: Guess, file: TableFile) -> None:
     if file.names_its_responses and guess.responses == own:
         return
     comment = f"These are {counted(len(guess.responses), 'column')} of numbers."
+    with_roles = (starter.keys.get("strata"), starter.keys.get("visits", {}).get("column"))
     for reason, names in guess.left_out.items():
-        comment += f" Left out ({reason}): {some_of(names, 6)}."
+        if names := [name for name in names if name not in with_roles]:
+            comment += f" Left out ({reason}): {some_of(names, 6)}."
     others = guess.table.columns.keys() - {*guess.responses, *guess.unjoined}
     wanted = selector(guess.responses, [*others, *guess.unjoined]) if guess.responses else _CHOOSE
     starter.add("responses", wanted, comment)

@@ -6,12 +6,15 @@ from collections.abc import Collection, Iterator, Mapping
 from difflib import SequenceMatcher
 from itertools import permutations
 
+from palmrt.common.errors import listed
 from palmrt.common.messages import Message, answer, stop
 from palmrt.tables.cell_values import as_text
 from palmrt.tables.table import Column
+from palmrt.tables.vocabulary import Vocabulary
 
 _MOST_LEVELS = 30
 """More are batches or people, whose names are meant to be alike."""
+_names_a_genotype = Vocabulary("genotype|strain|allele")
 _RARER = 3
 """A misspelling is at least this many times rarer than the right spelling."""
 
@@ -56,6 +59,16 @@ def misspelt_levels(
     """
     if len(levels) > _MOST_LEVELS or column.exact_case:
         return
+    for level, spellings in levels.items() if _names_a_genotype(column.name) else ():
+        usual = [n for n, count in spellings.items() if _RARER * count >= max(spellings[level], 9)]
+        if len({each.casefold() for each in usual}) < len(usual):
+            yield stop(
+                "misspelt-value",
+                f"In {column.name!r}, {listed(list(map(repr, sorted(usual))))} are each common, "
+                "and letter case can tell genotypes apart. Are they one?",
+                answer("They are one.", recode={column.name: {level: level}}),
+                answer("They differ.", case_sensitive=[column.name]),
+            )
     for (level, own), (other, others) in permutations(levels.items(), 2):
         is_rarer = (own.total(), other) < (others.total(), level)
         is_a_slip = _RARER * own.total() <= others.total() and _is_a_slip_of(level, other)

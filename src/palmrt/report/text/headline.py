@@ -30,6 +30,12 @@ def tested_in(study: Study, test: RegisteredTest | None) -> set[int]:
     return {row.position for row in study.rows if row.of(test).status == OK}
 
 
+def _tested(study: Study) -> set[int]:
+    """Give the responses that the first of the findings' tests could test, or that are findings."""
+    first = tested_in(study, next(iter(_tests_with_results(study)), None))
+    return first.union(*(found_in(study, test) for test in study.chosen_tests))
+
+
 def _tests_with_results(study: Study) -> list[RegisteredTest]:
     return [test for test in study.chosen_tests if tested_in(study, test)]
 
@@ -62,7 +68,8 @@ def _count(study: Study, rows: list[ResponseRow], test: RegisteredTest) -> str:
 
 def _clause(study: Study, rows: list[ResponseRow], tests: list[RegisteredTest]) -> str:
     """Say how many of the rows of one FDR family are findings."""
-    tested = [row for row in rows if any(row.of(test).status == OK for test in tests)]
+    positions = _tested(study)
+    tested = [row for row in rows if row.position in positions]
     counts = " and ".join(_count(study, tested, test) for test in tests)
     found = sum(row.is_found_by(tests[0]) for row in tested)
     return study.question.found(counted(len(tested), "tested response"), counts, found)
@@ -92,7 +99,7 @@ def _responses_sentences(study: Study) -> list[str]:
         return []
     if not tests:
         return ["No response could be tested. The cautions give the reasons."]
-    tested = set().union(*(tested_in(study, test) for test in tests))
+    tested = _tested(study)
     rate = f"At a false discovery rate of {percent(study.spec.fdr)}"
     if not any(found_in(study, test) for test in tests):
         sought = study.question.sought(" or ".join(test.target for test in tests))
@@ -106,7 +113,7 @@ def _responses_sentences(study: Study) -> list[str]:
     else:
         sentences = [f"{rate}, {_clause(study, study.rows, tests)}."]
     for test in asked:
-        if (count := len(tested_in(study, test))) < len(tested):
+        if (count := len(tested_in(study, test) & tested)) < len(tested):
             sentences.append(
                 f"{test.target.capitalize()} could be tested in only {count} of them."
                 if count
@@ -116,8 +123,7 @@ def _responses_sentences(study: Study) -> list[str]:
 
 
 def untested_sentence(study: Study) -> str:
-    """Count the responses for which the first of the findings' tests has no result at all."""
-    tested = tested_in(study, next(iter(study.chosen_tests), None))
+    tested = _tested(study)
     labels = study.cohort.labels
     untested = [label for position, label in enumerate(labels) if position not in tested]
     if not tested or not untested:

@@ -1,10 +1,12 @@
 """Responses that may differ in only some of the cases, which the robust tests clip away."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
+from palmrt.analysis.verdicts import q_values_of
 from palmrt.inference.dispatch import Options, contrast_outcomes
-from palmrt.inference.fdr import q_values
 from palmrt.report.text.findings import Remark, RemarkGroup
 from palmrt.report.text.wording import number
 
@@ -28,8 +30,11 @@ def _by_least_squares(study: Study) -> dict[ResponseRow, tuple[float, float]]:
         contrast: contrast_outcomes(contrast.matrix, contrast.design, ["f"], options)
         for contrast in study.cohort.effects
     }
-    outcomes = [tested[row.contrast][row.position][0] for row in study.effect_rows]
-    q = q_values([outcome.p_value for outcome in outcomes], method=study.spec.fdr_method)
+    outcomes = [
+        replace(tested[row.contrast][row.position][0], level=row.contrast.name)
+        for row in study.effect_rows
+    ]
+    q = q_values_of(outcomes, study.spec.fdr_method)
     return {
         row: (outcome.estimate, q_value)
         for row, outcome, q_value in zip(study.effect_rows, outcomes, q.tolist(), strict=True)
