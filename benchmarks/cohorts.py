@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,111 @@ def me_cfs_people(folder: Path) -> Population:
 
 
 def logarithms(y: Floats) -> Floats:
-    """As `transform: {name: log, offset: auto}` takes them."""
+    """Add half the least positive value to each response that has zeros, as is usual for limma."""
     smallest = np.where(y > 0, y, np.inf).min(axis=0)
     return np.log(y + np.where((y == 0).any(axis=0), smallest / 2, 0))
+
+
+def right_configs(folder: Path) -> dict[str, dict[str, Any]]:
+    """Give for each shared study the files, the roles and the question, and nothing else."""
+    exports = folder.parent / "exports"
+    donors = folder / "milieu-interieur"
+    fatigue = folder / "me-cfs"
+    booster = folder / "pertussis"
+    cells = folder / "single-cell"
+    impact_keys = {
+        "table": next((folder / "impact").glob("*.xlsx")),
+        "derive": {
+            "group": {"from": "ID", "pattern": "^(Pt|HCW)"},
+            "person": {"from": "ID", "pattern": "^[^.]+"},
+        },
+        "participant": "person",
+        "exposure": "group",
+        "responses": " of ",
+    }
+    donors_keys = {
+        "table": donors / "proportions.csv",
+        "metadata": donors / "donors.csv",
+        "id": "SUBJID",
+        "covariates": "Age + Sex",
+        "responses": "^X_",
+    }
+    fatigue_keys = {
+        "table": {"path": fatigue / "immune_percentage.csv", "populations_as_rows": True},
+        "metadata": {"path": fatigue / "Metadata_061523.csv", "id": "column_1"},
+        "id": "sample",
+        "participant": "sample_id_tp1",
+        "exposure": "study_ptorhc",
+        "covariates": "age + gender",
+        "responses": "%|CD[348]",
+    }
+    layout = {"sample": "specimen_id", "name": "cell_type_name", "value": "percent_live_cell"}
+    booster_keys = {
+        "table": {"path": booster / "2021LD_pbmc_cell_frequency.tsv", "long": layout},
+        "metadata": booster / "2021LD_specimen.tsv",
+        "lookups": [{"path": booster / "2021LD_subject.tsv", "id": "subject_id"}],
+        "participant": "subject_id",
+        "exposure": "infancy_vac",
+    }
+    change = {"summary": "change", "column": "planned_day_relative_to_boost", "from": 0}
+    counts = {"values": "counts", "responses": "."}
+    return {
+        "IMPACT": impact_keys,
+        "IMPACT, adjusted": impact_keys | {"covariates": "Age + sex"},
+        "Milieu Intérieur, CMV": donors_keys | {"exposure": "CMVPositiveSerology"},
+        "Milieu Intérieur, smoking": donors_keys | {"exposure": "Smoking"},
+        "Milieu Intérieur, age": donors_keys | {"exposure": "Age", "covariates": "Sex"},
+        "ME/CFS": fatigue_keys,
+        "pertussis": booster_keys,
+        "pertussis, changes": booster_keys | {"visits": change},
+        "colon": counts
+        | {
+            "table": cells / "colon.csv",
+            "id": "sample",
+            "participant": "patient",
+            "exposure": "tissue",
+        },
+        "interferon": counts
+        | {
+            "table": cells / "interferon.csv",
+            "id": "sample",
+            "participant": "ind",
+            "exposure": "stim",
+        },
+        "gut": counts
+        | {
+            "table": cells / "gut.csv",
+            "derive": {"group": {"from": "Mouse", "pattern": "^(.*)_"}},
+            "exposure": "group",
+        },
+        "FlowJo's gates": {
+            "table": exports / "flowjo-frequencies.csv",
+            "derive": {"vaccine": {"from": "column_1", "pattern": r" (.+)_\d"}},
+            "exposure": "vaccine",
+            "responses": r"\| Count$",
+        },
+        "FlowJo's counts": {
+            "table": exports / "flowjo-counts.csv",
+            "metadata": exports / "flowjo-counts-samples.csv",
+            "id": "Flow ID",
+            "derive": {"Flow ID": {"from": "column_1", "pattern": r"(\d+)\.fcs$"}},
+            "drop": {"column_1": {"pattern": "FMO"}},
+            "exposure": "Condition",
+            "covariates": "Tx",
+            "responses": "T Cell|Treg",
+            "proportions": {"parent": "Live Cell Count"},
+        },
+        "populations as rows": {
+            "table": {
+                "path": exports / "populations-as-rows.csv",
+                "populations_as_rows": "CellSubset",
+            },
+            "derive": {
+                "person": {"from": "sample", "pattern": r"_(\d{4})_"},
+                "phase": {"from": "sample", "pattern": "(?i)acute|conv"},
+            },
+            "participant": "person",
+            "exposure": "phase",
+            "responses": ".",
+        },
+    }

@@ -216,7 +216,7 @@ def floors(colon: pd.DataFrame) -> Iterator[list[str]]:
             study = Study(values, x, unchanged, np.arange(80))
             keys = {"transform": LOG["transform"], "tests": ["adjusted-spread"], "seed": seed}
             keys |= {"permutations": 999, "intervals": False}
-            results = tables_of(*study.analysis(keys)).results
+            results = tables_of(study.analysis(keys)[0]).results
             before.append(np.mean(results["q_value"] <= ALPHA))
             after.append(results["finding"].mean())
         yield [f"{part:.0%}", f"{np.mean(before):.3f}", f"{np.mean(after):.3f}"]

@@ -23,6 +23,7 @@ from palmrt.inference.registry import TESTS
 from palmrt.report.saving import write_figures, write_page, write_workbook
 
 ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT / "tests/data"
 BIN = Path(sys.executable).parent
 ALL_TESTS = [name for name in TESTS if name not in ("ols-huber", "wilcoxon")]
 CONFIG = {

@@ -294,3 +294,24 @@ def weighted_test(y, x, controls, people):
         return 2 * stats.t.sf(abs(contrast) / np.sqrt(variance), d0 + d), contrast
 
     return tested
+
+
+def two_step_q_values(p_values):
+    """Benjamini and Bogomolov's procedure, run at every level that could change its answer.
+
+    `p_values` has a row for each contrast. A q-value is the least level at which it is rejected.
+    """
+    from statsmodels.stats.multitest import multipletests
+
+    def adjusted(values):
+        return multipletests(values, method="fdr_bh")[1]
+
+    within = np.array([adjusted(row) for row in p_values])
+    of_contrasts = adjusted(within.min(axis=1))
+    count = len(within)
+    levels = np.r_[of_contrasts, np.outer(within, count / np.arange(1, count + 1)).ravel()]
+    q_values = np.ones_like(within)
+    for level in np.sort(levels[levels < 1])[::-1] * (1 + 1e-12):
+        selected = of_contrasts <= level
+        q_values[selected[:, None] & (within <= level * selected.mean())] = level
+    return q_values

@@ -40,7 +40,7 @@ def test_the_steps_give_the_functions_study(design, tmp_path):
     prepare(config, out)
     for job in (out / "cohort/jobs").glob("*.npz"):
         run_job(job, out / "work/tests" / f"{job.stem}.json")
-    gather(config, out, out)
+    gather(out, out)
     write_provenance(config, out)
     stored = load_study(out)
     for table in ("results", "contrasts", "sets"):

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, small_cohort
+from helpers import ROOT, answered, small_cohort
 
 from palmrt.cli import main
 from palmrt.cli.init.answers import Answers
@@ -24,9 +24,20 @@ EXPOSURES = {
     "censored-time": "os_months",
     "numeric-bands-and-spread": "score",
 }
+COUNTS = ("values", 0)
+STOPS = {
+    **dict.fromkeys(["colon.csv", "gut.csv", "interferon.csv", "raw-counts", "few-cells"], COUNTS),
+    **dict.fromkeys(["cell-totals-differ", "unequal-depth", "init-omits-rare-types"], COUNTS),
+    "init-transposed-by-metadata": COUNTS,
+    "censored-time": ("survival-time", -1),
+    "mice-in-cages": ("nested-units", 0),
+    "people-in-id-column": ("pooled-kinds", -1),
+    "stray-level": ("misspelt-value", 0),
+    "flowjo-percent-text.xls": ("pooled-kinds", -1),
+}
 # The analysed rows and the responses, where those are not simply the file's rows and cell types.
 SHAPES = {
-    "absent-cluster-as-zero": (16, 3),
+    "absent-cluster-as-zero": (13, 3),
     "cells-1.1-and-1.10": (22, 4),
     "change-wording": (40, 2),
     "column-per-group": (22, 1),
@@ -64,11 +75,13 @@ SHAPES = {
 }
 
 
-def first_cohort(table, *sheets, **answers):
+def first_cohort(table, *sheets, stop=None, **answers):
+    """`stop` is the id of the one question that is expected, and the place of its answer."""
     sheets = [TableFile(path=path) for path in sheets]
     text = starter_config({"table": TableFile(path=table)}, sheets, Answers(**answers))
-    assert "CHOOSE" not in text
-    return assemble(Analysis(**parse_yaml(text, "init")))
+    assert text.count("CHOOSE") == bool(stop)
+    config = Analysis(**parse_yaml(text, "init"))
+    return assemble(answered(config, *stop) if stop else config)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +96,10 @@ def test_each_case(folder, monkeypatch):
             first_cohort(table)
         return
     cohort = first_cohort(
-        table, *as_list(config.get("metadata")), exposure=EXPOSURES.get(folder.name)
+        table,
+        *as_list(config.get("metadata")),
+        exposure=EXPOSURES.get(folder.name),
+        stop=STOPS.get(folder.name),
     )
     if (shape := SHAPES.get(folder.name)) is None:
         shape = pd.read_csv(table).filter(regex=r"cell|type\d|^IL").shape
@@ -96,14 +112,14 @@ def test_each_case(folder, monkeypatch):
         (
             ["cohorts/me-cfs/immune_percentage.csv", "cohorts/me-cfs/Metadata_061523.csv"],
             "study_ptorhc",
-            (240, 311),
+            (424, 311),
         ),
         (
             ["cohorts/milieu-interieur/proportions.csv", "cohorts/milieu-interieur/donors.csv"],
             "CMVPositiveSerology",
             (816, 68),
         ),
-        (["cohorts/single-cell/colon.csv"], None, (98, 87)),
+        (["cohorts/single-cell/colon.csv"], None, (96, 87)),
         (["cohorts/single-cell/gut.csv"], None, (10, 8)),
         (["cohorts/single-cell/interferon.csv"], None, (16, 8)),
         (["exports/flowjo-counts.csv", "exports/flowjo-counts-samples.csv"], None, (27, 12)),
@@ -118,13 +134,14 @@ def test_each_case(folder, monkeypatch):
     ],
 )
 def test_each_real_table(files, exposure, shape, shared):
-    cohort = first_cohort(*(shared / file for file in files), exposure=exposure)
+    paths = [shared / file for file in files]
+    cohort = first_cohort(*paths, exposure=exposure, stop=STOPS.get(paths[0].name))
     assert cohort.y.shape == shape
-    assert cohort.design.strata.any() == any(n in files[0] for n in ("interf", "as-rows"))
+    assert cohort.design.strata.any() == any(n in files[0] for n in ("interf", "as-rows", "colon"))
 
 
 def test_impact_gives_its_people_and_all_its_cell_proportions(shared):
-    cohort = first_cohort(*shared.glob("cohorts/impact/*.xlsx"))
+    cohort = first_cohort(*shared.glob("cohorts/impact/*.xlsx"), stop=("negative-values", 0))
     assert cohort.question.levels == ["HCW", "Pt"]
     assert sum(" of " in name for name in cohort.responses) == 39
 
@@ -150,7 +167,8 @@ def one_export_each(folder, form):
 @pytest.mark.parametrize("form", ["wide", "long", "cells"])
 def test_a_folder_with_an_export_for_each_sample(form, tmp_path):
     counts = one_export_each(tmp_path, form)
-    cohort = first_cohort(tmp_path / "exports", tmp_path / "samples.csv")
+    stop = COUNTS if form == "wide" else None
+    cohort = first_cohort(tmp_path / "exports", tmp_path / "samples.csv", stop=stop)
     assert cohort.group_sizes == [6, 6]
     np.testing.assert_array_equal(cohort.counts.counts, counts[cohort.responses])
 
@@ -168,7 +186,7 @@ def test_a_left_out_column_is_named_and_an_id_is_no_response(tmp_path):
     text = starter_config({"table": TableFile(path=tmp_path / "t.csv")})
     assert parse_yaml(text, "init")["responses"] == list(frame)[4:7]
     assert "a time or a batch): RecordID, row" in text
-    assert "Left out (text): note" in text
+    assert "(text): note" in text
 
 
 class Terminal(io.StringIO):
@@ -195,7 +213,7 @@ def test_it_asks_only_at_a_terminal_and_flags_give_the_same(tmp_path, monkeypatc
     assert "The first rows and columns" in questions
     asked, questions = printed("9\n2\n2\n", Terminal)
     assert "2  lot: 5, 7" in questions
-    assert parse_yaml(asked, "")["exposure"] == {"column": "lot", "case": ["5"], "control": ["7"]}
+    assert parse_yaml(asked, "")["exposure"] == {"column": "lot", "reference": "7"}
     assert asked == printed("", io.StringIO, "--exposure", "lot", "--reference", "7")[0]
     with pytest.raises(
         InputError, match=r"CHOOSE is a placeholder.*Candidates: 'sex', 'lot', 'dose'"

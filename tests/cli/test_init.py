@@ -9,14 +9,13 @@ from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile
-from palmrt.config.yaml_file import read_yaml
+from palmrt.config.yaml_file import parse_yaml, read_yaml
 
 
 @pytest.mark.parametrize(
     ("table", "metadata", "sizes"),
     [
         ("exports/flowjo-frequencies.csv", None, [4, 4, 4, 4]),
-        ("exports/flowjo-percent-text.xls", None, [16, 8]),
         ("cohorts/milieu-interieur/proportions.csv", "cohorts/milieu-interieur/donors.csv", None),
     ],
 )
@@ -36,36 +35,44 @@ def proposed(folder, frame):
     return Analysis(**read_yaml(folder / "t.yaml")), text
 
 
-def test_the_log_scale_is_proposed_for_positive_skewed_values_alone(tmp_path):
-    frame = small_cohort()
-    assert proposed(tmp_path, frame[["id", "group", "NK cells"]])[0].transform.offset == "zeros"
-    for other in (frame[["id", "group", "Naïve T cells"]], frame.assign(change=frame.age - 50)):
-        assert proposed(tmp_path, other)[0].transform.name == "none"
+def test_it_writes_only_the_files_the_roles_and_the_question(tmp_path):
+    values = pd.DataFrame(np.random.default_rng(0).lognormal(size=(60, 40))).add_suffix(" of live")
+    frame = small_cohort().iloc[:, :4].assign(batch=np.arange(60) // 20).join(values)
+    frame.loc[:9, "age"] = np.nan
+    _, text = proposed(tmp_path, frame)
+    assert parse_yaml(text, "init") == {
+        "table": str(tmp_path / "t.csv"),
+        "id": "id",
+        "exposure": "group",
+        "covariates": "age + sex",
+        "strata": "batch",
+        "responses": " of live$",
+        "outdir": "results/t",
+    }
 
 
 def test_a_small_study_gets_the_test_that_suits_it(tmp_path):
-    config, text = proposed(tmp_path, small_cohort(20))
-    assert "the study is small" in text
+    config, _ = proposed(tmp_path, small_cohort(20))
     assert "findings of level: moderated" in describe(config)
 
 
 @pytest.mark.parametrize(
-    ("groups", "responses", "offered"), [(2, 100, None), (2, 150, 2999), (3, 80, 3199)]
+    ("groups", "responses", "offered"), [(2, 100, 1999), (2, 150, 2999), (3, 80, 3199)]
 )
-def test_enough_permutations_are_offered_for_a_lone_effect(groups, responses, offered, tmp_path):
+def test_there_are_enough_permutations_for_a_lone_effect(groups, responses, offered, tmp_path):
     values = pd.DataFrame(np.random.default_rng(0).lognormal(size=(60, responses)))
     frame = small_cohort()[["id"]].assign(
         group=["Control", "Mild", "Bad"][:groups] * (60 // groups)
     )
     config = proposed(tmp_path, frame.join(values.add_prefix("protein ")))[0]
-    assert config.max_permutations == offered
-    assert "Warning" not in describe(config)
+    assert assemble(config).spec.most_permutations >= offered
+    assert "Caution" not in describe(config)
 
 
 def test_controls_are_recognised_in_full_width_letters(tmp_path):
     wide = "".join(chr(ord(letter) + 0xFEE0) for letter in "Control")
     config = proposed(tmp_path, small_cohort().replace({"group": {"Control": wide}}))[0]
-    assert config.exposure.control == [wide]
+    assert assemble(config).question.levels[0] == wide
 
 
 def test_participant_is_proposed_for_repeated_people(tmp_path):
@@ -96,7 +103,6 @@ def started(folder, *paths, metadata=None, **answers):
         ("cases/transposed-header/t.csv", [4, 4], 2),
         ("cases/per-group-mean-rows/t.csv", [5, 5], 2),
         ("cases/merged-cells/t.xlsx", [6, 6], 2),
-        ("cases/raw-counts/t.csv", [12, 12], 4),
     ],
 )
 def test_each_layout_is_recognised_unaided(table, sizes, responses, shared, tmp_path):
@@ -104,18 +110,17 @@ def test_each_layout_is_recognised_unaided(table, sizes, responses, shared, tmp_
     assert (cohort.group_sizes, len(cohort.responses)) == (sizes, responses)
     if "wrong-group" in table:
         assert cohort.question.levels == ["WT", "KO"]
-    is_of_counts = "counts" in table or "per-cell" in table
-    assert ("\nproportions:" in (tmp_path / "starter.yaml").read_text()) == is_of_counts
+    assert bool(cohort.spec.proportions) == ("per-cell" in table)
 
 
 def test_a_turned_table_finds_its_metadata_and_its_people(shared, tmp_path):
     files = shared / "cohorts/me-cfs"
     table, metadata = files / "immune_percentage.csv", files / "Metadata_061523.csv"
     assert started(tmp_path, table, metadata=metadata) is None  # several columns could be the group
-    assert "study_ptorhc has: MECFS" in (tmp_path / "starter.yaml").read_text(encoding="utf-8")
+    assert "study_ptorhc has MECFS" in (tmp_path / "starter.yaml").read_text(encoding="utf-8")
     cohort = started(tmp_path, table, metadata=metadata, exposure="study_ptorhc")
     assert cohort.question.levels == ["Control", "MECFS"]
-    assert len(cohort.y) < 241 < len(cohort.reduction.rows)
+    assert len(set(cohort.whole.people)) < 241 < len(cohort.reduction.rows)
 
 
 def test_pairs_are_seen_in_the_samples_names(shared, tmp_path):

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import answered, ids_of, stops_for
 
 from palmrt.cli.init.answers import Answers
 from palmrt.cli.init.starter import starter_config
@@ -14,7 +15,6 @@ from palmrt.common.errors import InputError
 from palmrt.common.messages import Notes
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile
-from palmrt.config.comparisons import overridden
 from palmrt.config.yaml_file import parse_yaml
 from palmrt.tables.people import repeated_people
 from palmrt.tables.reading import Expected, read_table
@@ -176,7 +176,7 @@ def test_a_table_of_numbers_alone_is_not_taken_for_groups_side_by_side(about, ex
 
 
 @pytest.mark.parametrize(
-    ("names", "are_counts"),
+    ("names", "could_be_counts"),
     [
         (["CD4 (cells/µL)", "CD8 (cells/µL)", "Total T (cells/µL)"], False),
         (["CD4_abs", "CD8_abs", "NK_abs"], False),
@@ -189,12 +189,15 @@ def test_a_table_of_numbers_alone_is_not_taken_for_groups_side_by_side(about, ex
         (["CD4 IFNg", "CD4 IL2", "CD8 IFNg"], True),
     ],
 )
-def test_whole_numbers_are_shares_only_if_they_count_acquired_cells(names, are_counts):
+def test_whole_numbers_are_asked_about_unless_their_names_say_amounts(names, could_be_counts):
     frame = measured({"group": ["Control", "Case"] * 10}, names=names)
     frame[names] = (50 * frame[names]).astype(int)
     config = config_of(written(frame))
-    assert bool(config.proportions) == are_counts
-    assert config.responses == names
+    assert config.responses == names or len(names) > 5
+    if could_be_counts:
+        assert ids_of(stops_for(config)) == ["values"]
+    else:
+        assert assemble(config).spec.values == "amounts"
 
 
 @pytest.mark.parametrize("grades", [list(range(6)), list("abcdef")])
@@ -211,7 +214,7 @@ def test_the_grades_within_each_group_are_not_people(grades):
 def test_the_real_cohort_keeps_its_people(exposure, samples, people, shared):
     (workbook,) = (shared / "cohorts/impact").glob("*.xlsx")
     text = starter_config({"table": TableFile(path=workbook)}, [], Answers(exposure))
-    cohort = assemble(config_of(text))
+    cohort = assemble(answered(config_of(text), "negative-values"))
     assert counts(cohort)[:2] == (samples, people)
     assert "LengthofStay" not in cohort.responses
 
@@ -223,17 +226,16 @@ def test_numbers_start_anew_in_each_genotype():
     frame = measured({"Genotype": MICE.group, "Mouse": MICE.mouse, "Day": MICE.day})
     assert counts(assemble(config_of(written(frame)))) == (20, 10, 8)
     once = assemble(config_of(written(frame[frame.Day == 0])))
-    assert (counts(once), once.record.warnings) == ((10, 10, 8), [])
+    assert (counts(once), once.record.cautions) == ((10, 10, 8), [])
 
 
 @pytest.mark.parametrize("participant", [None, "Mouse"])
-def test_check_advises_on_numbers_that_start_anew(participant):
+def test_check_asks_about_numbers_that_start_anew(participant):
     frame = measured({"Genotype": MICE.group, "Mouse": MICE.mouse, "Day": MICE.day})
     frame.to_csv("t.csv", index=False)
     exposure = {"column": "Genotype", "reference": "WT"}
     config = Analysis(table="t.csv", exposure=exposure, responses=TYPES, participant=participant)
-    (note,) = (note for note in assemble(config).record.notes if note.severity == "warning")
-    advised = Analysis(**overridden(config.as_dict(), parse_yaml(note.remedy, "advice"), ""))
+    advised = answered(config, "people-of-two-kinds" if participant else "repeated-people")
     assert counts(assemble(advised)) == (20, 10, 8)
 
 
@@ -266,7 +268,7 @@ def test_duplicate_wells_are_not_counted_as_cells():
     rows = long_table("Analyte", "Conc")
     twice = pd.concat([rows.assign(Rep=1), rows.assign(Rep=2, Conc=rows.Conc * 1.1)])
     assert counts(assemble(config_of(written(twice)))) == (120, 20, 6)
-    assert "CHOOSE what to do" in written(twice.drop(columns="Rep"))
+    assert "has the population 'IL6' here, and also" in written(twice.drop(columns="Rep"))
 
 
 @pytest.mark.parametrize("column", ["majorType", "predicted.id"])
@@ -288,9 +290,8 @@ def test_tissues_are_not_pooled_in_silence(where):
     if where == "a column":
         about = {"Genotype": rows.group, "Tissue": rows.tissue}
     config = config_of(written(measured(about, rows.tissue)))
-    (note,) = (note for note in assemble(config).record.notes if "together" in note.sentence)
-    assert "Lung" in note.sentence
-    advised = Analysis(**overridden(config.as_dict(), parse_yaml(note.remedy, "advice"), ""))
+    assert "Lung" in stops_for(config)[0].sentence
+    advised = answered(config, "pooled-kinds")
     assert counts(assemble(advised)) == (10, 10, 8)
 
 
@@ -299,7 +300,7 @@ def test_weighted_samples_of_two_tissues_are_not_pooled_in_silence():
     measured(about).to_csv("t.csv", index=False)
     keys = {"participant": "donor", "visits": "weighted", "responses": TYPES}
     config = Analysis(table="t.csv", exposure={"column": "arm", "case": "Vaccine"}, **keys)
-    assert "differ in 'tissue'" in " ".join(assemble(config).record.warnings)
+    assert "differ in 'tissue'" in stops_for(config)[0].sentence
 
 
 def test_a_block_inherits_nothing_from_the_one_above():

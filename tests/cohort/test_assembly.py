@@ -3,9 +3,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
-from helpers import cautions_of, cohort_in, config_in, small_cohort
+from helpers import answered, cohort_in, config_in, small_cohort, stops_for
 
+from palmrt.cohort.assembly import assemble
 from palmrt.cohort.checks.attainable_p import attainable_p_values
 from palmrt.common.errors import InputError
 
@@ -54,7 +54,7 @@ def drops(cohort):
         ({"keep": {"group": "Case"}}, "no control is left"),
         ({"keep": {"id": {"pattern": "z"}}}, "No row of"),
         ({"derive": {"site": {"from": "id", "pattern": "z"}}}, "matches no value"),
-        ({"strata": "group"}, "no permutation moves the exposure"),
+        ({"strata": "group"}, "constant within every stratum"),
         ({"sets": {"s": ["B cells", "age"]}}, "'age' is not among the `responses`"),
         ({"transform": "logit"}, "out_of: 100"),
         ({"table": "absent.csv"}, "there is no file absent.csv"),
@@ -65,24 +65,25 @@ def test_mistakes_are_named_with_their_fix(changes, message, tmp_path):
         cohort_in(tmp_path, FRAME, **changes)
 
 
+def test_text_among_numbers_stops_with_a_config_line_that_settles_it(tmp_path):
+    config = config_in(tmp_path, with_cell("B cells", "clotted"))
+    (stop,) = stops_for(config)
+    assert "cohort.csv, row 4, column E ('B cells'): 'clotted'" in stop.sentence
+    assert np.isnan(assemble(answered(config, stop.id)).y[2, 0])
+
+
 @pytest.mark.parametrize(
-    ("column", "text", "value"),
-    [("age", "≥ 90", 90), ("B cells", "<0.01", 0.01), ("B cells", "clotted", np.nan)],
+    ("column", "text", "value"), [("age", "≥ 90", 90), ("B cells", "<0.01", 0.01)]
 )
-def test_text_among_numbers_stops_with_a_config_line_that_settles_it(column, text, value, tmp_path):
-    with pytest.raises(
-        InputError, match=rf"cohort.csv, row 4, column . \('{column}'\): '{text}'"
-    ) as error:
-        cohort_in(tmp_path, with_cell(column, text))
-    cohort = cohort_in(tmp_path, **yaml.safe_load(str(error.value).splitlines()[-1]))
-    np.testing.assert_equal((cohort.design.z if column == "age" else cohort.y)[2, 0], value)
-    assert [text for text in cohort.record.reinterpretations() if f": 1 cell in {column}." in text]
+def test_a_value_beyond_a_limit_is_read_and_counted(column, text, value, tmp_path):
+    cohort = cohort_in(tmp_path, with_cell(column, text))
+    assert (cohort.design.z if column == "age" else cohort.y)[2, 0] == value
+    assert [text for text in cohort.record.reinterpretations() if column in text]
 
 
 def test_numbers_with_units_do_not_become_a_factor(tmp_path):
-    with pytest.raises(InputError, match="numbers with text attached") as error:
-        cohort_in(tmp_path, FRAME.assign(age=FRAME.age.map("{} years".format)))
-    cohort = cohort_in(tmp_path, **yaml.safe_load(str(error.value).splitlines()[1]))
+    config = config_in(tmp_path, FRAME.assign(age=FRAME.age.map("{} years".format)))
+    cohort = assemble(answered(config, "numbers-with-text"))
     np.testing.assert_array_equal(cohort.design.z[:, 0], FRAME.age)
 
 
@@ -106,7 +107,7 @@ def test_group_values_match_however_yaml_read_them(cells, case, tmp_path):
 def test_kinds_of_exposure(tmp_path):
     frame = FRAME.assign(arm=[1, 2, 3] * 20, ill=[0, 1] * 30)
     for changes, kind, levels in (
-        ({"exposure": "arm"}, "numeric", []),
+        ({"exposure": {"column": "arm", "transform": "none"}}, "numeric", []),
         ({"exposure": "ill"}, "groups", ["ill 0", "ill 1"]),
         ({"exposure": "arm", "categorical": "arm"}, "levels", ["arm 1", "arm 2", "arm 3"]),
         ({"exposure": {"column": "arm", "reference": 2}}, "levels", ["arm 2", "arm 1", "arm 3"]),
@@ -160,10 +161,11 @@ def test_a_join_reports_both_sides_and_keeps_ids_as_text(tmp_path):
     frame = FRAME.assign(id=["007", *map(str, range(8301, 8360))])
     donors = frame.iloc[:, :4].assign(id=[7.0, *np.arange(8301.0, 8360)]).iloc[::-1]
     donors.to_excel(tmp_path / "donors.xlsx", index=False)
-    cohort = cohort_in(tmp_path, frame.iloc[:, [0, 4, 5, 6]], metadata=tmp_path / "donors.xlsx")
+    config = config_in(tmp_path, frame.iloc[:, [0, 4, 5, 6]], metadata=tmp_path / "donors.xlsx")
+    assert len(assemble(answered(config, "leading-zeros")).y) == 60
+    cohort = assemble(answered(config, "leading-zeros", 1))
     assert list(drops(cohort).values()) == [["007"]]
     assert cohort.record.unmatched_metadata == ["7"]
-    assert "leading zeros" in cautions_of(cohort)[-1]
     np.testing.assert_array_equal(
         np.c_[cohort.design.z[:, 0], cohort.y], np.c_[FRAME.age, VALUES][1:]
     )
@@ -189,13 +191,13 @@ def test_a_join_never_multiplies_rows_or_picks_between_columns(tmp_path):
 def test_repeated_ids_need_to_be_participants_or_strata(tmp_path):
     paired = FRAME.assign(id=np.arange(60) // 2)
     for changes in ({}, {"strata": "sex"}):
-        with pytest.raises(InputError, match=r"row 3.*repeated from row 2(.|\n)*participant: 'id'"):
+        with pytest.raises(InputError, match=r"row 3.*repeated from row 2(.|\n)*participant: id"):
             cohort_in(tmp_path, paired, **changes)
     cohort = cohort_in(tmp_path, strata="id")
     assert np.bincount(cohort.design.strata).tolist() == [2] * 30
     assert cohort_in(tmp_path, paired[::-1], strata="id").digest == cohort.digest
-    few = cohort_in(tmp_path, paired[:10], strata="id", covariates="")
-    (note,) = attainable_p_values(few, config_in(tmp_path, tests=["huber"], permutations=1999))
+    keys = {"strata": "id", "covariates": "", "tests": ["huber"], "permutations": 1999}
+    (note,) = attainable_p_values(cohort_in(tmp_path, paired[:10], **keys))
     assert "No p-value can reach 0.05" in note.sentence  # 2 of 32 arrangements are as extreme
 
 
@@ -203,7 +205,10 @@ def test_repeated_ids_need_to_be_participants_or_strata(tmp_path):
     ("changes", "expected"),
     [
         ({"proportions": {"parent": "age"}}, VALUES / FRAME[["age"]].to_numpy()),
-        ({"proportions": {"row_total": True}}, VALUES / VALUES.sum(axis=1, keepdims=True)),
+        (
+            {"proportions": {"row_total": True}, "absent_as_zero": False},
+            VALUES / VALUES.sum(axis=1, keepdims=True),
+        ),
         ({"transform": {"name": "log", "offset": 1}}, np.log1p(VALUES)),
         ({"transform": {"name": "logit", "out_of": 100}}, np.log(VALUES / (100 - VALUES))),
         ({"transform": {"name": "arcsine", "out_of": 100}}, np.arcsin(np.sqrt(VALUES / 100))),
@@ -214,8 +219,8 @@ def test_proportions_and_transforms(changes, expected, tmp_path):
 
 
 def test_a_zero_has_no_logarithm(tmp_path):
-    with pytest.raises(InputError, match=r"row 4, column E.*no logarithm(.|\n)*offset:"):
-        cohort_in(tmp_path, with_cell("B cells", 0), transform="log")
+    with pytest.raises(InputError, match=r"row 4, column E.*has no log.*offset"):
+        cohort_in(tmp_path, with_cell("B cells", 0), transform={"name": "log", "offset": 0})
 
 
 def test_display_names_never_collide(tmp_path):

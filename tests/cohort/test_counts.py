@@ -59,9 +59,10 @@ def counted(n=24, ratio=4):
     ],
 )
 def test_unequal_totals_are_matched_or_else_asked_about(case, name, file):
-    config = case(name, file, **({"transform": "none"} if file == "shares.yaml" else {}))
+    keys = {"transform": "none"} if file == "shares.yaml" else {}
+    config = case(name, file, values="counts", **keys)
     assert found(analyse(answered(config, "unequal-totals", 1)))
-    bare = case(name, file, transform=None)
+    bare = case(name, file, values="counts", transform=None)
     folder = analyse(bare)
     assert found(folder) == found(analyse(answered(config, "unequal-totals"))) == []
     assert "hypergeometric" in methods_paragraph(folder)[0]
@@ -119,11 +120,13 @@ def test_calibration_at_the_samples_own_totals_reveals_them(tmp_path, transform,
 
 
 def test_samples_with_few_cells_are_named_and_left_out(case):
-    config = case("few-cells")
+    config = case("few-cells", transform=None)
     assert "S004 (4), S026 (9), S031 (12)" in describe(config)
     assert "S004" not in (reported(config, False).path / "report.html").read_text(encoding="utf-8")
     everyone = set(
-        assemble(case("few-cells", proportions={"row_total": True, "min_total": 1})).row_names
+        assemble(
+            case("few-cells", transform=None, proportions={"row_total": True, "min_total": 1})
+        ).row_names
     )
     for keys in (
         {},
@@ -132,7 +135,7 @@ def test_samples_with_few_cells_are_named_and_left_out(case):
         {"proportions": {"row_total": True, "min_total": 100}},
         {"proportions": {"parent": "total", "min_total": 100}},
     ):
-        cohort = assemble(case("few-cells", **keys))
+        cohort = assemble(case("few-cells", transform=None, **keys))
         analysed = set(np.array(cohort.row_names)[cohort.has_values])
         assert everyone - analysed == {"S004", "S026", "S031"}
 

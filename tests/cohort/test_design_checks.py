@@ -90,7 +90,10 @@ def test_repeated_people_are_noticed_by_check_and_by_init(case, name, people):
     advised = answered(config, "repeated-people")
     written = parse_yaml(starter_config({"table": TableFile(path="cohort.csv")}), "init")
     for each in (advised, Analysis(**written)):
-        assert assemble(each).reduction.people.max() + 1 == people
+        assert (
+            assemble(each.model_copy(update={"ignore": "rest"})).reduction.people.max() + 1
+            == people
+        )
 
 
 def test_a_group_stated_at_baseline_holds_for_the_change(case):

@@ -92,7 +92,7 @@ def test_an_interaction_is_worded_and_drawn_as_one(tmp_path):
 
 
 def test_an_interaction_with_a_number(tmp_path):
-    frame, keys = factorial(), PLAIN | {"covariates": "genotype", "tests": "f"}
+    frame, keys = factorial(), PLAIN | {"covariates": "genotype", "tests": "f", "ignore": ["pair"]}
     frame["cells0"] *= np.exp(0.05 * frame.x * frame.age)
     folder = analyse(config_in(tmp_path, frame, exposure=DRUG | {"by": "age"}, **keys))
     fit, result = smf.ols("np.log(cells0) ~ x * age + w", frame).fit(), first_result(folder, "f")
@@ -118,15 +118,15 @@ def test_two_main_effects_are_no_interaction(tmp_path, strata):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"exposure": "genotype:treatment"}, "exposure: {column: 'treatment', by: 'genotype'}"),
-        ({"exposure": "genotype * treatment"}, "by: 'genotype'"),
+        ({"exposure": "genotype:treatment"}, "exposure: {column: treatment, by: genotype}"),
+        ({"exposure": "genotype * treatment"}, "by: genotype"),
         ({"exposure": DRUG, "covariates": "treatment:age"}, "by: age"),
         ({"exposure": DRUG, "covariates": "treatment * genotype"}, "by: genotype"),
         ({"exposure": DRUG | {"by": "stage"}}, "exposure.by: .* two groups or of a number"),
         ({"exposure": DRUG | {"by": "x"}}, "Every combination needs samples"),
         ({"exposure": BY_GENOTYPE, "tests": "spread"}, "for level only"),
         ({"exposure": {"column": "stage", "order": ["healthy", "sever"]}}, "Did you mean 'severe'"),
-        ({"exposure": DRUG, "covariates": "age + (1|pair)"}, "participant: 'pair'"),
+        ({"exposure": DRUG, "covariates": "age + (1|pair)"}, "participant: pair"),
     ],
 )
 def test_what_cannot_be_run_is_refused_with_the_way_to_say_it(tmp_path, keys, message):
@@ -138,7 +138,9 @@ def test_a_trend_has_an_estimate_for_each_step_and_keeps_its_names(tmp_path):
     frame, order = factorial(), STAGES[::-1]
     frame["step"] = frame.stage.map(order.index)
     frame.loc[0, "stage"] = "recovered"
-    config = config_in(tmp_path, frame, exposure={"column": "stage", "order": order}, **PLAIN)
+    config = config_in(
+        tmp_path, frame, exposure={"column": "stage", "order": order}, ignore=["pair"], **PLAIN
+    )
     folder, fit = analyse(config), smf.ols("np.log(cells0) ~ step + age", frame[1:]).fit()
     result = first_result(folder, "f")
     assert (result.estimate, result.p_value) == pytest.approx((fit.params.step, fit.pvalues.step))

@@ -78,7 +78,7 @@ def test_the_methods_print_the_model_that_was_fitted(tmp_path):
 
 def test_letter_case_tells_levels_apart_for_genotypes_or_on_request(tmp_path):
     by_genotype = {"exposure": {"column": "group", "case": "Aa", "control": "aa"}}
-    frame = FRAME.assign(group=["AA", "Aa", "aa"] * 20)
+    frame = FRAME.assign(group=["AA", "Aa", "aa"] * 20).drop(columns="batch")
     assert cohort_in(tmp_path, frame, **by_genotype).group_sizes == [20, 20]
     recoded = cohort_in(tmp_path, recode={"group": {"AA": "Aa"}}, **by_genotype)
     assert recoded.group_sizes == [20, 40]
@@ -201,7 +201,9 @@ def test_totals_a_little_apart_stop_only_if_that_is_sure(tmp_path, factor, scatt
 def test_a_level_that_a_missing_covariate_empties_is_named(tmp_path):
     frame = FRAME.assign(group=["aa", "bb", "cc"] * 20, age=FRAME.age.where(np.arange(60) % 3 > 0))
     cohort = cohort_in(tmp_path, frame, exposure={"column": "group", "reference": "bb"})
-    assert "The group 'aa' was emptied, as age is missing in all 20 rows" in cautions_of(cohort)[-1]
+    assert "The group 'aa' was emptied, as age is missing in all 20 rows" in " ".join(
+        cautions_of(cohort)
+    )
 
 
 def case(shared, monkeypatch, name, **changes):
@@ -219,7 +221,7 @@ def case(shared, monkeypatch, name, **changes):
         ("genotype-letter-case", r"bb: 6 \(reference\)\n  CC: 6"),
         ("group-by-time", "stopped: (.|\n)*summary: change"),
         ("hyphen-in-formula", "stopped: .*backticks"),
-        ("labels-inverted", "stopped: .*labels need to know"),
+        ("labels-inverted", r"stopped: .*\[uneven-batches\]"),
         ("long-table", "stopped: (.|\n)*long: "),
         ("merged-cells", r"WT: 6 \(reference\)\n  KO: 6"),
         ("paired-as-covariate", "stopped: (.|\n)*participant: person"),

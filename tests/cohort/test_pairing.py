@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, cohort_in, config_in, reported, visits_cohort
+from helpers import analyse, answered, cohort_in, config_in, ids_of, reported, visits_cohort
 from scipy import stats
 
 from palmrt.cli.check import describe
+from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
 from palmrt.config.yaml_file import read_yaml
 from palmrt.report.figures.catalogue import FIGURES
@@ -71,17 +72,20 @@ def test_a_joint_test_covers_every_level_or_is_not_given(tmp_path):
         "strata": "person",
         "tests": ["f", "moderated", "huber"],
     }
-    study = analyse(config_in(tmp_path, exposure=exposure, **by_strata))
-    assert study.results.p_value.isna().all()
-    assert "participant: 'person'" in describe(study.spec)
+    config = config_in(tmp_path, exposure=exposure, **by_strata)
+    assert answered(config, "constant-in-strata").participant == "person"
+    others = config_in(tmp_path, exposure=exposure | {"reference": "Sick0"}, **by_strata)
+    assert "contrast-not-tested" in ids_of(assemble(others).record.cautions)
 
 
 @pytest.mark.parametrize(("returning", "pairing"), [(10, "within"), (4, "both")])
-def test_singles_are_weighted_in_unless_the_release_left_them_out(returning, pairing, tmp_path):
+def test_singles_are_weighted_in_unless_half_of_the_people_have_a_pair(
+    returning, pairing, tmp_path
+):
     exposure = {"column": "group", "case": "Sick90", "control": "Sick0"}
     config = config_in(tmp_path, patients(returning), exposure=exposure, **PEOPLE)
     assert set(analyse(config).results.pairing) == {pairing}
-    assert ("visits: {summary: weighted}" in describe(config)) == (pairing == "within")
+    assert ("[pairs-alone]" in describe(config)) == (pairing == "within")
     asked = analyse(config_in(tmp_path, exposure=exposure, visits="weighted", **PEOPLE)).results
     assert (set(asked.pairing), set(asked.n_participants)) == ({"both"}, {12})
 
@@ -155,7 +159,9 @@ def test_a_courses_figures_mark_what_differs(tmp_path):
 
 
 def test_the_grid_leaves_no_contrast_out(tmp_path):
-    frame = visits_cohort().assign(arm=lambda f: "a" + (f.index % 8).astype(str))
+    frame = (
+        visits_cohort().drop(columns="person").assign(arm=lambda f: "a" + (f.index % 8).astype(str))
+    )
     exposure = {"column": "arm", "pairs": "all"}
     pages = FIGURES["contrast-grid"](
         analyse(config_in(tmp_path, frame, exposure=exposure, covariates="", tests=["f"]))
@@ -223,6 +229,7 @@ def test_a_calibration_keeps_each_persons_samples_together(tmp_path):
         "exposure": "dose",
         "tests": ["moderated", "studentised"],
         "calibration": small,
+        "transform": None,
     }
     config = config_in(tmp_path, frame, proportions={"row_total": True}, **keys)
     cohort = cohort_in(tmp_path, proportions={"row_total": True}, **keys)

@@ -264,7 +264,9 @@ def test_a_crossover_has_a_change_in_each_period_and_a_pooled_group_one_mean(tmp
     assert cohort.design.strata.tolist() == np.repeat(np.arange(len(means)), 2).tolist()
 
     exposure = {"column": "visit", "case": ["v1", "v3"]}
-    cohort = cohort_in(tmp_path, participant="person", exposure=exposure, covariates="")
+    cohort = cohort_in(
+        tmp_path, participant="person", exposure=exposure, covariates="", ignore=["group"]
+    )
     means = frame.pivot_table("T cells", "person", "phase")
     np.testing.assert_allclose(cohort.y[:, 1], means[["before", "after"]].to_numpy().ravel())
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, analyse
+from helpers import ROOT, analyse, answered
 
 from palmrt.cohort.assembly import assemble
 from palmrt.config.analysis import Analysis
@@ -19,6 +19,7 @@ def test_flowjo_frequencies(shared):
             derive={"vaccine": {"from": "column_1", "pattern": r" (.+)_\d"}},
             exposure={"column": "vaccine", "reference": "Saline"},
             responses="Freq. of (Parent|LIVE)",
+            transform="none",
         )
     )
     assert dict(zip(cohort.question.levels, cohort.group_sizes, strict=True)) == dict.fromkeys(
@@ -42,6 +43,7 @@ def test_flowjo_counts_with_their_sample_sheet(shared):
             covariates="Tx",
             responses="T Cell|Treg",
             proportions={"parent": "Live Cell Count"},
+            transform={"name": "none", "match_totals": False},
         )
     )
     assert (cohort.group_sizes, cohort.record.unmatched_metadata) == ([14, 13], ["9"])
@@ -57,6 +59,7 @@ def test_flowjo_percent_text(shared):
             derive={"genotype": {"from": "column_1", "pattern": "^(WT|KO)"}},
             exposure={"column": "genotype", "case": "KO"},
             responses="Freq. of Parent",
+            transform="none",
         )
     )
     assert cohort.group_sizes == [16, 8]
@@ -79,6 +82,7 @@ def test_paired_populations_as_rows(shared, tmp_path):
             exposure={"column": "phase", "case": "acute", "control": "conv"},
             strata="person",
             responses="Cell|Monocyte",
+            transform="none",
             tests=["huber", "f", "spread"],
             permutations=199,
             outdir=tmp_path,
@@ -131,6 +135,6 @@ def test_me_cfs_is_reduced_to_its_participants_and_never_taken_row_by_row_in_sil
     for key in ("table", "metadata"):
         config[key]["path"] = shared / config[key]["path"].removeprefix("../shared/")
     cohort = assemble(Analysis(**config))
-    assert (cohort.group_sizes, cohort.reduction.values.shape) == ([91, 149], (489, 311))
+    assert (len(set(cohort.whole.people)), cohort.reduction.values.shape) == (240, (489, 311))
     del config["participant"]
-    assert "participant: 'sample_id_tp1'" in assemble(Analysis(**config)).record.warnings[0]
+    assert answered(Analysis(**config), "repeated-people").participant == "sample_id_tp1"

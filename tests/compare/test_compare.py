@@ -188,11 +188,11 @@ def test_the_last_digit_of_a_stored_p_value_decides_no_verdict(compared):
     assert compared(study, study)[0].verdict[0] == "replicated"
 
 
-def test_each_study_comes_with_its_size_and_its_warnings(compared, tmp_path):
+def test_each_study_comes_with_its_size_and_its_cautions(compared, tmp_path):
     frame = small_cohort()
-    caged = frame.assign(cage=frame.group + (frame.index % 3).astype(str))
+    caged = frame.assign(cage=frame.group)
     _, page = compared(folder(tmp_path, "caged", caged), folder(tmp_path, "plain", frame[:50]))
     for part in (frame, frame[:50]):
         assert f"Case ({(part.group == 'Case').sum()} samples)" in page
-    assert re.search(r"In caged: .{0,10}cage.{0,10} is nested in the exposure", page)
+    assert re.search(r"In caged: Each group is one cage", page)
     assert "In plain:" not in page

@@ -79,8 +79,11 @@ def test_the_workflow_finds_a_lone_effect_that_the_count_could_not(tmp_path):
     rng, frame = np.random.default_rng(4), small_cohort()
     frame = frame.assign(**{f"null {k} cells": rng.lognormal(size=60) for k in range(39)})
     settings = {"responses": "B cells|null", "tests": ["studentised"], "intervals": False}
-    few = analyse(config_in(tmp_path, frame, **settings, outdir=str(tmp_path / "few")))
-    assert few.resolution(few.level_test).notes[-1].remedy == "max_permutations: 799"
+    few = analyse(config_in(tmp_path, frame, max_permutations=99, **settings))
+    assert few.resolution(few.level_test).needed == 799
+    assert not few.results.finding.any()
+    by_default = analyse(config_in(tmp_path, **settings)).results
+    assert by_default.query("finding").response.tolist() == ["B cells"]
     folders = [
         analyse(
             config_in(
@@ -95,5 +98,5 @@ def test_the_workflow_finds_a_lone_effect_that_the_count_could_not(tmp_path):
     ]
     assert folders[0].results.equals(folders[1].results)
     assert folders[0].results.query("q_value <= 0.05").response.tolist() == ["B cells"]
-    assert folders[0].resolution(few.level_test).notes == []
+    assert folders[0].resolution(few.level_test).cautions == []
     assert "until 5 counted against rejection, up to 799" in methods_paragraph(folders[0])[0]

@@ -124,7 +124,7 @@ def test_metadata_are_joined_by_label_and_never_by_position():
     labelled = frame.set_index("id").rename_axis(None)
     study = palmrt.analyse(labelled.iloc[:, 3:], metadata=labelled.iloc[::-1, :3], **keys)
     pd.testing.assert_frame_equal(study.results, palmrt.analyse(frame, **QUICK).results)
-    with pytest.raises(palmrt.InputError, match="add id='COLUMN'"):
+    with pytest.raises(palmrt.InputError, match="add id"):
         palmrt.analyse(frame.iloc[:, 4:], metadata=frame.iloc[:, :4], **keys)
 
 
@@ -145,13 +145,15 @@ def test_an_anndata_of_cells_gives_what_pandas_computes(stored, backed, tmp_path
     obs, values = single_cells()
     write_h5ad(tmp_path / "c.h5ad", obs, ["CD25", "CD69", "CD3"], X=stored(values))
     data = anndata.read_h5ad(tmp_path / "c.h5ad", backed=backed)
-    keys = {"exposure": {"column": "group", "reference": "WT"}, "tests": ["f"]}
+    keys = {"exposure": {"column": "group", "reference": "WT"}, "tests": ["f"], "transform": "none"}
     layout = {"sample": "donor", "type": "cluster"}
     study = palmrt.analyse(data, cells=layout | {"markers": ["CD69", "CD25"]}, **keys)
     medians = obs.assign(CD25=values[:, 0]).groupby(["cluster", "group", "donor"]).CD25.median()
     shift = medians["T", "KO"].mean() - medians["T", "WT"].mean()
     assert study.results.set_index("response").estimate["T: CD25"] == pytest.approx(shift)
-    counts = pd.crosstab([obs.group, obs.donor], obs.cluster).groupby("group").mean()
+    counts = (
+        pd.crosstab([obs.group, obs.donor], obs.cluster, normalize="index").groupby("group").mean()
+    )
     estimates = palmrt.analyse(data, cells=layout, **keys).results.set_index("response").estimate
     np.testing.assert_allclose(estimates[counts.columns], counts.loc["KO"] - counts.loc["WT"])
 
@@ -171,9 +173,9 @@ def test_an_anndata_of_samples_has_its_variables_as_responses(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({}, r"the data frame, row 'P007', column 'B cells': '<0.1'(?s:.*)out_of_range='limits'"),
+        ({}, r"the data frame, row 'P007', column 'B cells': 'clotted'(?s:.*)missing=\["),
         ({"covariate": "age"}, "no argument 'covariate'. Did you mean 'covariates'"),
-        ({"visits": "weighted"}, "add participant='COLUMN'"),
+        ({"visits": "weighted"}, "add participant"),
         ({"exposure": "grop"}, "no column 'grop' in the data frame. Did you mean 'group'"),
         ({"cores": 0}, "at least 1"),
     ],
@@ -182,47 +184,29 @@ def test_a_mistake_names_its_place_and_its_remedy_in_python(changes, message):
     frame = (
         small_cohort().astype({"B cells": object}).set_axis("P" + small_cohort().id.rename(None))
     )
-    frame.loc["P007", "B cells"] = "<0.1"
+    frame.loc["P007", "B cells"] = "clotted"
     with pytest.raises(palmrt.InputError, match=message):
         palmrt.analyse(frame, **QUICK | changes)
 
 
 def test_advice_can_be_pasted_as_arguments():
     frame = small_cohort().astype({"age": object})
-    frame.loc[3, "age"] = "≥ 90"
+    frame.loc[3, "age"] = "withheld"
     with pytest.raises(palmrt.InputError) as error:
         palmrt.analyse(frame, **QUICK)
-    line = re.search(r"(?m)^ +(recode=.*)", str(error.value))[1]
+    line = re.search(r"(?m)^ +(missing=.*)", str(error.value))[1]
     (keyword,) = ast.parse(f"f({line}\n)").body[0].value.keywords
-    assert len(palmrt.analyse(frame, **QUICK, recode=ast.literal_eval(keyword.value)).results) == 3
+    assert (
+        palmrt.analyse(frame, **QUICK, missing=ast.literal_eval(keyword.value)).results.n[0] == 59
+    )
 
 
-@pytest.mark.parametrize(
-    ("text", "python"),
-    [
-        (
-            "Use:\n  table: {path: t, long: {sample: a, name: b, value: c}}",
-            "Use:\n  long={'sample': 'a', 'name': 'b', 'value': 'c'}",
-        ),
-        (
-            "Set:\n  findings: {level: f}\n  tests: [f]",
-            "Set:\n  findings={'level': 'f'},\n  tests=['f']",
-        ),
-        (
-            "Or give transform: {name: log, offset: 1}.",
-            "Or give transform={'name': 'log', 'offset': 1}.",
-        ),
-        ("covariates: there is no column 'x'", "covariates: there is no column 'x'"),
-        ("Give name: log, or name: clr", "Give 'name': 'log', or 'name': 'clr'"),
-    ],
-)
-def test_lines_of_config_become_keywords(text, python):
-    assert as_python(text) == python
-
-
-def test_a_threat_to_the_results_is_a_warning():
-    with pytest.warns(UserWarning, match="participant='person'"):
-        palmrt.analyse(visits_cohort(), **QUICK | {"covariates": ""})
+def test_a_stop_gives_its_answers_as_keywords_and_a_caution_is_a_warning():
+    keys = QUICK | {"covariates": ""}
+    with pytest.raises(palmrt.InputError, match="\n  participant='person'\n"):
+        palmrt.analyse(visits_cohort(), **keys)
+    with pytest.warns(UserWarning, match="little-power"):
+        palmrt.analyse(small_cohort(6), **QUICK | {"covariates": "age"})
 
 
 def test_what_it_saves_opens_and_compares_and_spares_a_users_file(tmp_path):
@@ -280,10 +264,10 @@ def test_figures_neither_follow_nor_change_the_callers_settings(tmp_path):
 
 def test_only_long_work_shows_progress(monkeypatch, capsys):
     monkeypatch.setattr(progress, "QUIET_SECONDS", sys.maxsize)
-    palmrt.analyse(small_cohort(), **KEYS, tests="huber")
+    palmrt.analyse(small_cohort(), **KEYS | {"tests": "huber"})
     assert capsys.readouterr() == ("", "")
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
-    palmrt.analyse(small_cohort(), **KEYS, tests="huber")
+    palmrt.analyse(small_cohort(), **KEYS | {"tests": "huber"})
     assert "3 of 3 jobs" in capsys.readouterr().err
 
 

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import reference
 from helpers import analyse, config_in, run, small_cohort
 from statsmodels.stats.multitest import multipletests
 
@@ -95,10 +96,15 @@ def test_panels_get_a_job_each_and_thousands_are_batched(tmp_path):
     assert 40 <= 7259 / batch_size(7259, config) <= 160
 
 
-def test_levels_get_a_joint_test_and_contrasts_in_one_family(tmp_path):
+def test_levels_get_a_joint_test_and_contrasts_with_a_two_step_fdr(tmp_path):
     frame = FRAME.assign(group=["Control", "Case", "Mild", "Case"] * 15)
     folder = analyse(
-        config_in(tmp_path, frame, exposure={"column": "group", "reference": "Control"})
+        config_in(
+            tmp_path,
+            frame,
+            exposure={"column": "group", "reference": "Control"},
+            max_permutations=99,
+        )
     )
     assert set(folder.results.test) == {
         "huber",
@@ -117,9 +123,8 @@ def test_levels_get_a_joint_test_and_contrasts_in_one_family(tmp_path):
     assert folder.results.query("test == 'huber'").p_value.iloc[1] == joint.p_value
     contrasts = folder.contrasts.query("test == 'spread'")
     assert contrasts.level.tolist() == ["Case", "Mild"] * 3
-    np.testing.assert_allclose(
-        contrasts.q_value, multipletests(contrasts.p_value, method="fdr_bh")[1]
-    )
+    p_values = contrasts.p_value.to_numpy().reshape(3, -1).T
+    np.testing.assert_allclose(contrasts.q_value, reference.two_step_q_values(p_values).T.ravel())
     pair = frame.group != "Case"
     expected = palmrt.spread_test(
         frame["B cells"][pair], (frame.group == "Mild")[pair], Z[pair], permutations=99
@@ -132,7 +137,16 @@ def test_levels_get_a_joint_test_and_contrasts_in_one_family(tmp_path):
 def test_numeric_exposure_sets_and_strict_fdr(tmp_path):
     sets = {"lymphocytes": ["B cells", "NK cells"], "naive": "^Na"}
     folder = analyse(
-        config_in(tmp_path, FRAME, exposure="age", covariates="sex", sets=sets, fdr_method="strict")
+        config_in(
+            tmp_path,
+            FRAME,
+            exposure="age",
+            covariates="sex",
+            sets=sets,
+            fdr_method="strict",
+            findings={"level": "studentised"},
+            max_permutations=99,
+        )
     )
     assert "dispersion" not in set(folder.results.test)
     assert folder.results.query("test == 'spread'").estimate.isna().all()
@@ -188,8 +202,11 @@ def test_start_up_imports_stay_light(code, unwanted, tmp_path):
     assert output == "[]\n"
 
 
-def test_all_pairs_add_the_other_contrasts_to_one_family(tmp_path):
-    frame, changes = FRAME.assign(group=["aa", "bb", "cc"] * 20), {"tests": ["huber", "spread"]}
+def test_all_pairs_add_the_other_contrasts(tmp_path):
+    frame, changes = (
+        FRAME.assign(group=["aa", "bb", "cc"] * 20),
+        {"tests": ["huber", "spread"], "max_permutations": 99},
+    )
     exposure = {"column": "group", "reference": "cc"}
     against_one = analyse(config_in(tmp_path, frame, exposure=exposure, **changes)).contrasts
     folder = analyse(config_in(tmp_path, exposure=exposure | {"pairs": "all"}, **changes))
@@ -205,6 +222,5 @@ def test_all_pairs_add_the_other_contrasts_to_one_family(tmp_path):
     np.testing.assert_allclose(
         contrasts[MEASURES].iloc[2], [getattr(expected, m) for m in MEASURES]
     )
-    np.testing.assert_allclose(
-        contrasts.q_value, multipletests(contrasts.p_value, method="fdr_bh")[1]
-    )
+    p_values = contrasts.p_value.to_numpy().reshape(3, -1).T
+    np.testing.assert_allclose(contrasts.q_value, reference.two_step_q_values(p_values).T.ravel())

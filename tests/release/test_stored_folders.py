@@ -15,6 +15,7 @@ from helpers import BIN, analyse, run
 from palmrt.analysis.folder import load_study
 from palmrt.cohort.storage import load_cohort, save_cohort, stored_contrast
 from palmrt.common.errors import InputError
+from palmrt.common.messages import Message
 from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
 from palmrt.report.figures import catalogue
@@ -34,6 +35,8 @@ WITH_WRONG_RATIOS = ("format-1/strata", "format-1/pairs")
 CALIBRATED = ("format-1/calibration", "1.1.0/max-permutations", "1.2.0/moderated")
 TABLES = ["results", "contrasts", "sets"]
 ESTIMATES = ["estimate", "fold_change"]
+INTERVALS = ["ci_low", "ci_high", "fold_low", "fold_high"]
+JUDGEMENTS = ["q_value", "finding"]
 KEYS = ["response", "level", "reference", "set", "test"]
 
 
@@ -53,18 +56,21 @@ def read(path):
     return pd.read_csv(path, sep="\t", keep_default_na=False, na_values=[""], dtype={"visit": str})
 
 
-def assert_holds(new, old, keys=KEYS):
-    """The old columns come first, and the old rows keep their values and their order."""
-    assert list(new.columns[: len(old.columns)]) == list(old.columns)
+def is_among(new, old, keys=KEYS):
     keys = [key for key in keys if key in old]
-    kept = new[new.set_index(keys).index.isin(old.set_index(keys).index)].reset_index(drop=True)
+    return new.set_index(keys).index.isin(old.set_index(keys).index)
+
+
+def assert_holds(new, old, keys=KEYS):
+    """The old rows keep their values and their order."""
+    kept = new[is_among(new, old, keys)].reset_index(drop=True)
     for column in old:
         if pd.api.types.is_numeric_dtype(old[column]):
             # An end is searched to a millionth, and another CPU's rounding may take another path.
             tolerance = 1e-5 if column.startswith("ci_") else 1e-8
             np.testing.assert_allclose(kept[column], old[column], tolerance, 1e-12, err_msg=column)
         else:
-            assert kept[column].tolist() == old[column].tolist()
+            assert kept[column].fillna("").tolist() == old[column].fillna("").tolist(), column
 
 
 def findings_in(summary):
@@ -145,7 +151,9 @@ def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of, monkeypat
     assert sorted(new[: len(old)]) == sorted(old)  # equal q-values may change places
     page = (path / "report.html").read_text(encoding="utf-8")
     assert "data:image/png" in page
-    assert ("Run the analysis again to correct them" in page) == (stored in WITH_WRONG_RATIOS)
+    assert ("[wrong-ratios]" in " ".join(map(Message.written, folder.record.cautions))) == (
+        stored in WITH_WRONG_RATIOS
+    )
     assert ("The smallest effect found with 80% power" in page) == (stored in CALIBRATED)
     book = openpyxl.load_workbook(path / "results.xlsx")
     assert book["Results"].max_row == len(read(RELEASES / stored / "results.tsv")) + 1
@@ -154,10 +162,13 @@ def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of, monkeypat
 def as_it_was(path, outdir):
     """A stored config, with the lines of docs/upgrading.md that bring its analysis back."""
     spec = load_study(path).spec
+    transform = spec.transform.written()
+    if spec.transform.name in ("log", "clr"):
+        transform.setdefault("match_totals", False)
     lines = {
         "ignore": "rest",
         "values": spec.values,
-        "transform": spec.transform.written(),
+        "transform": transform,
         "tests": spec.tests,
         "max_permutations": spec.most_permutations,
         "outdir": outdir,
@@ -167,31 +178,52 @@ def as_it_was(path, outdir):
     return resolve(read_yaml(f"{path}.yaml") | lines)[0]
 
 
-# An offset that was added to every value understated each fold change, and has no way back.
+def corrected(stored, study, table, old):
+    """Mark the cells whose old values were wrong, and which other tests check."""
+    marks = pd.DataFrame(False, old.index, old.columns)
+
+    def mark(rows, columns):
+        marks.loc[rows, marks.columns.intersection(columns)] = True
+
+    every_row = old.index
+    if table == "sets":
+        mark(every_row, ["p_value", *JUDGEMENTS])  # they were those of a superseded test
+    if table == "contrasts":
+        mark(every_row, JUDGEMENTS)  # the contrasts were pooled
+    if table != "sets":
+        rows = getattr(study, table)
+        is_censored = rows[is_among(rows, old)].at_limit.to_numpy() > 0.1
+        mark(is_censored, [*ESTIMATES, *INTERVALS])
+    if table == "results" and stored in WITH_WRONG_RATIOS:
+        mark(old.test.isin(["dispersion", "spread"]), ["estimate", *INTERVALS])
+    if table == "results" and stored == "1.1.0/strata":
+        mark(old.test == "studentised", ESTIMATES)  # it could lie outside its own interval
+    numbers = old.columns.difference([*KEYS, "n"])
+    if stored.startswith("1.1.0") and any(study.cohort.offsets):
+        # An offset was added to every value of a response with zeros.
+        has_zeros = np.array(study.cohort.responses)[np.array(study.cohort.offsets) > 0]
+        is_each = table == "sets" or study.scale.is_of_parts
+        mark(every_row if is_each else old.response.isin(has_zeros), numbers)
+        mark(every_row, JUDGEMENTS)
+    if stored == "1.2.0/typical-type":
+        mark(every_row, numbers)
+    return marks
+
+
 @pytest.mark.parametrize("stored", [f for f in FOLDERS[:-1] if f != "1.3.0/doublings"])
 def test_its_config_gives_the_stored_values(stored, copy_of):
     config = as_it_was(copy_of(stored), "again")
     for analysis in (config, *map(config.comparison, config.comparisons)):
-        path = analyse(analysis).path
-        for table in (f"{name}.tsv" for name in TABLES):
-            new, old = (
-                read(path / table),
-                read(RELEASES / stored / path.relative_to("again") / table),
-            )
-            if stored in WITH_WRONG_RATIOS and table == "results.tsv":
-                # tests/inference/test_strata.py checks the corrected ratios.
-                for frame in (new, old):
-                    is_ratio = frame.test.isin(["dispersion", "spread"])
-                    frame.loc[is_ratio, ["estimate", "ci_low", "ci_high"]] = np.nan
-            if stored == "1.1.0/strata" and table == "results.tsv":
-                # It could lie outside its own interval, and is now fitted as its test is.
-                for frame in (new, old):
-                    is_corrected = frame.test == "studentised"
-                    frame.loc[is_corrected, frame.columns.intersection(ESTIMATES)] = np.nan
-            if stored == "1.2.0/typical-type":
-                # The typical type is corrected; tests/analysis/test_plain_findings.py checks it.
-                new, old = (frame[frame.columns.intersection([*KEYS, "n"])] for frame in (new, old))
-            assert_holds(new, old)
+        study = analyse(analysis)
+        for table in TABLES:
+            new = read(study.path / f"{table}.tsv")
+            old = read(RELEASES / stored / study.path.relative_to("again") / f"{table}.tsv")
+            if table == "sets":
+                old = old[old.columns.intersection(new.columns)]
+            if len(old):
+                new = new.loc[is_among(new, old), old.columns].reset_index(drop=True)
+                marks = corrected(stored, study, table, old)
+                assert_holds(new.mask(marks), old.mask(marks))
 
 
 @pytest.mark.slow

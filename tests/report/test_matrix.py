@@ -48,7 +48,7 @@ def test_the_page_follows_from_the_results(design, tests, has_effects, tmp_path)
         target, is_levels = TESTS[test].target, design == "levels"
         families = [folder.contrasts] if is_levels else [folder.results]
         families = [folder.results, *families] if is_levels and target == "level" else families
-        found = [((table.test == test) & (table.q_value <= 0.05)).sum() for table in families]
+        found = [((table.test == test) & (table.verdict == "found")).sum() for table in families]
         said = re.findall(rf"(\d+) differs? in {target}", top)
         assert list(map(int, said)) == list(filter(None, found))
     assert ("permutation" in text.lower()) == any(TESTS[test].permutes for test in ran)

@@ -12,6 +12,7 @@ from matplotlib.text import Text
 from palmrt.analysis.running import study_of
 from palmrt.cli.check import describe
 from palmrt.cli.init.starter import starter_config
+from palmrt.cohort.scale import scale_of
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile, Transform
@@ -176,7 +177,7 @@ def test_counts_are_drawn_as_the_percentages_that_were_counted(transform, tmp_pa
 
 @pytest.mark.parametrize("least", [0.6, 1, 2, 20])
 def test_zeros_on_a_log_axis_are_labelled_as_zeros(least):
-    rule = Transform(name="log", offset="zeros")
+    rule = scale_of(Transform(name="log", offset="zeros"))
     places = np.log([least / 2, least, 40 * least])
     ticks = ValueAxis("", rule, least / 2).ticks(places)
     assert ticks.pop(places[0]) == "0"
@@ -239,7 +240,7 @@ def test_intervals_that_are_all_unbounded_are_not_drawn(tmp_path):
 
 
 def test_a_shift_is_in_units_of_the_spread_within_the_groups(shared, monkeypatch):
-    study = failing("sd-axis-saturates", shared, monkeypatch)
+    study = failing("sd-axis-saturates", shared, monkeypatch, transform="none")
     frame = pd.read_csv("data.csv")
     within = np.sqrt(frame.groupby("group")[study.cohort.responses].var().mean())
     estimates = [row.of(study.level_test).estimate for row in study.rows]
@@ -269,7 +270,6 @@ def test_a_separated_covariate_has_an_infinite_difference(shared, monkeypatch):
 
 def test_missing_medians_are_counted_in_samples(shared, monkeypatch):
     study = failing("marker-cell-counts", shared, monkeypatch)
-    assert "among the samples with 10 or more" in " ".join(banner(study))
     assert "pDC: medians are missing in 10 samples" in " ".join(study.record.reinterpreted)
 
 

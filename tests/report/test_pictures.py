@@ -96,7 +96,7 @@ def test_every_figure_has_labelled_axes_and_a_key(tmp_path):
         assert figure.legends or axes.get_legend() or axes.images[0].colorbar, name
         for axis, shared in ((axes.xaxis, ""), (axes.yaxis, figure.get_supylabel())):
             ticks = {label.get_text() for label in axis.get_ticklabels() or axes.texts}
-            names_its_rows = ticks in (set(folder.cohort.labels), {"Case", "Control"})
+            names_its_rows = ticks and ticks <= {*folder.cohort.labels, "Case", "Control"}
             assert axis.get_label_text() or shared or names_its_rows, name
 
 

@@ -263,8 +263,10 @@ def test_findings_cautions_and_methods(folder):
 
 def test_cautions_and_disagreements_follow_the_numbers(tmp_path):
     findings = {"level": "huber", "spread": "spread"}
-    folder = analyse(config_in(tmp_path, small_cohort(), permutations=19, findings=findings))
-    assert "max_permutations: 59" in banner(folder)[0]
+    folder = analyse(
+        config_in(tmp_path, small_cohort(), permutations=19, max_permutations=19, findings=findings)
+    )
+    assert "It needs 59" in banner(folder)[0]
     outcomes = folder.rows[2].outcomes
     for test, changes in {
         "dispersion": {"p_value": 0.01, "ci_low": 0.9, "ci_high": 3},

@@ -144,8 +144,12 @@ def test_four_against_four_can_reach_alpha_but_not_alone_among_many(tmp_path):
 
 
 def test_too_few_permutations_are_not_blamed_on_the_study(tmp_path):
-    folder = analyse(config_in(tmp_path, FRAME, permutations=9, intervals=False, covariates=""))
-    assert "Too few permutations: with 9," in banner(folder)[0]
+    folder = analyse(
+        config_in(
+            tmp_path, FRAME, permutations=9, max_permutations=9, intervals=False, covariates=""
+        )
+    )
+    assert "With 9 permutations," in banner(folder)[0]
     assert "study of this size" not in headline(folder)
 
 

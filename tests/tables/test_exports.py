@@ -59,7 +59,9 @@ def test_one_round_names_every_problem_and_its_block_settles_the_cells(tmp_path)
         cohort_in(tmp_path, frame, strata="btach", covariates="age + sxe", **keys)
     message = str(stop.value)
     assert len(re.findall("there is no column '(?:btach|sxe)'", message)) == 2
-    block = parse_yaml("\n".join(re.findall(r"(?m)^  (.*)", message)), "advice")
+    block = dict(keys)
+    for each in stop.value.stops:
+        block |= each.answers[0].fix if each.answers else {}
     assert block["recode"]["sex"] == {"F": "female"}
     cohort = cohort_in(tmp_path, **block)
     highest = pd.to_numeric(frame["B cells"], errors="coerce").max()
@@ -83,7 +85,7 @@ def test_an_identifier_is_text_in_every_rule(tmp_path):
     table = {"path": tmp_path / "cohort.csv", "cells": {"sample": "id", "type": "type"}}
     keys = {"table": table, "responses": None, "covariates": "", "drop": {"type": "3.1"}}
     cohort = cohort_in(tmp_path, frame, recode={"type": {"4": "4.50"}}, **keys)
-    assert (cohort.responses, cohort.y[0].tolist()) == (["3.10", "4.50"], [2, 1])
+    assert (cohort.responses, cohort.y[0].tolist()) == (["3.10", "4.50"], [2 / 3, 1 / 3])
     assert sorted(cohort.row_names) == ["007", "1.1", "1.10", "7"]
 
 
@@ -109,7 +111,7 @@ def test_one_table_gives_one_cohort_in_every_format(seed, tmp_path):
     frame.drop(columns="stay").to_excel(tmp_path / "t.xlsx")
     obs = frame.iloc[:, 3:].drop(columns="stay").assign(day=frame.day.dt.strftime("%Y-%m-%d"))
     write_h5ad(tmp_path / "t.h5ad", obs, frame.columns[:3], X=frame.iloc[:, :3].to_numpy())
-    keys = {"covariates": "age + day + smokes"}
+    keys = {"covariates": "age + day + smokes", "ignore": ["id"]}
     expected = cohort_in(tmp_path, table=tmp_path / "t.csv", **keys)
     assert len(expected.y) == len(frame.dropna(subset=["age", "day"]))
     for table in ("t.parquet", "t.xlsx", "t.h5ad"):
@@ -258,5 +260,5 @@ def test_olinks_export_is_never_averaged(shared, tmp_path, monkeypatch):
     monkeypatch.chdir(shared / "cases/reading/olink-long-unrecognised")
     keys = {"table": "npx.csv", "metadata": "samples.csv", "id": "SampleID", "responses": "NPX"}
     for participant in (None, "SampleID"):
-        with pytest.raises(InputError, match="sample: 'SampleID', name: 'Assay', value: 'NPX'"):
+        with pytest.raises(InputError, match="sample: SampleID, name: Assay, value: NPX"):
             cohort_in(tmp_path, participant=participant, exposure="group", covariates="", **keys)

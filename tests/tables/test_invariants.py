@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, write_h5ad
+from helpers import analyse, answered, ids_of, stops_for, write_h5ad
 
 from palmrt.cli.check import describe
 from palmrt.cli.init.answers import Answers
@@ -15,7 +15,6 @@ from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile
-from palmrt.config.comparisons import overridden
 from palmrt.config.yaml_file import parse_yaml, read_yaml
 
 SEEDS = range(4)
@@ -96,7 +95,7 @@ def groups(frame, rng):
 def config_of(lines, block, keys):
     Path("t.csv").write_text("\n".join(lines), encoding="utf-8")
     exposure = {"column": "group", "case": ["Case"]}
-    return Analysis(table={"path": "t.csv"} | block, exposure=exposure, **keys)
+    return Analysis(table={"path": "t.csv"} | block, exposure=exposure, transform="none", **keys)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -129,7 +128,7 @@ def test_what_is_left_out_is_named_with_its_place(seed):
     assert f"does not match '{missed} Day0' (column" in describe(config_of(lines, block, keys))
     headers = {name: f"{name} OF_Live" if name == missed else f"{name} of Live" for name in NAMES}
     config = config_of(lines_of(frame.rename(columns=headers)), {}, {"responses": "of Live"})
-    assert f"misses '{missed} OF_Live'" in describe(config)
+    assert f"misses '{missed} OF_Live'" in stops_for(config)[0].sentence
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -145,10 +144,8 @@ def test_rows_of_different_kinds_are_not_averaged_in_silence(layout, column, see
         rows = frame.melt(["donor", "group", column], var_name="analyte")
         block = {"long": {"sample": ["donor", column], "name": "analyte", "value": "value"}}
         config = config_of(lines_of(rows), block, keys)
-    (note,) = (note for note in assemble(config).record.notes if "together" in note.sentence)
-    assert repr(column) in note.sentence
-    advised = Analysis(**overridden(config.as_dict(), parse_yaml(note.remedy, "advice"), ""))
-    assert "analysed together" not in describe(advised)
+    assert repr(column) in stops_for(config)[0].sentence
+    advised = answered(config, "pooled-kinds")
     assert len(assemble(advised).y) == len(frame) / 2
 
 
@@ -168,12 +165,14 @@ def cells_of(seed):
 def test_cells_of_different_kinds_or_files_are_not_counted_together_in_silence():
     cells = cells_of(0)
     block = {"cells": {"sample": "donor", "type": "cluster"}}
-    assert "counted" not in describe(config_of(lines_of(cells), block, {}))
+    assert len(assemble(config_of(lines_of(cells), block, {})).y) == cells.donor.nunique()
     mixed = cells.assign(tissue=["blood", "gut"] * 800)
-    assert "sample: [donor, tissue]" in describe(config_of(lines_of(mixed), block, {}))
+    assert (
+        "sample: [donor, tissue]" in stops_for(config_of(lines_of(mixed), block, {}))[0].written()
+    )
     cells.to_csv("u.csv", index=False)
     config = config_of(lines_of(cells), block | {"path": ["t.csv", "u.csv"]}, {})
-    assert "Cells from different files" in describe(config)
+    assert ids_of(stops_for(config)) == ["names-in-several-files"]
 
 
 def test_a_derived_label_that_hides_another_is_pointed_out():
@@ -182,7 +181,8 @@ def test_a_derived_label_that_hides_another_is_pointed_out():
     frame.loc[3, "file"] = "Case_Control_D3"
     keys = {"responses": NAMES, "derive": {"group": {"from": "file", "pattern": "Case|Control"}}}
     assert re.search(
-        "row 5.* both 'Case' and 'Control'", describe(config_of(lines_of(frame), {}, keys))
+        "row 5.* both 'Case' and 'Control'",
+        stops_for(config_of(lines_of(frame), {}, keys))[0].sentence,
     )
 
 
@@ -251,26 +251,12 @@ def test_init_asks_where_two_readings_give_other_samples():
     frame = rows.to_frame(index=False).assign(value=rng.lognormal(size=len(rows)))
     frame.to_csv("t.csv", index=False)
     text = initialised("t.csv")
-    assert "sample: 'a', name: 'b', value: 'value'}   # 11 samples, 7 responses" in text
-    assert "sample: 'b', name: 'a', value: 'value'}   # 7 samples, 11 responses" in text
+    assert "sample: a, name: b, value: value}   # 11 samples, 7 responses" in text
+    assert "sample: b, name: a, value: value}   # 7 samples, 11 responses" in text
     with pytest.raises(InputError, match="CHOOSE is a placeholder"):
         assemble(Analysis(**parse_yaml(text, "init")))
     answered = initialised("t.csv", asker=lambda question, _: 1 if "laid out" in question else None)
     assert "sample: b, name: a" in answered
-
-
-def test_advice_that_stops_the_run_or_empties_a_group_is_withheld():
-    frame = study(0)
-    frame["group"] = np.resize(["Case", "Control", "Other"], len(frame))
-    config = config_of(lines_of(frame), {}, {"responses": NAMES})
-    config = Analysis(**config.as_dict() | {"exposure": {"column": "group", "reference": "Case"}})
-    cohort = assemble(config)
-    remedies = ["participant: nobody", "drop: {group: [Other]}", "drop: {donor: [D0]}"]
-    cohort.record.notes[:] = [Note("warning", "It is so. Write:", line) for line in remedies]
-    notes = with_tried_advice(cohort, config, assemble).record.notes
-    assert [note.text for note in notes] == ["It is so."] * 2 + [
-        f"It is so. Write:\n  {remedies[2]}"
-    ]
 
 
 def test_a_note_that_comparisons_share_is_printed_once():
@@ -316,7 +302,7 @@ MEAN = {"visits": {"summary": "mean"}}
             "mean-over-tissues",
             ["data.csv"],
             "group",
-            LOG | {"keep": {"Tissue": ["PBMC"]}},
+            LOG | {"keep": {"Tissue": ["PBMC"]}, "ignore": ["STIM"]},
             "CD69",
             0.7548908127,
         ),
@@ -337,16 +323,15 @@ def test_init_leads_to_the_known_p_value(name, files, exposure, changes, respons
 @pytest.mark.parametrize(
     ("name", "files", "wanted", "unwanted"),
     [
-        ("init-merges-visits", ["data.csv"], "participant: 'person'", "CHOOSE"),
+        ("init-merges-visits", ["data.csv"], "participant: person", "CHOOSE"),
         ("long-axes-swapped", ["npx.csv", "samples.csv"], r"SampleID, name: \[Panel, A", "CHOOSE"),
-        ("mean-over-tissues", ["data.csv"], "differ in 'Tissue' .* and 'STIM'", "CHOOSE"),
+        ("mean-over-tissues", ["data.csv"], "differ in 'Tissue' .* and 'STIM'", "transform"),
         ("metadata-holds-type-names", ["counts.csv", "samples.csv"], "as_rows", "id: CHOOSE"),
         ("prism-side-cell", ["p.csv"], "groups_as_columns", "CHOOSE"),
         ("prism-first-group-lod", ["p.csv"], "groups_as_columns", "CHOOSE"),
-        ("stacked-names-restart", ["exports"], r"id: \['file', 'column_1'\]", "name people"),
-        ("visits-case", ["t.csv"], "from: 'day0', to: 'day7'", "Day0"),
-        ("nested-advice-from-missing", ["data.csv"], "id: 'id'", "participant: "),
-        ("total-column-as-cell-type", ["data.csv"], "parent: 'n_cells'", "- 'n_cells'"),
+        ("stacked-names-restart", ["exports"], r"id: \[file, column_1\]", "name people"),
+        ("visits-case", ["t.csv"], "from: day0, to: day7", "Day0"),
+        ("nested-advice-from-missing", ["data.csv"], "id: id", "participant: "),
     ],
 )
 def test_what_init_writes(name, files, wanted, unwanted, case):
@@ -383,7 +368,7 @@ def checked(keys):
         ("prism-footer", r"WT: 5 \(reference\)\n  KO: 5"),
         ("prism-side-cell", r"WT: 5 \(reference\)\n  KO: 5"),
         ("section-blank-row", "Rows analysed: 8"),
-        ("section-repeated", "Rows analysed: 16"),
+        ("section-repeated", "16 rows share 8 values"),
         ("space-or-underscore-level", "a space or an underscore.*\n  recode: "),
         ("visits-case", "does not match 'CD8_Day0'"),
         ("visits-memory", "150,000 samples.*beyond the limits"),
@@ -417,7 +402,7 @@ def test_a_limit_does_not_depend_on_the_scales_zero(case):
         checked(case("npx-limit-halved", tests=["f"]))
     ).results.estimate
     assert shifted == pytest.approx(other)
-    assert uncensored < shifted < 0
+    assert shifted == pytest.approx(uncensored, rel=0.05)
 
 
 def test_an_error_cell_stays_missing_in_both_kinds_of_workbook(case):
@@ -427,7 +412,9 @@ def test_an_error_cell_stays_missing_in_both_kinds_of_workbook(case):
     assert np.isnan(old).sum() == 1
 
 
-def test_a_total_among_the_parts_earns_a_warning(case):
+def test_a_total_is_not_analysed_as_one_of_the_parts(case):
     keys = case("total-column-as-cell-type", table="data.csv", exposure="condition")
     config = Analysis(**keys, responses="^(?!sample|cond)", proportions={"row_total": True})
-    assert "'n_cells' is the sum of the other responses" in describe(config)
+    assert ids_of(stops_for(config)) == ["total-as-a-part"]
+    bare = Analysis(**keys, responses="^(?!sample|cond)", values="counts")
+    assert assemble(bare).spec.proportions.parent == "n_cells"

@@ -5,7 +5,7 @@ import gzip
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cohort_in, small_cohort, write_h5ad
+from helpers import cautions_of, cohort_in, small_cohort, write_h5ad
 
 from palmrt.cohort.assembly import assemble
 from palmrt.common import limits
@@ -98,7 +98,7 @@ def as_cells_in_two_files(frame, folder):
         saved(cells[:40], folder / "a.csv"),
         saved(cells[40:], folder / "b.csv", encoding="utf-16"),
     ]
-    return {"table": {"path": paths, "cells": CELLS}}
+    return {"table": {"path": paths, "cells": CELLS, "source_column": "file"}, "ignore": ["file"]}
 
 
 def as_cells_in_parquet(frame, folder):
@@ -167,7 +167,8 @@ def test_each_layout_gives_the_wide_tables_cohort(write, seed, tmp_path, monkeyp
     for module in (columnar, text_stream):  # so that the cells come in many parts
         monkeypatch.setattr(module, "rows_at_once", lambda columns: 37)
     monkeypatch.setattr(tallying, "_FIRST_ROWS", 5)
-    assert cohort_in(tmp_path, **write(frame, tmp_path / "other")).digest == expected.digest
+    cohort = cohort_in(tmp_path, values="amounts", **write(frame, tmp_path / "other"))
+    assert cohort.digest == expected.digest
 
 
 FRAME = random_table(0)
@@ -196,7 +197,7 @@ def test_a_repeated_sample_and_population_names_both_rows_and_a_filter_chooses(t
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
-        ("value", "<1", r"long.csv, row 32, column F \('value'\): '<1' is not a number"),
+        ("value", "lost", r"long.csv, row 32, column F \('value'\): 'lost' is not a number"),
         ("age", 99, "'age' is not the same throughout a sample: .*row 32 holds '99'"),
     ],
 )
@@ -218,6 +219,7 @@ def test_edits_apply_to_cells_before_they_are_counted(tmp_path):
         drop={"kind": ["Doublet"]},
         recode={"kind": {"T1, cells": "T0, cells"}},
         responses=None,
+        values="amounts",
     )
     wide = FRAME.assign(**{"T0, cells": FRAME["T0, cells"] + FRAME["T1, cells"]})
     assert cohort.digest == cohort_in(tmp_path, wide.drop(columns="T1, cells")).digest
@@ -271,7 +273,7 @@ def test_a_stack_names_what_a_part_lacks_and_is_not_doubled(tmp_path):
         saved(FRAME[:8], tmp_path / "a.csv"),
         saved(FRAME[8:].drop(columns="T1, cells"), tmp_path / "b.csv"),
     ]
-    assert "b.csv lacks 1 column" in cohort_in(tmp_path, table={"path": paths}).record.warnings[0]
+    assert "b.csv lacks 1 column" in cautions_of(cohort_in(tmp_path, table={"path": paths}))[0]
     with pytest.raises(InputError, match="listed twice"):
         cohort_in(tmp_path, table={"path": [paths[0], tmp_path / "*.csv"]})
 
@@ -321,7 +323,7 @@ def test_every_cell_is_counted_however_the_file_is_written(resaved, tmp_path, mo
     text, path = each_cell(FRAME).to_csv(index=False), tmp_path / "t.csv"
     assert resaved(text) != text
     path.write_text(resaved(text), newline="")
-    cohort = cohort_in(tmp_path, table={"path": str(path), "cells": CELLS})
+    cohort = cohort_in(tmp_path, table={"path": str(path), "cells": CELLS}, values="amounts")
     assert cohort.digest == cohort_in(tmp_path, FRAME).digest
 
 

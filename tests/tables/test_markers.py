@@ -82,7 +82,7 @@ def test_text_among_a_markers_values_is_named_and_a_gap_is_skipped(tmp_path):
         cohort_in(tmp_path, table=table | {"cells": LAYOUT | {"markers": "CD52"}}, **KEYS)
 
 
-def test_the_map_marks_the_finding_and_unequal_cell_numbers_earn_a_warning(tmp_path):
+def test_the_map_marks_the_finding(tmp_path):
     frame = cells(7000, rare=0.1)
     frame = frame[(frame.cluster != "rare") | (frame.group == "Case") | (frame.index % 3 == 0)]
     table = {"path": tmp_path / "cohort.csv", "cells": LAYOUT}
@@ -93,5 +93,4 @@ def test_the_map_marks_the_finding_and_unequal_cell_numbers_earn_a_warning(tmp_p
     ((across, down),) = axes.collections[0].get_offsets().astype(int)
     names = axes.texts[down].get_text(), axes.get_xticklabels()[across].get_text()
     assert names == ("B", "CD25")
-    assert [text for text in folder.record.warnings if "numbers of cells of rare (" in text]
     assert "missing below 10 cells" in methods_paragraph(folder)[0]

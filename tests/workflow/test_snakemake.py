@@ -25,7 +25,6 @@ from helpers import (
 )
 
 from palmrt.common.files import checksum
-from palmrt.config.yaml_file import read_yaml
 
 TABLE = "results/results.tsv"
 
@@ -182,8 +181,7 @@ def test_init_check_and_run(tmp_path):
         "permutations=99",
     )
     small_cohort().to_csv(tmp_path / "cohort.csv", index=False)
-    written = read_yaml(tmp_path / "my study.yaml")
-    expected = expected_table(tmp_path, tests=written["tests"], findings=written["findings"])
+    expected = expected_table(tmp_path, tests=None, transform=None, exposure="group")
     assert (tmp_path / "results/my-study/results.tsv").read_bytes() == expected
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from palmrt.cohort.asking import question_of
 from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.composition import Composition, typical_types
+from palmrt.cohort.composition import Composition
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.matching_totals import groups_and_blocks
 from palmrt.cohort.pairing import Pairing, Way, notes_on_pairing
@@ -83,9 +83,8 @@ class Contrasting:
         self, samples: SampleSet, way: Way, reduced: ReducedSamples, responses: Responses
     ) -> Responses:
         as_read = samples.own(responses.as_read)
-        typical = typical_types(reduced.y[:, : as_read.shape[1]], as_read, reduced.design)
         matching = groups_and_blocks(samples, way, self._coded, self._config)
-        composition = Composition(as_read, typical)
+        composition = Composition.of(reduced.y[:, : as_read.shape[1]], as_read, reduced.design)
         return responses.centred(samples.places, composition, *matching, self._config.seed)
 
     def _contrast(

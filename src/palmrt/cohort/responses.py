@@ -172,6 +172,8 @@ def select(
 
 def _near_misses(table: Table, pattern: str, accounted: Collection[str]) -> Iterator[Message]:
     """Ask about columns of numbers that the pattern misses only by letter case or a separator."""
+    if "(?!" in pattern:  # it names what it leaves out
+        return
     search = re.compile(pattern, re.IGNORECASE).search
     missed = []
     for name, column in table.columns.items():

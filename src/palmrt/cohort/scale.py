@@ -181,8 +181,9 @@ class ClrScale(LogScale):
     def method(self, offsets: list[float]) -> list[str]:
         centring = (
             "From each value we subtracted the sample's mean over the half of the types whose "
-            "shifts lay nearest the median shift. We call that mean the typical cell type; taking "
-            "it as the baseline assumes that most types are unchanged."
+            "shifts lay nearest the median shift, or over all that did not clearly differ from "
+            "those if that made its change smaller. We call that mean the typical cell type; "
+            "taking it as the baseline assumes that most types are unchanged."
         )
         return [self._transformed("centred-log-ratio", offsets), *[centring] * self.is_centred]
 

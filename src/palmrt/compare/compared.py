@@ -11,9 +11,9 @@ from palmrt.analysis.contents import ledger_of
 from palmrt.analysis.folder import opened_study
 from palmrt.inference.registry import TESTS, Target
 from palmrt.inference.results import OK
+from palmrt.report.text.meanings import effect_name
 from palmrt.report.text.participants import group_sizes, head_count
 from palmrt.report.text.run_cautions import threats
-from palmrt.report.text.scale import effect_name
 
 UNSTATED = "unstated"
 """The name of the test in a table that gives none. It is taken for a test of level."""

@@ -31,11 +31,11 @@ from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.disagreements import disagreements
 from palmrt.report.text.findings import finding_groups, shortlists
 from palmrt.report.text.headline import headline
+from palmrt.report.text.meanings import medians_note
 from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.text.partial_effects import partial_responses
 from palmrt.report.text.participants import head_count, pair_count
 from palmrt.report.text.run_cautions import banner, routine_notes
-from palmrt.report.text.scale import medians_note
 from palmrt.report.text.set_findings import set_rows, sets_note
 
 _ASSETS = Path(__file__).parent / "assets"

@@ -14,8 +14,8 @@ from palmrt.report import panels
 from palmrt.report.axes import Volcano
 from palmrt.report.panels import Bracket, Drawn
 from palmrt.report.text.findings import RemarkGroup
+from palmrt.report.text.meanings import effect_name
 from palmrt.report.text.participants import strata_name
-from palmrt.report.text.scale import effect_name
 from palmrt.report.values import (
     QUANTILE_LINES,
     ShownGroups,

@@ -12,10 +12,10 @@ from palmrt.analysis.privacy import SAMPLE_RECORD
 from palmrt.analysis.study import Study
 from palmrt.report.text.account import baseline, missing_values, run_facts
 from palmrt.report.text.cautions import caution_groups
+from palmrt.report.text.meanings import medians_note
 from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.text.partial_effects import partial_responses
 from palmrt.report.text.run_cautions import banner, routine_notes
-from palmrt.report.text.scale import medians_note
 from palmrt.report.values import group_counts, group_medians
 
 _MOST_ROWS = 1_048_575

@@ -4,7 +4,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from palmrt.cohort.composition import Composition, typical_types
+from palmrt.cohort.composition import Composition
 from palmrt.cohort.counts import Counts, at_matched_totals, floor_of
 from palmrt.cohort.model import Cohort
 from palmrt.cohort.scale import LogScale
@@ -124,8 +124,7 @@ def at_own_totals(cohort: Cohort, counts: Counts, rng: np.random.Generator) -> R
         return contrast.row_kind.summarise(reduction, values) if reduction else values
 
     if scale.is_centred:
-        typical = typical_types(rows_of(level), drawn.counts, contrast.design)
-        parts = Composition(drawn.counts, typical)
+        parts = Composition.of(rows_of(level), drawn.counts, contrast.design)
         if scale.matches_totals:
             level, spread = parts.at_matched_cells((level, spread), drawn, cohort.responses, seed)
         else:

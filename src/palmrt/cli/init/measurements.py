@@ -11,11 +11,12 @@ from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError
 from palmrt.common.messages import Notes
 from palmrt.tables import vocabulary as words
-from palmrt.tables.gates import count_ancestors
+from palmrt.tables.gates import count_ancestors, path_and_statistic
 from palmrt.tables.numbers import as_numbers
 from palmrt.tables.recognition import are_no_counts, look_like_counts
 from palmrt.tables.table import Column, Table
 
+_ALWAYS_LISTED = 5
 _MOST_LISTED = 12
 _MOST_WORDS = 4
 
@@ -32,6 +33,7 @@ def _counted_gates(table: Table, columns: list[Column]) -> list[Column]:
     if not any(above.get(column.name) for column in columns):
         return []
     gates = [column for column in columns if column.name in above]
+    gates = [column for column in gates if path_and_statistic(column.name)[1]] or gates
     counts = _values(gates)
     return gates if counts is not None and not (counts % 1 > 0).any() else []
 
@@ -66,7 +68,7 @@ def _phrases(name: str) -> Iterator[str]:
 
 def selector(responses: list[str], others: Collection[str]) -> str | list[str]:
     """Give the value of `responses` that takes these columns, and none of the `others`."""
-    for pattern in _phrases(min(responses, key=len)) if len(responses) > 1 else ():
+    for pattern in _phrases(min(responses, key=len)) if len(responses) > _ALWAYS_LISTED else ():
         takes_all = all(re.search(pattern, name) for name in responses)
         if takes_all and not any(re.search(pattern, name, re.IGNORECASE) for name in others):
             return pattern

@@ -13,6 +13,7 @@ from palmrt.cli.init.identities import Identities, exposure_of, guess_identities
 from palmrt.cli.init.layouts import ids_in
 from palmrt.cli.init.links import join_columns, looked_up
 from palmrt.cli.init.measurements import of_one_kind
+from palmrt.common import limits
 from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.config.blocks import TableFile
 from palmrt.tables import vocabulary as words
@@ -214,6 +215,15 @@ def _responses(
     return names, reasons
 
 
+def _empties_a_group(column: Column | None, groups: list[str]) -> bool:
+    if column is None or len(set(groups)) > limits.EXPOSURE_LEVELS:
+        return False
+    kept = {
+        group for group, cell in zip(groups, column.cells, strict=False) if not is_missing(cell)
+    }
+    return bool(set(groups) - kept - {""})
+
+
 def _by_reason(reasons: dict[str, str]) -> dict[str, list[str]]:
     names: dict[str, list[str]] = {}
     for name, reason in reasons.items():
@@ -249,7 +259,12 @@ def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: 
 
     personal = [c for c in columns if COVARIATE.fullmatch(c.name) and len({*c.cells}) > 1]
     personal = [column for column in personal if column.name != exposure]
-    unadjusted = {column.name: _why_no_covariate(column, personal, people) for column in personal}
+    groups = exposure_of(whole, id_name, known)
+    unadjusted = {
+        column.name: _why_no_covariate(column, personal, people)
+        or "a whole group lacks it" * _empties_a_group(whole.columns.get(column.name), groups)
+        for column in personal
+    }
 
     taken = {*identities.ids, id_name, exposure, person, *unadjusted}
     own = [c for c in table.columns.values() if not c.is_metadata and c.name not in taken]
@@ -266,5 +281,5 @@ def guess_roles(table: Table, metadata: Table | None, file: TableFile, answers: 
         visit=likely_visits([c for c in columns if c.name not in (exposure, *responses)]),
         table=whole,
         unjoined=[name for name in of_metadata if name not in whole.columns],
-        exposure=exposure_of(whole, id_name, known),
+        exposure=groups,
     )

@@ -122,22 +122,13 @@ def uneven_visits(stages: Stages, config: Analysis) -> Iterator[Message]:
         return
     if (term := _visit_term(stages.coded.samples.table.columns[name], stages)) is None:
         return
-    problem = f"The groups' samples are from different values of {name!r}"
-    if rule.column:
-        yield decided(
-            "uneven-visits",
-            f"{problem}, so each sample is adjusted for that, and then weighted.",
-            covariates=" + ".join(filter(None, [formula.text, term])),
-            visits={"summary": "weighted"},
-        )
-    else:
-        yield stop(
-            "uneven-visits",
-            f"{problem}, so a change over time would pass for a difference between them. Does that "
-            "column hold the visits?",
-            answer("It does, and the samples are adjusted for it.", visits={"column": name}),
-            answer("It has no effect on the values.", ignore=[name]),
-        )
+    yield decided(
+        "uneven-visits",
+        f"The groups' samples are from different values of {name!r}, so each sample is adjusted "
+        "for that, and then weighted.",
+        covariates=" + ".join(filter(None, [formula.text, term])),
+        visits={"summary": "weighted"},
+    )
 
 
 def unadjusted_traits(stages: Stages, config: Analysis) -> Iterator[Message]:

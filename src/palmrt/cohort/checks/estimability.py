@@ -123,13 +123,28 @@ def strata_leave_room(stages: Stages, config: Analysis) -> Iterator[Message]:
     is_by_person = config.participant and not design.strata.any()
     if not (config.strata or design.strata.any()) or is_by_person or design.people is not None:
         return
+    apart = [
+        level
+        for code, level in enumerate(stages.coded.exposure.levels)
+        if arrangements(1.0 * (design.exposure == code)[:, None], design.strata) == 1
+    ]
+    problem = None
     if arrangements(design.x, design.strata) == 1:
+        problem = f"{config.exposure.column!r} is constant within every stratum of"
+    elif apart and apart[0] == stages.coded.exposure.levels[0]:
+        problem = f"no other group shares with {apart[0]!r} a stratum of"
+    if problem:
         yield stop(
             "constant-in-strata",
-            f"strata: {config.exposure.column!r} is constant within every stratum of "
-            f"{config.strata!r}, so nothing can be compared within them. What are they?",
+            f"strata: {problem} {config.strata!r}, so they cannot be compared within them. What "
+            "are they?",
             answer("They are people, cages or plates.", strata=None, participant=config.strata),
             answer("They do not matter.", strata=None, ignore=[config.strata]),
+        )
+    elif apart:
+        yield caution(
+            "contrast-not-tested",
+            f"No other group shares a stratum with {some_of(apart)}, so that is not tested.",
         )
 
 

@@ -96,7 +96,8 @@ def _kind_in_the_names(stages: Stages, pools: list[int], config: Analysis) -> Co
         cells = part.column.cells
         values = Counter(map(as_text, cells))
         is_few = len(values) <= min(limits.EXPOSURE_LEVELS, len(pools) / 3)
-        are_words = all(re.search(r"[^\W\d]{2}", value) for value in values)
+        # A part that names one person alone is no kind of sample.
+        are_words = all(re.search(r"[^\W\d]{2}", value) and n > 1 for value, n in values.items())
         is_numbered = bool(part.label) and (config.participant or is_named_like_people(part.label))
         if not (is_few and are_words) or is_numbered or _is_a_repeat("", cells):
             continue

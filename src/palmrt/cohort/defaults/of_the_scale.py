@@ -122,7 +122,18 @@ def _under_a_transform(readings: Readings, design: Design, config: Analysis) -> 
     could_be_counts = look_like_counts(y) and not are_no_counts(_headers(readings, config))
     if could_be_counts and not config.markers and unequal_medians(np.nansum(y, axis=1), design):
         raise _counts_or_amounts(readings, design)
-    return "signed" if (y < 0).any() else "amounts"
+    if (y < 0).any():
+        return "signed"
+    return "parts" if np.isfinite(y).all() and sum_to_a_whole(y) else "amounts"
+
+
+def _are_named_gates(names: list[str]) -> bool:
+    """A clinic's "CD4 count" is per µl. FlowJo's counts have paths, or stand beside their whole."""
+    has_paths = any(path_and_statistic(name)[1] for name in names)
+    if has_paths:
+        return all(map(is_count, names))
+    are_counts = all(map(_names_events, names)) and not are_no_counts(names)
+    return are_counts and any(map(words.names_a_whole, names))
 
 
 def _values(readings: Readings, design: Design, config: Analysis) -> Iterator[Message]:
@@ -146,7 +157,7 @@ def _values(readings: Readings, design: Design, config: Analysis) -> Iterator[Me
         yield _with_negatives(readings)
     elif all(len(np.unique(values[np.isfinite(values)])) <= 2 for values in y.T) and len(y) > 2:
         yield they_are("signed", "No response has more than two values.")
-    elif all(path_and_statistic(name)[1] and is_count(name) for name in readings.names):
+    elif _are_named_gates(readings.names) and look_like_counts(y):
         yield they_are("counts", "By their headers, the values are counts of cells.")
     elif sum_to_a_whole(np.nan_to_num(y)):
         yield they_are("parts", "The responses sum to one whole.")

@@ -15,7 +15,7 @@ from palmrt.common.arrays import Floats, Mask
 from palmrt.report.figures.forest import name_rows
 from palmrt.report.figures.lettering import height_of, line_height, width_of, wrapped
 from palmrt.report.figures.style import Page, scaled, tallest, widest
-from palmrt.report.text.scale import deviation_name
+from palmrt.report.text.meanings import deviation_name
 from palmrt.report.text.wording import number, ratio, signed
 
 _LEAST_REACH = math.log(2)

@@ -14,7 +14,7 @@ from palmrt.report.figures import forest
 from palmrt.report.figures.forest import Panel, side_by_side
 from palmrt.report.figures.lettering import width_of, wrapped
 from palmrt.report.figures.style import Page, fitted, scaled, titled
-from palmrt.report.text.scale import deviation_name, effect_name, spread_name
+from palmrt.report.text.meanings import deviation_name, effect_name, spread_name
 from palmrt.report.text.wording import capitalised, percent
 
 _MOST_ROWS = 600

@@ -5,7 +5,7 @@ from palmrt.analysis.study import Study
 from palmrt.common import limits
 from palmrt.common.errors import listed
 from palmrt.inference.descriptive import FAR
-from palmrt.report.text.scale import deviation_name, shift_meaning, spread_subject
+from palmrt.report.text.meanings import deviation_name, shift_meaning, spread_subject
 from palmrt.report.values import shown_groups
 
 

@@ -9,13 +9,13 @@ from palmrt.cohort.scale import LogitScale
 from palmrt.inference.descriptive import level_at_zero, spread_rises
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import Outcome, exponential
-from palmrt.report.text.presence import presence
-from palmrt.report.text.scale import (
+from palmrt.report.text.meanings import (
     fold_change_behind,
     shift_meaning,
     spread_meaning,
     spread_subject,
 )
+from palmrt.report.text.presence import presence
 from palmrt.report.text.shares import shares_beside
 from palmrt.report.text.wording import effect, is_unbounded, number, percent, ratio, signed
 from palmrt.report.values import per_step

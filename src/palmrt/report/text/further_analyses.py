@@ -10,9 +10,9 @@ from palmrt.inference.registry import TARGETS
 from palmrt.inference.results import OK
 from palmrt.report.analyses import Estimates, estimates_of, named_analyses, ranked_responses
 from palmrt.report.text.headline import headline
+from palmrt.report.text.meanings import shift_meaning, spread_meaning
 from palmrt.report.text.participants import head_count
 from palmrt.report.text.run_cautions import banner
-from palmrt.report.text.scale import shift_meaning, spread_meaning
 from palmrt.report.text.wording import effect, number
 
 MOST_ROWS = 300

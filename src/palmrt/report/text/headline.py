@@ -6,10 +6,10 @@ from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import OK
 from palmrt.report.panels import unused_figure_keys
 from palmrt.report.text.findings import finding_groups, jointly
+from palmrt.report.text.meanings import spread_subject
 from palmrt.report.text.partial_effects import partial_responses
 from palmrt.report.text.participants import what_is_compared
 from palmrt.report.text.run_cautions import run_cautions
-from palmrt.report.text.scale import spread_subject
 from palmrt.report.text.shares import shares_beside, what_is_measured
 from palmrt.report.text.wording import percent
 

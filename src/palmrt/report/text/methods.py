@@ -13,6 +13,7 @@ from palmrt.common.errors import counted, listed, plural_of
 from palmrt.common.messages import with_severity
 from palmrt.inference.p_values import Rule
 from palmrt.report.text.headline import untested_sentence
+from palmrt.report.text.meanings import effect_name, spread_subject
 from palmrt.report.text.participants import (
     group_sizes,
     head_count,
@@ -20,7 +21,6 @@ from palmrt.report.text.participants import (
     strata_name,
     who_is_compared,
 )
-from palmrt.report.text.scale import effect_name, spread_subject
 from palmrt.report.text.set_findings import set_sentences
 from palmrt.report.text.shares import count_sentences, ratios_sentence
 from palmrt.report.text.wording import percent
@@ -265,11 +265,8 @@ def _fdr_sentences(study: Study) -> list[str]:
         f"the {procedure}."
     )
     if study.cohort.parts and not study.record.said("pooled-contrasts"):
-        two_steps = (
-            "The contrasts were first selected by their Simes p-values, and each was then held to "
-            f"that rate times the share selected ({citations.BENJAMINI_BOGOMOLOV.in_text}). The "
-            "rate is so controlled on average over the contrasts that have findings."
-        )
+        cited = citations.BENJAMINI_BOGOMOLOV.in_text
+        two_steps = f"It holds on average over the contrasts that have findings ({cited})."
         is_strict = spec.fdr_method == "strict"
         sentences.append(
             "The rate was split evenly among the contrasts." if is_strict else two_steps

@@ -12,7 +12,7 @@ from palmrt.common.messages import Message, caution
 from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.inference.results import OK
 from palmrt.inference.strata import can_be_fitted, leave_a_spread
-from palmrt.report.text.scale import fold_change_behind
+from palmrt.report.text.meanings import fold_change_behind
 from palmrt.report.text.shares import most_types_changed
 from palmrt.report.text.wording import titles
 
