@@ -38,19 +38,19 @@ def test_python_examples(tmp_path, monkeypatch):
     assert (tmp_path / "tregs.pdf").exists()
 
 
-@pytest.mark.filterwarnings("ignore:No reference")
 def test_the_readmes_python(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(blocks("README.md", "python")[0], {"table": demo_cohort(responses=2)[0]})
     assert "B of Live" in (tmp_path / "results/report.html").read_text(encoding="utf-8")
 
 
-def test_each_common_message_is_one_that_palmrt_gives():
+def test_the_page_of_messages_has_each_stop_and_caution():
     source = " ".join(file.read_text(encoding="utf-8") for file in ROOT.glob("src/palmrt/**/*.py"))
-    source = re.sub(r'"\s+f?"', "", source).replace("{word}", "CHOOSE")
-    quoted = re.findall(r"(?m)^\| `(.*?)` \|", text_of("docs/messages.md"))
-    assert len(quoted) > 10
-    assert [phrase for phrase in quoted if phrase not in source] == []
+    stops, cautions = text_of("docs/messages.md").split("## Cautions")
+    for kind, part in (("stop", stops), ("caution", cautions)):
+        cells = " ".join(re.findall(r"(?m)^\| (`.*?`) \|", part))
+        given = re.findall(rf'\b{kind}\(\s*"([a-z-]+)"', source)
+        assert set(re.findall("`(.*?)`", cells)) == set(given)
 
 
 @pytest.mark.parametrize("page", ["config/README.md", "docs/designs.md", "docs/counts.md"])

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from palmrt.notebook.analysed import AnalysedStudy
     from palmrt.notebook.entry import analyse, load
 
-__version__ = "1.3.0"
+__version__ = "2.0.0"
 
 __all__ = [
     "AnalysedStudy",

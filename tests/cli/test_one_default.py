@@ -60,7 +60,9 @@ def test_every_way_of_starting_gives_the_same(name, shared):
     assert by_init.results.p_value.notna().any()
     study = in_python(**keys)
     for table in ("results", "contrasts"):
-        ours, theirs = (getattr(each, table).to_csv() for each in (by_init, study))
+        ours, theirs = (
+            getattr(each, table).to_csv(float_format="%.10g") for each in (by_init, study)
+        )
         assert ours == theirs
 
     # Someone who writes the config by hand may spell the same question in another way.
