@@ -17,11 +17,9 @@ dependencies:
   - platformdirs>=4.2
   - pydantic>=2.11
   - pyyaml>=6.0
-  - requests>=2.32.3
+  - pooch>=1.8
   - rich>=13.7
   - scipy>=1.15
-  - tenacity>=9.1.4
-  - urllib3>=2.2
   - xlrd>=2.0
   - xlsxwriter>=3.2
   - pip:   # conda-forge lacks these, or may have only older versions

@@ -1,12 +1,11 @@
 import sys
 from pathlib import Path
 
-from palmrt.pipeline.process import imports_of_a_step, logged
+from palmrt.pipeline.process import lasting_imports, logged, piped_config
 
-with imports_of_a_step():
+with lasting_imports():
     from palmrt.pipeline.steps.calibrate import sum_up
-    from palmrt.pipeline.steps.reporting import own_study
 
-log, outdir, *trials = sys.argv[1:]
+log, data = sys.argv[1:]
 with logged(log):
-    sum_up(own_study(Path(outdir), "figures"), trials)
+    sum_up(piped_config(), Path(data))

@@ -1,11 +1,11 @@
 import sys
 from pathlib import Path
 
-from palmrt.pipeline.process import imports_of_a_step, logged, piped_config
+from palmrt.pipeline.process import lasting_imports, logged, piped_config
 
-with imports_of_a_step():
+with lasting_imports():
     from palmrt.pipeline.steps.calibrate import run_part
 
-log, outdir, part, trials = sys.argv[1:]
+log, data, part = sys.argv[1:]
 with logged(log):
-    run_part(piped_config(), Path(outdir) / "cohort", int(part), trials)
+    run_part(piped_config(), Path(data), int(part))

@@ -1,8 +1,10 @@
 import sys
 
-from palmrt.pipeline.process import imports_of_a_step
+from palmrt.pipeline.process import lasting_imports
 
-with imports_of_a_step():
+with lasting_imports():
     from palmrt.inference.dispatch import compile_kernels
+    from palmrt.inference.kernels.cache import cache_folder
 
 compile_kernels(sys.argv[1:])
+print(cache_folder())

@@ -1,8 +1,8 @@
 import sys
 
-from palmrt.pipeline.process import imports_of_a_step, logged
+from palmrt.pipeline.process import lasting_imports, logged
 
-with imports_of_a_step():
+with lasting_imports():
     from palmrt.common.download import download
 
 log, url, sha256, table, key = sys.argv[1:]

@@ -1,11 +1,11 @@
 import sys
 from pathlib import Path
 
-from palmrt.pipeline.process import imports_of_a_step, logged
+from palmrt.pipeline.process import lasting_imports, logged, piped_config
 
-with imports_of_a_step():
-    from palmrt.pipeline.steps.gather import gather
+with lasting_imports():
+    from palmrt.pipeline.steps.finish import gather
 
-log, outdir, main_outdir = sys.argv[1:]
+log, data = sys.argv[1:]
 with logged(log):
-    gather(Path(outdir), Path(main_outdir))
+    gather(piped_config(), Path(data))

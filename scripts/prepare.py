@@ -1,11 +1,12 @@
+import json
 import sys
 from pathlib import Path
 
-from palmrt.pipeline.process import imports_of_a_step, logged, piped_config
+from palmrt.pipeline.process import lasting_imports, logged, piped_config
 
-with imports_of_a_step():
+with lasting_imports():
     from palmrt.pipeline.steps.prepare import prepare
 
-log, outdir, key = sys.argv[1:]
+log, data, tables, *comparison = sys.argv[1:]
 with logged(log):
-    prepare(piped_config(), Path(outdir), key)
+    prepare(piped_config(), Path(data), json.loads(tables), *comparison)

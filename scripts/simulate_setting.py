@@ -1,12 +1,10 @@
 import json
 import sys
-from functools import partial
+from pathlib import Path
 
-from palmrt.pipeline.bundling import run_bundle
-from palmrt.pipeline.process import imports_of_a_step
+from palmrt.pipeline.process import lasting_imports
 
-with imports_of_a_step():
+with lasting_imports():
     from palmrt.simulation.trials import simulate_setting
 
-settings = json.load(sys.stdin)
-run_bundle({name: partial(simulate_setting, each) for name, each in settings.items()}, sys.argv[1])
+simulate_setting(json.load(sys.stdin), Path(sys.argv[1]))

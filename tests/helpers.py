@@ -20,7 +20,7 @@ from palmrt.config.analysis import Analysis
 from palmrt.config.base import validated
 from palmrt.config.yaml_file import parse_yaml
 from palmrt.inference.registry import TESTS
-from palmrt.report.saving import write_figures, write_page, write_workbook
+from palmrt.report.saving import draw_into, save_with_report
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests/data"
@@ -137,12 +137,12 @@ def analyse(config):
 
 
 def reported(config, figures=True):
-    folder = analyse(config)
-    if figures:
-        write_figures(folder)
-    write_page(folder)
-    write_workbook(folder)
-    return folder
+    return with_its_report(study_of(config), figures)
+
+
+def with_its_report(study, figures=True):
+    save_with_report(study, draw_into if figures else lambda *_: None)
+    return load_study(study.path)
 
 
 def ids_of(messages):

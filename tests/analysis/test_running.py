@@ -11,7 +11,7 @@ from palmrt.analysis.folder import load_study
 from palmrt.analysis.job import run_job
 from palmrt.analysis.running import study_of
 from palmrt.compare.output import compare
-from palmrt.pipeline.steps.gather import gather, write_provenance
+from palmrt.pipeline.steps.finish import gather
 from palmrt.pipeline.steps.prepare import prepare
 from palmrt.report.page import page_of
 from palmrt.report.text.findings import finding_groups

@@ -7,7 +7,6 @@ import palmrt
 from palmrt.common.errors import InputError
 from palmrt.inference.dispatch import Options, compile_kernels, contrast_outcomes, run_test
 from palmrt.inference.registry import TESTS, kernel_families
-from palmrt.report.saving import write_figures, write_page
 
 FRAME = small_cohort()
 

@@ -11,11 +11,8 @@ from palmrt.common.errors import InputError
 from palmrt.common.files import checksum, read_json
 from palmrt.compare.output import compare
 from palmrt.pipeline import guards
-from palmrt.pipeline.guards import Run
 from palmrt.pipeline.process import logged
 from palmrt.pipeline.steps import prepare
-from palmrt.pipeline.steps.gather import write_provenance
-from palmrt.pipeline.steps.reporting import own_study
 
 
 def test_the_checksum_is_that_of_the_bytes_that_were_read(tmp_path):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from helpers import BIN, ROOT, analyse, config_in, reported, run, small_cohort, write_project
 
-from palmrt.analysis.contents import FIGURE_NAMES, FILES, ledger_of, simulation_files
+from palmrt.analysis.contents import FIGURE_NAMES, ledger_of, simulation_files
 from palmrt.analysis.folder import load_study
 from palmrt.cli.check import describe
 from palmrt.common.errors import InputError

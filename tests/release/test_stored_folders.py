@@ -19,7 +19,6 @@ from palmrt.common.messages import Message
 from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
 from palmrt.report.figures import catalogue
-from palmrt.report.saving import write_figures, write_page, write_workbook
 
 RELEASES = Path(__file__).parent
 FOLDERS = [

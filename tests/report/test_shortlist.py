@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from helpers import analyse, config_in, small_cohort
 
-from palmrt.report.saving import write_page
 from palmrt.report.text.findings import shortlists
 
 SETTINGS = {"responses": "marker", "intervals": False, "permutations": 99}

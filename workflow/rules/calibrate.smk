@@ -1,47 +1,42 @@
 # A share of the trials on the cohort's own design.
 rule calibrate_responses:
     input:
-        cohort=plan.mark("prepare"),
-        kernels=lambda wildcards: list(map(ancient, plan.calibration_kernels)),
+        cohort=PALMRT_FOLDER / palmrt_plan.JOB_LIST,
+        kernels=calibration_kernels,
     output:
-        trials=plan.calibration_work / "{part}.json",
+        trials=PALMRT_KEYED / "trials-{trials}-{part,[0-9]+}.json",
     log:
-        plan.logs / "calibrate_{part}.log",
+        PALMRT_LOGS / "calibrate-{data}-{settings}-{trials}-{part}.log",
     group:
         "calibration"
     conda:
-        ENVIRONMENT
+        PALMRT_ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=per_attempt(lambda wildcards: plan.calibration_needs("mem_mb")),
-        runtime=per_attempt(lambda wildcards: plan.calibration_needs("runtime")),
+        mem_mb=calibration_needs("mem_mb"),
+        runtime=calibration_needs("runtime"),
     params:
-        command=plan.command("calibration_trials.py"),
-        outdir=outdir,
-        config=settings("calibrate"),
+        command=palmrt_session.command("calibration_trials.py"),
+        data=data_of,
+        config=piped(palmrt_plan.trials_keys_of),
     shell:
-        "{params.command} {log:q} {params.outdir:q} {wildcards.part} {output.trials:q} <<< {params.config:q}"
+        "{params.command} {log:q} {params.data:q} {wildcards.part} <<< {params.config:q}"
 
 
 # Check the level and power on this design, and add that section to the report.
 rule calibrate:
     input:
-        trials=calibration_trials,
-        page=plan.mark("page"),
-        workbook=plan.mark("workbook"),
-        stale=remade_if_stale("calibration"),
-    output:
-        **in_a_module(
-            null="calibration/null.tsv", power="calibration/power.tsv", key="calibration/key.json"
-        ),
-        done=touch(plan.mark("calibration")),
+        receipt_of_publishing,
+        results_to_publish,
+        calibration_trials,
     log:
-        plan.logs / "calibrate.log",
+        PALMRT_LOGS / "palmrt-calibrate.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        PALMRT_ENVIRONMENT
     params:
-        command=plan.command("calibration_summary.py"),
-        outdir=outdir,
+        command=palmrt_session.command("calibration_summary.py"),
+        data=current_data,
+        config=whole_config,
     shell:
-        "{params.command} {log:q} {params.outdir:q} {input.trials:q}"
+        "{params.command} {log:q} {params.data:q} <<< {params.config:q}"

@@ -6,72 +6,69 @@ rule demo_cohort:
         "resources/demo/generate.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        PALMRT_ENVIRONMENT
     params:
-        command=plan.command("demo_cohort.py"),
+        command=palmrt_session.command("demo_cohort.py"),
     shell:
         "{params.command} {log:q} {output.table:q}"
 
 
-for key, file in plan.downloads.items():
+for palmrt_key, palmrt_file in palmrt_session.downloads.items():
 
     rule:
         name:
-            f"download_{key}"
+            f"download_{palmrt_key}"
         output:
-            table=file.path,
+            table=palmrt_file.path,
         log:
-            plan.logs / f"download_{key}.log",
+            PALMRT_LOGS / f"palmrt-download-{palmrt_key}.log",
         localrule: True  # compute nodes often have no network
         conda:
-            ENVIRONMENT
+            PALMRT_ENVIRONMENT
         params:
-            command=plan.command("download.py"),
-            url=literal(file.url),
-            sha256=file.sha256,
+            command=palmrt_session.command("download.py"),
+            # A function, since Snakemake would read braces in a plain value as wildcards.
+            url=lambda wildcards, url=palmrt_file.url: url,
+            sha256=palmrt_file.sha256,
             # One of several panels cannot be replaced on the command line.
-            key="panel" if key == "table" and len(plan.config.panels) > 1 else key,
+            key="panel" if len(palmrt_session.plan.config.panels) > 1 else palmrt_key,
         shell:
             "{params.command} {log:q} {params.url:q} {params.sha256} {output.table:q} {params.key}"
 
 
-# Read and validate the tables, and split the responses into jobs.
+# Where rules make the tables, nothing else can be named until they have.
+checkpoint await_tables:
+    input:
+        palmrt_session.plan.tables,
+    output:
+        PALMRT_WORK / f"tables-{digest(palmrt_session.plan.tables)}.txt",
+    log:
+        PALMRT_LOGS / "palmrt-tables.log",
+    localrule: True
+    conda:
+        PALMRT_ENVIRONMENT
+    shell:
+        "ls -l -- {input:q} > {output:q} 2> {log:q}"
+
+
+# Read and validate the tables, and split the responses into the jobs under work/jobs.
 checkpoint prepare:
     input:
-        tables=tables,
-        stale=remade_if_stale("prepare"),
+        tables_of,
     output:
-        cohort=touch(plan.mark("prepare")),
+        cohort=[PALMRT_KEYED / name for name in palmrt_plan.COHORT_FILES],
+        jobs=PALMRT_KEYED / palmrt_plan.JOB_LIST,
     log:
-        plan.logs / "prepare.log",
+        PALMRT_LOGS / "prepare-{data}-{settings}.log",
     retries: 0
     localrule: True
     conda:
-        ENVIRONMENT
+        PALMRT_ENVIRONMENT
     params:
-        command=plan.command("prepare.py"),
-        outdir=outdir,
-        key=lambda wildcards: analysis_of(wildcards).settings_key,
-        config=settings("cohort"),
+        command=palmrt_session.command("prepare.py"),
+        data=data_of,
+        tables=lambda wildcards: as_json(palmrt_session.plan.tables),
+        name=lambda wildcards: palmrt_session.plan.name_of(analysis_of(wildcards)),
+        config=piped(palmrt_plan.numbers_of),
     shell:
-        "{params.command} {log:q} {params.outdir:q} {params.key} <<< {params.config:q}"
-
-
-# Lets the folder itself be asked for. Snakemake deletes no output of a rule that runs nothing.
-rule cohort_folder:
-    input:
-        rules.prepare.output.cohort,
-    output:
-        directory(plan.cohort),
-    localrule: True
-
-
-# Likewise each file of results. In a module, most are outputs of the rules that write them.
-if plan.marks_of_files:
-
-    rule result_file:
-        input:
-            lambda wildcards: plan.marks_of_files[wildcards.result_file],
-        output:
-            report(plan.out / "{result_file}", caption="../report/results.rst", category="Results"),
-        localrule: True
+        "{params.command} {log:q} {params.data:q} {params.tables:q} {params.name:q} <<< {params.config:q}"

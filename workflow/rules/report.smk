@@ -1,90 +1,67 @@
-# The main report sets the comparisons beside its own results.
-RESULTS = [plan.mark("provenance"), *plan.in_comparisons("provenance")]
-
-
-# It does not wait for run.json, which a new title would renew.
 rule figures:
     input:
-        [plan.mark("gather"), *plan.in_comparisons("gather")],
-        stale=remade_if_stale("figures"),
+        results_to_draw,
     output:
-        figures=touch(plan.mark("figures")),
+        PALMRT_KEYED / "figures-{look}.zip",
     log:
-        plan.logs / "figures.log",
-    priority: 1  # so that the workbook is written beside the page, and holds nothing up
+        PALMRT_LOGS / "figures-{data}-{settings}-{look}.log",
     group:
         "report"
     conda:
-        ENVIRONMENT
-    # Each draws a figure at a time. A scheduler finds room for two cores sooner than for eight.
-    threads: 8 if plan.engine.local_cores else 2
+        PALMRT_ENVIRONMENT
+    threads: 4
     resources:
-        mem_mb=per_attempt(2000),
-        runtime=per_attempt(15),
+        mem_mb=lambda wildcards, attempt: 2000 * attempt,
+        runtime=lambda wildcards, attempt: 15 * attempt,
     params:
-        command=plan.command("figures.py"),
-        outdir=outdir,
-        config=settings("figures"),
+        command=palmrt_session.command("figures.py"),
+        data=data_of,
+        config=piped(palmrt_plan.look_of),
     shell:
-        "{params.command} {log:q} {params.outdir:q} {threads} <<< {params.config:q}"
+        "{params.command} {log:q} {params.data:q} {threads} <<< {params.config:q}"
 
 
-# Lets the folder itself be asked for, as `cohort_folder` does.
+# Write the page and the workbook, and put them in the result folder with the tables and figures.
+# Snakemake would delete a declared output that the user has edited, so the ledger writes those.
+rule publish:
+    input:
+        results_to_publish,
+    output:
+        PALMRT_WORK / "published-{receipt}.json",
+    log:
+        PALMRT_LOGS / "publish-{receipt}.log",
+    localrule: True
+    conda:
+        PALMRT_ENVIRONMENT
+    params:
+        command=palmrt_session.command("publish.py"),
+        data=current_data,
+        config=whole_config,
+    shell:
+        "{params.command} {log:q} {params.data:q} {output:q} <<< {params.config:q}"
+
+
+# Lets a published file be asked for by its path. Snakemake deletes no output of a rule that runs nothing.
+rule result_file:
+    input:
+        lambda wildcards: ancient(receipt_of_publishing(wildcards)),
+        if_the_folder_is_stale,
+    output:
+        report(PALMRT_OUT / "{result_file}", caption="../report/results.rst", category="Results"),
+    wildcard_constraints:
+        result_file=published_names(),
+    localrule: True
+
+
 rule figures_folder:
     input:
-        rules.figures.output.figures,
+        lambda wildcards: ancient(receipt_of_publishing(wildcards)),
+        if_the_folder_is_stale,
     output:
         report(
-            directory(plan.out / "figures"),
+            directory(PALMRT_OUT / "figures"),
             patterns=["{name}.png"],
             caption="../report/figures.rst",
             category="Figures",
         ),
     localrule: True
-
-
-rule report_page:
-    input:
-        RESULTS,
-        figures=rules.figures.output.figures,
-        stale=remade_if_stale("page"),
-    output:
-        **in_a_module(page="report.html", summary="summary.txt", record="sample-record.tsv"),
-        done=touch(plan.mark("page")),
-    log:
-        plan.logs / "report_page.log",
-    group:
-        "report"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=per_attempt(2000),
-        runtime=per_attempt(10),
-    params:
-        command=plan.command("report_page.py"),
-        outdir=outdir,
-    shell:
-        "{params.command} {log:q} {params.outdir:q}"
-
-
-rule workbook:
-    input:
-        RESULTS,
-        stale=remade_if_stale("workbook"),
-    output:
-        **in_a_module(workbook="results.xlsx"),
-        done=touch(plan.mark("workbook")),
-    log:
-        plan.logs / "workbook.log",
-    group:
-        "report"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=per_attempt(2000),
-        runtime=per_attempt(10),
-    params:
-        command=plan.command("workbook.py"),
-        outdir=outdir,
-    shell:
-        "{params.command} {log:q} {params.outdir:q}"

@@ -1,41 +1,26 @@
-# Compile once, before the fan-out.
-rule compile_kernels:
-    output:
-        done=touch(plan.work / "kernels" / "{family}"),
-    log:
-        plan.logs / "kernels" / "palmrt-{family}.log",
-    group:
-        "kernels"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(5),
-    params:
-        command=plan.command("compile_kernels.py"),
-    shell:
-        "{params.command} {wildcards.family} 2> {log:q}"
-
-
-# Test one cell type, a batch, a marker set or the whole matrix; or, on a few cores, a bundle of them.
+# Test one cell type, a batch of them, a marker set or the whole matrix. {job} is the key of its
+# values, its settings and the statistics' code, so its result is reused exactly while it holds.
 rule test_responses:
     input:
-        job=job_files,
-        kernels=kernels_of,
+        job=ancient(PALMRT_WORK / "jobs" / "{response}.{job}.npz"),
+        kernels=kernels_of_job,
     output:
-        rows=plan.work / "tests" / "{job}.json",
+        rows=PALMRT_WORK / "tests" / "{response}.{job}.json",
     log:
-        plan.logs / "tests" / "{job}.log",
+        PALMRT_LOGS / "tests" / "{response}.{job}.log",
+    wildcard_constraints:
+        response="[A-Za-z0-9-]+",
+        job=palmrt_plan.KEY,
     group:
         "tests"
     conda:
-        ENVIRONMENT
+        PALMRT_ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=needs("mem_mb"),
-        runtime=needs("runtime"),
+        mem_mb=job_needs("mem_mb"),
+        runtime=job_needs("runtime"),
     params:
-        command=plan.command("test_responses.py"),
+        command=palmrt_session.command("test_responses.py"),
     shell:
         "{params.command} {input.job:q} {output.rows:q} 2> {log:q}"
 
@@ -43,45 +28,19 @@ rule test_responses:
 # Collect the results, and control the FDR.
 rule gather:
     input:
-        cohort=plan.mark("prepare"),
+        jobs=PALMRT_FOLDER / palmrt_plan.JOB_LIST,
         rows=test_results,
-        stale=remade_if_stale("gather"),
     output:
-        **in_a_module(
-            results="results.tsv",
-            contrasts="contrasts.tsv",
-            sets="sets.tsv",
-            members="set-members.tsv",
-        ),
-        done=touch(plan.mark("gather")),
+        tables=[PALMRT_KEYED / name for name in TABLES],
+        record=PALMRT_KEYED / "run.json",
     log:
-        plan.logs / "gather.log",
+        PALMRT_LOGS / "gather-{data}-{settings}.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        PALMRT_ENVIRONMENT
     params:
-        command=plan.command("gather.py"),
-        outdir=outdir,
-        main=literal(str(plan.out)),
+        command=palmrt_session.command("gather.py"),
+        data=data_of,
+        config=piped(palmrt_plan.numbers_of),
     shell:
-        "{params.command} {log:q} {params.outdir:q} {params.main:q}"
-
-
-rule provenance:
-    input:
-        results=plan.mark("gather"),
-        stale=remade_if_stale("provenance"),
-    output:
-        **in_a_module(run="run.json"),
-        done=touch(plan.mark("provenance")),
-    log:
-        plan.logs / "provenance.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    params:
-        command=plan.command("provenance.py"),
-        outdir=outdir,
-        config=settings("report"),
-    shell:
-        "{params.command} {log:q} {params.outdir:q} <<< {params.config:q}"
+        "{params.command} {log:q} {params.data:q} <<< {params.config:q}"

@@ -1,4 +1,4 @@
-"""The files of a result folder, and which step writes each. Every Snakemake process reads this."""
+"""The files of a result folder. Every Snakemake process reads this."""
 
 import re
 from contextlib import suppress
@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from palmrt.common.files import read_json
-from palmrt.common.ledger import DISPOSABLE, UNKNOWN, Ledger, Records
+from palmrt.common.ledger import UNKNOWN, Ledger, Records
 
 FIGURE_DPI = 200
-FOR_THE_PAGE = "work/pictures"
-"""It holds the PNGs and PDFs that the page embeds, if `figures.formats` leaves them out."""
-DRAWN_WITH = f"{FOR_THE_PAGE}/settings.json"
-"""It records the settings with which the figures were drawn."""
-NOT_DRAWN = {"title", "calibration", "outdir"}
-"""Config keys that no figure depends on."""
+FOR_THE_PAGE = "for-the-page"
+"""While a folder is written, it holds pictures that the page embeds and `formats` leaves out."""
+ANALYSIS = "analysis"
+"""The ledger's name for all that is published together."""
+TABLES = ("results.tsv", "contrasts.tsv", "sets.tsv", "set-members.tsv")
+REPORT = ("report.html", "summary.txt", "sample-record.tsv", "results.xlsx")
 _NEWER_FIGURES = (
     "gating-tree",
     "markers",
@@ -34,30 +34,21 @@ def _pictures(*names: str) -> list[str]:
     return [f"{name}.{kind}" for name in names for kind in ("png", "pdf")]
 
 
-FILES = {
-    "prepare": ["cohort/cohort.json", "cohort/values.npz", "cohort/jobs.json"],
-    "gather": ["results.tsv", "contrasts.tsv", "sets.tsv", "set-members.tsv"],
-    "provenance": ["run.json"],
-    "figures": _pictures(*(f"figures/{name}" for name in FIGURE_NAMES)),
-    "page": ["report.html", "summary.txt", "sample-record.tsv"],
-    "workbook": ["results.xlsx"],
-    "calibration": [
-        *(f"calibration/{name}" for name in ("null.tsv", "power.tsv", "trials.tsv", "key.json")),
-        *_pictures("calibration/null", "calibration/power"),
-        "calibration/summary.txt",
-    ],
-}
-"""Those whose names are fixed."""
-
-REPORT_STEPS = ("figures", "page", "workbook")
-"""Their files are built from the tables and from run.json."""
+_OF_AN_ANALYSIS = [
+    *("cohort/cohort.json", "cohort/values.npz", "run.json", *TABLES, *REPORT),
+    *_pictures(*(f"figures/{name}" for name in FIGURE_NAMES)),
+]
+_OF_A_CALIBRATION = [
+    *(f"calibration/{name}" for name in ("null.tsv", "power.tsv", "trials.tsv", "key.json")),
+    *_pictures("calibration/null", "calibration/power"),
+    "calibration/summary.txt",
+]
+FIXED_NAMES = (*_OF_AN_ANALYSIS, *_OF_A_CALIBRATION)
+EARLIER_STEPS = ("prepare", "gather", "provenance", "figures", "page", "workbook")
+"""Versions 1.2 and 1.3 recorded an analysis's files under these names."""
 
 _SINCE_1_2 = {"set-members.tsv", *_pictures(*(f"figures/{name}" for name in _NEWER_FIGURES))}
 
-LOG_NAME = re.compile(
-    r"(prepare|gather|provenance|figures|report_page|workbook|calibrate(_\d+)?"
-    r"|download_\w+|simulation_(tables|figures))\.log"
-)
 _SIMULATION_FIGURE = re.compile(
     r"((null-ecdf|comparators|relative-power)-n\d+|sample-size-power\d+|dispersion-power-\w+)"
     r"-p\d+\.(png|pdf)"
@@ -74,7 +65,7 @@ def response_figure_name(position: int, label: str) -> str:
     return f"{position + 1:04}-{letters}"
 
 
-def stored(path: Path, *keys: str) -> object:
+def stored(path: Path, *keys: str) -> Any:
     """An entry of a JSON file. None if the file is absent, damaged or of another kind."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         content = read_json(path)
@@ -82,11 +73,6 @@ def stored(path: Path, *keys: str) -> object:
             content = content[key]
         return content
     return None
-
-
-def drawn_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    """Give those of a config's keys that can change a figure."""
-    return {key: value for key, value in settings.items() if key not in NOT_DRAWN}
 
 
 def _names(folder: Path, pattern: str, like: re.Pattern[str]) -> list[str]:
@@ -103,7 +89,11 @@ def _of_an_analysis(folder: Path) -> dict[str, list[str]]:
     has_own = stored(folder / "run.json", "config", "response_figures")
     numbered = enumerate(labels) if has_own and isinstance(labels, list) else ()
     own = [f"figures/responses/{response_figure_name(*each)}" for each in numbered]
-    files = FILES | {"figures": FILES["figures"] + _pictures(*own)}
+    jobs = ["cohort/jobs.json", *_names(folder, "cohort/jobs/*", re.compile(r"[0-9a-f]{20}\.npz"))]
+    files = {
+        ANALYSIS: [*_OF_AN_ANALYSIS, *_pictures(*own), *jobs],
+        "calibration": _OF_A_CALIBRATION,
+    }
     # A later version's folder may have been copied without its records.
     is_released = stored(folder / "run.json", "cohort_key") is None
     return {
@@ -125,24 +115,11 @@ def _of_simulations(folder: Path) -> dict[str, list[str]]:
 
 def _inherited(folder: Path) -> Records:
     """Versions 1.0 and 1.1 kept no records. Their files are those with the names that they gave."""
-    records = {
+    return {
         step: {name: UNKNOWN for name in names if (folder / name).is_file()}
         for step, names in (_of_an_analysis(folder) | _of_simulations(folder)).items()
     }
-    if "prepare" in records:
-        jobs = _names(folder, "cohort/jobs/*", re.compile(r"[0-9a-f]{20}\.npz"))
-        records["prepare"] |= dict.fromkeys(jobs, DISPOSABLE)
-    if records:
-        records["logs"] = dict.fromkeys(_names(folder, "logs/*", LOG_NAME), DISPOSABLE)
-    return records
 
 
 def ledger_of(folder: Path) -> Ledger:
     return Ledger(folder, "results", _inherited)
-
-
-def edited_sources(ledger: Ledger, step: str) -> list[str]:
-    """List a step's files that a later step would read, and that are no longer palmrt's own."""
-    if not step.startswith(("gather", "provenance", "figures", "calibration", "rates-")):
-        return []
-    return [name for name in ledger.edited(step) if not name.endswith(".svg")]

@@ -27,6 +27,8 @@ class Job:
     tests: list[str]
     options: Options
     is_set: bool = False
+    label: str = ""
+    """What it tests, for its file's name alone."""
 
     def outcomes(self) -> Tested:
         compile_kernels(kernel_families(self.tests))
@@ -39,7 +41,7 @@ class Job:
         ]
         return [list(contrasts) for contrasts in zip(*by_contrast, strict=True)]
 
-    def save(self, folder: Path, code: str) -> str:
+    def save(self, folder: Path, prefix: str, code: str) -> str:
         """Write the job under a name made from all that its result depends on, and return that.
 
         A result is therefore reused exactly when it still holds, and never goes stale.
@@ -51,7 +53,8 @@ class Job:
             designs.append(put_arrays(design, f"{place}.design.", arrays))
         settings = [designs, self.tests, asdict(self.options), self.is_set]
         shapes = {name: array.shape for name, array in arrays.items()}
-        name = digest(code, settings, shapes, *(array.tobytes() for array in arrays.values()))
+        key = digest(code, settings, shapes, *(array.tobytes() for array in arrays.values()))
+        name = f"{prefix}.{key}"
         with replacing(folder / f"{name}.npz") as partial:
             np.savez(partial, allow_pickle=False, settings=json.dumps(settings), **arrays)
         return name

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from palmrt.analysis.contents import stored
 from palmrt.analysis.format_one import contrasts_of_format_one
-from palmrt.analysis.tabulation import Tables
+from palmrt.analysis.tabulation import Results
 from palmrt.analysis.tsv import outcomes_in, read_tsv
 from palmrt.analysis.verdicts import judged
 from palmrt.cohort.checks.outlook import outlook
@@ -34,7 +35,7 @@ from palmrt.config.blocks import Findings
 from palmrt.config.spec import Spec
 from palmrt.inference.fdr import q_values
 from palmrt.inference.registry import HUBER, MODERATED, TARGETS
-from palmrt.inference.results import CONTRAST_COLUMNS, MEMBER_COLUMNS, RESULT_COLUMNS, Outcome
+from palmrt.inference.results import MEMBER_COLUMNS, Outcome
 
 _SEVERITIES = {"reading": "reading", "change": "change", "warning": "caution"}
 
@@ -48,10 +49,10 @@ def _spec(config: Analysis) -> Spec:
     return Spec(**keys)
 
 
-def _scale(spec: Spec, stored: dict[str, Any]) -> Scale:
+def _scale(spec: Spec, config: dict[str, Any]) -> Scale:
     """Their `offset: auto` was added to every value."""
     scale = scale_of(spec.transform)
-    was_added = stored.get("transform", {}).get("offset") != "zeros"
+    was_added = config.get("transform", {}).get("offset") != "zeros"
     return replace(scale, is_added=was_added)
 
 
@@ -148,16 +149,21 @@ def _pooled(outcomes: Sequence[Outcome], method: str) -> Floats:
     return q_values([outcome.p_value for outcome in outcomes], method=method)
 
 
-def _judged(frame: pd.DataFrame, cohort: Cohort, columns: list[str]) -> pd.DataFrame:
-    outcomes = judged(outcomes_in(frame), cohort, _pooled)
+def _judged(path: Path, cohort: Cohort) -> list[Outcome]:
+    """A stored `finding` stands, and only the versions that stored none get theirs worked out."""
+    frame = read_tsv(path)
+    written = outcomes_in(frame)
+    outcomes = judged(written, cohort, _pooled)
+    if "finding" in frame:
+        outcomes = [
+            replace(new, finding=old.finding) for new, old in zip(outcomes, written, strict=True)
+        ]
     if cohort.scale.has_folds and "fold_change" not in frame:
         outcomes = [outcome.with_fold_change() for outcome in outcomes]
-    outcomes = [outcome.with_direction() for outcome in outcomes]
-    added = pd.DataFrame(map(vars, outcomes)).reindex(columns=columns)
-    return frame.join(added.drop(columns=frame.columns))
+    return [outcome.with_direction() for outcome in outcomes]
 
 
-def _tables(path: Path, cohort: Cohort) -> Tables:
+def _tables(path: Path, cohort: Cohort) -> Results:
     sets = read_tsv(path / "sets.tsv")
     if "p_studentised" in sets:
         members = read_tsv(path / "set-members.tsv")
@@ -166,12 +172,13 @@ def _tables(path: Path, cohort: Cohort) -> Tables:
         members = pd.DataFrame(columns=MEMBER_COLUMNS)
         sets["test"] = HUBER.name
         sets["finding"] = sets["q_value"] <= cohort.spec.fdr
-    results = _judged(read_tsv(path / "results.tsv"), cohort, RESULT_COLUMNS)
-    contrasts = _judged(read_tsv(path / "contrasts.tsv"), cohort, CONTRAST_COLUMNS)
-    return Tables(results, contrasts, sets, members)
+    outcomes = [*_judged(path / "results.tsv", cohort), *_judged(path / "contrasts.tsv", cohort)]
+    return Results.of(outcomes, sets, members)
 
 
-def migrated(path: Path, run: dict[str, Any]) -> tuple[Cohort, Tables]:
+def migrated(path: Path, run: dict[str, Any]) -> tuple[Cohort, Results]:
     """`run` is the content of the folder's run.json."""
+    if run.get("cohort_key") not in (None, stored(path / "cohort/jobs.json", "key")):
+        raise ValueError("its cohort is not the one that its results came from")
     cohort = _with_its_findings(_cohort(path / "cohort", run["config"]), run["versions"]["palmrt"])
     return cohort, _tables(path, cohort)

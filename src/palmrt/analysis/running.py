@@ -8,7 +8,7 @@ from palmrt.analysis.job import Job, Tested
 from palmrt.analysis.provenance import run_record
 from palmrt.analysis.splitting import jobs_of
 from palmrt.analysis.study import Study
-from palmrt.analysis.tabulation import Tables, tabulate
+from palmrt.analysis.tabulation import Results, tabulate
 from palmrt.cohort.assembly import assemble
 from palmrt.cohort.model import Cohort
 from palmrt.common.errors import InputError
@@ -25,7 +25,7 @@ def one_by_one(jobs: list[Job]) -> Iterable[Tested]:
     return map(Job.outcomes, jobs)
 
 
-def tables_of(cohort: Cohort, run_jobs: RunJobs = one_by_one) -> Tables:
+def tables_of(cohort: Cohort, run_jobs: RunJobs = one_by_one) -> Results:
     """Run every test of a cohort."""
     jobs = jobs_of(cohort)
     kinds = [kind for kind, own in jobs.items() for _ in own]

@@ -48,13 +48,15 @@ def jobs_of(cohort: Cohort) -> dict[str, list[Job]]:
         size = batch_size(len(cohort.responses), spec)
         for start in range(0, len(cohort.responses), size):
             batch = [(matrix[:, start : start + size], design) for matrix, design in permuted]
-            jobs["responses"].append(Job(batch, names, options))
-    for members in cohort.sets.values() if cohort.whole.is_tested else ():
+            jobs["responses"].append(Job(batch, names, options, label=cohort.responses[start]))
+    for name, members in cohort.sets.items() if cohort.whole.is_tested else ():
         matrix, design = permuted[0]
         jobs["sets"].append(
-            Job([(matrix[:, members], design)], [STUDENTISED.name], options, is_set=True)
+            Job(
+                [(matrix[:, members], design)], [STUDENTISED.name], options, is_set=True, label=name
+            )
         )
     if names := [test.name for test in tests if not test.fans_out]:
         contrasts = [(each.matrix, each.design) for each in cohort.contrasts]
-        jobs["whole"].append(Job(contrasts, names, options))
+        jobs["whole"].append(Job(contrasts, names, options, label="all responses"))
     return jobs

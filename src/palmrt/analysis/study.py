@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 
 from palmrt.analysis.privacy import Redactor
-from palmrt.analysis.tabulation import Tables
+from palmrt.analysis.tabulation import Results
 from palmrt.analysis.tsv import outcomes_in
 from palmrt.cohort.checks.attainable_p import Resolution, resolution
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort, Record
 from palmrt.common.arrays import Floats
+from palmrt.common.errors import InputError
 from palmrt.common.files import FORMAT_VERSION
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import validated
 from palmrt.config.blocks import as_list
-from palmrt.config.spec import Spec
 from palmrt.inference.descriptive import deviations_within
 from palmrt.inference.design import Design
 from palmrt.inference.registry import TESTS, RegisteredTest, Target
@@ -69,12 +69,17 @@ class Study:
     def __init__(
         self,
         cohort: Cohort,
-        tables: Tables,
+        tables: Results,
         run: dict[str, Any],
         path: Path,
         comparisons: dict[str, "Study"],
+        edited: Iterable[str] = (),
     ) -> None:
-        """`run` is the content of run.json, and `path` is where the study is or would be saved."""
+        """`run` is the content of run.json, and `path` is where the study is or would be saved.
+
+        `edited` names the tables that were changed by hand after they were written.
+        """
+        self.edited = [path / name for name in edited]
         self.spec = cohort.spec
         self.scale = cohort.scale
         self.cohort = cohort
@@ -90,14 +95,30 @@ class Study:
         self.chosen_tests = [test for test in (self.level_test, self.spread_test) if test]
         self._resolutions: dict[str, Resolution] = {}
 
+    def refuse_if_edited(self) -> None:
+        if edited := [path for each in (self, *self.comparisons.values()) for path in each.edited]:
+            raise InputError(
+                f"{edited[0]} was changed after palmrt wrote it, and palmrt reports only its own "
+                "numbers. Run the analysis again, which keeps your version in earlier/."
+            )
+
+    def presented_as(self, config: Analysis, comparisons: dict[str, "Study"]) -> "Study":
+        """Give the same numbers under a config that differs only in how it shows them."""
+        self.refuse_if_edited()
+        spec = self.spec.presented_as(config)
+        keys = {
+            "config": config.as_dict(),
+            "spec": spec.as_dict(),
+            "format_version": FORMAT_VERSION,
+        }
+        cohort = replace(self.cohort, spec=spec)
+        return Study(cohort, self.tables, self.run | keys, Path(config.outdir), comparisons)
+
     def at(self, path: Path) -> "Study":
         """Give the same study, with another folder to be saved in."""
-        moved = {"outdir": str(path)}
-        spec = validated(Spec, self.spec.as_dict() | moved, str(path))
-        keys = {"config": self.run["config"] | moved, "spec": spec.as_dict()}
-        run = self.run | keys | {"format_version": FORMAT_VERSION}
+        config = validated(Analysis, self.run["config"] | {"outdir": str(path)}, str(path))
         others = {n: each.at(path / "comparisons" / n) for n, each in self.comparisons.items()}
-        return Study(replace(self.cohort, spec=spec), self.tables, run, path, others)
+        return self.presented_as(config, others)
 
     @property
     def results(self) -> pd.DataFrame:
@@ -163,9 +184,8 @@ class Study:
     @cached_property
     def rows(self) -> list[ResponseRow]:
         positions = {name: position for position, name in enumerate(self.cohort.responses)}
-        outcomes = [*outcomes_in(self.results), *outcomes_in(self.contrasts)]
         rows: dict[tuple[int, Contrast], ResponseRow] = {}
-        for outcome in outcomes:
+        for outcome in outcomes_in(self.tables.table):
             position = positions[outcome.response]
             contrast = self.cohort.by_key[outcome.key]
             row = ResponseRow(position, self.cohort.labels[position], contrast)

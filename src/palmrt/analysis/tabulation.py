@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from palmrt.analysis.at_limits import censored_estimate, with_censored_estimate
 from palmrt.analysis.job import Tested
+from palmrt.analysis.tsv import outcomes_in
 from palmrt.analysis.verdicts import families_of, judged, q_values_of
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
@@ -30,13 +32,42 @@ from palmrt.inference.results import (
 
 
 @dataclass(frozen=True)
-class Tables:
-    """The results, as their files hold them."""
+class Results:
+    """All that the tests found. results.tsv and contrasts.tsv are two views of the `table`."""
 
-    results: pd.DataFrame
-    contrasts: pd.DataFrame
+    table: pd.DataFrame
+    """It has a row for each response, contrast and test, and for each joint test."""
     sets: pd.DataFrame
     set_members: pd.DataFrame
+
+    @classmethod
+    def of(cls, outcomes: list[Outcome], sets: pd.DataFrame, members: pd.DataFrame) -> "Results":
+        table = pd.DataFrame(map(vars, outcomes), columns=[each.name for each in fields(Outcome)])
+        return cls(
+            table.assign(is_of_a_part=[each.is_of_a_part for each in outcomes]), sets, members
+        )
+
+    @classmethod
+    def of_views(
+        cls,
+        results: pd.DataFrame,
+        contrasts: pd.DataFrame,
+        sets: pd.DataFrame,
+        members: pd.DataFrame,
+    ) -> "Results":
+        return cls.of([*outcomes_in(results), *outcomes_in(contrasts)], sets, members)
+
+    def _view(self, of_parts: bool, columns: list[str]) -> pd.DataFrame:
+        rows = self.table[self.table["is_of_a_part"] == of_parts]
+        return rows.reindex(columns=columns).reset_index(drop=True).infer_objects()
+
+    @cached_property
+    def results(self) -> pd.DataFrame:
+        return self._view(False, RESULT_COLUMNS)
+
+    @cached_property
+    def contrasts(self) -> pd.DataFrame:
+        return self._view(True, CONTRAST_COLUMNS)
 
 
 def _as_written(q_value: float) -> float:
@@ -145,16 +176,9 @@ def _outcomes(cohort: Cohort, tested: dict[str, Tested]) -> Iterator[Outcome]:
         yield from own
 
 
-def _frame(outcomes: list[Outcome], columns: list[str]) -> pd.DataFrame:
-    return pd.DataFrame([vars(outcome) for outcome in outcomes]).reindex(columns=columns)
-
-
-def tabulate(cohort: Cohort, tested: dict[str, Tested]) -> Tables:
+def tabulate(cohort: Cohort, tested: dict[str, Tested]) -> Results:
     """`tested` holds the outcomes of each kind of job that `jobs_of` lists, one after another."""
     outcomes = list(_outcomes(cohort, tested))
     sets, members = _set_tables(tested["sets"], outcomes, cohort)
     outcomes = judged(_with_q_values(outcomes, cohort.spec.fdr_method), cohort)
-    of_the_whole = [outcome for outcome in outcomes if not outcome.is_of_a_part]
-    of_the_parts = [outcome for outcome in outcomes if outcome.is_of_a_part]
-    results = _frame(of_the_whole, RESULT_COLUMNS)
-    return Tables(results, _frame(of_the_parts, CONTRAST_COLUMNS), sets, members)
+    return Results.of(outcomes, sets, members)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from palmrt import __version__
 from palmrt.bundle import ROOT
-from palmrt.cli.run import SHIPPED, config_path, run_workflow
+from palmrt.cli.run import SHIPPED, config_path, run
 from palmrt.common.errors import InputError
 from palmrt.common.files import why_unwritable, write_text
 from palmrt.config.analysis import DEMO_TABLE
@@ -77,7 +77,9 @@ def _compile(arguments: argparse.Namespace) -> None:
     from palmrt.inference.kernels.cache import cache_folder
 
     script = [sys.executable, str(ROOT / "scripts" / "compile_kernels.py")]
-    compilers = [subprocess.Popen([*script, family]) for family in KERNEL_FAMILIES]
+    compilers = [
+        subprocess.Popen([*script, family], stdout=subprocess.DEVNULL) for family in KERNEL_FAMILIES
+    ]
     statuses = [compiler.wait() for compiler in compilers]
     if any(statuses):
         sys.exit("The tests did not compile. The messages above say why.")
@@ -163,16 +165,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     compiling.set_defaults(action=_compile)
 
-    run = commands.add_parser(
+    running = commands.add_parser(
         "run",
         help="run the workflow",
         description=(
-            "Run the workflow. Other arguments go to Snakemake, such as --cores 40, "
-            "--profile slurm, --config seed=1, or the targets calibrate and simulate. "
-            "--verbose shows the full log, which is also kept in .snakemake/log."
+            "Run the workflow. Other arguments go to Snakemake, such as "
+            "--profile slurm, --verbose, --dry-run, or the targets calibrate and simulate. "
+            "With only --cores and --config, the analysis runs in this process, which is quicker."
         ),
     )
-    run.add_argument(
+    running.add_argument(
         "file",
         nargs="?",
         metavar="CONFIG",
@@ -187,7 +189,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if words[:1] == ["run"] and words[1:2] not in (["-h"], ["--help"]):
-            run_workflow(words[1:])
+            run(words[1:])
         arguments = _parser().parse_args(words)
         arguments.action(arguments)
     except InputError as error:

@@ -1,5 +1,6 @@
-"""From the words after `palmrt run` to a Snakemake command."""
+"""`palmrt run`: an analysis in this process, or else the words after it as a Snakemake command."""
 
+import argparse
 import gc
 import json
 import os
@@ -15,10 +16,15 @@ import platformdirs
 import yaml
 
 from palmrt.bundle import CONFIGS, PROFILES, SNAKEFILE
+from palmrt.cli.display import Display
 from palmrt.common.files import digest, try_writing, write_text
+from palmrt.common.pool import available_cores
+from palmrt.config.merging import merged_config, resolve
 from palmrt.config.yaml_file import read_yaml
+from palmrt.pipeline import local
+from palmrt.pipeline.guards import check_outdir, held_for_writing
+from palmrt.pipeline.plan import Plan
 from palmrt.pipeline.process import OBJECTS_BETWEEN_COLLECTIONS
-from palmrt.pipeline.warm_start import start_server
 
 SHIPPED = {
     "demo": "config",
@@ -28,6 +34,7 @@ SHIPPED = {
     "milieu-interieur-by-sex": "milieu-interieur-by-sex",
     "me-cfs": "me-cfs",
 }
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _TARGETS = ("all", "calibrate", "simulate")
 _CONFIG_OPTIONS = ("--configfile", "--configfiles")
 _CONFIG_ENDINGS = (".yaml", ".yml", ".json")
@@ -56,7 +63,7 @@ def _readable_by_snakemake(path: Path) -> Path:
     content = read_yaml(path)
     try:
         yaml.safe_load(path.read_text(encoding="utf-8"))
-    except (UnicodeDecodeError, yaml.YAMLError):
+    except (ValueError, yaml.YAMLError):  # such as 0000-00-00, which it takes for a date
         pass
     else:
         if "\xa0" not in path.read_text(encoding="utf-8"):
@@ -141,15 +148,61 @@ def _cache_variables() -> dict[str, str]:
     return {"MPLCONFIGDIR": str(own / "matplotlib"), **os.environ, "XDG_CACHE_HOME": str(own)}
 
 
-def run_workflow(words: Sequence[str]) -> NoReturn:
+def _plain_request(words: Sequence[str]) -> argparse.Namespace | None:
+    """Read a command that asks for nothing but a whole analysis on this computer."""
+    configs, rest = _configs_apart(_options_apart(words))
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    parser.add_argument("--cores", "-c", default="all")
+    parser.add_argument("--config", nargs="*", default=[])
+    try:
+        request, others = parser.parse_known_args(rest, argparse.Namespace(configs=configs))
+    except argparse.ArgumentError:
+        return None
+    has_cores = request.cores == "all" or (request.cores.isdecimal() and int(request.cores) > 0)
+    is_plain = others in ([], ["all"]) and all("=" in word for word in request.config)
+    return request if has_cores and is_plain and not os.environ.get("SNAKEMAKE_PROFILE") else None
+
+
+def _run_here(request: argparse.Namespace) -> None:
+    # As in a job of the workflow, each process has one core.
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    cores = available_cores() if request.cores == "all" else int(request.cores)
+    files = list(map(config_path, request.configs))
+    plan = Plan(resolve(merged_config(files, request.config), files)[0])
+    for analysis in plan.analyses:
+        check_outdir(analysis)
+    local.fetch_tables(plan)
+    display = Display()
+    if not (was_current := plan.is_published()):
+        with held_for_writing(plan.out):
+            display.announce_reading()
+            local.prepare_cohorts(plan)
+            display.caution(plan)
+            jobs = local.waiting_jobs(plan)
+            display.announce_compiling(local.kernels_of(plan, jobs))
+            try:
+                local.run_tests(plan, jobs, cores, display.advance)
+            finally:
+                display.end_bar()
+            local.finish(plan, cores)
+    display.conclude([(plan.out / "summary.txt").read_text(encoding="utf-8")], was_current)
+
+
+def run(words: Sequence[str]) -> NoReturn:
+    os.environ.update(_cache_variables())
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    if request := _plain_request(words):
+        _run_here(request)
+    else:
+        _run_snakemake(words)
+    sys.exit()
+
+
+def _run_snakemake(words: Sequence[str]) -> None:
     """Run `python -m snakemake` in this process, which has already imported the config's models."""
     if not any(word.partition("=")[0] in ("--directory", "-d") for word in words):
         try_writing(Path(".snakemake").absolute())  # where Snakemake keeps its own records
-    os.environ.update(_cache_variables())
     sys.argv = ["snakemake", *snakemake_arguments(words)]
-    if not {"--profile", "--dry-run", "--dryrun", "-n"} & set(sys.argv):
-        start_server()
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     try:
         runpy.run_module("snakemake", run_name="__main__")
     finally:
@@ -157,4 +210,3 @@ def run_workflow(words: Sequence[str]) -> NoReturn:
         for thread in threading.enumerate():
             if isinstance(thread, threading.Timer):
                 thread.cancel()
-    sys.exit()

@@ -21,8 +21,7 @@ from palmrt.common.files import checksum, read_json, replacing, write_json, writ
 BOOKS = ".palmrt"
 EARLIER = "earlier"
 UNKNOWN = "unknown"
-DISPOSABLE = "disposable"
-"""In place of a checksum: of a file that a user may have edited, and of one that nobody would."""
+"""It stands in place of the checksum of a file that a user may have edited."""
 _KEPT = "kept "
 """It stands before the checksum of a user's edit of which a copy has been made."""
 
@@ -62,8 +61,11 @@ class Ledger:
         records = (self._records.get(step, {}) for step in steps or self._records)
         return {name: mark for files in records for name, mark in files.items()}
 
-    def lacks_files(self, step: str) -> bool:
-        return not all((self.folder / name).exists() for name in self.files(step))
+    def is_intact(self, step: str) -> bool:
+        """Say whether the step has files, and all are known to be as palmrt left them."""
+        files = self.files(step)
+        is_whole = files == self._present([step]) and UNKNOWN not in files.values()
+        return bool(files) and is_whole and not self.edited(step)
 
     def refuse_foreign(self, names: Iterable[str]) -> None:
         """Stop if one of the user's files stands where one of these is to go."""
@@ -110,7 +112,7 @@ class Ledger:
 
     def _present(self, steps: Iterable[str]) -> dict[str, str]:
         files = self.files(*steps).items()
-        return {n: mark for n, mark in files if mark != DISPOSABLE and (self.folder / n).is_file()}
+        return {name: mark for name, mark in files if (self.folder / name).is_file()}
 
     def edited(self, *steps: str) -> list[str]:
         """List the files of these steps that are known not to be as palmrt left them."""
@@ -137,11 +139,10 @@ class Ledger:
                 self._record(step, {name: marks.get(name, mark) for name, mark in files.items()})
 
     def withdraw(self, *steps: str) -> None:
-        """Remove files that no longer hold. Their record stays, so that they are made again."""
-        for step in steps:
-            self.keep_edits(step)
-            for name in self._present([step]):
-                (self.folder / name).unlink(missing_ok=True)
+        """Remove files that no longer hold."""
+        self.keep_edits(*steps)
+        for name in self._present(steps):
+            (self.folder / name).unlink()
 
     def set_aside(self, steps: Iterable[str], reason: str) -> None:
         """Move these steps' files out of the way."""
@@ -152,25 +153,28 @@ class Ledger:
                 (self.folder / name).unlink()
 
     @contextmanager
-    def writing(self, step: str, outdating: Iterable[str] = ()) -> Iterator[Path]:
+    def writing(self, step: str, succeeding: Iterable[str] = (), seal: str = "") -> Iterator[Path]:
         """Give an empty folder to write in. If all goes well, its files replace the step's.
 
-        The files of the steps that it is `outdating` were built from those, and go first.
+        They also replace those of the steps that it is `succeeding`. The file `seal` goes first and
+        comes back last, so that a folder without it is known to be unfinished.
         """
         self.open()
+        steps = [step, *(each for each in succeeding if each in self._records)]
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=self._books) as name:
             yield (fresh := Path(name))
             paths = sorted(path for path in fresh.rglob("*") if path.is_file())
             new = {path.relative_to(fresh).as_posix(): checksum(path) for path in paths}
             self.refuse_foreign(new)
-            self.withdraw(*outdating)
-            self.keep_edits(step)
-            old = self.files(step)
+            self.keep_edits(*steps)
+            old = self._present(steps)
             self._record(step, old | new)  # first, so that a kill leaves no file without a record
-            for name in new:
+            for name in old.keys() - (new.keys() - {seal}):
+                (self.folder / name).unlink()
+            changed = [name for name in new if old.get(name) != new[name] and name != seal]
+            for name in [*changed, *filter(None, [seal])]:
                 with replacing(self.folder / name) as partial:
                     shutil.move(fresh / name, partial)
-            for name in old.keys() - new.keys():
-                if (self.folder / name).is_file():
-                    (self.folder / name).unlink()
             self._record(step, new)
+            for each in steps[1:]:
+                self._record(each, {})

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from palmrt.analysis.contents import ledger_of
-from palmrt.analysis.folder import opened_study
+from palmrt.analysis.folder import load_study
 from palmrt.inference.registry import TESTS, Target
 from palmrt.inference.results import OK
 from palmrt.report.text.meanings import effect_name
@@ -128,13 +127,11 @@ class ComparedStudy:
 
 
 def study_in_folder(path: Path, name: str) -> ComparedStudy:
-    study = opened_study(path)
+    study = load_study(path)
     cohort = study.cohort
     rows = []
-    cautions = [
-        f"In {name}, {edited} was changed after palmrt wrote it. Run that analysis again."
-        for edited in ledger_of(path).edited("gather")
-    ]
+    study.refuse_if_edited()
+    cautions = []
     tests = [test for chosen in study.chosen_tests for test in study.tests_of(chosen.target)]
     has_wrong_ratios = cohort.record.said("wrong-ratios")
     if has_wrong_ratios:

@@ -1,6 +1,7 @@
 """From config files and `--config` values, each as it was typed, to validated configs."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -107,6 +108,15 @@ def recovered(
 
 
 _SIMULATION_KEYS = ("preset", "presets")
+
+
+def without_foreign_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out a surrounding workflow's own keys. One much like ours stays, to be refused."""
+    ours = [
+        *(field.alias or name for name, field in Analysis.model_fields.items()),
+        *_SIMULATION_KEYS,
+    ]
+    return {k: v for k, v in given.items() if get_close_matches(str(k).lower(), ours, cutoff=0.8)}
 
 
 def resolve(

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from palmrt.analysis.folder import save_study
 from palmrt.analysis.study import Study
 from palmrt.analysis.tsv import as_stored
 from palmrt.common.errors import InputError, counted, nearest
 from palmrt.common.files import PathLike, why_unwritable
 from palmrt.pipeline.guards import check_outdir, held_for_writing
 from palmrt.report.page import render
-from palmrt.report.saving import write_figures, write_page, write_workbook
+from palmrt.report.saving import save_with_report
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.headline import headline, summary_lines
 from palmrt.report.text.methods import methods_paragraph
@@ -34,6 +33,11 @@ class AnalysedStudy:
         self._study = study
 
     @property
+    def _unedited(self) -> Study:
+        self._study.refuse_if_edited()
+        return self._study
+
+    @property
     def results(self) -> pd.DataFrame:
         """A row for each response and test."""
         return as_stored(self._study.results)
@@ -51,7 +55,7 @@ class AnalysedStudy:
     @property
     def findings(self) -> pd.DataFrame:
         """The rows of `results` and `contrasts` that are findings, the smallest p-value first."""
-        found = self._study.finding_rows()
+        found = self._unedited.finding_rows()
         return as_stored(found).sort_values("p_value", kind="stable", ignore_index=True)
 
     @property
@@ -62,19 +66,19 @@ class AnalysedStudy:
     @property
     def summary(self) -> str:
         """The headline, the strongest findings and the cautions, in a few lines."""
-        return "\n".join(summary_lines(self._study))
+        return "\n".join(summary_lines(self._unedited))
 
     @property
     def methods(self) -> str:
         """A methods paragraph, followed by its references."""
-        paragraph, references = methods_paragraph(self._study)
+        paragraph, references = methods_paragraph(self._unedited)
         return "\n".join([paragraph, "", *references])
 
     @property
     def notes(self) -> list[str]:
         """All that palmrt has to say of the data: its cautions, decisions and readings."""
         record = self._study.cohort.record
-        messages = [*record.messages, *run_cautions(self._study)]
+        messages = [*record.messages, *run_cautions(self._unedited)]
         texts = [each.written() for each in messages] + record.reinterpretations()
         texts += [f"{counted(len(d.rows), 'row')} dropped: {d.reason}." for d in record.drops]
         return list(dict.fromkeys(texts))
@@ -94,7 +98,7 @@ class AnalysedStudy:
         names = [responses] if isinstance(responses, str) else list(responses)
         if not names:
             raise InputError("Name at least one response to plot.")
-        return chosen_responses(self._study, [self._position(str(name)) for name in names])
+        return chosen_responses(self._unedited, [self._position(str(name)) for name in names])
 
     def figure(self, name: str, page: int = 1) -> "Figure":
         """Draw a figure of the report, by its file's name. A large one has several pages."""
@@ -102,7 +106,7 @@ class AnalysedStudy:
 
         if name not in FIGURES:
             raise InputError(f"There is no figure {name!r}. Choose from {', '.join(FIGURES)}.")
-        pages = pages_of(self._study, name)
+        pages = pages_of(self._unedited, name)
         if not pages:
             drawn = ", ".join(other for other in FIGURES if pages_of(self._study, other))
             raise InputError(
@@ -113,21 +117,17 @@ class AnalysedStudy:
         return pages[page - 1]
 
     def save(self, folder: PathLike | None = None) -> Path:
-        """Write a result folder with its report, by default to `outdir`, and return its path.
+        """Write a result folder with its report, and return its path.
 
-        Only files that palmrt wrote are replaced.
+        By default that is `outdir`, or the folder from which the study was loaded. Only files that
+        palmrt wrote are replaced.
         """
-        study = self._study.at(Path(folder or self._study.spec.outdir).expanduser())
-        analyses = [*study.comparisons.values(), study]
-        for each in analyses:
+        study = self._study.at(Path(folder or self._study.path).expanduser())
+        for each in (study, *study.comparisons.values()):
             check_outdir(each.spec)
         try:
             with held_for_writing(study.path):
-                save_study(study)
-                for each in analyses:
-                    write_figures(each)
-                    write_page(each)
-                    write_workbook(each)
+                save_with_report(study)
         except OSError as error:
             if cause := why_unwritable(error, study.path):
                 raise InputError(cause) from None
@@ -135,10 +135,12 @@ class AnalysedStudy:
         return study.path
 
     def __repr__(self) -> str:
-        return self.summary
+        return f"An edited study in {self._study.path}" if self._study.edited else self.summary
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         study = self._study
+        if study.edited:
+            return None
         return render(
             "notebook.html",
             study=study,

@@ -5,16 +5,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from palmrt.analysis.contents import ledger_of
-from palmrt.analysis.folder import opened_study
+from palmrt.analysis.folder import load_study
 from palmrt.analysis.running import study_of
-from palmrt.common.download import download
 from palmrt.common.errors import InputError
 from palmrt.common.files import PathLike
 from palmrt.common.messages import StopError, as_keyword
 from palmrt.notebook.analysed import AnalysedStudy
 from palmrt.notebook.keywords import config_from
 from palmrt.notebook.progress import run_in_threads
+from palmrt.pipeline.local import download_absent
 
 
 def analyse(data: Any, *, cores: int = 1, **keywords: Any) -> AnalysedStudy:
@@ -63,9 +62,7 @@ def analyse(data: Any, *, cores: int = 1, **keywords: Any) -> AnalysedStudy:
         raise InputError(f"cores must be at least 1, not {cores}.")
     try:
         config, held = config_from(data, keywords)
-        for key, file in config.files.items():
-            if file.url and file.sha256 and not Path(file.name).exists():
-                download(file.url, file.sha256, file.name, key)
+        download_absent(config)
         study = study_of(config, held, partial(run_in_threads, cores=cores))
     except StopError as error:
         raise StopError(*error.stops, notation=as_keyword) from None
@@ -91,7 +88,8 @@ def load(folder: PathLike) -> AnalysedStudy:
 
     Notes
     -----
-    The original table is not needed. If a table of results was edited by hand, a warning says so.
+    The original table is not needed. If a table of results was edited by hand, a warning says so,
+    and the study then gives its tables but no findings, text, figures or report.
 
     References
     ----------
@@ -101,7 +99,7 @@ def load(folder: PathLike) -> AnalysedStudy:
     --------
     >>> load("results").findings  # doctest: +SKIP
     """
-    study = opened_study(Path(folder).expanduser())
-    for name in ledger_of(study.path).edited("gather"):
-        warnings.warn(f"{study.path / name} was changed after palmrt wrote it.", stacklevel=2)
+    study = load_study(Path(folder).expanduser())
+    for path in study.edited:
+        warnings.warn(f"{path} was changed after palmrt wrote it.", stacklevel=2)
     return AnalysedStudy(study)

@@ -7,7 +7,6 @@ way would read the `--config` values. So it gets the config through its environm
 import base64
 import json
 import os
-import time
 import zlib
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -25,8 +24,6 @@ class FrozenConfig:
     content: dict[str, Any]
     files: list[str]
     warnings: list[str] = field(default_factory=list)
-    started: int = field(default_factory=time.time_ns)
-    """When its run began, by which a job can tell that another run has taken over."""
 
     def packed(self) -> str:
         """In letters and digits that no shell would touch."""

@@ -10,28 +10,15 @@ from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
-from palmrt import __version__
 from palmrt.common.errors import InputError
-from palmrt.common.files import PathLike, locked, why_unwritable
-from palmrt.pipeline.warm_start import hand_over
+from palmrt.common.files import PathLike, why_unwritable
 
 if TYPE_CHECKING:
     from palmrt.config.analysis import Analysis
 
 MISTAKE = "palmrt stopped: "
-SIGNATURE = "Log of palmrt"
-"""How a step's log starts, by which a later run knows it for its own."""
-_WRITERS = ".writers"
 OBJECTS_BETWEEN_COLLECTIONS = 100_000
 """The compiler and the figures make many objects, and Python would collect after every 700."""
-
-
-@contextmanager
-def imports_of_a_step() -> Iterator[None]:
-    """Make a script's imports, unless a process that already has them takes the script over."""
-    hand_over()
-    with lasting_imports():
-        yield
 
 
 @contextmanager
@@ -74,9 +61,7 @@ def _refusal_behind(error: BaseException | None, folder: Path) -> str | None:
 @contextmanager
 def logged(path: PathLike) -> Iterator[None]:
     """Send warnings to the log. A user's mistake ends the job with its message and no traceback."""
-    writing = locked(Path(path).parent / _WRITERS, wait=True, shared=True)
-    with writing, Path(path).open("w", encoding="utf-8") as log:
-        print(SIGNATURE, __version__, file=log, flush=True)
+    with Path(path).open("w", encoding="utf-8") as log:
         try:
             with redirect_stderr(log):
                 yield
@@ -91,14 +76,11 @@ def logged(path: PathLike) -> Iterator[None]:
             raise
 
 
-def wait_for_writers(folder: Path) -> None:
-    """A step that outlived a killed run must end first, or it could overwrite a newer file."""
-    with locked(folder / _WRITERS, wait=True):
-        pass
-
-
 def mistakes_since(folder: Path, start: float) -> list[str]:
     """The messages that this run's jobs left, to show them last, where the user will look."""
     logs = (log for log in sorted(folder.glob("*.log")) if log.stat().st_mtime >= start - 2)
     texts = (log.read_text(encoding="utf-8", errors="replace") for log in logs)
-    return [text[text.index(MISTAKE) :] for text in texts if MISTAKE in text]
+    messages = [text[text.index(MISTAKE) :] for text in texts if MISTAKE in text]
+    # A mistake in the main config recurs in each comparison.
+    in_the_main = [text for text in messages if not text.startswith(f"{MISTAKE}comparisons.")]
+    return in_the_main or messages

@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
+from palmrt.config.blocks import Calibration
+from palmrt.inference.registry import HUBER, TESTS, kernel_families
+
 STATISTICS_CODE = ("inference/**/*.py", "analysis/job.py")
 """The files on which a test's result depends."""
 
-SIMULATION_CODE = ("simulation/comparators.py", "simulation/generators.py", "simulation/trials.py")
 
 CALIBRATION_PARTS = 8
 
@@ -24,7 +26,7 @@ _BASE_MB = 700
 def estimate_needs(
     n: int, columns: int, repeats: int, permutations: int, intervals: bool = False, cap: int = 0
 ) -> dict[str, Any]:
-    """The expected `seconds`, and the `mem_mb` and `runtime` (minutes) to ask for.
+    """Give the `mem_mb` and `runtime` (minutes) to ask for.
 
     They are for `repeats` responses or trials, with `columns` in Z.
     Each response may be a clear effect, whose p-values take all of `cap`, the most permutations.
@@ -40,15 +42,23 @@ def needs_without_permutations(n: int, repeats: int) -> dict[str, Any]:
     return _needs(1 + repeats * (0.01 + 5e-5 * n), 30 * n * repeats)
 
 
-def in_turn(needs: list[dict[str, Any]], resource: str) -> int:
-    """What jobs need of a resource when one process runs them one after another."""
-    amounts = [each[resource] for each in needs]
-    return int(sum(amounts) if resource == "runtime" else max(amounts))
+def calibration_needs(shape: list[int], settings: Calibration) -> dict[str, Any]:
+    """Give what one part of a calibration needs. `shape` has a fit's rows and columns."""
+    n, columns = shape
+    sizes = [n, *settings.sizes]
+    # A null trial tests two nulls, and a power trial eight planted effects.
+    trials = 2 * settings.null_trials + 8 * settings.power_trials * len(sizes)
+    repeats = trials // CALIBRATION_PARTS + 1
+    return estimate_needs(max(sizes), columns, repeats, settings.permutations)
+
+
+def calibration_kernels(tests: list[str]) -> list[str]:
+    one_by_one = [name for name in tests if TESTS[name].scope == "response"]
+    return list(kernel_families([*one_by_one, HUBER.name] if one_by_one else []))
 
 
 def _needs(seconds: float, numbers: int) -> dict[str, Any]:
     return {
-        "seconds": seconds,
         "mem_mb": _BASE_MB + math.ceil(8 * numbers / 2**20),
         "runtime": _START_UP_MINUTES + math.ceil(_SLOW_NODE_FACTOR * seconds / 60),
     }

@@ -4,10 +4,7 @@ A run stops with a plain message if one of these is gone, and tests/test_private
 checks them. The one use elsewhere is the top-level Snakefile's `workflow.include`.
 """
 
-import shlex
-import sys
 from functools import reduce
-from pathlib import Path
 from typing import Any
 
 from palmrt.common.errors import InputError
@@ -31,6 +28,10 @@ class Engine:
                 f"this version of Snakemake has no workflow.{path}, which palmrt needs. Upgrade "
                 "palmrt, or install the Snakemake that its envs/constraints.txt names."
             ) from None
+
+    @property
+    def main_snakefile(self) -> str:
+        return str(self._get("main_snakefile"))
 
     @property
     def is_module(self) -> bool:
@@ -66,48 +67,12 @@ class Engine:
         """To the jobs' environment, as `envvars:` does with a name that is known beforehand."""
         self._get("register_envvars")(name)
 
-    def force(self, output: Path) -> None:
-        """Make it again if it is needed. `--forcerun` would also make it a target."""
-        self._get("dag.forcefiles").add(str(output))
-
-    @property
-    def local_cores(self) -> int | None:
-        """None on a cluster. A dry run counts as local, but a profile shows in its job limit."""
-        cores = self._get("resource_settings.cores")
-        nodes = self._get("resource_settings.nodes")
-        return cores if self._get("local_exec") and nodes in (None, cores) else None
-
     @property
     def deploys_conda(self) -> bool:
         methods = self._get("deployment_settings.deployment_method")
         return any(method.name == "CONDA" for method in methods)
 
     @property
-    def runs_steps_as_they_are(self) -> bool:
-        """Whether they run on this computer, and in no environment or container of their own."""
-        return bool(self.local_cores) and not self._get("deployment_settings.deployment_method")
-
-    @property
     def overlooks_killed_jobs(self) -> bool:
         """Whether the generic executor runs without a command that gives a job's status."""
         return getattr(self._get("executor_settings"), "status_cmd", "") is None
-
-    @property
-    def makes_own_report(self) -> bool:
-        """`--report` reaches the workflow only after its rules have been read."""
-        return any(word.partition("=")[0] in ("--report", "--reporter") for word in sys.argv)
-
-
-def quote_python_for_jobs() -> None:
-    """Snakemake starts a cluster's job with its own Python, and does not quote that path."""
-    from snakemake_interface_executor_plugins.executors.real import RealExecutor
-
-    unquoted = RealExecutor.format_job_exec
-    python = f"{sys.executable} -m snakemake"
-
-    def quoted(executor: Any, job: Any) -> str:
-        safe = shlex.join([sys.executable, "-m", "snakemake"])
-        return str(unquoted(executor, job)).replace(python, safe)
-
-    if shlex.quote(sys.executable) != sys.executable:
-        RealExecutor.format_job_exec = quoted

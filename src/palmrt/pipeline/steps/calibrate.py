@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from palmrt.analysis.contents import ledger_of
-from palmrt.analysis.study import Study
 from palmrt.analysis.tsv import write_tsv
 from palmrt.cohort.storage import load_cohort
 from palmrt.common.arrays import Floats
 from palmrt.common.files import PathLike, read_json, write_json, write_text
 from palmrt.config.analysis import Analysis
+from palmrt.pipeline.plan import trials_of, work_of
 from palmrt.pipeline.resources import CALIBRATION_PARTS
+from palmrt.pipeline.steps.finish import gathered, save_gathered
 from palmrt.report.figures.calibration_curves import write_calibration_figures
-from palmrt.report.saving import write_page
 from palmrt.report.text.calibration_section import calibration_key, calibration_summary
 from palmrt.simulation.calibration import calibration_trials
 from palmrt.simulation.rates import rate_and_error
@@ -23,10 +24,10 @@ from palmrt.simulation.rates import rate_and_error
 POWER = 0.8
 
 
-def run_part(config: Analysis, cohort_folder: PathLike, part: int, path: PathLike) -> None:
-    cohort = load_cohort(cohort_folder)
+def run_part(config: Analysis, data: Path, part: int) -> None:
+    cohort = load_cohort(work_of(data, config) / "cohort")
     trials = calibration_trials(cohort, cohort.spec.presented_as(config), part, CALIBRATION_PARTS)
-    write_json(path, [vars(trial) for trial in trials])
+    write_json(trials_of(data, config, part), [vars(trial) for trial in trials])
 
 
 def smallest_effect(thresholds: Floats) -> dict[str, float]:
@@ -62,9 +63,10 @@ def _trials_in(parts: Iterable[PathLike]) -> pd.DataFrame:
     return trials.reset_index().drop(columns=["is_power", "is_further"])
 
 
-def sum_up(study: Study, parts: Iterable[PathLike]) -> None:
+def sum_up(config: Analysis, data: Path) -> None:
     """Write the calibration's tables and figures, and add its section to the report."""
-    trials = _trials_in(parts)
+    study = gathered(config, data)
+    trials = _trials_in(trials_of(data, config, part) for part in range(CALIBRATION_PARTS))
     null = trials.dropna(subset=["p_value", "own_totals_p_value"], how="all")
     power = trials.dropna(subset="threshold")
     rates = pd.DataFrame(
@@ -90,4 +92,4 @@ def sum_up(study: Study, parts: Iterable[PathLike]) -> None:
         write_json(target / "key.json", calibration_key(study))
         summary = [*calibration_summary(study, rates), link, ""]
         write_text(target / "summary.txt", "\n".join(summary))
-    write_page(study)
+    save_gathered(config, data)

@@ -1,10 +1,9 @@
-"""Read and validate the cohort, store it, and split it into jobs."""
+"""Read and validate a cohort, store it, and split it into jobs."""
 
-from functools import cache
+import re
 from pathlib import Path
 from typing import Any
 
-from palmrt.analysis.folder import replacing_the_cohort
 from palmrt.analysis.job import Job
 from palmrt.analysis.splitting import jobs_of
 from palmrt.cohort.assembly import assemble
@@ -13,28 +12,12 @@ from palmrt.cohort.storage import save_cohort
 from palmrt.common.errors import InputError, some_of
 from palmrt.common.files import checksum, code_digest, write_json
 from palmrt.config.analysis import Analysis
+from palmrt.config.comparisons import in_a_comparison
 from palmrt.inference.design import Design
-from palmrt.inference.registry import TESTS
+from palmrt.inference.registry import TESTS, kernel_families
 from palmrt.inference.strata import can_be_fitted
+from palmrt.pipeline.plan import JOB_LIST, data_key, work_of
 from palmrt.pipeline.resources import STATISTICS_CODE, estimate_needs, needs_without_permutations
-from palmrt.pipeline.staleness import cohort_key
-
-
-def _read_unchanged(config: Analysis, settings_key: str) -> tuple[Cohort, dict[str, Any], str]:
-    """Give the cohort, with the checksums and the key of the very bytes that it was read from."""
-
-    def marks() -> list[tuple[int, int]]:
-        files = (Path(path) for path in config.paths)
-        return [(file.stat().st_size, file.stat().st_ctime_ns) for file in files if file.exists()]
-
-    before = marks()
-    cohort = assemble(config)
-    hashed = cache(checksum)
-    inputs = {path: {"sha256": hashed(path)} for path in config.paths}
-    key = cohort_key(config, settings_key, hashed)
-    if marks() != before:
-        raise InputError(f"{some_of(config.paths)} changed while it was being read. Run again.")
-    return cohort, inputs, key
 
 
 def _shape(design: Design) -> tuple[int, int]:
@@ -52,22 +35,30 @@ def _needs(job: Job, rows: int, columns: int) -> dict[str, Any]:
     return estimate_needs(rows, columns, repeats, options.permutations, options.intervals, cap)
 
 
-def _saved_jobs(cohort: Cohort, folder: Path) -> dict[str, Any]:
-    """Save the jobs. Return their names by kind, and what each needs of a scheduler."""
+def _save_job(job: Job, cohort: Cohort, folder: Path, code: str) -> str:
+    """Save a job and what it needs, under a name of which only harmless letters are the user's."""
+    letters = re.sub(r"[^A-Za-z0-9]+", "-", job.label)[-40:].strip("-")
+    name = job.save(folder, letters or "job", code)
+    needs = _needs(job, *_shape(cohort.design))
+    write_json(folder / f"{name}.json", needs | {"kernels": list(kernel_families(job.tests))})
+    return name
+
+
+def prepare(config: Analysis, data: Path, tables: list[str], comparison: str = "") -> None:
+    """`data` is named by the key of `tables`, which are those of all the run's analyses."""
+    try:
+        cohort = assemble(config)
+    except InputError as error:
+        raise (in_a_comparison(comparison, error) if comparison else error) from None
+    inputs = {path: {"sha256": checksum(path)} for path in config.paths}
+    if data_key(tables) != data.name:
+        raise InputError(f"{some_of(tables)} changed during the run. Run again.")
+    folder = work_of(data, config)
+    save_cohort(cohort, folder / "cohort")
     code = code_digest(*STATISTICS_CODE)
-    shape = _shape(cohort.design)
-    listed: dict[str, Any] = {"needs": {}, "shape": shape, "tests": cohort.spec.tests}
-    for kind, jobs in jobs_of(cohort).items():
-        listed[kind] = [job.save(folder, code) for job in jobs]
-        for name, job in zip(listed[kind], jobs, strict=True):
-            listed["needs"][name] = _needs(job, *shape)
-    return listed
-
-
-def prepare(config: Analysis, outdir: Path, key: str = "") -> None:
-    """`key` stands for the settings and code. It is stored, with the tables', to tell a change."""
-    cohort, inputs, key = _read_unchanged(config, key)
-    with replacing_the_cohort(outdir, config, inputs) as fresh:
-        save_cohort(cohort, fresh)
-        jobs = _saved_jobs(cohort, fresh / "jobs")
-        write_json(fresh / "jobs.json", jobs | {"key": key, "inputs": inputs})
+    jobs = {
+        kind: [_save_job(job, cohort, data.parent / "jobs", code) for job in own]
+        for kind, own in jobs_of(cohort).items()
+    }
+    described = {"inputs": inputs, "shape": _shape(cohort.design), "tests": cohort.spec.tests}
+    write_json(folder / JOB_LIST, {"jobs": jobs} | described)

@@ -1,15 +1,14 @@
 """Which figures a run gets, and their file names."""
 
-import multiprocessing
 import re
 import sys
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 from palmrt.analysis.contents import FOR_THE_PAGE, response_figure_name
 from palmrt.analysis.study import Study
+from palmrt.common.pool import worker_pool
 from palmrt.report.figures.contrast_grid import grid_pages
 from palmrt.report.figures.distributions import (
     page_of_panels,
@@ -99,11 +98,11 @@ def _write_in_a_worker(target: Path, figure: str | int) -> None:
 def draw_figures(study: Study, target: Path, processes: int = 1) -> None:
     """Save each of the study's figures in the result folder `target`."""
     figures: list[str | int] = [*FIGURES, *_requested(study)]
-    if processes == 1 or sys.platform != "linux":  # elsewhere, forking is not safe
+    if processes == 1 or sys.platform != "linux":  # Matplotlib's settings cannot serve threads
         for figure in figures:
             _write(study, target, figure)
         return
     # A forked worker inherits the study, which is therefore neither copied nor read again.
-    context = multiprocessing.get_context("fork")
-    with ProcessPoolExecutor(processes, context, _in_this_worker.append, (study,)) as pool:
+    _in_this_worker[:] = [study]
+    with worker_pool(min(processes, len(figures))) as pool:
         list(pool.map(partial(_write_in_a_worker, target), figures))

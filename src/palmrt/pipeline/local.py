@@ -1,0 +1,78 @@
+"""A run on one computer, without Snakemake's cost of a new process for each step.
+
+It takes the workflow's steps and writes the same files, so either can go on where the other ended.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import as_completed
+from pathlib import Path
+
+from palmrt.common.files import read_json
+from palmrt.common.pool import worker_pool
+from palmrt.config.analysis import DEMO_TABLE, Analysis
+from palmrt.pipeline.plan import JOB_LIST, Plan, figures_of, work_of
+
+Progress = Callable[[int, int], None]
+"""It is told how many jobs are done, and how many there are."""
+
+
+def download_absent(config: Analysis) -> None:
+    for key, file in config.files.items():
+        if file.url and file.sha256 and not Path(file.name).exists():
+            from palmrt.common.download import download  # most runs need no network
+
+            download(file.url, file.sha256, file.name, "panel" if config.panels[1:] else key)
+
+
+def fetch_tables(plan: Plan) -> None:
+    if plan.config.is_demo and not Path(DEMO_TABLE).exists():
+        from palmrt.simulation.demo import write_demo
+
+        write_demo(DEMO_TABLE)
+    for analysis in plan.analyses:
+        download_absent(analysis)
+
+
+def prepare_cohorts(plan: Plan) -> None:
+    from palmrt.pipeline.steps.prepare import prepare  # a run with nothing to do needs no pandas
+
+    for analysis in plan.analyses:
+        if not (work_of(plan.data, analysis) / JOB_LIST).exists():
+            prepare(analysis, plan.data, plan.tables, plan.name_of(analysis))
+
+
+def waiting_jobs(plan: Plan) -> list[str]:
+    results = (path for analysis in plan.analyses for path in plan.test_results(analysis))
+    return list(dict.fromkeys(path.stem for path in results if not path.exists()))
+
+
+def kernels_of(plan: Plan, jobs: list[str]) -> set[str]:
+    needs = (read_json(plan.work / "jobs" / f"{job}.json") for job in jobs)
+    return {family for each in needs for family in each["kernels"]}
+
+
+def run_tests(plan: Plan, jobs: list[str], cores: int, progress: Progress) -> None:
+    from palmrt.analysis.job import run_job
+    from palmrt.inference.dispatch import compile_kernels
+
+    with worker_pool(min(cores, len(jobs))) as pool:
+        list(pool.map(compile_kernels, ([family] for family in kernels_of(plan, jobs))))
+        futures = [
+            pool.submit(run_job, plan.work / f"jobs/{job}.npz", plan.work / f"tests/{job}.json")
+            for job in jobs
+        ]
+        for done, future in enumerate(as_completed(futures), 1):
+            future.result()
+            progress(done, len(jobs))
+
+
+def finish(plan: Plan, cores: int) -> None:
+    from palmrt.pipeline.steps.finish import draw, gather, publish
+
+    for analysis in plan.analyses:
+        if not (work_of(plan.data, analysis) / "run.json").exists():
+            gather(analysis, plan.data)
+    for analysis in plan.analyses:
+        if not figures_of(plan.data, analysis).exists():
+            draw(analysis, plan.data, cores)
+    publish(plan.config, plan.data, plan.receipt)
