@@ -2,7 +2,7 @@
 
 Numba's own cache sits beside the source, does not notice a change in a called function of
 another file, and can mix up two CPUs that write at once. So each combination of kernel source,
-compiler and CPU gets a folder of its own, outside the installation and whatever its path.
+compiler and CPU gets a folder of its own, outside the installation.
 """
 
 import atexit
@@ -24,14 +24,17 @@ from palmrt.common.files import replacing
 
 def _build_key() -> str:
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    sources = sorted(Path(__file__).resolve().parent.glob("*.py"))
+    for source in sources:
         digest.update(source.read_bytes())
     cpu = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
     features = os.environ.get("NUMBA_CPU_FEATURES")
     if features is None:  # Numba then gives a generic CPU no features, and any other the host's
         features = "" if cpu.lower() == "generic" else llvm.get_host_cpu_features().flatten()
     versions = [sys.implementation.cache_tag, *map(version, ("numba", "llvmlite", "numpy"))]
-    digest.update(f"{versions} {sys.platform} {cpu} {features}".encode())
+    # Numba also goes by the sources' paths and dates, so a `.done` mark must not outlast those.
+    places = [(str(source), source.stat().st_mtime_ns) for source in sources]
+    digest.update(f"{versions} {sys.platform} {cpu} {features} {places}".encode())
     return digest.hexdigest()[:16]
 
 
