@@ -7,7 +7,6 @@ dependencies:
   - python>=3.11
   - pip
   - charset-normalizer>=3.4
-  - fonttools>=4.55
   - formulaic>=1.1
   - jinja2>=3.1
   - matplotlib-base>=3.9
@@ -20,9 +19,8 @@ dependencies:
   - pooch>=1.8
   - rich>=13.7
   - scipy>=1.15
-  - xlrd>=2.0
   - xlsxwriter>=3.2
   - pip:   # conda-forge lacks these, or may have only older versions
-      - python-calamine>=0.11
+      - python-calamine>=0.12
       - snakemake>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8

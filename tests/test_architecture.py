@@ -67,10 +67,10 @@ def test_only_the_kernels_import_numba():
 
 
 def test_each_dependencys_internals_are_used_in_one_place():
-    assert importers_of("numba.core") == {"inference/kernels/numba_private.py"}
+    assert importers_of("numba.core") == set()
     assert importers_of("formulaic.parser") == {"cohort/formulaic_private.py"}
     snakemakes = importers_of("snakemake", "snakemake_interface_executor_plugins")
-    assert snakemakes == {"pipeline/snakemake_private.py"}
+    assert snakemakes == set()
     files = [*PACKAGE.rglob("*.py"), *ROOT.glob("workflow/rules/*"), ROOT / "workflow/Snakefile"]
     reaching_in = re.compile(r"\b(workflow\.(?!rst)[a-z]|numba\.config|context\.[a-z]|_getvalue)")
     users = {file.name for file in files if reaching_in.search(file.read_text(encoding="utf-8"))}

@@ -84,7 +84,6 @@ def test_module_example_with_a_table_that_another_rule_makes(tmp_path):
     command = [BIN / "snakemake", "--cores", "2"]
     run(tmp_path, *command)
     assert not (tmp_path / "nested").exists()  # the default target is the outer workflow's
-    run(tmp_path, *command, "nested/cohort")
     run(tmp_path, *command, "cytometry_all")
     assert "Nothing to be done" in run(tmp_path, *command, "cytometry_all")
     assert "B cells: higher in Case" in (tmp_path / "nested/summary.txt").read_text(

@@ -6,7 +6,7 @@ import tomllib
 import pandas as pd
 import pytest
 import yaml
-from helpers import ROOT, analyse, config_in, run, write_project
+from helpers import ALL_TESTS, ROOT, analyse, config_in, run, write_project
 from packaging.requirements import Requirement
 
 import palmrt
@@ -28,13 +28,12 @@ def test_environments_and_citation_agree_with_pyproject():
 
 
 @pytest.mark.install
-@pytest.mark.parametrize("source", ["git", "lowest wheel"])
+@pytest.mark.parametrize("source", ["git", "archive", "lowest wheel"])
 def test_an_installed_package_runs_the_demo_and_a_cohort_anywhere(source, tmp_path):
+    package = f"git+{ROOT.as_uri()}"
     if source != "git":
-        run(ROOT, sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path)
-        (package,) = tmp_path.glob("*.whl")
-    else:
-        package = f"git+{ROOT.as_uri()}"
+        run(ROOT, sys.executable, "-m", "build", "--outdir", tmp_path)  # the wheel from the archive
+        (package,) = tmp_path.glob("*.tar.gz" if source == "archive" else "*.whl")
     constraints = ROOT / "envs/constraints.txt"
     if source == "lowest wheel":
         needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
@@ -54,13 +53,16 @@ def test_an_installed_package_runs_the_demo_and_a_cohort_anywhere(source, tmp_pa
     command = ["env", f"PALMRT_CACHE_DIR={tmp_path}/cache", tmp_path / "env/bin/palmrt", "run"]
 
     folder = write_project(tmp_path / "any folder")
-    printed = run(
-        folder, *command, "--config", "permutations=39", "responses=^B of|^T of", "outdir=demo"
-    )
+    # Compiling takes long, so it is left to the versions that no other test has.
+    tests = ALL_TESTS if source == "lowest wheel" else ["moderated"]
+    settings = ["permutations=39", "responses=^B of|^T of", "outdir=demo", f"tests={tests}"]
+    printed = run(folder, *command, "--config", *settings, "findings=")
     assert "Synthetic demo cohort" in printed
     assert "These data are synthetic" in (folder / "demo/report.html").read_text(encoding="utf-8")
-    run(folder, *command, "my.yaml")
-    assert pd.read_csv(folder / "results/results.tsv", sep="\t").status.tolist() == ["ok"] * 27
+    run(folder, *command, "my.yaml", "--verbose", "--config", f"tests={tests}")
+    statuses = pd.read_csv(folder / "results/results.tsv", sep="\t").status.tolist()
+    assert statuses == ["ok"] * 3 * len(tests)
+    assert len(list(tmp_path.glob("env/**/bundle/workflow/profiles/*/config.yaml"))) == 3
     # Nothing is written into the installation, so it can be shared and read-only.
     assert {file: file.stat().st_mtime_ns for file in (tmp_path / "env").rglob("*")} == before
 
@@ -71,9 +73,9 @@ def test_the_conda_environment_runs_a_cohort(tmp_path, needs):
     place, recipe = tmp_path / "env", shutil.copy(ROOT / "envs/palmrt.yaml", tmp_path)
     run(tmp_path, "micromamba", "create", "--yes", "--quiet", "--prefix", place, "--file", recipe)
     run(tmp_path, place / "bin/python", "-m", "pip", "install", "--quiet", "--no-deps", ROOT)
-    folder = write_project(tmp_path / "project", tests=["huber", "f"])
+    folder = write_project(tmp_path / "project", tests=["moderated", "f"])
     start = ["env", f"PALMRT_CACHE_DIR={tmp_path}/cache", place / "bin/palmrt", "run", "my.yaml"]
     assert "Report: results/report.html" in run(folder, *start)
-    expected = analyse(config_in(folder, tests=["huber", "f"], outdir=str(tmp_path / "here")))
+    expected = analyse(config_in(folder, tests=["moderated", "f"], outdir=str(tmp_path / "here")))
     results = pd.read_csv(folder / "results/results.tsv", sep="\t")
     assert results.p_value.tolist() == pytest.approx(expected.results.p_value.tolist())

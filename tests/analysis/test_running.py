@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 from helpers import analyse, config_in, small_cohort, visits_cohort
 
-from palmrt.analysis.folder import load_study
-from palmrt.analysis.job import run_job
+from palmrt.analysis.folder import load_study, save_study
 from palmrt.analysis.running import study_of
 from palmrt.compare.output import compare
-from palmrt.pipeline.steps.finish import gather
-from palmrt.pipeline.steps.prepare import prepare
+from palmrt.pipeline import local
+from palmrt.pipeline.plan import Plan
+from palmrt.pipeline.steps.finish import gather, gathered
 from palmrt.report.page import page_of
 from palmrt.report.text.findings import finding_groups
 
@@ -37,11 +37,11 @@ def test_the_steps_give_the_functions_study(design, tmp_path):
     in_memory = study_of(config)
     assert not out.exists()
 
-    prepare(config, out)
-    for job in (out / "cohort/jobs").glob("*.npz"):
-        run_job(job, out / "work/tests" / f"{job.stem}.json")
-    gather(out, out)
-    write_provenance(config, out)
+    plan = Plan(config)
+    local.prepare_cohorts(plan)
+    local.run_tests(plan, local.waiting_jobs(plan), 1, lambda *_: None)
+    gather(config, plan.data)
+    save_study(gathered(config, plan.data))
     stored = load_study(out)
     for table in ("results", "contrasts", "sets"):
         for column in ("p_value", "q_value", "finding"):

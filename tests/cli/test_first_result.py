@@ -1,4 +1,4 @@
-"""From each table in ../shared to a config that passes `check`, with at most the exposure given."""
+"""From each stored or real table to a config that passes `check`, with at most the exposure given."""
 
 import io
 import sys
@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, answered, small_cohort
+from helpers import DATA, answered, small_cohort
 
 from palmrt.cli import main
 from palmrt.cli.init.answers import Answers
@@ -17,7 +17,7 @@ from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile, as_list
 from palmrt.config.yaml_file import parse_yaml, read_yaml
 
-CASES = ROOT.parent / "shared/cases"
+CASES = DATA / "cases"
 BROKEN = {"stacked-header-swapped"}
 EXPOSURES = {
     "interaction": "arm",
@@ -173,9 +173,9 @@ def test_a_folder_with_an_export_for_each_sample(form, tmp_path):
     np.testing.assert_array_equal(cohort.counts.counts, counts[cohort.responses])
 
 
-def test_three_files_given_side_by_side(shared):
+def test_three_files_given_side_by_side():
     files = [
-        shared / f"cases/reading/three-tables/{n}.csv" for n in ("cells", "specimens", "subjects")
+        DATA / f"cases/reading/three-tables/{n}.csv" for n in ("cells", "specimens", "subjects")
     ]
     assert first_cohort(files).group_sizes == [12, 12]
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import small_cohort, visits_cohort
+from helpers import DATA, small_cohort, visits_cohort
 
 from palmrt.cli.check import describe
 from palmrt.cli.init.answers import Answers
@@ -105,8 +105,8 @@ def started(folder, *paths, metadata=None, **answers):
         ("cases/merged-cells/t.xlsx", [6, 6], 2),
     ],
 )
-def test_each_layout_is_recognised_unaided(table, sizes, responses, shared, tmp_path):
-    cohort = started(tmp_path, shared / table)
+def test_each_layout_is_recognised_unaided(table, sizes, responses, tmp_path):
+    cohort = started(tmp_path, DATA / table)
     assert (cohort.group_sizes, len(cohort.responses)) == (sizes, responses)
     if "wrong-group" in table:
         assert cohort.question.levels == ["WT", "KO"]
@@ -219,6 +219,6 @@ def test_control_characters_in_a_table_leave_the_config_readable(tmp_path):
     assert sum(cohort.group_sizes) == len(frame)
 
 
-def test_the_cells_of_one_type_are_not_taken_for_samples(shared, tmp_path):
-    cohort = started(tmp_path, shared / "failing/reading/h5ad-raw/cells.h5ad")
+def test_the_cells_of_one_type_are_not_taken_for_samples(tmp_path):
+    cohort = started(tmp_path, DATA / "failing/reading/h5ad-raw/cells.h5ad")
     assert cohort.group_sizes == [10, 10]

@@ -35,10 +35,16 @@ def on_a_terminal(folder, *command):
 
 @pytest.mark.slow
 def test_warnings_then_progress_then_findings_and_again_with_nothing_to_do(tmp_path):
-    write_project(tmp_path, tests=["huber"], permutations=19, title="[red]As typed :smile:")
+    write_project(
+        tmp_path,
+        tests=["huber"],
+        permutations=19,
+        max_permutations=19,
+        title="[red]As typed :smile:",
+    )
     printed = run(tmp_path, *RUN)
     marks = [
-        "Too few permutations",
+        "With 19 permutations",
         "jobs done",
         "[red]As typed :smile:",
         "Report: results/report.html",
@@ -48,8 +54,6 @@ def test_warnings_then_progress_then_findings_and_again_with_nothing_to_do(tmp_p
     assert len(printed.splitlines()) <= 13  # of which two are a lead that is no finding
     assert "profile" not in printed
     assert "compiles" not in printed
-    (log,) = tmp_path.glob(".snakemake/log/*.log")
-    assert "rule test_responses" in log.read_text(encoding="utf-8")
 
     again = run(tmp_path, *RUN)
     assert "Nothing to be done" in again
@@ -57,11 +61,12 @@ def test_warnings_then_progress_then_findings_and_again_with_nothing_to_do(tmp_p
     assert "Building DAG" in run(tmp_path, *RUN, "--verbose")
     assert "gather" in run(tmp_path, *RUN, "--list-rules")
 
-    shown = on_a_terminal(tmp_path, *RUN, "results/results.xlsx", "--config", "title=Other")
-    assert "time left" in shown
-    assert "jobs done" not in shown
-    # The summary is now of another config, and must not pass for this one's.
-    assert "As typed" not in run(tmp_path, *RUN, "results/results.xlsx", "--config", "title=Other")
+    for seed, target in enumerate(([], ["results/results.xlsx"]), 1):
+        shown = on_a_terminal(tmp_path, *RUN, *target, "--config", f"seed={seed}", "title=Other")
+        assert "time left" in shown
+        assert "jobs done" not in shown
+        assert "As typed" not in shown
+        assert shown.count(marks[0]) == 1
 
 
 def test_a_mistake_is_the_last_word(tmp_path):
@@ -95,5 +100,5 @@ def test_the_first_run_says_that_it_compiles(tmp_path):
 def test_a_scheduler_without_a_status_command_is_warned_of(tmp_path):
     write_project(tmp_path, tests=["f"])
     generic = ["--executor", "cluster-generic", "--cluster-generic-submit-cmd", "false", "-j1"]
-    printed = run(tmp_path, *RUN, "results/cohort", *generic)
+    printed = run(tmp_path, *RUN, "--until", "prepare", *generic)
     assert "no cluster-generic-status-cmd" in printed

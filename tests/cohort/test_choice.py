@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from helpers import (
     BIN,
+    DATA,
     analyse,
     cohort_in,
     config_in,
@@ -104,8 +105,8 @@ def test_the_workflow_gives_the_functions_numbers(tmp_path):
     assert results.ci_low.tolist() == pytest.approx([result.ci_low for result in direct])
 
 
-def test_a_permutation_test_that_cannot_give_a_finding_is_said_to(shared, tmp_path):
-    case = shared / "cases/small/six-mice-with-sex"
+def test_a_permutation_test_that_cannot_give_a_finding_is_said_to(tmp_path):
+    case = DATA / "cases/small/six-mice-with-sex"
     paths = {"table": str(case / "data.csv"), "outdir": str(tmp_path)}
     keys = read_yaml(case / "config.yaml") | paths
     config = Analysis(**keys)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, answered, cohort_in, config_in, holds_five_percent, reported
+from helpers import DATA, analyse, answered, cohort_in, config_in, holds_five_percent, reported
 
 import palmrt
 from palmrt.analysis.tsv import read_tsv
@@ -29,9 +29,9 @@ MATCHED = {"proportions": {"row_total": True}, "transform": {"name": "log", "mat
 
 
 @pytest.fixture
-def case(shared, tmp_path):
+def case(tmp_path):
     def config(name, file="config.yaml", **changes):
-        folder = shared / "cases/counts" / name
+        folder = DATA / "cases/counts" / name
         paths = {"table": str(folder / "data.csv"), "outdir": str(tmp_path / "out")}
         return Analysis(**read_yaml(folder / file) | paths | changes)
 

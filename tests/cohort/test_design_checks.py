@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, analyse, answered, config_in, ids_of, small_cohort
+from helpers import DATA, ROOT, analyse, answered, config_in, ids_of, small_cohort
 
 from palmrt.cli.check import describe
 from palmrt.cli.init.starter import starter_config
@@ -18,9 +18,9 @@ from palmrt.report.text.methods import methods_paragraph
 
 
 @pytest.fixture
-def case(shared, tmp_path, monkeypatch):
+def case(tmp_path, monkeypatch):
     def config(name, **changes):
-        monkeypatch.chdir(shared / "cases/designs" / name)
+        monkeypatch.chdir(DATA / "cases/designs" / name)
         return Analysis(**read_yaml("config.yaml") | {"outdir": tmp_path} | changes)
 
     return config
@@ -76,7 +76,7 @@ def test_a_column_that_joins_two_factors_is_no_cage(case):
 
 
 @pytest.mark.parametrize("name", ["impact", "milieu-interieur", "me-cfs"])
-def test_the_real_cohorts_ordinary_columns_cause_no_stop(shared, name, monkeypatch):
+def test_the_real_cohorts_ordinary_columns_cause_no_stop(name, monkeypatch):
     monkeypatch.chdir(ROOT)
     cautions = assemble(Analysis(**read_yaml(f"config/{name}.yaml"))).record.cautions
     assert not {"one-unit-each", "no-overlap"} & set(ids_of(cautions))

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import xlsxwriter
 from helpers import (
+    DATA,
     analyse,
     answered,
     cautions_of,
@@ -206,8 +207,8 @@ def test_a_level_that_a_missing_covariate_empties_is_named(tmp_path):
     )
 
 
-def case(shared, monkeypatch, name, **changes):
-    monkeypatch.chdir(shared / "cases" / name)
+def case(monkeypatch, name, **changes):
+    monkeypatch.chdir(DATA / "cases" / name)
     return Analysis(**read_yaml("config.yaml") | changes)
 
 
@@ -236,9 +237,9 @@ def case(shared, monkeypatch, name, **changes):
         ("uncalculated-formulas", "stopped: .*recalculate"),
     ],
 )
-def test_what_check_says_of_the_shared_cases(name, said, shared, monkeypatch):
+def test_what_check_says_of_the_stored_cases(name, said, monkeypatch):
     try:
-        text = describe(case(shared, monkeypatch, name))
+        text = describe(case(monkeypatch, name))
     except InputError as error:
         text = f"stopped: {error}"
     assert re.search(said, text)
@@ -270,11 +271,11 @@ def test_what_check_says_of_the_shared_cases(name, said, shared, monkeypatch):
         ),
     ],
 )
-def test_the_shared_cases_give_their_right_values(
-    name, changes, n, estimate, shared, monkeypatch, tmp_path
+def test_the_stored_cases_give_their_right_values(
+    name, changes, n, estimate, monkeypatch, tmp_path
 ):
     results = analyse(
-        case(shared, monkeypatch, name, tests=["f"], values="signed", outdir=tmp_path, **changes)
+        case(monkeypatch, name, tests=["f"], values="signed", outdir=tmp_path, **changes)
     ).results
     assert set(results.n) == {n}
     assert estimate is None or results.estimate[0] == pytest.approx(estimate, abs=0.005)

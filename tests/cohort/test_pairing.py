@@ -1,11 +1,11 @@
-"""People with several samples, in any pattern. All data are synthetic, or the shared ones."""
+"""People with several samples, in any pattern. All data are synthetic."""
 
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, answered, cohort_in, config_in, ids_of, reported, visits_cohort
+from helpers import DATA, analyse, answered, cohort_in, config_in, ids_of, reported, visits_cohort
 from scipy import stats
 
 from palmrt.cli.check import describe
@@ -247,20 +247,20 @@ def test_a_calibration_keeps_each_persons_samples_together(tmp_path):
     assert set(np.bincount(null.resized(60, rng).design.people)) == {1, 2}
 
 
-def failing(shared, tmp_path, name, file="config.yaml", **changes):
-    folder = shared / "failing/repeats" / name
+def failing(tmp_path, name, file="config.yaml", **changes):
+    folder = DATA / "failing/repeats" / name
     keys = {"id": None, "covariates": "", "permutations": None} | read_yaml(folder / file)
     keys |= {"table": str(folder / "data.csv"), "outdir": str(tmp_path)}
     return analyse(config_in(tmp_path, **keys | changes))
 
 
 @pytest.mark.parametrize("file", ["config.yaml", "advised.yaml"])
-def test_controls_once_and_cases_repeated(file, shared, tmp_path):
-    study = failing(shared, tmp_path, "controls-once-cases-repeated", file, tests=["f"])
+def test_controls_once_and_cases_repeated(file, tmp_path):
+    study = failing(tmp_path, "controls-once-cases-repeated", file, tests=["f"])
     assert (study.contrasts.n[0], study.contrasts.p_value[0]) == (11, pytest.approx(0.9522817465))
 
 
-def test_own_slopes_are_no_findings(shared, tmp_path):
-    results = failing(shared, tmp_path, "own-slopes").results
+def test_own_slopes_are_no_findings(tmp_path):
+    results = failing(tmp_path, "own-slopes").results
     assert not results.finding.any()
     assert stats.binom.sf((results.p_value <= 0.05).sum() - 1, 150, 0.05) > 0.05

@@ -5,6 +5,7 @@ import hashlib
 import http.server
 import threading
 from collections import Counter
+from types import SimpleNamespace
 from urllib.parse import unquote
 
 import pytest
@@ -19,7 +20,7 @@ SHA256 = hashlib.sha256(CONTENT).hexdigest()
 @pytest.fixture
 def server(monkeypatch):
     asked, waits = Counter(), []
-    monkeypatch.setattr(download._fetch.retry, "sleep", waits.append)
+    monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=waits.append))
 
     class Publisher(http.server.BaseHTTPRequestHandler):
         def reply(self, status=200, body=CONTENT, length=None, **headers):
@@ -36,6 +37,8 @@ def server(monkeypatch):
                 self.reply(int(name), b"", Retry_After="7" if name == "429" else "soon")
             elif name == "always cut" or (name == "cut" and asked[name] < 2):
                 self.reply(body=CONTENT[:100], length=len(CONTENT))
+            elif name == "huge":
+                self.reply(length=2**40)
             elif name == "gzip":
                 self.reply(body=gzip.compress(CONTENT), Content_Encoding="gzip")
             elif name == "cookie" and self.headers["Cookie"] != "seen=1":
@@ -52,7 +55,7 @@ def server(monkeypatch):
 @pytest.mark.parametrize(
     ("name", "waits"),
     [
-        ("429", [7, 7]),
+        ("429", [1, 2]),
         ("503", [1, 2]),
         ("cut", [1]),
         ("gzip", []),
@@ -67,7 +70,8 @@ def test_the_file_arrives(name, waits, server, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause", "retries"), [("always cut", "cut off", 3), ("absent", "404", 0)]
+    ("name", "cause", "retries"),
+    [("always cut", "Incomplete", 2), ("absent", "404", 2), ("huge", "limit", 0)],
 )
 def test_a_failure_names_its_cause_and_its_own_key(name, cause, retries, server, tmp_path):
     with pytest.raises(InputError, match=f"(?s){cause}.*--config metadata=PATH"):

@@ -1,7 +1,7 @@
 import dataclasses
 
 import pytest
-from helpers import analyse, cohort_in, config_in, small_cohort
+from helpers import analyse, cohort_in, config_in, small_cohort, with_its_report
 
 import palmrt
 from palmrt.common.errors import InputError
@@ -36,8 +36,7 @@ def test_an_entry_is_all_that_a_new_test_needs(tmp_path, monkeypatch):
     )
     monkeypatch.setitem(TESTS, entry.name, entry)
     folder = analyse(config_in(tmp_path, FRAME, tests=[entry.name, "f"], covariates="age"))
-    write_figures(folder)
-    write_page(folder)
+    with_its_report(folder)
     expected = palmrt.location_test(
         FRAME["B cells"], FRAME.group == "Case", FRAME.age, loss="l1", permutations=99
     )

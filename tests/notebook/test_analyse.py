@@ -74,8 +74,7 @@ def test_it_gives_the_numbers_notes_and_findings_of_the_workflow(tmp_path):
         comparisons[name] = {"table": f"{number}.csv"} | keys
     config = KEYS | TESTS | {"table": "0.csv", "comparisons": comparisons}
     (tmp_path / "all.yaml").write_text(yaml.safe_dump(config))
-    targets = [f"results/comparisons/{name}/run.json" for name in DESIGNS]
-    run(tmp_path, BIN / "palmrt", "run", "all.yaml", *targets)
+    run(tmp_path, BIN / "palmrt", "run", "all.yaml")
     found = 0
     for name, (frame, keys) in DESIGNS.items():
         study = palmrt.analyse(frame, cores=2, **KEYS | TESTS | keys)

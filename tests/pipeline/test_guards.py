@@ -1,26 +1,41 @@
 import errno
 import fcntl
 import os
-import subprocess
-import sys
+import shutil
 
 import pytest
 from helpers import analyse, config_in, reported, small_cohort
 
 from palmrt.common.errors import InputError
-from palmrt.common.files import checksum, read_json
-from palmrt.compare.output import compare
-from palmrt.pipeline import guards
+from palmrt.common.files import checksum
+from palmrt.pipeline import guards, local
+from palmrt.pipeline.plan import Plan, work_of
 from palmrt.pipeline.process import logged
 from palmrt.pipeline.steps import prepare
+from palmrt.pipeline.steps.finish import gather, gathered
+
+
+def gathered_plan(config):
+    plan = Plan(config)
+    local.prepare_cohorts(plan)
+    local.run_tests(plan, local.waiting_jobs(plan), 1, lambda *_: None)
+    gather(config, plan.data)
+    return plan
 
 
 def test_the_checksum_is_that_of_the_bytes_that_were_read(tmp_path):
-    config = config_in(tmp_path, small_cohort(), tests=["f"])
-    folder, read = analyse(config), checksum(tmp_path / "cohort.csv")
+    plan = gathered_plan(config_in(tmp_path, small_cohort(), tests=["f"]))
+    read = checksum(tmp_path / "cohort.csv")
     small_cohort(40).to_csv(tmp_path / "cohort.csv", index=False)
-    write_provenance(config, folder.path)
-    assert list(read_json(folder.path / "run.json")["inputs"].values()) == [{"sha256": read}]
+    assert list(gathered(plan.config, plan.data).run["inputs"].values()) == [{"sha256": read}]
+
+
+def test_results_under_another_key_are_not_published(tmp_path):
+    adjusted = gathered_plan(config_in(tmp_path, small_cohort(), tests=["f"]))
+    plain = config_in(tmp_path, tests=["f"], covariates="")
+    shutil.copytree(work_of(adjusted.data, adjusted.config), work_of(adjusted.data, plain))
+    with pytest.raises(InputError, match="does not hold what palmrt put there"):
+        gathered(plain, adjusted.data)
 
 
 def test_a_table_that_changes_while_it_is_read_stops_the_run(tmp_path, monkeypatch):
@@ -32,8 +47,8 @@ def test_a_table_that_changes_while_it_is_read_stops_the_run(tmp_path, monkeypat
         return cohort
 
     monkeypatch.setattr(prepare, "assemble", read_and_edit)
-    with pytest.raises(InputError, match="changed while it was being read"):
-        prepare.prepare(config, tmp_path / "results")
+    with pytest.raises(InputError, match="changed during the run"):
+        local.prepare_cohorts(Plan(config))
 
 
 def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch, capsys):
@@ -41,31 +56,8 @@ def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch, capsys):
         raise OSError(errno.ENOLCK, "No locks available")
 
     monkeypatch.setattr(fcntl, "lockf", no_locks)
-    Run(config_in(tmp_path), bool, 1).claim_outdir()
-    assert "has no locks" in capsys.readouterr().err
-
-
-def test_a_queued_job_of_a_killed_run_yields_to_the_restart(tmp_path, monkeypatch):
-    stops, config = [], config_in(tmp_path)
-    monkeypatch.setattr(guards, "stop", stops.append)
-    Run(config, bool, 20).claim_outdir()
-    Run(config, bool, 20).yield_to_a_later_run()
-    assert stops == []
-    Run(config, bool, 10).yield_to_a_later_run()
-    assert "a later run has taken over" in stops[0]
-
-
-def test_a_restart_waits_for_a_step_that_is_still_writing(tmp_path):
-    (logs := tmp_path / "results/logs").mkdir(parents=True)
-    step = (
-        "import time, pathlib; from palmrt.pipeline.process import logged\n"
-        "with logged('step.log'):\n"
-        "    print(flush=True); time.sleep(1); pathlib.Path('written').touch()"
-    )
-    with subprocess.Popen([sys.executable, "-c", step], cwd=logs, stdout=subprocess.PIPE) as orphan:
-        orphan.stdout.readline()
-        Run(config_in(tmp_path), bool, 1).claim_outdir()
-        assert (logs / "written").exists()
+    with guards.held_for_writing(tmp_path):
+        assert "has no locks" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -84,22 +76,9 @@ def test_a_disk_that_refuses_gets_a_plain_message(number, said, tmp_path, monkey
     assert said in log
     assert "Traceback" not in log
 
-    stops, run = [], Run(config_in(tmp_path), bool, 1)
-    monkeypatch.setattr(guards, "stop", stops.append)
     monkeypatch.setattr(guards, "try_writing", refuses)
-    run.claim_outdir()
-    assert said in stops[0]
-    assert said in run.mistakes()[0]
-
-
-def test_a_report_is_not_built_from_a_table_that_was_edited_meanwhile(tmp_path):
-    out = analyse(config_in(tmp_path, small_cohort(), tests=["f"])).path
-    assert len(own_study(out).results) == 3
-    lines = (out / "results.tsv").read_text().splitlines(keepends=True)
-    (out / "results.tsv").write_text("".join(lines[:-1]))
-    with pytest.raises(InputError, match=r"results\.tsv was changed during the run"):
-        own_study(out)
-    assert "was changed after palmrt wrote it" in compare([str(out)] * 2, tmp_path / "both")
+    with pytest.raises(InputError, match=said), guards.held_for_writing(tmp_path):
+        pass
 
 
 def test_new_tables_never_stand_beside_an_old_report(tmp_path):

@@ -11,8 +11,8 @@ from statsmodels.stats.multitest import multipletests
 
 import palmrt
 from palmrt.analysis.splitting import batch_size
-from palmrt.common.files import read_json
 from palmrt.config.merging import resolve
+from palmrt.pipeline.plan import Plan
 from palmrt.pipeline.steps.prepare import prepare
 from palmrt.simulation.demo import demo_cohort
 
@@ -189,14 +189,14 @@ def test_the_demo_recovers_its_planted_effects(tmp_path):
         ("import palmrt.pipeline.plan", ["numpy", "numba", "pandas"]),
         (
             "from palmrt.analysis.job import run_job; run_job(*sys.argv[1:])",
-            ["pandas", "scipy.linalg", "scipy.stats", "snakemake", "pydantic"],
+            ["pandas", "scipy.stats", "snakemake", "pydantic"],
         ),
     ],
 )
 def test_start_up_imports_stay_light(code, unwanted, tmp_path):
-    prepare(config_in(tmp_path, FRAME), tmp_path / "results")
-    name = read_json(tmp_path / "results/cohort/jobs.json")["responses"][0]
-    job = tmp_path / f"results/cohort/jobs/{name}.npz"  # that of the whole matrix needs SciPy
+    plan = Plan(config_in(tmp_path, FRAME))
+    prepare(plan.config, plan.data, plan.tables)
+    (job,) = plan.work.glob("jobs/B-cells.*.npz")  # that of the whole matrix needs SciPy
     program = f"import sys; {code}; print([m for m in {unwanted} if m in sys.modules])"
     output = run(tmp_path, sys.executable, "-c", program, job, "out.json")
     assert output == "[]\n"

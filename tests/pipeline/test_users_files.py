@@ -2,21 +2,19 @@
 
 import shutil
 import sys
-from itertools import chain
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import BIN, ROOT, analyse, config_in, reported, run, small_cohort, write_project
+from helpers import BIN, DATA, ROOT, analyse, config_in, reported, run, small_cohort, write_project
 
-from palmrt.analysis.contents import FIGURE_NAMES, ledger_of, simulation_files
+from palmrt.analysis.contents import FIGURE_NAMES, FIXED_NAMES, ledger_of
 from palmrt.analysis.folder import load_study
 from palmrt.cli.check import describe
 from palmrt.common.errors import InputError
-from palmrt.common.files import checksum
+from palmrt.common.files import checksum, write_text
 from palmrt.compare.output import compare
 from palmrt.pipeline.guards import check_outdir
-from palmrt.pipeline.steps.prepare import prepare
 from palmrt.report.figures.catalogue import FIGURES
 
 RELEASE = ROOT / "tests/release/1.1.0"
@@ -45,17 +43,14 @@ def test_the_list_of_files_is_that_of_a_run(tmp_path):
     folder = reported(config_in(tmp_path, small_cohort(), **QUICK), figures=False)
     written = {name for name in contents(folder.path) if not name.startswith((".palmrt", "work/"))}
     assert written == set(ledger_of(folder.path).files())
-    named = {name for name in written if not name.startswith("cohort/jobs/")}
-    assert named <= set(chain(*FILES.values()))
+    assert written <= set(FIXED_NAMES)
 
 
-@pytest.mark.parametrize("name", [*chain(*FILES.values()), *simulation_files("tiny")])
-def test_a_foreign_file_with_an_outputs_name_is_refused_whatever_the_logs(name, tmp_path):
-    for path in (tmp_path / "results" / name, tmp_path / "results/logs/prepare.log"):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text("{}")
-    with pytest.raises(InputError, match=f"would overwrite .*{name}, .*prepare.log"):
-        check_outdir(config_in(tmp_path), "tiny")
+@pytest.mark.parametrize("name", FIXED_NAMES)
+def test_a_foreign_file_with_an_outputs_name_is_refused(name, tmp_path):
+    write_text(tmp_path / "results" / name, "{}")
+    with pytest.raises(InputError, match=f"would overwrite .*{name}"):
+        check_outdir(config_in(tmp_path))
 
 
 def test_so_is_one_in_a_folder_of_palmrts_own_and_check_says_so(tmp_path):
@@ -91,11 +86,25 @@ def test_another_sheet_is_another_table(tmp_path):
     assert len(load_study(next(tmp_path.glob("results/earlier/*"))).cohort.y) == 40
 
 
-def test_a_folder_whose_rerun_was_cut_short_does_not_open(tmp_path):
+def test_a_folder_whose_rerun_was_cut_short_does_not_open(tmp_path, monkeypatch):
+    def killed(*_):
+        raise KeyboardInterrupt
+
     out = analyse(config_in(tmp_path, small_cohort(), **QUICK)).path
-    prepare(config_in(tmp_path, keep={"sex": ["F"]}, **QUICK), out, "other settings")
+    monkeypatch.setattr(shutil, "move", killed)
+    with pytest.raises(KeyboardInterrupt):
+        analyse(config_in(tmp_path, keep={"sex": ["F"]}, **QUICK))
     with pytest.raises(InputError, match="not a finished result folder"):
         load_study(out)
+
+
+def test_a_comparison_that_is_no_longer_asked_for_leaves_no_results(tmp_path):
+    women = {"Women": {"keep": {"sex": ["F"]}}}
+    out = analyse(config_in(tmp_path, small_cohort(), comparisons=women, **QUICK)).path
+    planted = plant(out)
+    analyse(config_in(tmp_path, **QUICK))
+    assert not list(out.glob("comparisons/Women/*.tsv"))
+    assert are_whole(planted)
 
 
 @pytest.mark.parametrize("name", ["participants", "max-permutations", "simulated", "comparisons"])
@@ -129,10 +138,10 @@ def test_compare_keeps_what_is_in_its_folder(tmp_path):
 @pytest.mark.slow
 def test_a_file_planted_in_every_folder_outlives_every_kind_of_rerun(tmp_path):
     small = {"null_trials": 8, "power_trials": 8, "permutations": 19}
-    settings = {"tests": ["huber"], "batch_size": 3, "calibration": small, "preset": "tiny"}
+    settings = {"tests": ["huber"], "batch_size": 3, "calibration": small}
     write_project(tmp_path, **settings, comparisons={"Women": {"keep": {"sex": ["F"]}}})
     out, start = tmp_path / "results", [BIN / "palmrt", "run", "my.yaml"]
-    targets = ["all", "calibrate", "simulate", "results/figures", "results/cohort"]
+    targets = ["all", "calibrate", "results/figures"]
     run(tmp_path, *start, *targets, "--config", "response_figures=B")
     planted = plant(out)
     assert len(planted) > 20
@@ -158,8 +167,8 @@ def test_a_file_planted_in_every_folder_outlives_every_kind_of_rerun(tmp_path):
     assert are_whole(planted)
 
 
-def test_run_stops_where_check_does(shared, tmp_path):
-    shutil.copytree(shared / "cases/runs/findings-check-run-disagree", tmp_path / "case")
+def test_run_stops_where_check_does(tmp_path):
+    shutil.copytree(DATA / "cases/runs/findings-check-run-disagree", tmp_path / "case")
     (tmp_path / "case").chmod(0o755)
     for command in ("check", "run"):
         printed = run(tmp_path / "case", BIN / "palmrt", command, "config.yaml", succeeds=False)

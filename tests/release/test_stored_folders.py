@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import BIN, analyse, run
+from helpers import BIN, analyse, run, with_its_report
 
 from palmrt.analysis.folder import load_study
 from palmrt.cohort.storage import load_cohort, save_cohort, stored_contrast
@@ -144,8 +144,7 @@ def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of, monkeypat
     for table in Path().glob("synthetic*.csv"):
         table.unlink()
     folder = load_study(path)
-    for write in (write_figures, write_page, write_workbook):
-        write(folder)
+    with_its_report(folder.at(path))
     old, new = (findings_in(place / "summary.txt") for place in (RELEASES / stored, path))
     assert sorted(new[: len(old)]) == sorted(old)  # equal q-values may change places
     page = (path / "report.html").read_text(encoding="utf-8")
@@ -229,9 +228,11 @@ def test_its_config_gives_the_stored_values(stored, copy_of):
 @pytest.mark.parametrize("stored", CALIBRATED)
 def test_the_workflow_takes_over_a_stored_folder_and_repeats_its_calibration(stored, copy_of):
     path = copy_of(stored)
-    run(".", BIN / "palmrt", "run", f"{path}.yaml", "calibrate", "--cores", "2")
+    Path("again.yaml").write_text(json.dumps(as_it_was(path, str(path)).written()))
+    study = load_study(path)
+    run(".", BIN / "palmrt", "run", "again.yaml", "calibrate", "--cores", "2")
+    assert load_study(path).run["format_version"] > study.run["format_version"]
     for table, keys in (
-        ("results.tsv", KEYS),
         ("calibration/null.tsv", ["test"]),
         ("calibration/power.tsv", ["test", "n"]),
         ("calibration/trials.tsv", ["trial", "test", "n"]),

@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import analyse, config_in, reported, small_cohort, visits_cohort
+from helpers import DATA, analyse, config_in, reported, small_cohort, visits_cohort
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
@@ -35,8 +35,8 @@ def of_an_export(path, **changes):
     return study_of(Analysis(**content | {"tests": ["moderated"]} | changes))
 
 
-def failing(case, shared, monkeypatch, **changes):
-    monkeypatch.chdir(shared / "failing/report" / case)
+def failing(case, monkeypatch, **changes):
+    monkeypatch.chdir(DATA / "failing/report" / case)
     return study_of(Analysis(**read_yaml("config.yaml") | {"permutations": 99} | changes))
 
 
@@ -239,8 +239,8 @@ def test_intervals_that_are_all_unbounded_are_not_drawn(tmp_path):
     assert "every interval is unbounded" in page.legends[0].texts[0].get_text()
 
 
-def test_a_shift_is_in_units_of_the_spread_within_the_groups(shared, monkeypatch):
-    study = failing("sd-axis-saturates", shared, monkeypatch, transform="none")
+def test_a_shift_is_in_units_of_the_spread_within_the_groups(monkeypatch):
+    study = failing("sd-axis-saturates", monkeypatch, transform="none")
     frame = pd.read_csv("data.csv")
     within = np.sqrt(frame.groupby("group")[study.cohort.responses].var().mean())
     estimates = [row.of(study.level_test).estimate for row in study.rows]
@@ -250,26 +250,26 @@ def test_a_shift_is_in_units_of_the_spread_within_the_groups(shared, monkeypatch
     assert "y_plus50 (higher in Case), y_plus5 (higher in Case)" in headline(study)
 
 
-def test_huge_values_get_their_figures(shared, monkeypatch):
-    study = failing("huge-units", shared, monkeypatch)
+def test_huge_values_get_their_figures(monkeypatch):
+    study = failing("huge-units", monkeypatch)
     assert all(pages_of(study, name) for name in ("volcano", "top-findings", "components"))
     assert not [text for text in banner(study) if "cell counts" in text]
 
 
-def test_a_skipped_parent_is_not_called_the_parent(shared, monkeypatch):
-    study = failing("flowjo-skipped-parent", shared, monkeypatch)
+def test_a_skipped_parent_is_not_called_the_parent(monkeypatch):
+    study = failing("flowjo-skipped-parent", monkeypatch)
     assert "share of Live" in headline(study)
     assert "proportion of Live" in methods_paragraph(study)[0]
     assert unit_of(study, 0) == "% of Live"
 
 
-def test_a_separated_covariate_has_an_infinite_difference(shared, monkeypatch):
-    rows = baseline(failing("baseline-separated-covariate", shared, monkeypatch))[1]
+def test_a_separated_covariate_has_an_infinite_difference(monkeypatch):
+    rows = baseline(failing("baseline-separated-covariate", monkeypatch))[1]
     assert {row[-1] for row in rows if row[0].startswith("sex")} == {"∞", "−∞"}
 
 
-def test_missing_medians_are_counted_in_samples(shared, monkeypatch):
-    study = failing("marker-cell-counts", shared, monkeypatch)
+def test_missing_medians_are_counted_in_samples(monkeypatch):
+    study = failing("marker-cell-counts", monkeypatch)
     assert "pDC: medians are missing in 10 samples" in " ".join(study.record.reinterpreted)
 
 

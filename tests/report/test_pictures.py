@@ -4,14 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import analyse, config_in, reported, small_cohort, visits_cohort
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
-from matplotlib.figure import Figure
 from statsmodels.multivariate.pca import PCA
 
 from palmrt.inference.descriptive import principal_components
 from palmrt.report.figures.catalogue import FIGURES
-from palmrt.report.figures.fonts import font_families
 from palmrt.report.figures.style import figure_style
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.methods import methods_paragraph
@@ -186,15 +183,3 @@ def test_no_names_collide_however_long_or_crowded(tmp_path):
             boxes = [text.get_window_extent() for text in texts]
             assert len(boxes) >= 3
             assert all(box.count_overlaps(boxes) == 1 for box in boxes), name
-
-
-@pytest.mark.parametrize("weight", ["normal", "bold"])
-def test_the_light_font_draws_what_the_whole_one_does(weight):
-    def pixels(**font):
-        figure = Figure((4, 0.4), dpi=80)
-        figure.text(0.02, 0.3, "Naïve γδ AV ≤ −1 Привет κB", weight=weight, **font)
-        return FigureCanvasAgg(figure).print_to_buffer()[0]
-
-    with figure_style():
-        assert font_families()[0] != "DejaVu Sans"
-        assert pixels(family=font_families()) == pixels(family="DejaVu Sans")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, config_in, small_cohort
+from helpers import analyse, config_in, small_cohort, with_its_report
 
 from palmrt.report.text.findings import shortlists
 
@@ -20,7 +20,7 @@ def screen(responses, shifted):
 def test_the_page_ranks_the_smallest_p_values_and_marks_the_lone_finding(tmp_path, open_page):
     settings = SETTINGS | {"tests": ["studentised", "adjusted-spread"], "max_permutations": 4999}
     folder = analyse(config_in(tmp_path, screen(250, 1), **settings))
-    write_page(folder)
+    with_its_report(folder, figures=False)
     page = open_page(folder)
     for target, test in (("level", "studentised"), ("spread", "adjusted-spread")):
         results = folder.results[folder.results.test == test].set_index("response").p_value

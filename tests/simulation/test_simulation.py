@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BIN, cohort_in, run, small_cohort, snakemake, write_project
+from helpers import BIN, ROOT, cohort_in, run, small_cohort, snakemake, write_project
 from scipy import stats
 
 import palmrt
@@ -73,7 +73,10 @@ def test_simulate_a_tiny_grid(tmp_path):
     assert rates.query("method == 'spread'").rate.diff().iloc[1] > 0.7
     kinds = {file.name.split("-")[0] for file in folder.glob("figures/*.png")}
     assert kinds == {"null", "relative", "sample", "dispersion", "comparators"}
-    assert "Nothing to be done" in run(tmp_path, *command)
+    start = [BIN / "snakemake", "-c1", "--snakefile", ROOT / "Snakefile", "simulate"]
+    again = run(tmp_path, *start, "--config", "preset=tiny")
+    assert ("Simulated 5 settings" in again, "simulate_setting" in again) == (True, False)
+    assert "simulat" not in run(tmp_path, *start[:-1], "--list-rules").partition("results\n")[2]
 
     figures = study_figures(rates, read_tsv(folder / "ecdf.tsv"))
     panel = next(figure for name, figure in figures if name.startswith("null")).axes[0]
@@ -84,23 +87,22 @@ def test_simulate_a_tiny_grid(tmp_path):
 
 
 @pytest.mark.slow
-def test_bundled_settings_give_the_same_outcomes_and_are_reused(tmp_path):
+def test_settings_give_the_same_outcomes_alone_and_are_reused(tmp_path):
     def started(betas):
         grid = {"experiment": "dispersion", "errors": "Normal", "n": 30, "beta": betas}
         preset = {"trials": 5, "permutations": 39, "groups": [grid]}
         config = {"preset": "mine", "presets": {"mine": preset}}
         (tmp_path / "mine.json").write_text(json.dumps(config))
         target = "results/simulation/mine/rates.tsv"
-        log = run(tmp_path, BIN / "palmrt", "run", "mine.json", target, "--cores", "1", "--verbose")
+        log = run(tmp_path, BIN / "palmrt", "run", "mine.json", "simulate", "-c", "2", "--verbose")
         assert sorted(set(pd.read_csv(tmp_path / target, sep="\t").beta)) == betas
         return log.count("rule simulate_setting:")
 
-    assert started([0, 1, 2, 3, 4, 5]) == 1
-    assert started([0, 1, 2, 3, 4, 5, 6]) == 1
+    assert started([0, 1]) == 2
+    assert started([0, 1, 2]) == 1
     written = [read_json(file) for file in tmp_path.glob("results/work/simulation/*.json")]
-    settings = [each for each in written if "setting" in each]
-    assert (len(written), len(settings)) == (8, 7)
-    for each in settings:
+    assert len(written) == 3
+    for each in written:
         simulate_setting(each["setting"], tmp_path / "alone.json")
         assert read_json(tmp_path / "alone.json")["outcomes"] == each["outcomes"]
 

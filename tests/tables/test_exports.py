@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import cautions_of, cohort_in, config_in, small_cohort, write_h5ad
+from helpers import DATA, cautions_of, cohort_in, config_in, small_cohort, write_h5ad
 
 from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
@@ -212,8 +212,8 @@ def test_visits_in_the_names_give_each_persons_change(tmp_path):
     np.testing.assert_array_equal(cohort.y[:, 0], np.arange(60) - 2)
 
 
-def test_a_lookup_is_joined_after_the_metadata(shared, tmp_path, monkeypatch):
-    monkeypatch.chdir(shared / "cases/reading/three-tables")
+def test_a_lookup_is_joined_after_the_metadata(tmp_path, monkeypatch):
+    monkeypatch.chdir(DATA / "cases/reading/three-tables")
     keys = {
         "table": "cells.csv",
         "id": "specimen_id",
@@ -256,8 +256,8 @@ def test_a_long_table_is_known_by_its_structure_alone(tmp_path):
     assert started(tmp_path / "t.csv").table.long is None
 
 
-def test_olinks_export_is_never_averaged(shared, tmp_path, monkeypatch):
-    monkeypatch.chdir(shared / "cases/reading/olink-long-unrecognised")
+def test_olinks_export_is_never_averaged(tmp_path, monkeypatch):
+    monkeypatch.chdir(DATA / "cases/reading/olink-long-unrecognised")
     keys = {"table": "npx.csv", "metadata": "samples.csv", "id": "SampleID", "responses": "NPX"}
     for participant in (None, "SampleID"):
         with pytest.raises(InputError, match="sample: SampleID, name: Assay, value: NPX"):

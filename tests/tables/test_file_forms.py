@@ -10,13 +10,15 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import cautions_of, cohort_in, small_cohort
+from helpers import DATA, cautions_of, cohort_in, small_cohort
 
+from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
 from palmrt.common import limits
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.tables.formats import packing
+from palmrt.config.blocks import TableFile
+from palmrt.config.yaml_file import parse_yaml
 from palmrt.tables.formats.excel import sheet_source
 
 FRAME = small_cohort()
@@ -73,13 +75,6 @@ def clean(tmp_path_factory):
     return cohort.digest
 
 
-@pytest.fixture(autouse=True, params=["as lists", "packed"])
-def kept(request, monkeypatch):
-    """Every test runs a second time with its table kept as a wide one is."""
-    if request.param == "packed":
-        monkeypatch.setattr(packing, "NARROWEST_PACKED", 1)
-
-
 def saved(folder, content, **changes):
     (folder / "cohort.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
     return cohort_in(folder, **changes)
@@ -90,10 +85,17 @@ def test_text_forms_give_the_clean_cohort(form, tmp_path, clean):
     assert saved(tmp_path, FORMS[form]).digest == clean
 
 
-def test_the_configs_own_words_choose_the_code_page(tmp_path, clean):
-    cohort = saved(tmp_path, CSV.encode("mac_roman"), responses=list(FRAME.columns[4:]))
-    assert cohort.digest == clean
-    assert "mac_roman" in cautions_of(cohort)[0]
+def test_another_code_page_is_named_and_can_be_given(tmp_path, clean):
+    assert "set table.encoding" in cautions_of(saved(tmp_path, CSV.encode("mac_roman")))[0]
+    table = {"path": tmp_path / "cohort.csv", "encoding": "mac_roman"}
+    assert cohort_in(tmp_path, table=table).digest == clean
+
+
+@pytest.mark.parametrize("name", ["mice.ods", "mice.xlsx"])
+@pytest.mark.filterwarnings("error")
+def test_a_workbook_of_either_kind_is_read_without_a_deprecation(name):
+    text = starter_config({"table": TableFile(path=DATA / "runs" / name)})
+    assert len(assemble(Analysis(**parse_yaml(text, "init"))).y) == 8
 
 
 def test_populations_as_rows(tmp_path, clean):

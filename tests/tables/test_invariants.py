@@ -1,4 +1,4 @@
-"""What holds for every layout, on seeded synthetic tables; and the shared inputs that broke it."""
+"""What holds for every layout, on seeded synthetic tables; and the inputs that broke it."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, answered, ids_of, stops_for, write_h5ad
+from helpers import DATA, analyse, answered, ids_of, stops_for, write_h5ad
 
 from palmrt.cli.check import describe
 from palmrt.cli.init.answers import Answers
@@ -267,9 +267,9 @@ def test_a_note_that_comparisons_share_is_printed_once():
 
 
 @pytest.fixture
-def case(shared, monkeypatch, tmp_path):
+def case(monkeypatch, tmp_path):
     def enter(name, **changes):
-        monkeypatch.chdir(shared / "failing/reading" / name)
+        monkeypatch.chdir(DATA / "failing/reading" / name)
         return changes | {"outdir": str(tmp_path)}
 
     return enter

@@ -5,7 +5,7 @@ import gzip
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cautions_of, cohort_in, small_cohort, write_h5ad
+from helpers import cautions_of, cohort_in, ids_of, small_cohort, write_h5ad
 
 from palmrt.cohort.assembly import assemble
 from palmrt.common import limits
@@ -334,16 +334,17 @@ def test_a_shifted_cell_is_named_by_its_line_in_the_file(tmp_path):
         cohort_in(tmp_path, table={"path": str(tmp_path / "t.csv"), "cells": CELLS})
 
 
-@pytest.mark.parametrize("spelling", ["Naïve".encode("cp1252"), "Naïve\x00".encode()])
-def test_one_odd_byte_among_the_cells_makes_no_new_type(spelling, tmp_path):
+def test_one_odd_byte_among_the_cells_makes_no_new_type_in_silence(tmp_path):
     rows = [f"s{k % 12},{'AB'[k % 2]},{('Naïve', 'NK')[k % 5 < 2]}" for k in range(240)]
     clean = "\n".join(["sample,group,type", *rows]).encode()
     table = {"path": str(tmp_path / "cells.csv"), "cells": {"sample": "sample", "type": "type"}}
-    cohorts = []
-    for content in (clean, clean.replace("Naïve".encode(), spelling, 1)):
-        (tmp_path / "cells.csv").write_bytes(content)
-        cohorts.append(assemble(Analysis(table=table, exposure={"column": "group", "case": "B"})))
-    assert cohorts[0].digest == cohorts[1].digest
+
+    def read(spelling):
+        (tmp_path / "cells.csv").write_bytes(clean.replace("Naïve".encode(), spelling, 1))
+        return assemble(Analysis(table=table, exposure={"column": "group", "case": "B"}))
+
+    assert read("Naïve\x00".encode()).digest == read("Naïve".encode()).digest
+    assert "encoding" in ids_of(read("Naïve".encode("cp1252")).record.cautions)
 
 
 def test_damaged_text_in_a_parquet_file_is_reported(tmp_path):

@@ -1,8 +1,6 @@
 """The quick ways of reading a wide table give what the careful ones give."""
 
 import itertools
-import random
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,9 +10,6 @@ from helpers import cohort_in, small_cohort
 from palmrt.common.errors import InputError
 from palmrt.common.messages import Notes
 from palmrt.tables.cell_values import UNCALCULATED, UNMEASURED
-from palmrt.tables.formats import packing
-from palmrt.tables.formats.delimited import read_delimited
-from palmrt.tables.formats.packing import PackedCells, transposed
 from palmrt.tables.numbers import as_numbers, cell_by_cell
 from palmrt.tables.plain_numbers import plain_numbers
 from palmrt.tables.table import Column, Source, column_letters
@@ -48,9 +43,6 @@ def test_a_column_read_at_once_equals_one_read_cell_by_cell(source):
         column = Column("a", [*cells, cells[0]], [2, 3, 4], 1, source, "a")
         expected = outcome(cell_by_cell, column)
         assert outcome(as_numbers, column) == expected, cells
-        if float not in map(type, cells):
-            packed = replace(column, cells=PackedCells.of(column.cells))
-            assert outcome(as_numbers, packed) == expected, cells
         in_bulk += plain_numbers(column) is not None
     assert in_bulk > 50
 
@@ -83,14 +75,6 @@ def test_numbers_of_any_length_are_rounded_as_float_rounds_them():
         assert plain_numbers(column).values.tolist() == list(map(float, cells))
 
 
-def test_ragged_packed_rows_turn_into_the_same_columns(monkeypatch):
-    monkeypatch.setattr(packing, "_CELLS_AT_ONCE", 7)
-    rows = [["a", "", "ç–c"], ["d"], ["", "", ""], ["e", "f"], ["g", "h", "i"]]
-    columns = transposed([PackedCells.of(row) for row in rows], 4)
-    assert list(map(list, columns)) == transposed(rows, 4)
-    assert [packing.has_text(column) for column in columns] == [True, True, True, False]
-
-
 @pytest.mark.parametrize("turned", [False, True])
 def test_a_wide_file_gives_its_values_and_names_a_bad_cell(tmp_path, turned):
     rng = np.random.default_rng(0)
@@ -110,23 +94,3 @@ def test_a_wide_file_gives_its_values_and_names_a_bad_cell(tmp_path, turned):
         read(frame)
     place = f"row 5, column {column_letters(line)} " if turned else f"row {line}, column E "
     assert place in str(refusal.value)
-
-
-@pytest.mark.parametrize("separator", [",", "\t", ";", " ", "§"])
-def test_a_wide_line_is_split_as_the_csv_parser_splits_it(monkeypatch, separator):
-    rng = random.Random(0)
-    pieces = [*[separator] * 6, "1.5", "NA", "a", "%", ",", '"', '"', " ", "=", "é", "\xa0", "\t"]
-    pieces += ["_x000D_", "\n", "\r\n"]
-    texts = ["".join(rng.choices(pieces, k=rng.randrange(25))) for _ in range(3000)]
-
-    def grids():
-        for text in texts:
-            try:
-                grid = read_delimited(text, "t.csv", separator, [])
-                yield [(len(row), *row) for row in grid.rows], grid.lines
-            except InputError as error:
-                yield str(error)
-
-    expected = list(grids())
-    monkeypatch.setattr(packing, "NARROWEST_PACKED", 1)
-    assert list(grids()) == expected

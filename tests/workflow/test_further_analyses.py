@@ -33,13 +33,14 @@ def test_comparisons_run_in_one_graph_and_only_what_changed_runs_again(tmp_path)
     assert (out / "figures/comparisons.png").exists()
     assert "Nothing to be done" in snakemake(tmp_path)
 
-    women, main = dates(out / "comparisons/Women"), finished_jobs(tmp_path)
+    women, main = dates(out / "comparisons/Women/figures"), finished_jobs(tmp_path)
     written = (out / "results.tsv").stat().st_mtime_ns
     men = {"keep": {"sex": ["M"]}}
     write_project(tmp_path, frame, **SMALL, comparisons={"Women": WOMEN, "Men": men})
     snakemake(tmp_path)
-    assert dates(out / "comparisons/Women") == women
-    assert (finished_jobs(tmp_path), (out / "results.tsv").stat().st_mtime_ns) == (main, written)
+    assert dates(out / "comparisons/Women/figures") == women
+    assert len(finished_jobs(tmp_path).items() - main.items()) == 2  # those of the men
+    assert (out / "results.tsv").stat().st_mtime_ns == written
     page = (out / "report.html").read_text(encoding="utf-8")
     assert ("comparisons/Men/" in page, "By age" in page) == (True, False)
 

@@ -33,8 +33,7 @@ def test_looking_at_a_changed_config_touches_nothing(moved):
     assert "prepare" in snakemake(moved, "--dry-run", *changed)
     snakemake(moved, "--lint", *changed)
     assert "gather" in snakemake(moved, "--list-rules", *changed)
-    as_on_a_node = ["--mode", "remote", "--target-jobs", "workbook:", "--allowed-rules", "workbook"]
-    snakemake(moved, "--dry-run", *as_on_a_node, *changed)
+
     assert dates(moved) == before
     assert "Nothing to be done" in snakemake(moved)
 
@@ -48,7 +47,8 @@ def test_a_moved_folder_notices_a_change_and_reruns_no_more_than_it_must(moved):
 
 
 def test_a_copy_without_its_cohort_notices_new_covariates(moved):
-    shutil.rmtree(moved / "results/cohort")
+    for part in ("cohort", "work"):
+        shutil.rmtree(moved / "results" / part)
     old = (moved / "results/results.tsv").read_text(encoding="utf-8")
     snakemake(moved, "results/results.tsv", "--config", "covariates=age")
     assert (moved / "results/results.tsv").read_text(encoding="utf-8") != old

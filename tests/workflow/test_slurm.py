@@ -4,7 +4,6 @@ import json
 import os
 import re
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -73,7 +72,7 @@ def test_jobs_are_bundled_and_see_neither_a_shell_nor_a_later_edit(project):
     assert_ends_well(main, project)
 
     submitted = [" ".join(words) for words in submissions(project, "%T %C %m %l")]
-    assert len(submitted) == 3  # the kernels, the responses, the report
+    assert len(submitted) == 3  # the kernels, the responses, the figures
     assert all(re.fullmatch(r"COMPLETED 1 \d+M \d+:00", line) for line in submitted), submitted
     assert not list(project.rglob("ran"))
     assert (
@@ -100,19 +99,18 @@ def test_a_module_is_bundled_too_and_outlasts_a_cancelled_job(project):
     submitted = submissions(project, "%T %N")
     assert {state for state, *_ in submitted} == {"CANCELLED", "COMPLETED"}
     assert {node for _, *nodes in submitted for node in nodes} == {"first", "second"}
-    assert len(submitted) == 4  # the kernels, two bundles of responses, and one of them again
+    assert len(submitted) == 5  # the kernels, two bundles and one of them again, the figures
     assert (project / "results/results.tsv").read_bytes() == local_result(project)
 
 
-def test_the_generic_profile_outlasts_a_killed_job_in_an_environment_with_a_space(project):
-    (project / "my env").symlink_to(sys.prefix)
-    start = [project / "my env/bin/python", "-c", "from palmrt.cli import main; main()", "run"]
+def test_the_generic_profile_outlasts_a_killed_job(project):
+    start = [BIN / "palmrt", "run"]
     command = [*start, "my.yaml", "results/results.tsv", "--profile", "generic", *QUICK]
     with (project / "printed.txt").open("w") as log:
         main = subprocess.Popen(command, cwd=project, stdout=log, stderr=log)
     (job,) = wait_until(lambda: submissions(project, "%i", "running"), main)[0]
     run(project, "scancel", job)
     assert_ends_well(main, project)
-    assert sorted(submissions(project, "%T")) == [["CANCELLED"], ["COMPLETED"], ["COMPLETED"]]
+    assert sorted(submissions(project, "%T")) == [["CANCELLED"], *[["COMPLETED"]] * 3]
     assert (project / "results/results.tsv").read_bytes() == local_result(project)
     assert "for ever" not in (project / "printed.txt").read_text()

@@ -60,7 +60,7 @@ def test_a_run_and_what_each_change_reruns(tmp_path):
     }
     assert {file.name for file in out.glob("figures/[!.]*")} == figures
     recorded = json.loads((out / "run.json").read_text())
-    assert (recorded["format_version"], recorded["config"]["permutations"]) == (2, 99)
+    assert (recorded["format_version"], recorded["config"]["permutations"]) == (3, 99)
     assert recorded["inputs"]["cohort.csv"]["sha256"] == checksum(tmp_path / "cohort.csv")
     assert "synthetic" not in (out / "summary.txt").read_text()
     jobs = finished_jobs(tmp_path)
@@ -101,7 +101,7 @@ def test_a_run_and_what_each_change_reruns(tmp_path):
 def test_a_killed_run_resumes_with_the_same_result(tmp_path):
     frame = small_cohort()
     frame = frame.assign(**{f"{k} cells": frame["B cells"] ** (1 / k) for k in range(2, 6)})
-    write_project(tmp_path, frame, batch_size=1)  # a bundle would go on while Snakemake is paused
+    write_project(tmp_path, frame, batch_size=1)
     process = subprocess.Popen(
         snakemake_command(TABLE, cores=1),
         cwd=tmp_path,
@@ -119,7 +119,7 @@ def test_a_killed_run_resumes_with_the_same_result(tmp_path):
     done = sorted(finished_jobs(tmp_path).items(), key=lambda item: item[1])
     # What a job killed in mid-write leaves behind.
     waiting = next(
-        j for j in tmp_path.glob("results/cohort/jobs/*.npz") if f"{j.stem}.json" not in dict(done)
+        j for j in tmp_path.glob("results/work/jobs/*.npz") if f"{j.stem}.json" not in dict(done)
     )
     (tmp_path / f"results/work/tests/.partial-0-{waiting.stem}.json").write_text("[[")
 
@@ -186,24 +186,56 @@ def test_init_check_and_run(tmp_path):
 
 
 @pytest.mark.slow
-def test_few_cores_bundle_the_jobs_and_lose_no_reuse(tmp_path):
-    frame = small_cohort().iloc[:, :4]
-    for k in range(12):
-        frame[f"{k} cells"] = np.random.default_rng(k).lognormal(size=len(frame)).round(3)
-    write_project(tmp_path, frame, tests=["huber", "spread"])
+def test_the_graph_has_a_job_for_each_cell_type_and_shares_results_with_palmrt_run(tmp_path):
+    write_project(tmp_path, tests=["huber"])
 
-    def started(*arguments):
-        return len(
-            re.findall(r"(?m)^ *(?:local)?rule test_responses:", snakemake(tmp_path, *arguments))
-        )
+    def planned():
+        return sorted(re.findall(r"wildcards: response=([\w-]+)", snakemake(tmp_path, "--dry-run")))
 
-    snakemake(tmp_path, "results/cohort")
-    assert started("--dry-run", "--cores", "40") == 12
-    assert started("--dry-run") == started(TABLE) == 2
-    assert (tmp_path / TABLE).read_bytes() == expected_table(tmp_path, tests=["huber", "spread"])
-    assert "Nothing to be done" in snakemake(tmp_path, TABLE, "--cores", "40")
+    snakemake(tmp_path, "--until", "prepare")
+    assert planned() == ["B-cells", "NK-cells", "Na-ve-T-cells"]
+    run(tmp_path, BIN / "palmrt", "run", "my.yaml")
+    assert "Nothing to be done" in snakemake(tmp_path)
+    write_project(
+        tmp_path, small_cohort().assign(**{"new cells": np.arange(60) / 7}), tests=["huber"]
+    )
+    snakemake(tmp_path, "--until", "prepare")
+    assert planned() == ["new-cells"]
 
-    frame.insert(4, "new cells", frame["0 cells"] + 1)
-    frame.to_csv(tmp_path / "cohort.csv", index=False)
-    assert started(TABLE) == 1
-    assert (tmp_path / TABLE).read_bytes() == expected_table(tmp_path, tests=["huber", "spread"])
+
+OWN_RULE = """
+rule counted:
+    input: "results/results.tsv"
+    output: "counted.txt"
+    params: label=config["my_label"]
+    shell: "(echo {params.label}; cat {input}) > {output}"
+
+rule table:
+    output: "made.csv"
+    shell: "cp cohort.csv {output}"
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "use",
+    [
+        "include: str(SNAKEFILE)",
+        "module m:\n    snakefile: str(SNAKEFILE)\n    config: config\nuse rule * from m as m_*",
+    ],
+    ids=["include", "module"],
+)
+def test_a_users_own_rule_and_key_never_see_stale_results(use, tmp_path):
+    write_project(tmp_path, tests=["f"], table="made.csv", my_label="mine")
+    head = 'from palmrt.bundle import SNAKEFILE\nconfigfile: "my.yaml"\n'
+    head += 'rule all:\n    input: "counted.txt"'
+    (tmp_path / "Snakefile").write_text(f"{head}\n{use}\n{OWN_RULE}")
+    command = [BIN / "snakemake", "--cores", "2"]
+    expected = b"mine\n" + expected_table(tmp_path, tests=["f"])
+    run(tmp_path, *command)
+    assert (tmp_path / "counted.txt").read_bytes() == expected
+    assert "Nothing to be done" in run(tmp_path, *command)
+    analyse(config_in(tmp_path, tests=["f"], covariates=""))
+    run(tmp_path, *command)
+    assert (tmp_path / "counted.txt").read_bytes() == expected
+    assert "'covariates'" in run(tmp_path, *command, "--config", "covariate=age", succeeds=False)

@@ -17,7 +17,7 @@ if palmrt_session.engine.is_main_process:
 
 PALMRT_KEYED = PALMRT_WORK / f"{{data,{palmrt_plan.KEY}}}" / f"{{settings,{palmrt_plan.KEY}}}"
 PALMRT_FOLDER = PALMRT_WORK / "{data}" / "{settings}"
-PALMRT_OWNS_ALL = palmrt_session.engine.is_module or not workflow.is_rule("all")
+PALMRT_OWNS_ALL = palmrt_session.engine.is_module or not palmrt_session.engine.has_rule("all")
 PALMRT_AWAITS_TABLES = palmrt_session.is_embedded or not palmrt_session.has_its_tables
 
 

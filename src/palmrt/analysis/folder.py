@@ -16,6 +16,7 @@ from palmrt.common.errors import InputError
 from palmrt.common.files import FORMAT_VERSION, checksum, locked, read_json, write_json
 from palmrt.common.ledger import BOOKS, Ledger
 from palmrt.config.spec import Spec
+from palmrt.inference.registry import TESTS
 
 _OF_THE_COHORT = ("cohort/cohort.json", "cohort/values.npz")
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, EOFError, BadZipFile)
@@ -88,6 +89,13 @@ def _study_in(path: Path, run: dict[str, Any], comparisons: dict[str, Study]) ->
     return Study(cohort, results, run, path, comparisons, changed)
 
 
+def _check_readable(study: Study) -> None:
+    outcomes = [outcome for row in study.rows for outcome in row.outcomes.values()]
+    if not outcomes or any(outcome.test not in TESTS for outcome in outcomes):
+        raise ValueError("its tables lack results of palmrt's tests")
+    study.tables.table[["estimate", "p_value", "q_value"]].astype(float)
+
+
 def load_study(path: Path) -> Study:
     """Open a result folder of any release, with those of its comparisons that are still in it."""
     try:
@@ -97,8 +105,8 @@ def load_study(path: Path) -> Study:
         folders = (path / "comparisons" / name for name in run["config"].get("comparisons", {}))
         comparisons = {f.name: load_study(f) for f in folders if (f / "run.json").exists()}
         study = _study_in(path, run, comparisons)
-        if study.edited and not study.rows:
-            raise ValueError("it has no results")
+        if study.edited:
+            _check_readable(study)
     except InputError:
         raise
     except (FileNotFoundError, NotADirectoryError) as error:

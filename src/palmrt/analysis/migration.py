@@ -65,8 +65,10 @@ def _messages(record: dict[str, Any]) -> list[Message]:
     for note in (note for note in notes if note["severity"] in _SEVERITIES):
         severity: Any = _SEVERITIES[note["severity"]]
         sentence = " ".join(filter(None, [note["sentence"], note.get("remedy")]))
-        id = "earlier-version" if severity == "caution" else "reading"
-        messages.append(Message(id, severity, sentence, samples=note.get("samples", "")))
+        message = Message("reading", severity, sentence)
+        if severity == "caution":
+            message = caution("earlier-version", sentence)
+        messages.append(replace(message, samples=note.get("samples", "")))
     return messages
 
 

@@ -20,10 +20,10 @@ from palmrt.tables.cell_values import (
     extracted,
     id_text,
     is_missing,
+    joined,
     matched_part,
     value_key,
 )
-from palmrt.tables.formats.packing import BREAK, joined
 from palmrt.tables.numbers import read_number
 from palmrt.tables.table import Column, Table, find_columns
 from palmrt.tables.tallying import COUNT
@@ -190,7 +190,7 @@ def _rows_that_may_match(cells: Sequence[Cell], keys: Collection[str]) -> list[i
     """Most cells of a large table are plain numbers, which only a key with digits can equal."""
     if any(re.search("[0-9]", key) for key in keys):
         return list(range(len(cells)))
-    texts = joined(cells).split(BREAK)
+    texts = joined(cells).split("\n")
     return [row for row, text in enumerate(texts) if not "0" <= text[-1:] <= "9"]
 
 

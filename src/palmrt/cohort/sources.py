@@ -68,12 +68,10 @@ def _expected(config: Analysis) -> Expected:
         names += [file.long.value] if file.long else []
         names += [file.populations_as_rows] if isinstance(file.populations_as_rows, str) else []
     derived = {name for name, rule in config.derive.items() if name != rule.source}
-    values = [*config.exposure.named, *config.exposure.chosen, *config.missing]
-    values += [old for changes in config.recode.values() for old in changes]
     everywhere = dict.fromkeys(config.missing) | config.recode.get(EVERY_COLUMN, {})
     changes = {marker: everywhere | config.recode.get(marker, {}) for marker in config.markers}
     columns = {name for name in names if name} - derived
-    return Expected(columns, values, config.id_columns, edited, changes)
+    return Expected(columns, config.id_columns, edited, changes)
 
 
 def _widened(

@@ -8,15 +8,11 @@ from palmrt.inference.inputs import check_choice
 
 
 def _step_up(p: Floats, is_strict: bool) -> Floats:
-    """Written out, as importing SciPy's would add a second to every step of a run."""
-    order = np.argsort(p)
-    ranks = np.arange(1, len(p) + 1)
-    bounds = (np.minimum(2 * p, 1) if is_strict else p)[order] * (len(p) / ranks)
+    from scipy.stats import false_discovery_control  # late, as a job of permutations needs no SciPy
+
     if is_strict:
-        bounds *= np.sum(1 / ranks)
-    q = np.empty(len(p))
-    q[order] = np.minimum.accumulate(bounds[::-1])[::-1]
-    return np.minimum(q, 1)
+        return np.atleast_1d(false_discovery_control(np.minimum(2 * p, 1), method="by"))
+    return np.atleast_1d(false_discovery_control(p))
 
 
 def simes(p_values: ArrayLike) -> float:

@@ -2,29 +2,32 @@
 
 import warnings
 from functools import partial
+from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from palmrt.analysis.folder import load_study
 from palmrt.analysis.running import study_of
 from palmrt.common.errors import InputError
 from palmrt.common.files import PathLike
 from palmrt.common.messages import StopError, as_keyword
+from palmrt.common.pool import available_cores
 from palmrt.notebook.analysed import AnalysedStudy
 from palmrt.notebook.keywords import config_from
 from palmrt.notebook.progress import run_in_threads
 from palmrt.pipeline.local import download_absent
 
 
-def analyse(data: Any, *, cores: int = 1, **keywords: Any) -> AnalysedStudy:
+def analyse(data: Any, *, cores: int | Literal["all"] | None = 1, **keywords: Any) -> AnalysedStudy:
     """Analyse a whole study in this process, with the numbers that `palmrt run` would give.
 
     Parameters
     ----------
     data : DataFrame, AnnData or path
-        The measurements. A list of them is a list of panels. The variables of an AnnData of
+        The measurements, which may also be a table of polars or Arrow.
+        A list of them is a list of panels. The variables of an AnnData of
         samples are its responses, unless `responses` chooses others.
-    cores : int
+    cores : int or "all"
         How many cores the permutation tests may use. It does not change the results.
     keywords
         Any config key, such as `exposure`, `responses`, `covariates` or `participant`, and any key
@@ -58,12 +61,13 @@ def analyse(data: Any, *, cores: int = 1, **keywords: Any) -> AnalysedStudy:
     >>> study.findings.response.tolist()
     ['type 3']
     """
-    if cores < 1:
-        raise InputError(f"cores must be at least 1, not {cores}.")
+    count: Any = available_cores() if cores in (None, "all") else cores
+    if not isinstance(count, Integral) or int(count) < 1:
+        raise InputError(f"cores must be 'all' or a whole number of at least 1, not {cores!r}.")
     try:
         config, held = config_from(data, keywords)
         download_absent(config)
-        study = study_of(config, held, partial(run_in_threads, cores=cores))
+        study = study_of(config, held, partial(run_in_threads, cores=int(count)))
     except StopError as error:
         raise StopError(*error.stops, notation=as_keyword) from None
     analyses = [study, *study.comparisons.values()]

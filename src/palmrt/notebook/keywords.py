@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Set
 from contextlib import suppress
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _TABLE_KEYS = _keys_of(blocks.TableFile) - {"path", "id"}
 
 def _plain(value: Any, held: dict[str, HeldTable], role: str) -> Any:
     """Give a value as YAML would. A table in memory goes into `held`, and leaves its name."""
+    if hasattr(value, "to_pandas"):  # a table or a column of polars or Arrow
+        value = value.to_pandas()
     if isinstance(value, pd.DataFrame) or is_anndata(value):
         name = f"the {role} {'AnnData' if is_anndata(value) else 'frame'}"
         name = name.replace("data AnnData", "AnnData") if role == "data" else name
@@ -34,11 +37,21 @@ def _plain(value: Any, held: dict[str, HeldTable], role: str) -> Any:
         return name
     if isinstance(value, Mapping):
         return {_plain(key, held, role): _plain(each, held, role) for key, each in value.items()}
-    if isinstance(value, list | tuple | range | pd.Index | pd.Series | np.ndarray):
-        return [_plain(each, held, role) for each in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, re.Pattern):
+        return f"(?i){value.pattern}" if value.flags & re.IGNORECASE else value.pattern
+    if isinstance(value, np.generic) or getattr(value, "ndim", None) == 0:
+        return value.item()
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        entries = [_plain(each, held, role) for each in value]
+        return sorted(entries, key=str) if isinstance(value, Set) else entries
+    if not isinstance(value, str | int | float | date | None):
+        raise InputError(
+            f"{role} cannot hold a {type(value).__name__}. Give text, numbers, lists and dicts, "
+            "and a table as a DataFrame, an AnnData or a path."
+        )
+    return value
 
 
 def _as_block(value: Any) -> dict[str, Any]:

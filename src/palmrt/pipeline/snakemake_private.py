@@ -33,6 +33,9 @@ class Engine:
     def main_snakefile(self) -> str:
         return str(self._get("main_snakefile"))
 
+    def has_rule(self, name: str) -> bool:
+        return bool(self._get("is_rule")(name))
+
     @property
     def is_module(self) -> bool:
         return bool(self._get("modifier.parent_modifier"))

@@ -24,10 +24,9 @@ USUAL_FONT_SIZE = 7
 
 
 def _even_ticks(low: float, high: float) -> Floats:
-    decade = 10.0 ** math.floor(math.log10((high - low) / 5))
-    step = next(decade * k for k in (1, 2, 5, 10) if (high - low) / (decade * k) <= 5.01)
-    multiples = np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=np.float64)
-    return step * multiples
+    from matplotlib.ticker import MaxNLocator  # late, as an analysis alone needs no Matplotlib
+
+    return np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
 
 
 def _round_numbers(low: float, high: float) -> Iterator[Floats]:

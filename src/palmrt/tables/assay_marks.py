@@ -8,8 +8,7 @@ import numpy as np
 
 from palmrt.common.arrays import Floats, Sides
 from palmrt.common.messages import Notes
-from palmrt.tables.cell_values import UNMEASURED, Cell, is_missing, narrow
-from palmrt.tables.formats.packing import joined
+from palmrt.tables.cell_values import UNMEASURED, Cell, is_missing, joined, narrow
 from palmrt.tables.numbers import StrayTextError, as_numbers, read_number
 from palmrt.tables.plain_numbers import plain_numbers
 from palmrt.tables.table import Column, Table

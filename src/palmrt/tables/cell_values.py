@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date, timedelta
+from typing import cast
 
 Cell = str | float
 
@@ -120,3 +121,15 @@ def extracted(pattern: str, text: str) -> str:
     """Give the part of the text that the pattern picks, which is empty without a match."""
     match = re.search(pattern, text)
     return matched_part(match) if match else ""
+
+
+def joined(cells: Sequence[Cell]) -> str:
+    """Put each cell's text on a line, so that one search covers them all. None has a line break."""
+    try:
+        return "\n".join(cast(Sequence[str], cells))
+    except TypeError:  # some are numbers
+        return "\n".join(map(as_text, cells))
+
+
+def has_text(cells: Sequence[Cell]) -> bool:
+    return any(cell != "" for cell in cells)

@@ -9,9 +9,8 @@ from itertools import zip_longest
 from palmrt.common.errors import InputError, counted, nearest, some_of
 from palmrt.common.messages import Notes
 from palmrt.config.blocks import TableFile
-from palmrt.tables.cell_values import Cell, as_text, is_missing
+from palmrt.tables.cell_values import Cell, as_text, has_text, is_missing, joined
 from palmrt.tables.formats.grid import HEADER_SEARCH_ROWS, Grid, names_in
-from palmrt.tables.formats.packing import has_text, joined, transposed
 from palmrt.tables.numbers import read_number
 from palmrt.tables.table import Column, Source, Table, column_letters
 
@@ -21,6 +20,11 @@ _LINE_OF_A_NUMBER = re.compile(r"^-?[0-9]{1,20}(?:[.,][0-9]+)?$", re.MULTILINE)
 
 def _filled(row: Sequence[Cell]) -> int:
     return len(row) - row.count("")
+
+
+def transposed(rows: Sequence[Sequence[Cell]], width: int) -> list[Sequence[Cell]]:
+    """Give the `width` columns, with short rows filled up."""
+    return [list(down[1:]) for down in zip_longest([""] * width, *rows, fillvalue="")]
 
 
 def mostly_text(cells: Sequence[Cell]) -> bool:

@@ -22,7 +22,7 @@ from palmrt.tables.formats.excel import Workbook
 from palmrt.tables.formats.frames import Frames, grid_of
 from palmrt.tables.formats.grid import Grid, check_size
 from palmrt.tables.formats.in_memory import HeldTables
-from palmrt.tables.formats.text_stream import head_of
+from palmrt.tables.formats.text_stream import decoded_head, head_of
 from palmrt.tables.headers import tabulate
 from palmrt.tables.joins import stacked, with_constant
 from palmrt.tables.markers import MarkerEdits
@@ -47,8 +47,6 @@ class Expected:
 
     columns: Collection[str] = ()
     """They find the header, the separator and the sheet."""
-    values: Collection[str] = ()
-    """They find the encoding."""
     ids: Collection[str] = ()
     edited: Collection[str] = ()
     """The columns that are edited or filtered, which a tally of cells must keep apart."""
@@ -109,6 +107,15 @@ def _frames(path: str, kind: Format, file: TableFile, expected: Expected) -> Fra
     return frames_of(path, kind, file.cells, layer, check_shape)
 
 
+def _note_a_guess(encoding: str, file: TableFile, path: str, key: str, notes: Notes) -> None:
+    if not (file.encoding or encoding.startswith(("utf", "ascii"))):
+        notes.caution(
+            "encoding",
+            f"{path} is not UTF-8 and was read as {encoding}. If letters look wrong, set "
+            f"{key}.encoding. Numbers are not affected.",
+        )
+
+
 def grids_in(
     path: str, kind: Format, file: TableFile, key: str, expected: Expected, notes: Notes
 ) -> Iterator[Grid]:
@@ -124,14 +131,8 @@ def grids_in(
     elif len(sheets) > 1:
         raise InputError(f"{key}.sheet: {path} is not a workbook, so it has no sheets to stack.")
     elif kind == "text":
-        words = [*expected.columns, *expected.values]
-        text, code_page = decode(content_of(path), path, file.encoding, words)
-        if code_page:
-            notes.caution(
-                "encoding",
-                f"{path} is not UTF-8 and was read as {code_page}. If letters look wrong, "
-                f"set {key}.encoding. Numbers are not affected.",
-            )
+        text, encoding = decode(content_of(path), path, file.encoding)
+        _note_a_guess(encoding, file, path, key, notes)
         yield read_delimited(text, path, file.separator, expected.columns, is_long)
     else:
         yield grid_of(_frames(path, kind, file, expected), path, is_long)
@@ -167,6 +168,7 @@ def _parts(
     if file.cells and kind != "workbook":
         source = Source(path, key, path, decimal=file.decimal, index=_index_of(path, expected))
         if kind == "text":
+            _note_a_guess(decoded_head(path, file)[1], file, path, key, notes)
             yield tally_text(path, source, file, expected.edited, expected.columns, edits)
         else:
             frames = _frames(path, kind, file, expected)

@@ -15,7 +15,6 @@ from palmrt.tables.cell_values import (
     is_missing,
     value_key,
 )
-from palmrt.tables.formats.packing import picked
 
 
 def column_letters(position: int) -> str:
@@ -153,7 +152,7 @@ class Table:
         for name, column in self.columns.items():
             if column.source not in lines:
                 lines[column.source] = [column.lines[row] for row in rows]
-            cells = picked(column.cells, rows)
+            cells = [column.cells[row] for row in rows]
             columns[name] = replace(column, cells=cells, lines=lines[column.source])
         return replace(self, columns=columns)
 

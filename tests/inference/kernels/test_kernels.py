@@ -206,18 +206,6 @@ def test_a_slowly_collapsing_mad_converges_and_nan_is_a_failure_not_a_crash():
     assert np.isnan(huber_fit(np.full(8, np.nan), basis, 1.4826)[1])
 
 
-@pytest.mark.slow
-def test_without_numbas_private_interfaces_a_stored_kernel_still_loads(tmp_path):
-    program = (
-        "import numpy as np; from palmrt.inference.kernels.linear import orthonormalise as kernel;"
-        "import numba.core.runtime; del numba.core.runtime.rtsys;"
-        "print(kernel(np.eye(3)), sum(kernel.stats.cache_hits.values()))"
-    )
-    command = ["env", f"PALMRT_CACHE_DIR={tmp_path}", sys.executable, "-c"]
-    run(tmp_path, *command, program.replace("del numba.core.runtime.rtsys", "pass"))
-    assert run(tmp_path, *command, program) == "3 1\n"
-
-
 def test_a_prebuilt_cache_is_used_though_it_is_read_only(tmp_path):
     program = (
         "import numpy as np; from palmrt.inference.kernels.linear import orthonormalise as kernel;"

@@ -19,10 +19,10 @@ from matplotlib.text import Text
 from matplotlib.ticker import NullLocator
 
 from palmrt.analysis.contents import FIGURE_DPI
-from palmrt.common.files import replacing, write_text
+from palmrt.common.files import replacing
 from palmrt.config.blocks import Figures
 from palmrt.report.axes import MILLIMETRES, USUAL_FONT_SIZE, ratio_ticks
-from palmrt.report.figures.fonts import LIGHT, font_families, is_unusual, needs_other_fonts
+from palmrt.report.figures.fonts import USUAL_FONT, font_families, needs_other_fonts
 from palmrt.report.figures.lettering import height_of, line_height, width_of, wrapped
 
 _TALLEST = 247
@@ -36,7 +36,7 @@ def figure_style(figures: Figures = _DEFAULT) -> Iterator[None]:
     settings: Any = {
         "figure.figsize": (figures.width / MILLIMETRES, _TALLEST / MILLIMETRES),  # the largest
         "text.parse_math": False,  # a name such as $x_1$ is not a formula
-        "font.family": font_families()[:1],  # as looking up the others for each text is slow
+        "font.family": USUAL_FONT,  # as looking up the others for each text is slow
         "font.size": figures.font_size,
         "axes.titlesize": "medium",
         "axes.titlepad": 4,
@@ -106,7 +106,7 @@ class Page(Figure):
     def settle(self) -> None:
         """Lay it out once. Matplotlib would do that again, with a trial drawing, for each file."""
         for text in self.findobj(Text):
-            if is_unusual(text.get_text()):
+            if needs_other_fonts(text.get_text()):
                 text.set_fontfamily(font_families())
         FigureCanvasAgg(self)  # which keeps the texts' sizes for the PNG
         for axis in (axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
@@ -160,9 +160,8 @@ def _save_pdf(pages: Sequence[Page], path: Path) -> None:
 
 
 def _save_svg(page: Page, path: Path) -> None:
-    text = io.StringIO()
-    page.savefig(text, format="svg", metadata={"Date": None})
-    write_text(path, text.getvalue().replace(LIGHT, "DejaVu Sans"))  # which an editor may have
+    with replacing(path) as partial:
+        page.savefig(partial, format="svg", metadata={"Date": None})
 
 
 def save(

@@ -5,35 +5,58 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.config.blocks import CellLayout
 from palmrt.tables.formats.frames import LABELS, CheckShape, Frames, rows_at_once
 
+_AS_IF_DENSE = 10_000_000
+"""The values of a matrix that are read at once."""
 RAW = "raw"
 OBS_NAMES = "obs_names"
 
 
+def _dense(values: Any) -> Any:
+    return values.toarray() if hasattr(values, "toarray") else np.asarray(values)
+
+
 @dataclass(frozen=True)
 class Matrix:
-    names: Callable[[], list[str]]
-    """It lists the variables."""
-    reader: Callable[[list[int]], Callable[[slice], Any]]
-    """Given some columns, it makes a function that reads rows of them as a dense array."""
+    """Its values and its variables' names are fetched only if they are wanted."""
+
+    values: Callable[[], Any]
+    index: Callable[[], pd.Index]
+
+    def names(self) -> list[str]:
+        return list(map(str, self.index()))
+
+    def reader(self, columns: list[int]) -> Callable[[slice], Any]:
+        """Make a function that reads rows of these columns, along the way that they are stored."""
+        matrix = self.values()
+        if getattr(matrix, "format", "") == "csc":
+            return np.hstack([_dense(matrix[:, k : k + 1]) for k in columns]).__getitem__
+        step = max(_AS_IF_DENSE // matrix.shape[1], 1)
+
+        def read(rows: slice) -> Any:
+            starts = range(rows.start, rows.stop, step)
+            parts = (matrix[start : min(start + step, rows.stop)] for start in starts)
+            return np.vstack([_dense(part[:, columns]) for part in parts])
+
+        return read
 
 
 @dataclass(frozen=True)
 class AnnotatedData:
     name: str
-    count: int
-    label: str
-    """The name of the index of obs."""
-    columns: list[str]
-    values: Callable[[str, slice], Any]
-    labels: Callable[[slice], Any]
+    obs: pd.DataFrame
     matrices: dict[str, Matrix]
     """They are `X`, the layers and `raw`."""
+
+    @property
+    def label(self) -> str:
+        return str(self.obs.index.name or OBS_NAMES)
 
     def _matrix(self, layer: str | None) -> Matrix:
         if (layer or "X") not in self.matrices:
@@ -64,22 +87,22 @@ class AnnotatedData:
         self, cells: CellLayout | None, layer: str | None, check_shape: CheckShape
     ) -> Frames:
         """Stream the obs table, with the variables that the config asks for."""
-        names = self.columns
+        names = list(self.obs.columns)
         has_label = self.label not in names and (cells is None or self.label in cells.sample)
         if cells:
             wanted = [marker for marker in cells.markers if layer or marker not in names]
             names = [name for name in names if name not in wanted]
         else:
             wanted = self._matrix(layer).names() if layer else []
-        check_shape(self.count, len(names) + len(wanted))
+        check_shape(len(self.obs), len(names) + len(wanted))
         read = self._reader(wanted, layer) if wanted else None
         step = rows_at_once(len(names) + len(wanted))
-        for start in range(0, self.count, step):
-            rows = slice(start, min(start + step, self.count))
-            frame = pd.DataFrame({name: self.values(name, rows) for name in names})
+        for start in range(0, len(self.obs), step):
+            rows = slice(start, min(start + step, len(self.obs)))
+            frame = pd.DataFrame({name: self.obs[name].array[rows] for name in names})
             if read:
                 frame = pd.concat([frame, pd.DataFrame(read(rows), columns=wanted)], axis=1)
             if has_label:
-                frame[self.label] = self.labels(rows)
+                frame[self.label] = self.obs.index.array[rows]
                 frame.attrs[LABELS] = (self.label,)
             yield frame

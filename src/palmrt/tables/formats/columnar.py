@@ -1,23 +1,18 @@
 """Parquet and .h5ad files, as a stream of data frames."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from importlib.util import find_spec
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from palmrt.common.errors import InputError
 from palmrt.config.blocks import CellLayout
-from palmrt.tables.formats.annotated import OBS_NAMES, RAW, AnnotatedData, Matrix
+from palmrt.tables.formats.annotated import RAW, AnnotatedData, Matrix
 from palmrt.tables.formats.detection import Format, needs_extra
 from palmrt.tables.formats.frames import (
     LABELS,
-    VALUES_AT_ONCE,
     CheckShape,
     Frames,
-    as_cell,
     rows_at_once,
 )
 
@@ -67,114 +62,33 @@ def _parquet_frames(path: str, check_shape: CheckShape) -> Frames:
             yield frame.rename(columns={"__index_level_0__": ""})
 
 
-def _obs_values(obs: Any, name: str, rows: slice) -> Any:
-    """A column as AnnData stores it: plain, categorical, or with a mask."""
-    item = obs[name]
-    if hasattr(item, "keys") and "codes" in item:
-        codes = item["codes"][rows]
-        categories = item["categories"]
-    elif "categories" in item.attrs:  # before AnnData 0.8
-        codes = item[rows]
-        categories = obs["__categories"][name]
-    elif hasattr(item, "keys"):
-        return pd.Series(item["values"][rows]).mask(item["mask"][rows])
-    else:
-        return item[rows]
-    categories = categories["values"] if hasattr(categories, "keys") else categories
-    is_ordered = bool(item.attrs.get("ordered", False))
-    return pd.Categorical.from_codes(codes, pd.Index(categories[:], dtype=object), is_ordered)
-
-
-def _dense_rows(matrix: Any, columns: list[int], rows: slice) -> Any:
-    step = max(VALUES_AT_ONCE // matrix.shape[1], 1)
-    starts = range(rows.start, min(rows.stop, len(matrix)), step)
-    return np.vstack([matrix[start : min(start + step, rows.stop)][:, columns] for start in starts])
-
-
-def _sparse_rows(matrix: Any, columns: list[int], rows: slice) -> Any:
-    """Of a CSR matrix, which stores each row's entries together."""
-    ends = matrix["indptr"][rows.start : rows.stop + 1]
-    shape = _sparse_layout(matrix)[1]
-    places = np.full(shape[1], -1)
-    places[columns] = np.arange(len(columns))
-    values = np.zeros((len(ends) - 1, len(columns)), dtype=matrix["data"].dtype)
-    for start in range(ends[0], ends[-1], VALUES_AT_ONCE):
-        part = slice(start, min(start + VALUES_AT_ONCE, ends[-1]))
-        across = places[matrix["indices"][part]]
-        (wanted,) = np.nonzero(across >= 0)
-        down = np.searchsorted(ends, start + wanted, "right") - 1
-        np.add.at(values, (down, across[wanted]), matrix["data"][part][wanted])
-    return values
-
-
-def _sparse_layout(matrix: Any) -> tuple[str, Any]:
-    """Give `csr` or `csc`, and the shape."""
-    return str(as_cell(matrix.attrs["encoding-type"]))[:3], matrix.attrs["shape"]
-
-
-def stored_reader(matrix: Any, columns: list[int]) -> Callable[[slice], Any]:
-    if not hasattr(matrix, "keys"):
-        return partial(_dense_rows, matrix, columns)
-    layout, shape = _sparse_layout(matrix)
-    if layout == "csr":
-        return partial(_sparse_rows, matrix, columns)
-    values = np.zeros((shape[0], len(columns)), dtype=matrix["data"].dtype, order="F")
-    for place, column in enumerate(columns):
-        own = slice(*matrix["indptr"][column : column + 2])
-        np.add.at(values[:, place], matrix["indices"][own], matrix["data"][own])
-    return values.__getitem__
-
-
-def _index_name(table: Any) -> str:
-    return str(as_cell(table.attrs["_index"]))
-
-
-def _names_in(var: Any) -> list[str]:
-    names = _obs_values(var, _index_name(var), slice(None))
-    return [str(as_cell(name)) for name in names]
-
-
-def _length(item: Any) -> int:
-    if not hasattr(item, "keys"):
-        return len(item)
-    return len(item["codes"] if "codes" in item else item["values"])
-
-
-def _stored_matrix(matrix: Any, var: Any) -> Matrix:
-    return Matrix(partial(_names_in, var), partial(stored_reader, matrix))
-
-
 def _annotated(file: Any, path: str) -> AnnotatedData:
-    """Describe an open .h5ad file, without reading its values."""
-    obs = file["obs"]
-    if not hasattr(obs, "keys"):
+    """Read an open file's obs table. AnnData's own backed mode would load every layer as well."""
+    from anndata.io import read_elem, sparse_dataset
+
+    def matrix(stored: Any, var: str) -> Matrix:
+        values = sparse_dataset(stored) if hasattr(stored, "keys") else stored
+        return Matrix(lambda: values, lambda: read_elem(file[var]).index)
+
+    if not hasattr(file["obs"], "keys"):
         raise InputError(
             f"{path} was written by AnnData 0.6 or older. Read it with a current AnnData, and "
             "write it again."
         )
     stored = dict(file.get("layers", {})) | ({"X": file["X"]} if "X" in file else {})
-    matrices = {name: _stored_matrix(matrix, file["var"]) for name, matrix in stored.items()}
+    matrices = {name: matrix(each, "var") for name, each in stored.items()}
     if "raw/X" in file:
-        matrices.setdefault(RAW, _stored_matrix(file["raw/X"], file["raw/var"]))
-    index = _index_name(obs)
-    return AnnotatedData(
-        name=path,
-        count=_length(obs[index]),
-        label=OBS_NAMES if index == "_index" else index,
-        columns=[str(as_cell(name)) for name in obs.attrs["column-order"]],
-        values=partial(_obs_values, obs),
-        labels=partial(_obs_values, obs, index),
-        matrices=matrices,
-    )
+        matrices.setdefault(RAW, matrix(file["raw/X"], "raw/var"))
+    return AnnotatedData(path, read_elem(file["obs"]), matrices)
 
 
 def _h5ad_frames(
     path: str, cells: CellLayout | None, layer: str | None, check_shape: CheckShape
 ) -> Frames:
-    try:
-        import h5py
-    except ImportError:
-        raise needs_extra(path, "h5py", "h5ad") from None
+    if find_spec("anndata") is None:
+        raise needs_extra(path, "anndata", "h5ad")
+    import h5py
+
     with _reading(path, "an .h5ad file with an obs table"), h5py.File(path, "r") as file:
         yield from _annotated(file, path).frames(cells, layer, check_shape)
 

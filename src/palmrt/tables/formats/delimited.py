@@ -3,85 +3,46 @@
 import csv
 import io
 import re
-import string
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from itertools import chain, islice
+from contextlib import suppress
+from itertools import islice
 
+from palmrt.common import limits
 from palmrt.common.errors import InputError
-from palmrt.tables.cell_values import Cell, cleaned
-from palmrt.tables.formats import packing
+from palmrt.tables.cell_values import Cell, cleaned, has_text
 from palmrt.tables.formats.grid import HEADER_SEARCH_ROWS, Grid, check_size, most_names_in
-from palmrt.tables.formats.packing import ANY_TEXT
 from palmrt.tables.numbers import read_number
 
 _SEPARATORS = ",\t;|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _SAMPLE_CHARACTERS = 1_000_000
-_CHECKED_AT_ONCE = 100
-"""Cells of a wide row. A name with a space then holds up only its neighbours."""
-_ORDINARY = (string.ascii_letters + string.digits + ".,+-%").encode()
+_LABELS = 20
+_NEEDS_CLEANING = re.compile(r"[^!-<>-^`-~]")
+"""Any character that `cleaned` might not leave as it is."""
 
 
 def _lines(text: str) -> io.TextIOWrapper:
-    """With their endings. `io.StringIO` would take four bytes for each character."""
-    return io.TextIOWrapper(
-        io.BytesIO(text.encode("utf-8", ANY_TEXT)), "utf-8", ANY_TEXT, newline=""
-    )
-
-
-def _special_characters(text: str, separator: str = "") -> str:
-    """Those that the CSV parser or `cleaned` might not leave as they are, in their order."""
-    ordinary = _ORDINARY + separator.encode("ascii", "ignore")
-    return text.encode("utf-8", ANY_TEXT).translate(None, ordinary).decode("utf-8", ANY_TEXT)
+    """Give them with their endings. `io.StringIO` would take four bytes for each character."""
+    return io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
 
 
 def _cleaned_row(row: list[str]) -> Sequence[Cell]:
-    if len(row) < packing.NARROWEST_PACKED:
-        return [cleaned(cell) for cell in row]
-    for start in range(0, len(row), _CHECKED_AT_ONCE):
-        part = slice(start, start + _CHECKED_AT_ONCE)
-        if _special_characters("".join(row[part])):
-            row[part] = map(cleaned, row[part])
-    return packing.PackedCells.of(row)
-
-
-def _wide_row(line: str, separator: str) -> Sequence[Cell] | None:
-    """A long line that is a whole row, or None. Only its start needs the CSV parser.
-
-    That is up to the last quote, space or the like. After it, each separator parts two cells.
-    """
-    if separator == " " or (separators := line.count(separator)) < packing.NARROWEST_PACKED:
-        return None
-    line = line.rstrip("\r\n")
-    special = _special_characters(line, separator)
-    cut = line.find(separator, line.rfind(special[-1])) if special else line.find(separator)
-    if cut <= 0:
-        return None
-    try:
-        (start,) = csv.reader([line[:cut]], delimiter=separator, skipinitialspace=True, strict=True)
-    except csv.Error:  # such as a quote that closes on a later line
-        return None
-    text = packing.joined(_cleaned_row(start)) + line[cut:].replace(separator, packing.BREAK)
-    return packing.PackedCells(text, len(start) + separators - line.count(separator, 0, cut))
+    """In most rows only the first few cells hold more than numbers."""
+    plain_from = _LABELS if not _NEEDS_CLEANING.search("".join(row[_LABELS:])) else len(row)
+    row[:plain_from] = map(cleaned, row[:plain_from])
+    return row
 
 
 def _rows(
     text: str, separator: str, strict: bool = False
 ) -> Iterator[tuple[range, Sequence[Cell]]]:
     """Each row, with the numbers of the lines on which it stands."""
-    lines = _lines(text)
-    number = 1
-    for line in lines:
-        row = _wide_row(line, separator)
-        height = 1
-        if row is None:
-            rest = chain([line], lines)
-            reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=strict)
-            row = _cleaned_row(next(reader))
-            height = reader.line_num
-        yield range(number, number + height), row
-        number += height
+    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=strict)
+    first = 1
+    for row in reader:
+        yield range(first, reader.line_num + 1), _cleaned_row(row)
+        first = reader.line_num + 1
 
 
 def likeliest_separator(text: str, expected: Collection[str]) -> str:
@@ -114,15 +75,29 @@ def _check_quotes(text: str, separator: str, name: str, broken_rows: list[range]
             ) from None
 
 
+def _check_size_unread(text: str, separator: str, name: str, is_long: bool) -> None:
+    """Count a large file's cells before any is kept, as they take 60 bytes each."""
+    if text.count(separator) > limits.CELLS // 2:
+        reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
+        width = 0
+        with suppress(csv.Error):  # the reading that follows names its place
+            for count, row in enumerate(filter(any, reader), 1):
+                width = max(width, len(row))
+                check_size(name, count, width, is_long)
+
+
 def read_delimited(
     text: str, name: str, separator: str | None, expected: Collection[str], is_long: bool = False
 ) -> Grid:
+    if len(re.findall("[\x01-\x08]", text[:_SAMPLE_CHARACTERS])) > 1:
+        raise InputError(f"{name} is not a text file or a workbook. Export it as CSV or xlsx.")
     if re.match(r"\s*<(?:\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise InputError(f"{name} is a web page or XML. Open it and save it as xlsx or CSV.")
     if declared := _DECLARATION.match(text):
         separator = separator or declared[1]
         text = text[declared.end() :]
     separator = separator or likeliest_separator(text, expected)
+    _check_size_unread(text, separator, name, is_long)
     rows = []
     lines = []
     broken_rows = []
@@ -131,7 +106,7 @@ def read_delimited(
         for span, row in _rows(text, separator):
             if len(span) > 1:
                 broken_rows.append(span)
-            if packing.has_text(row):
+            if has_text(row):
                 rows.append(row)
                 lines.append(span[0])
                 width = max(width, len(row))

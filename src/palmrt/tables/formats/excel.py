@@ -1,9 +1,9 @@
 """Reading the sheets of an xlsx or xls workbook.
 
-The reader passes over errors and formulas without values, so those are taken from the sheet's XML.
+The reader shows neither formulas without values nor hidden rows, and fills any rectangle however
+large. For those three, the sheet's XML is searched.
 """
 
-import html
 import io
 import posixpath
 import re
@@ -11,18 +11,25 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from typing import Any
 from xml.etree import ElementTree
 
-import xlrd
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineWorkbook,
+    CellError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from palmrt.common import limits
 from palmrt.common.errors import InputError, counted, nearest, some_of, yaml_text
 from palmrt.tables.cell_values import UNCALCULATED, Cell, cleaned, is_missing, text_of
-from palmrt.tables.formats.detection import OLE, ZIP
+from palmrt.tables.formats.detection import ZIP
 from palmrt.tables.formats.grid import Grid, check_size, most_names_in
 from palmrt.tables.table import column_letters
 
+_BOOK = "xl/workbook.xml"
 _CELL = re.compile(rb"<(?:\w+:)?c ([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _VALUE = re.compile(rb"<(?:\w+:)?v(?: [^>]*)?>([^<]*)<")
@@ -36,7 +43,7 @@ def column_number(letters: bytes) -> int:
 def sheet_source(archive: zipfile.ZipFile, sheet: str) -> bytes:
     """Empty if the workbook is laid out otherwise than Excel does it."""
     try:
-        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).findall(".//{*}sheet")
+        sheets = ElementTree.fromstring(archive.read(_BOOK)).findall(".//{*}sheet")
         links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
         (entry,) = (each.attrib for each in sheets if each.get("name") == sheet)
         (link,) = (value for key, value in entry.items() if key.endswith("}id"))
@@ -46,48 +53,24 @@ def sheet_source(archive: zipfile.ZipFile, sheet: str) -> bytes:
         return b""
 
 
-def unread_cells(archive: zipfile.ZipFile, content: bytes) -> dict[tuple[int, int], str]:
-    """By row and column, from 1: an error's text, or the mark of an uncalculated formula."""
-    if b't="e"' not in content and not _FORMULA.search(content):
-        return {}
-    found = {}
+def uncalculated_cells(archive: zipfile.ZipFile, content: bytes) -> list[tuple[int, int]]:
+    """Find the formulas without a stored value, by row and column from 1."""
+    empty = []
     zeros = []
     has_results = False
-    for attributes, inside in _CELL.findall(content):
-        is_error = b't="e"' in attributes
-        if (is_error or _FORMULA.search(inside)) and (place := _PLACE.search(attributes)):
+    for attributes, inside in _CELL.findall(content) if _FORMULA.search(content) else ():
+        if _FORMULA.search(inside) and (place := _PLACE.search(attributes)):
             cell = (int(place[2]), column_number(place[1]))
-            value = _VALUE.search(inside)
-            text = html.unescape(value[1].decode(errors="replace")) if value else ""
-            if is_error:
-                found[cell] = text
-            elif text == "0":
+            text = value[1] if (value := _VALUE.search(inside)) else b""
+            if text == b"0":
                 zeros.append(cell)
             elif text or b't="str"' in attributes or b"inlineStr" in attributes:
                 has_results = True
             else:
-                found[cell] = UNCALCULATED
+                empty.append(cell)
     # Some programs store 0 for every formula, and ask Excel to calculate them on opening.
-    if not has_results and b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml"):
-        found |= dict.fromkeys(zeros, UNCALCULATED)
-    return found
-
-
-def errors_of_xls(data: bytes, sheet: str) -> dict[tuple[int, int], str]:
-    """Find a binary workbook's error cells, by row and column from 1."""
-    if not data.startswith(OLE):
-        return {}
-    try:
-        book = xlrd.open_workbook(file_contents=data, on_demand=True, logfile=io.StringIO())
-        cells = book.sheet_by_name(sheet)
-    except (xlrd.XLRDError, xlrd.compdoc.CompDocError, AssertionError, LookupError) as error:
-        raise ValueError(error) from None
-    return {
-        (row + 1, column + 1): xlrd.error_text_from_code.get(cells.cell_value(row, column), "")
-        for row in range(cells.nrows)
-        for column, kind in enumerate(cells.row_types(row))
-        if kind == xlrd.XL_CELL_ERROR
-    }
+    are_stand_ins = zeros and not has_results and b'fullCalcOnLoad="1"' in archive.read(_BOOK)
+    return empty + zeros if are_stand_ins else empty
 
 
 def _hidden_rows(content: bytes) -> list[int]:
@@ -121,6 +104,8 @@ def _check_unpacked(archive: zipfile.ZipFile, name: str, is_long: bool) -> None:
 
 
 def _cell(value: object) -> Cell:
+    if isinstance(value, CellError):
+        return value.value if value.value and is_missing(value.value) else "#N/A"
     if isinstance(value, bool):
         return str(value).upper()
     return float(value) if isinstance(value, int | float) else text_of(value)
@@ -160,33 +145,28 @@ class Workbook:
                 _check_unpacked(self._archive, path, is_long)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
 
-    def _restore_unread(self, sheet: str, content: bytes, rows: list[list[Cell]]) -> list[str]:
-        """Put back what the reader left empty. Returns the error cells, by name."""
-        errors = []
-        if self._archive:
-            unread = unread_cells(self._archive, content)
-        else:
-            unread = errors_of_xls(self._data, sheet)
-        for (row, column), text in unread.items():
-            if row < 1:
-                continue
+    def _mark_uncalculated(self, source: bytes, rows: list[list[Cell]]) -> None:
+        for row, column in uncalculated_cells(self._archive, source) if self._archive else ():
             rows += [[] for _ in range(row - len(rows))]
             rows[row - 1] += [""] * (column - len(rows[row - 1]))
-            rows[row - 1][column - 1] = (
-                text if text == UNCALCULATED or (text and is_missing(text)) else "#N/A"
-            )
-            errors += [f"{column_letters(column)}{row} ({text})"] if text != UNCALCULATED else []
-        return errors
+            rows[row - 1][column - 1] = UNCALCULATED
 
     def _grid(self, sheet: str) -> Grid:
         with _opening(self._path):
-            content = self._book.get_sheet_by_name(sheet)
-            cells = content.to_python(skip_empty_area=False)
+            is_ods = bool(self._archive and "content.xml" in self._archive.namelist())
+            content = self._book.get_sheet_by_name(sheet, load_merged_cells=not is_ods)
+            cells: list[Any] = content.to_python(skip_empty_area=False, preserve_errors=True)
             check_size(self._path, len(cells), len(cells[0]) if cells else 0, self._is_long)
             rows = [[_cell(value) for value in row] for row in cells]
             source = sheet_source(self._archive, sheet) if self._archive else b""
-            errors = self._restore_unread(sheet, source, rows)
-            merged = content.merged_cell_ranges or []
+            self._mark_uncalculated(source, rows)
+            merged = [] if is_ods else content.merged_cell_ranges
+        errors = [
+            f"{column_letters(column)}{line} ({value.value})"
+            for line, row in enumerate(cells, 1)
+            for column, value in enumerate(row, 1)
+            if isinstance(value, CellError)
+        ]
         where = f"{self._path}, sheet {sheet!r}" if len(self._book.sheet_names) > 1 else self._path
         filled = {line: row for line, row in enumerate(rows, 1) if any(cell != "" for cell in row)}
         # A cell merged downwards holds for each of its rows. One merged across is a heading.

@@ -33,7 +33,7 @@ def as_cell(value: Any) -> Cell:
         return str(value).upper()
     if isinstance(value, int | np.integer) and abs(int(value)) >= 2**53:
         return str(value)  # an id, which a float would round
-    if isinstance(value, int | float | np.number):
+    if isinstance(value, int | float | np.integer | np.floating):
         # Through its text, a 32-bit 0.1 stays 0.1.
         return (
             "" if math.isnan(value) else float(str(value)) if math.isfinite(value) else str(value)

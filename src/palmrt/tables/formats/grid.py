@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from palmrt.common import limits
 from palmrt.common.errors import TooLargeError
 from palmrt.common.files import COUNT_THE_CELLS
-from palmrt.tables.cell_values import Cell
-from palmrt.tables.formats.packing import BREAK, joined
+from palmrt.tables.cell_values import Cell, joined
 
 HEADER_SEARCH_ROWS = 200
 
@@ -36,7 +35,7 @@ def names_in(row: Sequence[Cell], expected: Collection[str]) -> int:
     # Most rows of a wide table hold numbers alone, and need not be split to see that.
     if not any(letter in text for letter in {name[:1] for name in names}):
         return 0
-    return len(names.intersection(text.split(BREAK)))
+    return len(names.intersection(text.split("\n")))
 
 
 def most_names_in(rows: Sequence[Sequence[Cell]], expected: Collection[str]) -> int:

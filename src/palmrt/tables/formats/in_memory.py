@@ -1,48 +1,24 @@
 """A caller's DataFrame or AnnData, which is read as a file would be, and is never changed."""
 
 import hashlib
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from palmrt.common.errors import InputError
 from palmrt.config.blocks import CellLayout
 from palmrt.tables.formats.annotated import OBS_NAMES, RAW, AnnotatedData, Matrix
-from palmrt.tables.formats.columnar import stored_reader
 from palmrt.tables.formats.detection import Format
-from palmrt.tables.formats.frames import LABELS, VALUES_AT_ONCE, CheckShape, Frames, rows_at_once
+from palmrt.tables.formats.frames import LABELS, CheckShape, Frames, rows_at_once
 
 
 def is_anndata(value: object) -> bool:
     return hasattr(value, "obs") and hasattr(value, "var_names")
 
 
-def _dense(values: Any) -> Any:
-    return values.toarray() if hasattr(values, "toarray") else np.asarray(values)
-
-
-def _reader(matrix: Any, columns: list[int]) -> Callable[[slice], Any]:
-    """Read along the way in which the matrix is stored, since it may lie on disk."""
-    if hasattr(getattr(matrix, "group", None), "file"):  # a sparse matrix in an .h5ad file
-        return stored_reader(matrix.group, columns)
-    if getattr(matrix, "format", "") == "csc":
-        return _dense(matrix[:, columns]).__getitem__
-    step = max(VALUES_AT_ONCE // matrix.shape[1], 1)
-
-    def read(rows: slice) -> Any:
-        parts = (matrix[k : min(k + step, rows.stop)] for k in range(rows.start, rows.stop, step))
-        return np.vstack([_dense(part[:, columns]) for part in parts])
-
-    return read
-
-
 def _matrix(owner: Any, layer: str | None = None) -> Matrix:
-    def reader(columns: list[int]) -> Callable[[slice], Any]:
-        return _reader(owner.X if layer is None else owner.layers[layer], columns)
-
-    return Matrix(partial(_texts, owner.var_names), reader)
+    return Matrix(lambda: owner.layers[layer] if layer else owner.X, lambda: owner.var_names)
 
 
 def _texts(index: pd.Index) -> list[str]:
@@ -52,21 +28,12 @@ def _texts(index: pd.Index) -> list[str]:
 
 
 def _annotated(data: Any, name: str) -> AnnotatedData:
-    obs = data.obs
     matrices = {layer: _matrix(data, layer) for layer in data.layers if layer}
     if data.n_vars and (data.isbacked or data.X is not None):
         matrices["X"] = _matrix(data)
     if data.raw is not None:
         matrices.setdefault(RAW, _matrix(data.raw))
-    return AnnotatedData(
-        name=name,
-        count=len(obs),
-        label=obs.index.name or OBS_NAMES,
-        columns=list(obs.columns),
-        values=lambda column, rows: obs[column].array[rows],
-        labels=lambda rows: obs.index.array[rows],
-        matrices=matrices,
-    )
+    return AnnotatedData(name, data.obs, matrices)
 
 
 class HeldTable:
@@ -96,6 +63,8 @@ class HeldTable:
         check_shape(*self.content.shape)
         names = self.columns
         levels = {name: k for k, name in enumerate(self.index_columns) if name not in names}
+        if not names:
+            raise InputError(f"{self.name} has no columns.")
         step = rows_at_once(len(names))
         for start in range(0, len(self.content), step):
             part = self.content.iloc[start : start + step]

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
-import numpy as np
 import pandas as pd
 
-from palmrt.common.encoding import STRAYS_AS_WESTERN, decode, encoding_of
+from palmrt.common.encoding import decode
 from palmrt.common.errors import InputError
 from palmrt.config.blocks import TableFile
 from palmrt.tables.cell_values import as_text
@@ -24,7 +23,6 @@ from palmrt.tables.headers import header_index
 from palmrt.tables.numbers import usual_mark
 
 _HEAD_BYTES = 2**20
-_SEARCHED_AT_ONCE = 2**16
 _LINE_NUMBER = re.compile(r"(?<=in line )\d+|(?<=at row )\d+")
 """In a message of pandas, which counts from the first row that it is given."""
 
@@ -41,18 +39,12 @@ def head_of(path: str) -> bytes:
         raise InputError(f"{path} cannot be unpacked ({error}). Copy it again.") from None
 
 
-def _has_padded_cells(path: str, separator: str) -> bool:
-    """Whether a space may open a cell. pandas takes much longer if it has to look out for that."""
-    mark = separator.encode()[-1]
-    last = b""
-    with Path(path).open("rb") as file:
-        while block := file.read(_SEARCHED_AT_ONCE):
-            codes = np.frombuffer(last + block, dtype=np.uint8)
-            last = block[-1:]
-            ends_a_cell = (codes == mark) | (codes <= ord("\r"))  # UTF-16 has a zero there
-            if (ends_a_cell[:-1] & (codes[1:] == ord(" "))).any():
-                return True
-    return False
+def decoded_head(path: str, file: TableFile) -> tuple[str, str]:
+    """Give the file's first whole lines, and their encoding."""
+    head = head_of(path)
+    if len(head) == _HEAD_BYTES:
+        head = head[: max(head.rfind(b"\n"), head.rfind(b"\r"))]
+    return decode(head, path, file.encoding)
 
 
 @dataclass(frozen=True)
@@ -68,12 +60,8 @@ class TextLayout:
 
     @classmethod
     def of(cls, path: str, file: TableFile, key: str, expected: Collection[str]) -> "TextLayout":
-        head = head_of(path)
-        encoding = file.encoding or encoding_of(head, expected)
-        text = head.decode(encoding, "replace")
-        if len(head) == _HEAD_BYTES:  # its last line is cut short
-            text = text[: max(text.rfind("\n"), text.rfind("\r")) + 1]
-        text = decode("".join(text.splitlines(keepends=True)[:2000]).encode(), path)[0]
+        text, encoding = decoded_head(path, file)
+        text = "".join(text.splitlines(keepends=True)[:2000])
         grid = read_delimited(text, path, file.separator, expected)
         index = header_index(grid, file, key, expected) if grid.rows else 0
         if len(grid.rows) < index + 2:
@@ -93,9 +81,8 @@ class TextLayout:
     @contextmanager
     def _rows_in(self, path: str, is_packed: bool) -> Iterator[TextIO]:
         """The file from its first row. pandas counts lines in its own way, and could skip a row."""
-        errors = STRAYS_AS_WESTERN if self.encoding == "utf-8" else "replace"
         opener = gzip.open if is_packed else open
-        with opener(path, "rt", encoding=self.encoding, errors=errors, newline="") as text:
+        with opener(path, "rt", encoding=self.encoding, newline="") as text:
             for _ in range(self.first_line - 1):
                 text.readline()
             yield text
@@ -120,8 +107,6 @@ class TextLayout:
         chosen = [name for name in self.headers if name in wanted or name in numeric]
         with Path(path).open("rb") as file:
             is_packed = file.read(2) == GZIP
-        # A packed file, or one of which only the first rows are read, is not worth searching.
-        may_be_padded = is_packed or rows is not None or _has_padded_cells(path, self.separator)
         try:
             with (
                 warnings.catch_warnings(action="error", category=pd.errors.ParserWarning),
@@ -131,7 +116,7 @@ class TextLayout:
                     sep=self.separator,
                     names=self.headers,
                     index_col=False,
-                    skipinitialspace=may_be_padded,
+                    skipinitialspace=True,
                     dtype=kinds,
                     decimal=self.decimal if self.decimal != self.separator else ".",
                     na_filter=False,
@@ -147,6 +132,11 @@ class TextLayout:
             gzip.BadGzipFile,
             pd.errors.ParserWarning,
         ) as error:
+            if isinstance(error, UnicodeError):
+                raise InputError(
+                    f"{path} starts as {self.encoding} text, but does not go on so. Save it again "
+                    "as UTF-8, or name its `encoding` in its block."
+                ) from None
             cause = str(error).strip().removeprefix("Error tokenizing data. C error: ")
             cause = _LINE_NUMBER.sub(lambda line: str(int(line[0]) + self.first_line - 1), cause)
             raise InputError(
