@@ -8,7 +8,6 @@ first four parts.
 """
 
 import argparse
-import math
 import os
 import subprocess
 import sys
@@ -25,14 +24,14 @@ import pandas as pd
 
 from palmrt import analyse
 from palmrt.analysis.folder import load_study
-from palmrt.bundle import ROOT
 from palmrt.config.yaml_file import read_yaml
 from palmrt.inference.dispatch import compile_kernels
 from palmrt.simulation.demo import write_demo
 
 CORES = 2
 PALMRT = Path(sys.executable).with_name("palmrt")
-COMPILE = [sys.executable, str(ROOT / "scripts/compile_kernels.py")]
+SAME_TESTS = ["transform=log", "tests=[moderated, f]", "findings={level: moderated}"]
+"""The two versions choose other tests for a small study, so both are given these."""
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -63,7 +62,7 @@ def small_study(folder: Path, palmrt: Path = PALMRT) -> list[str]:
     """Write the mice, and the config that this version's `init` proposes for them."""
     mice().to_csv(folder / "mice.csv", index=False)
     subprocess.run([palmrt, "init", "mice.csv"], cwd=folder, check=True, capture_output=True)
-    return ["mice.yaml"]
+    return ["mice.yaml", "--config", *SAME_TESTS]
 
 
 def in_python(turns: int, folder: Path) -> None:
@@ -71,7 +70,7 @@ def in_python(turns: int, folder: Path) -> None:
     times: dict[str, list[float]] = defaultdict(list)
     for turn in range(turns):
         place = Path(tempfile.mkdtemp(dir=folder))
-        times["the workflow"].append(snakemake(place, *small_study(place)))
+        times["the workflow"].append(snakemake(place, small_study(place)[0]))
         keys = read_yaml(place / "mice.yaml")
         del keys["table"]
         call = partial(analyse, mice(), **keys)
@@ -97,24 +96,12 @@ def in_turns(part: str, release: Path | None, turns: int, folder: Path) -> None:
         arguments = small_study(place, command) if part == "small" else arguments
         wall = snakemake(place, *arguments, palmrt=command, is_cold=part == "cold")
         times[name].append(wall)
-        if part == "demo" and name == "this version":
-            times["on 40 cores, estimated"].append(estimate_for_40_cores(place, wall))
+        if part == "demo":
+            times[f"{name}, again"].append(snakemake(place, palmrt=command))
     table = pd.DataFrame(times)
     print(part, table.T.assign(mean=table.mean()).round(1), sep="\n")
     if release:
         print(f"{table['the release'].sum() / table['this version'].sum():.2f} times as fast")
-
-
-def estimate_for_40_cores(folder: Path, wall: float) -> float:
-    """The time outside the tests, plus the mean job and its start for each round of 40 jobs."""
-    # A process's log is made as it starts and stays empty; its output is written as it ends.
-    out = folder / "results"
-    starts = {log.stem: log.stat().st_mtime for log in out.glob("logs/tests/*.log")}
-    ends = [(out / f"work/tests/{name}.json").stat().st_mtime for name in starts]
-    jobs = len(list(out.glob("cohort/jobs/*.npz")))
-    start_up = seconds(lambda: subprocess.run([*COMPILE, "huber"], check=True))
-    job = (sum(ends) - sum(starts.values()) - len(ends) * start_up) / jobs + start_up
-    return wall - (max(ends) - min(starts.values())) + job * math.ceil(jobs / 40)
 
 
 def many_responses(folder: Path, count: int) -> None:
@@ -129,7 +116,7 @@ def many_responses(folder: Path, count: int) -> None:
         "exposure=group",
     ]
     settings += ["covariates=age + sex + bmi + age:bmi + sex:bmi", "responses=\\sof\\s"]
-    wall = snakemake(folder, "results/cohort", *settings)
+    wall = snakemake(folder, "--until", "prepare", *settings)
     graph = snakemake(folder, "--dry-run", *settings)
     wall += snakemake(folder, *settings)
     size = (folder / "results/report.html").stat().st_size / 1e6
@@ -137,7 +124,6 @@ def many_responses(folder: Path, count: int) -> None:
         f"{count} responses: {wall:.0f} s, {1000 * wall / count:.0f} ms each; dry run {graph:.1f}"
         f" s; report.html {size:.1f} MB"
     )
-    print(f"  on 40 cores, estimated: {estimate_for_40_cores(folder, wall):.0f} s")
 
 
 def screen(folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""From each stored or real table to a config that passes `check`, with at most the exposure given."""
+"""From a file as it was saved to a first result, by `init`."""
 
 import io
 import sys

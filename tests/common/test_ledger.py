@@ -95,7 +95,7 @@ def test_an_edit_that_was_kept_is_still_an_edit(tmp_path):
     (tmp_path / "a").write_text("mine again")
     ledger(tmp_path).withdraw("step")
     assert sorted(seen(tmp_path).values()) == ["mine", "mine again"]
-    assert ledger(tmp_path).lacks_files("step")
+    assert not ledger(tmp_path).is_intact("step")
 
 
 def test_a_full_disk_leaves_no_cut_off_copy(tmp_path, monkeypatch):

@@ -67,7 +67,7 @@ def test_the_files_are_downloaded_once_and_hold_the_published_numbers(authors, s
 def test_a_failure_says_how_to_fetch_all_four_by_hand(authors):
     (authors / "MY-LC-Ftest-pvals.csv").write_text("a login page")
     with pytest.raises(
-        InputError, match=r"checksum(?s:.*)by hand.*resources/downloads/my-lc"
+        InputError, match=r"SHA256(?s:.*)by hand.*resources/downloads/my-lc"
     ) as error:
         my_lc.published_study()
     assert str(error.value).count(my_lc.SOURCE) == 4

@@ -152,7 +152,11 @@ def test_numeric_exposure_sets_and_strict_fdr(tmp_path):
     assert folder.results.query("test == 'spread'").estimate.isna().all()
     complete = FRAME.dropna()
     expected = palmrt.marker_set_test(
-        complete[sets["lymphocytes"]], complete.age, complete.sex == "M", permutations=99
+        complete[sets["lymphocytes"]],
+        complete.age,
+        complete.sex == "M",
+        permutations=99,
+        studentise=True,
     )
     assert folder.sets[["size", "n", "p_value"]].iloc[0].tolist() == [2, 59, expected.p_value]
     for rows in (folder.sets, folder.results.query("test == 'f'")):

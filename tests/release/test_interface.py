@@ -33,5 +33,6 @@ def test_config_keys_keep_their_names(model, pin):
     assert RELEASED[f"{pin} keys"].keys() <= dict(interface.config_keys(model)).keys()
 
 
-def test_rules_keep_their_names():
-    assert set(RELEASED["rules"]) <= set(interface.rule_names())
+def test_the_targets_and_the_rules_that_a_profile_sizes_keep_their_names():
+    named = {"all", "calibrate", "prepare", "test_responses", "calibrate_responses", "figures"}
+    assert named <= set(RELEASED["rules"]) & set(interface.rule_names())

@@ -203,7 +203,7 @@ def corrected(stored, study, table, old):
         is_each = table == "sets" or study.scale.is_of_parts
         mark(every_row if is_each else old.response.isin(has_zeros), numbers)
         mark(every_row, JUDGEMENTS)
-    if stored == "1.2.0/typical-type":
+    if study.spec.transform.centre == "median":
         mark(every_row, numbers)
     return marks
 

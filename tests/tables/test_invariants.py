@@ -369,7 +369,7 @@ def checked(keys):
         ("prism-side-cell", r"WT: 5 \(reference\)\n  KO: 5"),
         ("section-blank-row", "Rows analysed: 8"),
         ("section-repeated", "16 rows share 8 values"),
-        ("space-or-underscore-level", "a space or an underscore.*\n  recode: "),
+        ("space-or-underscore-level", "(?s)misspelt-value.*\n  recode: "),
         ("visits-case", "does not match 'CD8_Day0'"),
         ("visits-memory", "150,000 samples.*beyond the limits"),
         ("xponent-no-blank-rows", "Rows analysed: 12"),

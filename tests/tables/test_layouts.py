@@ -319,7 +319,6 @@ def test_a_format_that_is_not_read_is_named_with_the_way_out(name, content, mess
 )
 def test_every_cell_is_counted_however_the_file_is_written(resaved, tmp_path, monkeypatch):
     monkeypatch.setattr(text_stream, "_HEAD_BYTES", 4096)
-    monkeypatch.setattr(text_stream, "_SEARCHED_AT_ONCE", 1)
     text, path = each_cell(FRAME).to_csv(index=False), tmp_path / "t.csv"
     assert resaved(text) != text
     path.write_text(resaved(text), newline="")

@@ -9,7 +9,7 @@ from scipy import sparse
 from palmrt.common.errors import InputError
 from palmrt.report.figures.marker_map import marker_pages
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.tables.formats import columnar, frames
+from palmrt.tables.formats import frames
 
 MARKERS = ["CD25", "HLA-DR"]
 LAYOUT = {"sample": "id", "type": "cluster", "markers": MARKERS}
@@ -55,8 +55,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_each_format_gives_the_medians_of_the_edited_types(form, tmp_path, monkeypatch):
-    for module in (columnar, frames):
-        monkeypatch.setattr(module, "VALUES_AT_ONCE", 700)
+    monkeypatch.setattr(frames, "VALUES_AT_ONCE", 700)
     frame, path = cells(), tmp_path / f"cells.{form}"
     layout = LAYOUT | (FORMS[form](frame, path) or {})
     edits = {"recode": {"cluster": {"T1": "T", "T2": "T"}}, "transform": "asinh"}

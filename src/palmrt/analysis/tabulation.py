@@ -22,6 +22,7 @@ from palmrt.inference.registry import STUDENTISED, TESTS
 from palmrt.inference.results import (
     ALIKE,
     CONTRAST_COLUMNS,
+    COUNT_COLUMNS,
     MEMBER_COLUMNS,
     OK,
     RESULT_COLUMNS,
@@ -43,6 +44,7 @@ class Results:
     @classmethod
     def of(cls, outcomes: list[Outcome], sets: pd.DataFrame, members: pd.DataFrame) -> "Results":
         table = pd.DataFrame(map(vars, outcomes), columns=[each.name for each in fields(Outcome)])
+        table[list(COUNT_COLUMNS)] = table[list(COUNT_COLUMNS)].astype(float)
         return cls(
             table.assign(is_of_a_part=[each.is_of_a_part for each in outcomes]), sets, members
         )
@@ -59,7 +61,9 @@ class Results:
 
     def _view(self, of_parts: bool, columns: list[str]) -> pd.DataFrame:
         rows = self.table[self.table["is_of_a_part"] == of_parts]
-        return rows.reindex(columns=columns).reset_index(drop=True).infer_objects()
+        view = rows.reindex(columns=columns).reset_index(drop=True).infer_objects()
+        complete = [name for name in COUNT_COLUMNS if name in view and view[name].notna().all()]
+        return view.astype(dict.fromkeys(complete, int))
 
     @cached_property
     def results(self) -> pd.DataFrame:

@@ -43,5 +43,5 @@ def download(url: str, sha256: str, path: PathLike, key: str = "table", by_hand:
     files = pooch.Pooch(target.parent, "", {target.name: sha256}, {target.name: url}, _RETRIES)
     try:
         files.fetch(target.name, downloader=_copy if url.startswith("file:") else _over_http)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, InputError) as error:
         raise InputError(f"The download failed: {error}\n{by_hand}") from None

@@ -16,7 +16,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     match = next((each for each in matches if each.encoding == "utf_8"), matches.best())
     if match is None:
         raise InputError(
-            f"{name} is not {encoding or 'Unicode or Western'} text. Save it again as UTF-8, or "
-            "name its `encoding` in its block."
+            f"{name} is not a text file in {encoding or 'Unicode or the Western code page'}. Save "
+            "it as UTF-8 or xlsx, or name its `encoding` in its block."
         )
     return str(match).replace("\ufeff", "").replace("\x00", "").rstrip("\x1a"), match.encoding

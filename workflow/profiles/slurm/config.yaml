@@ -9,7 +9,7 @@ default-resources:
   mem_mb: 1000
   runtime: 10
 
-# A submission has one core and runs its bundle of short jobs one after another.
+# A submission has one core and runs its group of short jobs one after another.
 cores: 1
 group-components:
   kernels: 2

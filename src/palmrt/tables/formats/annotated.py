@@ -22,6 +22,29 @@ def _dense(values: Any) -> Any:
     return values.toarray() if hasattr(values, "toarray") else np.asarray(values)
 
 
+def _stored_lines(matrix: Any, start: int, stop: int) -> Any:
+    """Read some rows of a matrix on disk, or some columns if it is stored by column.
+
+    The versions of anndata that allow pandas 3 cannot slice such a matrix under SciPy 1.17.
+    """
+    from scipy.sparse import csr_array
+
+    stored = matrix.group
+    bounds = stored["indptr"][start : stop + 1]
+    entries = slice(bounds[0], bounds[-1])
+    arrays = (stored["data"][entries], stored["indices"][entries], bounds - bounds[0])
+    length = matrix.shape[1] if matrix.format == "csr" else matrix.shape[0]
+    return csr_array(arrays, shape=(stop - start, length))
+
+
+def _rows(matrix: Any, start: int, stop: int) -> Any:
+    return _stored_lines(matrix, start, stop) if hasattr(matrix, "group") else matrix[start:stop]
+
+
+def _column(matrix: Any, k: int) -> Any:
+    return _stored_lines(matrix, k, k + 1).T if hasattr(matrix, "group") else matrix[:, k : k + 1]
+
+
 @dataclass(frozen=True)
 class Matrix:
     """Its values and its variables' names are fetched only if they are wanted."""
@@ -36,12 +59,12 @@ class Matrix:
         """Make a function that reads rows of these columns, along the way that they are stored."""
         matrix = self.values()
         if getattr(matrix, "format", "") == "csc":
-            return np.hstack([_dense(matrix[:, k : k + 1]) for k in columns]).__getitem__
+            return np.hstack([_dense(_column(matrix, k)) for k in columns]).__getitem__
         step = max(_AS_IF_DENSE // matrix.shape[1], 1)
 
         def read(rows: slice) -> Any:
             starts = range(rows.start, rows.stop, step)
-            parts = (matrix[start : min(start + step, rows.stop)] for start in starts)
+            parts = (_rows(matrix, start, min(start + step, rows.stop)) for start in starts)
             return np.vstack([_dense(part[:, columns]) for part in parts])
 
         return read

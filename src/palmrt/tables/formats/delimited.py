@@ -89,7 +89,7 @@ def _check_size_unread(text: str, separator: str, name: str, is_long: bool) -> N
 def read_delimited(
     text: str, name: str, separator: str | None, expected: Collection[str], is_long: bool = False
 ) -> Grid:
-    if len(re.findall("[\x01-\x08]", text[:_SAMPLE_CHARACTERS])) > 1:
+    if len(re.findall("[\x01-\x08]", text[:_SAMPLE_CHARACTERS].partition("\n")[0])) > 1:
         raise InputError(f"{name} is not a text file or a workbook. Export it as CSV or xlsx.")
     if re.match(r"\s*<(?:\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise InputError(f"{name} is a web page or XML. Open it and save it as xlsx or CSV.")
