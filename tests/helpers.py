@@ -18,8 +18,12 @@ from palmrt.cohort.assembly import assemble
 from palmrt.common.messages import StopError, as_yaml
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import validated
+from palmrt.config.blocks import TableFile
 from palmrt.config.yaml_file import parse_yaml
 from palmrt.inference.registry import TESTS
+from palmrt.proposal.facts import Wishes
+from palmrt.proposal.proposing import propose
+from palmrt.proposal.starter import starter_config
 from palmrt.report.saving import draw_into, save_with_report
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -200,3 +204,29 @@ def snakemake(folder, *arguments, cores=2, succeeds=True):
 def finished_jobs(folder):
     """When each of the fan-out's results was written."""
     return {f.name: f.stat().st_mtime_ns for f in folder.glob("results/work/tests/[!.]*.json")}
+
+
+def proposal_for(table, *sheets, choose=(), **wishes):
+    """`choose` has the place of the answer to some questions, by their ids."""
+    files = TableFile(path=table), [TableFile(path=path) for path in sheets]
+    answers = {}
+    while True:
+        proposal = propose(*files, Wishes(answers=answers, **wishes))
+        fact = next((q for q in proposal.questions if q.id in dict(choose)), None)
+        if fact is None:
+            return proposal
+        answers[fact.id] = fact.answers[dict(choose)[fact.id]].meaning
+
+
+def started(table, *sheets, choose=(), **wishes):
+    """The config that `init` writes, if it asks just the questions in `choose`."""
+    proposal = proposal_for(table, *sheets, choose=choose, **wishes)
+    asked = [fact.id for fact in (*proposal.facts, *proposal.stops) if fact.chosen is not None]
+    assert not proposal.questions, starter_config(proposal)
+    assert sorted(asked) == sorted(dict(choose))
+    return Analysis(**parse_yaml(starter_config(proposal), "init"))
+
+
+def supposed(table, *sheets, **wishes):
+    """The config with the first answer to each of `init`'s own questions, and to no stop."""
+    return Analysis(**proposal_for(table, *sheets, **wishes).keys)

@@ -79,7 +79,7 @@ def test_module_example_with_a_table_that_another_rule_makes(tmp_path):
     settings = {"cytometry": CONFIG | {"table": "made.csv", "outdir": "nested"}}
     (tmp_path / "Snakefile").write_text(
         "rule table:\n    output: 'made.csv'\n    shell: 'cp cohort.csv {output}'\n"
-        f"config.update({settings})\n{blocks('docs/cluster.md', 'snakemake')[0]}\n"
+        f"config.update({settings})\n{blocks('docs/cluster.md', 'snakemake')[1]}\n"
     )
     command = [BIN / "snakemake", "--cores", "2"]
     run(tmp_path, *command)

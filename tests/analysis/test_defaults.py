@@ -3,16 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, answered, ids_of, small_cohort, stops_for
+from helpers import DATA, answered, ids_of, proposal_for, small_cohort, stops_for
 
 import palmrt
 from palmrt.analysis.running import study_of
-from palmrt.cli.init.answers import Answers
-from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import TableFile
-from palmrt.config.yaml_file import parse_yaml
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -22,8 +18,8 @@ def path_of(name):
 
 
 def by_init(name, **changes):
-    text = starter_config({"table": TableFile(path=path_of(name))}, [], Answers("group"))
-    return Analysis(**parse_yaml(text, "init") | {"intervals": False} | changes)
+    keys = proposal_for(path_of(name), exposure="group").keys
+    return Analysis(**keys | {"intervals": False} | changes)
 
 
 def by_hand(name, **changes):

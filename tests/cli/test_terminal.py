@@ -44,20 +44,21 @@ def test_warnings_then_progress_then_findings_and_again_with_nothing_to_do(tmp_p
     )
     printed = run(tmp_path, *RUN)
     marks = [
+        "One row is one sample: 60 samples",
         "With 19 permutations",
         "jobs done",
         "[red]As typed :smile:",
         "Report: results/report.html",
     ]
     assert sorted(marks, key=printed.index) == marks
-    assert printed.count(marks[0]) == 1
-    assert len(printed.splitlines()) <= 13  # of which two are a lead that is no finding
+    assert printed.count(marks[0]) == printed.count(marks[1]) == 1
+    assert len(printed.splitlines()) <= 21  # of which eight are the card
     assert "profile" not in printed
     assert "compiles" not in printed
 
     again = run(tmp_path, *RUN)
     assert "Nothing to be done" in again
-    assert again.endswith(printed[printed.index(marks[2]) :])
+    assert set(printed[printed.index(marks[3]) :].splitlines()) <= set(again.splitlines())
     assert "Building DAG" in run(tmp_path, *RUN, "--verbose")
     assert "gather" in run(tmp_path, *RUN, "--list-rules")
 
@@ -81,7 +82,7 @@ def test_the_demo_folder_works_and_overwrites_nothing(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path / "a b")
     config = resolve(read_yaml("demo.yaml"))[0]
     assert config.synthetic
-    assert "Responses: 65" in describe(config)
+    assert "Responses   65" in describe(config)
 
 
 @pytest.mark.slow

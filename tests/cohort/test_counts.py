@@ -5,18 +5,26 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, analyse, answered, cohort_in, config_in, holds_five_percent, reported
+from helpers import (
+    DATA,
+    analyse,
+    answered,
+    cohort_in,
+    config_in,
+    holds_five_percent,
+    proposal_for,
+    reported,
+    supposed,
+)
 
 import palmrt
 from palmrt.analysis.tsv import read_tsv
 from palmrt.cli.check import describe
-from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
 from palmrt.cohort.counts import Counts, at_matched_totals
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import TableFile
-from palmrt.config.yaml_file import parse_yaml, read_yaml
+from palmrt.config.yaml_file import read_yaml
 from palmrt.report.figures.gating_tree import gating_tree_pages
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.findings import finding_groups
@@ -185,7 +193,7 @@ def test_gates_are_shares_of_their_parent_or_of_the_root(case):
 
 def test_init_reads_the_tree_and_the_report_draws_it(case, tmp_path):
     (table,) = case("nested-gates-init").paths
-    written = parse_yaml(starter_config({"table": TableFile(path=table)}), "init")
+    written = proposal_for(table).keys
     config = Analysis(**written | {"outdir": tmp_path, "sets": "gates", "tests": ["moderated"]})
     folder = analyse(config)
     assert (folder.spec.proportions.gates, folder.scale.matches_totals) == ("parent", True)
@@ -208,8 +216,7 @@ def test_init_reads_the_tree_and_the_report_draws_it(case, tmp_path):
 
 @pytest.mark.parametrize(("name", "types"), [("colon", 87), ("gut", 8), ("interferon", 8)])
 def test_init_counts_every_type_of_a_real_study_and_centres_them(shared, name, types):
-    table = TableFile(path=shared / f"cohorts/single-cell/{name}.csv")
-    config = Analysis(**parse_yaml(starter_config({"table": table}), "init"))
+    config = supposed(shared / f"cohorts/single-cell/{name}.csv")
     assert config.exposure.column in ("tissue", "sample group", "stim")
     cohort = assemble(answered(config, "values"))
     assert len(cohort.responses) == types

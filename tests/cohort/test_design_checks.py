@@ -3,16 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, ROOT, analyse, answered, config_in, ids_of, small_cohort
+from helpers import DATA, ROOT, analyse, answered, config_in, ids_of, proposal_for, small_cohort
 
 from palmrt.cli.check import describe
-from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
 from palmrt.common.messages import StopError
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import TableFile
-from palmrt.config.yaml_file import parse_yaml, read_yaml
+from palmrt.config.yaml_file import read_yaml
 from palmrt.report.text.headline import headline
 from palmrt.report.text.methods import methods_paragraph
 
@@ -88,7 +86,7 @@ def test_the_real_cohorts_ordinary_columns_cause_no_stop(name, monkeypatch):
 def test_repeated_people_are_noticed_by_check_and_by_init(case, name, people):
     config = case(name)
     advised = answered(config, "repeated-people")
-    written = parse_yaml(starter_config({"table": TableFile(path="cohort.csv")}), "init")
+    written = proposal_for("cohort.csv").keys
     for each in (advised, Analysis(**written)):
         assert (
             assemble(each.model_copy(update={"ignore": "rest"})).reduction.people.max() + 1

@@ -8,18 +8,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, small_cohort
+from helpers import analyse, proposal_for, small_cohort
 from statsmodels.stats.multitest import multipletests
 
-from palmrt.cli.init.answers import Answers
-from palmrt.cli.init.starter import starter_config
 from palmrt.common.errors import InputError
 from palmrt.compare import my_lc
 from palmrt.compare.names import essence
 from palmrt.compare.output import compare
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import TableFile
-from palmrt.config.yaml_file import parse_yaml
+from palmrt.proposal.starter import starter_config
 
 
 class Quiet(http.server.SimpleHTTPRequestHandler):
@@ -42,9 +39,9 @@ def authors(shared, tmp_path, monkeypatch):
         server.shutdown()
 
 
-def like_my_lc(path, **answers):
-    text = starter_config({"table": TableFile(path=path)}, answers=Answers(like="my-lc", **answers))
-    return parse_yaml(text, "init"), text
+def like_my_lc(path):
+    proposal = proposal_for(path, like="my-lc")
+    return proposal.keys, starter_config(proposal)
 
 
 def test_the_files_are_downloaded_once_and_hold_the_published_numbers(authors, shared):
@@ -191,4 +188,4 @@ def test_init_writes_the_papers_analysis_and_says_what_is_lacking(tmp_path):
     assert (config.transform.name, config.permutations) == ("none", 3999)
     assert config.findings.chosen == {"level": "huber", "spread": "dispersion"}
     frame.replace("Long COVID", "Ill").to_csv(tmp_path / "t.csv", index=False)
-    assert like_my_lc(tmp_path / "t.csv")[0]["exposure"]["case"] == ["CHOOSE"]
+    assert "exposure: CHOOSE" in like_my_lc(tmp_path / "t.csv")[1]

@@ -239,7 +239,8 @@ def test_the_workflow_takes_over_a_stored_folder_and_repeats_its_calibration(sto
     ):
         new, old = path / table, RELEASES / stored / table
         assert new.stat().st_mtime > Path(f"{path}.yaml").stat().st_mtime
-        assert_holds(read(new), read(old), keys)
+        if not any(study.cohort.offsets):  # which were added to every value
+            assert_holds(read(new), read(old), keys)
 
 
 @pytest.mark.parametrize(

@@ -4,19 +4,18 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import DATA, analyse, config_in, reported, small_cohort, visits_cohort
+from helpers import DATA, analyse, config_in, proposal_for, reported, small_cohort, visits_cohort
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
 
 from palmrt.analysis.running import study_of
 from palmrt.cli.check import describe
-from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.scale import scale_of
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import TableFile, Transform
-from palmrt.config.yaml_file import parse_yaml, read_yaml
+from palmrt.config.blocks import Transform
+from palmrt.config.yaml_file import read_yaml
 from palmrt.report import workbook
 from palmrt.report.axes import ValueAxis, points_of
 from palmrt.report.figures.catalogue import FIGURES, chosen_responses, pages_of
@@ -31,7 +30,7 @@ QUICK = {"tests": ["f"], "covariates": ""}
 
 
 def of_an_export(path, **changes):
-    content = parse_yaml(starter_config({"table": TableFile(path=path)}), "init")
+    content = proposal_for(path).keys
     return study_of(Analysis(**content | {"tests": ["moderated"]} | changes))
 
 

@@ -75,7 +75,7 @@ def test_simulate_a_tiny_grid(tmp_path):
     assert kinds == {"null", "relative", "sample", "dispersion", "comparators"}
     start = [BIN / "snakemake", "-c1", "--snakefile", ROOT / "Snakefile", "simulate"]
     again = run(tmp_path, *start, "--config", "preset=tiny")
-    assert ("Simulated 5 settings" in again, "simulate_setting" in again) == (True, False)
+    assert ("rule simulate:" in again, "simulate_setting" in again) == (True, False)
     assert "simulat" not in run(tmp_path, *start[:-1], "--list-rules").partition("results\n")[2]
 
     figures = study_figures(rates, read_tsv(folder / "ecdf.tsv"))

@@ -6,19 +6,13 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import DATA, cautions_of, cohort_in, config_in, small_cohort, write_h5ad
+from helpers import DATA, cautions_of, cohort_in, config_in, small_cohort, supposed, write_h5ad
 
-from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import TableFile
 from palmrt.config.yaml_file import parse_yaml
 from palmrt.tables.assay_marks import range_mark
-
-
-def started(path):
-    return Analysis(**parse_yaml(starter_config({"table": TableFile(path=path)}), "init"))
 
 
 @pytest.mark.parametrize(
@@ -120,7 +114,7 @@ def test_one_table_gives_one_cohort_in_every_format(seed, tmp_path):
         assert (cohort.digest, cohort.row_names) == (expected.digest, expected.row_names), table
     with pytest.raises(InputError, match="add layer: X"):
         cohort_in(tmp_path, table=tmp_path / "t.h5ad", **keys)
-    assert started(tmp_path / "t.h5ad").responses == ["cells0", "cells1", "cells2"]
+    assert supposed(tmp_path / "t.h5ad").responses == ["cells0", "cells1", "cells2"]
 
 
 def test_hidden_rows_are_read_and_named(tmp_path):
@@ -143,7 +137,7 @@ def test_a_luminex_export_is_read_one_section_at_a_time(tmp_path):
     (tmp_path / "t.csv").write_text(
         f'{text}"DataType:","Units"\nAnalyte:,IL-6,IL-2\nUnits:,pg,pg\n'
     )
-    config = started(tmp_path / "t.csv")
+    config = supposed(tmp_path / "t.csv")
     assert config.table.section == "Result"
     plain = config.as_dict() | {"transform": "none"}
     assert assemble(Analysis(**plain)).y.min() == 1.5
@@ -176,7 +170,7 @@ def test_two_header_rows(form, tmp_path):
     )
     rows, path = pd.DataFrame([upper, lower, *frame.values]), tmp_path / f"t.{form}"
     (rows.to_excel if "xlsx" in form else rows.to_csv)(path, index=False, header=False)
-    config = started(path)
+    config = supposed(path)
     assert config.table.header_row == [1, 2]
     cohort = assemble(Analysis(**config.as_dict() | {"transform": "none"}))
     assert cohort.responses == ["CD4 blood", "CD4 lung", "CD8 blood", "CD8 lung"]
@@ -191,7 +185,7 @@ def test_prisms_sheets_with_row_titles_and_replicate_columns(tmp_path):
     with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
         for name, rows in sheets.items():
             pd.DataFrame(rows).to_excel(book, sheet_name=name, index=False, header=False)
-    cohort = assemble(Analysis(**started(tmp_path / "t.xlsx").as_dict() | {"transform": "none"}))
+    cohort = assemble(Analysis(**supposed(tmp_path / "t.xlsx").as_dict() | {"transform": "none"}))
     values = pd.DataFrame(cohort.y, columns=cohort.responses).groupby(cohort.design.exposure)
     assert values.sum().to_dict("list") == {"IL-6": [7.5, 25.5], "TNF": pytest.approx([0.3, 2.2])}
     assert cohort.question.levels == ["WT", "KO"]
@@ -244,7 +238,7 @@ def test_a_long_table_is_known_by_its_structure_alone(tmp_path):
     rows = pd.concat(rows.assign(x=rows.x.str[0] + suffix) for suffix in ("ka", "qu"))
     rows = rows.drop_duplicates(["id", "x"]).assign(id=lambda f: "s" + f.id)
     rows.rename(columns={"id": "w"}).to_csv(tmp_path / "t.csv", index=False)
-    assert started(tmp_path / "t.csv").table.long.model_dump() == {
+    assert supposed(tmp_path / "t.csv").table.long.model_dump() == {
         "sample": ["w"],
         "name": ["x"],
         "value": "y",
@@ -253,7 +247,7 @@ def test_a_long_table_is_known_by_its_structure_alone(tmp_path):
         x=rows.x.map(dict(zip(rows.x.unique(), ["d0", "d3", "d7", "d14"], strict=True)))
     )
     visits.to_csv(tmp_path / "t.csv", index=False)
-    assert started(tmp_path / "t.csv").table.long is None
+    assert supposed(tmp_path / "t.csv").table.long is None
 
 
 def test_olinks_export_is_never_averaged(tmp_path, monkeypatch):

@@ -10,15 +10,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import DATA, cautions_of, cohort_in, small_cohort
+from helpers import DATA, cautions_of, cohort_in, small_cohort, started
 
-from palmrt.cli.init.starter import starter_config
 from palmrt.cohort.assembly import assemble
 from palmrt.common import limits
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import TableFile
-from palmrt.config.yaml_file import parse_yaml
 from palmrt.tables.formats.excel import sheet_source
 
 FRAME = small_cohort()
@@ -94,8 +91,7 @@ def test_another_code_page_is_named_and_can_be_given(tmp_path, clean):
 @pytest.mark.parametrize("name", ["mice.ods", "mice.xlsx"])
 @pytest.mark.filterwarnings("error")
 def test_a_workbook_of_either_kind_is_read_without_a_deprecation(name):
-    text = starter_config({"table": TableFile(path=DATA / "runs" / name)})
-    assert len(assemble(Analysis(**parse_yaml(text, "init"))).y) == 8
+    assert len(assemble(started(DATA / "runs" / name)).y) == 8
 
 
 def test_populations_as_rows(tmp_path, clean):

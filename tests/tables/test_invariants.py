@@ -6,16 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, analyse, answered, ids_of, stops_for, write_h5ad
+from helpers import DATA, analyse, answered, ids_of, proposal_for, stops_for, write_h5ad
 
 from palmrt.cli.check import describe
-from palmrt.cli.init.answers import Answers
-from palmrt.cli.init.starter import reading_of, starter_config
 from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.config.blocks import TableFile
 from palmrt.config.yaml_file import parse_yaml, read_yaml
+from palmrt.proposal.starter import starter_config
+from palmrt.report.text.card import card_text
 
 SEEDS = range(4)
 NAMES = ["IL2", "IL6", "IL10", "TNF", "IFNg"]
@@ -119,7 +118,7 @@ def test_what_is_left_out_is_named_with_its_place(seed):
     said = describe(config_of(lines, block, keys))
     assert f"F{line} ('0.0001')" in said
     assert f"B{len(lines)} ('1.2')" in said
-    assert "not a sample (n, Mean, t-test)" in describe(config_of(*wide(frame, rng)))
+    assert "not a sample: n, Mean, t-test" in describe(config_of(*wide(frame, rng)))
     assert "are titles, notes or other tables" in describe(config_of(*plates(frame, rng)))
 
     missed = NAMES[seed]
@@ -215,10 +214,8 @@ def test_a_key_that_cannot_apply_is_refused_or_named(layout):
     assert "sheet has no effect" in describe(config_of(lines, block | {"sheet": "one"}, keys))
 
 
-def initialised(path, *sheets, exposure=None, asker=None):
-    files = {"table": TableFile(path=path)}
-    answers = Answers(exposure, asker=asker)
-    return starter_config(files, [TableFile(path=sheet) for sheet in sheets], answers)
+def initialised(path, *sheets, **wishes):
+    return starter_config(proposal_for(path, *sheets, **wishes))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -238,11 +235,10 @@ def test_init_finds_the_samples_the_people_and_the_groups(layout, visits, seed):
         rows = rows.drop(columns="group")
         sheets = ["s.csv"]
     rows[rng.permutation(rows.columns)].to_csv("t.csv", index=False)
-    text = initialised("t.csv", *sheets)
-    cohort = assemble(Analysis(**parse_yaml(text, "init")))
+    cohort = proposal_for("t.csv", *sheets).cohort
     assert sorted(cohort.responses) == sorted(NAMES)
     assert cohort.group_sizes == frame.groupby("group").donor.nunique().tolist()[::-1]
-    assert f"Rows analysed: {len(frame)}" in reading_of(text)
+    assert f": {len(frame)} samples" in card_text(cohort)
 
 
 def test_init_asks_where_two_readings_give_other_samples():
@@ -251,11 +247,10 @@ def test_init_asks_where_two_readings_give_other_samples():
     frame = rows.to_frame(index=False).assign(value=rng.lognormal(size=len(rows)))
     frame.to_csv("t.csv", index=False)
     text = initialised("t.csv")
-    assert "sample: a, name: b, value: value}   # 11 samples, 7 responses" in text
-    assert "sample: b, name: a, value: value}   # 7 samples, 11 responses" in text
-    with pytest.raises(InputError, match="CHOOSE is a placeholder"):
-        assemble(Analysis(**parse_yaml(text, "init")))
-    answered = initialised("t.csv", asker=lambda question, _: 1 if "laid out" in question else None)
+    assert re.search("(?s)by a.*11 samples, with 7.*sample: a, name: b, value: value}", text)
+    assert re.search("(?s)by b.*7 samples, with 11.*sample: b, name: a, value: value}", text)
+    assert "table: CHOOSE" in text
+    answered = initialised("t.csv", choose={"rows": 1})
     assert "sample: b, name: a" in answered
 
 
@@ -314,7 +309,7 @@ MEAN = {"visits": {"summary": "mean"}}
 )
 def test_init_leads_to_the_known_p_value(name, files, exposure, changes, response, p_value, case):
     keys = case(name, **AS_READ | changes)
-    written = parse_yaml(initialised(*files, exposure=exposure), "init")
+    written = proposal_for(*files, exposure=exposure).keys
     results = analyse(Analysis(**written | keys)).results
     found = results[results.response.astype(str).str.startswith(response)]
     assert found.p_value.iloc[0] == pytest.approx(p_value, rel=1e-6)
@@ -323,7 +318,7 @@ def test_init_leads_to_the_known_p_value(name, files, exposure, changes, respons
 @pytest.mark.parametrize(
     ("name", "files", "wanted", "unwanted"),
     [
-        ("init-merges-visits", ["data.csv"], "participant: person", "CHOOSE"),
+        ("init-merges-visits", ["data.csv"], "#      participant: person", "responses: CHOOSE"),
         ("long-axes-swapped", ["npx.csv", "samples.csv"], r"SampleID, name: \[Panel, A", "CHOOSE"),
         ("mean-over-tissues", ["data.csv"], "differ in 'Tissue' .* and 'STIM'", "transform"),
         ("metadata-holds-type-names", ["counts.csv", "samples.csv"], "as_rows", "id: CHOOSE"),
@@ -356,23 +351,23 @@ def checked(keys):
     [
         ("calamine-floor", r"C4 \(#SPILL!\)"),
         ("group-prefix-taken-for-person", r"\A(?!(.|\n)*name people)"),
-        ("h5ad-categorical-index", "Rows analysed: 20"),
+        ("h5ad-categorical-index", ": 20 samples"),
         ("h5ad-obs-shadowed-by-variable", "several different columns called 'CRP'"),
         ("h5ad-raw", "add layer: raw"),
         ("init-merges-visits", "48 rows share 34 values"),
-        ("metadata-holds-type-names", "Rows analysed: 24"),
+        ("metadata-holds-type-names", ": 24 samples"),
         ("msd-nan-below-curve", "below the assay's range .* 15 cells"),
         ("parquet-over-limit", "limit of 20,000,000 cells"),
         ("parquet-stale-range-index", "no column 'id'"),
-        ("prism-first-group-lod", "Rows analysed: 15"),
-        ("prism-footer", r"WT: 5 \(reference\)\n  KO: 5"),
-        ("prism-side-cell", r"WT: 5 \(reference\)\n  KO: 5"),
-        ("section-blank-row", "Rows analysed: 8"),
+        ("prism-first-group-lod", ": 15 samples"),
+        ("prism-footer", r"KO \(5\) against the reference, WT \(5\)"),
+        ("prism-side-cell", r"KO \(5\) against the reference, WT \(5\)"),
+        ("section-blank-row", ": 8 samples"),
         ("section-repeated", "16 rows share 8 values"),
         ("space-or-underscore-level", "(?s)misspelt-value.*\n  recode: "),
         ("visits-case", "does not match 'CD8_Day0'"),
         ("visits-memory", "150,000 samples.*beyond the limits"),
-        ("xponent-no-blank-rows", "Rows analysed: 12"),
+        ("xponent-no-blank-rows", ": 12 samples"),
     ],
 )
 def test_what_check_says(name, wanted, case):

@@ -16,7 +16,6 @@ from palmrt.common.download import download
 from palmrt.common.errors import InputError
 from palmrt.common.files import checksum
 from palmrt.config.analysis import Analysis
-from palmrt.config.merging import resolve
 from palmrt.config.yaml_file import read_yaml
 
 
@@ -78,7 +77,7 @@ def test_the_case_study_from_download_to_results(server, tmp_path):
     (tmp_path / "my.yaml").write_text(yaml.safe_dump(config))
     snakemake(tmp_path, "results/my-lc/results.tsv")
 
-    cohort = load_cohort(tmp_path / "results/my-lc/cohort", resolve(config)[0])
+    cohort = load_cohort(tmp_path / "results/my-lc/cohort")
     assert (cohort.group_sizes, cohort.labels[0], len(cohort.design_columns)) == (
         [77, 99],
         "Type0ofLive",

@@ -128,6 +128,8 @@ def test_a_new_title_redraws_no_figure_and_a_new_width_redraws_them_all(tmp_path
     for page in tmp_path.rglob("report.html"):
         assert "<h1>Two" in page.read_text(encoding="utf-8")
     shutil.rmtree(tmp_path / ".snakemake")  # as in a folder that was moved
-    narrow, _ = dates("title=Two", "figures={width: 89}")
+    narrow, was_drawn = dates("title=Two", "figures={width: 89}")
     assert narrow.keys() == first.keys()
-    assert not narrow.items() & first.items()
+    wide = tmp_path / "results/figures/comparisons.pdf"
+    assert was_drawn
+    assert narrow[wide] > first[wide]

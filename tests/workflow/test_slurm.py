@@ -86,7 +86,7 @@ def test_jobs_are_bundled_and_see_neither_a_shell_nor_a_later_edit(project):
 def test_a_module_is_bundled_too_and_outlasts_a_cancelled_job(project):
     settings = {"cytometry": CONFIG | SETTINGS}
     (project / "outer.yaml").write_text(yaml.safe_dump(settings))
-    example = re.search(r"(?s)```snakemake\n(.*?)```", (ROOT / "docs/cluster.md").read_text())[1]
+    example = re.findall(r"(?s)```snakemake\n(.*?)```", (ROOT / "docs/cluster.md").read_text())[1]
     (project / "Snakefile").write_text(f"configfile: 'outer.yaml'\n{example}")
     command = [BIN / "snakemake", "--profile", ROOT / "workflow/profiles/slurm", *SLURM]
     command += ["--group-components", "tests=2", "--", "results/results.tsv"]

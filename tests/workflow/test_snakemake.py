@@ -169,7 +169,7 @@ def test_init_check_and_run(tmp_path):
         tmp_path, BIN / "palmrt", "init", "my study.xlsx", succeeds=False
     )
     checked = run(tmp_path, BIN / "palmrt", "check", "my study.yaml")
-    for line in ("Control: 30 (reference)", "Case: 30", "intercept, age, sex[T.M]", "Responses: 3"):
+    for line in ("Case (30) against the reference, Control (30)", "age, sex[T.M]", "Responses   3"):
         assert line in checked
     run(
         tmp_path,

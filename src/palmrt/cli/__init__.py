@@ -11,38 +11,18 @@ from palmrt import __version__
 from palmrt.bundle import ROOT
 from palmrt.cli.run import SHIPPED, config_path, run
 from palmrt.common.errors import InputError
-from palmrt.common.files import why_unwritable, write_text
+from palmrt.common.files import why_unwritable
 from palmrt.config.analysis import DEMO_TABLE
-from palmrt.config.base import validated
-from palmrt.config.blocks import TableFile
 from palmrt.config.merging import merged_config, resolve
 from palmrt.inference.registry import KERNEL_FAMILIES
 from palmrt.pipeline.process import MISTAKE, lasting_imports
 
 
 def _init(arguments: argparse.Namespace) -> None:
-    from palmrt.cli.init.answers import Answers, ask_at_the_terminal
-    from palmrt.cli.init.starter import reading_of, starter_config
+    with lasting_imports():
+        from palmrt.cli.init import init
 
-    table = {
-        "path": [arguments.table, *arguments.more] if arguments.more else arguments.table,
-        "sheet": arguments.sheet,
-        "populations_as_rows": arguments.populations_as_rows,
-    }
-    files = {"table": validated(TableFile, table, "table")}
-    sheets = [validated(TableFile, {"path": path}, "metadata") for path in arguments.metadata]
-    name = Path(arguments.table).resolve().name if Path(arguments.table).is_dir() else None
-    target = Path(arguments.output or f"{name or Path(files['table'].paths[0]).stem}.yaml")
-    if target.exists() and str(target) != "-":
-        raise InputError(f"{target} exists already. Remove it, or name another file with --output.")
-    asker = ask_at_the_terminal if sys.stdin.isatty() and sys.stderr.isatty() else None
-    answers = Answers(arguments.exposure, arguments.reference, asker, arguments.like)
-    text = starter_config(files, sheets, answers)
-    print(text, end="", flush=True)
-    print(f"\n{reading_of(text)}", file=sys.stderr)
-    if str(target) != "-":
-        write_text(target, text)
-        print(f"\nWrote {target}. Correct it, then: palmrt check {target}", file=sys.stderr)
+    init(arguments)
 
 
 def _check(arguments: argparse.Namespace) -> None:
@@ -112,7 +92,9 @@ def _parser() -> argparse.ArgumentParser:
     demo.add_argument("folder", nargs="?", default="palmrt-demo", help="default: palmrt-demo")
     demo.set_defaults(action=_demo)
 
-    init = commands.add_parser("init", help="look at a table and write a commented starter config")
+    init = commands.add_parser(
+        "init", help="look at a table, ask what it does not show, and write a config"
+    )
     init.add_argument(
         "table", metavar="TABLE", help="a text, Excel, Parquet or .h5ad file, or a folder"
     )

@@ -9,9 +9,8 @@ import numpy as np
 from palmrt.cohort.assembly import cohort_and_table
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
-from palmrt.cohort.sources import edited_sources, read_files
-from palmrt.common.errors import InputError, counted, plural_of, some_of
-from palmrt.common.messages import Notes, with_severity
+from palmrt.common.errors import InputError, counted, some_of
+from palmrt.common.messages import with_severity
 from palmrt.config.analysis import Analysis
 from palmrt.config.comparisons import in_a_comparison
 from palmrt.inference.dispatch import Options, contrast_outcomes
@@ -19,15 +18,15 @@ from palmrt.inference.registry import TESTS
 from palmrt.inference.results import OK
 from palmrt.pipeline.guards import check_outdir
 from palmrt.report.panels import unused_figure_keys
+from palmrt.report.text.card import card_text, cut
 from palmrt.report.text.participants import (
-    pair_count,
     strata_name,
-    what_is_compared,
     who_is_compared,
 )
 from palmrt.tables.table import Table
 
 _SHOWN_ROWS = 4
+_SHOWN_CONTRASTS = 20
 _SHOWN_COLUMNS = 6
 _WIDEST_CELL = 24
 
@@ -49,64 +48,40 @@ def _aligned(table: list[list[str]]) -> Iterator[str]:
         yield "  " + "  ".join([first.ljust(widths[0]), *numbers])
 
 
-def _first_rows(table: Table, responses: Iterable[str], config: Analysis) -> Iterator[str]:
+def first_rows(table: Table, wanted: Iterable[str | None]) -> Iterator[str]:
     """Show a corner of the table as it was read, where a misreading is seen at a glance."""
-    roles = [table.id, config.participant, config.visits.column, config.exposure.column]
-    names = [name for name in dict.fromkeys([*roles, *responses]) if name in table.columns]
+    names = [name for name in dict.fromkeys(wanted) if name in table.columns]
     columns = [table.columns[name or ""] for name in names[:_SHOWN_COLUMNS]]
     rows = [[column.name for column in columns]]
     for row in range(min(len(table), _SHOWN_ROWS)):
         cells = (column.cells[row] for column in columns)
         rows.append([cell if isinstance(cell, str) else f"{cell:.10g}" for cell in cells])
     yield "The first rows and columns, as read:"
-    yield from _aligned([[_cut(text) for text in row] for row in rows])
+    yield from _aligned([[cut(text, _WIDEST_CELL) for text in row] for row in rows])
 
 
-def _cut(text: str) -> str:
-    """Keep the start and the end, in which the names of gates and of files differ."""
-    return text if len(text) <= _WIDEST_CELL else f"{text[:8]}…{text[9 - _WIDEST_CELL :]}"
-
-
-def _row_lines(cohort: Cohort) -> Iterator[str]:
-    record = cohort.record
-    yield f"Rows read: {record.rows_read:,}"
-    for drop in record.drops:
-        yield f"  dropped {len(drop.rows):,}: {drop.reason} ({some_of(drop.rows, 4)})"
-    if reduction := cohort.reduction:
-        yield f"Rows analysed: {len(reduction.rows):,}"
-        units = plural_of(cohort.row_kind.unit).capitalize()
-        yield f"{units}: {reduction.people.max() + 1:,}. {what_is_compared(cohort)}"
-        yield from _aligned(cohort.attendance)
-    else:
-        yield f"Rows analysed: {len(cohort.y):,}"
+def _dropped_rows(cohort: Cohort) -> Iterator[str]:
+    for drop in cohort.record.drops:
+        yield f"Left out, {drop.reason}: {some_of(drop.rows, 4)}"
 
 
 def _design_lines(cohort: Cohort) -> Iterator[str]:
-    question = cohort.question
-    yield f"Exposure: {question.name}{question.aside}"
-    references = {contrast.question.sides[1] for contrast in cohort.effects}
-    for name, size in zip(question.groups, cohort.group_sizes, strict=True):
-        mark = " (reference)" if references == {name} else ""
-        yield f"  {name}: {size:,}{mark}"
     if cohort.reduction:
         yield "Who is compared with whom:"
-        for contrast in cohort.effects:
-            yield f"  {contrast.name or question.subject}: {who_is_compared(contrast)}"
-    elif len(references) > 1:
+        for contrast in cohort.effects[:_SHOWN_CONTRASTS]:
+            yield f"  {contrast.name or cohort.question.subject}: {who_is_compared(contrast)}"
+        yield from _aligned(cohort.attendance)
+    elif len({contrast.question.sides[1] for contrast in cohort.effects}) > 1:
         yield f"Contrasts: {some_of(contrast.name for contrast in cohort.parts)}"
     if cohort.design.strata.any():
-        strata = strata_name(cohort)
-        yield f"Strata: {cohort.design.strata.max() + 1:,} of {strata}"
-    if pairs := pair_count(cohort.whole):
-        yield f"  {pairs}"
-    yield f"Design columns: {some_of(['intercept', *cohort.design_columns], 20)}"
+        yield f"Strata: {cohort.design.strata.max() + 1:,} of {strata_name(cohort)}"
+    if cohort.design_columns:
+        yield f"Design columns: {some_of(['intercept', *cohort.design_columns], 20)}"
 
 
 def _response_lines(cohort: Cohort) -> Iterator[str]:
     sizes = (~np.isnan(cohort.y)).sum(axis=0)
-    yield f"Responses: {len(cohort.responses):,} ({some_of(cohort.responses, 5)})"
-    yield f"  values: {cohort.spec.values}, analysed {cohort.scale.in_words}"
-    yield f"  values in each: {sizes.min():,} to {sizes.max():,}"
+    yield f"Values in each response: {sizes.min():,} to {sizes.max():,}"
     untested = defaultdict(list)
     contrasts = [cohort.whole] if cohort.whole.is_tested else cohort.parts
     obstacles = [_obstacles(contrast, cohort) for contrast in contrasts]
@@ -134,24 +109,6 @@ def _test_lines(cohort: Cohort) -> Iterator[str]:
             yield f"    {TESTS[name].assurance}"
 
 
-def what_was_read(config: Analysis) -> str:
-    """Show the first rows, and the samples and people of each group."""
-    try:
-        cohort, table = cohort_and_table(config)
-    except InputError:
-        table = edited_sources(read_files(config), config, Notes()).tables[0]
-        size = (
-            f"{counted(len(table), 'row')} and {counted(len(table.columns), 'column')} were read."
-        )
-        return "\n".join([*_first_rows(table, table.columns, config), size])
-    lines = [
-        *_first_rows(table, cohort.responses, config),
-        *_row_lines(cohort),
-        *_design_lines(cohort),
-    ]
-    return "\n".join([*lines, f"Responses: {len(cohort.responses):,}"])
-
-
 def _described(config: Analysis, said: set[str]) -> tuple[str, Cohort]:
     """Describe one analysis. Notes that were `said` of another are counted, and not repeated."""
     check_outdir(config)
@@ -161,12 +118,15 @@ def _described(config: Analysis, said: set[str]) -> tuple[str, Cohort]:
     remarks = [f"Reinterpreted: {text}" for text in record.reinterpretations(3)]
     remarks += [f"Decided: {each.written()}" for each in decisions]
     remarks += [f"Caution: {each.written()}" for each in record.cautions]
+    roles = [table.id, config.participant, config.visits.column, config.exposure.column]
     lines = [
-        *_row_lines(cohort),
+        card_text(cohort),
+        "",
+        *_dropped_rows(cohort),
         *_design_lines(cohort),
         *_response_lines(cohort),
         *_test_lines(cohort),
-        *(() if said else _first_rows(table, cohort.responses, config)),
+        *(() if said else first_rows(table, [*roles, *cohort.responses])),
         *(remark for remark in remarks if remark not in said),
     ]
     if shared := len(said.intersection(remarks)):

@@ -8,7 +8,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from palmrt.analysis.contents import stored
 from palmrt.common.messages import Message, with_severity
 from palmrt.inference.registry import KERNEL_FAMILIES
-from palmrt.pipeline.plan import Plan, work_of
+from palmrt.pipeline.plan import JOB_LIST, Plan, work_of
 
 _PLAIN_STEPS = 4
 
@@ -51,10 +51,12 @@ class Display:
             if not all(map(is_compiled, families)):
                 self._say_once("The first run compiles the tests, once. That takes half a minute.")
 
-    def caution(self, plan: Plan) -> None:
-        """Show the cautions that are known before any test, once the cohort has been read."""
-        cohort = work_of(plan.data, plan.config) / "cohort" / "cohort.json"
-        messages = stored(cohort, "record", "messages") or []
+    def show_reading(self, plan: Plan) -> None:
+        """Show the card, and the cautions that are known before any test."""
+        folder = work_of(plan.data, plan.config)
+        if card := stored(folder / JOB_LIST, "card"):
+            self._say_once(card)
+        messages = stored(folder / "cohort" / "cohort.json", "record", "messages") or []
         for each in with_severity(map(Message.from_json, messages), "caution"):
             self._say_once(f"Caution: {each.written()}", "yellow")
 

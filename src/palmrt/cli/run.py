@@ -177,7 +177,7 @@ def _run_here(request: argparse.Namespace) -> None:
         with held_for_writing(plan.out):
             display.announce_reading()
             local.prepare_cohorts(plan)
-            display.caution(plan)
+            display.show_reading(plan)
             jobs = local.waiting_jobs(plan)
             display.announce_compiling(local.kernels_of(plan, jobs))
             try:

@@ -59,7 +59,7 @@ class LogHandler(LogHandlerBase):
         if not self._is_testing and not rule.startswith(_BEFORE_THE_TESTS):
             self._is_testing = True
             if self._session and rule in ("compile_kernels", "test_responses"):
-                self._display.caution(self._session.plan)
+                self._display.show_reading(self._session.plan)
 
     def close(self) -> None:
         """Snakemake closes its handlers at the end of a run, and Python does so once more."""

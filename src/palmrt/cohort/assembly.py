@@ -13,6 +13,7 @@ from palmrt.cohort.checks import (
     Stages,
     balance,
     confounding,
+    contradictions,
     estimability,
     pooling,
     repeats,
@@ -27,7 +28,14 @@ from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.defaults.of_the_design import about_the_exposure, about_the_units
 from palmrt.cohort.defaults.of_the_scale import SCALE_DECISIONS
 from palmrt.cohort.defaults.of_the_tests import about_the_tests
-from palmrt.cohort.description import attendance, find_batches, find_identifiers
+from palmrt.cohort.description import (
+    attendance,
+    busiest_participant,
+    find_batches,
+    find_identifiers,
+    odd_ranges,
+    roles_of,
+)
 from palmrt.cohort.model import Cohort, Record
 from palmrt.cohort.responses import on_their_scale, read_responses, with_too_few_cells
 from palmrt.cohort.samples import Samples
@@ -43,6 +51,8 @@ from palmrt.tables.formats.in_memory import HeldTables
 from palmrt.tables.table import Table
 
 CHECKS = (
+    contradictions.lone_reference,
+    contradictions.people_with_two_traits,
     estimability.covariates_leave_room,
     estimability.strata_leave_room,
     estimability.tests_suit_the_exposure,
@@ -158,6 +168,9 @@ def _cohort(
         wholes=responses.wholes,
         past_their_parents=responses.past_their_parents,
         uneven_medians=totals.medians_of_uneven_cells(stages, spec),
+        roles=roles_of(table, responses.names, spec),
+        odd_ranges=odd_ranges(responses),
+        busiest=busiest_participant(table, spec),
         identifiers=identifiers,
         batches=find_batches(variables, identifiers.columns, spec),
         row_names=_row_names(table, reduced.reduction, spec),

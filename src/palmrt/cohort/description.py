@@ -1,16 +1,23 @@
-"""The batches and visits that a report shows, and the names that it must leave out."""
+"""The roles, batches and visits that a report shows, and the names that it must leave out."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 
+import numpy as np
+
 from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.model import Batches, Identifiers
+from palmrt.cohort.responses import Responses, design_roles
+from palmrt.cohort.stated_once import rows_of_people
 from palmrt.cohort.variables import Variable
 from palmrt.cohort.visits import known_order, visits_in
 from palmrt.common.errors import listed, plural_of
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.config.analysis import Analysis
+from palmrt.config.blocks import as_list
 from palmrt.tables.cell_values import id_text, is_missing, value_key
+from palmrt.tables.oddness import odd_columns
 from palmrt.tables.people import is_named_like_people, likely_visits
 from palmrt.tables.table import Table
 from palmrt.tables.vocabulary import names_a_batch
@@ -85,3 +92,37 @@ def attendance(whole: Contrast, table: Table, config: Analysis) -> list[list[str
         counts += [at_visits[value_key(visit)] for visit in visits]
         rows.append([listed([names[group] for group in groups]), *map("{:,}".format, counts)])
     return rows
+
+
+def roles_of(table: Table, responses: Collection[str], config: Analysis) -> dict[str, list[str]]:
+    """Sort the columns by their roles, apart from the exposure and the responses."""
+    roles = {
+        "Id": config.id_of(config.panels[0]),
+        "People": as_list(config.participant),
+        "Visits": as_list(config.visits.column),
+        "Covariates": list(Covariates(config.covariates).columns),
+        "Batches": as_list(config.strata),
+    }
+    used = {*responses, table.id, *design_roles(config), *config.keep, *config.drop}
+    layouts = filter(None, (file.long for file in config.panels))
+    used.update(name for layout in layouts for name in (*layout.name, layout.value))
+    others = dict.fromkeys([*table.columns, *table.left_behind])
+    roles["Not used"] = [name for name in others if name not in used]
+    return {role: names for role, names in roles.items() if names}
+
+
+def odd_ranges(responses: Responses) -> dict[str, list[float]]:
+    values = responses.as_read
+    places = {name: k for k, name in enumerate(responses.names[: values.shape[1]])}
+    odd = {name: values[:, places[name]] for name in odd_columns(list(places), values)}
+    return {name: [float(np.nanmin(own)), float(np.nanmax(own))] for name, own in odd.items()}
+
+
+def busiest_participant(table: Table, config: Analysis) -> list[str]:
+    if config.participant is None:
+        return []
+    rows = max(rows_of_people(table, config.participant), key=len)
+    names = table.row_names(rows)
+    if len(set(names)) < len(rows):  # the id is the person's
+        names = [table.first.row_place(row) for row in rows]
+    return [id_text(table.columns[config.participant].cells[rows[0]]), *names]

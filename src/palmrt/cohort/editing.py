@@ -62,7 +62,7 @@ def _has(tables: Sequence[Table], name: str) -> bool:
 def _labels_merged(name: str, source: Column, pattern: str, cells: list[Cell]) -> list[Message]:
     """Ask about a value that holds two of the derived labels, as it would get only the first."""
     labels = {value_key(cell) for cell in set(cells) if cell and not read_number(cell)}
-    if not 1 < len(labels) <= limits.EXPOSURE_LEVELS:
+    if not 1 < len(labels) <= limits.FEW_CATEGORIES:
         return []
     firsts = {cell: row for row, cell in reversed(list(enumerate(source.cells)))}
     for cell, row in reversed(firsts.items()):

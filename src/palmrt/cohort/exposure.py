@@ -1,5 +1,6 @@
 """The exposure: two groups, several levels, ordered levels, or a number."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -178,6 +179,11 @@ def _against_reference(variable: Variable, rule: ExposureColumn, losses: str) ->
         raise InputError(
             f"exposure: {variable.name!r} has {len(levels)} different values, more than the limit "
             f"of {limits.EXPOSURE_LEVELS}. List its case and control values, or `derive` a group."
+        )
+    if rule.pairs == "all" and (pairs := math.comb(len(levels), 2)) > limits.CONTRASTS:
+        raise InputError(
+            f"exposure.pairs: the {len(levels)} groups of {variable.name!r} make {pairs:,} pairs, "
+            f"more than the limit of {limits.CONTRASTS}. Remove `pairs`, or list the `contrasts`."
         )
     keys = [variable.key(level) for level in levels]
     if rule.reference is not None and variable.key(rule.reference) not in keys:

@@ -132,6 +132,12 @@ class Cohort:
     """The gates that are shares of a gate further up, as their own parents have no count."""
     uneven_medians: list[int] = field(default_factory=list)
     """The markers' medians that rest on far fewer cells in one group than in another."""
+    roles: dict[str, list[str]] = field(default_factory=dict)
+    """The columns that are no responses, by what they were used for."""
+    odd_ranges: dict[str, list[float]] = field(default_factory=dict)
+    """The least and the greatest value of each response that is unlike the others."""
+    busiest: list[str] = field(default_factory=list)
+    """The participant who has the most samples, and then those samples."""
 
     @property
     def shares(self) -> Floats | None:

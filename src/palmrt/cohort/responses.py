@@ -213,6 +213,8 @@ def select_responses(
     describing.update(config.ignored_columns)
     names = select(table, wanted, "responses", describing)
     names = [name for name in names if name not in config.ignore] or names
+    parent = config.proportions.parent if config.proportions else None
+    names = [name for name in names if name != parent] or names
     taken = [name for name in names if name in roles]
     # A starter config lists its responses before its owner has chosen the exposure.
     is_listed = isinstance(config.responses, list) and taken != [config.exposure.column]

@@ -36,7 +36,7 @@ class Samples:
         for row, cell in enumerate(column.cells):
             if not is_missing(cell):
                 groups[column.key(cell)].append(row)
-        for rows in groups.values() if len(groups) <= limits.EXPOSURE_LEVELS else ():
+        for rows in groups.values() if len(groups) <= limits.FEW_CATEGORIES else ():
             causes = list(dict.fromkeys(reasons.get(row, "") for row in rows))
             on_purpose = any(cause.startswith(f"{self.exposure} ") for cause in causes)
             if all(causes) and not on_purpose:

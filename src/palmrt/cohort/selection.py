@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from palmrt.cohort.checks.contradictions import check_rounded_ids
 from palmrt.cohort.checks.table_layout import check_layout
 from palmrt.cohort.exposure import check_exposure_values
 from palmrt.cohort.filters import check_values_occur, exclusions
@@ -9,12 +10,14 @@ from palmrt.cohort.model import Drop
 from palmrt.cohort.samples import Samples
 from palmrt.cohort.sources import Sources
 from palmrt.common.errors import InputError, counted, some_of
-from palmrt.common.messages import Message, Notes, answer, stop
+from palmrt.common.messages import Message, Notes, StopError, answer, stop
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import as_list
-from palmrt.tables.cell_values import value_key
+from palmrt.tables.cell_values import extracted, value_key
 from palmrt.tables.joins import with_id
 from palmrt.tables.table import Table, find_columns, id_keys
+
+_LAST_NUMBER = r"0*(\d+)\D*$"
 
 
 def _metadata_rows(metadata: Table, excluded: dict[int, str], needed: set[str]) -> dict[str, int]:
@@ -60,8 +63,28 @@ def _leading_zeros(names: list[str], table: Table, metadata: Table) -> Message:
     )
 
 
+def _most_unmatched(ours: list[str], theirs: list[str], table: Table, metadata: Table) -> Message:
+    answers = [answer("They are others, and have no metadata.", ignore=[table.id])]
+    digits = [[extracted(_LAST_NUMBER, name) for name in names] for names in (ours, theirs)]
+    if len(set(digits[0]) & set(digits[1]) - {""}) > len(ours) / 2:
+        columns = dict.fromkeys([table.id, metadata.id])
+        numbers = {name: {"from": name, "pattern": _LAST_NUMBER} for name in columns}
+        answers.insert(0, answer("Those with the same number are the same.", derive=numbers))
+    return stop(
+        "ids-differ",
+        f"Most ids of {table.name}, such as {ours[0]!r}, are not in {metadata.name}, which has "
+        f"others, such as {theirs[0]!r}. Are they the same participants?",
+        *answers,
+    )
+
+
 def join(
-    samples: Samples, metadata: Table, excluded: dict[int, str], all_keys: set[str], notes: Notes
+    samples: Samples,
+    metadata: Table,
+    excluded: dict[int, str],
+    all_keys: set[str],
+    config: Analysis,
+    notes: Notes,
 ) -> Samples:
     """`excluded` are the metadata's filtered rows, and `all_keys` the table's unfiltered ids."""
     table = samples.table
@@ -96,6 +119,8 @@ def join(
     without_zeros = {metadata_keys[row].lstrip("0") for row in spare}
     if alike := [row for row in lonely if keys[row].lstrip("0") in without_zeros]:
         notes.add([_leading_zeros(table.row_names(alike), table, metadata)])
+    elif spare and 2 * len(lonely) > len(keys) and table.id not in config.ignore:
+        raise StopError(_most_unmatched(table.row_names(lonely), unmatched, table, metadata))
     matched = samples.without(reasons)
     joined = _merged(matched.table, metadata.take([rows[key] for key in keys if key in rows]))
     return replace(
@@ -130,7 +155,8 @@ def select_samples(sources: Sources, config: Analysis, notes: Notes) -> Samples:
         having = (each for each in sources.tables[:k] if set(names) <= each.columns.keys())
         all_keys = set(id_keys(with_id(next(having, samples.table), names)))
         keyed = replace(samples, table=with_id(samples.table, names))
-        samples = join(keyed, sources.tables[k], excluded[k], all_keys, notes)
+        samples = join(keyed, sources.tables[k], excluded[k], all_keys, config, notes)
         samples = replace(samples, table=replace(samples.table, id=table.id))
     check_layout(samples.table, config)
+    check_rounded_ids(samples.table, config)
     return samples

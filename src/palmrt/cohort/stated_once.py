@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from palmrt.cohort.covariates import Covariates
 from palmrt.common.errors import InputError, counted, listed
-from palmrt.common.messages import Notes, decided
+from palmrt.common.messages import Notes, StopError, answer, decided, stop
 from palmrt.config.analysis import Analysis
-from palmrt.tables.cell_values import is_missing
+from palmrt.tables.cell_values import as_text, is_missing
+from palmrt.tables.numbers import read_number
 from palmrt.tables.table import Column, Table, find_columns, id_keys
 
 
@@ -33,11 +34,15 @@ def _conflict(column: Column, people: list[list[int]]) -> tuple[int, int] | None
 def _filled(column: Column, people: list[list[int]], notes: Notes) -> Column:
     if rows := _conflict(column, people):
         first, second = rows
-        raise InputError(
+        sentence = (
             f"{column.place(second)}: {column.cells[second]!r} differs from "
             f"{column.cells[first]!r} in {column.row_place(first)}, which is of the same "
-            "participant. Correct it, or remove that column from `once_per_participant`."
+            "participant. Most participants state it once for all their rows. Correct it."
         )
+        stray = as_text(column.cells[second])
+        is_no_value = read_number(column.cells[first]) and not read_number(stray)
+        missing = answer("It means that there is no value.", recode={column.name: {stray: None}})
+        raise StopError(stop("stated-twice", sentence, *[missing] * bool(is_no_value)))
     cells = list(column.cells)
     count = 0
     for own in people:
@@ -66,7 +71,9 @@ def _seem_stated_once(table: Table, people: list[list[int]], config: Analysis) -
     for name in dict.fromkeys(name for name in names if name in table.columns):
         counts = _stated_counts(table.columns[name], people)
         is_once = counts.count(1) > len(counts) / 2 and len(counts) > len(people) / 4
-        if is_once and name != config.visits.column and not _conflict(table.columns[name], people):
+        # A few who state two values are mistakes, which the filling will name.
+        conflicts = sum(bool(_conflict(table.columns[name], [rows])) for rows in people)
+        if is_once and name != config.visits.column and 10 * conflicts <= len(people):
             found.append(name)
     return found
 

@@ -36,6 +36,9 @@ _DESCRIBED = (
     "wholes",
     "past_their_parents",
     "uneven_medians",
+    "roles",
+    "odd_ranges",
+    "busiest",
 )
 
 

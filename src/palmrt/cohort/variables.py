@@ -68,7 +68,7 @@ def as_factor(column: Column, notes: Notes, named: Collection[str] = ()) -> Vari
     for spelling, count in blanks.items():
         notes.count_cells(f"{spelling!r} was read as missing", column.name, count)
     order = sorted(spellings, key=natural_order)
-    if len(order) <= limits.EXPOSURE_LEVELS:
+    if len(order) <= limits.FEW_CATEGORIES:
         stated = [column.key(value) for value in column.order] or in_time_order(order) or []
         order.sort(key=lambda key: stated.index(key) if key in stated else len(stated))
     levels = [

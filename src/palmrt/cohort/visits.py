@@ -90,10 +90,10 @@ def _later_visits(column: Column, rule: Visits) -> list[str]:
     ordered = sorted(others, key=lambda visit: places.get(value_key(visit), len(places)))
     start = places.get(value_key(first), -1)
     later = [visit for visit in ordered if named or places[value_key(visit)] > start]
-    if not 0 < len(later) <= limits.EXPOSURE_LEVELS:
+    if not 0 < len(later) <= limits.FEW_CATEGORIES:
         raise InputError(
             f"visits: {column.name!r} has {counted(len(later), 'visit')} after {first}, and a time "
-            f"course takes 1 to {limits.EXPOSURE_LEVELS}. List them under `to`; or, if each person "
+            f"course takes 1 to {limits.FEW_CATEGORIES}. List them under `to`; or, if each person "
             "has times of their own, give summary: slope."
         )
     return later

@@ -11,7 +11,12 @@ CELL_FILE_BYTES = 100 * 2**30
 COLUMNS = 50_000
 CELLS = 20_000_000
 PERMUTATIONS = 1_000_000
-EXPOSURE_LEVELS = 20
+EXPOSURE_LEVELS = 192
+"""A plate of 384 wells holds so many conditions in duplicate."""
+CONTRASTS = 200
+
+FEW_CATEGORIES = 20
+"""A column with more values is not searched for visits, kinds of sample or misspellings."""
 
 ROWS_FOR_A_SCALE = 5
 """The mean size of strata below which no ratio of scales is given. A stratum's level and its

@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from palmrt.common.errors import InputError
+from palmrt.common.errors import InputError, listed
 from palmrt.config.base import (
     Block,
     Count,
@@ -52,6 +52,8 @@ from palmrt.config.comparisons import ComparisonName, overridden
 
 DEMO_TABLE = "resources/demo/synthetic-cohort.csv"
 Values = Literal["counts", "parts", "amounts", "signed"]
+CHOOSE = "CHOOSE"
+"""What `init` writes as the value of a key whose question is open."""
 _REST = "rest"
 
 
@@ -137,6 +139,17 @@ class Analysis(Block):
         keys = ("long", "cells", "groups_as_columns", "visits_in_names")
         if blocks and all(isinstance(b, Mapping) and any(map(b.get, keys)) for b in blocks):
             return {**value, "responses": value.get("responses") or ""}
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _nothing_is_open(cls, value: Any) -> Any:
+        keys = value.items() if isinstance(value, Mapping) else ()
+        if open_keys := [key for key, each in keys if isinstance(each, str) and each == CHOOSE]:
+            raise ValueError(
+                f"{listed(open_keys)}: {CHOOSE} marks an open question. The comment above it has "
+                "the lines of each answer; put those of the right one in its place"
+            )
         return value
 
     @field_validator("tests")

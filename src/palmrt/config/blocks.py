@@ -113,7 +113,7 @@ class TableFile(Block):
     section: Text | None = None
     layer: Text | None = None
     fill_down: Several[Text] = []
-    groups_as_columns: bool = False
+    groups_as_columns: Annotated[bool | Pattern, BeforeValidator(switch)] = False
     visits_in_names: Pattern | None = None
     row_names: bool = False
     populations_as_rows: Annotated[bool | Text, BeforeValidator(switch)] = False
@@ -165,12 +165,24 @@ class TableFile(Block):
             raise ValueError(r"name both parts, as in '(?P<response>.+)_day(?P<visit>\d+)'")
         return pattern
 
+    @field_validator("groups_as_columns")
+    @classmethod
+    def _names_the_group(cls, given: bool | str) -> bool | str:
+        if isinstance(given, str) and {"response", "group"} - re.compile(given).groupindex.keys():
+            raise ValueError("give true, or a pattern such as '(?P<response>.+) (?P<group>WT|KO)'")
+        return given
+
     @field_validator("header_row")
     @classmethod
     def _from_the_top(cls, rows: int | list[int]) -> int | list[int]:
         if isinstance(rows, list) and rows != sorted(set(rows)):
             raise ValueError("list the header's rows from the top down, each once")
         return rows
+
+    @property
+    def has_a_column_for_each_group(self) -> bool:
+        """Whether it is of one response. With a pattern, each header also names its response."""
+        return self.groups_as_columns is True
 
     @property
     def names_its_responses(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 from palmrt.common.messages import Fix
 from palmrt.config.analysis import Analysis, Values
 from palmrt.config.base import validated
-from palmrt.config.blocks import TestName, Transform
+from palmrt.config.blocks import TestName, Transform, as_list
 from palmrt.inference.registry import TESTS, RegisteredTest, Target
 
 PRESENTATION = {"title", "synthetic", "report", "figures", "calibration", "comparisons", "outdir"}
@@ -23,6 +23,9 @@ _BLOCKS = (
     "visits",
     "findings",
 )
+_UNSET = ("reference",)
+"""A fix may remove it where there is none. Any other null is a value, as under `recode`."""
+_SHORTHANDS = {"table": "path", "metadata": "path", "exposure": "column", "visits": "summary"}
 
 
 class Spec(Analysis):
@@ -56,7 +59,11 @@ def _merged(old: Any, new: Any) -> Any:
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
         return new
     entries = {**old, **{key: _merged(old.get(key), value) for key, value in new.items()}}
-    return {key: value for key, value in entries.items() if value is not None or key not in old}
+    return {
+        key: value
+        for key, value in entries.items()
+        if value is not None or key not in (*old, *_UNSET)
+    }
 
 
 def whole_lines(config: Analysis, fix: Fix) -> dict[str, Any]:
@@ -74,3 +81,17 @@ def whole_lines(config: Analysis, fix: Fix) -> dict[str, Any]:
 def with_fix(config: Analysis, fix: Fix) -> Analysis:
     content = config.written() | whole_lines(config, fix)
     return validated(Analysis, content | {"comparisons": {}}, "config")
+
+
+def with_lines(keys: Fix, fix: Fix) -> dict[str, Any]:
+    """Apply a fix to keys as a user wrote them, which need not be a whole config yet."""
+    lines = dict(keys)
+    for key, value in fix.items():
+        old = keys.get(key)
+        if old and value and key in _LISTS:
+            value = list(dict.fromkeys([*as_list(old), *value]))
+        elif old and isinstance(value, Mapping) and key in _BLOCKS:
+            is_short = isinstance(old, str) and key in _SHORTHANDS
+            value = _merged({_SHORTHANDS[key]: old} if is_short else old, value)
+        lines[key] = value
+    return {key: value for key, value in lines.items() if value is not None}

@@ -82,3 +82,35 @@ def misled_by_a_bend(y: Floats, design: Design, covariate: Floats) -> Mask:
     x_left = x - controls.T @ (controls @ x)
     trends = x_left.T @ scores / np.linalg.norm(x_left, axis=0).clip(min=1e-12)[:, None]
     return np.asarray(is_bent & (np.abs(trends).max(axis=0) > np.sqrt(variances)))
+
+
+def share_explained(y: Floats, groups: Floats, blocks: Indices) -> Floats:
+    """Give the share of each column's variance within the groups that lies between the blocks.
+
+    It is of the ranks, so that no wild value decides it. It is 0 where chance could have given it.
+    """
+    from scipy import stats  # which takes a second to import
+
+    in_groups = np.unique(groups, return_inverse=True)[1]
+    in_cells = np.unique(in_groups * (blocks.max() + 1) + blocks, return_inverse=True)[1]
+    shares = np.zeros(y.shape[1])
+    for k, values in enumerate(y.T):
+        rows = np.isfinite(values)
+        ranks = stats.rankdata(values[rows])
+        total, total_freedom = _squares_within(ranks, in_groups[rows])
+        left, left_freedom = _squares_within(ranks, in_cells[rows])
+        if total > 0 and total_freedom > left_freedom > 0:
+            # Without an effect of the blocks, the share that is left has about this distribution.
+            chance = stats.beta.cdf(
+                left / total, left_freedom / 2, (total_freedom - left_freedom) / 2
+            )
+            share = 1 - (left / left_freedom) / (total / total_freedom)
+            shares[k] = share if chance < 0.001 else 0
+    return shares
+
+
+def _squares_within(values: Floats, codes: Indices) -> tuple[float, int]:
+    """Give the sum of squares about each code's mean, and its degrees of freedom."""
+    sizes = np.bincount(codes)
+    means = np.bincount(codes, values) / np.maximum(sizes, 1)
+    return float(((values - means[codes]) ** 2).sum()), len(values) - int((sizes > 0).sum())

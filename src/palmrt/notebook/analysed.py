@@ -13,6 +13,7 @@ from palmrt.common.files import PathLike, why_unwritable
 from palmrt.pipeline.guards import check_outdir, held_for_writing
 from palmrt.report.page import render
 from palmrt.report.saving import save_with_report
+from palmrt.report.text.card import card_text
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.headline import headline, summary_lines
 from palmrt.report.text.methods import methods_paragraph
@@ -67,6 +68,11 @@ class AnalysedStudy:
     def summary(self) -> str:
         """The headline, the strongest findings and the cautions, in a few lines."""
         return "\n".join(summary_lines(self._unedited))
+
+    @property
+    def reading(self) -> str:
+        """The card that `palmrt check` shows, with the samples and each column's role."""
+        return card_text(self._study.cohort)
 
     @property
     def methods(self) -> str:

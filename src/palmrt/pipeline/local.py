@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import as_completed
 from pathlib import Path
 
-from palmrt.common.files import read_json
+from palmrt.common.files import read_json, write_text
 from palmrt.common.pool import worker_pool
 from palmrt.config.analysis import DEMO_TABLE, Analysis
 from palmrt.pipeline.plan import JOB_LIST, Plan, figures_of, work_of
@@ -51,12 +51,22 @@ def kernels_of(plan: Plan, jobs: list[str]) -> set[str]:
     return {family for each in needs for family in each["kernels"]}
 
 
+def _note_the_kernels(note: Path) -> None:
+    """Without the output of `compile_kernels`, Snakemake would run every test again after it."""
+    from palmrt.inference.kernels.cache import cache_folder
+
+    write_text(note, f"{cache_folder()}\n")
+
+
 def run_tests(plan: Plan, jobs: list[str], cores: int, progress: Progress) -> None:
     from palmrt.analysis.job import run_job
     from palmrt.inference.dispatch import compile_kernels
 
     with worker_pool(min(cores, len(jobs))) as pool:
-        list(pool.map(compile_kernels, ([family] for family in kernels_of(plan, jobs))))
+        families = kernels_of(plan, jobs)
+        list(pool.map(compile_kernels, ([family] for family in families)))
+        for family in families:
+            _note_the_kernels(plan.work / "kernels" / f"{family}.txt")
         futures = [
             pool.submit(run_job, plan.work / f"jobs/{job}.npz", plan.work / f"tests/{job}.json")
             for job in jobs

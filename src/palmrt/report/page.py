@@ -22,6 +22,7 @@ from palmrt.report.text.account import (
     missing_values,
     privacy_notice,
     run_facts,
+    shared_card,
     shared_config,
 )
 from palmrt.report.text.assurance import assurances
@@ -118,6 +119,7 @@ def page_of(
         disagreements=disagreements(study),
         banner=banner(study),
         cautions=cautions,
+        card=shared_card(study),
         flow=flow(study.record),
         missing=missing_values(study),
         calibration=calibration_section(study, calibration),

@@ -28,9 +28,9 @@ def _without_effect(file: TableFile, kind: Format) -> dict[str, str]:
         reasons["section"] = "a file of cells is read as one table"
     if file.cells and kind in ("parquet", "h5ad"):
         reasons["header_row"] = "this format names its own columns"
-    if file.cells or file.groups_as_columns:
+    if file.cells or file.has_a_column_for_each_group:
         reasons["fill_down"] = "this layout has no blocks of rows"
-    if file.groups_as_columns:
+    if file.has_a_column_for_each_group:
         reasons["section"] = "with groups_as_columns, each sheet or file is one table"
     return reasons
 
@@ -49,7 +49,7 @@ def check_keys_apply(file: TableFile, kind: Format, path: str, key: str, notes: 
             notes.caution(
                 "unused-key", f"{key}.{name} has no effect, as {path} is not {_FORMATS[own_kind]}."
             )
-    if file.source_column and file.groups_as_columns:
+    if file.source_column and file.has_a_column_for_each_group:
         notes.caution(
             "unused-key",
             f"{key}.source_column has no effect, as with groups_as_columns each sheet or file is a "

@@ -9,6 +9,7 @@ from itertools import zip_longest
 from palmrt.common.errors import InputError, counted, nearest, some_of
 from palmrt.common.messages import Notes
 from palmrt.config.blocks import TableFile
+from palmrt.tables.assay_marks import range_mark
 from palmrt.tables.cell_values import Cell, as_text, has_text, is_missing, joined
 from palmrt.tables.formats.grid import HEADER_SEARCH_ROWS, Grid, names_in
 from palmrt.tables.numbers import read_number
@@ -49,6 +50,23 @@ def _has_values_like_its_neighbours(
     return sum(names_in(row, expected) > 0 for row in near) >= max(len(near) - 1, 4)
 
 
+def _is_a_row_of_values(rows: Sequence[Sequence[Cell]], index: int) -> bool:
+    """Say whether one of a row's cells stands in the same column of several other kinds of row."""
+    own = rows[index]
+    others = [row for row in rows if row[:1] != own[:1] and len(row) == len(own)]
+    return any(
+        sum(row[k] == cell for row in others) > 2 for k, cell in enumerate(own[:50]) if cell != ""
+    )
+
+
+def _spans_the_next(upper: Sequence[Cell], lower: Sequence[Cell]) -> bool:
+    """Say whether a row repeats a few titles, such as the panel's, above a row of names."""
+    names = [cell for cell in lower if cell != ""]
+    repeats = 2 * len(set(upper) - {""}) <= _filled(upper)
+    are_names = 2 * len(set(names)) > len(names) and not any(map(read_number, names))
+    return repeats and are_names and not any(map(range_mark, names))
+
+
 def _has_a_blank_corner(header: Sequence[Cell], below: Sequence[Cell]) -> bool:
     return len(header) > 1 and header[0] == "" != header[1] and read_number(below[1]) is not None
 
@@ -71,11 +89,14 @@ def header_index(
     # names of responses, but not that of the id.
     def merit(index: int) -> tuple[bool, int, int]:
         names = names_in(rows[index], expected)
-        if names and index > wide[0] and _has_values_like_its_neighbours(rows, index, expected):
-            names = 0
+        if names and index > wide[0]:
+            is_among_values = _has_values_like_its_neighbours(rows, index, expected)
+            names = 0 if is_among_values or _is_a_row_of_values(rows, index) else names
         return names_in(rows[index], ids) > 0, names, -index
 
-    return max(wide or [0], key=merit)
+    best = max(wide or [0], key=merit)
+    is_a_title = best + 1 in wide and _spans_the_next(rows[best], rows[best + 1])
+    return best + 1 if is_a_title and not file.has_a_column_for_each_group else best
 
 
 def joined_header(rows: Sequence[Sequence[Cell]]) -> list[Cell]:
@@ -198,6 +219,7 @@ def tabulate(
             f"{grid.name}: the header is row {grid.lines[index]}; "
             f"{counted(index, 'row')} of text above it {'was' if index == 1 else 'were'} skipped."
         )
+    source = replace(source, titles=tuple(as_text(row[0]) for row in grid.rows[:index]))
     header = _aligned_header(grid, index, file, source.key, notes)
     body = grid.rows[index + 1 :]
     width = max(map(len, [header, *body]))
@@ -224,6 +246,8 @@ def tabulate(
     ]
     if grid.orders:
         columns = [replace(c, order=grid.orders.get(c.header, ())) for c in columns]
-    if file.groups_as_columns:  # whose replicates stand under a blank or a repeated header
+    if (
+        file.has_a_column_for_each_group
+    ):  # whose replicates stand under a blank or a repeated header
         return Table(grid.name, {str(c.position): replace(c, name=c.header) for c in columns})
     return _named(columns, grid.name, advice, notes)

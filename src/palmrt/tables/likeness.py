@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from palmrt.common.arrays import Floats
-from palmrt.tables.plain_numbers import plain_numbers
+from palmrt.tables.numbers import numbers_if_any
 from palmrt.tables.table import Column
 
 _BY_CHANCE = 1e-3
@@ -40,7 +40,7 @@ def measurement_scores(columns: Sequence[Column], exposure: Sequence[object]) ->
     A missing value scores 0.
     """
     some = columns[:: len(columns) // _MOST_MEASUREMENTS + 1]
-    numbers = [plain.values for plain in map(plain_numbers, some) if plain]
+    numbers = [values for values in map(numbers_if_any, some) if values is not None]
     ranks = pd.DataFrame(dict(enumerate(numbers)), index=range(len(exposure))).rank()
     groups = pd.factorize(np.array(exposure, dtype=object))[0]
     if groups.max(initial=0) > len(groups) / 3:  # the exposure is a number

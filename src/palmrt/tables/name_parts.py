@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from palmrt.tables.cell_values import Cell, as_text, extracted
 from palmrt.tables.table import Column
@@ -52,3 +53,11 @@ def name_parts(column: Column) -> list[NamePart]:
         if is_shared and is_new and len(stated) >= _LEAST_SHARE * len(names):
             parts.append(NamePart(pattern, replace(column, cells=cells), _label(pattern, names)))
     return parts
+
+
+def neighbours_joined(left: NamePart, right: NamePart) -> str | None:
+    """Give the pattern that takes both parts as one, if the right one follows the left at once."""
+    patterns = _patterns(_MOST_PARTS)[:_MOST_PARTS]
+    if (left.pattern, right.pattern) not in pairwise(patterns):
+        return None
+    return f"{left.pattern[:-1]}{_GAP}{_PART})"

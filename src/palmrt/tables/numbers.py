@@ -189,3 +189,13 @@ def cell_by_cell(column: Column, notes: Notes) -> Floats:
     notes.count_cells(_COMMA_AS_MARK, column.name, commas)
     notes.count_cells("A thousands separator was removed", column.name, grouped)
     return values
+
+
+def numbers_if_any(column: Column) -> Floats | None:
+    """Give a column's values however they are written, or None if it holds other text."""
+    if plain := plain_numbers(column):
+        return plain.values
+    try:
+        return cell_by_cell(column, Notes())
+    except InputError:
+        return None

@@ -7,7 +7,7 @@ show it by the signs of `likeness`.
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, pairwise
 
@@ -65,6 +65,8 @@ class People:
     """Set if the person is only a part of the column's values."""
     may_restart: bool = False
     """Whether the same numbers may stand for other animals in each group."""
+    is_named: bool = False
+    """Whether a header, or a word in the samples' names, says that they are people."""
 
 
 def is_named_like_people(name: str) -> bool:
@@ -106,7 +108,21 @@ def _are_small_numbers(keys: Collection[str]) -> bool:
     return all(re.fullmatch(r"\d{0,2}", key) for key in set(keys))
 
 
-def _has_another_role(name: str) -> bool:
+def count_from_one(keys: Collection[str]) -> bool:
+    """Say whether they are such numbers as each group may have of its own."""
+    own = set(keys) - {""}
+    return all(map(str.isdecimal, own)) and max(map(int, own), default=0) <= len(keys)
+
+
+def holds_populations(column: Column) -> bool:
+    """Say whether most values of a column name cell types or analytes."""
+    values = {as_text(cell) for cell in set(column.cells)} - {""}
+    named = sum(map(words.looks_like_a_response, values))
+    are_coded = len({re.sub(r"\d+", "", value) for value in values}) == 1  # such as CD01 to CD20
+    return 2 * named > len(values) > 1 and not are_coded
+
+
+def has_another_role(name: str) -> bool:
     signs = (unit_of, words.tells_samples_apart, words.names_lab_work, words.names_a_trait)
     return any(sign(name) for sign in signs)
 
@@ -165,18 +181,22 @@ class _Signs:
         is_complete = any(map(sets.have_all_once, self._occasions))
         return is_complete or (are_many and any(map(sets.have_each_once, self._occasions)))
 
-    def show_people(self, keys: list[str]) -> bool:
+    def are_the_groups(self, sets: RowSets) -> bool:
+        """D3_1 to D3_5 are the five mice of the group D3."""
+        sizes = Counter(self.exposure)
+        are_whole = all(len(rows) == sizes[self.exposure[rows[0]]] for rows in sets.repeated)
+        is_few = len(sets.repeated) < _FEWEST_PEOPLE
+        return is_few and are_whole and sets.never_differ_in(self.exposure)
+
+    def show_people(self, keys: list[str], is_a_part: bool = False) -> bool:
         sets = RowSets(keys)
         if not sets.repeated or sets.count < _FEWEST_PAIRED:
             return False
-        # D3_1 to D3_5 are the five mice of the group D3.
-        group_sizes = Counter(self.exposure)
-        are_groups = sets.never_differ_in(self.exposure) and all(
-            len(rows) == group_sizes[self.exposure[rows[0]]] for rows in sets.repeated
-        )
-        if are_groups and len(sets.repeated) < _FEWEST_PEOPLE:
+        if self.are_the_groups(sets):
             return False
-        if self.are_followed(sets, keys):
+        is_crossed = sets.have_all_once(self.exposure) and not count_from_one(keys)
+        is_crossed = is_crossed and sets.count >= _FEWEST_FOLLOWED
+        if is_crossed or self.are_followed(sets, keys):
             return True
         if sets.count < max(_FEWEST_PEOPLE, len(keys) / _MOST_VISITS):
             return False
@@ -203,7 +223,8 @@ class _Signs:
 
 def _by_name(columns: list[Column], signs: _Signs) -> Iterator[People]:
     named = [column for column in columns if is_named_like_people(column.name)]
-    named += [column for column in columns if _PLAIN_ID.fullmatch(column.name.casefold())]
+    if not any(RowSets(person_keys(column)).repeated for column in named):
+        named += [column for column in columns if _PLAIN_ID.fullmatch(column.name.casefold())]
     for column in named:
         keys = person_keys(column)
         sets = RowSets(keys)
@@ -211,7 +232,9 @@ def _by_name(columns: list[Column], signs: _Signs) -> Iterator[People]:
         fewest = _FEWEST_NAMED if keeps_exposure else _FEWEST_PAIRED
         if sets.repeated and sets.count >= fewest:
             may_restart = signs.may_restart(column.name, keys)
-            yield People(column.name, sets.count, keeps_exposure, may_restart=may_restart)
+            yield People(
+                column.name, sets.count, keeps_exposure, may_restart=may_restart, is_named=True
+            )
     # Rows of one sample, such as its cells or its wells, belong together however many they are.
     for column in (c for c in columns if _SAMPLE.fullmatch(words.words_of(c.name))):
         sets = RowSets(person_keys(column))
@@ -234,7 +257,7 @@ def _were_given_out(numbers: list[str]) -> bool:
 
 
 def _could_be_people(column: Column) -> bool:
-    if _has_another_role(column.name):
+    if has_another_role(column.name) or holds_populations(column):
         return False
     if _ANY_ID.search(column.name.casefold()) or mostly_text(column.cells):
         return True
@@ -251,7 +274,14 @@ def _holds_endings(keys: list[str]) -> bool:
     """Say whether a few keys hold the repeats, as the last part of Pt1, Pt2 and Pt2.2 does."""
     sets = RowSets(keys)
     sizes = list(map(len, sets.repeated))
-    return 2 * len(sizes) < sets.count and 3 * max(sizes, default=0) > sum(sizes)
+    largest = max(sizes, default=0)
+    return 2 * len(sizes) < sets.count and (3 * largest > sum(sizes) or _are_visit_numbers(keys))
+
+
+def _are_visit_numbers(keys: list[str]) -> bool:
+    """Say whether the commonest keys are 1 and 2, among others that are far larger."""
+    commonest = {key for key, _ in Counter(keys).most_common(2)}
+    return commonest == {"1", "2"} and not count_from_one(keys)
 
 
 def _in_the_names(names: Column, signs: _Signs) -> Iterator[People]:
@@ -264,8 +294,8 @@ def _in_the_names(names: Column, signs: _Signs) -> Iterator[People]:
     for part, keys in sorted(numbered, key=lambda each: -len(RowSets(each[1]).repeated)):
         is_named = is_named_like_people(part.label) and len(set(keys)) >= _FEWEST_PAIRED
         is_named = is_named and not signs.may_restart(part.label, keys)
-        if is_named or (not _holds_endings(keys) and signs.show_people(keys)):
-            yield signs.people(names.name, keys, part.pattern)
+        if is_named or (not _holds_endings(keys) and signs.show_people(keys, is_a_part=True)):
+            yield replace(signs.people(names.name, keys, part.pattern), is_named=is_named)
     stems = person_keys(names, STEM)
     if stems.count("") < len(stems) / 10 and signs.show_people(stems):
         yield signs.people(names.name, stems, STEM)
@@ -291,17 +321,45 @@ def repeated_people(
     return next(_candidates(_Signs(table, exposure, exposure_name), skip), None)
 
 
-def rival_people(table: Table, exposure: Sequence[object], exposure_name: str) -> list[People]:
-    """List the columns that are named like people, if they disagree about who is who."""
-    named = [c for c in table.columns.values() if is_named_like_people(c.name)]
-    named = [column for column in named if column.name != exposure_name]
-    rivals: list[People] = []
-    for found in _by_name(named, _Signs(table, exposure, exposure_name)):
-        keys = person_keys(table.columns[found.column])
-        others = (person_keys(table.columns[each.column]) for each in rivals)
-        if not any(is_constant_within(keys, o) and is_constant_within(o, keys) for o in others):
-            rivals.append(found)
-    return rivals if len(rivals) > 1 else []
+class _WeakSigns(_Signs):
+    """What could be people, which is enough for a question and too little for a stop."""
+
+    def __init__(
+        self, table: Table, exposure: Sequence[object], name: str, groups: Collection[str]
+    ) -> None:
+        super().__init__(table, exposure, name)
+        self._are_occasions = words.holds_occasions(name, groups)
+
+    def show_people(self, keys: list[str], is_a_part: bool = False) -> bool:
+        sets = RowSets(keys)
+        groups = len(set(self.exposure))
+        are_small = sets.rows <= sets.count * max(_MOST_VISITS, min(groups, 2 * _MOST_VISITS))
+        if super().show_people(keys):
+            return True
+        if not are_small or self.are_the_groups(sets) or not sets.repeated:
+            return False
+        if sets.never_differ_in(self.exposure):
+            return sets.count >= max(_FEWEST_NAMED, 2 * groups)
+        distinct = (len({self.exposure[row] for row in own}) == len(own) for own in sets.repeated)
+        is_crossed = sum(distinct) >= max(_MOST * len(sets.repeated), _FEWEST_PAIRED)
+        # Control_1 and Treated_1 are the first of their groups, but Lung_1 and Liver_1 may be one.
+        are_serial = is_a_part and count_from_one(keys) and not self._are_occasions
+        return is_crossed and not are_serial and 2 * sum(map(len, sets.repeated)) >= sets.rows
+
+
+def possible_people(
+    table: Table, exposure: Sequence[object], exposure_name: str, groups: Collection[str]
+) -> list[People]:
+    """List all that could name people with several rows. No two divide the rows alike."""
+    signs = _WeakSigns(table, exposure, exposure_name, groups)
+    distinct: dict[tuple[int, ...], People] = {}
+    for people in _candidates(signs, ()):
+        numbers: dict[str, int] = {}
+        keys = person_keys(table.columns[people.column], people.pattern)
+        if not (people.is_named or people.pattern):
+            people = replace(people, may_restart=signs.may_restart(people.column, keys))
+        distinct.setdefault(tuple(numbers.setdefault(key, len(numbers)) for key in keys), people)
+    return list(distinct.values())
 
 
 def are_numbered_anew(units: Column, groups: Column) -> bool:

@@ -3,9 +3,12 @@
 import gzip
 import io
 import zlib
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TypeVar, cast
 
 from palmrt.common import limits
 from palmrt.common.encoding import decode
@@ -32,13 +35,17 @@ from palmrt.tables.summary_rows import rows_that_are_not_samples
 from palmrt.tables.table import Source, Table
 from palmrt.tables.tallying import as_single_cells, tally, tally_text
 from palmrt.tables.unpivoting import (
+    GROUP,
+    VISIT,
     groups_stacked,
     outside_the_groups,
+    unpivoted,
     values_by_group,
-    visits_stacked,
 )
 
 _CELLS_FOR_DECIMAL_MARK = 200_000
+Parsed = TypeVar("Parsed")
+_remembered: ContextVar[dict[object, object] | None] = ContextVar("parsed files", default=None)
 
 
 @dataclass(frozen=True)
@@ -116,14 +123,47 @@ def _note_a_guess(encoding: str, file: TableFile, path: str, key: str, notes: No
         )
 
 
+@contextmanager
+def remembering_files() -> Iterator[None]:
+    """Within this, a file that has not changed is parsed only once."""
+    outer = _remembered.get()
+    token = _remembered.set({} if outer is None else outer)
+    try:
+        yield
+    finally:
+        _remembered.reset(token)
+
+
+def _once(parse: Callable[[], Parsed], path: str, *settings: object) -> Parsed:
+    memory = _remembered.get()
+    if memory is None:
+        return parse()
+    key = (path, Path(path).stat().st_mtime_ns, *settings)
+    if key not in memory:
+        memory[key] = parse()
+    return cast(Parsed, memory[key])
+
+
+def workbook_at(path: str, is_long: bool) -> Workbook:
+    return _once(lambda: Workbook(content_of(path), path, is_long), path, is_long)
+
+
+def _text_grid(path: str, file: TableFile, names: Collection[str]) -> tuple[Grid, str]:
+    def parse() -> tuple[Grid, str]:
+        text, encoding = decode(content_of(path), path, file.encoding)
+        return read_delimited(text, path, file.separator, names, file.layout is not None), encoding
+
+    return _once(parse, path, file.encoding, file.separator, file.layout is not None)
+
+
 def grids_in(
     path: str, kind: Format, file: TableFile, key: str, expected: Expected, notes: Notes
 ) -> Iterator[Grid]:
     is_long = file.layout is not None
     sheets = as_list(file.sheet)
     if kind == "workbook":
-        book = Workbook(content_of(path), path, is_long)
-        if not sheets and file.groups_as_columns:
+        book = workbook_at(path, is_long)
+        if not sheets and file.has_a_column_for_each_group:
             yield from book.tables().values()
         elif not sheets:
             yield book.likeliest(key, expected.columns)
@@ -131,9 +171,9 @@ def grids_in(
     elif len(sheets) > 1:
         raise InputError(f"{key}.sheet: {path} is not a workbook, so it has no sheets to stack.")
     elif kind == "text":
-        text, encoding = decode(content_of(path), path, file.encoding)
+        grid, encoding = _text_grid(path, file, expected.columns)
         _note_a_guess(encoding, file, path, key, notes)
-        yield read_delimited(text, path, file.separator, expected.columns, is_long)
+        yield grid
     else:
         yield grid_of(_frames(path, kind, file, expected), path, is_long)
 
@@ -237,7 +277,7 @@ def read_table(
         set(origins(file))
     ) < len(origins(file)):
         raise InputError(f"{key}: a file or sheet is listed twice, which would double its samples.")
-    if file.groups_as_columns:
+    if file.has_a_column_for_each_group:
         return _of_groups(file, key, Expected(held=expected.held), notes), []
     parts: list[Table] = []
     not_samples: list[str] = []
@@ -254,5 +294,7 @@ def read_table(
     _check_stacked_ids(parts, key, expected)
     table = stacked(parts, notes)
     if file.visits_in_names:
-        table = visits_stacked(table, file.visits_in_names, key, notes)
+        table = unpivoted(table, file.visits_in_names, VISIT, f"{key}.visits_in_names", notes)
+    if isinstance(file.groups_as_columns, str):
+        table = unpivoted(table, file.groups_as_columns, GROUP, f"{key}.groups_as_columns", notes)
     return table, not_samples

@@ -1,5 +1,6 @@
 """Recognising a table that is long, has a row for each cell, or holds counts."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import combinations, product
@@ -26,6 +27,12 @@ _MANY_NAMES = 12
 _MOST_VALUES = 6
 """More names than a study has conditions; and the measures that an export gives of each."""
 _MOST_REPLICATES = 4
+_MOST_LABELS = 4
+_FEWEST_IN_A_TABLE_OF_CELLS = 100
+_BARCODE = re.compile("[ACGT]{12,}")
+_names_a_cells_quality = words.Vocabulary(
+    "n (?:count|feature) rna|n genes|total counts|percent mt|pct counts mt"
+)
 _FULL = 0.9
 _LEAST_FILL = 0.5
 _SPARSEST = 0.1
@@ -68,6 +75,15 @@ def total_among(values: Floats) -> int | None:
     return largest if np.allclose(2 * rows[:, largest], rows.sum(axis=1), rtol=1e-6) else None
 
 
+def larger_than_the_rest(values: Floats) -> int | None:
+    """Find the column that is at least the sum of all the others, in every row."""
+    rows = values[~np.isnan(values).any(axis=1)]
+    if values.shape[1] < 3 or len(rows) < 3:
+        return None
+    largest = int(rows.sum(axis=0).argmax())
+    return largest if (2 * rows[:, largest] >= rows.sum(axis=1)).all() else None
+
+
 def _is_numeric(column: Column) -> bool:
     return not mostly_text(column.cells) and any(read_number(cell) for cell in column.cells[:200])
 
@@ -79,6 +95,10 @@ class Recognised:
     """Whether it could hardly be anything else."""
     merit: tuple[int, ...] = ()
     """What speaks for it, the weightiest first."""
+    is_by_words: bool = False
+    """Whether the headers or the names of cells speak for it, and not the pattern of rows alone."""
+    other_values: tuple[str, ...] = ()
+    """The further columns of a long table that could hold the values."""
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -226,7 +246,10 @@ def _values(columns: _Columns, sample: Key, name: Key) -> list[Column]:
 
     def rank(column: Column) -> tuple[bool, ...]:
         is_a_value = words.names_a_value(column.name)
-        return not is_a_value, not words.names_a_count(column.name), _are_whole(column)
+        # `NPX` is the value itself, and `ExtNPX` a step on the way to it.
+        is_qualified = not words.is_only_a_measure(column.name)
+        is_a_count = words.names_a_count(column.name)
+        return not is_a_value, is_a_value and is_qualified, not is_a_count, _are_whole(column)
 
     return sorted(found, key=rank)
 
@@ -272,7 +295,9 @@ def _as_long(columns: _Columns, sample: Key, name: Key) -> Recognised | None:
     has_more_digits = _digit_share(sample[0]) > _digit_share(label)
     repeats = columns.rows - columns.count((*sample, *name))
     merit = (not repeats, is_named, is_a_sample, of_cells, is_a_sample or has_more_digits)
-    return Recognised(layout, is_sure, (*merit, -len(sample) - len(name)))
+    others_named = tuple(column.name for column in values[1:])
+    merits = (*merit, -len(sample) - len(name))
+    return Recognised(layout, is_sure, merits, is_by_words, others_named)
 
 
 def _with_repeats(columns: _Columns) -> Recognised | None:
@@ -295,9 +320,36 @@ def _with_repeats(columns: _Columns) -> Recognised | None:
         is_even = np.bincount(sizes).max() >= _FULL * len(sizes) and sizes.max() <= _MOST_REPLICATES
         if is_even and values:
             layout = LongLayout(name=[kind.name], value=values[0].name, **keys)
-            return Recognised(layout, is_sure=False)
+            return Recognised(layout, is_sure=False, is_by_words=True)
         return Recognised(CellLayout.model_validate(keys | {"type": kind.name}), is_sure=True)
     return None
+
+
+def has_barcodes(table: Table) -> bool:
+    """Say whether the rows are named as single cells are, or have their measures of quality."""
+    firsts = (as_text(column.cells[0]) for column in list(table.columns.values())[:3])
+    is_named = any(map(_BARCODE.search, firsts))
+    return len(table) >= _FEWEST_IN_A_TABLE_OF_CELLS and (
+        is_named or sum(map(_names_a_cells_quality, table.columns)) > 1
+    )
+
+
+def _cells_of_unnamed_samples(table: Table, columns: _Columns) -> list[Recognised]:
+    """Where no column is named like a sample, any of the labels may tell the samples apart."""
+    if not columns.populations:
+        return []
+    kind = columns.populations[0]
+    labels = [c for c in columns.all if c in (*columns.texts, *columns.occasions)][:_MOST_LABELS]
+    is_large = columns.rows >= _FEWEST_IN_A_TABLE_OF_CELLS and _holds_responses(kind)
+    if not labels or not (is_large or has_barcodes(table)):
+        return []
+    keys = [tuple(labels), *combinations(labels, 1), *combinations(labels, 2)]
+    layouts = (
+        CellLayout.model_validate({"sample": [column.name for column in key], "type": kind.name})
+        for key in keys
+        if 2 * columns.count((*key, kind)) <= columns.rows
+    )
+    return _distinct([Recognised(layout, is_sure=False) for layout in layouts], columns)[:4]
 
 
 def _distinct(readings: list[Recognised], columns: _Columns) -> list[Recognised]:
@@ -325,6 +377,7 @@ def readings_of(table: Table, known_ids: Collection[str] = ()) -> list[Recognise
     apart = ((sample, name) for sample, name in pairs if not any(c in sample for c in name))
     readings = [found for sample, name in apart if (found := _as_long(columns, sample, name))]
     if not readings:
-        return list(filter(None, [_with_repeats(columns)]))
+        repeats = _with_repeats(columns)
+        return [repeats] if repeats else _cells_of_unnamed_samples(table, columns)
     best = max(reading.merit for reading in readings)
     return _distinct([reading for reading in readings if reading.merit == best], columns)

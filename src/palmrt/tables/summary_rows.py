@@ -7,21 +7,24 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from palmrt.common.errors import InputError, some_of
-from palmrt.tables.cell_values import Cell, as_text
+from palmrt.tables.assay_marks import range_mark
+from palmrt.tables.cell_values import Cell, as_text, is_missing
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.numbers import read_number
 from palmrt.tables.table import Column, Table
 
 _CENTRES = {"mean", "average", "median", "total", "sum"}
-_SPREADS = {"sd", "stdev", "std", "sem", "cv"}
+_SPREADS = {"sd", "stdev", "stddev", "std", "sem", "cv"}
 _CENTRE = re.compile(
     r"(?i)(?<![a-z0-9])(?:(?:geo\.? ?)?mean|average|avg|median|total|sum)(?![a-z0-9])"
 )
 _SPREAD = re.compile(
     r"(?i)(?<![a-z0-9])"
-    r"(?:s\.?d\.?|st\.? ?dev|std(?:ev| dev)?|s\.?e\.?m?\.?|cv|n|min|max)(?![a-z0-9])"
+    r"(?:s\.?d\.?|st\.? ?dev|std(?:ev|\.? ?dev)?|"
+    r"standard (?:deviation|error)|s\.?e\.?m?\.?|cv|n|min|max)(?![a-z0-9])"
 )
 _TEST = re.compile(r"(?i)(?:[tfu][ -]?test|anova|mann.whitney|p[ -]?val(?:ue)?|p|fold.change)")
+_OF_AN_ASSAY = re.compile(r"(?i)(?:\w+ )?[lu]?lo[dq]|missing data freq\.?|normali[sz]ation")
 _LONGEST_FOOTER = 12
 _DECISIVE_LEAD = 8
 _LEADING = 6
@@ -145,7 +148,7 @@ def _at_the_foot(table: Table, skip: Collection[int]) -> list[int]:
 
 def _names_a_statistic(label: Cell) -> bool:
     text = as_text(label).rstrip(":")
-    return bool(_CENTRE.fullmatch(text) or _SPREAD.fullmatch(text) or _TEST.fullmatch(text))
+    return any(kind.fullmatch(text) for kind in (_CENTRE, _SPREAD, _TEST, _OF_AN_ASSAY))
 
 
 def _footer(table: Table) -> dict[int, str]:
@@ -174,6 +177,25 @@ def _footer(table: Table) -> dict[int, str]:
     return {}
 
 
+def _under_the_header(table: Table) -> dict[int, str]:
+    """Find a few rows without a number that describe the columns, above an empty row."""
+    lines = table.first.lines
+    ends = (row for row in range(1, min(len(table), 5)) if lines[row - 1] + 1 < lines[row])
+    end = next(ends, 0)
+    columns = table.columns.values()
+    if not end or table.first.source.transposed:
+        return {}
+    has_numbers = any(read_number(cell) for column in columns for cell in column.cells[:end])
+    turns = [c for c in columns if not is_missing(c.cells[0]) and read_number(c.cells[end])]
+    if (
+        has_numbers
+        or 2 * len(turns) < len(columns) - 1
+        or any(range_mark(c.cells[0]) for c in turns)
+    ):
+        return {}
+    return {row: as_text(table.first.cells[row]) or f"row {lines[row]}" for row in range(end)}
+
+
 def rows_that_are_not_samples(
     table: Table, is_long: bool = False, has_notes: bool = True
 ) -> dict[int, str]:
@@ -181,7 +203,7 @@ def rows_that_are_not_samples(
     labels = [as_text(cell) for cell in table.first.cells]
     found = _repeated_headers(table)
     if not is_long:
-        found |= _footer(table) | _in_the_first_column(labels)
+        found |= _under_the_header(table) | _footer(table) | _in_the_first_column(labels)
         for column in list(table.columns.values())[:_LEADING]:
             found = _after_each_group(table, column) | found
     if len(table.columns) > 2 and has_notes:

@@ -35,6 +35,8 @@ class Source:
     """The decimal mark that the config gave."""
     usual_decimal: str | None = None
     """The decimal mark of nearly all of the file's cells that show one."""
+    titles: tuple[str, ...] = ()
+    """The first cell of each row above the header."""
     index: Sequence[object] | None = field(default=None, compare=False)
     """The labels of the rows, if the table is a data frame in memory."""
 

@@ -108,7 +108,9 @@ def groups_stacked(values: Mapping[str, GroupValues], name: str, key: str, notes
     return Table(name, {GROUP: groups} | columns)
 
 
-def _near_misses(name: str, pattern: str, others: list[Column], parts: list[str]) -> list[Message]:
+def _near_misses(
+    name: str, key: str, pattern: str, others: list[Column], parts: list[str]
+) -> list[Message]:
     """Warn of columns of numbers that the pattern missed, though they name a response or visit."""
     known = {tuple(_tokens(part)) for part in parts}
     longest = max(map(len, known))
@@ -120,9 +122,9 @@ def _near_misses(name: str, pattern: str, others: list[Column], parts: list[str]
         if is_near and not mostly_text(column.cells) and has_numbers(column):
             missed.append(f"{column.name!r} (column {column_letters(column.position)})")
     sentence = (
-        f"{name}: visits_in_names does not match {some_of(missed)}, so no response was taken from "
-        "there. If those hold responses, rename them or widen the pattern; a pattern that starts "
-        "with (?i) ignores letter case."
+        f"{name}: {key.partition('.')[2]} does not match {some_of(missed)}, so no response was "
+        "taken from there. If those hold responses, rename them or widen the pattern; a pattern "
+        "that starts with (?i) ignores letter case."
     )
     return [caution("cells-left-out", sentence)] if missed else []
 
@@ -131,43 +133,59 @@ def _tokens(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", name.casefold())
 
 
-def visits_stacked(table: Table, pattern: str, key: str, notes: Notes) -> Table:
-    """Each row becomes one for each visit. The columns that do not match hold for all of those."""
+def _by_response(table: Table, pattern: str, part: str, key: str) -> dict[str, dict[str, Column]]:
+    """Sort the columns that match by their response, and then by their visit or group."""
     by_response: dict[str, dict[str, Column]] = {}
     spellings: dict[str, str] = {}
-    others = []
     for name, column in table.columns.items():
         found = re.search(pattern, name)
-        if not (found and found["response"] and found["visit"]):
-            others.append(column)
+        if not (found and found["response"] and found[part]):
             continue
         own = by_response.setdefault(found["response"], {})
         # CD4_day0 and CD8_Day0 are of one visit.
-        visit = spellings.setdefault(found["visit"].casefold(), found["visit"])
-        if own.setdefault(found["visit"] if visit in own else visit, column) is not column:
+        label = spellings.setdefault(found[part].casefold(), found[part])
+        if own.setdefault(found[part] if label in own else label, column) is not column:
             raise InputError(
-                f"{key}.visits_in_names: {name!r} and another column of {table.name} are both "
-                f"{found['response']!r} at {found['visit']!r}. Widen a part of the pattern."
+                f"{key}: {name!r} and another column of {table.name} are both "
+                f"{found['response']!r} at {found[part]!r}. Widen a part of the pattern."
             )
     if not by_response:
         raise InputError(
-            f"{key}.visits_in_names: the pattern {pattern} matches no column of {table.name}, "
+            f"{key}: the pattern {pattern} matches no column of {table.name}, "
             f"such as {some_of(map(repr, reversed(table.columns)), 3)}. Correct it."
         )
-    for column in (c for c in others if c.name in by_response or c.name == VISIT):
-        raise InputError(
-            f"{key}.visits_in_names: {table.name} already has a column {column.name!r}. Rename it."
-        )
-    visits = list(dict.fromkeys(visit for each in by_response.values() for visit in each))
-    rows_made = len(table) * len(visits)
+    return by_response
+
+
+def unpivoted(table: Table, pattern: str, part: str, key: str, notes: Notes) -> Table:
+    """Make each row one for each visit or group, whichever `part` the pattern names.
+
+    The columns that do not match hold for all of those.
+    """
+    by_response = _by_response(table, pattern, part, key)
+    matched = {column for own in by_response.values() for column in own.values()}
+    others = [column for column in table.columns.values() if column not in matched]
+    if taken := [c.name for c in others if c.name in by_response or c.name == part]:
+        raise InputError(f"{key}: {table.name} already has a column {taken[0]!r}. Rename it.")
+    labels = list(dict.fromkeys(label for each in by_response.values() for label in each))
+    rows_made = len(table) * len(labels)
     if rows_made > limits.ROWS or rows_made * (len(by_response) + len(others)) > limits.CELLS:
         raise InputError(
-            f"{key}.visits_in_names: {table.name} would give {rows_made:,} samples, at "
-            f"{len(visits):,} visits, of {len(by_response):,} responses, which is beyond the "
-            "limits. Check the pattern's part for the visit."
+            f"{key}: {table.name} would give {rows_made:,} samples, at "
+            f"{counted(len(labels), part)}, of {len(by_response):,} responses, which is beyond the "
+            f"limits. Check the pattern's part for the {part}."
         )
-    notes.add(_near_misses(table.name, pattern, others, [*by_response, *visits]))
-    places = [(row, visit) for row in range(len(table)) for visit in visits]
+    notes.add(_near_misses(table.name, key, pattern, others, [*by_response, *labels]))
+    places = [(row, label) for row in range(len(table)) for label in labels]
+    if part == GROUP:  # a smaller group leaves its lower rows empty
+        filled = {
+            (row, label)
+            for own in by_response.values()
+            for label, column in own.items()
+            for row, cell in enumerate(column.cells)
+            if cell != ""
+        }
+        places = [place for place in places if place in filled]
     lines = list(range(len(places)))
     rows = [row for row, _ in places]
     columns = {c.name: replace(c.gathered(rows, lines), is_metadata=True) for c in others}
@@ -175,9 +193,9 @@ def visits_stacked(table: Table, pattern: str, key: str, notes: Notes) -> Table:
         name: _gathered(name, [(own[v], row) if v in own else None for row, v in places], lines)
         for name, own in by_response.items()
     }
-    columns[VISIT] = _labels(VISIT, [visit for _, visit in places], next(iter(responses.values())))
+    columns[part] = _labels(part, [label for _, label in places], next(iter(responses.values())))
     notes.explain(
         f"{table.name}: the columns' names gave {counted(len(responses), 'response')} at the "
-        f"visits {some_of(sorted(visits, key=natural_order))}."
+        f"{part}s {some_of(sorted(labels, key=natural_order))}."
     )
     return replace(table, columns=columns | responses)

@@ -82,6 +82,15 @@ looks_like_cells = Vocabulary(
     r"%|cd ?\d+\w*|\w*cells?|\w*cytes?|\w*phils?|nk|nkt|tregs?|p?dcs?|mono|"
     r"freq|cluster ?\d*|naive|memory"
 )
+_looks_like_a_lineage = Vocabulary(
+    r"[bt]|mait|ilc ?\d?|plasma\w*|\w*blasts?|macro\w*|mac|neutro?|eos?|baso|gd ?t?|th ?\d+|tfh|"
+    r"t[ce]m(?:ra)?|mdscs?|[cm]dc ?\d?|d[np]"
+)
+_looks_like_a_tissue = Vocabulary(
+    "spleen|lungs?|liver|blood|pbmcs?|[mid]?ln|lymph nodes?|bm|marrow|skin|gut|colon|ileum|brain|"
+    "kidney|thymus|tumou?r|balf?|csf"
+)
+looks_like_an_assay_well = Vocabulary("blanks?|standards?|std|calibrators?|background")
 _looks_like_an_analyte = Vocabulary(
     r"il ?\d+[a-z]?|tnf\w*|ifn\w*|tgf\w*|c[cx]+[lr] ?\d+|ig ?[gamde]\d?|\w{1,2} ?csf|m[ci]p ?\d\w?"
 )
@@ -99,6 +108,11 @@ def looks_like_a_response(name: str) -> bool:
     return looks_like_cells(name) or _looks_like_an_analyte(name)
 
 
+def could_name_a_population(name: str) -> bool:
+    """It also takes such short names as `B` and `DN`, which say too little on their own."""
+    return looks_like_a_response(name) or _looks_like_a_lineage(name)
+
+
 def names_no_count(name: str) -> bool:
     """Say whether a column's numbers, even if whole, do not grow with the cells acquired."""
     is_an_analyte = _looks_like_an_analyte(name) and not (looks_like_cells(name) or "+" in name)
@@ -112,13 +126,26 @@ def holds_occasions(name: str, cells: Iterable[Cell]) -> bool:
         return True
     values = [as_text(cell) for cell in set(cells) if not is_missing(cell)]
     are_visits = 2 * sum(map(looks_like_a_visit, values)) > len(values)
-    return len(values) > 1 and (are_visits or any(map(_looks_unstimulated, values)))
+    are_tissues = 2 * sum(map(_looks_like_a_tissue, values)) > len(values)
+    return len(values) > 1 and (are_visits or are_tissues or any(map(_looks_unstimulated, values)))
+
+
+def without_its_measure(name: str) -> str:
+    """`Percent.CD4` and `CD4 count` are both `cd4`. Signs stay, as CD4+ is not CD4-."""
+    signs = "".join(re.findall("[+-]", name))
+    return " ".join(names_a_count.rest_of(names_a_value.rest_of(name)).split()) + signs
 
 
 def is_only_a_measure(name: str) -> bool:
     """Such as `Frequency` or `%Gated`, which name no population; not `% B cells`."""
     rest = names_a_count.rest_of(names_a_value.rest_of(name))
     return rest != words_of(name) and not _FILLERS.rest_of(rest)
+
+
+def names_only_a_whole(name: str) -> bool:
+    """Such as `Live cells` or `Total events`; not `Total T cells`, which may be a part."""
+    rest = names_a_count.rest_of(names_a_whole.rest_of(name))
+    return names_a_whole(name) and not rest and "lymphocytes" not in name.casefold()
 
 
 def names_only_clusters(name: str) -> bool:

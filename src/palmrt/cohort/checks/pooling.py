@@ -40,7 +40,7 @@ def _is_stacked(config: Analysis) -> bool:
     """Say whether the rows come from several files or sheets, which no column records."""
     file = config.panels[0]
     has_parts = len(file.paths) > 1 or isinstance(file.sheet, list)
-    return has_parts and not (file.source_column or file.groups_as_columns)
+    return has_parts and not (file.source_column or file.has_a_column_for_each_group)
 
 
 def _is_a_repeat(name: str, cells: Sequence[Cell]) -> bool:
@@ -48,7 +48,7 @@ def _is_a_repeat(name: str, cells: Sequence[Cell]) -> bool:
     if words.names_a_visit(name) or words.names_lab_work(name):
         return True
     values = {as_text(cell) for cell in cells if not is_missing(cell)}
-    if len(values) > limits.EXPOSURE_LEVELS:
+    if len(values) > limits.FEW_CATEGORIES:
         return False
     return all(words.looks_like_a_visit(value) or words.names_lab_work(value) for value in values)
 
@@ -95,7 +95,7 @@ def _kind_in_the_names(stages: Stages, pools: list[int], config: Analysis) -> Co
     for part in name_parts(table.columns[table.id]):
         cells = part.column.cells
         values = Counter(map(as_text, cells))
-        is_few = len(values) <= min(limits.EXPOSURE_LEVELS, len(pools) / 3)
+        is_few = len(values) <= min(limits.FEW_CATEGORIES, len(pools) / 3)
         # A part that names one person alone is no kind of sample.
         are_words = all(re.search(r"[^\W\d]{2}", value) and n > 1 for value, n in values.items())
         is_numbered = bool(part.label) and (config.participant or is_named_like_people(part.label))
@@ -110,13 +110,16 @@ def _kind_in_the_names(stages: Stages, pools: list[int], config: Analysis) -> Co
     return None
 
 
-def _kinds(columns: list[Column]) -> list[dict[str, list[str]]]:
+def _kinds(columns: list[Column]) -> dict[str, dict[str, list[str]]]:
     """Give a `keep` rule for each of the commonest combinations of the columns' values."""
     rows = zip(*(map(as_text, column.cells) for column in columns), strict=True)
     counts = Counter(row for row in rows if not any(map(is_missing, row)))
     names = [column.name for column in columns]
     commonest = (row for row, _ in counts.most_common(_MOST_ANSWERS))
-    return [{name: [cell] for name, cell in zip(names, row, strict=True)} for row in commonest]
+    return {
+        listed(list(row)): {name: [cell] for name, cell in zip(names, row, strict=True)}
+        for row in commonest
+    }
 
 
 def _with_values(column: Column) -> str:
@@ -134,14 +137,16 @@ def _pools(stages: Stages) -> list[int]:
     return list(map(int, samples.conditions * has_groups))
 
 
-def _pooled(differences: str, kinds: list[dict[str, Any]], config: Analysis) -> Message:
+def _pooled(differences: str, kinds: dict[str, Any], config: Analysis) -> Message:
     whose = "A participant's rows" if config.participant else "The samples"
     return stop(
         "pooled-kinds",
         f"{whose} would be analysed together, though they differ in {differences}. If the groups "
         "have other shares of those, that alone gives findings. Which are to be analysed?",
-        *(answer("Only these.", keep=kind) for kind in kinds),
-        answer("All, as the difference does not matter.", ignore=list(next(iter(kinds), {}))),
+        *(answer(f"Only {name}.", keep=kind) for name, kind in kinds.items()),
+        answer(
+            "All, as the difference does not matter.", ignore=list(next(iter(kinds.values()), {}))
+        ),
     )
 
 
@@ -161,10 +166,10 @@ def rows_analysed_together(stages: Stages, config: Analysis) -> Iterator[Message
     if kinds := [column for column in found if not config.ignores(column.name)][:4]:
         yield _pooled(listed(list(map(_with_values, kinds))), _kinds(kinds), config)
     elif not found and (part := _kind_in_the_names(stages, pools, config)):
-        patterns = (
-            f"(^|[ _.-]){re.escape(kind[part.name][0])}($|[ _.-])" for kind in _kinds([part])
-        )
-        rules = [{part.name: {"pattern": pattern}} for pattern in patterns]
+        rules = {
+            word: {part.name: {"pattern": f"(^|[ _.-]){re.escape(word)}($|[ _.-])"}}
+            for word in _kinds([part])
+        }
         yield _pooled(f"a part of {_with_values(part)}", rules, config)
     elif are_people and _is_stacked(config) and _differs_within(_files_of(table), pools):
         person = config.participant

@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
-from palmrt.cohort.checks import Stages
+from palmrt.cohort.checks import Stages, contradictions
 from palmrt.cohort.checks.nesting import nested_units
 from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.variables import Variable
@@ -152,10 +153,18 @@ def _people_counted_twice(stages: Stages, config: Analysis) -> Iterator[Message]
 
 
 def rows_that_belong_together(stages: Stages, config: Analysis) -> Iterator[Message]:
-    """Only one is asked about, as each would set `participant`. The larger unit goes first."""
+    """Only the likeliest is asked about, as one column could pass for several of these."""
     cages = list(nested_units(stages, config))
-    named = [note for note, is_sure in cages if is_sure]
-    yield from (named or list(_people_counted_twice(stages, config)) or [n for n, _ in cages])[:1]
+    yield from islice(
+        chain(
+            contradictions.named_populations(stages, config),
+            (message for message, is_named in cages if is_named),
+            _people_counted_twice(stages, config),
+            (message for message, _ in cages),
+            contradictions.blocks_that_explain(stages, config),
+        ),
+        1,
+    )
 
 
 def people_as_strata(stages: Stages, config: Analysis) -> Iterator[Message]:

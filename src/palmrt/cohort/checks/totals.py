@@ -14,7 +14,8 @@ from palmrt.inference.design import Design
 from palmrt.tables.gates import count_ancestors
 from palmrt.tables.markers import cells_name, type_and_marker
 from palmrt.tables.numbers import as_numbers
-from palmrt.tables.recognition import total_among
+from palmrt.tables.recognition import larger_than_the_rest, total_among
+from palmrt.tables.vocabulary import names_only_a_whole
 
 _UNEQUAL_TOTALS = 1.15
 _BEYOND_CHANCE = 0.01
@@ -70,15 +71,19 @@ def _sums_the_row(stages: Stages, config: Analysis) -> bool:
 
 
 def total_as_a_part(stages: Stages, config: Analysis) -> Iterator[Message]:
-    if (
-        _sums_the_row(stages, config)
-        and (total := total_among(stages.responses.as_read)) is not None
-    ):
-        name = stages.responses.names[total]
+    if not _sums_the_row(stages, config):
+        return
+    names = stages.responses.names
+    total = total_among(stages.responses.as_read)
+    largest = larger_than_the_rest(stages.responses.as_read)
+    if total is None and largest is not None and names_only_a_whole(names[largest]):
+        total = largest
+    if total is not None:
+        name = names[total]
         yield stop(
             "total-as-a-part",
-            f"{name!r} is the sum of the other responses, but would be analysed as one of the "
-            "parts, which halves every share.",
+            f"{name!r} holds the other responses, but would be analysed as one of the parts, "
+            "which counts every cell twice.",
             answer("It is their total.", proportions={"parent": name}),
             answer("Leave it out.", ignore=[name]),
         )

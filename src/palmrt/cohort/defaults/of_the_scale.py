@@ -1,6 +1,8 @@
 """Deciding what the values are, and the scale that follows from that."""
 
+import re
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,19 @@ from palmrt.cohort.counts import sum_to_a_whole
 from palmrt.cohort.responses import Readings, counts_and_totals
 from palmrt.cohort.transforms import MOST_CELLS
 from palmrt.common.arrays import Floats
-from palmrt.common.errors import counted, some_of
+from palmrt.common.errors import InputError, counted, some_of
 from palmrt.common.messages import Message, StopError, answer, caution, decided, stop
 from palmrt.config.analysis import Analysis, Values
 from palmrt.inference.descriptive import skewness
 from palmrt.inference.design import Design
 from palmrt.tables import vocabulary as words
 from palmrt.tables.gates import count_ancestors, is_count, path_and_statistic
-from palmrt.tables.recognition import are_no_counts, look_like_counts, total_among
+from palmrt.tables.recognition import (
+    are_no_counts,
+    larger_than_the_rest,
+    look_like_counts,
+    total_among,
+)
 from palmrt.tables.vocabulary import Vocabulary
 
 _FEWEST_FOR_A_TYPICAL_TYPE = 4
@@ -26,9 +33,12 @@ _NEAR_THE_WHOLE = 0.8
 _SHARE_NEAR_THE_WHOLE = 0.2
 _LARGEST_TRANSFORMED = 20
 """No logarithm or asinh of an intensity is larger."""
+_ROWS_COMPARED = 12
+_COLUMNS_COMPARED = 80
 _FEW_CELLS = 100
 _FEW_IN_A_GATE = 20
 _names_logarithms = Vocabulary("(?:ext)? ?npx|log(?:2|10)?|z ?scores?|a(?:rc)?sinh")
+_OLINK = re.compile("NPX(?: data)?")
 _names_events = Vocabulary("#|counts?|events")
 
 _COUNTS = answer(
@@ -42,7 +52,8 @@ _AMOUNTS = answer(
 
 def _headers(readings: Readings, config: Analysis) -> list[str]:
     """Give those that could say what the values are. A long table has one for them all."""
-    return [file.long.value for file in config.panels if file.long] or readings.names
+    titles = [title for title in readings.table.first.source.titles if _OLINK.fullmatch(title)]
+    return [file.long.value for file in config.panels if file.long] or titles or readings.names
 
 
 def _are_skewed(y: Floats) -> bool:
@@ -74,12 +85,38 @@ def _with_negatives(readings: Readings) -> Message:
     raise StopError(question)
 
 
-def _check_one_kind(readings: Readings) -> None:
+def _have_their_percentages(counts: Floats, others: Floats) -> bool:
+    """Say whether one of the `others` is one count as a share of another, or of their sum."""
+    rows = np.flatnonzero(np.isfinite(np.c_[counts, others]).all(axis=1))[:_ROWS_COMPARED]
+    if len(rows) < 3:
+        return False
+    counts = counts[rows, :_COLUMNS_COMPARED]
+    totals = np.c_[counts, counts.sum(axis=1)]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = (counts[:, :, None] / totals[:, None, :]).reshape(len(rows), -1)
+    for values in others[rows, :_COLUMNS_COMPARED].T:
+        # A percentage may be rounded to one decimal, or to three digits.
+        tolerance = np.maximum(0.005 * values, 0.051 if values.max() > 1 else 0.00051)[:, None]
+        gaps = np.abs(shares * (100 if values.max() > 1 else 1) - values[:, None])
+        if np.ptp(values) > 10 * tolerance.max() and (gaps <= tolerance).all(axis=0).any():
+            return True
+    return False
+
+
+def _check_one_kind(readings: Readings, config: Analysis) -> None:
     """Counts that stand among percentages would be compared as they are."""
-    is_whole = np.asarray(~(readings.values % 1 > 0).any(axis=0))
-    named = [n for n in readings.names if _names_events(n) and not words.names_no_count(n)]
-    counts = [name for name in named if is_whole[readings.names.index(name)]]
-    if len(counts) > 1 and not is_whole.all():
+    y = readings.values
+    is_whole = np.asarray(~(y % 1 > 0).any(axis=0) & (y > 1).any(axis=0))
+    is_whole[is_whole] = [not words.names_no_count(n) for n in compress(readings.names, is_whole)]
+    has_fractions = np.asarray((y % 1 > 0).any(axis=0))
+    if config.values == "amounts" or config.markers or not (is_whole.any() and has_fractions.any()):
+        return
+    counts = list(compress(readings.names, is_whole))
+    stems = set(map(words.without_its_measure, compress(readings.names, has_fractions)))
+    have_namesakes = sum(words.without_its_measure(name) in stems for name in counts) > 1
+    if not (have_namesakes or _have_their_percentages(y[:, is_whole], y[:, has_fractions])):
+        counts = list(filter(_names_events, counts))
+    if len(counts) > 1:
         question = stop(
             "counts-among-others",
             f"The responses hold counts, such as {counts[0]!r}, beside other values. A count "
@@ -143,6 +180,12 @@ def _values(readings: Readings, design: Design, config: Analysis) -> Iterator[Me
     y = readings.values
     headers = _headers(readings, config)
     totals = np.nansum(y, axis=1)
+    if np.isnan(y).all():
+        raise InputError(
+            f"responses: every cell of {some_of(map(repr, readings.names), 3)} is empty in the "
+            f"{counted(len(y), 'row')} that are left. Check `responses`, `keep` and `drop`."
+        )
+    _check_one_kind(readings, config)
     if config.values:
         return
     if config.proportions or (any(file.cells for file in config.panels) and not config.markers):
@@ -174,7 +217,6 @@ def _values(readings: Readings, design: Design, config: Analysis) -> Iterator[Me
             transform={"name": "logit", "out_of": whole},
         )
     else:
-        _check_one_kind(readings)
         yield they_are("amounts", "")
 
 
@@ -243,6 +285,15 @@ def _denominator(readings: Readings, design: Design, config: Analysis) -> Iterat
         outer = [n for n in np.array(readings.names)[is_outer].tolist() if words.names_a_whole(n)]
         sentence = f"Each count is a share of {parent!r}."
         yield decided("denominator", sentence, proportions={"parent": parent}, ignore=outer)
+    elif not are_cells and (place := larger_than_the_rest(readings.values)) is not None:
+        name = readings.names[place]
+        question = stop(
+            "total-as-a-part",
+            f"{name!r} exceeds the sum of the other counts in every row. Does it hold them?",
+            answer("It does, so they are shares of it.", proportions={"parent": name}),
+            answer("It is one of the types.", proportions={"row_total": True}),
+        )
+        raise StopError(question)
     else:
         sentence = "Each count is a share of the sum of all responses."
         yield decided("denominator", sentence, proportions={"row_total": True})

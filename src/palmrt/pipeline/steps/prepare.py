@@ -18,6 +18,7 @@ from palmrt.inference.registry import TESTS, kernel_families
 from palmrt.inference.strata import can_be_fitted
 from palmrt.pipeline.plan import JOB_LIST, data_key, work_of
 from palmrt.pipeline.resources import STATISTICS_CODE, estimate_needs, needs_without_permutations
+from palmrt.report.text.card import card_text
 
 
 def _shape(design: Design) -> tuple[int, int]:
@@ -61,4 +62,4 @@ def prepare(config: Analysis, data: Path, tables: list[str], comparison: str = "
         for kind, own in jobs_of(cohort).items()
     }
     described = {"inputs": inputs, "shape": _shape(cohort.design), "tests": cohort.spec.tests}
-    write_json(folder / JOB_LIST, {"jobs": jobs} | described)
+    write_json(folder / JOB_LIST, {"jobs": jobs, "card": card_text(cohort)} | described)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import yaml
@@ -10,6 +11,7 @@ from palmrt.analysis.study import Study
 from palmrt.cohort.model import Record
 from palmrt.common.errors import some_of
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
+from palmrt.report.text.card import Line, card_of
 from palmrt.report.text.wording import number
 
 
@@ -21,6 +23,12 @@ def flow(record: Record) -> list[tuple[str, int, int]]:
         left -= len(drop.rows)
         steps.append((drop.reason, len(drop.rows), left))
     return steps
+
+
+def shared_card(study: Study) -> list[Line]:
+    cohort = replace(study.cohort, record=study.record)
+    lines = card_of(cohort, names_people=False, shows_values=study.shows_individuals)
+    return [(heading, study.redactor.text(text)) for heading, text in lines]
 
 
 def missing_values(study: Study) -> list[tuple[str, list[int]]]:

@@ -7,6 +7,7 @@ import numpy as np
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.analysis.verdicts import floor_shares
 from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.model import Cohort
 from palmrt.common.errors import listed, some_of
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.inference.results import OK
@@ -20,10 +21,9 @@ _WITHHELD = {
 }
 
 
-def whole_of(study: Study) -> str:
+def whole_of(cohort: Cohort) -> str:
     """Say what each count was divided by. It is empty if none was."""
-    rule = study.spec.proportions
-    cohort = study.cohort
+    rule = cohort.spec.proportions
     if rule is None:
         return ""
     if len(set(cohort.wholes)) == 1:
@@ -48,9 +48,9 @@ def what_is_measured(study: Study) -> str:
             f"{each} change is measured against the typical cell type, which is the mean of the "
             "half of the types that changed most alike. Those are assumed not to have changed."
         )
-    if study.scale.is_of_parts or not whole_of(study):
+    if study.scale.is_of_parts or not whole_of(study.cohort):
         return ""
-    return f"{each} response is a share of {whole_of(study)}."
+    return f"{each} response is a share of {whole_of(study.cohort)}."
 
 
 def ratios_sentence(study: Study) -> str:
@@ -64,7 +64,7 @@ def ratios_sentence(study: Study) -> str:
 
 def count_sentences(study: Study) -> list[str]:
     """For the methods: from the counts to their logarithms."""
-    whole = whole_of(study)
+    whole = whole_of(study.cohort)
     sentences = [f"Each count was expressed as a proportion of {whole}."] if whole else []
     if study.scale.matches_totals:
         sentences.append(

@@ -11,6 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 from xml.etree import ElementTree
 
@@ -139,6 +140,7 @@ class Workbook:
         self._data = data
         self._path = path
         self._is_long = is_long
+        self._grid = cache(self._read_sheet)
         with _opening(path):
             self._archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(ZIP) else None
             if self._archive:
@@ -151,7 +153,7 @@ class Workbook:
             rows[row - 1] += [""] * (column - len(rows[row - 1]))
             rows[row - 1][column - 1] = UNCALCULATED
 
-    def _grid(self, sheet: str) -> Grid:
+    def _read_sheet(self, sheet: str) -> Grid:
         with _opening(self._path):
             is_ods = bool(self._archive and "content.xml" in self._archive.namelist())
             content = self._book.get_sheet_by_name(sheet, load_merged_cells=not is_ods)

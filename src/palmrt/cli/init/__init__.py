@@ -1,1 +1,0 @@
-"""`palmrt init`: a commented config, guessed from a table."""
