@@ -17,8 +17,10 @@ import pandas as pd
 
 from palmrt.cli.check import describe
 from palmrt.config.analysis import Analysis
+from palmrt.config.blocks import TableFile
+from palmrt.proposal.proposing import propose
 
-ALTERNATIONS = 8
+ALTERNATIONS = 4
 
 
 def cells(path: Path) -> dict[str, Any]:
@@ -73,6 +75,13 @@ def untidy(path: Path) -> dict[str, Any]:
     return config
 
 
+def init_against_check(path: Path, config: dict[str, Any]) -> float:
+    """Give the time of a proposal with its card, in times that of `check`."""
+    start = time.perf_counter()
+    propose(TableFile(path=path))
+    return (time.perf_counter() - start) / timed(path, config)[0]
+
+
 def timed(path: Path, config: dict[str, Any] | None) -> tuple[float, float]:
     """Seconds, and the peak memory in MB."""
     start = time.perf_counter()
@@ -97,5 +106,8 @@ if __name__ == "__main__":
                 [pool.apply(timed, (table, c)) for c in (None, settings)]
                 for _ in range(ALTERNATIONS)
             ]
+            if write is wide:
+                ratios = [pool.apply(init_against_check, (table, settings)) for _ in range(3)]
+                print(f"init takes {np.mean(ratios):.1f} times as long as check")
         (theirs, _), (ours, memory) = np.mean(turns, axis=0)
         print(f"{write.__name__}: {ours:.1f} s, {ours / theirs:.1f} times pandas; {memory:.0f} MB")

@@ -6,7 +6,10 @@ It reads a table's path and some keys from each line of its input, and answers e
 import json
 import sys
 from importlib import import_module
+from unittest.mock import MagicMock
 
+# That version imports a reader of old workbooks, which is no longer installed and is not used here.
+sys.modules["xlrd"] = MagicMock()
 starter = import_module("palmrt.cli.init.starter")
 answers = import_module("palmrt.cli.init.answers").Answers("group")
 analysis = import_module("palmrt.config.analysis")

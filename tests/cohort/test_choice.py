@@ -72,7 +72,10 @@ def test_the_design_chooses(frame, changes, level, spread, tmp_path):
         (mice(6), {}),
         (mice(12, 3), {"covariates": "", "exposure": {"column": "group", "reference": "Control"}}),
         (mice(8).assign(pair=np.arange(8) // 2), {"covariates": "", "strata": "pair"}),
-        (mice(16).assign(mouse=np.arange(16) % 8, sex="F"), {"covariates": "", "participant": "mouse"}),
+        (
+            mice(16).assign(mouse=np.arange(16) % 8, sex="F"),
+            {"covariates": "", "participant": "mouse"},
+        ),
         (
             mice(10).assign(dose=np.arange(10) % 2 + np.arange(10) / 99),
             {"exposure": "dose", "covariates": "age"},

@@ -157,7 +157,7 @@ def test_complete_pairs_and_singles_are_counted_apart(tmp_path):
     frame.loc[10, "cells1"] = np.nan
     config = config_in(tmp_path, frame, exposure=DRUG, strata="pair", tests="f", **PLAIN)
     folder, counts = analyse(config), "21 complete pairs; 3 samples without a partner"
-    assert counts in describe(config)
+    assert counts in " ".join(describe(config).split())
     assert counts in methods_paragraph(folder)[0]
     assert folder.results[["n", "n_pairs", "n_singles"]][:2].values.tolist() == [
         [45, 21, 3],

@@ -12,7 +12,7 @@ from palmrt.cli.check import describe
 from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
-from palmrt.config.yaml_file import parse_yaml, read_yaml
+from palmrt.config.yaml_file import read_yaml
 from palmrt.proposal.starter import starter_config
 from palmrt.report.text.card import card_text
 

@@ -63,10 +63,10 @@ def has_groups_as_columns(table: Table) -> bool:
     beside = (right for left, right in pairwise(columns) if right.position > left.position + 1)
     if (note := next(beside, None)) and not any(c.header for c in columns[columns.index(note) :]):
         columns = columns[: columns.index(note)]
-    columns = list(map(as_measured, columns))
     headers = {column.header for column in columns} - {""}
     if not 2 <= len(headers) <= _MOST_GROUPS or any(map(words.looks_like_cells, headers)):
         return False
+    columns = list(map(as_measured, columns))
     if not all(has_numbers(c) and not mostly_text(c.cells) for c in columns):
         return False
     if any(words.only_describes(name) or name.casefold() in _OF_A_DESIGN for name in headers):
@@ -80,9 +80,8 @@ def has_groups_as_columns(table: Table) -> bool:
     return is_ragged or (any(map(words.looks_like_controls, headers)) and not has_codes)
 
 
-def visits_pattern(table: Table) -> str | None:
-    """If most columns of numbers are some responses, each at the same few visits."""
-    names = [name for name, c in table.columns.items() if not mostly_text(c.cells)]
+def visits_pattern(table: Table, names: list[str]) -> str | None:
+    """Give one if most `names`, which head numbers, are some responses at the same few visits."""
     for pattern in _VISITS_IN_NAMES:
         visits = defaultdict(set)
         for found in filter(None, (re.search(pattern, name) for name in names)):
@@ -94,13 +93,13 @@ def visits_pattern(table: Table) -> str | None:
     return None
 
 
-def groups_pattern(table: Table) -> str | None:
-    """Give one if most columns of numbers are some responses, each in the same few groups."""
-    names = [name for name, c in table.columns.items() if not mostly_text(c.cells)]
+def groups_pattern(table: Table, names: list[str]) -> str | None:
+    """Give one if most `names`, which head numbers, are some responses in the same few groups."""
     for shape in _GROUPS_IN_NAMES if "group" not in map(str.casefold, table.columns) else ():
         found = [match for name in names if (match := re.search(shape.format("[^ _]+"), name))]
         sizes = Counter(match["group"] for match in found)
-        groups = sorted(group for group, size in sizes.items() if size == max(sizes.values()) > 1)
+        most = max(sizes.values(), default=0)
+        groups = sorted(group for group, size in sizes.items() if size == most > 1)
         control = words.plain_control(groups)
         is_most = sum(sizes[group] for group in groups) >= 0.8 * len(names)
         if len(groups) > 1 and is_most and control and not re.search("(?i)neg|-$", control):

@@ -301,9 +301,10 @@ def _by_its_headers(
     has_ids_on_top = _are_ids_of(table, metadata) and not _shares_ids(table, metadata)
     if not is_by_row and (_names_of_rows(table) or has_ids_on_top):
         return _chosen([read(populations_as_rows=True)], inquiry)
-    if pattern := visits_pattern(table):
+    names = [name for name, column in table.columns.items() if not mostly_text(column.cells)]
+    if pattern := visits_pattern(table, names):
         return _chosen([read(visits_in_names=pattern)], inquiry)
-    if not is_by_row and (pattern := groups_pattern(table)):
+    if not is_by_row and (pattern := groups_pattern(table, names)):
         return _chosen([read(groups_as_columns=pattern), (file, table)], inquiry)
     if not is_by_row and has_groups_as_columns(table):
         evidence = "A header names a control." * any(map(words.looks_like_controls, table.columns))

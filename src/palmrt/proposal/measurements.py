@@ -20,6 +20,7 @@ from palmrt.tables.likeness import RowSets
 from palmrt.tables.numbers import has_numbers, numbers_if_any
 from palmrt.tables.oddness import odd_columns
 from palmrt.tables.people import holds_codes, person_keys, unit_of
+from palmrt.tables.plain_numbers import plain_numbers
 from palmrt.tables.recognition import are_no_counts, look_like_counts
 from palmrt.tables.table import Column, Table
 
@@ -62,7 +63,8 @@ def _numbers_of(columns: list[Column], people: RowSets) -> dict[Column, Floats]:
     for column in columns:
         if _is_named_otherwise(column) or _describes_the_people(column, people):
             continue
-        values = None if mostly_text(column.cells) else numbers_if_any(column)
+        plain = plain_numbers(column)
+        values = plain.values if plain else None
         if values is None:
             measured = as_measured(column)
             if not has_numbers(measured) or mostly_text(measured.cells):
@@ -84,7 +86,7 @@ def _stem(name: str) -> str:
 def _without_codes(numbers: Mapping[Column, Floats]) -> list[Column]:
     """A column of a few distinct numbers may be codes, or a rare type. Its place and name tell."""
     columns = list(numbers)
-    plain = {k for k, column in enumerate(columns) if not levels_of(column.cells)}
+    plain = {k for k, c in enumerate(columns) if len(set(c.cells)) > 20 or not levels_of(c.cells)}
     stems = {_stem(columns[k].name) for k in plain}
     are_counts = 2 * sum(not (numbers[columns[k]] % 1 > 0).any() for k in plain) > len(plain)
 

@@ -145,6 +145,7 @@ def roles_in(table: Table, metadata: Table | None, file: TableFile, inquiry: Inq
     responses = [column.name for column in free]
     if not file.names_its_responses:
         responses = measurements(table, free, people, columns, inquiry)
-    visit = likely_visits([c for c in describing if c.name not in {exposure, *responses}])
-    batches = _batches(whole, {*taken, *responses}, people, groups)
+    in_use = {exposure, *responses}
+    visit = likely_visits([column for column in describing if column.name not in in_use])
+    batches = _batches(whole, taken | in_use, people, groups)
     return Roles(whole, own_id, grouping, identities, visit, covariates, batches, responses, paper)

@@ -20,11 +20,12 @@ def odd_columns(names: Sequence[str], values: Floats) -> dict[str, str]:
         return {}
     highest = np.fmax.reduce(values, axis=0)
     lowest = np.fmin.reduce(values, axis=0)
+    means = np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
     is_whole = ~(values % 1 > 0).any(axis=0) & (highest > 0)
     signs = {
         "negative": _if_rare(np.asarray(lowest < 0)),
         "whole numbers": _if_rare(np.asarray(is_whole)),
-        "above 100": _if_rare(np.asarray(highest > 100)),
+        "above 100": _if_rare(np.asarray(means > 100)),
     }
     odd: dict[str, str] = {}
     for sign, marks in signs.items():

@@ -257,11 +257,11 @@ def _were_given_out(numbers: list[str]) -> bool:
 
 
 def _could_be_people(column: Column) -> bool:
-    if has_another_role(column.name) or holds_populations(column):
-        return False
-    if _ANY_ID.search(column.name.casefold()) or mostly_text(column.cells):
-        return True
-    return holds_codes(column) and _were_given_out(person_keys(column))
+    if mostly_text(column.cells):
+        return not (has_another_role(column.name) or holds_populations(column))
+    is_an_id = bool(_ANY_ID.search(column.name.casefold()))
+    is_numbered = is_an_id or (holds_codes(column) and _were_given_out(person_keys(column)))
+    return is_numbered and not has_another_role(column.name)
 
 
 def _by_signs(columns: list[Column], signs: _Signs) -> list[People]:

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from palmrt.tables.cell_values import Cell, as_text, is_missing, narrow
 
 
+@lru_cache(maxsize=2**14)
 def words_of(name: str) -> str:
     """`cellType` and `CELL_TYPE` are both `cell type`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", narrow(name))
