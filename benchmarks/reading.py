@@ -78,7 +78,7 @@ def untidy(path: Path) -> dict[str, Any]:
 def init_against_check(path: Path, config: dict[str, Any]) -> float:
     """Give the time of a proposal with its card, in times that of `check`."""
     start = time.perf_counter()
-    propose(TableFile(path=path))
+    propose(TableFile(path=str(path)))
     return (time.perf_counter() - start) / timed(path, config)[0]
 
 

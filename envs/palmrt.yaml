@@ -24,3 +24,5 @@ dependencies:
       - python-calamine>=0.12
       - snakemake>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8
+      - starlette>=0.49
+      - uvicorn>=0.35

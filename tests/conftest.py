@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 # Before NumPy loads: test processes run side by side.
@@ -24,3 +25,19 @@ def needs():
 def shared(needs):
     needs((SHARED / "reference").is_dir(), "the real data in ../shared are not here")
     return SHARED
+
+
+@pytest.fixture(scope="module")
+def browser(needs):
+    path = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    needs(path, "Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking"]
+        )

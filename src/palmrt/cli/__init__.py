@@ -25,6 +25,13 @@ def _init(arguments: argparse.Namespace) -> None:
     init(arguments)
 
 
+def _start(arguments: argparse.Namespace) -> None:
+    with lasting_imports():
+        from palmrt.cli.start import start
+
+    start(arguments)
+
+
 def _check(arguments: argparse.Namespace) -> None:
     with lasting_imports():
         from palmrt.cli.check import describe
@@ -87,6 +94,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    start = commands.add_parser("start", help="go from a table to its report in your browser")
+    start.add_argument(
+        "files", nargs="*", metavar="FILE", help="a table and its sample sheets, or a config"
+    )
+    start.add_argument("--port", type=int, default=0, help="default: any free one")
+    start.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    start.set_defaults(action=_start)
 
     demo = commands.add_parser("demo", help="write a synthetic table and its config, to copy from")
     demo.add_argument("folder", nargs="?", default="palmrt-demo", help="default: palmrt-demo")

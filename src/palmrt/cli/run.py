@@ -37,7 +37,7 @@ SHIPPED = {
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _TARGETS = ("all", "calibrate", "simulate")
 _CONFIG_OPTIONS = ("--configfile", "--configfiles")
-_CONFIG_ENDINGS = (".yaml", ".yml", ".json")
+CONFIG_ENDINGS = (".yaml", ".yml", ".json")
 _TAKE_A_PATH = ("--profile", "--workflow-profile", "--report", "--directory", "-d")
 _ASK_FOR_THE_LOG = (
     "--verbose",
@@ -89,7 +89,7 @@ def _configs_apart(words: Sequence[str]) -> tuple[list[str], list[str]]:
     for before, word in zip(["", *words], words, strict=False):
         if word in _CONFIG_OPTIONS:
             continue
-        is_file = word.lower().endswith(_CONFIG_ENDINGS) and Path(word).name != "run.json"
+        is_file = word.lower().endswith(CONFIG_ENDINGS) and Path(word).name != "run.json"
         is_named = (is_file or word in SHIPPED) and "=" not in word and before not in _TAKE_A_PATH
         is_first = not before and word not in _TARGETS and not word.startswith("-")
         is_config = is_named or is_first or before in _CONFIG_OPTIONS

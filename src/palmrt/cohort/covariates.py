@@ -65,7 +65,11 @@ def _columns_in(factor: Any) -> list[str]:
 
 class Covariates:
     def __init__(self, given: str | list[str]) -> None:
-        terms = " + ".join(f"`{name}`" for name in given) if isinstance(given, list) else given
+        terms = (
+            " + ".join(f"`{written(name).strip('`')}`" for name in given)
+            if isinstance(given, list)
+            else given
+        )
         self.text = _PATSY_QUOTES.sub(r"`\2`", cleaned(terms)).removeprefix("~").strip()
         _check_no_random_effect(self.text)
         try:

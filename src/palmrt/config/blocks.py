@@ -22,7 +22,7 @@ from palmrt.config.base import (
 )
 from palmrt.inference.registry import TESTS
 
-_TABLE_NAME = re.compile(r"(?i)\.(?:csv|tsv|txt|xls[xm]?|parquet|h5ad)(?:\.gz)?$")
+TABLE_NAME = re.compile(r"(?i)\.(?:csv|tsv|txt|xls[xm]?|parquet|h5ad)(?:\.gz)?$")
 
 
 def _known_test(name: str) -> str:
@@ -199,7 +199,7 @@ class TableFile(Block):
         for path in as_list(self.path):
             if Path(path).is_dir():
                 inside = (file for file in Path(path).iterdir() if not file.name.startswith("."))
-                matches = [str(file) for file in inside if _TABLE_NAME.search(file.name)]
+                matches = [str(file) for file in inside if TABLE_NAME.search(file.name)]
             else:
                 is_literal = Path(path).exists() or self.url
                 matches = [] if is_literal else glob.glob(path, recursive=True)  # noqa: PTH207

@@ -35,6 +35,8 @@ class Wishes:
     reference: str | None = None
     like: str | None = None
     """The published study whose analysis is to be repeated."""
+    is_wide: bool = False
+    """Whether each row is a sample, whatever the table looks like."""
     answers: Mapping[str, str] = field(default_factory=dict)
     """The meaning of the chosen answer, by its fact's id. One that is no longer offered lapses."""
 

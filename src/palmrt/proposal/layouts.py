@@ -1,6 +1,6 @@
 """Finding out how the given files are laid out, and the config blocks that say so."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from itertools import combinations, takewhile
@@ -178,7 +178,7 @@ def _with_its_header(file: TableFile, key: str) -> TableFile:
     """With the section to read, and the rows of its header if those are two."""
     path = file.paths[0]
     kind = checked_format(path, file, key)
-    if kind not in ("text", "workbook"):
+    if kind not in ("text", "workbook") or file.header_row:
         return file
     grid = next(grids_in(path, kind, file, key, Expected(), Notes()))
     if sections := sections_of(grid):
@@ -270,6 +270,8 @@ def one_table(
     file: TableFile, key: str, metadata: Sequence[Table], inquiry: Inquiry
 ) -> tuple[TableFile, Table]:
     """Give the block with its layout, and the table with a row for each sample."""
+    if file.layout:
+        return _laid_out(file, file.layout, key)
     try:
         file, table = _with_row_names(_with_its_header(file, key), key)
     except TooLargeError:
@@ -277,7 +279,7 @@ def one_table(
             if found := _one_that_assembles(file, glimpse, key, metadata, inquiry):
                 return found
         raise
-    if file.populations_as_rows or file.groups_as_columns or file.visits_in_names:
+    if file.populations_as_rows or file.names_its_responses or inquiry.wishes.is_wide:
         return file, table
     if headings := _headings_of_blocks(table):
         file = _changed(file, fill_down=headings)
@@ -331,11 +333,17 @@ def _shared_id(tables: list[Table]) -> str | None:
     return None
 
 
-def _sheets_of(path: str) -> Collection[str]:
+def sheets_of(path: str) -> list[str]:
+    """List those that could hold a table. A file that is no workbook has none."""
     try:
-        return workbook_at(path, is_long=False).tables()
+        if checked_format(path, TableFile(path=path), "table") != "workbook":
+            return []
     except TooLargeError:
-        return workbook_at(path, is_long=True).tables()
+        return []
+    try:
+        return list(workbook_at(path, is_long=False).tables())
+    except TooLargeError:
+        return list(workbook_at(path, is_long=True).tables())
 
 
 def _single_tables(file: TableFile) -> list[TableFile]:
@@ -343,11 +351,7 @@ def _single_tables(file: TableFile) -> list[TableFile]:
     paths = file.paths
     if len(paths) > 1 or file.sheet:
         return [_changed(file, path=path) for path in paths]
-    try:
-        is_workbook = checked_format(paths[0], file, "table") == "workbook"
-    except TooLargeError:
-        is_workbook = False
-    sheets = list(_sheets_of(paths[0])) if is_workbook else []
+    sheets = sheets_of(paths[0])
     if len(sheets) < 2:
         return [file]
     blocks = []

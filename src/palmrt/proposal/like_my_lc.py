@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from palmrt.cohort.checks.formulas import written
+from palmrt.cohort.checks.formulas import fits_a_formula, written
 from palmrt.common.errors import listed
 from palmrt.common.messages import Fix, answer
 from palmrt.proposal.facts import Inquiry
@@ -42,6 +42,7 @@ class PapersAnalysis:
 def _column_for(covariate: str, columns: list[Column]) -> Column | None:
     """Prefer `Age` to `age_group`, and that to `Age at onset`."""
     named = [c for c in columns if _COVARIATES[covariate](c.name) and len(set(c.cells)) > 1]
+    named = [column for column in named if fits_a_formula(column.name)]
     if covariate != "sex":
         named = [column for column in named if not mostly_text(column.cells)]
     return min(named, key=lambda c: (not COVARIATE.fullmatch(c.name), len(c.name)), default=None)

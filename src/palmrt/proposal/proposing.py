@@ -6,7 +6,8 @@ page in the browser are all made from it.
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,15 @@ import numpy as np
 from palmrt.cohort.assembly import assemble
 from palmrt.cohort.checks.formulas import written
 from palmrt.cohort.model import Cohort
+from palmrt.cohort.selection import select_samples
+from palmrt.cohort.sources import edited_sources, read_files
 from palmrt.common.errors import InputError
-from palmrt.common.messages import Fix, Message, answer, stops_of
+from palmrt.common.messages import Fix, Message, Notes, answer, stops_of
 from palmrt.config.analysis import Analysis
 from palmrt.config.base import validated
 from palmrt.config.blocks import TableFile, as_list
 from palmrt.config.spec import with_lines
+from palmrt.proposal.choices import Choices
 from palmrt.proposal.facts import Fact, Inquiry, Wishes
 from palmrt.proposal.layouts import block_of, propose_layout
 from palmrt.proposal.like_my_lc import PAPERS_KEYS
@@ -35,6 +39,7 @@ from palmrt.tables.times import in_time_order
 from palmrt.tables.unpivoting import VISIT
 
 _STAINING_CONTROL = "(?i)FMO|unstained|compensation|single.stain"
+_FACTS_OF_ROLES = {"exposure": ["comparison", "reference"], "participant": ["people"]}
 _MOST_ROUNDS = 8
 _LARGEST_LOGARITHM = 25
 _ORDER = (
@@ -68,6 +73,19 @@ class Proposal:
     """What would be analysed with the first answer to all that is open, if anything could be."""
     comments: Mapping[str, str]
     """What else a user should know of some of the keys."""
+
+    def with_keys(self, keys: dict[str, Any], choices: Choices) -> "Proposal":
+        """A fact is no longer asked about once the user has chosen what it would settle."""
+        chosen = {*choices.parts, *choices.roles.values()} & _FACTS_OF_ROLES.keys()
+        settled = {id for role in chosen for id in _FACTS_OF_ROLES[role]}
+        settled.update(_FACTS_OF_ROLES["exposure"] * bool(choices.comparison.kind))
+        changed = (
+            key for key in ("responses", "participant") if keys.get(key) != self.keys.get(key)
+        )
+        settled.update("people" if key == "participant" else key for key in changed)
+        return replace(
+            self, keys=keys, facts=[each for each in self.facts if each.id not in settled]
+        )
 
     @property
     def questions(self) -> list[Fact]:
@@ -172,15 +190,14 @@ def _through_its_stops(keys: Fix, inquiry: Inquiry) -> tuple[dict[str, Any], Coh
 
 def in_order(keys: Fix) -> dict[str, Any]:
     """Put the files first, then the edits and then the design, and leave out what is empty."""
-    first = {key: keys[key] for key in _ORDER if keys.get(key)}
-    return first | {key: value for key, value in keys.items() if value}
+    stated = {key: value for key, value in keys.items() if value not in (None, "", [], {})}
+    first = {key: stated[key] for key in _ORDER if key in stated}
+    last = {key: stated.pop(key) for key in ["outdir"] if key in stated}
+    return first | stated | last
 
 
-@remembering_files()
-def propose(
-    file: TableFile, sheets: Sequence[TableFile] = (), wishes: Wishes | None = None
-) -> Proposal:
-    """`sheets` are tables that describe the samples."""
+def drafted(file: TableFile, sheets: Sequence[TableFile], wishes: Wishes | None) -> Proposal:
+    """Look at the files, but do not yet resolve the keys. `sheets` describe the samples."""
     inquiry = Inquiry(wishes)
     file, described = split_off_sheets(file)
     described += map(Sheet.of, sheets)
@@ -207,15 +224,46 @@ def propose(
         keys["responses"] = roles.responses
     keys |= PAPERS_KEYS if roles.paper else {}
 
-    asked = Inquiry(wishes)
-    cohort = None
-    if all(fact.answers for fact in inquiry.facts.values()):
-        keys, cohort = _through_its_stops(in_order(keys), asked)
-    if cohort and not roles.paper and (fix := _ask_if_logarithms(cohort, inquiry)):
-        keys |= fix
-        cohort = _through_its_stops(keys, Inquiry(wishes))[1]
     folder = re.sub(r"[^\w-]+", "-", Path(as_list(first.path)[0]).stem)
     keys = in_order(keys) | {"outdir": f"results/{folder}"}
     comments = roles.paper.comments if roles.paper else {}
-    facts = list(inquiry.facts.values())
-    return Proposal(keys, facts, list(asked.facts.values()), roles.table, cohort, comments)
+    return Proposal(keys, list(inquiry.facts.values()), [], roles.table, None, comments)
+
+
+def of_a_config(keys: Fix, name: str) -> Proposal:
+    """Take a config for a draft, in which its owner has settled every fact."""
+    config = validated(Analysis, keys, name)
+    sources = edited_sources(read_files(config), config, Notes())
+    table = sources.tables[0]
+    with suppress(InputError):
+        table = select_samples(sources, config, Notes()).table
+    own = {
+        n: replace(c, is_metadata=True)
+        for n, c in table.columns.items()
+        if n not in sources.tables[0].columns
+    }
+    return Proposal(dict(keys), [], [], replace(table, columns=table.columns | own), None, {})
+
+
+def completed(draft: Proposal, answers: Mapping[str, str]) -> Proposal:
+    """Resolve a draft's keys, and add what that asks about."""
+    if not all(fact.answers for fact in draft.facts):
+        return draft
+    stops = Inquiry(Wishes(answers=answers))
+    keys, cohort = _through_its_stops(draft.keys, stops)
+    scale = Inquiry(stops.wishes)
+    is_open = draft.facts and not keys.keys() & {"values", "transform"}
+    if cohort and is_open and (fix := _ask_if_logarithms(cohort, scale)):
+        keys |= fix
+        cohort = _through_its_stops(keys, Inquiry(stops.wishes))[1]
+    facts = [*draft.facts, *scale.facts.values()]
+    return replace(
+        draft, keys=in_order(keys), facts=facts, stops=list(stops.facts.values()), cohort=cohort
+    )
+
+
+@remembering_files()
+def propose(
+    file: TableFile, sheets: Sequence[TableFile] = (), wishes: Wishes | None = None
+) -> Proposal:
+    return completed(drafted(file, sheets, wishes), wishes.answers if wishes else {})

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
+from palmrt.cohort.checks.formulas import fits_a_formula
 from palmrt.common import limits
 from palmrt.config.blocks import TableFile
 from palmrt.proposal.facts import Inquiry
@@ -85,6 +86,7 @@ def _covariates(personal: list[Column], people: RowSets, groups: list[str]) -> l
         if not any(
             re.match(rf"(?i){re.escape(other.name)}[ _(]", column.name) for other in personal
         )
+        and fits_a_formula(column.name)
         and _can_be_adjusted_for(column, people, groups)
     ]
 

@@ -39,7 +39,7 @@ from palmrt.report.text.participants import head_count, pair_count
 from palmrt.report.text.run_cautions import banner, routine_notes
 from palmrt.report.text.set_findings import set_rows, sets_note
 
-_ASSETS = Path(__file__).parent / "assets"
+ASSETS = Path(__file__).parent / "assets"
 
 
 def _embedded(content: bytes) -> str:
@@ -59,7 +59,7 @@ def _inches_wide(png: bytes) -> float:
 def render(template: str, **values: Any) -> str:
     """Every value is escaped, so users' text stays text."""
     templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_ASSETS),
+        loader=jinja2.FileSystemLoader(ASSETS),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -26,7 +26,7 @@ class NamePart:
 def _patterns(count: int) -> list[str]:
     """Count from the start and also from the end, as some names may have more parts."""
     places = range(1, min(count, _MOST_PARTS))
-    from_the_start = [f"^(?:{_PART}{_GAP}){{{place}}}({_PART})" for place in places]
+    from_the_start = [pattern_of_parts(place, place) for place in places]
     from_the_end = [f"({_PART})(?:{_GAP}{_PART}){{{place}}}$" for place in places]
     return [f"^({_PART})", *from_the_start, f"({_PART})$", *from_the_end]
 
@@ -61,3 +61,14 @@ def neighbours_joined(left: NamePart, right: NamePart) -> str | None:
     if (left.pattern, right.pattern) not in pairwise(patterns):
         return None
     return f"{left.pattern[:-1]}{_GAP}{_PART})"
+
+
+def parts_of(name: str) -> list[str]:
+    return re.findall(_PART, name.removesuffix(".fcs"))
+
+
+def pattern_of_parts(first: int, last: int) -> str:
+    """Give the pattern that takes these parts of a name and those between, counted from 0."""
+    before = f"(?:{_PART}{_GAP}){{{first}}}" * (first > 0)
+    more = f"(?:{_GAP}{_PART}){{{last - first}}}" * (last > first)
+    return f"^{before}({_PART}{more})"

@@ -124,10 +124,10 @@ def _note_a_guess(encoding: str, file: TableFile, path: str, key: str, notes: No
 
 
 @contextmanager
-def remembering_files() -> Iterator[None]:
+def remembering_files(memory: dict[object, object] | None = None) -> Iterator[None]:
     """Within this, a file that has not changed is parsed only once."""
-    outer = _remembered.get()
-    token = _remembered.set({} if outer is None else outer)
+    memories = (each for each in (memory, _remembered.get(), {}) if each is not None)
+    token = _remembered.set(next(memories))
     try:
         yield
     finally:

@@ -4,6 +4,7 @@ In a formula, ^, *, / and - combine terms. They do no arithmetic, and mistakes p
 """
 
 import ast
+import keyword
 import re
 from collections.abc import Collection, Mapping
 from itertools import pairwise
@@ -13,14 +14,25 @@ from formulaic import SimpleFormula
 from palmrt.cohort.formulaic_private import Word, words_of
 from palmrt.cohort.variables import Variable
 from palmrt.common.errors import InputError, nearest, some_of
+from palmrt.tables.cell_values import cleaned
 
 QUOTED = re.compile("`([^`]+)`")
 _FACTORS = ("name", "python")
 
 
+def fits_a_formula(name: str) -> bool:
+    """A name that could end its own quotes would have its rest run as code."""
+    return not re.search(r"[`\\]|\bQ\(", cleaned(name))
+
+
 def written(name: str) -> str:
-    """A column's name as a formula needs it."""
-    return name if name.isidentifier() else f"`{name}`"
+    """Give a column's name as a formula needs it."""
+    if not fits_a_formula(name):
+        raise InputError(
+            f"covariates: the column {name!r} has a backtick, a backslash or `Q(` in its name, and "
+            "so cannot stand in a formula. Rename it."
+        )
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
 
 
 def _shown(token: Word) -> str:

@@ -1,0 +1,3 @@
+from palmrt.cli import main
+
+main()
