@@ -19,6 +19,7 @@ dependencies:
   - pooch>=1.8
   - rich>=13.7
   - scipy>=1.15
+  - statsmodels>=0.14.5
   - xlsxwriter>=3.2
   - pip:   # conda-forge lacks these, or may have only older versions
       - python-calamine>=0.12

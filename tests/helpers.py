@@ -29,7 +29,7 @@ from palmrt.report.saving import draw_into, save_with_report
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests/data"
 BIN = Path(sys.executable).parent
-ALL_TESTS = [name for name in TESTS if name not in ("ols-huber", "wilcoxon")]
+ALL_TESTS = [name for name in TESTS if name not in ("ols-huber", "wilcoxon", "tails")]
 CONFIG = {
     "table": "cohort.csv",
     "id": "id",

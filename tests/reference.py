@@ -315,3 +315,30 @@ def two_step_q_values(p_values):
         selected = of_contrasts <= level
         q_values[selected[:, None] & (within <= level * selected.mean())] = level
     return q_values
+
+
+def tails_p(y, x, z, permutations):
+    pairs = []
+    for rows in permutations:
+        controls = with_intercept(len(y), z, z[rows])
+        residuals, scale = huber(y, controls)
+        far = np.clip(residuals / scale, -4, 4) - np.clip(residuals / scale, -DELTA, DELTA)
+        u = ols_residuals(far, controls)
+        products = (u * ols_residuals(v, controls) for v in (x, x[rows]))
+        pairs.append([-(each.sum() ** 2) / (each**2).sum() for each in products])
+    return p_value(pairs)
+
+
+def cox(times, events, columns):
+    """The coefficients that maximise Efron's partial likelihood."""
+
+    def loss(coefficients):
+        risks = np.exp(columns @ coefficients)
+        total = -np.log(risks[events]).sum()
+        for time in np.unique(times[events]):
+            tied = risks[events & (times == time)]
+            shares = np.arange(len(tied)) / len(tied)
+            total += np.log(risks[times >= time].sum() - shares * tied.sum()).sum()
+        return total
+
+    return optimize.minimize(loss, np.zeros(columns.shape[1]), tol=1e-10).x

@@ -14,7 +14,6 @@ from palmrt.config.analysis import Analysis
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.headline import headline, summary_text
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.text.partial_effects import partial_responses
 from palmrt.report.text.run_cautions import banner
 
 QUICK = {"covariates": "", "tests": ["moderated"], "intervals": False}
@@ -140,18 +139,6 @@ def test_the_rank_test_is_scipys(keys, expected, tmp_path):
     study = reported(config_in(tmp_path, FRAME, tests=["wilcoxon"], **keys), figures=False)
     assert study.results.p_value[0] == pytest.approx(expected.pvalue)
     assert "ignores the covariates" in methods_paragraph(study)[0]
-
-
-def test_an_effect_in_some_cases_is_shown_and_marked_as_no_finding(tmp_path):
-    values = np.random.default_rng(0).normal(size=(60, 20))
-    values[:30, 0] -= values[:30, 0].mean() - values[30:, 0].mean()
-    values[:9, 0] += 9
-    study = reported(config_in(tmp_path, table(values), **QUICK), figures=False)
-    assert not study.results.finding[0]
-    (group,) = partial_responses(study)
-    assert group.heading.startswith("Not findings")
-    assert [remark.row.label for remark in group.remarks] == ["0 cells"]
-    assert "of 30 in Case lie above all of Control" in summary_text(study)
 
 
 @pytest.mark.parametrize(("name", "scale"), [("log", np.log), ("logit", special.logit)])

@@ -43,6 +43,8 @@ def names(page):
         ("mem cd4", ["CD4+ memory", "CD4- memory"]),
         ("CD4-", ["CD4- memory"]),
         ("Singlets", []),
+        ("type 1", ["type 1"]),
+        ("T cells", []),
     ],
 )
 def test_a_name_is_found_as_people_type_it(query, found, paired, open_page):
@@ -76,7 +78,7 @@ def test_pairs_are_joined_and_the_residuals_leave_out_the_person(paired, open_pa
     differences = np.diff(
         paired.cohort.y[np.argsort(paired.cohort.design.strata, kind="stable"), 5].reshape(30, 2)
     )
-    residuals = page.evaluate("DATA.plots[5].r")
+    residuals = page.evaluate("DATA.plots[ROWS.find((row) => row.position === 5).number].r")
     assert np.std(residuals) == pytest.approx(differences.std() / 2, rel=1e-3)
 
 
@@ -94,6 +96,11 @@ def test_every_picture_can_be_saved_as_a_vector_file(paired, open_page):
         page.locator("#detail-plots a").first.click()
     drawing = ElementTree.parse(download.value.path())
     assert len(drawing.findall("{http://www.w3.org/2000/svg}circle")) == 60
+    title = page.inner_text("#detail-title")
+    assert title in drawing.getroot().itertext()
+    for _ in range(2):
+        page.keyboard.press("ArrowRight")
+    assert page.inner_text("#detail-place").startswith("3 of")
 
 
 def test_dots_that_coincide_can_all_be_reached(paired, open_page):
@@ -128,7 +135,7 @@ def test_after_back_the_rows_and_their_download_follow_the_controls(paired, open
 def test_a_phone_can_sort_and_is_told_of_what_lies_beyond_its_edge(paired, open_page):
     page = open_page(paired, width=390)
     page.select_option("#sort", label="Response, rising")
-    assert names(page)[0] == "CD4+ memory"
+    assert names(page)[-86:] == [f"type {k}" for k in range(86)]
     wide = """() => [...document.querySelectorAll('.picture, .scroll')]
         .filter(box => box.scrollWidth > box.clientWidth + 1)
         .map(box => box.previousSibling.hidden)"""
@@ -193,43 +200,3 @@ def test_the_comparison_has_a_search_and_a_verdict_beside_each_name(paired, tmp_
     (row,) = page.locator("tbody tr:visible").all()
     assert re.search(r"(?s)TNFα.*replicated.*●.*●", row.inner_text())
     assert page.evaluate("document.documentElement.scrollWidth") == 390
-
-
-def test_the_page_works_in_firefox(paired, tmp_path, needs):
-    firefox = shutil.which("firefox-esr") or shutil.which("firefox")
-    needs(firefox, "Firefox is not installed")
-    # No driver is needed: a script at the page's end uses it, and prints what it then holds.
-    trial = """<script>
-        byId("search").value = "TNFa";
-        byId("search").dispatchEvent(new Event("input"));
-        document.querySelector("#table .name").click();
-        const lines = DIALOG.querySelectorAll("polyline").length;
-        dump(`SEEN ${byId("shown").textContent}; ${DIALOG.open}; ${lines}\\n`);
-        </script>"""
-    (tmp_path / "page.html").write_bytes(
-        (paired.path / "report.html").read_bytes() + trial.encode()
-    )
-    (tmp_path / "profile").mkdir()
-    preferences = {"browser.dom.window.dump.enabled": "true", "network.dns.disabled": "true"}
-    (tmp_path / "profile/user.js").write_text(
-        "".join(f'user_pref("{k}", {v});\n' for k, v in preferences.items())
-    )
-    command = [
-        firefox,
-        "--headless",
-        "--no-remote",
-        "--profile",
-        "profile",
-        "--screenshot",
-        tmp_path / "page.png",
-        (tmp_path / "page.html").as_uri(),
-    ]
-    shown = subprocess.run(
-        command,
-        cwd=tmp_path,
-        env={"HOME": tmp_path, "PATH": "/usr/bin:/bin"},
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    assert "SEEN 1 of 90; true; 30" in shown.stdout

@@ -10,9 +10,10 @@ from statsmodels.multivariate.pca import PCA
 from palmrt.inference.descriptive import principal_components
 from palmrt.report.figures.catalogue import FIGURES
 from palmrt.report.figures.style import figure_style
+from palmrt.report.records import record_of
 from palmrt.report.text.findings import finding_groups
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.values import group_medians, shares_of_a_whole, shown_groups
+from palmrt.report.values import shares_of_a_whole, shown_groups
 
 QUICK = {"tests": ["f"]}
 
@@ -35,7 +36,9 @@ def test_medians_and_shares_are_in_the_tables_units(transform, tmp_path):
     frame = percentages()
     folder = analyse(config_in(tmp_path, frame, transform=transform, **QUICK))
     expected = frame.groupby("group").median(numeric_only=True).loc[["Control", "Case"]]
-    np.testing.assert_allclose(group_medians(folder), expected.iloc[:, 1:].T)
+    np.testing.assert_allclose(
+        [record_of(row).medians for row in folder.rows], expected.iloc[:, 1:].T
+    )
     np.testing.assert_allclose(shares_of_a_whole(folder)[0], frame.iloc[:, 4:] / 100, atol=2e-4)
 
 

@@ -13,7 +13,12 @@ import numpy as np
 from palmrt.common.arrays import arrays_of, put_arrays
 from palmrt.common.files import PathLike, digest, read_json, replacing, write_json
 from palmrt.inference.design import Design, ResponseMatrix
-from palmrt.inference.dispatch import Options, compile_kernels, contrast_outcomes, set_outcomes
+from palmrt.inference.dispatch import (
+    Options,
+    compile_kernels,
+    outcomes_of,
+    set_outcomes,
+)
 from palmrt.inference.registry import kernel_families
 from palmrt.inference.results import Outcome
 
@@ -35,10 +40,7 @@ class Job:
         if self.is_set:
             ((matrix, design),) = self.contrasts
             return [[set_outcomes(matrix, design, self.options)]]
-        by_contrast = [
-            contrast_outcomes(matrix, design, self.tests, self.options)
-            for matrix, design in self.contrasts
-        ]
+        by_contrast = outcomes_of(self.contrasts, self.tests, self.options)
         return [list(contrasts) for contrasts in zip(*by_contrast, strict=True)]
 
     def save(self, folder: Path, prefix: str, code: str) -> str:

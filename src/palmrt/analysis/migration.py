@@ -17,7 +17,8 @@ from palmrt.analysis.format_one import contrasts_of_format_one
 from palmrt.analysis.tabulation import Results
 from palmrt.analysis.tsv import outcomes_in, read_tsv
 from palmrt.analysis.verdicts import judged
-from palmrt.cohort.checks.outlook import outlook
+from palmrt.cohort.checks.attainable_p import attainable_p_values
+from palmrt.cohort.checks.outlook import uneven_missingness
 from palmrt.cohort.defaults.of_the_tests import (
     TOO_SMALL_FOR_A_SPREAD,
     chosen_from_the_design,
@@ -143,7 +144,8 @@ def _with_its_findings(cohort: Cohort, version: str) -> Cohort:
         messages.append(caution("wrong-ratios", sentence))
     findings = Findings(**{target: test.name for target, test in chosen.items() if test})
     cohort = replace(cohort, spec=cohort.spec.model_copy(update={"findings": findings}))
-    return replace(cohort, record=replace(cohort.record, messages=[*messages, *outlook(cohort)]))
+    messages += [*attainable_p_values(cohort), *uneven_missingness(cohort)]
+    return replace(cohort, record=replace(cohort.record, messages=messages))
 
 
 def _pooled(outcomes: Sequence[Outcome], method: str) -> Floats:

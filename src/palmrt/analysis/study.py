@@ -35,6 +35,8 @@ _NOT_RUN = Outcome(test="", n=0, status="not run")
 class ResponseRow:
     """One response in one contrast, with the outcomes of all its tests."""
 
+    study: "Study" = field(compare=False, repr=False)
+    """In a list of exposures, it is the study of this row's exposure alone."""
     position: int
     label: str
     contrast: Contrast
@@ -42,7 +44,20 @@ class ResponseRow:
 
     @property
     def title(self) -> str:
-        return f"{self.label} ({self.contrast.name})" if self.contrast.name else self.label
+        return f"{self.label} ({self.contrast.title})" if self.contrast.title else self.label
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it holds the joint test of several contrasts, and so has no estimate."""
+        return not self.contrast.name and bool(self.study.cohort.parts)
+
+    @property
+    def is_a_finding(self) -> bool:
+        return any(outcome.finding for outcome in self.outcomes.values())
+
+    @property
+    def has_two_values(self) -> bool:
+        return self.contrast.matrix.has_two_values(self.position)
 
     @property
     def y(self) -> Floats:
@@ -93,6 +108,10 @@ class Study:
         self.level_test = self.spec.test_of("level")
         self.spread_test = self.spec.test_of("spread")
         self.chosen_tests = [test for test in (self.level_test, self.spread_test) if test]
+        self.tails_test = self.spec.test_of("tails")
+        self.finding_tests = [*self.chosen_tests, *filter(None, [self.tails_test])]
+        self.has_ratios = self.scale.has_folds or self.question.has_ratios
+        self.is_a_screen = bool(cohort.entries)
         self._resolutions: dict[str, Resolution] = {}
 
     def refuse_if_edited(self) -> None:
@@ -182,20 +201,41 @@ class Study:
         return float(np.fmin.reduce([self.resolution(test).smallest_p, *seen]))
 
     @cached_property
+    def members(self) -> list["Study"]:
+        """A study for each exposure of a list, with the list's q-values. Else it is this one."""
+        if not self.is_a_screen:
+            return [self]
+        tables = dict(iter(self.tables.table.groupby("exposure", sort=False)))
+        return [
+            Study(
+                replace(entry, spec=entry.spec.presented_as(self.spec)),
+                replace(self.tables, table=tables.get(entry.whole.exposure, self.tables.table[:0])),
+                self.run,
+                self.path,
+                {},
+            )
+            for entry in self.cohort.entries
+        ]
+
+    @cached_property
     def rows(self) -> list[ResponseRow]:
+        if self.is_a_screen:
+            of_members = (row for member in self.members for row in member.rows)
+            return sorted(of_members, key=lambda row: row.position)
         positions = {name: position for position, name in enumerate(self.cohort.responses)}
         rows: dict[tuple[int, Contrast], ResponseRow] = {}
         for outcome in outcomes_in(self.tables.table):
             position = positions[outcome.response]
             contrast = self.cohort.by_key[outcome.key]
-            row = ResponseRow(position, self.cohort.labels[position], contrast)
+            row = ResponseRow(self, position, self.cohort.labels[position], contrast)
             rows.setdefault((position, contrast), row).outcomes[outcome.test] = outcome
         return sorted(rows.values(), key=lambda row: row.position)
 
     def finding_rows(self) -> pd.DataFrame:
         """Give the findings, with the columns of the tables."""
         found = [vars(each) for row in self.rows for each in row.outcomes.values() if each.finding]
-        columns = CONTRAST_COLUMNS if self.cohort.parts else RESULT_COLUMNS
+        has_parts = any(member.cohort.parts for member in self.members)
+        columns = [*CONTRAST_COLUMNS, "strongest"] if has_parts else RESULT_COLUMNS
         return pd.DataFrame(found).reindex(columns=columns)
 
     @cached_property
@@ -216,14 +256,12 @@ class Study:
     @property
     def whole_rows(self) -> list[ResponseRow]:
         """A row for each response. With several contrasts, these are the joint tests."""
-        return [row for row in self.rows if row.contrast is self.cohort.whole]
+        return [row for row in self.rows if not row.contrast.name]
 
-    @property
+    @cached_property
     def effect_rows(self) -> list[ResponseRow]:
         """The rows that have estimates."""
-        if not self.cohort.parts:
-            return self.rows
-        return [row for row in self.rows if row.contrast is not self.cohort.whole]
+        return [row for row in self.rows if not row.is_joint]
 
     @cached_property
     def deviations(self) -> list[float]:
@@ -263,7 +301,7 @@ class Study:
             estimate = row.of(test).estimate
             if test.target == "spread":
                 return abs(math.log(estimate)) if estimate > 0 else 0.0
-            deviation = self.deviations[row.position]
+            deviation = 1 if row.study.question.has_ratios else row.study.deviations[row.position]
             return abs(estimate) / deviation if math.isfinite(estimate) and deviation else 0.0
 
         def key(row: ResponseRow) -> tuple[float, float]:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +17,13 @@ from palmrt.analysis.verdicts import families_of, judged, q_values_of
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.cohort.questions import Interaction
-from palmrt.cohort.scale import Scale
-from palmrt.inference.descriptive import effects_within
+from palmrt.config.spec import Spec
+from palmrt.inference.descriptive import (
+    effects_within,
+    far_counts,
+    rank_correlation,
+    rank_direction,
+)
 from palmrt.inference.fdr import holm, q_values, simes
 from palmrt.inference.registry import STUDENTISED, TESTS
 from palmrt.inference.results import (
@@ -30,6 +37,7 @@ from palmrt.inference.results import (
     SET_COLUMNS,
     Outcome,
 )
+from palmrt.inference.survival import log_hazard_ratio
 
 
 @dataclass(frozen=True)
@@ -85,6 +93,12 @@ def _with_q_values(outcomes: list[Outcome], method: str) -> list[Outcome]:
         q = q_values_of([outcomes[place] for place in family], method)
         for place, q_value in zip(family, q.tolist(), strict=True):
             adjusted[place] = replace(outcomes[place], q_value=_as_written(q_value))
+    # In a list of exposures, a contrast counts only as far as its exposure's joint test allows.
+    joint = {(o.response, o.test, o.exposure): o.q_value for o in adjusted if not o.is_of_a_part}
+    for place, outcome in enumerate(adjusted):
+        gate = joint.get((outcome.response, outcome.test, outcome.exposure), 0)
+        if outcome.exposure and outcome.q_value < gate:
+            adjusted[place] = replace(outcome, q_value=gate)
     return adjusted
 
 
@@ -121,29 +135,78 @@ def _set_tables(
     return sets, pd.DataFrame(members, columns=MEMBER_COLUMNS)
 
 
-def _described(outcome: Outcome, contrast: Contrast, position: int, scale: Scale) -> Outcome:
+def _of_level(outcome: Outcome, contrast: Contrast, position: int) -> Outcome:
+    """Add the other forms of an estimate of level that its question has."""
+    question = contrast.question
+    test = TESTS[outcome.test]
+    y, design = contrast.tested_on(position)
+    if isinstance(question, Interaction):
+        if math.isfinite(outcome.estimate) and math.isnan(outcome.at_limit):
+            first, second = effects_within(y, design, outcome.estimate, question.at, test.robust)
+            return replace(outcome, effect_in_reference=first, effect_in_other=second)
+    elif design.kind == "numeric" and design.fates is None:
+        own = (
+            design if test.adjusts else replace(design, z=design.z[:, :0], strata=0 * design.strata)
+        )
+        outcome = replace(outcome, correlation=rank_correlation(y, own))
+    if not test.adjusts and design.kind != "levels":
+        return replace(outcome, direction=rank_direction(y, design))
+    return outcome
+
+
+def _described(outcome: Outcome, contrast: Contrast, position: int, cohort: Cohort) -> Outcome:
     """Add what a job does not know: the contrast's names, and other forms of the estimate."""
-    level, reference, visit = contrast.key
+    level, reference, visit, exposure = contrast.key
     outcome = replace(
         outcome,
         level=level,
         reference=reference,
         visit=visit,
+        exposure=exposure,
         pairing=contrast.pairing,
         n_participants=contrast.participants[position],
     )
-    question = contrast.question
-    is_measured = math.isfinite(outcome.estimate) and math.isnan(outcome.at_limit)
-    if isinstance(question, Interaction) and is_measured:
-        y = contrast.y[:, position]
-        is_robust = TESTS[outcome.test].robust
-        first, second = effects_within(y, contrast.design, outcome.estimate, question.at, is_robust)
-        outcome = replace(outcome, effect_in_reference=first, effect_in_other=second)
-    return outcome.with_fold_change() if scale.has_folds else outcome
+    target = TESTS[outcome.test].target
+    if outcome.status != OK or not contrast.is_tested:
+        return outcome
+    if outcome.strongest:
+        pair = sorted(map(int, outcome.strongest.split()), reverse=True)
+        outcome = replace(outcome, strongest=" vs ".join(contrast.question.groups[k] for k in pair))
+    if target == "tails":
+        side, (controls, cases) = far_counts(*contrast.tested_on(position))
+        excess = cases * (outcome.n_control or 0) - controls * (outcome.n_case or 0)
+        return replace(outcome, direction=side * int(np.sign(excess)))
+    if target == "level":
+        outcome = _of_level(outcome, contrast, position)
+    if contrast.design.fates is not None:
+        return outcome.with_hazard_ratio()
+    has_folds = cohort.scale.has_folds and not contrast.matrix.has_two_values(position)
+    return outcome.with_fold_change() if has_folds else outcome
 
 
-def _joint(parts: list[Outcome], whole: Contrast, position: int) -> Outcome:
+def _with_own_estimates(
+    outcomes: list[Outcome], contrast: Contrast, position: int, spec: Spec
+) -> list[Outcome]:
+    """Replace the tests' estimates of level, where survival or values at a limit need a model."""
+    outcomes = [outcome.with_direction() for outcome in outcomes]
+    if contrast.design.fates is not None and any(each.status == OK for each in outcomes):
+        is_clipped = not contrast.matrix.has_two_values(position)
+        hazard = log_hazard_ratio(*contrast.tested_on(position), spec.alpha, is_clipped)
+        numbers: Any = dict(zip(("estimate", "ci_low", "ci_high"), hazard, strict=True))
+        return [replace(o, **numbers).with_direction() if o.status == OK else o for o in outcomes]
+    if censored := censored_estimate(contrast, position, spec.alpha):
+        return [
+            with_censored_estimate(each, censored, spec)
+            if TESTS[each.test].target == "level"
+            else each
+            for each in outcomes
+        ]
+    return outcomes
+
+
+def _joint(parts: list[Outcome], cohort: Cohort, position: int) -> Outcome:
     """Combine one test's p-values by Simes's method, if they cover all that is compared."""
+    whole = cohort.whole
     present = np.isfinite(whole.y[:, position])
     joint = Outcome(response=parts[0].response, test=parts[0].test, n=int(present.sum()))
     if whole.matrix.visits is not None:
@@ -155,29 +218,38 @@ def _joint(parts: list[Outcome], whole: Contrast, position: int) -> Outcome:
         return replace(joint, status=parts[0].status)
     if not asked <= covered:
         return replace(joint, status="not every contrast could be tested")
-    return replace(joint, p_value=simes(p_values))
+    tested = (part for part in parts if part.status == OK)
+    best = min(tested, key=lambda part: (part.p_value, -abs(np.nan_to_num(part.estimate))))
+    name = next(each.name for each in cohort.parts if each.key == best.key)
+    return replace(joint, p_value=simes(p_values), strongest=name)
+
+
+def _of_a_response(
+    cohort: Cohort, position: int, tested: Iterator[list[Outcome]]
+) -> Iterator[Outcome]:
+    """Take from `tested` the outcomes of each contrast of a cohort that asks one question."""
+    spec = cohort.spec
+    own = []
+    for contrast in cohort.contrasts:
+        outcomes = sorted(next(tested), key=lambda outcome: spec.tests.index(outcome.test))
+        for outcome in _with_own_estimates(outcomes, contrast, position, spec):
+            named = replace(outcome, response=cohort.responses[position])
+            own.append(_described(named, contrast, position, cohort))
+    combined = [name for name in spec.tests if TESTS[name].target == "level"]
+    for name in [] if cohort.whole.is_tested else combined:
+        if parts := [outcome for outcome in own if outcome.test == name]:
+            yield _described(_joint(parts, cohort, position), cohort.whole, position, cohort)
+    yield from own
 
 
 def _outcomes(cohort: Cohort, tested: dict[str, Tested]) -> Iterator[Outcome]:
     """Merge the jobs' outcomes, in the order of the responses, the contrasts and the tests."""
     sources = [each for each in (tested["responses"], tested["whole"]) if each]
-    combined = [name for name in cohort.spec.tests if TESTS[name].target == "level"]
-    for position, response in enumerate(cohort.responses):
-        own = []
-        for place, contrast in enumerate(cohort.contrasts):
-            outcomes = [outcome for source in sources for outcome in source[position][place]]
-            outcomes.sort(key=lambda outcome: cohort.spec.tests.index(outcome.test))
-            censored = censored_estimate(contrast, position, cohort.spec.alpha)
-            for outcome in outcomes:
-                named = replace(outcome, response=response).with_direction()
-                if censored and TESTS[outcome.test].target == "level":
-                    named = with_censored_estimate(named, censored, cohort.spec)
-                own.append(_described(named, contrast, position, cohort.scale))
-        for name in [] if cohort.whole.is_tested else combined:
-            if parts := [outcome for outcome in own if outcome.test == name]:
-                joint = _joint(parts, cohort.whole, position)
-                yield _described(joint, cohort.whole, position, cohort.scale)
-        yield from own
+    for position in range(len(cohort.responses)):
+        by_contrast = zip(*(source[position] for source in sources), strict=True)
+        merged = ([*chain(*of_sources)] for of_sources in by_contrast)
+        for member in cohort.members:
+            yield from _of_a_response(member, position, merged)
 
 
 def tabulate(cohort: Cohort, tested: dict[str, Tested]) -> Results:

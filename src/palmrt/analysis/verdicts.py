@@ -9,6 +9,7 @@ import numpy as np
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Floats
+from palmrt.inference.descriptive import is_wider_on_both_sides
 from palmrt.inference.fdr import two_step_q_values
 from palmrt.inference.registry import TARGETS, TESTS
 from palmrt.inference.results import Outcome, Verdict
@@ -44,17 +45,24 @@ def _is_at_a_floor(contrast: Contrast, response: int) -> bool:
 
 
 def _doubts(family: Sequence[Outcome], levels: Levels, cohort: Cohort) -> list[Verdict]:
-    """Say for each outcome of a test of spread what else could have made its p-value small."""
+    """Say for each outcome of spread or tails what else could have made its p-value small."""
     positions = {name: position for position, name in enumerate(cohort.responses)}
     doubts: list[Verdict] = []
     for outcome in family:
         position = positions[outcome.response]
         may_be_shifted = not levels.get((outcome.response, outcome.key), 0) > cohort.spec.alpha
         is_small = outcome.p_value <= max(cohort.spec.alpha, cohort.spec.fdr)
-        if _is_at_a_floor(cohort.by_key[outcome.key], position):
+        contrast = cohort.by_key[outcome.key]
+        if _is_at_a_floor(contrast, position):
             doubts.append("at a floor")
         elif position in cohort.uneven_medians:
             doubts.append("unequal cells")
+        elif (
+            TESTS[outcome.test].target == "tails"
+            and is_small
+            and is_wider_on_both_sides(*contrast.tested_on(position))
+        ):
+            doubts.append("of spread")
         elif outcome.holds_as_measured is False and may_be_shifted and is_small:
             doubts.append("on one scale only")
         else:
@@ -68,7 +76,7 @@ def _verdicts(
     """Judge the outcomes of one test that share a false discovery rate."""
     spec = cohort.spec
     verdicts: list[Verdict] = ["found" if each.q_value <= spec.fdr else "" for each in family]
-    if TESTS[family[0].test].target != "spread" or not any(verdicts):
+    if TESTS[family[0].test].target == "level" or not any(verdicts):
         return verdicts
     doubts = _doubts(family, levels, cohort)
     # A p-value in doubt is not to be trusted, and a small one lowers the others' q-values.
@@ -95,16 +103,20 @@ def judged(
     outcomes: Sequence[Outcome], cohort: Cohort, adjust: Adjust = q_values_of
 ) -> list[Outcome]:
     """Give each outcome its test's verdict. Only those of the chosen tests are findings."""
-    chosen = [cohort.spec.test_of(target) for target in TARGETS]
-    of_level = (each for each in outcomes if TESTS[each.test] is cohort.spec.test_of("level"))
+    chosen = [cohort.spec.test_of(target) for target in (*TARGETS, "tails")]
+    of_level = [each for each in outcomes if TESTS[each.test] is cohort.spec.test_of("level")]
     levels: Levels = {(each.response, each.key): each.p_value for each in of_level}
+    shifted = {(each.response, each.key) for each in of_level if each.q_value <= cohort.spec.fdr}
+    of_effects = {contrast.key for contrast in cohort.effects}
     marked = list(outcomes)
     for places in families_of(outcomes):
         family = [outcomes[place] for place in places]
         test = TESTS[family[0].test]
-        is_joint = bool(cohort.parts) and not family[0].is_of_a_part
-        gives_findings = test in chosen and not (is_joint and test.target == "spread")
         for place, verdict in zip(places, _verdicts(family, levels, cohort, adjust), strict=True):
-            is_finding = gives_findings and verdict == "found"
-            marked[place] = replace(outcomes[place], verdict=verdict, finding=is_finding)
+            outcome = outcomes[place]
+            if verdict and test.target == "tails" and (outcome.response, outcome.key) in shifted:
+                verdict = "of level"
+            counts = test.target == "level" or outcome.key in of_effects
+            is_finding = test in chosen and counts and verdict == "found"
+            marked[place] = replace(outcome, verdict=verdict, finding=is_finding)
     return marked

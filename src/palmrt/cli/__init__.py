@@ -117,7 +117,12 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument(
         "--metadata", action="append", default=[], help="a table to join on an id; can be repeated"
     )
-    init.add_argument("--exposure", help="the column of the groups, or of a number")
+    init.add_argument(
+        "--exposure",
+        action="append",
+        help="the column of the groups, or of a number or a survival time; repeat it for a list",
+    )
+    init.add_argument("--event", help="the column of the events, for a survival time")
     init.add_argument("--reference", help="the control group")
     init.add_argument(
         "--like", choices=["my-lc"], help="repeat the analysis of the Long-COVID study"

@@ -66,16 +66,18 @@ def _dropped_rows(cohort: Cohort) -> Iterator[str]:
 
 
 def _design_lines(cohort: Cohort) -> Iterator[str]:
-    if cohort.reduction:
+    if cohort.reduction or cohort.entries:
         yield "Who is compared with whom:"
         for contrast in cohort.effects[:_SHOWN_CONTRASTS]:
-            yield f"  {contrast.name or cohort.question.subject}: {who_is_compared(contrast)}"
-        yield from _aligned(cohort.attendance)
+            yield f"  {contrast.title or cohort.question.subject}: {who_is_compared(contrast)}"
+        if unshown := cohort.effects[_SHOWN_CONTRASTS:]:
+            yield f"  and {len(unshown):,} more"
+        yield from _aligned(cohort.attendance) if cohort.attendance else ()
     elif len({contrast.question.sides[1] for contrast in cohort.effects}) > 1:
         yield f"Contrasts: {some_of(contrast.name for contrast in cohort.parts)}"
     if cohort.design.strata.any():
         yield f"Strata: {cohort.design.strata.max() + 1:,} of {strata_name(cohort)}"
-    if cohort.design_columns:
+    if cohort.design_columns and not cohort.entries:
         yield f"Design columns: {some_of(['intercept', *cohort.design_columns], 20)}"
 
 
@@ -83,7 +85,7 @@ def _response_lines(cohort: Cohort) -> Iterator[str]:
     sizes = (~np.isnan(cohort.y)).sum(axis=0)
     yield f"Values in each response: {sizes.min():,} to {sizes.max():,}"
     untested = defaultdict(list)
-    contrasts = [cohort.whole] if cohort.whole.is_tested else cohort.parts
+    contrasts = [cohort.whole] if cohort.whole.is_tested else cohort.effects
     obstacles = [_obstacles(contrast, cohort) for contrast in contrasts]
     for name, *reasons in zip(cohort.responses, *obstacles, strict=True):
         if all(reasons):

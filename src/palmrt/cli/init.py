@@ -66,7 +66,10 @@ def init(arguments: argparse.Namespace) -> None:
     target = Path(arguments.output or f"{name or Path(file.paths[0]).stem}.yaml")
     if target.exists() and str(target) != "-":
         raise InputError(f"{target} exists already. Remove it, or name another file with --output.")
-    wishes = Wishes(arguments.exposure, arguments.reference, arguments.like)
+    first, *others = arguments.exposure or [None]
+    if arguments.event and not first:
+        raise InputError("--event needs the column of the survival time, as --exposure COLUMN.")
+    wishes = Wishes(first, arguments.reference, arguments.like, others, arguments.event)
     is_at_a_terminal = sys.stdin.isatty() and sys.stderr.isatty()
     proposal = (_interview if is_at_a_terminal else propose)(file, sheets, wishes)
     text = starter_config(proposal)

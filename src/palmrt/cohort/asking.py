@@ -13,6 +13,7 @@ from palmrt.cohort.questions import (
     InteractionWithNumber,
     Question,
     SeveralLevels,
+    Survival,
     Trend,
     TwoGroups,
     round_step,
@@ -91,6 +92,10 @@ def question_of(coded: CodedSamples, design: Design, config: Analysis) -> tuple[
     name = _name(exposure, config)
     if coded.by:
         return _interaction(exposure, coded.by, design, config)
+    if rule.event and design.fates is not None:
+        event = config.labels.get(rule.event.column, rule.event.column)
+        groups, codes = _occupied(["Censored", "Event"], design.fates[:, 1].astype(np.int64))
+        return Survival(name=name, groups=groups, event=event), codes
     names = group_names(exposure, rule, name)
     if not names:
         question = AlongNumber(name=name, round_step=round_step(design.exposure))

@@ -4,6 +4,7 @@ Each stage first has the keys that it needs decided. A decision that bears on an
 starts the round again, from tables that are read only once.
 """
 
+from collections import Counter
 from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import replace
@@ -20,8 +21,8 @@ from palmrt.cohort.checks import (
     totals,
 )
 from palmrt.cohort.checks.all_problems import all_problems
-from palmrt.cohort.checks.attainable_p import enough_permutations
-from palmrt.cohort.checks.outlook import outlook
+from palmrt.cohort.checks.attainable_p import attainable_p_values, enough_permutations
+from palmrt.cohort.checks.outlook import uneven_missingness
 from palmrt.cohort.coding import code_samples
 from palmrt.cohort.contrasting import Contrasting
 from palmrt.cohort.covariates import Covariates
@@ -39,15 +40,17 @@ from palmrt.cohort.description import (
 from palmrt.cohort.model import Cohort, Record
 from palmrt.cohort.responses import on_their_scale, read_responses, with_too_few_cells
 from palmrt.cohort.samples import Samples
+from palmrt.cohort.screening import merged_messages, screen_of
 from palmrt.cohort.selection import select_samples
 from palmrt.cohort.sources import Files, Sources, edited_sources, read_files
 from palmrt.cohort.summaries import Reduction
 from palmrt.common.errors import InputError
 from palmrt.common.messages import Message, Notes, StopError, stops_of, with_severity
 from palmrt.config.analysis import Analysis
-from palmrt.config.spec import Spec, whole_lines, with_fix
+from palmrt.config.spec import PRESENTATION, Spec, whole_lines, with_fix
 from palmrt.tables.cell_values import id_text
 from palmrt.tables.formats.in_memory import HeldTables
+from palmrt.tables.reading import remembering_files
 from palmrt.tables.table import Table
 
 CHECKS = (
@@ -101,6 +104,16 @@ def _row_names(table: Table, reduction: Reduction | None, config: Analysis) -> l
         return table.row_names(range(len(table)))
     people = table.columns[config.participant].cells
     return [id_text(people[sample]) for sample in reduction.firsts.tolist()]
+
+
+def _sample_names(table: Table, config: Analysis) -> list[str]:
+    """A sample whose id is that of its person is also named by its place in the file."""
+    names = table.row_names(range(len(table)))
+    counts = Counter(names)
+    return [
+        f"{name} ({table.first.row_place(row)})" if counts[name] > 1 else name
+        for row, name in enumerate(names)
+    ]
 
 
 def _record(samples: Samples, messages: list[Message], notes: Notes) -> Record:
@@ -170,7 +183,9 @@ def _cohort(
         uneven_medians=totals.medians_of_uneven_cells(stages, spec),
         roles=roles_of(table, responses.names, spec),
         odd_ranges=odd_ranges(responses),
-        busiest=busiest_participant(table, spec),
+        sample_names=_sample_names(table, spec),
+        two_valued=responses.two_valued,
+        busiest=busiest_participant(table, whole.analysed_samples, spec),
         identifiers=identifiers,
         batches=find_batches(variables, identifiers.columns, spec),
         row_names=_row_names(table, reduced.reduction, spec),
@@ -185,8 +200,12 @@ def _finished(cohort: Cohort, config: Analysis) -> Cohort:
     if enough := enough_permutations(cohort):
         spec = spec.model_copy(update=enough.answers[0].fix)
         messages = [*messages, enough]
-    cohort = replace(cohort, spec=spec)
-    return replace(cohort, record=replace(cohort.record, messages=[*messages, *outlook(cohort)]))
+    shared = {key: getattr(spec, key) for key in (*PRESENTATION, "max_permutations")}
+    entries = [replace(each, spec=each.spec.model_copy(update=shared)) for each in cohort.entries]
+    cohort = replace(cohort, spec=spec, entries=entries)
+    missing = {each.whole.exposure: uneven_missingness(each) for each in cohort.members}
+    messages = [*messages, *attainable_p_values(cohort), *merged_messages(dict(missing))]
+    return replace(cohort, record=replace(cohort.record, messages=messages))
 
 
 def _round(files: Files, draft: _Draft, notes: Notes) -> tuple[Cohort, Table] | None:
@@ -205,8 +224,7 @@ def _with_whole_lines(message: Message, config: Analysis) -> Message:
     return replace(message, answers=tuple(answers))
 
 
-def cohort_and_table(config: Analysis, held: HeldTables | None = None) -> tuple[Cohort, Table]:
-    """Give the cohort, and its samples' rows as they were read."""
+def _of_one_exposure(config: Analysis, held: HeldTables | None) -> tuple[Cohort, Table]:
     draft = _Draft(with_fix(config, {}))
     stops: list[Message] = []
     files = None
@@ -221,7 +239,7 @@ def cohort_and_table(config: Analysis, held: HeldTables | None = None) -> tuple[
             # After a supposed answer, a plain mistake may be that answer's and not the user's.
             stops += [each for each in new if each.answers or not stops]
             if made and not stops:
-                return _finished(made[0], config), made[1]
+                return made
             if made or not all(each.answers for each in new):
                 break
             # Supposing the first answers shows what else would stop, so that one round mends all.
@@ -232,6 +250,22 @@ def cohort_and_table(config: Analysis, held: HeldTables | None = None) -> tuple[
     except InputError as error:
         stops = stops or list(stops_of(error))
     raise StopError(*(_with_whole_lines(each, config) for each in stops))
+
+
+def cohort_and_table(config: Analysis, held: HeldTables | None = None) -> tuple[Cohort, Table]:
+    """Give the cohort, and its samples' rows as they were read."""
+    if not config.exposure.entries:
+        cohort, table = _of_one_exposure(config, held)
+        return _finished(cohort, config), table
+    tables: list[Table] = []
+
+    def resolve(entry: Analysis) -> Cohort:
+        cohort, table = _of_one_exposure(entry, held)
+        tables[:] = tables or [table]
+        return cohort
+
+    with remembering_files():
+        return _finished(screen_of(config, resolve), config), tables[0]
 
 
 def assemble(config: Analysis, held: HeldTables | None = None) -> Cohort:

@@ -16,6 +16,7 @@ from palmrt.cohort.exposure import (
     pooled,
     read_exposure,
 )
+from palmrt.cohort.fates import read_fates, without_a_fate
 from palmrt.cohort.samples import Samples
 from palmrt.cohort.status import with_one_status
 from palmrt.cohort.variables import Variable, as_factor, as_variable
@@ -128,6 +129,8 @@ def code_samples(samples: Samples, config: Analysis, notes: Notes) -> CodedSampl
         if each:
             column = samples.table.column(each.column, key)
             samples = samples.without(read_exposure(column, each, config, notes)[1])
+    if rule.event:
+        samples = samples.without(without_a_fate(samples.table, rule.event))
     if config.participant:
         samples = samples.without(read_schedule(samples.table, config, notes)[1])
     table = samples.table
@@ -161,6 +164,9 @@ def code_samples(samples: Samples, config: Analysis, notes: Notes) -> CodedSampl
     strata = strata.take(chosen) if strata else None
     check_repeated_ids(samples.table, groups.take(chosen), strata, config)
     coded = code_exposure(exposure.take(chosen), rule, samples.losses, notes)
+    fates = read_fates(samples.table, config, notes) if rule.event else None
+    if fates is not None:
+        coded = CodedExposure(coded.name, "numeric", fates[:, 0], [])
     if rule.is_in_doublings:
         coded = in_doublings(exposure.take(chosen), samples.table.columns[rule.column])
     check_labels(coded, rule, notes)
@@ -177,7 +183,7 @@ def code_samples(samples: Samples, config: Analysis, notes: Notes) -> CodedSampl
     codes = strata.codes if strata else np.zeros(len(rows), dtype=np.int64)
     if schedule and same_partition(codes.tolist(), schedule.people.tolist()):
         codes = np.zeros_like(codes)  # they are no batches, and each contrast pairs its own people
-    design = Design(coded.kind, coded.values, len(coded.levels), z, codes)
+    design = Design(coded.kind, coded.values, len(coded.levels), z, codes, fates=fates)
     if strata and strata.name not in (*covariates.columns, config.participant):
         variables.append(strata)
     return CodedSamples(samples, coded, design, design_columns, variables, schedule, by)

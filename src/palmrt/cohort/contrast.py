@@ -32,6 +32,8 @@ class Contrast:
 
     visit: str = ""
     """The later visit, if it is one contrast of a time course."""
+    exposure: str = ""
+    """The name of its entry, if the study has a list of exposures."""
     is_tested: bool = True
     """It is false for a whole whose joint test combines the p-values of its parts."""
     strata_are_people: bool = False
@@ -45,9 +47,23 @@ class Contrast:
         return self.matrix.values
 
     @property
-    def key(self) -> tuple[str, str, str]:
-        """What names it in the result tables: its level, its reference and its visit."""
-        return (*self.question.sides, self.visit) if self.name else ("", "", "")
+    def key(self) -> tuple[str, str, str, str]:
+        """What names it in the result tables: its level, reference, visit and exposure."""
+        level, reference = self.question.sides if self.name else ("", "")
+        return level, reference, self.visit, self.exposure
+
+    @property
+    def title(self) -> str:
+        """What tells it from the study's other contrasts. It is empty if there are none."""
+        return ": ".join(filter(None, [self.exposure, self.name]))
+
+    @property
+    def heading(self) -> str:
+        """The title above its column of a grid, which must show what a positive effect means."""
+        case = self.question.sides[0]
+        return (
+            f"{self.exposure}: {case}" if self.exposure and case and not self.name else self.title
+        )
 
     @property
     def is_weighted(self) -> bool:
@@ -106,6 +122,13 @@ class Contrast:
         return np.asarray(np.isfinite(self.y).any(axis=1))
 
     @property
+    def analysed_samples(self) -> Mask:
+        """Those that have a value, in a row that takes part in a test."""
+        if self.reduction is None:
+            return self.has_values
+        return self.reduction.has_values & self.has_values[self.reduction.rows]
+
+    @property
     def floors(self) -> Floats:
         """The share of each value's samples that are at their response's floor."""
         assert self.matrix.at_floor is not None
@@ -123,6 +146,5 @@ class Contrast:
 
     def tested_on(self, response: int) -> tuple[Floats, Design]:
         """Give the values and the design of the rows that have this response."""
-        present = ~np.isnan(self.y[:, response])
-        design = self.design.of_response(self.matrix.visits, response)
-        return self.y[present, response], design.take(present)
+        present, design = self.matrix.tested_on(self.design, response)
+        return self.y[present, response], design

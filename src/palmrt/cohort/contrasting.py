@@ -9,6 +9,7 @@ from palmrt.cohort.asking import question_of
 from palmrt.cohort.coding import CodedSamples
 from palmrt.cohort.composition import Composition
 from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.fates import with_risks
 from palmrt.cohort.matching_totals import groups_and_blocks
 from palmrt.cohort.pairing import Pairing, Way, notes_on_pairing
 from palmrt.cohort.questions import Question
@@ -21,6 +22,7 @@ from palmrt.cohort.reduction import (
 )
 from palmrt.cohort.responses import Responses
 from palmrt.cohort.row_kinds import MeanRows, RowKind, WeightedRows, row_kind_of
+from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError
 from palmrt.common.messages import Notes
@@ -51,6 +53,8 @@ class Contrasting:
         has_levels = coded.design.kind == "levels"
         self._is_tested = len(later) < 2 and not config.exposure.contrasts
         """Whether the whole has a test of its own. If not, its parts' p-values are combined."""
+        # A joint test of every two of a plate's conditions would cost far more than its contrasts.
+        self._is_tested &= coded.design.levels <= limits.FEW_CATEGORIES
         if has_levels and self._is_tested:
             self._is_tested = self._pairing.tests_all_levels_at_once(self._samples)
         self._way = self._pairing.way(self._samples) if self._is_tested else "between"
@@ -71,6 +75,8 @@ class Contrasting:
             if way == "within":
                 design = replace(reduced.design, strata=people)
             reduced = replace(reduced, design=design)
+        if reduced.design.fates is not None:
+            return replace(reduced, design=with_risks(reduced.design))
         return with_product(reduced, self._coded.exposure.name) if self._coded.by else reduced
 
     def whole(self, responses: Responses) -> ReducedSamples:
@@ -87,6 +93,17 @@ class Contrasting:
         composition = Composition.of(reduced.y[:, : as_read.shape[1]], as_read, reduced.design)
         return responses.centred(samples.places, composition, *matching, self._config.seed)
 
+    def _firsts(self, reduced: ReducedSamples, way: Way) -> Floats | None:
+        if not (self._config.visits.adjust_for_first and reduced.reduction):
+            return None
+        if way == "weighted":
+            raise InputError(
+                "visits.adjust_for_first: some participants are in several groups, so their "
+                "changes are weighted, which has no such adjustment. Remove it, or `keep` one "
+                "group of each."
+            )
+        return reduced.reduction.at_the_first_visit(reduced.reduction.values)
+
     def _contrast(
         self, part: Part, way: Way, groups: Indices, reduced: ReducedSamples, responses: Responses
     ) -> Contrast:
@@ -100,6 +117,8 @@ class Contrasting:
             visits=reduced.reduction.visits if reduced.reduction else None,
             thinned=None if responses.thinned is None else reduced.summaries(responses.thinned),
             at_floor=reduced.means(at_floor).astype(np.float32, copy=False),
+            firsts=self._firsts(reduced, way),
+            are_shares=responses.two_valued_in(len(reduced.y)),
         )
         design = reduced.design
         if way == "weighted":

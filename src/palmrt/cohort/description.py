@@ -12,6 +12,7 @@ from palmrt.cohort.responses import Responses, design_roles
 from palmrt.cohort.stated_once import rows_of_people
 from palmrt.cohort.variables import Variable
 from palmrt.cohort.visits import known_order, visits_in
+from palmrt.common.arrays import Mask
 from palmrt.common.errors import listed, plural_of
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.config.analysis import Analysis
@@ -118,10 +119,13 @@ def odd_ranges(responses: Responses) -> dict[str, list[float]]:
     return {name: [float(np.nanmin(own)), float(np.nanmax(own))] for name, own in odd.items()}
 
 
-def busiest_participant(table: Table, config: Analysis) -> list[str]:
+def busiest_participant(table: Table, is_analysed: Mask, config: Analysis) -> list[str]:
     if config.participant is None:
         return []
-    rows = max(rows_of_people(table, config.participant), key=len)
+    people = rows_of_people(table, config.participant)
+    rows = max(([row for row in own if is_analysed[row]] for own in people), key=len)
+    if not rows:
+        return []
     names = table.row_names(rows)
     if len(set(names)) < len(rows):  # the id is the person's
         names = [table.first.row_place(row) for row in rows]

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from palmrt.cohort.arithmetic import calculated
 from palmrt.cohort.covariates import Covariates
 from palmrt.common import limits
 from palmrt.common.errors import InputError, counted, listed, some_of
@@ -114,9 +115,12 @@ def derive(
         if not having:
             raise InputError(f"{key}.from: {sources} are in different tables. Put them in one.")
         for table in having:
-            source = _source_of(table, rule)
             if name in table.columns and name != rule.source:
                 raise InputError(f"{key}: {table.name} already has this column. Choose a new name.")
+            if rule.formula:
+                table.columns[name] = calculated(name, rule, table, notes)
+                continue
+            source = _source_of(table, rule)
             cells: list[Cell] = [extracted(rule.pattern, as_text(cell)) for cell in source.cells]
             if not any(cells):
                 raise InputError(

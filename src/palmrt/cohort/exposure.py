@@ -62,6 +62,8 @@ def check_exposure_values(
         check_values_occur(named, columns, f"{key}.contrasts")
     if isinstance(rule, Exposure) and rule.by:
         check_exposure_values(tables, rule.by, f"{key}.by")
+    if isinstance(rule, Exposure) and rule.event:
+        check_exposure_values(tables, rule.event, f"{key}.event")
 
 
 def read_exposure(

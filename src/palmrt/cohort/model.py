@@ -1,8 +1,10 @@
 """A validated cohort, with its contrasts and the record of how it was made."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.counts import Counts
@@ -138,6 +140,42 @@ class Cohort:
     """The least and the greatest value of each response that is unlike the others."""
     busiest: list[str] = field(default_factory=list)
     """The participant who has the most samples, and then those samples."""
+    sample_names: list[str] = field(default_factory=list)
+    two_valued: dict[str, list[float]] = field(default_factory=dict)
+    """The two values of each response that has no others. They are analysed as 0 and 1."""
+    entries: list["Cohort"] = field(default_factory=list)
+    """With a list of exposures, the cohort of each. The rows of this one are then not tested."""
+
+    def as_an_entry(self, name: str, keys: dict[str, Any]) -> "Cohort":
+        """Name its contrasts for their exposure, and take the keys that all entries share."""
+        whole, *parts = (replace(each, exposure=name) for each in (self.whole, *self.parts))
+        return replace(self, spec=self.spec.model_copy(update=keys), whole=whole, parts=parts)
+
+    @property
+    def members(self) -> list["Cohort"]:
+        """The cohorts that each ask one question."""
+        return self.entries or [self]
+
+    @property
+    def unused(self) -> list[Drop]:
+        """The samples that were kept, and yet take part in no test."""
+        reduction = self.reduction
+        rows = reduction.rows if reduction else np.arange(len(self.y))
+        is_measured = reduction.has_values if reduction else self.has_values
+        # Earlier versions stored only the names of the analysed rows, or none.
+        of_rows = self.row_names or [""] * len(self.y)
+        names = np.array(self.sample_names or [of_rows[row] for row in rows.tolist()], dtype=object)
+        lacking = f"its {self.row_kind.unit} has values at too few visits"
+        drops = [
+            Drop("no response has a value", names[~is_measured].tolist()),
+            Drop(lacking, names[is_measured & ~self.whole.analysed_samples].tolist()),
+        ]
+        return [drop for drop in drops if drop.rows]
+
+    @property
+    def left_out(self) -> list[Drop]:
+        """Every row that was read and is not analysed."""
+        return [*self.record.drops, *self.unused]
 
     @property
     def shares(self) -> Floats | None:
@@ -151,7 +189,7 @@ class Cohort:
     @property
     def contrasts(self) -> list[Contrast]:
         """Those that are tested."""
-        return [contrast for contrast in (self.whole, *self.parts) if contrast.is_tested]
+        return [contrast for contrast in self.by_key.values() if contrast.is_tested]
 
     @property
     def calibrated(self) -> Contrast:
@@ -161,11 +199,11 @@ class Cohort:
     @property
     def effects(self) -> list[Contrast]:
         """Those that have estimates."""
-        return self.parts or [self.whole]
+        return [contrast for each in self.members for contrast in each.parts or [each.whole]]
 
     @cached_property
     def by_key(self) -> dict[tuple[str, ...], Contrast]:
-        return {contrast.key: contrast for contrast in [self.whole, *self.parts]}
+        return {each.key: each for own in self.members for each in (own.whole, *own.parts)}
 
     def why_not(self, test: RegisteredTest) -> str | None:
         """Say why a test suits none of the contrasts with estimates, if that is so."""
@@ -229,9 +267,16 @@ class Cohort:
 
     @property
     def is_adjusted(self) -> bool:
-        return len(self.design_columns) > self.question.own_columns
+        if self.entries:
+            return any(entry.is_adjusted for entry in self.entries)
+        return (
+            self.spec.visits.adjust_for_first
+            or len(self.design_columns) > self.question.own_columns
+        )
 
     @property
     def digest(self) -> str:
+        if self.entries:
+            return digest([entry.digest for entry in self.entries])
         arrays = (self.y, self.design.exposure, self.design.z, self.design.strata)
         return digest(*(array.tobytes() for array in arrays), self.design.kind, self.responses)

@@ -13,8 +13,10 @@ import numpy as np
 
 from palmrt.cohort.row_kinds import RowKind
 from palmrt.common.arrays import Floats
-from palmrt.common.errors import listed
+from palmrt.common.errors import counted, listed
 from palmrt.tables.vocabulary import plain_control
+
+_MOST_NAMED_GROUPS = 5
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,9 @@ class EffectWords:
 
     is_up: bool
     size: str
-    """Such as `1.8 times as high (1.3 to 2.4)`."""
+    """Such as `1.8 times as high (1.3 to 2.4)`. It is empty for a test that gives none."""
+    plain: str
+    """The numbers alone, such as `1.8 (1.3 to 2.4)`."""
     of_two_effects: str
     """The same as a comparison of two effects, such as `a difference of +2 (1 to 3)`."""
     within: list[tuple[float, str]]
@@ -44,6 +48,8 @@ class Question:
     """Its name in a stored cohort."""
     own_columns: ClassVar[int] = 0
     """How many of the design's controls belong to the question, and are no covariates."""
+    has_ratios: ClassVar[bool] = False
+    """Whether its estimates are logarithms of ratios, whatever the scale."""
     rests_on_groups: ClassVar[bool] = True
     """Whether its smallest group limits its power."""
 
@@ -119,9 +125,14 @@ class Question:
         return self.towards
 
     @property
+    def _all_groups(self) -> str:
+        is_few = len(self.groups) <= _MOST_NAMED_GROUPS
+        return listed(self.groups) if is_few else f"the {len(self.groups)} groups of {self.name}"
+
+    @property
     def between(self) -> str:
         """Completes the sentence "Three responses differ ..."."""
-        return f"between {listed(self.groups)}"
+        return f"between {self._all_groups}"
 
     @property
     def without_an_estimate(self) -> str:
@@ -189,13 +200,14 @@ class Question:
         """Completes "We compared 7 responses ...", given each group with its size."""
         return f"between {listed(sizes)}"
 
-    def found(self, total: str, counts: str, number: int) -> str:
-        """The headline's clause, given such `counts` as "3 differ in level"."""
-        return f"of the {total}, {counts} {self.between}"
+    def differed(self, rows: RowKind) -> str:
+        """Completes the sentence "Three responses ..."."""
+        in_what = f" in their {rows.description}" if rows.is_over_time else ""
+        return f"differed {self.between}{in_what}"
 
-    def sought(self, aspects: str) -> str:
-        """Completes the phrase "the evidence ..."."""
-        return f"of a difference in {aspects} {self.between}"
+    def claim(self, words: EffectWords, rows: RowKind) -> str:
+        """Completes "The level of T cells ...", for a finding in a paper."""
+        return "was " * (not rows.is_over_time) + self.leaning(words.is_up, rows, in_full=True)
 
     def effect_name(self, rows: RowKind, has_folds: bool) -> str:
         """An estimate of level, in a word or three."""
@@ -209,8 +221,9 @@ class Question:
         name = self.effect_name(rows, has_folds)
         return f"{name} per {self.step_name}" if self.step_name else name
 
-    def right_of_the_line(self, higher: str) -> str:
-        return f"{higher} {self.towards}"
+    def leaning(self, is_up: bool, rows: RowKind, in_full: bool = False) -> str:
+        """Say in a few words what the sign of an estimate of level means."""
+        return f"{rows.higher(is_up)} {self.against if in_full else self.towards}"
 
     def finding(self, words: EffectWords, rows: RowKind) -> str:
         """A finding of level, to follow the response's name."""
@@ -260,7 +273,10 @@ class TwoGroups(Question):
     def finding(self, words: EffectWords, rows: RowKind) -> str:
         if words.within:
             return f"{self._own_changes(words, rows)}, {words.of_two_effects}"
-        return f"{rows.higher(words.is_up)} {self.towards}, {words.size}"
+        return ", ".join(filter(None, [f"{rows.higher(words.is_up)} {self.towards}", words.size]))
+
+    def claim(self, words: EffectWords, rows: RowKind) -> str:
+        return self._own_changes(words, rows) if words.within else super().claim(words, rows)
 
     def _own_changes(self, words: EffectWords, rows: RowKind) -> str:
         """Such as `fell less in Drug (×0.77) than in Placebo (×0.37)`."""
@@ -315,7 +331,7 @@ class SeveralLevels(Question):
 
     @property
     def jointly(self) -> str:
-        return f"among {listed(self.groups)}"
+        return f"among {self._all_groups}"
 
     @property
     def method(self) -> str:
@@ -405,6 +421,8 @@ class Sloped(Question):
 
     def finding(self, words: EffectWords, rows: RowKind) -> str:
         each = f" for each {self.step_name}" * words.has_a_size
+        if not words.size:
+            return f"{rows.higher(words.is_up)} {self.towards}"
         if rows.is_over_time:
             return f"{rows.higher(words.is_up)} {self.towards}: {words.of_two_effects}{each}"
         verb = "rises" if words.is_up else "falls"
@@ -461,6 +479,9 @@ class AlongNumber(Sloped):
     @property
     def between(self) -> str:
         return f"with {self.name}"
+
+    def differed(self, rows: RowKind) -> str:
+        return "varied" + super().differed(rows).removeprefix("differed")
 
     @property
     def scale(self) -> str:
@@ -570,6 +591,7 @@ class Interaction(Sloped):
     at: list[float]
 
     key = "interaction"
+    preposition: ClassVar[str] = "in"
     own_columns = 2
     rests_on_groups = True
 
@@ -598,8 +620,8 @@ class Interaction(Sloped):
         return f"in {self.places[1]}"
 
     @property
-    def depends(self) -> str:
-        return f"differs between {self.places[1]} and {self.places[0]}"
+    def depended(self) -> str:
+        return f"differed between {self.places[1]} and {self.places[0]}"
 
     @property
     def heading(self) -> str:
@@ -631,15 +653,18 @@ class Interaction(Sloped):
     def compared(self, sizes: list[str], everyone: str) -> str:
         return f"among {'; '.join(sizes)}"
 
-    def found(self, total: str, counts: str, number: int) -> str:
-        return f"the effect of {self.main_effect} {self.depends} in {number} of the {total}"
+    def differed(self, rows: RowKind) -> str:
+        on_what = f" on their {rows.description}" if rows.is_over_time else ""
+        return f"showed an effect of {self.main_effect}{on_what} that {self.depended}"
 
     @property
     def between(self) -> str:
         return f"for the interaction of {self.name} with {self.by}"
 
-    def sought(self, aspects: str) -> str:
-        return f"that the effect of {self.main_effect} {self.depends}"
+    def claim(self, words: EffectWords, rows: RowKind) -> str:
+        if not words.within:
+            return f"showed an effect of {self.main_effect} that {self.depended}"
+        return f"showed an effect of {self.main_effect} of {self._effects(words)}"
 
     def effect_name(self, rows: RowKind, has_folds: bool) -> str:
         return "Ratio of fold changes" if has_folds else "Difference of effects"
@@ -650,20 +675,18 @@ class Interaction(Sloped):
             return f"{comparison} of the effects on the {rows.description}"
         return "ratio of fold changes" if has_folds else "difference of the effects"
 
-    def right_of_the_line(self, higher: str) -> str:
-        return f"{self.main_effect} is higher {self.towards}"
+    def leaning(self, is_up: bool, rows: RowKind, in_full: bool = False) -> str:
+        return f"{self.main_effect} is {'higher' if is_up else 'lower'} {self.towards}"
 
     def finding(self, words: EffectWords, rows: RowKind) -> str:
         if not words.within:  # the exposure varies between the strata alone
             return f"{words.of_two_effects}, {self.places[1]} against {self.places[0]}"
-        return f"{self._effects(words, 'in')}, {words.of_two_effects}"
+        return f"{self.main_effect} is {self._effects(words)}, {words.of_two_effects}"
 
-    def _effects(self, words: EffectWords, preposition: str) -> str:
-        """Such as `drug vs vehicle is ×1.1 in WT and ×4.4 in KO`."""
-        sizes = [text for _, text in words.within]
-        first = f"{sizes[0]} {preposition} {self.places[0]}"
-        second = f"{sizes[1]} {preposition} {self.places[1]}"
-        return f"{self.main_effect} is {first} and {second}"
+    def _effects(self, words: EffectWords) -> str:
+        """Such as `×1.1 in WT and ×4.4 in KO`."""
+        sizes = zip(words.within, self.places, strict=True)
+        return " and ".join(f"{size} {self.preposition} {place}" for (_, size), place in sizes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -671,6 +694,7 @@ class InteractionWithNumber(Interaction):
     """Whether the exposure's effect depends on a number. Its places are that number's quartiles."""
 
     key = "interaction with a number"
+    preposition = "at"
     rests_on_groups = False
 
     @property
@@ -690,8 +714,8 @@ class InteractionWithNumber(Interaction):
         return f"at higher {self.by}"
 
     @property
-    def depends(self) -> str:
-        return f"depends on {self.by}"
+    def depended(self) -> str:
+        return f"depended on {self.by}"
 
     def compared(self, sizes: list[str], everyone: str) -> str:
         return f"along {self.name} and {self.by}, which was taken as a number ({everyone})"
@@ -701,4 +725,120 @@ class InteractionWithNumber(Interaction):
 
     def finding(self, words: EffectWords, rows: RowKind) -> str:
         whole = f"{words.of_two_effects} for each unit of {self.by}"
-        return f"{self._effects(words, 'at')}, {whole}" if words.within else whole
+        return f"{self.main_effect} is {self._effects(words)}, {whole}" if words.within else whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survival(Sloped):
+    """Whether a response goes with the time to an event. Its groups are for the pictures."""
+
+    event: str
+
+    key = "survival"
+    has_ratios = True
+
+    @property
+    def test_name(self) -> str:
+        return "survival"
+
+    @property
+    def direction(self) -> str:
+        return "per robust SD of the response"
+
+    @property
+    def subject(self) -> str:
+        return f"survival ({self.name})"
+
+    @property
+    def between(self) -> str:
+        return f"with survival ({self.name})"
+
+    @property
+    def without_an_estimate(self) -> str:
+        return "goes with survival"
+
+    @property
+    def heading(self) -> str:
+        return "Go with survival"
+
+    @property
+    def scale(self) -> str:
+        return "as a hazard ratio"
+
+    @property
+    def aside(self) -> str:
+        return f", the time to {self.event}"
+
+    @property
+    def planted(self) -> str:
+        return "per standard deviation of the martingale residual"
+
+    @property
+    def method(self) -> str:
+        return (
+            "Each person's martingale residual from Cox's model of the covariates was taken as a "
+            "numeric exposure. Hazard ratios and their Wald intervals are from Cox's model of the "
+            "covariates and the response, clipped at 1.345 robust standard deviations."
+        )
+
+    def compared(self, sizes: list[str], everyone: str) -> str:
+        return f"with survival (time: {self.name}; event: {self.event}), among {listed(sizes)}"
+
+    def effect_name(self, rows: RowKind, has_folds: bool) -> str:
+        return "Hazard ratio"
+
+    def effect(self, rows: RowKind, has_folds: bool) -> str:
+        return "hazard ratio"
+
+    def axis_title(self, rows: RowKind, has_folds: bool) -> str:
+        return "Hazard ratio per robust SD"
+
+    @property
+    def towards(self) -> str:
+        return "in those with an earlier event"
+
+    def finding(self, words: EffectWords, rows: RowKind) -> str:
+        when = "an earlier" if words.is_up else "a later"
+        size = f", a hazard ratio of {words.plain}" * words.has_a_size
+        return f"higher values go with {when} event{size}"
+
+    def differed(self, rows: RowKind) -> str:
+        return f"went {self.between}" + f" in their {rows.description}" * rows.is_over_time
+
+
+@dataclass(frozen=True, kw_only=True)
+class Screen(Question):
+    """A list of exposures, each of which has a question of its own."""
+
+    exposures: list[str]
+
+    key = "screen"
+    rests_on_groups = False
+
+    @property
+    def title(self) -> str:
+        return counted(len(self.exposures), "exposure")
+
+    @property
+    def direction(self) -> str:
+        return "as each exposure names it"
+
+    @property
+    def between(self) -> str:
+        which = f"at least one of the {self.title}" if self.exposures[1:] else self.exposures[0]
+        return f"with {which}"
+
+    def differed(self, rows: RowKind) -> str:
+        return f"varied {self.between}" + f" in their {rows.description}" * rows.is_over_time
+
+    @property
+    def subject(self) -> str:
+        return "each exposure"
+
+    @property
+    def method(self) -> str:
+        return "An exposure that was also a covariate was not adjusted for itself."
+
+    def compared(self, sizes: list[str], everyone: str) -> str:
+        names = listed(self.exposures) if len(self.exposures) <= 12 else self.title
+        return f"with each of {names} in turn, on the samples that had it"

@@ -90,15 +90,8 @@ class ReducedSamples:
         if variable.levels is not None:
             return variable.take(self.reduction.firsts)
         return Variable(
-            variable.name, _at_the_start(self.reduction, variable.values[:, None])[:, 0]
+            variable.name, self.reduction.at_the_first_visit(variable.values[:, None])[:, 0]
         )
-
-
-def _at_the_start(reduction: Reduction, columns: Floats) -> Floats:
-    """Average over each row's earliest samples. All the samples of a mean have time 0."""
-    times = reduction.times
-    is_earliest = times == times[reduction.firsts][reduction.rows]
-    return reduction.means(columns, is_earliest[:, None])
 
 
 def reduce_samples(
@@ -113,7 +106,7 @@ def reduce_samples(
     firsts = np.unique(rows, return_index=True)[1]
     people = np.unique(schedule.people[firsts], return_inverse=True)[1]
     reduction = Reduction(people, rows, schedule.times, values)
-    design = replace(samples.design.take(firsts), z=_at_the_start(reduction, samples.design.z))
+    design = replace(samples.design.take(firsts), z=reduction.at_the_first_visit(samples.design.z))
     y = row_kind.summarise(reduction, values)
     return ReducedSamples(samples, row_kind, design, design_columns, y, reduction)
 

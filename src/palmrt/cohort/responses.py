@@ -41,6 +41,8 @@ from palmrt.tables.numbers import has_numbers
 from palmrt.tables.recognition import look_like_counts
 from palmrt.tables.table import PLACEHOLDERS, Table, only_obs_was_read, placeholder_error
 
+_FEWEST_OF_TWO_VALUES = 8
+"""Among fewer samples, a measurement may have just two values by chance."""
 _BELOW = "A value below the assay's range was set to its limit, or the least measured"
 _HALVED = "A value below the assay's range was set to half its limit, or half the least measured"
 _ABOVE = "A value above the assay's range was set to its limit, or the largest measured"
@@ -102,6 +104,12 @@ class Responses:
     wholes: list[str]
     past_their_parents: list[int]
     limits: Limits | None
+    two_valued: dict[str, list[float]]
+    """The two values of each response that has no others. They are analysed as 0 and 1."""
+
+    def two_valued_in(self, rows: int) -> Mask | None:
+        marks = np.array([name in self.two_valued for name in self.names])
+        return np.tile(marks, (rows, 1)) if self.two_valued else None
 
     def matched(
         self, samples: Indices, groups: Indices, blocks: Indices, config: Analysis
@@ -274,7 +282,7 @@ def design_roles(config: Analysis) -> set[str]:
     roles += Covariates(config.covariates).columns
     roles += config.id_columns
     for name, rule in config.derive.items():
-        roles += [name, *rule.sources] if name != rule.source else []
+        roles += [name, *rule.sources] if name != rule.source and not rule.formula else []
     if config.proportions and isinstance(config.proportions.parent, str):
         roles.append(config.proportions.parent)
     return {role for role in roles if role}
@@ -364,6 +372,22 @@ def _beside(values: Floats, ratios: Floats) -> Floats:
     return np.hstack([values, ratios]) if ratios.size else values
 
 
+def two_values_in(readings: Readings, config: Analysis) -> dict[str, list[float]]:
+    """Find the responses that are one of two whole numbers, such as 0 and 1 for no and yes."""
+    if (
+        config.proportions
+        or config.values in ("counts", "parts")
+        or len(readings.values) < _FEWEST_OF_TWO_VALUES
+    ):
+        return {}
+    y = readings.values
+    ends = np.array([np.fmin.reduce(y, axis=0), np.fmax.reduce(y, axis=0)])
+    is_an_end = (y == ends[0]) | (y == ends[1]) | np.isnan(y)
+    are_two = is_an_end.all(axis=0) & (ends[0] < ends[1]) & (ends % 1 == 0).all(axis=0)
+    are_two &= ~readings.sides.any(axis=0)
+    return {readings.names[k]: ends[:, k].tolist() for k in np.flatnonzero(are_two).tolist()}
+
+
 def on_their_scale(
     readings: Readings, groups: Indices, blocks: Indices, config: Analysis, notes: Notes
 ) -> Responses:
@@ -391,10 +415,17 @@ def on_their_scale(
             own, of_parent = (np.where(known, part, np.nan) for part in (as_read, totals))
             counts = Counts(own, of_parent, groups, blocks)
     untransformed = values
+    two_valued = two_values_in(readings, config)
+    are_two = np.array([name in two_valued for name in names])
+    if two_valued:  # they stand aside as a value that suits every scale
+        values = np.where(are_two & ~np.isnan(values), np.mean(np.clip(scale.range, 0, 1)), values)
     check_scale(values, table, names, scale, notes)
     offsets = scale.offsets(values)
     if not scale.matches_totals:
         values = scale.forward(values, offsets)
+    for k in np.flatnonzero(are_two).tolist():
+        low, high = two_valued[names[k]]
+        values[:, k] = (as_read[:, k] - low) / (high - low)
     ratios = _ratios(readings, scale, config, notes)
     ratios_offsets = scale.alone.offsets(ratios)
     if not isinstance(config.response_figures, bool):
@@ -416,6 +447,7 @@ def on_their_scale(
         limits = limits_of(values, untransformed, marked, sides, scale, offsets)
     responses = Responses(
         limits=limits,
+        two_valued=two_valued,
         names=[*names, *config.ratios],
         labels=[*display_names(table, tree, config, names), *config.ratios],
         values=values,

@@ -58,6 +58,11 @@ class RowKind:
         return self.summary
 
     @property
+    def period(self) -> str:
+        """Such as ` from pre to post`."""
+        return ""
+
+    @property
     def drawn(self) -> str:
         """What the values of the whole study's rows are, in a picture or a table of medians."""
         return self.description
@@ -86,6 +91,9 @@ class RowKind:
     def per(self) -> str:
         """What follows the size of one row's value, with a space before it."""
         return ""
+
+    def named(self, visit: str) -> str:
+        return visit
 
     def higher(self, is_up: bool = True) -> str:
         """How a row's value compares with another's."""
@@ -129,6 +137,10 @@ class OverTime(RowKind):
     def summarise(self, reduction: Reduction, values: Floats) -> Floats:
         # Between two visits, coded 0 and 1, the least-squares slope is the change in the means.
         return reduction.slopes(values)
+
+    @property
+    def period(self) -> str:
+        return self.description.removeprefix("change") if self.summary == "change" else " over time"
 
     def named(self, visit: str) -> str:
         """A bare number says nothing alone, so it gets its column's name."""

@@ -1,5 +1,6 @@
 """The two files that store a cohort: cohort.json for what describes it, and values.npz."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -39,6 +40,8 @@ _DESCRIBED = (
     "roles",
     "odd_ranges",
     "busiest",
+    "sample_names",
+    "two_valued",
 )
 
 
@@ -77,7 +80,7 @@ def _loaded_contrast(described: dict[str, Any], prefix: str, arrays: Mapping[str
     return Contrast(**described | parts | arrays_of(Contrast, prefix, arrays))
 
 
-def save_cohort(cohort: Cohort, folder: PathLike) -> None:
+def _stored(cohort: Cohort) -> tuple[dict[str, Any], dict[str, Any]]:
     arrays: dict[str, Any] = {}
     described: dict[str, Any] = {name: getattr(cohort, name) for name in _DESCRIBED}
     described["contrasts"] = [
@@ -94,6 +97,24 @@ def save_cohort(cohort: Cohort, folder: PathLike) -> None:
         arrays["fractions"] = cohort.fractions
     if cohort.counts:
         put_arrays(cohort.counts, "", arrays)
+    described["entries"] = []
+    for place, entry in enumerate(cohort.entries):
+        own, own_arrays = _stored(entry)
+        described["entries"].append(own)
+        arrays |= {f"entry {place}/{name}": array for name, array in own_arrays.items()}
+    return described, arrays
+
+
+def _arrays_of_entries(arrays: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    by_entry: dict[str, dict[str, Any]] = defaultdict(dict)
+    for name in (name for name in arrays if "/" in name):
+        entry, own = name.split("/")
+        by_entry[entry][own] = arrays[name]
+    return by_entry
+
+
+def save_cohort(cohort: Cohort, folder: PathLike) -> None:
+    described, arrays = _stored(cohort)
     with replacing(Path(folder) / "values.npz") as partial:
         np.savez(partial, **arrays)
     write_json(Path(folder) / "cohort.json", described)
@@ -107,7 +128,10 @@ def cohort_from(described: dict[str, Any], arrays: Mapping[str, Any]) -> Cohort:
     ]
     counts = arrays_of(Counts, "", arrays)
     batches = described["batches"]
+    by_entry = _arrays_of_entries(arrays)
+    entries = enumerate(described.get("entries", ()))
     return Cohort(
+        entries=[cohort_from(own, by_entry[f"entry {place}"]) for place, own in entries],
         spec=Spec(**described["spec"]),
         scale=_kind(Scale, described["scale"]),
         whole=contrasts[0],

@@ -57,6 +57,11 @@ class Reduction:
         with np.errstate(invalid="ignore"):
             return sums / self.totals(counted.astype(np.float64))
 
+    def at_the_first_visit(self, values: Floats) -> Floats:
+        """Average each column over the earliest samples of each row."""
+        is_earliest = self.times == self.times[self.firsts][self.rows]
+        return self.means(values, is_earliest[:, None] & np.isfinite(values))
+
     def slopes(self, values: Floats) -> Floats:
         """Fit each column on time by least squares. A row with only one time gets NaN."""
         present = np.isfinite(values)

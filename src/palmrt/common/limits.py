@@ -14,6 +14,10 @@ PERMUTATIONS = 1_000_000
 EXPOSURE_LEVELS = 192
 """A plate of 384 wells holds so many conditions in duplicate."""
 CONTRASTS = 200
+EXPOSURES = 500
+EXPOSURES_BY_RESPONSES = 100_000
+SCREENED_VALUES = 50_000_000
+"""A list of exposures holds its samples' responses once for each entry."""
 
 FEW_CATEGORIES = 20
 """A column with more values is not searched for visits, kinds of sample or misspellings."""

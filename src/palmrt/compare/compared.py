@@ -76,10 +76,13 @@ class StudyRow:
     """The visits between which a change was taken."""
     visit: str = ""
     """The later one, if the row is one contrast of a time course."""
+    exposure: str = ""
+    """Its name, if the study has a list of them."""
 
     @property
     def contrast_name(self) -> str:
-        return ", ".join(filter(None, [" vs ".join(filter(None, self.contrast)), self.visit]))
+        groups = " vs ".join(filter(None, self.contrast))
+        return ", ".join(filter(None, [self.exposure, groups, self.visit]))
 
     @property
     def label(self) -> str:
@@ -113,6 +116,8 @@ class ComparedStudy:
     size: str = ""
     """In words; empty if the study does not say."""
     effect_name: str = "Fold change"
+    exposure: str = ""
+    """The column of its one exposure, by which it is found in another study's list."""
     is_a_table: bool = False
     own_findings: str = ""
     """What makes a result one of its own findings, in words."""
@@ -152,11 +157,12 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
             response=cohort.responses[row.position],
             aliases=(row.label,),
             contrast=question.sides,
-            deviation=study.deviations[row.position],
+            deviation=row.study.deviations[row.position],
             effects=effects,
             axes=tuple(axis for axis in question.axes if axis != question.sides),
             times=tuple(row.contrast.row_kind.axes),
             visit=row.contrast.visit,
+            exposure=row.contrast.exposure,
         )
         rows.append(compared)
     over_time = f", in the {study.row_kind.description}" if study.row_kind.axes else ""
@@ -167,7 +173,7 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
         rows=rows,
         tests=[test.name for test in tests],
         scale=study.scale_name,
-        has_folds=study.scale.has_folds,
+        has_folds=study.has_ratios,
         direction=study.question.direction + over_time,
         confidence=1 - study.spec.alpha,
         synthetic=study.spec.synthetic,
@@ -175,5 +181,6 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
         cautions=(*cautions, *own_cautions),
         size="; ".join(group_sizes(cohort.whole)) or head_count(cohort.whole),
         effect_name=effect_name(study),
+        exposure="" if study.is_a_screen else study.spec.exposure.column,
         own_findings=f"a q-value of at most {study.spec.fdr:g} among all its responses",
     )

@@ -70,6 +70,12 @@ class Family:
     def claim_of(self, effect: PairedEffect) -> Claim | None:
         return self._claims.get(id(effect.first_row)) or self._claims.get(id(effect.second_row))
 
+    def verdict(self, effect: PairedEffect, fdr: float) -> str:
+        """Give the one verdict that the page and the table both show."""
+        if claim := self.claim_of(effect):
+            return claim.verdict(fdr)
+        return "no published finding" if self.follow_up else effect.verdict(fdr)
+
     def holds(self, effect: PairedEffect, fdr: float) -> bool:
         """Say whether it replicates, or is a published finding that is confirmed."""
         return (self.claim_of(effect) or effect).q_value <= fdr

@@ -105,6 +105,9 @@ def match(first: ComparedStudy, second: ComparedStudy, partners: dict[str, str])
     only_first = []
     for ours in first.rows:
         candidates = by_response.get(partners.get(ours.response, ""), [])
+        if ours.exposure or any(each.exposure for each in candidates):
+            name = _folded(ours.exposure or first.exposure)
+            candidates = [c for c in candidates if _folded(c.exposure or second.exposure) == name]
         alike = (each for each in candidates if any_contrast or _is_the_same(ours, each))
         theirs = next(alike, None)
         if theirs is None:

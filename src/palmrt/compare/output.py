@@ -80,13 +80,38 @@ def _rows(replication: Replication, family: Family, fdr: float) -> Iterator[dict
             "replication_p": effect.p_value,
             "replication_q": effect.q_value,
             "q_ignoring_signs": effect.q_ignoring_signs,
-            "verdict": effect.verdict(fdr),
+            "verdict": family.verdict(effect, fdr),
             "first_finding": effect.first.is_finding,
             "second_finding": effect.second.is_finding,
             "follow_up_p": claim and claim.p_value,
             "follow_up_q": claim and claim.q_value,
             "follow_up_verdict": claim and claim.verdict(fdr),
         }
+    yield from _unanswered(replication, family, fdr)
+
+
+def _unanswered(
+    replication: Replication, family: Family, fdr: float
+) -> Iterator[dict[str, object]]:
+    """Yield the published findings for which the other study has no result."""
+    if (follow_up := family.follow_up) is None:
+        return
+    is_first = follow_up.published is replication.first
+    side, other = ("first", "second") if is_first else ("second", "first")
+    answered = {id(family.claim_of(effect)) for effect in family.effects}
+    for claim in (claim for claim in follow_up.claims if id(claim) not in answered):
+        described = {
+            "study": follow_up.published.name,
+            "response": claim.row.response,
+            "contrast": claim.row.contrast_name,
+            "test": family.first_test if is_first else family.second_test,
+            "finding": True,
+        }
+        described |= {measure: getattr(claim.published, measure) for measure in MEASURES}
+        row: dict[str, object] = {"response": claim.row.response, "target": family.target}
+        row |= {f"{side}_{key}": value for key, value in described.items()}
+        row |= dict.fromkeys(("verdict", "follow_up_verdict"), claim.verdict(fdr))
+        yield row | {f"{other}_study": follow_up.new.name}
 
 
 def _unmatched(replication: Replication) -> Iterator[list[str]]:
@@ -140,6 +165,7 @@ def _write(
         pictures={
             f"{_FIGURES}/{path.name}": path.read_bytes() for path in (out / _FIGURES).glob("*")
         },
+        table=(out / TABLE).read_bytes(),
         text=sentences,
         comparability=comparability,
         scale_of=scale_of,

@@ -133,11 +133,12 @@ def study_in_table(path: str, name: str) -> ComparedStudy:
     def text(header: str, row: int) -> str:
         return as_text(columns[header].cells[row]) if header in columns else ""
 
-    rows: dict[tuple[str, str, str], StudyRow] = {}
+    rows: dict[tuple[str, ...], StudyRow] = {}
     for row, response in enumerate(map(as_text, names.cells)):
         contrast = (text("level", row), text("reference", row))
         aliases = (text("label", row) or response, *filter(None, [text("column", row)]))
-        entry = rows.setdefault((response, *contrast), StudyRow(response, aliases, contrast))
+        new = StudyRow(response, aliases, contrast, exposure=text("exposure", row))
+        entry = rows.setdefault((response, *contrast, new.exposure), new)
         for test, measures in by_test.items():
             effect = Effect.of({measure: values[row] for measure, values in measures.items()})
             test = (text("test", row) or test) if test == UNSTATED else test

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     BeforeValidator,
     Field,
+    SerializeAsAny,
     TypeAdapter,
     WrapValidator,
     field_validator,
@@ -46,6 +47,7 @@ from palmrt.config.blocks import (
     Transform,
     Visits,
     as_list,
+    exposure_or_list,
     switch,
 )
 from palmrt.config.comparisons import ComparisonName, overridden
@@ -89,7 +91,7 @@ class Analysis(Block):
     keep: dict[Text, RowRule] = {}
     drop: dict[Text, RowRule] = {}
 
-    exposure: Exposure
+    exposure: Annotated[SerializeAsAny[Exposure], WrapValidator(exposure_or_list)]
     covariates: str | list[Text] = ""
     categorical: Several[Text] = []
     case_sensitive: Several[Text] = []
@@ -250,6 +252,12 @@ class Analysis(Block):
                 "compare groups, give their column as the exposure; to compare the visits "
                 "themselves, keep `participant` and remove `visits`"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _sets_have_one_exposure(self) -> Self:
+        if self.sets and self.exposure.entries:
+            raise ValueError("sets are tested against one exposure. Remove them, or the list")
         return self
 
     @model_validator(mode="after")

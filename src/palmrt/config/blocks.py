@@ -1,13 +1,23 @@
 """The blocks of an analysis config. config/README.md explains each key."""
 
+import ast
 import codecs
 import glob
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from palmrt.common import limits
 from palmrt.common.errors import some_of
@@ -266,6 +276,25 @@ class Exposure(ExposureColumn):
     transform: Literal["log", "none"] | None = None
     contrasts: Annotated[list[ChosenContrast], Field(min_length=1)] | None = None
     per_participant: Literal["first", "last", "highest"] | None = None
+    event: ExposureColumn | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_time_is_its_column(cls, value: Any) -> Any:
+        if not isinstance(value, Mapping) or "time" not in value:
+            return value
+        if "column" in value or not value.get("event"):
+            raise ValueError("give a survival time as {time: COLUMN, event: COLUMN}")
+        return {"column" if key == "time" else key: each for key, each in value.items()}
+
+    @model_validator(mode="after")
+    def _survival_stands_alone(self) -> Self:
+        others = self.named or self.by or self.contrasts or self.transform or self.per_participant
+        if self.event and (
+            others or self.pairs == "all" or self.event.order or self.event.reference
+        ):
+            raise ValueError("a survival time takes only its event, with that event's case")
+        return self
 
     @model_validator(mode="after")
     def _contrasts_stand_alone(self) -> Self:
@@ -301,7 +330,24 @@ class Exposure(ExposureColumn):
 
     @property
     def columns(self) -> list[str]:
-        return [self.column, *([self.by.column] if self.by else [])]
+        return [each.column for each in (self, self.by, self.event) if each]
+
+    @property
+    def own_columns(self) -> list[str]:
+        """Those that cannot also be its covariates. What may alter its effect can."""
+        return [each.column for each in (self, self.event) if each]
+
+    @property
+    def entries(self) -> list["Exposure"]:
+        """Those of a list. An exposure that stands alone has none."""
+        return []
+
+    @property
+    def names(self) -> list[str]:
+        """Give each entry's name in the results. Those that would share one are numbered."""
+        plain = [e.column + (f" by {e.by.column}" if e.by else "") for e in self.entries]
+        numbers = (plain[:place].count(name) + 1 for place, name in enumerate(plain))
+        return [n if k == 1 else f"{n} ({k})" for n, k in zip(plain, numbers, strict=True)]
 
     @property
     def is_in_doublings(self) -> bool:
@@ -313,6 +359,35 @@ class Exposure(ExposureColumn):
         if self.is_in_doublings:
             return "doubling"
         return "step" if self.order else "unit"
+
+
+class ExposureList(Exposure):
+    """It is written as a plain list. Its own column is that of its first entry."""
+
+    listed: list[Exposure]
+
+    @property
+    def entries(self) -> list[Exposure]:
+        return self.listed
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(name for entry in self.listed for name in entry.columns))
+
+    @model_serializer(mode="wrap")
+    def _as_a_list(self, serialise: Any) -> Any:
+        return serialise(self)["listed"]
+
+
+def exposure_or_list(value: Any, as_one: Any) -> Exposure:
+    if not isinstance(value, list | tuple):
+        return cast(Exposure, as_one(value))
+    entries = TypeAdapter(
+        Annotated[list[Exposure], Field(min_length=1, max_length=limits.EXPOSURES)]
+    ).validate_python(value)
+    if repeated := [entry for place, entry in enumerate(entries) if entry in entries[:place]]:
+        raise ValueError(f"{repeated[0].column!r} is listed twice in the same way. Remove one")
+    return ExposureList(column=entries[0].column, listed=entries)
 
 
 class RowRule(Block):
@@ -338,12 +413,55 @@ class RowRule(Block):
         return self
 
 
+_ARITHMETIC = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.Name, ast.Load, ast.Constant)
+_SIGNS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.USub)
+
+
 class Derivation(Block):
-    source: Annotated[Text | Annotated[list[Text], Field(min_length=2)], Field(alias="from")]
+    source: Annotated[
+        Text | Annotated[list[Text], Field(min_length=2)] | None, Field(alias="from")
+    ] = None
     pattern: Pattern = ".+"
+    formula: Text | None = None
+
+    @property
+    def arithmetic(self) -> tuple[ast.expr, dict[str, str]]:
+        """The formula as a tree, and the column behind each name in that."""
+        columns: dict[str, str] = {}
+
+        def renamed(found: re.Match[str]) -> str:
+            columns[name := f"column{len(columns)}"] = found[1] or found[2]
+            return f" {name} "
+
+        text = re.sub(r"`([^`]+)`|(?<![\w.])([^\W\d][\w.]*)", renamed, self.formula or "")
+        try:
+            tree = ast.parse(text.strip(), mode="eval")
+            nodes = list(ast.walk(tree))
+        except (SyntaxError, RecursionError):
+            nodes = []
+        constants = (node.value for node in nodes if isinstance(node, ast.Constant))
+        is_plain = all(isinstance(node, _ARITHMETIC + _SIGNS) for node in nodes)
+        if not (
+            nodes and columns and is_plain and all(isinstance(c, int | float) for c in constants)
+        ):
+            raise ValueError(
+                "a formula holds columns, numbers, brackets and + - * /. Put `backticks` around "
+                "a name that has spaces or signs"
+            )
+        return tree.body, columns
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if bool(self.formula) == bool(self.source) or (self.formula and self.pattern != ".+"):
+            raise ValueError("give either from, with any pattern, or formula")
+        if not self.sources:  # which also reads the formula
+            raise ValueError("name a column")
+        return self
 
     @property
     def sources(self) -> list[str]:
+        if self.formula:
+            return list(dict.fromkeys(self.arithmetic[1].values()))
         return as_list(self.source)
 
 
@@ -390,6 +508,7 @@ class Findings(Block):
 
     level: TestName | None = None
     spread: TestName | None = None
+    tails: TestName | None = None
 
     @property
     def chosen(self) -> dict[str, str]:
@@ -452,6 +571,7 @@ class Visits(Block):
     order: Several[Text] = []
     before: Text | None = Field(default=None, alias="from")
     after: Names | None = Field(default=None, alias="to")
+    adjust_for_first: bool = False
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -470,6 +590,8 @@ class Visits(Block):
             raise ValueError("a slope needs the column that holds the time, as in column: day")
         if self.order and not self.column:
             raise ValueError("an order needs the column of the visits, as in column: visit")
+        if self.adjust_for_first and self.summary != "change":
+            raise ValueError("adjust_for_first belongs to a change; add summary: change")
         if self.summary != "change" and any(has_ends):
             raise ValueError("from and to belong to a change; add summary: change, or remove them")
         return self

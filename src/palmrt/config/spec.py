@@ -54,7 +54,9 @@ class Spec(Analysis):
 
 
 def _merged(old: Any, new: Any) -> Any:
-    if isinstance(old, list) and isinstance(new, Mapping):  # the fix is for the first panel
+    if (
+        isinstance(old, list) and isinstance(new, Mapping) and "column" not in new
+    ):  # the fix is for the first panel
         return [_merged(old[0], new), *old[1:]]
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
         return new

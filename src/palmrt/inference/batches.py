@@ -28,6 +28,8 @@ class ResponsePanel:
     is_sparse: Mask
     """The responses of which most values are equal, or are at a floor."""
     is_too_sparse: Mask
+    firsts: Floats | None
+    """For changes that are adjusted for them, the values at the first visit."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,9 @@ def lengths(rows: Floats) -> Floats:
     return np.asarray(np.linalg.norm(rows, axis=1))
 
 
-def panel_of(y: Floats, design: Design, floors: Floors | None) -> ResponsePanel:
+def panel_of(
+    y: Floats, design: Design, floors: Floors | None, firsts: Floats | None
+) -> ResponsePanel:
     order = np.argsort(design.strata, kind="stable")
     responses = np.ascontiguousarray(y[order].T)
     sizes = np.isfinite(responses).sum(axis=1)
@@ -79,16 +83,19 @@ def panel_of(y: Floats, design: Design, floors: Floors | None) -> ResponsePanel:
         is_too_sparse |= floors.is_mostly_at_it & (floors.is_off.sum(axis=0) < FEWEST_OFF_THE_FLOOR)
     x = design.exposure
     unit_design = replace(design, exposure=(x - x.min()) / (np.ptp(x) or 1.0))
-    return ResponsePanel(responses, unit_design.take(order), is_sparse, is_too_sparse)
+    firsts = None if firsts is None else firsts[order].T
+    return ResponsePanel(responses, unit_design.take(order), is_sparse, is_too_sparse, firsts)
 
 
-def _of_samples(values: Floats, design: Design) -> tuple[Floats, Floats, Controls]:
+def _of_samples(
+    values: Floats, design: Design, firsts: Floats | None
+) -> tuple[Floats, Floats, Controls]:
     """Give y, x and the controls, each with a row for each response."""
     present = ~np.isnan(values)
-    leverages = Controls.of(present, design.z, design.strata).leverages
+    leverages = Controls.of(present, design.z, design.strata, firsts).leverages
     # A sample that the controls fit exactly, as half of a pair, would only shrink the scale.
     has_say = present & (leverages < 1 - RANK_TOLERANCE)
-    controls = Controls.of(has_say, design.z, design.strata)
+    controls = Controls.of(has_say, design.z, design.strata, firsts)
     return np.where(has_say, values, 0.0), design.exposure * has_say, controls
 
 
@@ -121,7 +128,10 @@ def _batch(panel: ResponsePanel, columns: Indices, reasons: dict[int, str]) -> B
     design = panel.design
     values = panel.y[columns]
     is_weighted = design.people is not None
-    y, x, controls = _of_people(values, design) if is_weighted else _of_samples(values, design)
+    firsts = None if panel.firsts is None else panel.firsts[columns]
+    y, x, controls = (
+        _of_people(values, design) if is_weighted else _of_samples(values, design, firsts)
+    )
     present = ~np.isnan(values)
     counted = present if is_weighted else controls.present
     units = np.abs(np.where(counted, values, 0.0)).max(axis=1).clip(min=np.finfo(float).tiny)

@@ -40,9 +40,13 @@ class Controls:
     """Whether each stratum has its own level. If not, there is no intercept at all."""
 
     @classmethod
-    def of(cls, present: Mask, z: Floats, strata: Indices) -> "Controls":
+    def of(cls, present: Mask, z: Floats, strata: Indices, own: Floats | None = None) -> "Controls":
+        """`own` is one more covariate, which has a row of its own for each response."""
         only_strata = cls(present, np.empty((len(present), 0, len(strata))), strata)
         centred = [only_strata.residuals(column * present) for column in unit_rows(z)]
+        if own is not None:
+            own = only_strata.residuals(np.where(present, own, 0.0))
+            centred.append(own / np.linalg.norm(own, axis=1, keepdims=True).clip(min=1e-300))
         if not centred:
             return only_strata
         _, sizes, directions = np.linalg.svd(np.stack(centred, axis=1), full_matrices=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.design import Design
-from palmrt.inference.kernels.constants import DELTA
+from palmrt.inference.kernels.constants import DELTA, FARTHEST
 from palmrt.inference.p_values import MAD_FACTOR
 from palmrt.inference.strata import centred_within
 
@@ -206,3 +206,77 @@ def deviations_within(y: Floats, columns: Floats) -> Floats:
 def skewness(values: Floats) -> float:
     values = values / np.abs(values).max()  # so that no square overflows
     return float(np.mean(((values - values.mean()) / values.std()) ** 3))
+
+
+def _robust_deviations(y: Floats, columns: Floats, strata: Indices) -> Floats:
+    """Give the residuals of a Huber fit within the strata, in robust standard deviations."""
+    columns = centred_within(columns, strata)
+    sizes = np.where(columns.any(axis=0), np.abs(columns).max(axis=0, initial=0), 1)
+    residuals = _robust_residuals(columns / sizes, centred_within(y, strata))
+    scale = MAD_FACTOR * np.median(np.abs(residuals))
+    # Where most values are equal, the median of the residuals is rounding error.
+    scale = scale if scale > 1e-6 * residuals.std() else residuals.std()
+    return np.asarray(residuals / (scale or 1.0))
+
+
+def clipped_in_deviations(y: Floats, design: Design) -> Floats:
+    """Give what the covariates leave of a response, clipped as the robust tests clip it."""
+    return _robust_deviations(y, design.z, design.strata).clip(-DELTA, DELTA)
+
+
+FAR_OUT = 2.5
+"""In robust standard deviations: the middle of the stretch that `tails` looks at."""
+
+
+def far_counts(y: Floats, design: Design) -> tuple[int, list[int]]:
+    """Say on which side the groups' far values differ most, and count the controls' and cases'."""
+    deviations = _robust_deviations(y, design.z, design.strata)
+    groups = [deviations[design.exposure == group] for group in (0, 1)]
+
+    def gap(side: int) -> float:
+        scores = [(side * own).clip(DELTA, FARTHEST).mean() for own in groups]
+        return float(abs(scores[1] - scores[0]))
+
+    side = max((1, -1), key=gap)
+    return side, [int((side * own > FAR_OUT).sum()) for own in groups]
+
+
+_PLAINLY_WIDER = 1.28
+"""In standard errors. Responders leave fewer values on the other side, and seldom reach it."""
+
+
+def is_wider_on_both_sides(y: Floats, design: Design) -> bool:
+    """Say whether the group with more far values also reaches further the other way."""
+    deviations = _robust_deviations(y, design.z, design.strata)
+    side = far_counts(y, design)[0]
+    groups = [side * deviations[design.exposure == group] for group in (0, 1)]
+    groups.sort(key=lambda own: own.clip(DELTA, FARTHEST).mean())
+    fewer, more = ((-own).clip(DELTA / 2, FARTHEST) for own in groups)
+    error = np.sqrt(np.r_[fewer, more].var() * (1 / len(fewer) + 1 / len(more)))
+    return bool(more.mean() - fewer.mean() > _PLAINLY_WIDER * error)
+
+
+def _ranks(values: Floats) -> Floats:
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((counts.cumsum() - (counts - 1) / 2)[places])
+
+
+def rank_correlation(y: Floats, design: Design) -> float:
+    """Give Spearman's, partial on the ranks of the covariates and on the strata."""
+    ranks = np.column_stack([_ranks(each) for each in (y, design.exposure, *design.z.T)])
+    ranks = centred_within(ranks, design.strata)
+    ranks = ranks - ranks.mean(axis=0)
+    left = ranks[:, :2] - ranks[:, 2:] @ np.linalg.lstsq(ranks[:, 2:], ranks[:, :2])[0]
+    lengths = np.linalg.norm(left, axis=0)
+    return float(left[:, 0] @ left[:, 1] / lengths.prod()) if lengths.min() > 1e-6 else np.nan
+
+
+def rank_direction(y: Floats, design: Design) -> int:
+    """Give the sign of what the rank test compares: the pairs' signed ranks, or else the ranks."""
+    if design.kind == "groups" and design.pairs_and_singles:
+        signs = 2 * design.exposure - 1
+        differences = np.bincount(design.strata, signs * y)[np.bincount(design.strata) == 2]
+        differences = differences[differences != 0]
+        return int(np.sign(np.sign(differences) @ _ranks(np.abs(differences))))
+    exposure = _ranks(design.exposure)
+    return int(np.sign((exposure - exposure.mean()) @ _ranks(y)))

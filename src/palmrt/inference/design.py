@@ -25,11 +25,15 @@ class Design:
     """Each row's person, if the tests are to weigh a person's rows into one: see `weighting`."""
     correlation: float = 0.0
     """That between two rows of one of those people."""
+    fates: Floats | None = None
+    """If the exposure stands for survival: each row's time, and 1 if the event ended it."""
 
     @property
     def asks(self) -> Asked:
         if self.people is not None:
             return "weighted"
+        if self.fates is not None:
+            return "survival"
         return "interaction" if self.is_interaction else self.kind
 
     @property
@@ -69,11 +73,8 @@ class Design:
             strata=np.unique(self.strata[rows], return_inverse=True)[1],
             visits=None if self.visits is None else self.visits[rows],
             people=None if self.people is None else self.people[rows],
+            fates=None if self.fates is None else self.fates[rows],
         )
-
-    def of_response(self, visits: Floats | None, position: int) -> "Design":
-        """`visits` has a column for each response, if the rows are participants."""
-        return self if visits is None else replace(self, visits=visits[:, position])
 
     def adjusted_for_visits(self) -> "Design":
         """With 1 / visits among the covariates: a summary of more samples varies less."""
@@ -102,9 +103,25 @@ class ResponseMatrix:
     """What the tests of spread take in place of the values."""
     at_floor: Floats | None = None
     """The share of each value's samples that are at the floor, though their shares may differ."""
+    firsts: Floats | None = None
+    """If the values are changes: those at the first visit, for which each test is to adjust."""
+    are_shares: Mask | None = None
+    """It marks all the values of each response that is 0 or 1 in every sample."""
+
+    def has_two_values(self, position: int) -> bool:
+        return self.are_shares is not None and bool(self.are_shares[:, position].any())
+
+    def tested_on(self, design: Design, position: int) -> tuple[Mask, Design]:
+        """Give the rows that have a response, and their design with what is that response's own."""
+        present = ~np.isnan(self.values[:, position])
+        if self.visits is not None:
+            design = replace(design, visits=self.visits[:, position])
+        if self.firsts is not None:
+            design = replace(design, z=np.column_stack([design.z, self.firsts[:, position]]))
+        return present, design.take(present)
 
     @property
-    def parts(self) -> dict[str, Floats]:
+    def parts(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if part is not None}
 
     def __getitem__(self, index: Any) -> "ResponseMatrix":

@@ -2,23 +2,32 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
+from itertools import repeat
 from typing import Any
 from warnings import catch_warnings
 
 import numpy as np
 
-from palmrt.common.arrays import Floats
-from palmrt.common.files import locked
+from palmrt.common.arrays import Floats, Mask
+from palmrt.common.files import digest, locked
 from palmrt.inference.descriptive import spread_rises
-from palmrt.inference.design import Design, Floors, ResponseMatrix
+from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.feasibility import design_obstacle, obstacles
 from palmrt.inference.kernels.cache import cache_folder, is_compiled
-from palmrt.inference.registry import KERNEL_FAMILIES, STUDENTISED, TESTS, RegisteredTest
-from palmrt.inference.results import Outcome, Result
+from palmrt.inference.registry import (
+    KERNEL_FAMILIES,
+    STUDENTISED,
+    TESTS,
+    UNCLIPPED,
+    RegisteredTest,
+    kernel_families,
+)
+from palmrt.inference.results import JointResult, Outcome, Result
 from palmrt.inference.weighting import as_permuted
 
 SMALLEST_GROUP_WITH_A_SPREAD = 3
@@ -48,28 +57,30 @@ def _function(path: str) -> tuple[Callable[..., Any], frozenset[str]]:
     return function, frozenset(inspect.signature(function).parameters)
 
 
-def _called(
-    test: RegisteredTest, y: Floats, design: Design, options: Options, floors: Floors | None = None
-) -> Any:
-    function, takes = _function(test.function)
+def _called(test: RegisteredTest, y: Floats, design: Design, options: Options, **more: Any) -> Any:
+    """`more` are further arguments on offer. With `x` among them, the test is of several."""
+    function, takes = _function(test.for_several if "x" in more else test.function)
     design = design.adjusted_for_visits() if test.adjusts_for_visits else design
     offered = {
+        "x": design.x,
+        "z": design.z,
         "permutations": options.permutations,
         "max_permutations": options.max_permutations,
         "seed": options.seed,
         "alpha": options.alpha,
-        "interval": options.intervals,
+        "interval": options.intervals and design.fates is None,
         "ties": options.ties,
         "log_scale": options.log_scale,
-        "floors": floors,
         "people": design.people,
         "correlation": design.correlation,
         "strata": design.strata if design.strata.any() else None,
+        **test.arguments,
+        **more,
     }
     taken = {argument: value for argument, value in offered.items() if argument in takes}
     # The cohort's own checks have already warned of strata that leave few permutations.
     with catch_warnings(action="ignore", category=UserWarning):
-        return function(y, design.x, design.z, **test.arguments, **taken)
+        return function(y, **taken)
 
 
 def run_test(name: str, y: Floats, design: Design, options: Options) -> Result:
@@ -89,7 +100,7 @@ def obstacle_to(test: RegisteredTest, y: Floats, design: Design) -> str | None:
     adjusted = design.adjusted_for_visits() if test.adjusts_for_visits else design
     if adjusted is not design and (reason := design_obstacle(y, adjusted)):
         return reason.replace("covariates", "number of visits")
-    if test.target != "spread" or design.kind == "numeric":
+    if test.target == "level" or design.kind == "numeric":
         return None
     smallest = np.unique(design.exposure, return_counts=True)[1].min()
     return "too few values in a group" if smallest < SMALLEST_GROUP_WITH_A_SPREAD else None
@@ -111,7 +122,9 @@ def _outcome(test: RegisteredTest, design: Design, result: Result | str) -> Outc
         return replace(outcome, status=test.failure)
     if math.isnan(result.p_value):
         return replace(outcome, status="no residual variation")
-    if test.permutes:
+    if isinstance(result, JointResult):
+        outcome = replace(outcome, strongest="{} {}".format(*result.pair))
+    if result.permutations:
         outcome = replace(
             outcome, permutations=result.permutations, ties=result.ties, failures=result.failures
         )
@@ -142,39 +155,100 @@ def _holds_as_measured(
     return bool(other.p_value <= options.alpha and is_alike)
 
 
+def _of_the_matrix(
+    test: RegisteredTest, matrix: ResponseMatrix, design: Design, options: Options
+) -> list[Result | str]:
+    """A response of two values has no variance to lend, and takes no part."""
+    y = matrix.for_target(test.target)
+    y = y if matrix.are_shares is None else np.where(matrix.are_shares, np.nan, y)
+    return list(_called(test, y, design, options, floors=matrix.floors, firsts=matrix.firsts))
+
+
+def _of_two_values(
+    test: RegisteredTest, y: Floats, design: Design, options: Options
+) -> Result | str:
+    """A robust test would clip the rarer value away."""
+    if test.target != "level":
+        return "it has only two values"
+    compile_kernels(kernel_families([UNCLIPPED.name]))
+    is_clipping = test.robust or test.permutes
+    name = UNCLIPPED.name if is_clipping else test.name
+    return design_obstacle(y, design) or run_test(name, y, design, options)
+
+
+Known = dict[tuple[str, int], Result]
+"""Results of a contrast that were found together with others', by test and response."""
+
+
 def contrast_outcomes(
-    matrix: ResponseMatrix, design: Design, names: Sequence[str], options: Options
+    matrix: ResponseMatrix,
+    design: Design,
+    names: Sequence[str],
+    options: Options,
+    known: Known | None = None,
 ) -> list[list[Outcome]]:
     """For each response, the outcomes of the tests that apply."""
     tests = [TESTS[name] for name in names if not TESTS[name].why_not(design.asks)]
-    together = {
-        test.name: _called(test, matrix.for_target(test.target), design, options, matrix.floors)
-        for test in tests
-        if test.scope == "matrix"
-    }
+    results: dict[tuple[str, int], Result | str] = dict((known or {}).items())
+    for test in (test for test in tests if test.scope == "matrix"):
+        own = _of_the_matrix(test, matrix, design, options)
+        results.update({(test.name, j): result for j, result in enumerate(own)})
     # A test that ignores the covariates is not hindered by them.
     designs = {True: design, False: replace(design, z=design.z[:, :0])}
     needed = {test.adjusts for test in tests if test.scope == "response"}
     reasons = {adjusts: obstacles(matrix.values, designs[adjusts]) for adjusts in needed}
-    by_response = []
-    for j in range(matrix.values.shape[1]):
-        present = ~np.isnan(matrix.values[:, j])
-        own = design.of_response(matrix.visits, j).take(present)
-        outcomes = []
-        for test in tests:
-            if test.scope == "matrix":
-                result = together[test.name][j]
-            else:
-                y = matrix.for_target(test.target)[present, j]
-                reason = reasons[test.adjusts][j] or obstacle_to(test, y, own)
-                result = reason or run_test(test.name, y, own, options)
-            outcome = _outcome(test, own, result)
-            if options.confirms_spread and test.target == "spread" and isinstance(result, Result):
-                holds = _holds_as_measured(test, result, y, own, options)
-                outcome = replace(outcome, holds_as_measured=holds)
-            outcomes.append(outcome)
-        by_response.append(outcomes)
-    return by_response
+
+    def outcome_of(test: RegisteredTest, j: int, present: Mask, own: Design) -> Outcome:
+        y = matrix.for_target(test.target)[present, j]
+        result = results.get((test.name, j))
+        if matrix.has_two_values(j):
+            result = _of_two_values(test, y, own, options)
+        elif result is None:
+            reason = reasons[test.adjusts][j] or obstacle_to(test, y, own)
+            result = reason or run_test(test.name, y, own, options)
+        outcome = _outcome(test, own, result)
+        if options.confirms_spread and test.target == "spread" and isinstance(result, Result):
+            holds = _holds_as_measured(test, result, y, own, options)
+            outcome = replace(outcome, holds_as_measured=holds)
+        return outcome
+
+    rows = (matrix.tested_on(design, j) for j in range(matrix.values.shape[1]))
+    return [[outcome_of(test, j, *own) for test in tests] for j, own in enumerate(rows)]
+
+
+def _found_together(
+    contrasts: Sequence[tuple[ResponseMatrix, Design]], test: RegisteredTest, options: Options
+) -> Iterator[tuple[int, int, Result]]:
+    """Yield contrast, response and result, where contrasts differ in nothing but their exposure."""
+    alike = defaultdict(list)
+    for place, (matrix, design) in enumerate(contrasts):
+        if design.asks in ("groups", "numeric") and matrix.firsts is None:
+            arrays = (matrix.values, design.z, design.strata)
+            alike[digest(*(array.tobytes() for array in arrays))].append(place)
+    for places in (places for places in alike.values() if len(places) > 1):
+        matrix, design = contrasts[places[0]]
+        reasons = {place: obstacles(matrix.values, contrasts[place][1]) for place in places}
+        for j in range(matrix.values.shape[1]):
+            testable = [place for place in places if not reasons[place][j]]
+            if testable and not matrix.has_two_values(j):
+                present, own = matrix.tested_on(design, j)
+                x = np.column_stack([contrasts[place][1].x for place in testable])[present]
+                results = _called(test, matrix.values[present, j], own, options, x=x)
+                yield from zip(testable, repeat(j), results)
+
+
+def outcomes_of(
+    contrasts: Sequence[tuple[ResponseMatrix, Design]], names: Sequence[str], options: Options
+) -> list[list[list[Outcome]]]:
+    """Give them by contrast, response and test."""
+    known: list[Known] = [{} for _ in contrasts]
+    for test in (TESTS[name] for name in names if TESTS[name].for_several):
+        for place, response, result in _found_together(contrasts, test, options):
+            known[place][test.name, response] = result
+    return [
+        contrast_outcomes(matrix, design, names, options, own)
+        for (matrix, design), own in zip(contrasts, known, strict=True)
+    ]
 
 
 def smallest_p_value(test: RegisteredTest, design: Design, options: Options, floor: float) -> float:

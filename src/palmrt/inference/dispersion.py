@@ -39,31 +39,28 @@ def _comparable_weights(is_case: Floats, strata: Indices) -> Floats:
 
 
 def _ratio_of_ranges(
-    y: Floats, is_case: Floats, weights: Floats, z: Floats, quantiles: Floats
+    y: Floats, basis: Floats, is_case: Floats, weights: Floats, quantiles: Floats
 ) -> float:
-    basis = basis_of(is_case, z)
-    residuals = standardised(basis, y)
-    low, high = quantile_residuals(residuals, basis, quantiles)
+    low, high = quantile_residuals(y, basis, quantiles)
     widths = np.abs(high - low)
-    ranges = np.array(
-        [np.average(widths[g], weights=weights[g]) for g in (is_case == 1, is_case == 0)]
-    )
-    ranges[ranges <= ZERO_RANGE * np.abs(residuals).max()] = 0.0
+    groups = (is_case == 1, is_case == 0)
+    ranges = np.array([np.average(widths[rows], weights=weights[rows]) for rows in groups])
+    ranges[ranges <= ZERO_RANGE * np.abs(y).max()] = 0.0
     with np.errstate(divide="ignore", invalid="ignore"):
         return float(ranges[0] / ranges[1])
 
 
-def _ratio_within_strata(
-    y: Floats, is_case: Floats, weights: Floats, z: Floats, quantiles: Floats
-) -> float:
-    """The quantile fits add the strata's ranges to the groups', where a ratio multiplies them.
+def _balancing_ratio(model: RatioModel, weights: Floats, quantiles: Floats) -> float:
+    """Find the ratio by which the test must rescale the cases to see equal ranges.
 
-    The two agree when the ratio is 1, so the cases are rescaled until it is.
+    The fits add the covariates' ranges to the groups', where a ratio multiplies them, so the ratio
+    of the plain fits lies too near 1. The two agree at 1, and each rescaling comes nearer to that.
     """
-    residuals = standardised(basis_of(is_case, z), y)
     ratio = 1.0
     for _ in range(_RESCALINGS):
-        ratio *= _ratio_of_ranges(residuals / ratio**is_case, is_case, weights, z, quantiles)
+        ratio *= _ratio_of_ranges(
+            *model.rescaled(math.log(ratio)), model.is_case, weights, quantiles
+        )
         if not 0 < ratio < math.inf:
             break
     return ratio
@@ -133,7 +130,7 @@ def dispersion_test(
     Returns
     -------
     Result
-        The p-value, the ratio of the groups' mean ranges, and its interval.
+        The p-value, the ratio at which the groups' mean ranges are equal, and its interval.
 
     Notes
     -----
@@ -188,8 +185,7 @@ def dispersion_test(
     shift_free = _ShiftFreeLosses(model, weights, taus)
     if null_value != 1:
         losses = rule.compared(partial(shift_free, math.log(null_value)))
-    ratio_of = _ratio_within_strata if drawn.strata.any() else _ratio_of_ranges
-    estimate = ratio_of(response, is_case, weights, covariates, taus)
+    estimate = _balancing_ratio(model, weights, taus)
     if not interval or not can_be_fitted(drawn.strata, ROWS_FOR_A_RANGE):
         return rule.result(losses, estimate)
 

@@ -63,15 +63,16 @@ def _loss_test(
     return rule.result(losses, estimate.shift, ends)
 
 
-def _studentised_test(
-    y: Floats, model: LocationModel, rule: Rule, null: float, interval: bool
+def _within_strata(y: Floats, model: LocationModel) -> tuple[Floats, LocationModel]:
+    """Centred errors are still exchangeable within strata, and no fit clips on their levels."""
+    y, x, z = (centred_within(part, model.drawn.strata) for part in (y, model.x, model.z))
+    return y, LocationModel(x, z, model.drawn, model.mad_factor)
+
+
+def _studentised_result(
+    y_within: Floats, within: LocationModel, rule: Rule, losses: Floats, null: float, interval: bool
 ) -> Result:
-    # Centred errors are still exchangeable within strata, and the fit no longer clips on the
-    # differences between them.
-    y_within, x, z = (centred_within(part, model.drawn.strata) for part in (y, model.x, model.z))
-    within = LocationModel(x, z, model.drawn, model.mad_factor)
-    losses = rule.compared(partial(within.studentised_losses, y_within - x.sum(axis=1) * null))
-    if x.shape[1] > 1:
+    if within.x.shape[1] > 1:
         return rule.result(losses)
     if within.is_confounded:
         return rule.result(losses, interval=_WHOLE_LINE if interval else _NO_INTERVAL)
@@ -200,6 +201,33 @@ def location_test(
         exposure, permutations, seed, strata, alpha, ties, threads, max_permutations
     )
     model = LocationModel(exposure, covariates, drawn, mad_factor)
-    if studentise:
-        return _studentised_test(response, model, rule, null_value, interval)
-    return _loss_test(response, model, rule, (fit, loss), null_value, interval)
+    if not studentise:
+        return _loss_test(response, model, rule, (fit, loss), null_value, interval)
+    response, model = _within_strata(response, model)
+    shifted = response - model.x.sum(axis=1) * null_value
+    losses = rule.compared(partial(model.studentised_losses, shifted))
+    return _studentised_result(response, model, rule, losses, null_value, interval)
+
+
+def studentised_tests(
+    y: Floats,
+    x: Floats,
+    z: Floats,
+    permutations: int,
+    seed: int,
+    strata: Indices | None,
+    alpha: float,
+    interval: bool,
+    ties: str,
+    max_permutations: int | None,
+) -> list[Result]:
+    """Test each column of x as `location_test` would, with one fit for all at each permutation."""
+    drawn, rule = set_up(x, permutations, seed, strata, alpha, ties, 1, max_permutations)
+    y, model = _within_strata(y, LocationModel(x, z, drawn, MAD_FACTOR))
+    results = []
+    for k, losses in enumerate(
+        rule.compared_together(partial(model.studentised_apart, y), x.shape[1])
+    ):
+        own = LocationModel(model.x[:, [k]], model.z, drawn, MAD_FACTOR)
+        results.append(_studentised_result(y, own, rule, losses, 0.0, interval))
+    return results

@@ -27,7 +27,7 @@ from palmrt.inference.inputs import (
     check_between,
     pairs_by_position,
 )
-from palmrt.inference.results import ALIKE, Result
+from palmrt.inference.results import ALIKE, JointResult, Result
 from palmrt.inference.variance_prior import Prior, fitted_prior
 
 _PRECISION = {"xatol": 1e-9, "xrtol": 1e-9}
@@ -151,7 +151,13 @@ def _one_contrast(
 
 
 def _all_levels(
-    y: Floats, x: Floats, z: Floats, strata: Indices, floors: Floors | None, log_scale: bool
+    y: Floats,
+    x: Floats,
+    z: Floats,
+    strata: Indices,
+    floors: Floors | None,
+    firsts: Floats | None,
+    log_scale: bool,
 ) -> list[Result | str]:
     """Combine the tests of every two levels, each on their own samples, by Simes's method."""
     names, groups = np.unique(x, axis=0, return_inverse=True)
@@ -163,7 +169,8 @@ def _all_levels(
         rows = np.isin(groups, (first, second))
         is_second = (groups[rows] == second).astype(np.float64)
         own = None if floors is None else floors._replace(is_off=floors.is_off[rows])
-        panel = panel_of(y[rows], Design("groups", is_second, 2, z[rows], strata[rows]), own)
+        design = Design("groups", is_second, 2, z[rows], strata[rows])
+        panel = panel_of(y[rows], design, own, None if firsts is None else firsts[rows])
         by_pair.append(_one_contrast(panel, log_scale, "none", math.nan))
     joint: list[Result | str] = []
     for j in range(y.shape[1]):
@@ -173,7 +180,10 @@ def _all_levels(
             pair for pair, why in zip(pairs, obstacles, strict=True) if why in (None, *ALIKE)
         ]
         if p_values and links_all(compared, len(names)):
-            joint.append(Result(simes(p_values)))
+            best = int(np.nanargmin([numbers[j, 0] for numbers, _ in by_pair]))
+            # The reference has no indicator, and each other level has the one before its place.
+            first, second = (int(names[k] @ np.arange(1, x.shape[1] + 1)) for k in pairs[best])
+            joint.append(JointResult(simes(p_values), pair=(first, second)))
         else:
             serious = [why for why in obstacles if why and why not in ALIKE]
             joint.append(serious[0] if serious else str(obstacles[0]))
@@ -191,13 +201,14 @@ def moderated_results(
     floors: Floors | None = None,
     people: Indices | None = None,
     correlation: float = 0.0,
+    firsts: Floats | None = None,
 ) -> list[Result | str]:
     """As `moderated_test`, with the reason in place of a response that cannot be tested."""
     strata = np.zeros(len(y), dtype=np.int64) if strata is None else strata
     if x.shape[1] > 1:
-        return _all_levels(y, x, z, strata, floors, log_scale)
+        return _all_levels(y, x, z, strata, floors, firsts, log_scale)
     design = Design("numeric", x[:, 0], 0, z, strata, people=people, correlation=correlation)
-    panel = panel_of(y, design, floors)
+    panel = panel_of(y, design, floors, firsts)
     numbers, reasons = _one_contrast(
         panel, log_scale, "interval" if interval else "estimate", alpha
     )

@@ -82,24 +82,37 @@ class Rule:
 
     def compared(self, losses_of: Callable[[Indices], Floats]) -> Floats:
         """The losses behind a p-value: of all B, or with a cap up to the h-th that counts."""
+        return self.compared_together(lambda numbers, _: losses_of(numbers)[:, :, None], 1)[0]
+
+    def compared_together(
+        self, losses_of: Callable[[Indices, Indices], Floats], count: int
+    ) -> list[Floats]:
+        """The same for several tests that share their fits. Each leaves once it has its answer.
+
+        `losses_of` gets permutations and tests, and answers by permutation, side and test.
+        """
+        going = np.arange(count)
         if self.cap is None:
-            return losses_of(np.arange(self.count))
-        parts = []
+            return list(np.moveaxis(losses_of(np.arange(self.count), going), 2, 0))
+        parts: list[list[Floats]] = [[] for _ in going]
+        weights = np.zeros(count)
         done = 0
-        weight = 0.0
-        while done < self.cap and weight < self.enough:
+        while done < self.cap and len(going):
             # As many as the rate so far suggests, but no more than doubles the work.
+            weight = weights[going].min()
             missing = self.enough - weight
-            size = math.ceil(
-                max(min(missing * done / max(weight, 1), done), missing, _FEWEST_DRAWN)
-            )
-            losses = losses_of(np.arange(done, min(done + size, self.cap)))
-            totals = weight + np.cumsum(self.weights(losses))
-            kept = min(int(np.searchsorted(totals, self.enough)) + 1, len(losses))
-            parts.append(losses[:kept])
-            done = done + kept
-            weight = float(totals[kept - 1])
-        return np.concatenate(parts)
+            size = max(min(missing * done / max(weight, 1), done), missing, _FEWEST_DRAWN)
+            numbers = np.arange(done, min(done + math.ceil(size), self.cap))
+            for test, losses in zip(
+                going, np.moveaxis(losses_of(numbers, going), 2, 0), strict=True
+            ):
+                totals = weights[test] + np.cumsum(self.weights(losses))
+                kept = min(int(np.searchsorted(totals, self.enough)) + 1, len(losses))
+                parts[test].append(losses[:kept])
+                weights[test] = totals[kept - 1]
+            done += len(numbers)
+            going = going[weights[going] < self.enough]
+        return list(map(np.concatenate, parts))
 
     def p_value(self, losses: Floats) -> float:
         weight = float(self.weights(losses).sum())

@@ -12,9 +12,10 @@ from palmrt.common.citations import GUAN, HILBERT, KOENKER, SMYTH, Citation
 from palmrt.common.errors import nearest
 
 ExposureKind = Literal["groups", "numeric", "levels"]
-Asked = ExposureKind | Literal["interaction", "weighted"]
-Target = Literal["level", "spread"]
+Asked = ExposureKind | Literal["interaction", "weighted", "survival"]
+Target = Literal["level", "spread", "tails"]
 TARGETS: tuple[Target, ...] = ("level", "spread")
+"""Those that have estimates. A finding of `tails` is given by counts."""
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,14 @@ class RegisteredTest:
     exposures: tuple[ExposureKind, ...] = ("groups", "numeric", "levels")
     function: str
     """Under `palmrt.inference`. It gets y, x, z, `arguments`, and the run's options that it has."""
-    arguments: Mapping[str, object] = field(default_factory=dict)
+    arguments: Mapping[str, object] = field(default_factory=dict, hash=False)
     scope: Literal["response", "matrix"] = "response"
     """Whether y is one response without missing values, or all of them at once, with NaN. A test of
     the matrix gives a list, with a `Result` for each response or the reason for none.
     """
     permutes: bool = True
+    for_several: str = ""
+    """A function that gives its result for each column of x, from fits that those share."""
     adjusts: bool = True
     """Whether it allows for the covariates."""
     kernels: str | None = None
@@ -88,10 +91,11 @@ class RegisteredTest:
         if kind == "weighted":
             is_suited = self.target == "level" and self.adjusts
             return None if is_suited else "it has no form for people whose samples are weighted"
-        if kind == "interaction" and not self.adjusts:
-            return "it has no form for an interaction"
-        if kind == "interaction":
-            return None if self.target == "level" else "an interaction is tested for level only"
+        if kind in ("interaction", "survival"):
+            subject = "an interaction" if kind == "interaction" else "survival"
+            if not self.adjusts:
+                return f"it has no form for {subject}"
+            return None if self.target == "level" else f"{subject} is tested for level only"
         if kind in self.exposures:
             return None
         if kind == "levels":
@@ -197,6 +201,7 @@ _ENTRIES = (
         target="level",
         function="location.location_test",
         arguments={"studentise": True},
+        for_several="location.studentised_tests",
         kernels="huber",
         method=(
             "a permutation test that allows for unequal spreads, which is palmrt's own studentised "
@@ -291,6 +296,23 @@ _ENTRIES = (
         trust=5,
         estimand=None,
     ),
+    RegisteredTest(
+        name="tails",
+        title="Tails",
+        target="tails",
+        exposures=("groups",),
+        function="tails.tails_test",
+        kernels="huber",
+        method=(
+            "a permutation test of the residuals' parts between 1.345 and 4 robust standard "
+            "deviations, which is palmrt's own extension of RobustPALMRT"
+        ),
+        citation=HILBERT,
+        style=PlotStyle(palette.SKY, "P"),
+        trust=50,
+        robust=True,
+        estimand=None,
+    ),
 )
 
 
@@ -304,6 +326,8 @@ KERNEL_FAMILIES = sorted({test.kernels for test in TESTS.values() if test.kernel
 
 HUBER = TESTS["huber"]
 """A calibration takes its residuals from this fit."""
+UNCLIPPED = TESTS["ols"]
+"""It stands in for the robust tests of level where a response has only two values."""
 MODERATED = TESTS["moderated"]
 STUDENTISED = TESTS["studentised"]
 """Marker sets sum this test's statistics."""

@@ -34,12 +34,28 @@ class Result:
     status: str = OK
 
 
+@dataclass(frozen=True)
+class JointResult(Result):
+    """That of several levels, with the places of the two whose own p-value is the smallest."""
+
+    pair: tuple[int, int] = (0, 1)
+
+
 ALIKE = ("constant", "mostly tied")
 """Groups that have no test for such a reason were compared, and show no difference."""
 
-Verdict = Literal["", "found", "at a floor", "on one scale only", "unequal cells", "borrowed"]
-"""What one test makes of a result. The last four have a small q-value of spread that is not to be
-trusted, and the last owes that to the small p-values of the other three.
+Verdict = Literal[
+    "",
+    "found",
+    "at a floor",
+    "on one scale only",
+    "unequal cells",
+    "borrowed",
+    "of level",
+    "of spread",
+]
+"""What one test makes of a result. All but the first two have a small q-value that is no finding.
+A `borrowed` one owes that to the small p-values of others that are in doubt.
 """
 
 
@@ -83,17 +99,23 @@ class Outcome:
     verdict: Verdict = ""
     direction: int | None = None
     at_limit: float = math.nan
+    exposure: str = ""
+    correlation: float = math.nan
+    hazard_ratio: float = math.nan
+    hazard_low: float = math.nan
+    hazard_high: float = math.nan
+    strongest: str = ""
     holds_as_measured: bool | None = None
     """For a test of spread on a log scale: whether the values themselves show that difference."""
 
     @property
-    def key(self) -> tuple[str, str, str]:
+    def key(self) -> tuple[str, str, str, str]:
         """That of its contrast."""
-        return self.level, self.reference, self.visit
+        return self.level, self.reference, self.visit, self.exposure
 
     @property
     def is_of_a_part(self) -> bool:
-        return any(self.key)
+        return bool(self.level or self.reference or self.visit)
 
     def with_direction(self) -> "Outcome":
         """Add whether the estimate lies above no effect or below it. That is 1 for a ratio."""
@@ -101,6 +123,21 @@ class Outcome:
             return self
         none = 1 if TESTS[self.test].target == "spread" else 0
         return replace(self, direction=(self.estimate > none) - (self.estimate < none))
+
+    def with_hazard_ratio(self) -> "Outcome":
+        """For an estimate that is the logarithm of one."""
+        ratio, low, high = map(exponential, (self.estimate, self.ci_low, self.ci_high))
+        return replace(self, hazard_ratio=ratio, hazard_low=low, hazard_high=high)
+
+    @property
+    def ratio(self) -> tuple[float, float, float] | None:
+        """The estimate and its ends as ratios, if it is one or the logarithm of one."""
+        if not math.isnan(self.hazard_ratio):
+            return self.hazard_ratio, self.hazard_low, self.hazard_high
+        if not math.isnan(self.fold_change):
+            return self.fold_change, self.fold_low, self.fold_high
+        is_of_spreads = self.test in TESTS and TESTS[self.test].target == "spread"
+        return (self.estimate, self.ci_low, self.ci_high) if is_of_spreads else None
 
     def with_fold_change(self) -> "Outcome":
         """For responses on a log scale. A ratio of spreads is no fold change, and gets none."""
@@ -134,15 +171,21 @@ _OF_AN_INTERACTION = ("effect_in_reference", "effect_in_other")
 
 RESULT_COLUMNS = _columns_without(*_OF_A_SET, *_OF_A_CONTRAST)
 _OF_A_VERDICT = ("verdict", "direction", "at_limit")
+_OF_A_QUESTION = ("exposure", "correlation", "hazard_ratio", "hazard_low", "hazard_high")
 CONTRAST_COLUMNS = [
-    *_columns_without(*_OF_A_SET, *_OF_AN_INTERACTION, *_OF_A_VERDICT),
+    *_columns_without(
+        *_OF_A_SET, *_OF_AN_INTERACTION, *_OF_A_VERDICT, *_OF_A_QUESTION, "strongest"
+    ),
     *_OF_AN_INTERACTION,
     *_OF_A_VERDICT,
+    *_OF_A_QUESTION,
 ]
 SET_COLUMNS = _columns_without(
     "response",
     "test",
     "finding",
+    "strongest",
+    *_OF_A_QUESTION,
     *_OF_A_VERDICT,
     *_OF_PEOPLE,
     *_OF_A_CONTRAST,

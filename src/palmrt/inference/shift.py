@@ -69,10 +69,18 @@ class LocationModel:
 
     def studentised_losses(self, y: Floats, numbers: Indices | None = None) -> Floats:
         """n - T: measured down from T's upper bound, so that a tie at zero is seen as a tie."""
-        residuals = standardised(self.controls, y)
-        arguments = (residuals, self.exposure, self.controls)
+        return self._studentised(y, self.exposure, 1, numbers)[:, :, 0]
+
+    def studentised_apart(self, y: Floats, numbers: Indices, columns: Indices) -> Floats:
+        """The same for some columns of x, each as an exposure of its own. They share the fits."""
+        return self._studentised(y, self.exposure[columns], len(columns), numbers)
+
+    def _studentised(
+        self, y: Floats, exposure: Floats, count: int, numbers: Indices | None
+    ) -> Floats:
+        arguments = (standardised(self.controls, y), exposure, self.controls)
         return len(y) - self.drawn.map(
-            lambda rows: studentised_statistics(*arguments, rows, self.mad_factor), numbers
+            lambda rows: studentised_statistics(*arguments, rows, self.mad_factor, count), numbers
         )
 
     @property

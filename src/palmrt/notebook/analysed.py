@@ -15,9 +15,9 @@ from palmrt.report.page import render
 from palmrt.report.saving import save_with_report
 from palmrt.report.text.card import card_text
 from palmrt.report.text.findings import finding_groups
-from palmrt.report.text.headline import headline, summary_lines
+from palmrt.report.text.headline import headline, small_print, summary_lines
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.text.partial_effects import partial_responses
+from palmrt.report.text.paragraph import results_paragraph
 from palmrt.report.text.run_cautions import banner, run_cautions
 
 if TYPE_CHECKING:
@@ -73,6 +73,11 @@ class AnalysedStudy:
     def reading(self) -> str:
         """The card that `palmrt check` shows, with the samples and each column's role."""
         return card_text(self._study.cohort)
+
+    @property
+    def paragraph(self) -> str:
+        """A Results paragraph for a paper."""
+        return results_paragraph(self._unedited)
 
     @property
     def methods(self) -> str:
@@ -150,7 +155,7 @@ class AnalysedStudy:
         return render(
             "notebook.html",
             study=study,
-            headline=headline(study),
-            groups=[*finding_groups(study), *partial_responses(study)],
+            headline=f"{headline(study)} {small_print(study)}",
+            groups=finding_groups(study),
             cautions=banner(study),
         )

@@ -16,8 +16,20 @@ from palmrt.proposal.measurements import selector
 from palmrt.tables.name_parts import pattern_of_parts
 from palmrt.tables.table import Table
 
-Role = Literal["id", "exposure", "participant", "visit", "covariate", "strata", "response", "none"]
-OF_ONE_COLUMN: tuple[Role, ...] = ("id", "exposure", "participant", "visit", "strata")
+Role = Literal[
+    "id",
+    "exposure",
+    "event",
+    "listed",
+    "participant",
+    "visit",
+    "covariate",
+    "strata",
+    "response",
+    "none",
+]
+OF_ONE_COLUMN: tuple[Role, ...] = ("id", "exposure", "event", "participant", "visit", "strata")
+_OF_THE_QUESTION = ("exposure", "event", "listed")
 _DERIVED_NAMES = {"exposure": DERIVED, "participant": PERSON, "visit": "sample visit"}
 
 
@@ -37,6 +49,7 @@ class Comparison(BaseModel):
     order: list[str] = []
     summary: Literal["level", "change", "slope"] | None = None
     first_visit: str | None = None
+    adjust_for_first: bool = False
 
 
 class Choices(BaseModel):
@@ -73,6 +86,38 @@ def block_under(keys: Fix, key: str, shorthand: str) -> dict[str, Any]:
     return dict(value) if isinstance(value, Mapping) else {shorthand: value}
 
 
+def exposures_of(keys: Fix) -> list[dict[str, Any]]:
+    """Give each entry as a block with its `column`. There is a first one, which may be empty."""
+    given = keys.get("exposure")
+    entries = given if isinstance(given, list) else [given]
+    blocks = (block_under({"entry": entry}, "entry", "column") for entry in entries)
+    return [{"column" if k == "time" else k: v for k, v in block.items()} for block in blocks]
+
+
+def _with_exposures(keys: Fix, entries: list[dict[str, Any]]) -> dict[str, Any]:
+    stated = [
+        each if each.keys() - {"column"} else each["column"] for each in entries if "column" in each
+    ]
+    return with_lines(
+        {**keys, "exposure": None}, {"exposure": stated if stated[1:] else next(iter(stated), None)}
+    )
+
+
+def _with_the_question(keys: Fix, roles: Mapping[str, Role]) -> dict[str, Any]:
+    """`roles` are those of all columns. An entry whose column keeps its role stays as it was."""
+    first, *others = exposures_of(keys)
+    holders = {role: name for name, role in roles.items()}
+    if first.get("column") != holders.get("exposure"):
+        first = {"column": holders["exposure"]} if "exposure" in holders else {}
+    if block_under(first, "event", "column").get("column") != holders.get("event"):
+        first = {key: value for key, value in first.items() if key == "column"}
+        first |= {"event": holders["event"]} if "event" in holders else {}
+    others = [each for each in others if roles.get(each["column"]) in ("listed", "exposure")]
+    kept = {each["column"] for each in others}
+    others += [{"column": n} for n, role in roles.items() if role == "listed" and n not in kept]
+    return _with_exposures(keys, [first, *others])
+
+
 def _responses_of(keys: Fix, table: Table) -> list[str]:
     wanted = keys.get("responses", "")
     if isinstance(wanted, list):
@@ -84,6 +129,7 @@ def roles_of(keys: Fix, table: Table) -> dict[str, Role]:
     """Give the role that the keys give to each column that has one."""
     ignored = as_list(keys.get("ignore"))
     ids = as_list(keys.get("id")) or as_list(table.id)
+    first, *others = exposures_of(keys)
     named: list[tuple[Role, list[str]]] = [
         ("response", [name for name in _responses_of(keys, table) if name not in ignored]),
         ("id", ids),
@@ -91,7 +137,9 @@ def roles_of(keys: Fix, table: Table) -> dict[str, Role]:
         ("strata", as_list(keys.get("strata"))),
         ("visit", as_list(block_under(keys, "visits", "summary").get("column"))),
         ("participant", as_list(keys.get("participant"))),
-        ("exposure", as_list(block_under(keys, "exposure", "column").get("column"))),
+        ("listed", [entry["column"] for entry in others]),
+        ("event", as_list(block_under(first, "event", "column").get("column"))),
+        ("exposure", as_list(first.get("column"))),
     ]
     return {name: role for role, names in named for name in names}
 
@@ -117,12 +165,18 @@ def _with_roles(keys: Fix, table: Table, wanted: Mapping[str, Role]) -> dict[str
     keys = dict(keys)
     before = roles_of(keys, table)
     changed = {name: role for name, role in wanted.items() if before.get(name, "none") != role}
-    for name in changed:
-        if before.get(name, "none") not in ("response", "none"):
+    apart = ("response", "none", *_OF_THE_QUESTION)
+    for name, role in changed.items():
+        # In a list, a covariate is left out only for its own entry.
+        stays = role == "listed" and before.get(name) == "covariate"
+        if before.get(name, "none") not in apart and not stays:
             keys = with_lines(keys, _without_its_role(keys, name, before[name]))
     for name, role in changed.items():
-        if role not in ("response", "none"):
+        if role not in apart:
             keys |= _with_a_role(keys, name, role)
+    if {*changed.values(), *map(before.get, changed)} & set(_OF_THE_QUESTION):
+        unchanged = {name: role for name, role in before.items() if name not in changed}
+        keys = _with_the_question(keys, unchanged | changed)
     if "response" in (*changed.values(), *map(before.get, changed)):
         roles = before | changed
         responses = [name for name in table.columns if roles.get(name) == "response"]
@@ -135,8 +189,8 @@ def _with_roles(keys: Fix, table: Table, wanted: Mapping[str, Role]) -> dict[str
 
 def _with_the_comparison(keys: Fix, chosen: Comparison) -> dict[str, Any]:
     keys = dict(keys)
-    exposure = block_under(keys, "exposure", "column")
-    if "column" in exposure and (chosen.kind or chosen.reference):
+    exposure, *others = exposures_of(keys)
+    if "column" in exposure and "event" not in exposure and (chosen.kind or chosen.reference):
         ways: dict[str | None, Fix] = {
             "trend": {"order": chosen.order},
             "number": {"transform": "none"},
@@ -144,12 +198,16 @@ def _with_the_comparison(keys: Fix, chosen: Comparison) -> dict[str, Any]:
         }
         way = ways.get(chosen.kind, {"reference": chosen.reference})
         kept = {k: v for k, v in exposure.items() if k in ("column", "by", "per_participant")}
-        keys["exposure"] = with_lines(kept, way)
+        keys = _with_exposures(keys, [with_lines(kept, way), *others])
     visits = block_under(keys, "visits", "summary")
     if "column" in visits and chosen.summary:
         summaries: dict[str, Fix] = {
             "level": {},
-            "change": {"summary": "change", "from": chosen.first_visit},
+            "change": {
+                "summary": "change",
+                "from": chosen.first_visit,
+                "adjust_for_first": chosen.adjust_for_first or None,
+            },
             "slope": {"summary": "slope"},
         }
         kept = {key: value for key, value in visits.items() if key in ("column", "order")}

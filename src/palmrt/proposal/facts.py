@@ -35,6 +35,10 @@ class Wishes:
     reference: str | None = None
     like: str | None = None
     """The published study whose analysis is to be repeated."""
+    others: Sequence[str] = ()
+    """Further exposures, which make a list with the first."""
+    event: str | None = None
+    """The column of the events, if the first exposure is a survival time."""
     is_wide: bool = False
     """Whether each row is a sample, whatever the table looks like."""
     answers: Mapping[str, str] = field(default_factory=dict)

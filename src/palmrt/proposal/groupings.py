@@ -4,13 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from itertools import filterfalse, pairwise
 from typing import Any
 
+from palmrt.cohort.fates import event_columns, names_a_survival_time
 from palmrt.common import limits
 from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.common.messages import Answer
-from palmrt.proposal.facts import Inquiry
+from palmrt.proposal.facts import Inquiry, Wishes
 from palmrt.tables import vocabulary as words
 from palmrt.tables.assay_marks import range_mark
 from palmrt.tables.cell_values import (
@@ -24,7 +26,7 @@ from palmrt.tables.cell_values import (
 )
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.name_parts import name_parts, neighbours_joined
-from palmrt.tables.numbers import read_number
+from palmrt.tables.numbers import has_numbers, read_number
 from palmrt.tables.people import holds_populations, is_named_like_people
 from palmrt.tables.table import Column, Table, find_columns
 from palmrt.tables.vocabulary import plain_control
@@ -38,6 +40,7 @@ _CUT_FROM_ITS_TIME = re.compile(r"(?i).*[ _.-](?:d|day|w|wk|week|t|tp|v|visit)")
 _MOST_LEVELS = 8
 _MOST_OFFERED = 16
 _FAMILY = 5
+_FEWEST_IN_A_LIST = 3
 _is_only_a_no = words.Vocabulary("no|neg(?:ative)?|false|0")
 
 
@@ -71,6 +74,10 @@ class Grouping:
     """Set if the groups are not a column yet, but a part of each of the source's values."""
     reference: str | None = None
     """If the user has named it."""
+    event: str = ""
+    """The column of the events, if the source is a survival time."""
+    others: tuple[str, ...] = ()
+    """Further columns, if each is to be compared in turn."""
 
     @property
     def column(self) -> str:
@@ -137,8 +144,19 @@ class Grouping:
         return len(cells) == len(self.levels) and sum(largest) >= 0.9 * cells.total()
 
     def answer(self, derived: str = DERIVED) -> Answer:
+        first = self._first_answer(derived)
+        if not self.others:
+            return first
+        names = some_of([self.column, *self.others], 6)
+        entries = [first.fix["exposure"], *self.others]
+        return Answer(f"Each of {names}, in turn.", {**first.fix, "exposure": entries})
+
+    def _first_answer(self, derived: str) -> Answer:
         name = derived if self.pattern else self.source.name
         fix: dict[str, Any] = {"exposure": name}
+        if self.event:
+            survival = {"exposure": {"time": name, "event": self.event}}
+            return Answer(f"Survival: the time {name!r}, and the event {self.event!r}.", survival)
         if not self.levels:
             return Answer(f"The number {name!r}.", fix)
         is_plain = plain_control(list(self.levels)) == self.control and not self.unread
@@ -294,14 +312,43 @@ def _with_its_reference(best: Grouping, inquiry: Inquiry) -> Grouping:
     return choices[inquiry.settle("reference", question, answers).place]
 
 
-def comparison(found: list[Grouping], tables: list[Table], inquiry: Inquiry) -> Grouping | None:
+def _survival(columns: Sequence[Column]) -> list[Grouping]:
+    """Pair each time with the event whose name is most like its own."""
+    events = event_columns(columns)
+    return [
+        Grouping(column, Counter(), event=get_close_matches(column.name, events, 1, 0)[0])
+        for column in columns
+        if events and column.name not in events and names_a_survival_time(column.name, True)
+        if has_numbers(column) and len(set(column.cells)) > _MOST_LEVELS
+    ]
+
+
+def _wished_for(found: list[Grouping], tables: list[Table], wishes: Wishes) -> Grouping:
+    in_the_names = (each for each in found if each.column == wishes.exposure == DERIVED)
+    first = next(in_the_names, None) or _named_by_the_user(wishes.exposure or "", tables)
+    others = tuple(_named_by_the_user(name, tables).column for name in wishes.others)
+    if wishes.event:
+        event = find_columns(tables, wishes.event, "--event")[0].name
+        first = replace(first, levels=Counter(), event=event)
+    return replace(first, others=others)
+
+
+def comparison(
+    found: list[Grouping], columns: Sequence[Column], tables: list[Table], inquiry: Inquiry
+) -> Grouping | None:
     """Settle what is compared. None means that nothing in the files looks like groups."""
     evidence = _evidence(found)
-    if name := inquiry.wishes.exposure:
-        in_the_names = [each for each in found if each.column == name == DERIVED]
-        found = in_the_names[:1] or [_named_by_the_user(name, tables)]
-        evidence = "You named it."
     offered = found[:_MOST_OFFERED]
+    traits = [each for each in found if not (each.pattern or each.is_beside_the_point)]
+    if survival := _survival(columns)[:3]:
+        evidence = ""
+        is_first = not found or found[0].column in event_columns(columns)
+        offered = [*survival, *offered] if is_first else [*offered, *survival]
+    if len(traits) >= _FEWEST_IN_A_LIST:
+        offered.append(replace(traits[0], others=tuple(each.column for each in traits[1:])))
+    if inquiry.wishes.exposure:
+        offered = [_wished_for(found, tables, inquiry.wishes)]
+        evidence = "You named it."
     derived = (f"{DERIVED} {number}" if number > 1 else DERIVED for number in range(1, 99))
     answers = [each.answer(next(derived) if each.pattern else "") for each in offered]
     fact = inquiry.settle("comparison", "What is compared with what?", answers, evidence)

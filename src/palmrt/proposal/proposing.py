@@ -39,7 +39,11 @@ from palmrt.tables.times import in_time_order
 from palmrt.tables.unpivoting import VISIT
 
 _STAINING_CONTROL = "(?i)FMO|unstained|compensation|single.stain"
-_FACTS_OF_ROLES = {"exposure": ["comparison", "reference"], "participant": ["people"]}
+_FACTS_OF_ROLES = {
+    "exposure": ["comparison", "reference"],
+    "listed": ["comparison"],
+    "participant": ["people"],
+}
 _MOST_ROUNDS = 8
 _LARGEST_LOGARITHM = 25
 _ORDER = (

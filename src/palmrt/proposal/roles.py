@@ -124,7 +124,7 @@ def roles_in(table: Table, metadata: Table | None, file: TableFile, inquiry: Inq
     ]
     is_a_label = id_column and len(ids_in(id_column)) <= len(table) / 2 and not joined
     found = groupings([*describing, *filter(None, [id_column] * bool(is_a_label))], id_column)
-    grouping = comparison(found, [whole, *filter(None, [metadata])], inquiry)
+    grouping = comparison(found, describing, [whole, *filter(None, [metadata])], inquiry)
     if grouping and grouping.column == whole.id:
         whole = replace(whole, id=None)
 
@@ -137,11 +137,13 @@ def roles_in(table: Table, metadata: Table | None, file: TableFile, inquiry: Inq
     people = RowSets(identities.people)
 
     exposure = grouping.column if grouping else ""
-    personal = [c for c in describing if COVARIATE.fullmatch(c.name) and c.name != exposure]
+    personal = [c for c in describing if COVARIATE.fullmatch(c.name)]
+    personal = [c for c in personal if c.name != exposure or (grouping and grouping.others)]
     covariates = _covariates([c for c in personal if len(set(c.cells)) > 1], people, groups)
     paper = papers_analysis(whole, grouping, inquiry) if inquiry.wishes.like else None
     taken = {*identities.ids, *identities.considered, whole.id or "", exposure}
     taken.update(column.name for column in personal)
+    taken.update((grouping.event, *grouping.others) if grouping else ())
     taken.update(paper.columns if paper else ())
     free = [c for c in table.columns.values() if not c.is_metadata and c.name not in taken]
     responses = [column.name for column in free]

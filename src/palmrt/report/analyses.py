@@ -1,6 +1,7 @@
 """The main analysis and its comparisons, lined up response by response."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 
 from palmrt.analysis.study import ResponseRow, Study
@@ -30,11 +31,13 @@ def estimates_of(study: Study, target: Target) -> list[Estimates]:
     columns = []
     for name, analysis in named_analyses(study):
         test = analysis.spec.test_of(target)
-        by_contrast: dict[Contrast, dict[str, ResponseRow]] = {}
-        for row in analysis.effect_rows:
-            by_contrast.setdefault(row.contrast, {})[analysis.cohort.responses[row.position]] = row
-        if test:
-            columns += [Estimates(name, analysis, test, *each) for each in by_contrast.items()]
+        for member in analysis.members if test else ():
+            by_contrast: dict[Contrast, dict[str, ResponseRow]] = defaultdict(dict)
+            for row in member.effect_rows:
+                by_contrast[row.contrast][member.cohort.responses[row.position]] = row
+            columns += [
+                Estimates(name, member, test, *each) for each in by_contrast.items() if test
+            ]
     return columns
 
 

@@ -18,12 +18,13 @@ from palmrt.report.values import per_step
 LOG = LogScale()
 LINEAR = Scale()
 _MOST_TICKS = 7
+_LONGEST_BARE_END = 0.2
 MILLIMETRES = 25.4
 """In an inch."""
 USUAL_FONT_SIZE = 7
 
 
-def _even_ticks(low: float, high: float) -> Floats:
+def even_ticks(low: float, high: float) -> Floats:
     from matplotlib.ticker import MaxNLocator  # late, as an analysis alone needs no Matplotlib
 
     return np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
@@ -42,6 +43,13 @@ def _label(value: float, is_share: bool) -> str:
     return text.replace("-", "−")
 
 
+def _bare_end(ticks: dict[float, str], ends: Floats) -> float:
+    """Give the longer stretch beyond the outer ticks, as a share of the axis."""
+    if not ticks:
+        return 1.0
+    return float(max(min(ticks) - ends[0], ends[1] - max(ticks)) / np.ptp(ends))
+
+
 @dataclass(frozen=True)
 class ValueAxis:
     """Values are placed on its scale, and the ticks name them in their own units."""
@@ -51,10 +59,22 @@ class ValueAxis:
     offset: float = 0.0
     is_share: bool = False
     """Whether they are fractions, which are labelled as percentages."""
+    is_of_two_values: bool = False
 
     @property
     def full_title(self) -> str:
         return self.title if self.scale.is_raw else f"{self.title} ({self.scale.key}\u00a0axis)"
+
+    def middle_of(self, places: Floats) -> float:
+        """Give the place of the median in the values' own units, which the tables quote."""
+        if self.is_of_two_values:
+            return float(places.mean())
+        offset = np.array(self.offset)
+        median = np.array(np.median(self.scale.inverse(places, offset)))
+        with np.errstate(all="ignore"):
+            place = self.scale.forward(median, offset)
+        # A fold change can overflow, and then has no place.
+        return float(place if np.isfinite(place) else np.median(places))
 
     def ticks(self, values: Floats) -> dict[float, str]:
         """Give the labels for one response's values, by their place on the scale."""
@@ -67,12 +87,12 @@ class ValueAxis:
         return self.ticks_between(ends)
 
     def ticks_between(self, ends: Floats, most: int = _MOST_TICKS) -> dict[float, str]:
-        """Take the roundest numbers of which at least three fit, well apart, between the ends."""
+        """Take the roundest numbers of which at least three fit, well apart and near both ends."""
         offsets = np.array(self.offset)
         low, high = self.scale.inverse(ends, offsets).tolist()
         if not 1e-9 * abs(high) < high - low < math.inf:
             return {float(ends[0]): _label(low, self.is_share)}
-        candidates = [_even_ticks(low, high)]
+        candidates = [even_ticks(low, high)]
         if not self.scale.is_raw:
             candidates = [*_round_numbers(low, high), *candidates]
         least_gap = np.ptp(ends) / most
@@ -89,9 +109,9 @@ class ValueAxis:
             for place, value in zip(places.tolist(), numbers.tolist(), strict=True):
                 if math.isfinite(place) and all(abs(place - other) > least_gap for other in own):
                     own[place] = _label(value, self.is_share)
-            ticks = max(ticks, own, key=len)
-            if len(ticks) >= 3:
-                break
+            if len(own) >= 3 and _bare_end(own, ends) <= _LONGEST_BARE_END:
+                return own
+            ticks = max(ticks, own, key=lambda each: (min(len(each), 3), -_bare_end(each, ends)))
         return ticks
 
 
@@ -105,11 +125,18 @@ _WIDEST_RATIO = 50.0
 
 
 def plotted(outcome: Outcome, test: RegisteredTest, study: Study, deviation: float) -> Floats:
-    """Estimate, low and high: a ratio, a fold change, or a shift in units of `deviation`."""
-    if test.target == "level" and study.scale.has_folds:
-        return np.array([outcome.fold_change, outcome.fold_low, outcome.fold_high])
-    point = np.array([outcome.estimate, outcome.ci_low, outcome.ci_high])
-    return point if test.target == "spread" else point / (deviation or math.nan)
+    """Estimate, low and high: a ratio, or a shift in units of `deviation`.
+
+    A difference of two shares has no place among fold changes, and is NaN there.
+    """
+    if test.target == "spread" or study.has_ratios:
+        return np.array(outcome.ratio or [math.nan] * 3)
+    return np.array([outcome.estimate, outcome.ci_low, outcome.ci_high]) / (deviation or math.nan)
+
+
+def has_a_point(row: ResponseRow, test: RegisteredTest | None) -> bool:
+    outcome = row.of(test)
+    return not math.isnan(outcome.estimate) and bool(outcome.ratio or not row.study.has_ratios)
 
 
 def points_of(study: Study, rows: Sequence[ResponseRow], test: RegisteredTest) -> Floats:
@@ -183,21 +210,19 @@ class Volcano:
     @classmethod
     def of(cls, study: Study) -> "Volcano | None":
         test = study.level_test
-        sized = (row for row in study.effect_rows if math.isfinite(row.of(test).estimate))
+        sized = (row for row in study.effect_rows if has_a_point(row, test))
         rows = study.strongest_first(sized, test)
-        if test is None or len(rows) < 2 or len(study.cohort.parts) > 1:  # the grid shows those
+        if test is None or len(rows) < 2 or study.is_a_screen or study.cohort.parts[1:]:
             return None
         sizes = points_of(study, rows, test)[:, 0]
-        reach = np.r_[sizes, 1 / sizes] if study.scale.has_folds else np.r_[sizes, -sizes]
-        limits = estimate_limits(reach[:, None], study.scale.has_folds)
+        reach = np.r_[sizes, 1 / sizes] if study.has_ratios else np.r_[sizes, -sizes]
+        limits = estimate_limits(reach[:, None], study.has_ratios)
         heights = -np.log10(np.maximum([row.of(test).p_value for row in rows], 1e-300))
         highest = max(heights.max(), -math.log10(study.smallest_p(test)) if test.permutes else 1)
         # The names need room above the points, which pile up at the smallest p-value.
         top = 1.25 * highest
         frame = Frame.of(study.spec.figures)
-        return cls(
-            rows, np.clip(sizes, *limits), heights, limits, top, study.scale.has_folds, frame
-        )
+        return cls(rows, np.clip(sizes, *limits), heights, limits, top, study.has_ratios, frame)
 
     @property
     def places(self) -> Floats:

@@ -12,11 +12,13 @@ import pandas as pd
 from palmrt.analysis.contents import FIGURE_DPI
 from palmrt.analysis.privacy import SAMPLE_RECORD
 from palmrt.analysis.study import Study
+from palmrt.cohort.model import Cohort
 from palmrt.inference.descriptive import principal_components
 from palmrt.report.script_data import script_data
 from palmrt.report.text import further_analyses, wording
 from palmrt.report.text.account import (
     baseline,
+    exposures,
     flow,
     hidden_figures,
     missing_values,
@@ -31,10 +33,10 @@ from palmrt.report.text.captions import captions
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.disagreements import disagreements
 from palmrt.report.text.findings import finding_groups, shortlists
-from palmrt.report.text.headline import headline
+from palmrt.report.text.headline import headline, small_print
 from palmrt.report.text.meanings import medians_note
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.text.partial_effects import partial_responses
+from palmrt.report.text.paragraph import results_paragraph
 from palmrt.report.text.participants import head_count, pair_count
 from palmrt.report.text.run_cautions import banner, routine_notes
 from palmrt.report.text.set_findings import set_rows, sets_note
@@ -42,8 +44,8 @@ from palmrt.report.text.set_findings import set_rows, sets_note
 ASSETS = Path(__file__).parent / "assets"
 
 
-def _embedded(content: bytes) -> str:
-    kind = "application/pdf" if content.startswith(b"%PDF") else "image/png"
+def _embedded(content: bytes, kind: str = "") -> str:
+    kind = kind or ("application/pdf" if content.startswith(b"%PDF") else "image/png")
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
@@ -72,16 +74,23 @@ def render(template: str, **values: Any) -> str:
     return templates.get_template(template).render(**values)
 
 
+def _left_out_lines(cohort: Cohort) -> list[tuple[str, str, str]]:
+    lines = [(row, "dropped", drop.reason) for drop in cohort.record.drops for row in drop.rows]
+    unused = ((row, drop.reason) for drop in cohort.unused for row in drop.rows)
+    return lines + [(row, "not analysed", reason) for row, reason in unused if row]
+
+
 def sample_record(study: Study) -> pd.DataFrame:
     """It names people, and stays in the result folder when the report is forwarded."""
     cohort = study.cohort
-    record = study.cohort.record
-    lines = [(row, "dropped", drop.reason) for drop in record.drops for row in drop.rows]
-    lines += [(row, "not analysed", "in the metadata only") for row in record.unmatched_metadata]
-    names = cohort.row_names
-    if names:  # version 1.0 did not store them
-        empty = (name for name, has in zip(names, cohort.has_values, strict=True) if not has)
-        lines += [(name, "not analysed", "no response has a value") for name in empty]
+    lines = _left_out_lines(cohort)
+    everywhere = {name for name, _, _ in lines}
+    for entry in cohort.entries:
+        own = (line for line in _left_out_lines(entry) if line[0] not in everywhere)
+        lines += [(name, f"{what} for {entry.whole.exposure}", why) for name, what, why in own]
+    unmatched = cohort.record.unmatched_metadata
+    lines += [(row, "not analysed", "in the metadata only") for row in unmatched]
+    names = [] if study.is_a_screen else cohort.row_names  # version 1.0 did not store them
     if names and (components := principal_components(cohort.y, cohort.design)):
         lines += [
             (names[row], "outlying, and analysed", f"number {k} in the principal components")
@@ -94,7 +103,8 @@ def page_of(
     study: Study, pictures: Mapping[str, bytes], calibration: StoredCalibration | None = None
 ) -> str:
     """The `pictures` are PNGs and PDFs, by such names as `figures/volcano.png`."""
-    rows = study.strongest_first(study.rows, study.level_test, study.spread_test)
+    rows = study.strongest_first(study.rows, *study.finding_tests)
+    findings = finding_groups(study)
     index = {row: number for number, row in enumerate(rows)}
     cautions = caution_groups(study)
     paragraph, references = methods_paragraph(study)
@@ -112,7 +122,10 @@ def page_of(
         headline=headline(study),
         assurances=assurances(study),
         permutes=any(test.permutes for test in study.tests) or bool(study.spec.sets),
-        findings=[*finding_groups(study), *partial_responses(study)],
+        findings=findings,
+        small_print=small_print(study),
+        results=results_paragraph(study),
+        exposures=exposures(study),
         shortlists=shortlists(study),
         sets=set_rows(study),
         sets_note=sets_note(study),
@@ -120,7 +133,7 @@ def page_of(
         banner=banner(study),
         cautions=cautions,
         card=shared_card(study),
-        flow=flow(study.record),
+        flow=flow(study),
         missing=missing_values(study),
         calibration=calibration_section(study, calibration),
         pictures=pictures,
@@ -133,5 +146,5 @@ def page_of(
         hidden_figures=hidden_figures(study),
         sample_record=SAMPLE_RECORD,
         medians_note=medians_note(study),
-        data=script_data(study, rows, cautions),
+        data=script_data(study, rows, findings, cautions),
     )

@@ -1,8 +1,8 @@
 """What a response's panel shows, in the figures and the page: values, groups and brackets."""
 
+import math
 import re
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +17,15 @@ from palmrt.common.palette import GROUP_COLOURS
 from palmrt.report.axes import LINEAR, LOG, ValueAxis
 from palmrt.report.text.wording import capitalised, number
 from palmrt.report.units import unit_of
-from palmrt.report.values import ShownGroups, in_own_units, is_a_share, shown_groups
+from palmrt.report.values import (
+    ShownGroups,
+    box_of,
+    has_two_values,
+    in_own_units,
+    is_a_share,
+    measured,
+    shown_groups,
+)
 
 
 def _parts_of(group: str) -> list[str]:
@@ -49,7 +57,8 @@ def drawn_groups(study: Study, contrast: Contrast) -> ShownGroups:
 
 def unused_figure_keys(cohorts: list[Cohort]) -> list[Message]:
     """Say which entries under `figures` name nothing in any of the analyses."""
-    groups = [name for cohort in cohorts for name in shown_groups(cohort.whole).names]
+    wholes = (member.whole for cohort in cohorts for member in cohort.members)
+    groups = [name for whole in wholes for name in shown_groups(whole).names]
     known = {part for name in groups for part in _parts_of(name)}
     figures = cohorts[0].spec.figures
     sentences = [
@@ -73,11 +82,22 @@ class Drawn:
     """Their places on the axis."""
     axis: ValueAxis
 
+    def box(self, part: Floats, study: Study) -> Floats:
+        """Give the places of a group's five quantiles."""
+        box = box_of(part, study)
+        if not np.isnan(box[2]):
+            box[2] = self.axis.middle_of(part)
+        return box
+
 
 def analysed_axis(study: Study, contrast: Contrast, position: int) -> ValueAxis:
     """Give the axis of the very values that were tested."""
     rows = contrast.row_kind
     scale = study.scale
+    if has_two_values(study, position):
+        axis = _samples_axis(study, position)
+        title = f"{capitalised(rows.drawn)} ({axis.title})" if rows.is_over_time else axis.title
+        return replace(axis, title=title)
     if isinstance(rows, OverTime) and study.scale.has_folds:
         return ValueAxis(capitalised(rows.as_a_fold(rows.drawn)) + scale.yardstick, LOG)
     if isinstance(rows, OverTime):
@@ -89,42 +109,47 @@ def analysed_axis(study: Study, contrast: Contrast, position: int) -> ValueAxis:
 
 def _samples_axis(study: Study, position: int) -> ValueAxis:
     scale = study.scale
+    if values := study.cohort.two_valued.get(study.cohort.responses[position]):
+        title = f"% with the value {values[1]:g}"
+        return ValueAxis(title, LINEAR, is_share=True, is_of_two_values=True)
     if scale.is_of_parts and position < study.cohort.first_ratio:
         return ValueAxis(f"Share{scale.yardstick}", LOG)
     offset = study.cohort.offsets[position]
     return ValueAxis(unit_of(study, position), scale.alone, offset, is_a_share(study, position))
 
 
-@lru_cache(maxsize=2)
-def _shares(study: Study, contrast: Contrast) -> Floats:
-    """Give each sample's shares as they were counted, whatever was done to them for the tests."""
-    return in_own_units(study, contrast)
-
-
-def _as_percentages(study: Study, position: int, shares: Floats) -> Drawn:
+def _axis_of_shares(study: Study, position: int, shares: Floats) -> ValueAxis:
     """They get a log axis if they were tested on one, unless any is zero."""
-    title = unit_of(study, position)
-    if study.scale.has_folds and not (shares <= 0).any():
-        return Drawn(np.log(shares), ValueAxis(title, LOG, is_share=True))
-    return Drawn(shares, ValueAxis(title, LINEAR, is_share=True))
+    is_log = study.scale.has_folds and not (shares <= 0).any()
+    return ValueAxis(unit_of(study, position), LOG if is_log else LINEAR, is_share=True)
+
+
+def _is_drawn_as_a_share(study: Study, contrast: Contrast, position: int) -> bool:
+    return is_a_share(study, position) and not contrast.row_kind.is_over_time
+
+
+def rows_axis(study: Study, contrast: Contrast, position: int) -> ValueAxis:
+    """Shares are drawn as they were counted, whatever was done to them for the tests."""
+    if _is_drawn_as_a_share(study, contrast, position):
+        return _axis_of_shares(study, position, measured(study, contrast)[:, position])
+    return analysed_axis(study, contrast, position)
 
 
 def drawn_rows(study: Study, contrast: Contrast, position: int) -> Drawn:
     """Give one response's value for each analysed row."""
-    if contrast.row_kind.is_over_time or not is_a_share(study, position):
-        return Drawn(contrast.y[:, position], analysed_axis(study, contrast, position))
-    shares = _shares(study, contrast)[:, [position]]
-    if contrast.reduction:
-        shares = contrast.reduction.means(shares)
-    is_missing = np.isnan(contrast.y[:, position])
-    return _as_percentages(study, position, np.where(is_missing, np.nan, shares[:, 0]))
+    axis = rows_axis(study, contrast, position)
+    if not _is_drawn_as_a_share(study, contrast, position):
+        return Drawn(contrast.y[:, position], axis)
+    return Drawn(axis.scale.forward(measured(study, contrast)[:, position], np.zeros(1)), axis)
 
 
 def drawn_samples(study: Study, position: int) -> Drawn:
     """Give one response's value for each sample, of which a participant may have several."""
     whole = study.cohort.whole
     if is_a_share(study, position):
-        return _as_percentages(study, position, _shares(study, whole)[:, position])
+        shares = in_own_units(study, whole)[:, position]
+        axis = _axis_of_shares(study, position, shares)
+        return Drawn(axis.scale.forward(shares, np.zeros(1)), axis)
     values = whole.reduction.values if whole.reduction else whole.y
     return Drawn(values[:, position], _samples_axis(study, position))
 
@@ -156,11 +181,13 @@ class Bracket:
 
 
 def q_text(study: Study, row: ResponseRow, only_findings: bool = True) -> str:
-    """Give a line for each q-value. Only that of spread needs its name."""
+    """Give a line for each q-value. That of level needs no name."""
     lines = [
-        f"{'spread: ' * (test.target == 'spread')}q\u00a0=\u00a0{number(row.of(test).q_value)}"
-        for test in study.chosen_tests
-        if row.of(test).finding or (not only_findings and row.of(test).q_value >= 0)
+        f"{test.target}: " * (test.target != "level")
+        + f"q\u00a0=\u00a0{number(row.of(test).q_value)}"
+        for test in study.finding_tests
+        if row.of(test).finding
+        or (not only_findings and test in study.chosen_tests and row.of(test).q_value >= 0)
     ]
     return "\n".join(lines)
 
@@ -192,11 +219,23 @@ def visit_brackets(study: Study, position: int) -> list[Bracket]:
     return brackets
 
 
-def overall_evidence(study: Study, position: int, has_brackets: bool) -> str:
-    """Give the q-values that no bracket shows: of a trend, of a joint test, or of no finding."""
-    rows = [row for row in study.rows_of(position) if row.contrast is study.cohort.whole]
-    if not rows or (has_brackets and not study.cohort.parts):
+def correlation_text(row: ResponseRow) -> str:
+    """It is empty unless the exposure is a number or a trend."""
+    test = row.study.level_test
+    correlation = row.of(test).correlation
+    if test is None or math.isnan(correlation):
         return ""
-    text = q_text(study, rows[0], only_findings=False)
-    name = "joint test" if study.cohort.parts else study.question.test_name
-    return f"{name}: {text}" if name and text else text
+    design = row.tested_on[1]
+    is_partial = test.adjusts and bool(design.z.size or design.strata.any())
+    return f"{'partial ' * is_partial}ρ\u00a0=\u00a0{correlation:.2f}".replace("-", "−")
+
+
+def overall_evidence(study: Study, drawn: Contrast, position: int, has_brackets: bool) -> str:
+    """Give the q-values that no bracket shows: of a trend, of a joint test, or of no finding."""
+    row = next((row for row in study.rows_of(position) if row.contrast is drawn), None)
+    if row is None or (has_brackets and not row.is_joint):
+        return ""
+    text = q_text(study, row, only_findings=False)
+    name = "joint test" if row.is_joint else study.question.test_name
+    text = f"{name}: {text}" if name and text else text
+    return "\n".join(filter(None, [text, correlation_text(row)]))

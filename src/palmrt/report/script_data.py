@@ -1,35 +1,31 @@
 """The numbers that the page's script draws its table and plots from."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
+from palmrt.cohort.contrast import Contrast
 from palmrt.common.arrays import Floats
 from palmrt.inference.registry import TARGETS
 from palmrt.inference.results import Outcome
 from palmrt.report import panels
 from palmrt.report.axes import Volcano
 from palmrt.report.panels import Bracket, Drawn
+from palmrt.report.records import LEAST_ASSOCIATION, association_of, record_of, recorded_groups
+from palmrt.report.survival_curves import curves_of, times_to_name
 from palmrt.report.text.findings import RemarkGroup
-from palmrt.report.text.meanings import effect_name
+from palmrt.report.text.meanings import measure_of
 from palmrt.report.text.participants import strata_name
-from palmrt.report.values import (
-    QUANTILE_LINES,
-    ShownGroups,
-    box_of,
-    group_counts,
-    group_medians,
-    residuals_by_group,
-    shown_groups,
-    trajectories_of,
-)
+from palmrt.report.values import QUANTILE_LINES, ShownGroups, residuals_by_group, trajectories_of
 
 _MOST_PLOTTED_VALUES = 200_000
-"""Keeps the page at a few MB. Beyond it, the responses with the least evidence go without plots."""
-_FIELDS = ("n", "n_pairs", "estimate", "ci_low", "ci_high", "p_value", "q_value")
+"""Keeps the page at a few MB. Beyond it, the results with less evidence get boxes for points."""
+_MOST_PLOTS = 3000
+_FIELDS = ("n", "n_pairs", "estimate", "ci_low", "ci_high", "p_value", "q_value", "correlation")
 
 
 def _for_json(value: float | None) -> float | str | None:
@@ -54,9 +50,10 @@ def _rounded(values: Floats) -> list[float]:
 def _axis(drawn: Drawn, values: Floats) -> dict[str, Any]:
     """It has no ticks if the script's own round numbers will do."""
     axis = drawn.axis
+    if axis.scale.is_raw and not axis.is_share:
+        return {"title": axis.full_title, "ticks": None}
     ticks = [(float(f"{at:.9g}"), label) for at, label in axis.ticks(values).items()]
-    is_plain = axis.scale.is_raw and not axis.is_share
-    return {"title": axis.full_title, "ticks": None if is_plain else ticks}
+    return {"title": axis.full_title, "ticks": ticks}
 
 
 def _brackets(brackets: list[Bracket]) -> list[list[Any]]:
@@ -73,99 +70,151 @@ def _volcano_points(study: Study, rows: list[ResponseRow]) -> list[list[float]]:
     return [[numbers[row], *place] for row, place in zip(volcano.rows, places, strict=True)]
 
 
-def _plots_of(study: Study, groups: ShownGroups, position: int) -> dict[str, Any]:
+def _courses(study: Study, groups: ShownGroups, position: int) -> dict[str, Any]:
+    samples = panels.drawn_samples(study, position)
+    courses = trajectories_of(study.cohort, groups, position, samples.values)
+    return {
+        "courses": [[each.group, each.times.tolist(), _short(each.values)] for each in courses],
+        "courseAxis": _axis(samples, np.concatenate([[], *(each.values for each in courses)])),
+        "courseBrackets": _brackets(panels.visit_brackets(study, position)),
+    }
+
+
+def _survival(study: Study, position: int) -> dict[str, Any]:
+    curves = [
+        [curve.name, curve.colour, *map(_short, curve.corners.T), curve.at_risk]
+        for curve in curves_of(study, position)
+    ]
+    return {"curves": curves, "times": times_to_name(study).tolist()}
+
+
+def _plots_of(row: ResponseRow, groups: ShownGroups, has_points: bool) -> dict[str, Any]:
     """The values are sorted within each group, so that no two responses' can be linked."""
-    whole = study.cohort.whole
-    drawn = panels.drawn_rows(study, whole, position)
+    study = row.study
+    contrast = row.contrast
+    position = row.position
+    if study.question.has_ratios:
+        return _survival(study, position)
+    plots: dict[str, Any] = {}
+    if has_points and study.row_kind.is_over_time and not contrast.name:
+        plots = _courses(study, groups, position)
+    if contrast.row_kind.when:  # its rows average the visits, and no test takes those
+        return plots
+    drawn = panels.drawn_rows(study, contrast, position)
     parts = [np.sort(part) for part in groups.split(drawn.values)]
-    plots: dict[str, Any] = {"brackets": _brackets(panels.group_brackets(study, whole, position))}
-    if not study.shows_individuals:
-        boxes = [box_of(part, study) for part in parts]
-        return plots | {"boxes": list(map(_short, boxes)), "axis": _axis(drawn, np.ravel(boxes))}
-    residuals = residuals_by_group(study.cohort, groups, position)
+    boxes = np.array([drawn.box(part, study) for part in parts])
+    plots["brackets"] = _brackets(panels.group_brackets(study, contrast, position))
+    plots["middle"] = "shares" if row.has_two_values else "medians"
+    if not has_points:
+        boxes = boxes[:, [2] * 5] if row.has_two_values else boxes
+        return plots | {"boxes": list(map(_short, boxes)), "axis": _axis(drawn, boxes.ravel())}
+    residuals = residuals_by_group(contrast, groups, position)
     plots |= {
         "sizes": [len(part) for part in parts],
         "y": _rounded(np.concatenate(parts)),
+        "medians": _short(boxes[:, 2]),
         "residualSizes": [len(part) for part in residuals],
         "r": _rounded(np.concatenate(residuals)),
         "axis": _axis(drawn, drawn.values),
     }
-    if panels.is_joined(whole):
-        lines = panels.person_lines(whole, groups.codes.astype(np.float64), drawn.values)
+    if panels.is_joined(contrast):
+        lines = panels.person_lines(contrast, groups.codes.astype(np.float64), drawn.values)
         plots["pairs"] = [[line[:, 0].tolist(), _short(line[:, 1])] for line in lines]
-    if study.row_kind.is_over_time:
-        samples = panels.drawn_samples(study, position)
-        courses = trajectories_of(study.cohort, groups, position, samples.values)
-        plots["courses"] = [[t.group, t.times.tolist(), _short(t.values)] for t in courses]
-        plots["courseAxis"] = _axis(samples, np.concatenate([[], *(t.values for t in courses)]))
-        plots["courseBrackets"] = _brackets(panels.visit_brackets(study, position))
     return plots
 
 
-def _plotted_values(
-    study: Study, groups: ShownGroups, rows: list[ResponseRow]
-) -> dict[int, dict[str, Any]]:
-    positions = list(dict.fromkeys(row.position for row in rows))
-    reduction = study.cohort.reduction
-    size = len(study.cohort.y)
-    size += len(reduction.rows) if reduction and study.row_kind.is_over_time else 0
-    shown = positions[: max(_MOST_PLOTTED_VALUES // size, 1)]
-    return {position: _plots_of(study, groups, position) for position in shown}
+def _plots(rows: list[ResponseRow], groups: dict[Contrast, ShownGroups]) -> list[dict[str, Any]]:
+    """Give those of the first rows, which have the most evidence."""
+    plots = []
+    values = 0
+    for row in rows[:_MOST_PLOTS]:
+        has_points = row.study.shows_individuals and values < _MOST_PLOTTED_VALUES
+        values += len(row.y) + len(row.contrast.samples) * row.contrast.row_kind.is_over_time
+        plots.append(_plots_of(row, groups[row.contrast], has_points))
+    return plots
 
 
 def _script_values(outcome: Outcome) -> list[float | str | None]:
-    """On a log scale the page shows fold changes in place of the shifts."""
-    if not math.isnan(outcome.fold_change):
-        outcome = replace(
-            outcome,
-            estimate=outcome.fold_change,
-            ci_low=outcome.fold_low,
-            ci_high=outcome.fold_high,
-        )
-    return [*(_for_json(getattr(outcome, field)) for field in _FIELDS), outcome.status]
+    """The page shows a ratio in place of its logarithm."""
+    if ratio := outcome.ratio:
+        outcome = replace(outcome, estimate=ratio[0], ci_low=ratio[1], ci_high=ratio[2])
+    numbers = (_for_json(getattr(outcome, field)) for field in _FIELDS)
+    return [*numbers, int(bool(ratio)), outcome.status]
+
+
+def _described(study: Study, contrast: Contrast, groups: ShownGroups) -> dict[str, Any]:
+    """`study` is the one that the contrast's exposure has."""
+    is_joint = not contrast.name and bool(study.cohort.parts)
+    return {
+        "title": ": ".join(filter(None, [contrast.title, "joint test" * is_joint])),
+        "heading": contrast.heading,
+        "isJoint": is_joint,
+        "entry": contrast.exposure,
+        "groups": recorded_groups(contrast),
+        "drawnGroups": groups.names,
+        "colours": groups.colours,
+        "exposure": contrast.question.name,
+        "direction": contrast.question.subject + contrast.row_kind.period,
+        "leftOut": strata_name(study.cohort) if contrast.design.strata.any() else "",
+    }
+
+
+def _row(row: ResponseRow) -> dict[str, Any]:
+    record = record_of(row)
+    return {
+        "position": row.position,
+        "title": row.title,
+        "found": [name for name, outcome in row.outcomes.items() if outcome.finding],
+        "tests": {name: _script_values(outcome) for name, outcome in row.outcomes.items()},
+        "measure": measure_of(row),
+        "counts": record.counts,
+        "medians": _short(np.array(record.medians)),
+        "unit": record.axis.title,
+        "isShare": record.axis.is_share,
+        "shade": _short(np.array([association_of(row)]))[0]
+        if row.contrast.exposure and not row.is_joint
+        else None,
+    }
+
+
+def _remarks(groups: list[RemarkGroup]) -> dict[ResponseRow, list[str]]:
+    remarks = defaultdict(list)
+    for group in groups:
+        for remark in group.remarks:
+            remarks[remark.row].append(f"{group.heading}: {remark.text}")
+    return remarks
 
 
 def script_data(
-    study: Study, rows: list[ResponseRow], cautions: list[RemarkGroup]
+    study: Study, rows: list[ResponseRow], findings: list[RemarkGroup], cautions: list[RemarkGroup]
 ) -> dict[str, Any]:
-    notes: dict[ResponseRow, list[str]] = {}
-    for group in cautions:
-        for remark in group.remarks:
-            notes.setdefault(remark.row, []).append(f"{group.heading}: {remark.text}")
-    cohort = study.cohort
-    groups = shown_groups(study.cohort.whole)
-    drawn = panels.drawn_groups(study, cohort.whole)
-    tests = [test for target in TARGETS for test in study.tests_of(target)]
+    owners = {c: member for member in study.members for c in member.cohort.by_key.values()}
+    groups = {contrast: panels.drawn_groups(owner, contrast) for contrast, owner in owners.items()}
+    places = {contrast: place for place, contrast in enumerate(owners)}
+    said = _remarks(findings)
+    warned = _remarks(cautions)
+    tests = [test for target in (*TARGETS, "tails") for test in study.tests_of(target)]
+    are_folds = all(member.scale.has_folds > member.question.has_ratios for member in study.members)
     return {
         "tests": {test.name: {"title": test.title, "target": test.target} for test in tests},
         "testOrder": [test.name for test in tests],
-        "groups": groups.names,
-        "counts": group_counts(cohort).tolist() if cohort.group_names else None,
-        "medians": [_short(row) for row in group_medians(study)] if cohort.group_names else None,
-        "levelTest": study.level_test.name if study.level_test else None,
-        "spreadTest": study.spread_test.name if study.spread_test else None,
-        "hasFolds": study.scale.has_folds,
-        "drawnGroups": drawn.names,
-        "leftOut": strata_name(cohort),
+        "findingTests": {test.target: test.name for test in study.finding_tests},
+        "hasFolds": are_folds and not study.cohort.two_valued,
+        "synthetic": study.spec.synthetic,
+        "showsIndividuals": study.shows_individuals,
         "volcano": _volcano_points(study, rows),
         "timeAxis": study.row_kind.time_axis,
         "unit": study.row_kind.unit,
-        "effectName": effect_name(study)
-        + ("" if study.question.groups else f" per {study.spec.exposure.step}"),
-        "colours": drawn.colours,
-        "exposure": study.question.name,
         "quantiles": QUANTILE_LINES,
+        "leastShade": LEAST_ASSOCIATION,
         "responses": study.cohort.responses,
-        "fields": [*_FIELDS, "status"],
+        "labels": study.cohort.labels,
+        "fields": [*_FIELDS, "isRatio", "status"],
+        "contrasts": [_described(owner, each, groups[each]) for each, owner in owners.items()],
         "rows": [
-            {
-                "position": row.position,
-                "title": row.title,
-                "cautions": notes.get(row, []),
-                "foundBy": [test.name for test in tests if row.is_found_by(test)],
-                "tests": {name: _script_values(outcome) for name, outcome in row.outcomes.items()},
-            }
+            _row(row)
+            | {"contrast": places[row.contrast], "says": said[row], "cautions": warned[row]}
             for row in rows
         ],
-        "plots": _plotted_values(study, drawn, rows),
+        "plots": _plots(rows, groups),
     }

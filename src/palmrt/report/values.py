@@ -10,7 +10,7 @@ from palmrt.analysis.study import Study
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.counts import sum_to_a_whole
 from palmrt.cohort.model import Cohort
-from palmrt.common.arrays import Floats, Indices
+from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.inference.descriptive import residuals_of
 from palmrt.inference.registry import TESTS
@@ -62,17 +62,37 @@ def group_titles(cohort: Cohort, groups: ShownGroups) -> list[str]:
     return [f"{cohort.question.name} {name}" for name in groups.names]
 
 
+def fewest_shown(study: Study) -> int:
+    """Say of how many values a summary may be shown."""
+    return 1 if study.shows_individuals else FEWEST_IN_A_SUMMARY
+
+
 def box_of(values: Floats, study: Study) -> Floats:
     """The quantiles that a box shows. NaN for too few values, if individuals are to be hidden."""
-    if len(values) < (1 if study.shows_individuals else FEWEST_IN_A_SUMMARY):
+    if len(values) < fewest_shown(study):
         return np.full(len(BOX_QUANTILES), np.nan)
     return np.asarray(np.quantile(values, BOX_QUANTILES))
 
 
+def has_two_values(study: Study, position: int) -> bool:
+    return study.cohort.responses[position] in study.cohort.two_valued
+
+
+def _untransformed(study: Study, analysed: Floats) -> Floats:
+    """A response of two values is 0 or 1, as it was tested."""
+    values = study.scale.alone.inverse(analysed, np.array(study.cohort.offsets))
+    return np.where(_of_two_values(study), analysed, values)
+
+
+def _of_two_values(study: Study) -> Mask:
+    return np.array([name in study.cohort.two_valued for name in study.cohort.responses])
+
+
+@lru_cache(maxsize=8)
 def in_own_units(study: Study, contrast: Contrast) -> Floats:
     """Give each of the contrast's samples as the table has it, or as a share of its whole."""
     analysed = contrast.reduction.values if contrast.reduction else contrast.y
-    values = study.scale.alone.inverse(analysed, np.array(study.cohort.offsets))
+    values = _untransformed(study, analysed)
     if (shares := study.cohort.shares) is None:
         return values
     values = np.c_[shares[contrast.samples], values[:, study.cohort.first_ratio :]]
@@ -90,12 +110,7 @@ def per_step(study: Study, outcome: Outcome) -> Outcome:
         ci_low=step * outcome.ci_low,
         ci_high=step * outcome.ci_high,
     )
-    return scaled.with_fold_change() if study.scale.has_folds else scaled
-
-
-def medians_are_transformed(study: Study) -> bool:
-    """A change or a slope of logarithms has no value in the table's units."""
-    return study.row_kind.is_over_time and not study.scale.is_raw
+    return scaled.with_fold_change() if outcome.ratio else scaled
 
 
 def is_a_share(study: Study, position: int) -> bool:
@@ -104,29 +119,19 @@ def is_a_share(study: Study, position: int) -> bool:
     return has_shares and position < study.cohort.first_ratio
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=64)
 def measured(study: Study, contrast: Contrast) -> Floats:
-    """Give the rows in the table's units, or as the shares that were really measured."""
-    scale = study.scale
-    if not (scale.is_of_parts or scale.matches_totals):
-        return scale.inverse(contrast.y, np.array(study.cohort.offsets))
-    values = in_own_units(study, contrast)
-    return contrast.reduction.means(values) if contrast.reduction else values
-
-
-def group_medians(study: Study) -> Floats:
-    """A row for each response and a column for each level."""
-    cohort = study.cohort
-    y = cohort.y if medians_are_transformed(study) else measured(study, cohort.whole)
-    groups = shown_groups(cohort.whole)
-    return np.array([[box_of(part, study)[2] for part in groups.split(column)] for column in y.T])
-
-
-def group_counts(cohort: Cohort) -> Indices:
-    """Likewise, the rows that have a value."""
-    groups = shown_groups(cohort.whole)
-    members = groups.codes[:, None] == np.arange(len(groups.names))
-    return np.isfinite(cohort.y).T.astype(np.int64) @ members.astype(np.int64)
+    """Give the rows in the table's units, as the shares that were counted, or as fold changes."""
+    if contrast.row_kind.is_over_time:
+        is_a_fold = study.scale.has_folds & ~_of_two_values(study)
+        with np.errstate(over="ignore"):
+            return np.where(is_a_fold, np.exp(contrast.y), contrast.y)
+    values = _untransformed(study, contrast.y)
+    if study.cohort.shares is not None:
+        shares = in_own_units(study, contrast)[:, : study.cohort.first_ratio]
+        shares = contrast.reduction.means(shares) if contrast.reduction else shares
+        values = np.c_[shares, values[:, study.cohort.first_ratio :]]
+    return np.where(np.isnan(contrast.y), np.nan, values)
 
 
 def shares_of_a_whole(study: Study) -> tuple[Floats, Indices] | None:
@@ -152,9 +157,10 @@ QUANTILE_LINES = (0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95)
 """Those of the paper's Figure 1."""
 
 
-def residuals_by_group(cohort: Cohort, groups: ShownGroups, position: int) -> list[Floats]:
+def residuals_by_group(contrast: Contrast, groups: ShownGroups, position: int) -> list[Floats]:
     """They are sorted, since a value less its own residual would give away the covariates."""
-    residuals = residuals_of(cohort.y[:, position], cohort.design)
+    residuals = np.full(len(contrast.y), np.nan)
+    residuals[~np.isnan(contrast.y[:, position])] = residuals_of(*contrast.tested_on(position))
     return [np.sort(part) for part in groups.split(residuals)]
 
 

@@ -10,13 +10,13 @@ import xlsxwriter
 
 from palmrt.analysis.privacy import SAMPLE_RECORD
 from palmrt.analysis.study import Study
-from palmrt.report.text.account import baseline, missing_values, run_facts
+from palmrt.report.records import record_of
+from palmrt.report.text.account import baseline, left_out, missing_values, run_facts
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.meanings import medians_note
 from palmrt.report.text.methods import methods_paragraph
-from palmrt.report.text.partial_effects import partial_responses
+from palmrt.report.text.paragraph import results_paragraph
 from palmrt.report.text.run_cautions import banner, routine_notes
-from palmrt.report.values import group_counts, group_medians
 
 _MOST_ROWS = 1_048_575
 """A sheet of Excel holds so many below its header."""
@@ -61,12 +61,18 @@ def _fill_sheet(
 
 
 def _by_group(study: Study) -> tuple[list[str], list[list[object]]]:
-    cohort = study.cohort
-    header = [f"{what} in {level}" for what in ("n", "median") for level in cohort.group_names]
-    counts = group_counts(cohort).tolist()
-    medians = group_medians(study).tolist()
-    rows = [[name, *counts[k], *medians[k]] for k, name in enumerate(cohort.responses)]
-    return ["response", *header], rows
+    """Give a row for each response and contrast that has groups."""
+    records = [(row, record) for row in study.rows if (record := record_of(row)).groups]
+    groups = list(dict.fromkeys(name for _, record in records for name in record.groups))
+    lines: list[list[object]] = []
+    for row, record in records:
+        counts = dict(zip(record.groups, record.counts, strict=True))
+        medians = dict(zip(record.groups, record.medians, strict=True))
+        numbers = [*map(counts.get, groups), *map(medians.get, groups)]
+        name = study.cohort.responses[row.position]
+        lines.append([name, *numbers, record.axis.title, row.contrast.title])
+    header = [f"{what} in {name}" for what in ("n", "median") for name in groups]
+    return ["response", *header, "unit", "contrast"], lines
 
 
 def fill_workbook(study: Study, path: Path) -> None:
@@ -83,10 +89,12 @@ def fill_workbook(study: Study, path: Path) -> None:
     cautions = [["", "The whole run", text] for text in banner(study)]
     cautions += [
         [f.row.title, group.heading, f.text]
-        for group in [*caution_groups(study), *partial_responses(study)]
+        for group in caution_groups(study)
         for f in group.remarks
     ]
-    dropped = [[f"{len(drop.rows):,} (see {SAMPLE_RECORD})", drop.reason] for drop in record.drops]
+    dropped = [
+        [f"{len(drop.rows):,} (see {SAMPLE_RECORD})", drop.reason] for drop in left_out(study)
+    ]
     if record.unmatched_metadata:
         dropped.append(
             [f"{len(record.unmatched_metadata):,} (see {SAMPLE_RECORD})", "in the metadata only"]
@@ -98,10 +106,12 @@ def fill_workbook(study: Study, path: Path) -> None:
         for column, count in columns.items()
     ]
     paragraph, references = methods_paragraph(study)
+    by_group_header, by_group = _by_group(study)
     about = [
         ("Title", study.title),
+        ("Results", results_paragraph(study)),
         ("Methods", paragraph),
-        *([("By group", medians_note(study))] if cohort.group_names else []),
+        *([("By group", medians_note(study))] if by_group else []),
         *(("Reference", r) for r in references),
         *(("Note", text) for text in routine_notes(study)),
         *run_facts(study),
@@ -116,8 +126,8 @@ def fill_workbook(study: Study, path: Path) -> None:
         _add_sheet(book, "Cautions", ["response", "caution", "details"], cautions)
         header, rows = baseline(study)
         _add_sheet(book, "Baseline", ["characteristic", *header], rows)
-        if cohort.group_names:
-            _add_sheet(book, "By group", *_by_group(study))
+        if by_group:
+            _add_sheet(book, "By group", by_group_header, by_group)
         _add_sheet(book, "Dropped rows", ["row", "reason"], dropped)
         _add_sheet(
             book,

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,7 @@ class Trial:
     threshold: float = math.nan
     own_spread_p_value: float = math.nan
     own_totals_p_value: float = math.nan
+    exposure: str = ""
 
 
 def own_spread_p_value(
@@ -110,6 +112,7 @@ def _wanted(cohort: Cohort, spec: Spec, testable: list[bool]) -> list[int]:
         for j, name in enumerate(cohort.responses)
         if (name in wanted if isinstance(wanted, list) else re.search(wanted, name)) and testable[j]
     ]
+    usable = [j for j in usable if not cohort.calibrated.matrix.has_two_values(j)]
     return np.random.default_rng(spec.seed).permutation(usable).astype(int).tolist()
 
 
@@ -167,7 +170,7 @@ def _matrix_trials(cohort: Cohort, test: str, spec: Spec, part: int, parts: int)
             shuffled = (null.resized(n, rng) if n else null).reshuffled(rng)
             if n:
                 found = detection_thresholds(shuffled, np.arange(share), test, options)
-                measured = [{"threshold": threshold} for threshold in found]
+                measured: list[dict[str, Any]] = [{"threshold": threshold} for threshold in found]
             else:
                 nulls = (shuffled.fitted + shuffled.residuals, null.with_random_signs(rng))
                 both = zip(
@@ -191,7 +194,7 @@ def _own_total_trials(
     trials = spec.calibration.null_trials
     at_once = min(_COUNTED_IN_A_DRAW, len(usable))
     together = [name for name in spec.tests if TESTS[name].scope == "matrix"]
-    one_by_one = [name for name in spec.tests if name not in together]
+    one_by_one = [n for n in spec.tests if n not in together and TESTS[n].target in _SEARCHED]
     for first in range(part * at_once, trials, parts * at_once) if usable else ():
         rng = np.random.default_rng([spec.seed, _OWN_TOTALS_STREAM, first])
         matrix = at_own_totals(cohort, counts, rng)
@@ -208,19 +211,26 @@ def _own_total_trials(
                 yield replace(row, own_totals_p_value=outcome.p_value)
 
 
-def calibration_trials(cohort: Cohort, spec: Spec, part: int, parts: int) -> list[Trial]:
-    """This part's share of the trials. Each has its own random stream, whatever the split."""
-    tests = [
-        TESTS[name] for name in spec.tests if not TESTS[name].why_not(cohort.calibrated.design.asks)
-    ]
-    trials: list[Trial] = []
+def _trials_of(cohort: Cohort, spec: Spec, part: int, parts: int) -> Iterator[Trial]:
+    asks = cohort.calibrated.design.asks
+    tests = [TESTS[name] for name in spec.tests]
+    tests = [test for test in tests if test.target in _SEARCHED and not test.why_not(asks)]
     if one_by_one := [test.name for test in tests if test.scope == "response"]:
         compile_kernels(kernel_families([HUBER.name, *one_by_one]))
-        trials += _response_trials(cohort, one_by_one, spec, part, parts)
+        yield from _response_trials(cohort, one_by_one, spec, part, parts)
     for test in (test for test in tests if test.scope == "matrix"):
-        trials += _matrix_trials(cohort, test.name, spec, part, parts)
+        yield from _matrix_trials(cohort, test.name, spec, part, parts)
     if cohort.counts:
-        trials += _own_total_trials(cohort, cohort.counts, spec, part, parts)
+        yield from _own_total_trials(cohort, cohort.counts, spec, part, parts)
+
+
+def calibration_trials(cohort: Cohort, spec: Spec, part: int, parts: int) -> list[Trial]:
+    """This part's share of the trials. Each has its own random stream, whatever the split."""
+    trials = [
+        replace(trial, exposure=member.whole.exposure)
+        for member in cohort.members
+        for trial in _trials_of(member, spec, part, parts)
+    ]
     if not trials and part == 0:
         raise InputError("calibration.responses: no response that can be tested matches. Widen it.")
     return trials

@@ -6,7 +6,7 @@ from typing import Any
 from palmrt.common import limits
 from palmrt.common.errors import InputError, some_of
 from palmrt.config.blocks import as_list
-from palmrt.proposal.choices import block_under, roles_of
+from palmrt.proposal.choices import block_under, exposures_of, roles_of
 from palmrt.proposal.facts import Fact
 from palmrt.proposal.layouts import sheets_of
 from palmrt.proposal.proposing import Proposal
@@ -73,12 +73,14 @@ def _names(table: Table) -> dict[str, Any] | None:
 
 def _comparison(proposal: Proposal) -> dict[str, Any]:
     keys = proposal.cohort.spec.written() if proposal.cohort else proposal.keys
-    exposure = block_under(keys, "exposure", "column")
+    exposure = exposures_of(keys)[0]
     visits = block_under(keys, "visits", "summary")
     kind = "pairs" if exposure.get("pairs") == "all" else "reference"
     if exposure.get("order"):
         kind = "trend"
-    elif proposal.cohort and not proposal.cohort.question.groups:
+    elif exposure.get("event"):
+        kind = "survival"
+    elif proposal.cohort and not proposal.cohort.members[0].question.groups:
         kind = "number"
     return {
         "column": exposure.get("column"),
@@ -92,6 +94,8 @@ def _comparison(proposal: Proposal) -> dict[str, Any]:
         if visits.get("summary") in ("change", "slope")
         else "level",
         "first_visit": visits.get("from"),
+        "adjust_for_first": visits.get("adjust_for_first", False),
+        "visit": visits.get("column"),
     }
 
 

@@ -22,7 +22,11 @@ _MOST_SHOWN = 20
 
 def _named_columns(config: Analysis) -> Iterator[tuple[str, str]]:
     """Each with the key that names it."""
-    yield from zip(config.exposure.columns, ("exposure.column", "exposure.by"), strict=False)
+    yield from zip(
+        config.exposure.columns,
+        ("exposure.column", "exposure.by" if config.exposure.by else "exposure.event"),
+        strict=False,
+    )
     lists: dict[str, Iterable[str | None]] = {
         "covariates": Covariates(config.covariates).columns,
         "strata": [config.strata],

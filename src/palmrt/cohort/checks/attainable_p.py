@@ -90,8 +90,8 @@ def _floors(contrast: Contrast, spec: Spec) -> list[Floor]:
 
 def _families(cohort: Cohort) -> list[list[Contrast]]:
     """The joint test and the contrasts each have their own false discovery rate."""
-    joint = [contrast for contrast in cohort.contrasts if contrast is cohort.whole]
-    return [family for family in (joint, cohort.parts) if family]
+    joint = [each.whole for each in cohort.members if each.whole.is_tested and each.parts]
+    return [family for family in (joint, cohort.effects) if family]
 
 
 def _lone_multiple(family: int, spec: Spec) -> float:
@@ -155,7 +155,7 @@ def resolution(cohort: Cohort, test: RegisteredTest, tries_it: bool = True) -> R
             continue
         by_design = (
             _design_limit(contrasts, spec, test)
-            if tries_it and why_small(cohort.whole, cohort.parts)
+            if tries_it and all(why_small(each.whole, each.parts) for each in cohort.members)
             else 0
         )
         families.append(floors)
@@ -173,7 +173,7 @@ def resolution(cohort: Cohort, test: RegisteredTest, tries_it: bool = True) -> R
     if by_count and not allows_a_lone_finding:
         needed = _permutations_for(multiple, best, spec.seed)
 
-    what = "contrasts" if cohort.parts else "responses"
+    what = "contrasts" if cohort.effects[1:] else "responses"
     kind = "" if test.target == "level" else " of spread"
     lone = (
         f"a lone effect among {size:,} could not be a finding{kind} at an FDR of {spec.fdr:g}, "
@@ -214,7 +214,7 @@ def attainable_p_values(cohort: Cohort) -> Iterator[Message]:
 def enough_permutations(cohort: Cohort) -> Message | None:
     """Decide how many it takes for a lone effect to be a finding, if that is more than usual."""
     spec = cohort.spec
-    tests = filter(None, map(spec.test_of, TARGETS))
+    tests = filter(None, map(spec.test_of, (*TARGETS, "tails")))
     needs = [resolution(cohort, test, tries_it=False).needed or 0 for test in tests]
     needed = min(max(needs, default=0), limits.PERMUTATIONS)
     if spec.max_permutations or needed <= spec.permutations:

@@ -5,20 +5,14 @@ from collections.abc import Iterator
 from palmrt.cohort.checks import Stages
 from palmrt.cohort.coding import CodedSamples
 from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.fates import event_columns, names_a_survival_time
 from palmrt.common.errors import counted, some_of
 from palmrt.common.messages import Answer, Message, StopError, answer, caution, stop
 from palmrt.config.analysis import Analysis
 from palmrt.inference.feasibility import is_determined, rank, rows_needed
 from palmrt.inference.permutations import arrangements
 from palmrt.inference.registry import MODERATED, TESTS
-from palmrt.tables.cell_values import is_missing
 from palmrt.tables.people import is_named_like_people
-from palmrt.tables.vocabulary import Vocabulary
-
-_SURVIVAL = Vocabulary("os|pfs|dfs|rfs|efs|dss|surv(?:ival)?|tte|(?:time|days|months|years) to")
-_DURATION = Vocabulary("time|days?|weeks?|months?|years?|follow ?up|fu|futime")
-_AGE = Vocabulary("age")
-_EVENT = Vocabulary("event|censor(?:ed|ing)?|cens|death|dead|died|deceased|vital|relapsed?|fustat")
 
 
 def _people_as_covariate(coded: CodedSamples, config: Analysis) -> list[Answer]:
@@ -167,21 +161,16 @@ def tests_suit_the_exposure(stages: Stages, config: Analysis) -> Iterator[Messag
 def censored_times(stages: Stages, config: Analysis) -> Iterator[Message]:
     exposure = stages.coded.exposure
     table = stages.coded.samples.table
-    if exposure.kind != "numeric" or exposure.steps:
+    if exposure.kind != "numeric" or exposure.steps or config.exposure.event:
         return
-    events = [
-        name
-        for name, column in table.columns.items()
-        if _EVENT(name) and len({cell for cell in column.cells if not is_missing(cell)}) == 2
-    ]
-    events = [name for name in events if not config.ignores(name)]
-    is_a_duration = events and _DURATION(exposure.name) and not _AGE(exposure.name)
-    if (_SURVIVAL(exposure.name) or is_a_duration) and exposure.name not in config.ignore:
+    events = [name for name in event_columns(table.columns.values()) if not config.ignores(name)]
+    if names_a_survival_time(exposure.name, bool(events)) and exposure.name not in config.ignore:
         beside = f", as {events[0]!r} stands beside it" if events else ""
         yield stop(
             "survival-time",
             f"{exposure.name!r} looks like a survival time{beside}. The tests would take each "
             "censored time for that of an event, so a finding might only reflect how long people "
-            "were followed. If any is censored, use a survival model, such as Cox's.",
+            "were followed. Which column says whether the event happened?",
+            *(answer(f"{name!r} does.", exposure={"event": name}) for name in events[:3]),
             answer("No time is censored.", ignore=[exposure.name]),
         )

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from palmrt.cohort.checks.attainable_p import attainable_p_values
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Indices, Mask
 from palmrt.common.errors import listed, some_of
@@ -65,7 +64,3 @@ def uneven_missingness(cohort: Cohort) -> Iterator[Message]:
         )
     elif shares:
         yield from _unevenly_missing(cohort)
-
-
-def outlook(cohort: Cohort) -> list[Message]:
-    return [*attainable_p_values(cohort), *uneven_missingness(cohort)]

@@ -94,7 +94,9 @@ def _about_a_number(column: Column, values: Floats, rule: ExposureColumn) -> Ite
 
 
 def _about_a_column(table: Table, rule: ExposureColumn, config: Analysis) -> Iterator[Message]:
-    is_chosen = isinstance(rule, Exposure) and (rule.contrasts or rule.is_in_doublings)
+    is_chosen = isinstance(rule, Exposure) and (
+        rule.contrasts or rule.is_in_doublings or rule.event
+    )
     if rule.named or is_chosen or rule.column not in table.columns:
         return
     column = table.columns[rule.column]

@@ -7,6 +7,7 @@ from palmrt.common.errors import counted
 from palmrt.common.messages import Message, Notes, decided
 from palmrt.config.analysis import Analysis
 from palmrt.inference.registry import MODERATED, STUDENTISED, TESTS, RegisteredTest, by_trust
+from palmrt.inference.strata import leave_a_spread
 
 # docs/validation.md has the measurements behind these.
 SPARE_ROWS_FOR_PERMUTATIONS = 60
@@ -83,6 +84,14 @@ def _that_can_run(names: list[str], effects: list[Contrast]) -> list[str]:
     return [n for n in names if not all(TESTS[n].why_not(each.design.asks) for each in effects)]
 
 
+def _suits_the_tails(contrast: Contrast) -> bool:
+    """In a pair, a far value cannot be told from a partner that lies far on the other side."""
+    design = contrast.analysed_design
+    is_paired = design.strata.any() and not leave_a_spread(design.strata)
+    is_large = design.spare_rows >= _ROWS_FOR_MORE_TESTS
+    return design.asks == "groups" and is_large and not (is_paired or contrast.strata_are_people)
+
+
 def _default_tests(effects: list[Contrast], is_costly: bool, config: Analysis) -> list[str]:
     named = config.findings.chosen
     names = [named.get("level", MODERATED.name if is_costly else STUDENTISED.name), "f"]
@@ -90,6 +99,8 @@ def _default_tests(effects: list[Contrast], is_costly: bool, config: Analysis) -
     rows = max(len(each.analysed_design.exposure) for each in effects)
     if rows >= _ROWS_FOR_MORE_TESTS and any(map(supports_a_spread, effects)):
         names += ["adjusted-spread", "huber", "dispersion"]
+    if any(map(_suits_the_tails, effects)):
+        names.append("tails")
     # A rank test ignores what the others adjust for, and would find the effects of that.
     if not any(c.design.z.size or (c.design.strata.any() and not c.has_pairs) for c in effects):
         names.append("wilcoxon")
@@ -113,6 +124,9 @@ def about_the_tests(
             yield chosen_from_the_design(test, cost)
         else:
             yield decided("tests", "", findings={"level": named.get("level", test.name)})
+
+    for test in by_trust(running, "tails"):
+        yield decided("tests", "", findings={"tails": test.name})
 
     spreads = by_trust(running, "spread")
     could_have_one = _that_can_run(["adjusted-spread"], effects) and not config.tests

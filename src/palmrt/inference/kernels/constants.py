@@ -6,3 +6,6 @@ RANK_TOLERANCE = 1e-8
 """A unit vector this close to a span lies in it. At the root of a float's precision, what is left
 of it would have only half of its digits.
 """
+
+FARTHEST = 4.0
+"""In robust SDs: a value counts towards `tails` in full from here, however far it lies."""

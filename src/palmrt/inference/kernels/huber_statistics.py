@@ -9,6 +9,7 @@ import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.kernels.augmented import new_augmented, start_augmented
+from palmrt.inference.kernels.far_scores import compare_far_scores
 from palmrt.inference.kernels.huber import fit_with_mad, new_fit
 from palmrt.inference.kernels.jit import kernel
 from palmrt.inference.kernels.location_losses import LOSSES, huber_losses, least_squares_losses
@@ -16,7 +17,7 @@ from palmrt.inference.kernels.spread_scores import score_rows
 from palmrt.inference.kernels.studentised import studentise
 from palmrt.inference.kernels.vectors import copy_entries, total_size, zero_rows
 
-_OLS_LOSSES, _HUBER_LOSSES, _BOTH_LOSSES, _STUDENTISED, _SCORES, _FIT = range(6)
+_OLS_LOSSES, _HUBER_LOSSES, _BOTH_LOSSES, _STUDENTISED, _SCORES, _FIT, _FAR = range(7)
 
 
 @kernel
@@ -34,7 +35,7 @@ def _each_permutation(
     model = new_augmented(y, controls, exposure)
     residuals = model.fit.residuals
     full = new_fit(model.basis)
-    products = zero_rows(len(exposure), n)
+    products = zero_rows(len(exposure) + 1, n)
     for b in range(len(permutations)):
         pi = permutations[b]
         rank, is_exact = start_augmented(model, pi)
@@ -55,9 +56,11 @@ def _each_permutation(
             out[b, 0, n] = scale
             copy_entries(residuals, out[b, 0], n)
         elif math.isnan(scale):
-            out[b, 0, 0] = out[b, 1, 0] = math.nan
-        else:
+            out[b] = math.nan
+        elif wanted == _STUDENTISED:
             studentise(model, rank, scale, pi, products, out[b])
+        elif scale > 0.0:
+            compare_far_scores(model, rank, scale, pi, products, out[b])
 
 
 def location_losses(
@@ -77,11 +80,25 @@ def location_losses(
 
 
 def studentised_statistics(
+    y: Floats,
+    exposure: Floats,
+    controls: Floats,
+    permutations: Indices,
+    mad_factor: float,
+    count: int = 1,
+) -> Floats:
+    """T by permutation, side and exposure. The rows of `exposure` are those of `count` in turn."""
+    out = np.zeros((len(permutations), 2, count))
+    _each_permutation(_STUDENTISED, y, exposure, controls, permutations, mad_factor, out)
+    return out
+
+
+def far_statistics(
     y: Floats, exposure: Floats, controls: Floats, permutations: Indices, mad_factor: float
 ) -> Floats:
-    """T with x and with x_pi for each permutation."""
+    """The T of `tails`, with x and with x_pi for each permutation."""
     out = np.zeros((len(permutations), 2, 1))
-    _each_permutation(_STUDENTISED, y, exposure, controls, permutations, mad_factor, out)
+    _each_permutation(_FAR, y, exposure, controls, permutations, mad_factor, out)
     return out[:, :, 0]
 
 

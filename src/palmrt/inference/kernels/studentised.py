@@ -56,7 +56,7 @@ def _join(products: Floats, count: int, tmp: Floats) -> int:
 def studentise(
     model: Augmented, rank: int, scale: float, permutation: Indices, products: Floats, out: Floats
 ) -> None:
-    """T for each side, from the model's Huber fit. `products` has a row for each column of x.
+    """T for each side and exposure, from the model's Huber fit, which holds none of them.
 
     With a = psi(r / s) and e_j the weighted residuals of column j, T = g' V^-1 g for g = sum a e
     and V = sum a^2 e e'. That is the squared length of the projection of a vector of ones on the
@@ -64,14 +64,17 @@ def studentise(
     """
     _, x, _, basis, (residuals, curvature), scratch = model
     clip_beyond(curvature, residuals, _INSIDE * DELTA * scale, basis, rank, scratch.updating)
-    for side in range(2):
-        count = 0
-        for j in range(len(x)):
-            e = products[count]
-            take_exposure(x[j], side, permutation, e)
-            _weighted_residuals(e, curvature, basis, rank, scratch)
-            for i in blocks(len(e)):
-                e[i] *= clip(residuals[i] * (1.0 / scale), DELTA)
-            count = _join(products, count, scratch.by_column)
-        for j in range(count):
-            out[side, 0] += dot(products[j], scratch.ones) ** 2
+    exposures = out.shape[1]
+    columns = len(x) // exposures
+    for k in range(exposures):
+        for side in range(2):
+            count = 0
+            for j in range(k * columns, (k + 1) * columns):
+                e = products[count]
+                take_exposure(x[j], side, permutation, e)
+                _weighted_residuals(e, curvature, basis, rank, scratch)
+                for i in blocks(len(e)):
+                    e[i] *= clip(residuals[i] * (1.0 / scale), DELTA)
+                count = _join(products, count, scratch.by_column)
+            for j in range(count):
+                out[side, k] += dot(products[j], scratch.ones) ** 2

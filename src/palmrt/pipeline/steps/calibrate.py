@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,12 @@ from palmrt.pipeline.plan import trials_of, work_of
 from palmrt.pipeline.resources import CALIBRATION_PARTS
 from palmrt.pipeline.steps.finish import gathered, save_gathered
 from palmrt.report.figures.calibration_curves import write_calibration_figures
-from palmrt.report.text.calibration_section import calibration_key, calibration_summary
-from palmrt.simulation.calibration import calibration_trials
+from palmrt.report.text.calibration_section import (
+    calibration_key,
+    calibration_summary,
+    is_at_own_size,
+)
+from palmrt.simulation.calibration import Trial, calibration_trials
 from palmrt.simulation.rates import rate_and_error
 
 POWER = 0.8
@@ -59,8 +64,8 @@ def _trials_in(parts: Iterable[PathLike]) -> pd.DataFrame:
     rows["is_power"] = rows["threshold"].notna()
     rows["is_further"] = rows["p_value"].isna() & ~rows["is_power"]
     rows = rows.sort_values(["n", "trial", "is_further"], kind="stable")
-    trials = rows.groupby(["trial", "response", "test", "n", "is_power"], sort=False).first()
-    return trials.reset_index().drop(columns=["is_power", "is_further"])
+    trials = rows.groupby(["trial", "response", "test", "n", "exposure", "is_power"], sort=False)
+    return trials.first().reset_index()[[column.name for column in fields(Trial)]]
 
 
 def sum_up(config: Analysis, data: Path) -> None:
@@ -74,12 +79,14 @@ def sum_up(config: Analysis, data: Path) -> None:
         | _false_positives(group, "", study.spec.alpha)
         | _false_positives(group, "own_spread_", study.spec.alpha)
         | _false_positives(group, "own_totals_", study.spec.alpha)
-        for test, group in null.groupby("test", sort=False)
+        | {"exposure": exposure}
+        for (exposure, test), group in null.groupby(["exposure", "test"], sort=False)
     )
     effects = [
         {"test": test, "n": n, "trials": len(group)}
         | smallest_effect(group["threshold"].to_numpy())
-        for (n, test), group in power.groupby(["n", "test"], sort=False)
+        | {"exposure": exposure}
+        for (exposure, n, test), group in power.groupby(["exposure", "n", "test"], sort=False)
     ]
     link = f"Calibration and power: {study.path / 'report.html'}#calibration"
     with ledger_of(study.path).writing("calibration") as fresh:
@@ -87,7 +94,7 @@ def sum_up(config: Analysis, data: Path) -> None:
         write_tsv(target / "trials.tsv", trials)
         write_tsv(target / "null.tsv", rates)
         write_tsv(target / "power.tsv", pd.DataFrame(effects))
-        at_own_size = power[power["n"] == len(study.cohort.calibrated.y)]
+        at_own_size = power[is_at_own_size(study, power)]
         write_calibration_figures(null, at_own_size, target, study.spec.figures)
         write_json(target / "key.json", calibration_key(study))
         summary = [*calibration_summary(study, rates), link, ""]

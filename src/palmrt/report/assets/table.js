@@ -1,22 +1,24 @@
-// The table of all responses.
+// The table of all responses. It has a row for each: of the chosen contrast, or else of its strongest.
 const PAGE_ROWS = 200;
-const LEVEL_EFFECT = DATA.effectName;
 const byId = (id) => document.getElementById(id);
+const { level: LEVEL_TEST, spread: SPREAD_TEST, tails: TAILS_TEST } = DATA.findingTests;
+const NATURAL = new Intl.Collator("en", { numeric: true });
 
 const ROWS = DATA.rows.map((row, number) => {
   const outcome = (values) =>
     Object.fromEntries(DATA.fields.map((field, k) => [field, field === "status" || values[k] === null ? values[k] : Number(values[k])]));
   const tests = Object.fromEntries(Object.entries(row.tests).map(([test, values]) => [test, outcome(values)]));
-  return { ...row, number, tests, name: searchable(row.title) };
+  return { ...row, number, tests, label: DATA.labels[row.position], contrast: DATA.contrasts[row.contrast], name: searchable(row.title) };
 });
+const HAS_CONTRASTS = DATA.contrasts.length > 1;
 
 const field = (row, test, name) => row.tests[test]?.[name] ?? null;
-const isFinding = (row, test) => row.foundBy.includes(test);
+const isFinding = (row, test) => row.found.includes(test);
 
 // A ratio is written as `ratios` in wording.py writes it.
 function effectText(row, test, name) {
   const value = field(row, test, name);
-  if (value === null || !(DATA.hasFolds || DATA.tests[test].target === "spread")) return formatNumber(value);
+  if (value === null || !field(row, test, "isRatio")) return formatNumber(value);
   if (value > 1e6 || value < 1e-6) return value > 1 ? "∞" : "0";
   const gap = Math.max(...["estimate", "ci_low", "ci_high"].map((each) => Math.abs((field(row, test, each) ?? 1) - 1)));
   const decimals = gap > 1e-5 && gap < 0.1 ? 1 - Math.floor(Math.log10(gap)) : 2;
@@ -27,74 +29,108 @@ function intervalText(row, test) {
   return field(row, test, "ci_low") === null ? "–" : `${effectText(row, test, "ci_low")} to ${effectText(row, test, "ci_high")}`;
 }
 
-function testColumns(test, effectName) {
+const sampleSize = (row) => Object.values(row.tests)[0].n;
+const pairs = (row) => Object.values(row.tests)[0].n_pairs;
+const sizeText = (row) => sampleSize(row) + (pairs(row) === null ? "" : ` (${pairs(row)} complete pairs)`);
+const medianText = (row, k) => `${formatNumber(row.medians[k])}${row.isShare && row.medians[k] !== null ? "%" : ""} (${row.counts[k]})`;
+const mediansText = (row) => row.contrast.groups.map((name, k) => `${name}: ${medianText(row, k)}`).join("; ");
+
+function testColumns(test, effectName, rows) {
   const column = (title, name, text) => ({
     title, test, key: `${test}:${name}`,
     alone: name === "estimate" ? title : `${title}, ${DATA.tests[test].target}`,
     value: (row) => field(row, test, name),
     text: text ?? ((row) => formatNumber(field(row, test, name))),
   });
-  const effect = [column(effectName, "estimate", (row) => effectText(row, test, "estimate")), column("Interval", "ci_low", (row) => intervalText(row, test))];
-  return [...effect.filter((c) => ROWS.some((row) => c.value(row) !== null)), column("p", "p_value"), column("q", "q_value")];
+  // Where the rows have estimates of different kinds, each cell names its own.
+  const kind = (row) => (effectName === "Estimate" && field(row, test, "estimate") !== null ? [element("small", {}, row.measure)] : []);
+  const sizes = [
+    column(effectName, "estimate", (row) => element("span", {}, effectText(row, test, "estimate"), ...kind(row))),
+    column("Interval", "ci_low", (row) => intervalText(row, test)),
+    column("ρ", "correlation", (row) => field(row, test, "correlation")?.toFixed(2).replace("-", "−") ?? "–"),
+  ];
+  return [...sizes.filter((each) => rows.some((row) => each.value(row) !== null)), column("p", "p_value"), column("q", "q_value")];
 }
 
-function medianColumn(name, group) {
-  const value = (row) => DATA.medians[row.position][group];
-  return { title: name, alone: `${name}: median (n)`, key: `median:${group}`, value, text: (row) => `${formatNumber(value(row))} (${DATA.counts[row.position][group]})` };
+function medianColumns(contrast, rows) {
+  if (!contrast) return rows.some((row) => row.medians.length) ? [{ title: "By group", key: "medians", value: (row) => row.medians.at(-1) ?? null, text: mediansText }] : [];
+  return contrast.groups.map((name, k) => ({ title: name, alone: `${name}: median (n)`, key: `median:${k}`, value: (row) => row.medians[k], text: (row) => medianText(row, k) }));
 }
 
-const BLOCKS = [["Level", DATA.levelTest, LEVEL_EFFECT], ["Spread", DATA.spreadTest, "Ratio"]]
-  .filter(([, test]) => test)
-  .map(([name, test, effect]) => ({ title: `${name} (${DATA.tests[test].title})`, columns: testColumns(test, effect) }));
-if (DATA.medians) BLOCKS.unshift({ title: "Median (n)", columns: DATA.groups.map(medianColumn) });
-const sampleSize = (row) => Object.values(row.tests)[0].n;
-const pairs = (row) => Object.values(row.tests)[0].n_pairs;
-const sizeText = (row) => sampleSize(row) + (pairs(row) === null ? "" : ` (${pairs(row)} complete pairs)`);
-const COLUMNS = [
-  { title: "Response", key: "response", value: (row) => row.title.toLowerCase(), text: (row) => element("button", { class: "name" }, row.title) },
-  { title: "n", key: "n", value: sampleSize, text: sizeText },
-  ...BLOCKS.flatMap((block) => block.columns),
-  { title: "Cautions", key: "cautions", value: (row) => -row.cautions.length, text: (row) => String(row.cautions.length || "") },
-];
+// The blocks of columns for these rows, which are of one contrast or else of several.
+function blocksFor(contrast, rows) {
+  const measures = new Set(rows.filter((row) => !row.contrast.isJoint).map((row) => row.measure));
+  const ofTest = (name, test, effect) => (rows.some((row) => row.tests[test]) ? [{ title: `${name} (${DATA.tests[test].title})`, columns: testColumns(test, effect, rows) }] : []);
+  const first = [
+    { title: "Response", key: "response", value: (row) => row.label, text: (row) => element("button", { class: "name" }, row.label) },
+    ...(contrast ? [] : [{ title: "Contrast", key: "contrast", value: (row) => row.contrast.title, text: (row) => row.contrast.title }]),
+    { title: "n", key: "n", value: sampleSize, text: sizeText },
+  ];
+  return [
+    { title: "", columns: first },
+    { title: "Median (n)", columns: medianColumns(contrast, rows) },
+    ...ofTest("Level", LEVEL_TEST, measures.size === 1 ? [...measures][0] : "Estimate"),
+    ...ofTest("Spread", SPREAD_TEST, "Ratio"),
+    ...ofTest("Some samples", TAILS_TEST, "").map(({ columns }) => ({ title: "Tails", columns: columns.slice(1) })),
+    { title: "", columns: [{ title: "Cautions", key: "cautions", value: (row) => row.cautions.length, text: (row) => String(row.cautions.length || "") }] },
+  ].filter((block) => block.columns.length);
+}
 
 const FILTERS = {
   all: () => true,
-  any: (row) => FILTERS.level(row) || FILTERS.spread(row),
-  level: (row) => isFinding(row, DATA.levelTest),
-  spread: (row) => isFinding(row, DATA.spreadTest),
+  any: (row) => row.found.length > 0,
+  level: (row) => isFinding(row, LEVEL_TEST),
+  spread: (row) => isFinding(row, SPREAD_TEST),
   alone: (row) => FILTERS.spread(row) && !FILTERS.level(row),
+  tails: (row) => isFinding(row, TAILS_TEST),
   caution: (row) => row.cautions.length > 0,
 };
 
-const view = { column: null, sense: 1, limit: PAGE_ROWS };
+const view = { contrast: undefined, columns: [], column: null, sense: 1, limit: PAGE_ROWS };
 
 // Rows without a value go last in either direction.
 function compareRows(a, b) {
   const first = view.column.value(a), second = view.column.value(b);
   if (first === null || second === null) return (first === null) - (second === null);
-  return view.sense * ((first > second) - (first < second));
+  return view.sense * (typeof first === "string" ? NATURAL.compare(first, second) : (first > second) - (first < second));
 }
 
-function chosenRows() {
+const rowsOf = (contrast) => ROWS.filter((row) => !contrast || row.contrast === contrast);
+
+function matchingRows() {
   const isWanted = searchFor(byId("search").value);
-  const rows = ROWS.filter((row) => isWanted(row.name)).filter(FILTERS[byId("filter").value]);
+  const rows = rowsOf(view.contrast).filter((row) => isWanted(row.name)).filter(FILTERS[byId("filter").value]);
   return view.column ? rows.sort(compareRows) : rows;
 }
 
+// A finding stands for its response before any other row, and a contrast before the joint test.
+function oneForEach(rows) {
+  const rank = (row) => (row.found.length ? 0 : 2) + row.contrast.isJoint + row.number / ROWS.length;
+  const best = new Map();
+  for (const row of rows) if (!best.has(row.position) || rank(row) < rank(best.get(row.position))) best.set(row.position, row);
+  return rows.filter((row) => best.get(row.position) === row);
+}
+
+const chosenRows = () => oneForEach(matchingRows());
+
 function drawTable() {
-  const rows = chosenRows();
+  const rows = chosenRows(), total = DATA.labels.length;
   const cell = (row, column) =>
     element("td", { "data-key": column.key, "data-title": column.alone ?? column.title, class: isFinding(row, column.test) ? "found" : "" }, column.text(row));
   const shown = rows.slice(0, view.limit);
   byId("table").tBodies[0].replaceChildren(
-    ...shown.map((row) => element("tr", { "data-row": row.number }, ...COLUMNS.map((column) => cell(row, column)))),
+    ...shown.map((row) => element("tr", { "data-row": row.number }, ...view.columns.map((column) => cell(row, column)))),
   );
-  byId("shown").textContent = `${rows.length} of ${ROWS.length}` + (shown.length < rows.length ? `; the first ${shown.length} are shown` : "");
+  byId("shown").textContent = `${rows.length} of ${total}` + (shown.length < rows.length ? `; the first ${shown.length} are shown` : "");
   byId("more").hidden = shown.length === rows.length;
   const filter = byId("filter"), search = byId("search").value.trim();
   const limits = [filter.value !== "all" && `the filter “${filter.selectedOptions[0].text}”`, search && `the search “${search}”`].filter(Boolean);
-  byId("limited").hidden = !limits.length;
-  byId("limited").textContent = `Only ${rows.length} of the ${ROWS.length} rows are printed, by ${limits.join(" and ")}.`;
+  const notes = [
+    limits.length && `Only ${rows.length} of the ${total} rows are printed, by ${limits.join(" and ")}.`,
+    HAS_CONTRASTS && `Contrast: ${byId("contrast").selectedOptions[0].text}.`,
+  ].filter(Boolean);
+  byId("limited").hidden = !notes.length;
+  byId("limited").textContent = notes.join(" ");
 }
 
 function sortBy(column, sense) {
@@ -103,7 +139,7 @@ function sortBy(column, sense) {
     if (heading.dataset.key === column?.key) heading.setAttribute("aria-sort", sense > 0 ? "ascending" : "descending");
     else heading.removeAttribute("aria-sort");
   }
-  byId("sort").value = column ? `${COLUMNS.indexOf(column)} ${sense}` : "";
+  byId("sort").value = column ? `${column.key} ${sense}` : "";
   drawTable();
 }
 
@@ -114,33 +150,40 @@ function sortableHeading(column) {
   return heading;
 }
 
-function followControls() {
-  const [place, sense] = byId("sort").value.split(" ");
-  sortBy(COLUMNS[place] ?? null, Number(sense ?? 1));
+function drawHeadings() {
+  const blocks = blocksFor(view.contrast, rowsOf(view.contrast));
+  view.columns = blocks.flatMap((block) => block.columns);
+  byId("table").tHead.replaceChildren(
+    element("tr", {}, ...blocks.map((block) => element("th", { colspan: block.columns.length, scope: "colgroup" }, block.title))),
+    element("tr", {}, ...view.columns.map(sortableHeading)),
+  );
+  byId("sort").length = 1;
+  byId("sort").append(...view.columns.flatMap((column) => [[1, "rising"], [-1, "falling"]].map(([sense, word]) =>
+    element("option", { value: `${column.key} ${sense}` }, `${column.alone ?? column.title}, ${word}`))));
 }
 
-const blockHeadings = BLOCKS.map((block) => element("th", { colspan: block.columns.length, scope: "colgroup" }, block.title));
-byId("table").tHead.append(
-  element("tr", {}, element("th", { colspan: 2 }), ...blockHeadings, element("th")),
-  element("tr", {}, ...COLUMNS.map(sortableHeading)),
-);
-// A phone shows no headings, so it sorts by a list.
-byId("sort").append(...COLUMNS.flatMap((column, place) => [[1, "rising"], [-1, "falling"]].map(([sense, word]) =>
-  element("option", { value: `${place} ${sense}` }, `${column.alone ?? column.title}, ${word}`))));
-for (const id of ["search", "filter", "sort"]) byId(id).addEventListener("input", followControls);
+function followControls() {
+  const [key, sense] = byId("sort").value.split(" ");
+  const contrast = DATA.contrasts[HAS_CONTRASTS ? byId("contrast").value : 0] ?? null;
+  if (contrast !== view.contrast) {
+    view.contrast = contrast;
+    drawHeadings();
+  }
+  sortBy(view.columns.find((column) => column.key === key) ?? null, Number(sense ?? 1));
+}
+
+byId("contrast").hidden = !HAS_CONTRASTS;
+byId("contrast").append(...DATA.contrasts.map((contrast, place) => element("option", { value: place }, contrast.title)));
+for (const id of ["search", "filter", "contrast", "sort"]) byId(id).addEventListener("input", followControls);
 // After Back, a browser refills the controls, just after this event and without one of their own.
 window.addEventListener("pageshow", () => setTimeout(followControls));
 byId("more").addEventListener("click", () => {
   view.limit += PAGE_ROWS;
   drawTable();
 });
-// Paper has no button for more rows, nor for opening a list.
-let closedLists = [];
+// Paper has no button for more rows.
 window.addEventListener("beforeprint", () => {
   view.limit = ROWS.length;
   drawTable();
-  closedLists = [...document.querySelectorAll("details:not([open])")];
-  for (const list of closedLists) list.open = true;
 });
-window.addEventListener("afterprint", () => closedLists.forEach((list) => (list.open = false)));
-drawTable();
+followControls();

@@ -37,10 +37,10 @@ def draw_boxes(axes: Axes, boxes: Sequence[Floats]) -> None:
     axes.autoscale()
 
 
-def draw_medians(axes: Axes, groups: Sequence[Floats]) -> None:
-    places = np.flatnonzero([len(values) for values in groups])
-    medians = [np.median(groups[place]) for place in places.tolist()]
-    axes.hlines(medians, places - _HALF_WIDTH, places + _HALF_WIDTH, "k", linewidth=1.1, zorder=2)
+def draw_medians(axes: Axes, medians: Floats) -> None:
+    places = np.flatnonzero(~np.isnan(medians))
+    left = places - _HALF_WIDTH
+    axes.hlines(medians[places], left, places + _HALF_WIDTH, "k", linewidth=1.1, zorder=2)
 
 
 def scattered(count: int) -> Floats:

@@ -59,10 +59,18 @@ FIGURES: dict[str, Callable[[Study], list[Page]]] = {
 """By file name, the slowest first. One that does not apply to a run draws no page."""
 
 
+_OF_A_SCREEN = ("contrast-grid", "top-findings", "top-findings-adjusted", "p-values")
+"""The others need one question, which a list of exposures does not have."""
+
+
+def _drawn(study: Study, name: str) -> list[Page]:
+    return [] if study.is_a_screen and name not in _OF_A_SCREEN else FIGURES[name](study)
+
+
 def pages_of(study: Study, name: str) -> list[Page]:
     """Draw a figure of the catalogue, so that it looks the same under any later settings."""
     with figure_style(study.spec.figures):
-        pages = FIGURES[name](study)
+        pages = _drawn(study, name)
         for page in pages:
             page.settle()
     return pages
@@ -82,7 +90,7 @@ def _write(study: Study, folder: Path, figure: str | int) -> None:
         if isinstance(figure, int):
             name = response_figure_name(figure, study.cohort.labels[figure])
             save(response_pages(study, figure), folder / "figures/responses", name, formats)
-        elif pages := FIGURES[figure](study):
+        elif pages := _drawn(study, figure):
             save(pages, folder / "figures", figure, formats)
             if others := [kind for kind in ("pdf", "png") if kind not in formats]:
                 save(pages, folder / FOR_THE_PAGE, figure, others)

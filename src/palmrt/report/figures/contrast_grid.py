@@ -15,12 +15,13 @@ from palmrt.report.figures.changes import (
     which_part,
 )
 from palmrt.report.figures.style import Page
+from palmrt.report.records import LEAST_ASSOCIATION, association_of
 
 _MOST_ROWS = 600
 
 
 def _heading(column: Estimates, has_comparisons: bool) -> str:
-    direction = column.contrast.name or column.study.question.subject
+    direction = column.contrast.heading or column.study.question.subject
     return f"{column.name}: {direction}" if has_comparisons else direction
 
 
@@ -30,13 +31,18 @@ def _page(study: Study, labels: dict[str, str], columns: list[Estimates], part: 
     for across, column in enumerate(columns):
         for down, response in enumerate(labels):
             if row := column.rows.get(response):
-                changes[down, across] = change_of(column.study, row)
+                changes[down, across] = association_of(row) if study.is_a_screen else change_of(row)
                 found[down, across] = row.is_found_by(column.test)
-    shades = shades_for(changes.flat)
+    shades = (
+        shades_for(changes.flat, LEAST_ASSOCIATION)
+        if study.is_a_screen
+        else shades_for(changes.flat)
+    )
     if shades is None:
         return None
     headings = [_heading(column, bool(study.comparisons)) for column in columns]
-    page = grid_page(columns[0].study, changes, found, (list(labels.values()), headings), shades)
+    keyed = study if study.is_a_screen else columns[0].study
+    page = grid_page(keyed, changes, found, (list(labels.values()), headings), shades)
     subject = "each contrast" if study.comparisons else study.question.subject
     page.entitle(f"Level, {subject}{part}", study.spec.synthetic)
     return page
@@ -46,12 +52,12 @@ def grid_pages(study: Study) -> list[Page]:
     """The strongest responses come first. Contrasts share a page if they can share a key."""
     columns = estimates_of(study, "level")
     ranked = list(ranked_responses(columns).items())
-    if len(columns) < 2 or not ranked:
+    if len(columns) < 2 - study.is_a_screen or not ranked:
         return []
     down, across = grid_capacity([label for _, label in ranked[:_MOST_ROWS]])
     by_key = defaultdict(list)
     for column in columns:
-        by_key[key_title(column.study)].append(column)
+        by_key[key_title(study if study.is_a_screen else column.study)].append(column)
     blocks = [
         alike[start : start + across]
         for alike in by_key.values()

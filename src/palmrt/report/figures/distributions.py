@@ -11,7 +11,7 @@ from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common.arrays import Floats
 from palmrt.common.palette import GREY
 from palmrt.report.figures import boxes
-from palmrt.report.figures.response_panels import CoursePanel, GroupPanel, panel_of
+from palmrt.report.figures.response_panels import CoursePanel, GroupPanel, panel_for, panel_of
 from palmrt.report.figures.style import Page, fitted, scaled, tallest, widest
 from palmrt.report.values import QUANTILE_LINES, residuals_by_group
 
@@ -22,8 +22,8 @@ _TITLE_AND_LEGEND = 0.9
 
 
 def top_rows(study: Study) -> list[ResponseRow]:
-    """A row for each response, findings of level and of spread in turn; else the nearest misses."""
-    tests = study.chosen_tests
+    """Give one for each response or listed exposure: findings, or else the nearest misses."""
+    tests = study.finding_tests
     candidates = study.effect_rows if study.row_kind.when else study.rows
     ranks: dict[ResponseRow, int] = {}
     for test in tests:
@@ -31,9 +31,9 @@ def top_rows(study: Study) -> list[ResponseRow]:
         for rank, row in enumerate(study.strongest_first(found, test)):
             ranks[row] = min(rank, ranks.get(row, rank))
     tested = (row for row in candidates if any(row.of(test).p_value >= 0 for test in tests))
-    best: dict[int, ResponseRow] = {}
+    best: dict[Study | int, ResponseRow] = {}
     for row in sorted(ranks, key=ranks.__getitem__) or study.strongest_first(tested, *tests):
-        best.setdefault(row.position, row)
+        best.setdefault(row.study if study.members[1:] else row.position, row)
     return list(best.values())[:_MOST_PANELS]
 
 
@@ -78,14 +78,10 @@ def top_findings_pages(study: Study, adjusted: bool = False) -> list[Page]:
     has_batches = cohort.design.strata.any() and not cohort.whole.has_pairs
     if not rows or (adjusted and not cohort.is_adjusted and not has_batches):
         return []
-    # A panel shows all the groups, unless its rows are the changes to one visit.
-    panels = [
-        GroupPanel(
-            study, row.contrast if row.contrast.visit else cohort.whole, row.position, adjusted
-        )
-        for row in rows
-    ]
-    has_findings = any(study.differences(rows[0]))
+    if adjusted:
+        rows = [row for row in rows if not row.study.question.has_ratios]
+    panels = [panel_for(row, adjusted) for row in rows]
+    has_findings = any(row.is_a_finding for row in rows)
     title = "The strongest findings" if has_findings else "No finding: the smallest p-values"
     return _pages(panels, title + ", adjusted" * adjusted)
 
@@ -124,8 +120,8 @@ def response_pages(study: Study, position: int) -> list[Page]:
     """Draw a response's panel, and on a second page the residuals by which to judge the model."""
     panel = panel_of(study, position)
     pages = [page_of_panels([panel])]
-    if study.shows_individuals:
-        residuals = residuals_by_group(study.cohort, panel.groups, position)
+    if study.shows_individuals and not panel.contrast.row_kind.when:
+        residuals = residuals_by_group(panel.contrast, panel.groups, position)
         page = Page(fitted(4.6), scaled(2.2))
         left, right = page.subplots(1, 2)
         _draw_residuals(left, residuals, panel.groups.colours)

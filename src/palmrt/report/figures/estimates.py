@@ -1,6 +1,5 @@
 """Estimates with their intervals: of all responses, of the findings, and in each analysis."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common.arrays import Floats
 from palmrt.inference.registry import RegisteredTest
 from palmrt.report.analyses import Estimates, estimates_of, ranked_responses
-from palmrt.report.axes import estimate_limits, plotted, points_of, without_unbounded
+from palmrt.report.axes import estimate_limits, has_a_point, plotted, points_of, without_unbounded
 from palmrt.report.figures import forest
 from palmrt.report.figures.forest import Panel, side_by_side
 from palmrt.report.figures.lettering import width_of, wrapped
@@ -24,15 +23,15 @@ def axis_title(study: Study, test: RegisteredTest, is_per_step: bool = True) -> 
     if test.target == "spread":
         return capitalised(spread_name(study))
     title = effect_name(study)
-    if is_per_step:
+    if is_per_step or study.question.has_ratios:
         title = study.question.axis_title(study.row_kind, study.scale.has_folds)
-    if study.scale.has_folds:
+    if study.has_ratios:
         return title
     return f"{title}, in {deviation_name(study)}"
 
 
 def _is_ratio(study: Study, test: RegisteredTest) -> bool:
-    return test.target == "spread" or study.scale.has_folds
+    return test.target == "spread" or study.has_ratios
 
 
 def _key_of(study: Study, test: RegisteredTest, points: Floats, shown: Floats) -> str:
@@ -77,7 +76,7 @@ def _names(rows: list[ResponseRow], width: float) -> list[str]:
 
 def interval_pages(study: Study, tests: Sequence[RegisteredTest]) -> list[Page]:
     """If they need several pages, the responses with the strongest evidence come first."""
-    rows = [r for r in study.effect_rows if any(not math.isnan(r.of(t).estimate) for t in tests)]
+    rows = [r for r in study.effect_rows if any(has_a_point(r, t) for t in tests)]
     total = len(rows)
     rows = study.strongest_first(rows, *tests[:1])[:_MOST_ROWS]
     is_narrow = all(width_of(row.title) < scaled(2.2) for row in rows)
@@ -97,12 +96,13 @@ _MOST_SHOWN = 10
 
 
 def _directions(study: Study, test: RegisteredTest) -> str:
-    higher = study.row_kind.higher() if test.target == "level" else "more variable"
-    return f"Right of the line: {study.question.right_of_the_line(higher)}"
+    if test.target == "spread":
+        return f"Right of the line: more variable {study.question.towards}"
+    return f"Right of the line: {study.question.leaning(True, study.row_kind)}"
 
 
 def findings_pages(study: Study, test: RegisteredTest | None) -> list[Page]:
-    sized = [row for row in study.effect_rows if not math.isnan(row.of(test).estimate)]
+    sized = [row for row in study.effect_rows if has_a_point(row, test)]
     if test is None or not sized:
         return []
     found = [row for row in sized if row.is_found_by(test)]
@@ -139,9 +139,7 @@ def _panel(column: Estimates, responses: list[str], columns: list[Estimates]) ->
     scale = f" on the {transform} scale" if transform not in ("none", "log") else ""
     direction = column.contrast.name or study.question.direction
     title = f"{axis_title(study, test, is_per_step=False)}{scale}, {direction} ({test.title})"
-    return Panel(
-        column.name, title, points, found, study.scale.has_folds, (study.scale_name, test.name)
-    )
+    return Panel(column.name, title, points, found, study.has_ratios, (study.scale_name, test.name))
 
 
 def comparisons_pages(study: Study) -> list[Page]:

@@ -189,7 +189,7 @@ def p_value_pages(study: Study) -> list[Page]:
     figure = Page(fitted(4.6 if panels[1:] else 3), scaled(1.7))
     for place, panel in enumerate(panels, 1):
         _draw_histogram(figure.add_subplot(1, len(panels), place), *panel)
-    figure.axes[0].set_ylabel("Contrasts" if study.cohort.parts else "Responses")
+    figure.axes[0].set_ylabel("Contrasts" if study.cohort.effects[1:] else "Responses")
     figure.explain(figure.own_keys())
     figure.entitle("All p-values", study.spec.synthetic)
     return [figure]

@@ -27,4 +27,4 @@ def needs_other_fonts(text: str) -> bool:
 def font_families() -> list[str]:
     """List them in the order in which they are asked for a character."""
     installed = set(font_manager.get_font_names())
-    return [USUAL_FONT, *(family for family in _WIDER if family in installed)]
+    return [USUAL_FONT, *(family for family in _WIDER if family in installed), "sans-serif"]

@@ -40,7 +40,7 @@ def _depths(gates: Sequence[Gate]) -> list[int]:
 def _draw_change(
     axes: Axes, line: int, left: float, row: ResponseRow, shades: ScalarMappable, study: Study
 ) -> None:
-    change = change_of(study, row)
+    change = change_of(row)
     is_finding = row.is_found_by(study.level_test)
     is_tested = not math.isnan(change)
     shade = shades.to_rgba(np.array([change]))[0]
@@ -65,7 +65,7 @@ def _trees(study: Study, rows: list[ResponseRow]) -> Iterator[Page]:
     gates = study.cohort.gates
     by_response = {row.position: row for row in rows}
     own = {k: by_response[g.response] for k, g in enumerate(gates) if g.response in by_response}
-    if (shades := shades_for(change_of(study, row) for row in own.values())) is None:
+    if (shades := shades_for(change_of(row) for row in own.values())) is None:
         return
     depths = np.array(_depths(gates))
     indent = min(scaled(_INDENT), 0.35 * widest() / max(depths.max(), 1))

@@ -72,6 +72,8 @@ def wrapped(text: str, inches: float, most_lines: int = 9) -> str:
     """Break a text into lines. If it needs more, it loses its middle, as paths differ last."""
     words = [_shortened(word, inches) for word in words_in(text)]
     lines = _lines(words, inches)
+    if lines[1:] and most_lines == 1 and "/" not in text:  # its start names it, and is no path
+        return _shortened("".join(words), inches)
     kept = int(most_lines > 1)  # a single line has no room to spare for the start
     start = words[:kept]
     end = words[kept:]

@@ -27,7 +27,7 @@ def _maps(study: Study, rows: list[ResponseRow]) -> Iterator[Page]:
     found = np.zeros(changes.shape, dtype=bool)
     for row, (cell_type, marker) in parts.items():
         place = (types.index(cell_type), markers.index(marker))
-        changes[place] = change_of(study, row)
+        changes[place] = change_of(row)
         found[place] = row.is_found_by(study.level_test)
     if (shades := shades_for(changes.flat)) is None:
         return

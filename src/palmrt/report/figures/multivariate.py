@@ -1,13 +1,17 @@
 """All responses at once: the heat map, the composition and the principal components."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
 
 from palmrt.analysis.study import Study
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices
-from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.common.palette import GROUP_COLOURS
 from palmrt.inference.descriptive import Components, principal_components
 from palmrt.report.figures import boxes
@@ -15,9 +19,18 @@ from palmrt.report.figures.forest import name_rows
 from palmrt.report.figures.lettering import line_height, width_of, wrapped
 from palmrt.report.figures.style import Page, fitted, scaled, tallest, widest
 from palmrt.report.panels import drawn_groups
-from palmrt.report.values import ShownGroups, box_of, shares_of_a_whole, shown_groups
+from palmrt.report.values import (
+    ShownGroups,
+    box_of,
+    fewest_shown,
+    group_titles,
+    shares_of_a_whole,
+    shown_groups,
+)
 
 _MOST_CLUSTERED = 2000
+_DENDROGRAM = 0.45
+"""Its height in inches."""
 
 
 def percentiles(y: Floats) -> Floats:
@@ -26,13 +39,51 @@ def percentiles(y: Floats) -> Floats:
     return np.asarray(100 * (ranks - 0.5) / np.maximum(np.isfinite(y).sum(axis=0), 1))
 
 
-def _alike_together(rows: Floats) -> Indices:
+def _clustered(rows: Floats) -> tuple[Indices, list[Floats]]:
+    """Order the rows by Ward's clustering, and give its dendrogram's lines as place and height."""
     from scipy.cluster import hierarchy  # late, so that the other figures do not wait for it
 
     filled = np.nan_to_num(rows, nan=50.0)
     if not 2 < len(rows) <= _MOST_CLUSTERED:
-        return np.argsort(filled.sum(axis=1), kind="stable")
-    return hierarchy.leaves_list(hierarchy.linkage(filled, "average")).astype(np.int64)
+        return np.argsort(filled.sum(axis=1), kind="stable"), []
+    merges = hierarchy.linkage(filled, "ward")
+    order = hierarchy.leaves_list(merges).astype(np.int64)
+    # SciPy's own drawing recurses, and fails on a deep tree.
+    nodes = [(float(place), 0.0) for place in np.argsort(order)]
+    lines = []
+    for first, second, height, _ in merges:
+        left, right = nodes[int(first)], nodes[int(second)]
+        lines.append(np.array([left, (left[0], height), (right[0], height), right]))
+        nodes.append(((left[0] + right[0]) / 2, height))
+    return order, lines
+
+
+def _what_is_drawn(study: Study) -> str:
+    """It is empty if the rows are the samples' own values."""
+    return f", by the {study.row_kind.drawn}" if study.row_kind.is_over_time else ""
+
+
+def _draw_samples(page: Page, shades: Floats, groups: ShownGroups, height: float) -> Axes:
+    """Cluster the samples without regard to their groups, which a band shows."""
+    has_values = np.isfinite(shades).any(axis=1)
+    order, lines = _clustered(shades[has_values])
+    ratios = [scaled(_DENDROGRAM), line_height(), height]
+    tree, band, axes = page.subplots(3, sharex=True, height_ratios=ratios)
+    page.get_layout_engine().set(h_pad=0.01, hspace=0)  # type: ignore[union-attr, call-arg]
+    tree.add_collection(LineCollection(lines, colors="k", linewidths=0.4))
+    tree.set_ylim(0, 1.02 * max((line[1, 1] for line in lines), default=1))
+    colours = to_rgba_array(groups.colours)[groups.codes[has_values][order]]
+    band.imshow(colours[None], aspect="auto", interpolation="none")
+    tree.set_axis_off()
+    band.set_axis_off()
+    _draw_shades(axes, shades[has_values][order])
+    axes.set_xticks([])
+    return cast(Axes, axes)
+
+
+def _draw_shades(axes: Axes, shades: Floats) -> None:
+    colours = colormaps["RdBu_r"].with_extremes(bad="#9a9a9a")
+    axes.imshow(shades.T, colours, vmin=0, vmax=100, aspect="auto", interpolation="none")
 
 
 def heatmap_pages(study: Study) -> list[Page]:
@@ -40,54 +91,50 @@ def heatmap_pages(study: Study) -> list[Page]:
     groups = drawn_groups(study, study.cohort.whole)
     ranked = study.strongest_first(study.rows, study.level_test, study.spread_test)
     drawable = (row.position for row in ranked if study.deviations[row.position] > 0)
-    most = min(limits.HEATMAP_RESPONSES, int((tallest() - scaled(2)) // line_height()))
+    most = min(limits.HEATMAP_RESPONSES, int((tallest() - scaled(2.4)) // line_height()))
     positions = np.array(list(dict.fromkeys(drawable))[:most], dtype=np.int64)
     if len(positions) < 2:
         return []
     shades = percentiles(cohort.y[:, positions])
-    order = _alike_together(shades.T)
+    order = _clustered(shades.T)[0]
     positions = positions[order]
     shades = shades[:, order]
-    if study.shows_individuals:
-        has_values = np.isfinite(shades).any(axis=1)
-        blocks = [shades[has_values & (groups.codes == k)] for k in range(len(groups.names))]
-        blocks = [block[_alike_together(block)] for block in blocks]
-    else:
+    if not study.shows_individuals:
         medians = [[box_of(part, study)[2] for part in groups.split(row)] for row in shades.T]
-        blocks = [column[None, :] for column in np.array(medians).T]
-
-    if np.isnan(np.vstack(blocks)).all():
+        shades = np.array(medians).T
+    if np.isnan(shades).all():
         return []
 
     names = [wrapped(cohort.labels[k], min(scaled(2.4), 0.48 * widest()), 1) for k in positions]
     margins = max(map(width_of, names)) + scaled(0.75)
-    columns_width = np.clip(0.12 * sum(map(len, blocks)), 2.2, 4.6)
-    width = min(margins + scaled(columns_width), widest())
-    widths = np.array([len(block) for block in blocks])
-    below = boxes.names_height(groups.names, boxes.blocks_apart(widths, width - margins))
-    figure = Page(width, line_height() * (1.08 * max(len(positions), 12) + 3.5) + below)
-    axes = figure.subplots()
-    colours = colormaps["RdBu_r"].with_extremes(bad="#9a9a9a")
-    image = axes.imshow(
-        np.vstack(blocks).T, colours, vmin=0, vmax=100, aspect="auto", interpolation="none"
-    )
-    ends = np.cumsum(widths) - 0.5
-    axes.vlines(ends[:-1], -0.5, len(positions) - 0.5, "k", linewidth=1.5)
-    boxes.name_blocks(axes, ends, widths, groups.names, width - margins)
+    width = min(margins + scaled(np.clip(0.12 * len(shades), 2.2, 4.6)), widest())
+    room = width - margins
+    height = 1.05 * line_height() * max(len(positions), 12)
+    if study.shows_individuals:
+        figure = Page(width, height + scaled(_DENDROGRAM) + 3.5 * line_height())
+        axes = _draw_samples(figure, shades, groups, height)
+        figure.explain(boxes.group_keys(group_titles(cohort, groups), groups.colours))
+        below = f"A column for each {cohort.whole.row_unit}"
+    else:
+        upright = boxes.names_height(groups.names, room / len(shades))
+        figure = Page(width, height + upright + 3.5 * line_height())
+        axes = figure.subplots()
+        _draw_shades(axes, shades)
+        boxes.name_places(axes, np.arange(float(len(shades))), groups.names, room / len(shades))
+        below = f"Medians, by {study.question.name}"
     axes.set_yticks([])
     name_rows(axes, range(len(names)), names)
     axes.tick_params(length=0)
-    unit = cohort.whole.row_unit
-    columns = f"A column for each {unit}, by" if study.shows_individuals else "Medians, by"
-    axes.set_xlabel(wrapped(f"{columns} {study.question.name}", width - margins + 0.4, 3))
-    figure.colorbar(image, label="Percentile within the\nresponse; grey is missing", aspect=30)
+    axes.set_xlabel(wrapped(below, room + 0.4, 3))
+    key = "Percentile within the\nresponse; grey is missing"
+    figure.colorbar(axes.images[0], ax=axes, label=key, aspect=30)
     is_all = len(cohort.responses) <= most
     title = (
         "Each response that varies"
         if is_all
         else f"The {len(positions)} responses with the most evidence"
     )
-    figure.entitle(title, study.spec.synthetic)
+    figure.entitle(title + _what_is_drawn(study), study.spec.synthetic)
     return [figure]
 
 
@@ -107,7 +154,7 @@ def composition_pages(study: Study) -> list[Page]:
         last = _MOST_PARTS - 1
         shares = np.c_[shares[:, :last], shares[:, last:].sum(axis=1)]
         labels = [*labels[:last], f"{len(order) - last} others"]
-    fewest = 1 if study.shows_individuals else FEWEST_IN_A_SUMMARY
+    fewest = fewest_shown(study)
     names = shown_groups(cohort.whole).names
     blocks = {n: shares[codes == names.index(n)] for n in drawn_groups(study, cohort.whole).names}
     blocks = {name: block for name, block in blocks.items() if len(block) >= fewest}
@@ -170,7 +217,9 @@ def _draw_components(study: Study, components: Components, title: str, groups: S
     )
     axes.set(xlabel=first, ylabel=second)
     figure.explain(figure.own_keys())
-    figure.entitle(f"Principal components, by {title}", study.spec.synthetic)
+    figure.entitle(
+        f"Principal components{_what_is_drawn(study)}, coloured by {title}", study.spec.synthetic
+    )
     return figure
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from palmrt.analysis.study import Study
+from palmrt.analysis.study import ResponseRow, Study
 from palmrt.cohort.contrast import Contrast
 from palmrt.common.arrays import Floats
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
@@ -20,6 +20,7 @@ from palmrt.report.figures import boxes
 from palmrt.report.figures.lettering import height_of, line_height, width_of, wrapped
 from palmrt.report.figures.style import scaled
 from palmrt.report.panels import Bracket, Drawn
+from palmrt.report.survival_curves import SURVIVAL_AXIS, Curve, curves_of, times_to_name
 from palmrt.report.values import ShownGroups, box_of, group_titles, median_course, trajectories_of
 
 _FEWEST_IN_A_BOX = 20
@@ -43,7 +44,8 @@ class GroupPanel:
     def drawn(self) -> Drawn:
         if not self.is_adjusted:
             return panels.drawn_rows(self.study, self.contrast, self.position)
-        values = adjusted_values(self.contrast.y[:, self.position], self.contrast.design)
+        values = self.contrast.y[:, self.position].copy()
+        values[~np.isnan(values)] = adjusted_values(*self.contrast.tested_on(self.position))
         return Drawn(values, panels.analysed_axis(self.study, self.contrast, self.position))
 
     @cached_property
@@ -82,7 +84,8 @@ class GroupPanel:
     def has_boxes(self) -> bool:
         """A box over a few points would hide them, and say no more than they do."""
         fewest = int(np.bincount(self.groups.codes).min())
-        return not self.study.shows_individuals or fewest >= _FEWEST_IN_A_BOX
+        is_wanted = not self.study.shows_individuals or fewest >= _FEWEST_IN_A_BOX
+        return is_wanted and not self.drawn.axis.is_of_two_values
 
     @property
     def is_empty(self) -> bool:
@@ -96,6 +99,7 @@ class GroupPanel:
             keys = [Line2D([], [], color="k", lw=1.1, label=label)] if self._has_trend else []
         else:
             label = "Median" + ", quartiles, 10% and 90%" * self.has_boxes
+            label = "Share, for two values" if self.drawn.axis.is_of_two_values else label
             keys = [Line2D([], [], color="k", lw=1.1, label=label)]
         if self.study.shows_individuals and self._lines():
             keys.append(Line2D([], [], color=GREY, lw=0.6, label="Paired samples"))
@@ -103,8 +107,9 @@ class GroupPanel:
 
     def _title(self, inches: float) -> str:
         label = self.study.cohort.labels[self.position]
-        name = f"{label} ({self.contrast.name})" if self.contrast.name else label
-        evidence = panels.overall_evidence(self.study, self.position, bool(self.brackets))
+        name = f"{label} ({self.contrast.title})" if self.contrast.title else label
+        has_brackets = bool(self.brackets)
+        evidence = panels.overall_evidence(self.study, self.contrast, self.position, has_brackets)
         lines = [
             wrapped(name, inches, 3),
             *(wrapped(line, inches) for line in evidence.splitlines()),
@@ -149,13 +154,13 @@ class GroupPanel:
             axes.set_xlabel(wrapped(self.lower_title, inches, 2))
             return values
         parts = self.groups.split(values)
-        quantiles = [box_of(part, self.study) for part in parts]
+        quantiles = [self.drawn.box(part, self.study) for part in parts]
         if self.study.shows_individuals:
             boxes.draw_points(axes, parts, self.groups.colours, width=0 if lines else 0.5)
         if self.has_boxes:
             boxes.draw_boxes(axes, quantiles)
         else:
-            boxes.draw_medians(axes, parts)
+            boxes.draw_medians(axes, np.array(quantiles)[:, 2])
         boxes.name_groups(axes, self.names, inches, self.lower_title)
         if self.study.shows_individuals:
             return values
@@ -268,7 +273,74 @@ class CoursePanel(GroupPanel):
         return points[:, 1]
 
 
+class SurvivalPanel(GroupPanel):
+    """Kaplan-Meier curves for the thirds of the response, with the numbers at risk below them."""
+
+    @cached_property
+    def curves(self) -> list[Curve]:
+        return curves_of(self.study, self.position)
+
+    @cached_property
+    def drawn(self) -> Drawn:
+        return Drawn(np.array([0.0, 1.0]), SURVIVAL_AXIS)
+
+    @property
+    def names(self) -> list[str]:
+        return ["0"]
+
+    @property
+    def wanted_width(self) -> float:
+        return max(super().wanted_width, scaled(2.1))
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.curves
+
+    def keys(self) -> list[Line2D]:
+        return [Line2D([], [], color=each.colour, lw=1.2, label=each.name) for each in self.curves]
+
+    def height(self, inches: float) -> float:
+        return super().height(inches) + line_height() * (len(self.curves) + 2.5)
+
+    def _draw_values(self, axes: Axes, inches: float) -> Floats:
+        times = times_to_name(self.study)
+        below = axes.get_xaxis_transform()
+        style = "steps-post" if self.study.shows_individuals else "default"
+        for line, curve in enumerate(self.curves):
+            axes.plot(*curve.corners.T, color=curve.colour, lw=1.2, drawstyle=style)
+            down = -72 * line_height() * (line + 3)
+            for time, count in zip(times.tolist(), curve.at_risk, strict=True):
+                axes.annotate(
+                    f"{count:,}",
+                    (time, 0),
+                    (0, down),
+                    xycoords=below,
+                    textcoords="offset points",
+                    color=curve.colour,
+                    ha="center",
+                    va="top",
+                )
+        axes.set_xticks(times, [f"{time:,.8g}" for time in times])
+        axes.set_xlabel(wrapped(f"{self.study.question.name}; below, those at risk", inches, 1))
+        axes.set_ylim(-0.03, 1.03)
+        return self.drawn.values
+
+
+def panel_for(row: ResponseRow, is_adjusted: bool = False) -> GroupPanel:
+    """It shows all the groups, unless the row is of the changes to one visit."""
+    study = row.study
+    contrast = row.contrast if row.contrast.visit else study.cohort.whole
+    kind = SurvivalPanel if study.question.has_ratios else GroupPanel
+    return kind(study, contrast, row.position, is_adjusted)
+
+
 def panel_of(study: Study, position: int) -> GroupPanel:
-    """Give the panel that shows most of a response: its course, if the study follows people."""
-    has_courses = study.row_kind.is_over_time and study.shows_individuals
-    return (CoursePanel if has_courses else GroupPanel)(study, study.cohort.whole, position)
+    """Give the panel that shows most of a response: its course, or else its strongest contrast."""
+    rows = study.rows_of(position)
+    if not rows:
+        return GroupPanel(study, study.cohort.whole, position)
+    row = study.strongest_first([r for r in rows if not r.is_joint] or rows, study.level_test)[0]
+    study = row.study
+    if study.row_kind.is_over_time and study.shows_individuals and not study.question.has_ratios:
+        return CoursePanel(study, study.cohort.whole, position)
+    return panel_for(row)

@@ -28,6 +28,8 @@ from palmrt.report.figures.lettering import height_of, line_height, width_of, wr
 _TALLEST = 247
 """In millimetres: what a journal's page holds."""
 _DEFAULT = Figures()
+_FONT = {"font.sans-serif": [USUAL_FONT]}
+"""It stands alone, as looking up others for each text is slow."""
 
 
 @contextmanager
@@ -36,7 +38,8 @@ def figure_style(figures: Figures = _DEFAULT) -> Iterator[None]:
     settings: Any = {
         "figure.figsize": (figures.width / MILLIMETRES, _TALLEST / MILLIMETRES),  # the largest
         "text.parse_math": False,  # a name such as $x_1$ is not a formula
-        "font.family": USUAL_FONT,  # as looking up the others for each text is slow
+        "font.family": "sans-serif",  # which an SVG then names as its fallback
+        **_FONT,
         "font.size": figures.font_size,
         "axes.titlesize": "medium",
         "axes.titlepad": 4,
@@ -92,11 +95,15 @@ class Page(Figure):
         return {
             "pdf.fonttype": 3 if any(map(needs_other_fonts, texts)) else 42,
             "svg.fonttype": "none",
+            **_FONT,
         }
 
-    def savefig(self, *args: Any, **kwargs: Any) -> None:
-        with matplotlib.rc_context(self.text_settings()):
-            super().savefig(*args, **kwargs)
+    def savefig(self, fname: Any, **kwargs: Any) -> None:
+        settings = self.text_settings()
+        if isinstance(fname, PdfPages):  # it embeds its fonts as it closes, under its own settings
+            del settings["pdf.fonttype"]
+        with matplotlib.rc_context(settings):
+            super().savefig(fname, **kwargs)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         picture = io.BytesIO()
@@ -156,7 +163,7 @@ def _save_pdf(pages: Sequence[Page], path: Path) -> None:
         PdfPages(partial, metadata={"CreationDate": None}) as pdf,
     ):
         for page in pages:
-            Figure.savefig(page, pdf, format="pdf")
+            pdf.savefig(page)
 
 
 def _save_svg(page: Page, path: Path) -> None:

@@ -8,21 +8,42 @@ import numpy as np
 import yaml
 
 from palmrt.analysis.study import Study
-from palmrt.cohort.model import Record
+from palmrt.cohort.model import Drop
 from palmrt.common.errors import some_of
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.report.text.card import Line, card_of
+from palmrt.report.text.findings import by_findings
+from palmrt.report.text.participants import head_count
 from palmrt.report.text.wording import number
 
 
-def flow(record: Record) -> list[tuple[str, int, int]]:
+def left_out(study: Study) -> list[Drop]:
+    """List the rows that are not analysed, under reasons that name nobody."""
+    return [*study.record.drops, *study.cohort.unused]
+
+
+def flow(study: Study) -> list[tuple[str, int, int]]:
     """Each step's reason, rows dropped, and rows left."""
     steps = []
-    left = record.rows_read
-    for drop in record.drops:
+    left = study.record.rows_read
+    for drop in left_out(study):
         left -= len(drop.rows)
         steps.append((drop.reason, len(drop.rows), left))
     return steps
+
+
+def exposures(study: Study) -> list[list[str]]:
+    """Give a row for each exposure of a list: its question, its samples and its findings."""
+    return [
+        [
+            member.cohort.whole.exposure,
+            member.question.shown_direction,
+            head_count(member.cohort.whole),
+            f"{count:,}",
+        ]
+        for member, count in by_findings(study).items()
+        if study.is_a_screen
+    ]
 
 
 def shared_card(study: Study) -> list[Line]:
@@ -32,9 +53,9 @@ def shared_card(study: Study) -> list[Line]:
 
 
 def missing_values(study: Study) -> list[tuple[str, list[int]]]:
-    """The responses that lack values, with how many in each group."""
+    """The responses that lack values, with how many of each group's analysed rows."""
     cohort = study.cohort
-    absent = np.isnan(study.cohort.y)
+    absent = np.isnan(cohort.y) & cohort.has_values[:, None]
     groups = [absent[rows] for rows in cohort.group_rows]
     counts = np.array([group.sum(axis=0) for group in groups or [absent]]).T
     lacking = [
@@ -54,6 +75,8 @@ def baseline(study: Study) -> tuple[list[str], list[list[str]]]:
     header = study.cohort.group_names or ["All"]
     counts = 2 if cohort.reduction else 1
     rows = cohort.baseline
+    if not rows:
+        return header, []
     is_few = [int(size.replace(",", "")) < FEWEST_IN_A_SUMMARY for size in rows[0][1:]]
     if any(is_few) and not study.shows_individuals:
         return header, rows[:counts] + [

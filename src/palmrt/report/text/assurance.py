@@ -1,7 +1,7 @@
 """Which test the findings rest on, what it guarantees, and what holds only approximately."""
 
 from palmrt.analysis.study import Study
-from palmrt.common.errors import counted, plural_of
+from palmrt.common.errors import counted, listed, plural_of
 from palmrt.inference.registry import TESTS, RegisteredTest
 from palmrt.report.text.headline import found_in
 from palmrt.report.text.participants import strata_name
@@ -15,6 +15,8 @@ def _beyond_the_guarantee(test: RegisteredTest) -> str:
         return "It has no finite-sample guarantee: it leans on normal errors or a large sample."
     corrections = [other.name for other in TESTS.values() if other.refines == test.name]
     allows = f"; `{corrections[0]}` allows for that" if corrections else ""
+    if test.target == "tails":
+        return "It gives none where a group is wider on both sides, or many values are at a floor."
     if test.target == "level":
         return (
             f"If the spread depends on the exposure, it can find a shift that is not there{allows}."
@@ -28,8 +30,13 @@ def _rests_on(test: RegisteredTest, reason: str) -> str:
 
 
 def assurances(study: Study) -> list[str]:
-    tests = study.chosen_tests
+    tests = study.finding_tests
     lines = [_rests_on(test, study.record.said(f"test-of-{test.target}")) for test in tests]
+    if any(member.question.has_ratios for member in study.members):
+        lines.append(
+            "For survival, it is assumed that who is lost to follow-up does not depend on the "
+            "response. A hazard ratio's interval is Wald's, and can disagree with the p-value."
+        )
     if any(contrast.is_weighted for contrast in study.cohort.effects):
         lines.append(
             "With weighted samples every error rate is approximate, and with a dozen participants "
@@ -42,8 +49,8 @@ def assurances(study: Study) -> list[str]:
         if strata := strata_name(study.cohort):
             units = "samples"
             within = f" within each {strata}"
-        covered = [test.target for test in tests if test.permutes]
-        scope = "" if len(covered) == len(tests) else f" for {covered[0]}"
+        covered: list[str] = [test.target for test in tests if test.permutes]
+        scope = "" if len(covered) == len(tests) else f" for {listed(covered)}"
         lines.append(
             f"What is guaranteed{scope}: if the covariates act linearly and the {units} are "
             f"otherwise interchangeable{within} (independent, with one spread and shape), a "

@@ -54,6 +54,22 @@ def calibration_key(study: Study) -> str:
     )
 
 
+def _exposures_in(table: pd.DataFrame) -> pd.Series:
+    """They are empty unless the study has a list."""
+    return table.reindex(columns=["exposure"])["exposure"].fillna("").astype(str)
+
+
+def _titles(table: pd.DataFrame) -> pd.Series:
+    names = zip(table["test"], _exposures_in(table), strict=True)
+    titles = [TESTS[test].title + f" for {exposure}" * bool(exposure) for test, exposure in names]
+    return pd.Series(titles, table.index, dtype=str)
+
+
+def is_at_own_size(study: Study, table: pd.DataFrame) -> pd.Series:
+    sizes = {each.whole.exposure: len(each.calibrated.y) for each in study.cohort.members}
+    return table["n"] == _exposures_in(table).map(sizes)
+
+
 def _effect_text(row: pd.Series) -> str:
     if np.isinf(row["effect"]):
         return "out of reach"
@@ -82,13 +98,14 @@ def _alerts(study: Study, null: pd.DataFrame) -> list[str]:
     for kind in (kind for kind in _nulls_in(null) if kind is not _RESHUFFLED):
         rates = null[f"{kind.prefix}rate"]
         errors = null[f"{kind.prefix}standard_error"]
-        for name, rate in zip(null["test"], rates.where(rates - 3 * errors > alpha), strict=True):
+        too_high = rates.where(rates - 3 * errors > alpha)
+        for name, title, rate in zip(null["test"], _titles(null), too_high, strict=True):
             test = TESTS[name]
             is_behind = test in (study.level_test, study.spread_test)
             stake = f" The findings of {test.target} rest on it." if is_behind else ""
             if not np.isnan(rate):
                 alerts.append(
-                    f"{kind.phrase.capitalize()} and no shift, {test.title} had p ≤ {alpha:g} in "
+                    f"{kind.phrase.capitalize()} and no shift, {title} had p ≤ {alpha:g} in "
                     f"{rate:.1%} of the trials, where {percent(alpha)} is intended.{stake}"
                 )
     return alerts
@@ -98,8 +115,8 @@ def calibration_summary(study: Study, null: pd.DataFrame) -> list[str]:
     """The lines that the terminal shows."""
     lines = []
     for kind in _nulls_in(null):
-        rates = null.set_index("test")[f"{kind.prefix}rate"].dropna()
-        shares = ", ".join(f"{TESTS[str(t)].title} {rate:.3f}" for t, rate in rates.items())
+        rates = null[f"{kind.prefix}rate"].set_axis(_titles(null)).dropna()
+        shares = ", ".join(f"{title} {rate:.3f}" for title, rate in rates.items())
         lines.append(f"False-positive rates at {study.spec.alpha:g} {kind.phrase}: {shares}.")
     return lines + [f"Caution: {alert}" for alert in _alerts(study, null)]
 
@@ -107,7 +124,7 @@ def calibration_summary(study: Study, null: pd.DataFrame) -> list[str]:
 def _method(study: Study, nulls: list[_Null]) -> str:
     spec = study.spec
     contrast = study.cohort.calibrated
-    where = contrast.question.planted
+    where = "along each exposure in turn" if study.is_a_screen else contrast.question.planted
     second_null = (
         " That gives all samples the same spread, so it cannot show what unequal spreads do. A "
         "second null therefore removes only the shift, and draws whole samples with replacement, "
@@ -129,7 +146,9 @@ def _method(study: Study, nulls: list[_Null]) -> str:
             " Each participant's samples stay together: in place of a reshuffle, their residuals "
             "all get one random sign."
         )
-    if contrast.name:
+    if study.is_a_screen:
+        together += " An exposure of several contrasts is tried by its first. The figures pool all."
+    elif contrast.name:
         together += f" The trials are of the first contrast, {contrast.name}."
     return (
         "Each trial makes synthetic data from one response: it keeps the design and the"
@@ -155,23 +174,18 @@ def calibration_section(
     power = stored.power
     nulls = _nulls_in(null)
     rates = [
-        [TESTS[row["test"]].title, str(row["trials"]), *(_rate_text(row, k.prefix) for k in nulls)]
-        for _, row in null.iterrows()
+        [title, str(row["trials"]), *(_rate_text(row, kind.prefix) for kind in nulls)]
+        for title, (_, row) in zip(_titles(null), null.iterrows(), strict=True)
     ]
-    sizes = sorted(set(power["n"]))
+    is_own = is_at_own_size(study, power)
+    own = "This cohort" if study.is_a_screen else f"n = {power['n'][is_own].max()} (this cohort)"
+    cells = power.sort_values("n", kind="stable").assign(title=_titles(power))
+    cells["heading"] = [own if is_own[place] else f"n = {n}" for place, n in cells["n"].items()]
+    texts = {(row["title"], row["heading"]): _effect_text(row) for _, row in cells.iterrows()}
+    headings = list(dict.fromkeys(cells["heading"]))
     effects = [
-        [
-            TESTS[test].title,
-            *(
-                _effect_text(row)
-                for _, row in power[power["test"] == test].sort_values("n").iterrows()
-            ),
-        ]
-        for test in dict.fromkeys(power["test"])
-    ]
-    headings = [
-        f"n = {n} (this cohort)" if n == len(study.cohort.calibrated.y) else f"n = {n}"
-        for n in sizes
+        [title, *(texts.get((title, heading), "–") for heading in headings)]
+        for title in dict.fromkeys(_titles(power))
     ]
     return CalibrationSection(
         stale=False,

@@ -59,18 +59,19 @@ def _what_a_row_is(cohort: Cohort) -> str:
 def _rows(cohort: Cohort, names_people: bool) -> Iterator[Line]:
     reduction = cohort.reduction
     if reduction is None:
-        samples = counted(len(cohort.y), "sample")
+        samples = "up to " * bool(cohort.entries) + counted(int(cohort.has_values.sum()), "sample")
         whose = "" if cohort.whole.has_pairs else ", each of a different person or animal"
         yield "Samples", f"{_what_a_row_is(cohort)}: {samples}{whose}."
         return
     unit = cohort.row_kind.unit
-    sizes = np.bincount(reduction.people[reduction.rows])
+    owners = reduction.people[reduction.rows][cohort.whole.analysed_samples]
+    sizes = np.unique(owners, return_counts=True)[1]
     people = counted(len(sizes), unit, "people" if unit == "participant" else "")
     sentence = f"{_what_a_row_is(cohort)}: {counted(int(sizes.sum()), 'sample')} of {people}."
-    if names_people and cohort.busiest and sizes.max() > 1:
+    if names_people and cohort.busiest and sizes.max(initial=0) > 1:
         person, *rows = map(cut, cohort.busiest)
         sentence += f" {person} has the most: {_fitting(rows)}."
-    elif sizes.max() > 1:
+    elif sizes.max(initial=0) > 1:
         sentence += f" None has more than {sizes.max():,}."
     yield "Samples", sentence
 
@@ -84,11 +85,26 @@ def _groups(cohort: Cohort) -> list[str]:
     return [f"{name} ({size:,})" for name, size in zip(names, sizes, strict=True)]
 
 
+def _kind_of(entry: Cohort) -> str:
+    question = entry.question
+    if all(question.sides):
+        return cut(question.direction.replace(f"{question.name} ", ""))
+    if entry.parts:
+        return counted(len(question.groups), "group")
+    return question.test_name if question.groups else "number"
+
+
 def _who_is_compared(cohort: Cohort) -> str:
     question = cohort.question
     groups = _groups(cohort)
     name = f"{cut(question.name)}{question.aside}"
     references = {contrast.question.sides[1] for contrast in cohort.effects}
+    if cohort.entries:
+        entries = [f"{cut(each.whole.exposure)} ({_kind_of(each)})" for each in cohort.entries]
+        shown = _fitting(entries, 3 * _ONE_LINE)
+        return f"With each of {question.title}, on the samples that have it: {shown}."
+    if question.has_ratios:
+        return f"With {name}: {listed(groups[::-1])}."
     if not groups:
         return f"Along {name}."
     if references == {question.groups[0]}:
@@ -139,11 +155,8 @@ def _roles(cohort: Cohort) -> Iterator[Line]:
 def _left_out(cohort: Cohort) -> str:
     record = cohort.record
     reasons: Counter[str] = Counter()
-    for drop in record.drops:
+    for drop in cohort.left_out:
         reasons[cut(drop.reason, _ONE_LINE)] += len(drop.rows)
-    reduction = cohort.reduction
-    has_values = reduction.has_values if reduction else cohort.has_values
-    reasons["no response has a value"] += int((~has_values).sum())
     if not reasons.total():
         return "None."
     counts = [f"{reason} ({count:,})" for reason, count in reasons.most_common() if count]

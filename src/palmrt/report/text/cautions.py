@@ -49,6 +49,8 @@ def _not_a_pure_shift(study: Study, row: ResponseRow) -> str | None:
 
 
 def _many_ties(study: Study, row: ResponseRow) -> str | None:
+    if row.has_two_values:
+        return None
     y = row.y
     values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
     if len(counts) > 1 and counts.max() >= max(_MANY_TIED_VALUES * counts.sum(), 3):
@@ -103,7 +105,7 @@ def _unusual_interval(study: Study, row: ResponseRow) -> str | None:
             return False
         if test.target == "spread" and math.isnan(low):  # empty, unless none was looked for
             return can_be_fitted(row.tested_on[1].strata, test.rows_per_stratum)
-        ratios = (low, high) if test.target == "spread" else (outcome.fold_low, outcome.fold_high)
+        ratios = outcome.ratio[1:] if outcome.ratio else ()
         unbounded = math.isinf(high - low) or any(map(is_unbounded, ratios))
         return unbounded or not low <= estimate <= high
 
@@ -113,6 +115,7 @@ def _unusual_interval(study: Study, row: ResponseRow) -> str | None:
 def _not_tested(study: Study, row: ResponseRow) -> str | None:
     """Of the tests behind the findings. The row's own table has the status of the others."""
     shown = [test for test in study.chosen_tests if test.name in row.outcomes]
+    shown = [test for test in shown if test.target == "level" or not row.has_two_values]
     details = []
     for reason in sorted({row.of(test).status for test in shown} - {OK}):
         tests = [test for test in shown if row.of(test).status == reason]
@@ -179,7 +182,7 @@ _CAUTIONS = (
 def caution_groups(study: Study) -> list[RemarkGroup]:
     groups = []
     for caution in _CAUTIONS:
-        details = ((row, caution.details(study, row)) for row in study.rows)
+        details = ((row, caution.details(row.study, row)) for row in study.rows)
         if remarks := [Remark(row, text) for row, text in details if text]:
             groups.append(RemarkGroup(caution.heading, caution.note, remarks))
     return groups

@@ -8,8 +8,8 @@ from palmrt.report.text.wording import effect, number
 from palmrt.report.values import per_step
 
 
-def _result(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
-    outcome = per_step(study, row.of(test))
+def _result(row: ResponseRow, test: RegisteredTest) -> str:
+    outcome = per_step(row.study, row.of(test))
     if outcome.status != OK:
         return f"{test.title}: {outcome.status}"
     parts = [effect(outcome), f"q = {number(outcome.q_value)}"]
@@ -23,7 +23,7 @@ def _only(study: Study, finder: RegisteredTest, other: RegisteredTest) -> Remark
         if row.is_found_by(finder) and other.name in row.outcomes and not row.of(other).verdict
     ]
     remarks = [
-        Remark(row, f"{_result(study, row, finder)}. {_result(study, row, other)}")
+        Remark(row, f"{_result(row, finder)}. {_result(row, other)}")
         for row in study.strongest_first(rows, finder)
     ]
     return RemarkGroup(f"Found by {finder.title}, not by {other.title}", "", remarks)

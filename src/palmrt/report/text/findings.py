@@ -1,14 +1,21 @@
 """The findings in plain sentences, and the shortlists of a screen."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.cohort.questions import EffectWords
 from palmrt.cohort.scale import LogitScale
-from palmrt.inference.descriptive import level_at_zero, spread_rises
+from palmrt.inference.descriptive import FAR_OUT, level_at_zero, spread_rises
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import Outcome, exponential
+from palmrt.report.panels import correlation_text
+from palmrt.report.text.asides import (
+    differed_at_first,
+    far_out,
+    opposed_medians,
+    with_the_higher_value,
+)
 from palmrt.report.text.meanings import (
     fold_change_behind,
     shift_meaning,
@@ -34,12 +41,13 @@ class RemarkGroup:
     remarks: list[Remark]
 
 
-def _size(study: Study, shift: float) -> str:
-    return f"×{ratio(exponential(shift))}" if study.scale.has_folds else signed(shift)
+def _size(row: ResponseRow, shift: float) -> str:
+    is_a_fold = row.study.scale.has_folds and not row.has_two_values
+    return f"×{ratio(exponential(shift))}" if is_a_fold else signed(shift)
 
 
-def _of_two_effects(study: Study, outcome: Outcome) -> str:
-    if study.scale.has_folds:
+def _of_two_effects(outcome: Outcome) -> str:
+    if outcome.ratio:
         return f"a ratio of fold changes of {effect(outcome).removeprefix('×')}"
     return f"a difference of {effect(outcome)}"
 
@@ -50,40 +58,58 @@ def _effects_within(row: ResponseRow, test: RegisteredTest) -> list[float]:
     if not math.isnan(outcome.effect_in_reference):
         return [outcome.effect_in_reference, outcome.effect_in_other]
     is_over_time = row.contrast.row_kind.is_over_time and row.contrast.question.levels
-    if not is_over_time or outcome.at_limit > 0:
+    if not is_over_time or outcome.at_limit > 0 or math.isnan(outcome.estimate):
         return []
     y, design = row.tested_on
     in_controls = level_at_zero(y, design.exposure, outcome.estimate, test.robust)
     return [in_controls, in_controls + outcome.estimate]
 
 
-def _level(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
+def effect_words(row: ResponseRow, test: RegisteredTest) -> EffectWords:
+    study = row.study
     outcome = per_step(study, row.of(test))
-    question = row.contrast.question
-    if outcome.direction is None:
-        return question.without_an_estimate + row.contrast.row_kind.when
     size = effect(outcome, " times as high")
-    of_two_effects = _of_two_effects(study, outcome)
-    if not size:
+    of_two_effects = _of_two_effects(outcome) if size else ""
+    if not size and outcome.at_limit > 0:
         size = f"by an unknown amount, as {outcome.at_limit:.0%} of the values are at a limit"
         of_two_effects = size
-    elif isinstance(study.scale, LogitScale) and not study.row_kind.is_over_time:
+    elif size and row.has_two_values:
+        size = f"a difference in the share of {size}"
+    elif size and isinstance(study.scale, LogitScale) and not study.row_kind.is_over_time:
         size += f", or {ratio(exponential(outcome.estimate))} times the odds"
-    present = presence(study, row)
-    if present and all(question.sides):
-        size = present
-        present = ""
-    words = EffectWords(
-        is_up=outcome.direction > 0,
+    return EffectWords(
+        is_up=(outcome.direction or 0) > 0,
         size=size,
+        plain=effect(outcome).removeprefix("×"),
         of_two_effects=of_two_effects,
         has_a_size=not math.isnan(outcome.estimate),
-        within=[(each, _size(study, each)) for each in _effects_within(row, test)],
+        within=[(each, _size(row, each)) for each in _effects_within(row, test)],
     )
+
+
+def asides(row: ResponseRow) -> list[str]:
+    """List what a finding of level must say beside its estimate."""
+    shares = shares_beside(row.study, row) or opposed_medians(row)
+    return list(filter(None, [with_the_higher_value(row), shares, differed_at_first(row)]))
+
+
+def _level(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
+    outcome = row.of(test)
+    question = row.contrast.question
+    if not outcome.direction:
+        behind = f", most clearly for {outcome.strongest}" if outcome.strongest else ""
+        return question.without_an_estimate + row.contrast.row_kind.when + behind
+    words = effect_words(row, test)
+    present = presence(study, row)
+    if present and all(question.sides):
+        words = replace(words, size=present)
+        present = ""
     finding = question.finding(words, row.contrast.row_kind)
-    if shares := shares_beside(study, row):
+    if question.has_ratios and row.has_two_values and words.has_a_size:
+        finding += " between its two values"
+    if shares_beside(study, row):
         finding = f"{study.scale.yardstick.strip()}, {finding}"
-    return "; ".join(filter(None, [finding, present, shares]))
+    return "; ".join(filter(None, [finding, present, *asides(row), correlation_text(row)]))
 
 
 def _spread(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
@@ -106,20 +132,23 @@ def _spread(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
     return f"{start}{how} variable {question.towards}"
 
 
-def sentence(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
+def sentence(row: ResponseRow, test: RegisteredTest) -> str:
+    study = row.study
     outcome = row.of(test)
-    what = _level if test.target == "level" else _spread
-    text = f"{what(study, row, test)}; q = {number(outcome.q_value)}"
-    if math.isnan(outcome.estimate) or row.contrast.design.is_interaction:
-        return text
-    if test.target == "spread" and (fold := fold_change_behind(study, row, test)):
+    evidence = f"q = {number(outcome.q_value)}"
+    if test.target == "tails":
+        return f"{far_out(row)}; {evidence}"
+    if test.target == "level":
+        return f"{_level(study, row, test)}; {evidence}"
+    text = f"{_spread(study, row, test)}; {evidence}"
+    if not math.isnan(outcome.estimate) and (fold := fold_change_behind(study, row, test)):
         text += f". A fold change would give this: the levels are in a ratio of about {fold:.2g}"
     return text
 
 
 def _found(study: Study, rows: list[ResponseRow], test: RegisteredTest) -> list[Remark]:
     chosen = study.strongest_first((row for row in rows if row.is_found_by(test)), test)
-    return [Remark(row, sentence(study, row, test)) for row in chosen]
+    return [Remark(row, sentence(row, test)) for row in chosen]
 
 
 def _with_interval(study: Study, test: RegisteredTest) -> str:
@@ -167,10 +196,36 @@ def _spread_groups(study: Study, test: RegisteredTest) -> list[RemarkGroup]:
     ]
 
 
-def finding_groups(study: Study) -> list[RemarkGroup]:
+def _tails_group(study: Study, test: RegisteredTest) -> RemarkGroup:
+    note = (
+        f"{test.title} test. These are no findings of level. Far means more than {FAR_OUT:g} "
+        "robust SDs from the level of all samples"
+        f"{', given their covariates' * study.cohort.is_adjusted}."
+    )
+    return RemarkGroup("Differ in some samples only", note, _found(study, study.effect_rows, test))
+
+
+def _groups_of_one_exposure(study: Study) -> list[RemarkGroup]:
     groups = _level_groups(study, study.level_test) if study.level_test else []
     groups += _spread_groups(study, study.spread_test) if study.spread_test else []
+    groups += [_tails_group(study, study.tails_test)] if study.tails_test else []
     return [group for group in groups if group.remarks]
+
+
+def by_findings(study: Study) -> dict[Study, int]:
+    """Count the responses that are findings for each exposure. That with the most comes first."""
+    counts = {m: len({row.position for row in m.rows if row.is_a_finding}) for m in study.members}
+    return dict(sorted(counts.items(), key=lambda item: -item[1]))
+
+
+def finding_groups(study: Study) -> list[RemarkGroup]:
+    if not study.is_a_screen:
+        return _groups_of_one_exposure(study)
+    return [
+        replace(group, heading=f"{member.cohort.whole.exposure}: {group.heading}")
+        for member in by_findings(study)
+        for group in _groups_of_one_exposure(member)
+    ]
 
 
 _LARGEST_PANEL = 200
@@ -206,7 +261,7 @@ def _shortlist(study: Study, test: RegisteredTest) -> Shortlist:
 
 
 def shortlists(study: Study) -> list[Shortlist]:
-    if len(study.effect_rows) <= _LARGEST_PANEL:
+    if len(study.effect_rows) <= _LARGEST_PANEL or study.is_a_screen:
         return []
     lists = (_shortlist(study, test) for test in (study.level_test, study.spread_test) if test)
     return [each for each in lists if each.rows]

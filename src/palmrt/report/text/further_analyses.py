@@ -90,7 +90,8 @@ def lined_up(study: Study) -> list[LinedUp]:
         columns = estimates_of(study, target)
         labels = list(ranked_responses(columns).items())
         rows = [(label, [_cell(c, name) for c in columns]) for name, label in labels[:MOST_ROWS]]
-        headings = [(column.name, _meaning(column)) for column in columns]
+        names = (", ".join(filter(None, [c.name, c.contrast.exposure])) for c in columns)
+        headings = list(zip(names, map(_meaning, columns), strict=True))
         if rows:
             tables.append(LinedUp(target, headings, rows, len(labels) - len(rows)))
     return tables

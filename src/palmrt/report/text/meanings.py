@@ -8,7 +8,6 @@ from palmrt.analysis.study import ResponseRow, Study
 from palmrt.cohort.contrast import Contrast
 from palmrt.inference.descriptive import huber_level
 from palmrt.inference.registry import RegisteredTest
-from palmrt.report.values import medians_are_transformed
 
 
 def shift_meaning(
@@ -27,6 +26,8 @@ def shift_meaning(
     is_share = bool(spec.proportions) or spec.values == "parts"
     of_what = study.scale.yardstick or (" of the share" if is_share and is_plain else "")
     direction = question.shown_direction if is_per_step else question.direction
+    if question.has_ratios:
+        return f"the {adjusted}{effect} {direction}"
     meaning = f"the {adjusted}{effect}{of_what}, {direction}"
     if study.scale.has_folds:
         return meaning
@@ -39,6 +40,17 @@ def shift_meaning(
 
 def effect_name(study: Study) -> str:
     return study.question.effect_name(study.row_kind, study.scale.has_folds)
+
+
+def measure_of(row: ResponseRow) -> str:
+    """Name what the row's estimate of level is, for one unit of a number."""
+    question = row.contrast.question
+    name = effect_name(row.study)
+    if question.has_ratios:
+        return name + (" between its two values" if row.has_two_values else " per robust SD")
+    if row.has_two_values:
+        name = "Difference of shares"
+    return name if question.groups else f"{name} per {row.study.spec.exposure.step}"
 
 
 def deviation_name(study: Study) -> str:
@@ -64,14 +76,17 @@ def spread_meaning(study: Study, contrast: Contrast | None = None) -> str:
 def medians_note(study: Study) -> str:
     scale = study.scale
     rows = study.row_kind
-    of_what = f" of each {rows.unit}'s {rows.drawn}" if rows.summary else ""
-    is_share = study.spec.proportions or scale.is_of_parts
-    units = "as proportions" if is_share else "as measured"
-    if medians_are_transformed(study):
-        units = f"on the {scale.key} scale"
-    elif rows.summary and not (scale.is_raw or scale.matches_totals or scale.is_of_parts):
+    of_what = f" of each {rows.unit}'s {rows.summary}" if rows.summary else ""
+    is_share = study.cohort.shares is not None
+    units = "as percentages" if is_share else "as measured"
+    if rows.is_over_time and not scale.is_raw:
+        units = "as fold changes" if scale.has_folds else f"on the {scale.key} scale"
+    elif rows.summary and not (scale.is_raw or is_share):
         of_what += f" (taken on the {scale.key} scale)"
-    return f"The medians{of_what} are {units}, and are not adjusted for anything."
+    note = f"The medians{of_what} are {units}, and are not adjusted for anything."
+    if study.cohort.two_valued:
+        note += " A response of two values has the share of its higher value in their place."
+    return note
 
 
 def fold_change_behind(study: Study, row: ResponseRow, test: RegisteredTest) -> float | None:

@@ -12,13 +12,13 @@ from palmrt.common.citations import Citation
 from palmrt.common.errors import counted, listed, plural_of
 from palmrt.common.messages import with_severity
 from palmrt.inference.p_values import Rule
+from palmrt.report.text.account import left_out
 from palmrt.report.text.headline import untested_sentence
 from palmrt.report.text.meanings import effect_name, spread_subject
 from palmrt.report.text.participants import (
-    group_sizes,
-    head_count,
     pair_count,
     strata_name,
+    we_compared,
     who_is_compared,
 )
 from palmrt.report.text.set_findings import set_sentences
@@ -41,37 +41,6 @@ _WITHHOLDING = {
         "No difference in spread was claimed where one group's medians were of far fewer cells."
     ),
 }
-_TERM_WORDS = (
-    (r"Q\(['\"](.*?)['\"]\)", r"\1"),
-    (r"\bC\(([^,()]*)[^()]*\)", r"\1"),
-    (r"\b(?:bs|cr|cs|cc)\(([^,()]*)[^()]*\)", r"a spline of \1"),
-    (r"\bpoly\(([^,()]*)[^()]*\)", r"a polynomial of \1"),
-    (r"\bI\((.*?) ?\*\* ?2\)", r"\1 squared"),
-    (r"\b(?:np\.)?(log(?:2|10)?)\(([^()]*)\)", r"\1 \2"),
-    (r"\bI\((.*)\)", r"\1"),
-)
-"""A formula's notation, and its words."""
-
-
-def _term_in_words(term: str, labels: dict[str, str]) -> str:
-    words = []
-    for factor in re.findall(r"(?:`[^`]*`|\([^()]*\)|[^:])+", term):
-        if not factor.startswith("`"):
-            for notation, meaning in _TERM_WORDS:
-                factor = re.sub(notation, meaning, factor)
-        words.append(factor.replace("`", ""))
-    written = " × ".join(words)
-    names = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
-    if not names:
-        return written
-    # Whole names only: `age` is no part of `stage`.
-    return re.sub(rf"(?<![\w.])(?:{names})(?![\w.])", lambda found: labels[found[0]], written)
-
-
-def _adjustment(study: Study) -> str:
-    terms = study.cohort.terms
-    words = [_term_in_words(term, study.spec.labels) for term in terms]
-    return f"adjusting for {listed(words)}" if words else "without covariates"
 
 
 def _substitutions(record: Record) -> list[str]:
@@ -124,35 +93,22 @@ def _participant_sentences(study: Study) -> list[str]:
 
 
 def _exclusion_sentences(study: Study) -> list[str]:
-    record = study.record
-    cohort = study.cohort
-    sentences = []
-    if record.drops:
-        total = sum(len(drop.rows) for drop in record.drops)
-        reasons = "; ".join(f"{drop.reason}: {len(drop.rows):,}" for drop in record.drops)
-        were = "was" if total == 1 else "were"
-        sentences.append(
-            f"Of {record.rows_read:,} rows read, {total:,} {were} excluded ({reasons})."
-        )
-    if empty := int((~cohort.has_values).sum()):
-        further = "further " if record.drops else ""
-        sentences.append(
-            f"No response had a value in {counted(empty, further + cohort.whole.row_unit)}."
-        )
-    return sentences
+    drops = left_out(study)
+    if not drops:
+        return []
+    total = sum(len(drop.rows) for drop in drops)
+    reasons = "; ".join(f"{drop.reason}: {len(drop.rows):,}" for drop in drops)
+    were = "was" if total == 1 else "were"
+    return [f"Of {study.record.rows_read:,} rows read, {total:,} {were} excluded ({reasons})."]
 
 
 def _data_sentences(study: Study) -> list[str]:
     spec = study.spec
     cohort = study.cohort
     whole = cohort.whole
-    link = study.question.compared(group_sizes(whole), head_count(whole))
-    adjusted = _adjustment(study)
     sentences = ["The data are synthetic."] if spec.synthetic else []
-    sentences.append(
-        f"We compared {counted(len(cohort.responses), 'response')} {link}, {adjusted}."
-    )
-    sentences.append(study.question.method)
+    sentences.append(we_compared(cohort))
+    sentences += dict.fromkeys(each.question.method for each in (study, *study.members))
     sentences.append(untested_sentence(study))
     sentences += _exclusion_sentences(study)
     if whole.has_pairs:
@@ -169,6 +125,11 @@ def _data_sentences(study: Study) -> list[str]:
     sentences += count_sentences(study)
     sentences += study.scale.method(cohort.offsets)
     sentences.append(ratios_sentence(study))
+    if cohort.two_valued:
+        sentences.append(
+            f"In {counted(len(cohort.two_valued), 'response')} of only two values, nothing was "
+            "transformed or clipped, and the shares were compared by the least-squares PALMRT test."
+        )
     sentences += _participant_sentences(study)
     sentences += map(study.record.said, _STATED)
     if np.isnan(cohort.y).any():
@@ -191,11 +152,16 @@ def _level_sentences(study: Study) -> list[str]:
     step = study.question.step_name
     each = f" per {step}" if step else ""
     sentences = [f"Differences in level were tested with {test.method}{cited}."]
-    if test.estimand:
+    if test.estimand and not (study.question.has_ratios or study.is_a_screen):
         sentences = [
             f"{effects}{study.scale.yardstick}{each} were estimated by {test.estimator}.",
             f"They were tested with {test.method}{cited}.",
         ]
+    elif test.estimand and study.is_a_screen:
+        sentences.append(f"Their sizes were estimated by {test.estimator}.")
+    if any(not np.isnan(row.of(test).correlation) for row in study.rows):
+        partial = ", partial on any covariates and strata" * test.adjusts
+        sentences.append(f"Correlations are Spearman's{partial}.")
     if censored := {row.position for row in study.rows if row.of(test).at_limit > 0}:
         sentences.append(
             f"In {counted(len(censored), 'response')}, over a tenth of the values were at a limit "
@@ -228,11 +194,17 @@ def _spread_sentences(study: Study) -> list[str]:
     return sentences
 
 
+def _tails_sentences(study: Study) -> list[str]:
+    if (test := study.tails_test) is None:
+        return []
+    return [f"An effect in only some samples was tested with {test.method}."]
+
+
 def _permutation_sentences(study: Study) -> list[str]:
     spec = study.spec
     strata = strata_name(study.cohort)
     sentences = [test.under_strata for test in study.chosen_tests if strata]
-    permutes = any(test.permutes for test in study.chosen_tests)
+    permutes = any(test.permutes for test in study.finding_tests)
     if not permutes and not (spec.sets and study.set_test.permutes):
         return sentences
     within = f" within each {strata}" if strata else ""
@@ -253,7 +225,8 @@ def _permutation_sentences(study: Study) -> list[str]:
 def _fdr_sentences(study: Study) -> list[str]:
     spec = study.spec
     sentences = []
-    if any(not np.isnan(r.of(t).ci_low) for t in study.chosen_tests for r in study.effect_rows):
+    inverted = (row for row in study.effect_rows if not row.study.question.has_ratios)
+    if any(not np.isnan(row.of(test).ci_low) for row in inverted for test in study.chosen_tests):
         level = percent(1 - spec.alpha)
         sentences.append(f"The {level} confidence intervals were found by inverting the tests.")
     procedure = f"Benjamini-Hochberg procedure ({citations.BENJAMINI_HOCHBERG.in_text})"
@@ -264,14 +237,18 @@ def _fdr_sentences(study: Study) -> list[str]:
         f"The false discovery rate was controlled at {percent(spec.fdr)} across responses by "
         f"the {procedure}."
     )
-    if study.cohort.parts and not study.record.said("pooled-contrasts"):
+    has_several = study.cohort.parts or study.is_a_screen
+    if has_several and not study.record.said("pooled-contrasts"):
         cited = citations.BENJAMINI_BOGOMOLOV.in_text
-        two_steps = f"It holds on average over the contrasts that have findings ({cited})."
+        nouns = "exposures" if study.is_a_screen else "contrasts"
+        two_steps = f"It holds on average over the {nouns} that have findings ({cited})."
         is_strict = spec.fdr_method == "strict"
         sentences.append(
-            "The rate was split evenly among the contrasts." if is_strict else two_steps
+            f"The rate was split evenly among the {nouns}." if is_strict else two_steps
         )
-    families = ["level", "spread"] if study.level_test and study.spread_test else []
+    if any(entry.parts for entry in study.cohort.entries):
+        sentences.append("A contrast was a finding only if its exposure's joint test was one.")
+    families: list[str] = [test.target for test in study.finding_tests if study.finding_tests[1:]]
     families += ["the contrasts"] if study.cohort.parts else []
     families += ["the marker sets"] if spec.sets else []
     families += ["each further analysis"] if spec.comparisons else []
@@ -284,6 +261,7 @@ def methods_paragraph(study: Study) -> tuple[str, list[str]]:
         *_data_sentences(study),
         *_level_sentences(study),
         *_spread_sentences(study),
+        *_tails_sentences(study),
         *set_sentences(study),
         *(
             f"For comparison we also ran {test.method}."

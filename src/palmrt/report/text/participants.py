@@ -1,18 +1,65 @@
-"""What became of each participant's samples, in words."""
+"""Who was compared with whom, adjusted for what, in words."""
+
+import re
 
 import numpy as np
 
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
-from palmrt.common.errors import counted, plural_of
+from palmrt.common.errors import counted, listed, plural_of
 from palmrt.inference.weighting import Projection
+
+_TERM_WORDS = (
+    (r"Q\(['\"](.*?)['\"]\)", r"\1"),
+    (r"\bC\(([^,()]*)[^()]*\)", r"\1"),
+    (r"\b(?:bs|cr|cs|cc)\(([^,()]*)[^()]*\)", r"a spline of \1"),
+    (r"\bpoly\(([^,()]*)[^()]*\)", r"a polynomial of \1"),
+    (r"\bI\((.*?) ?\*\* ?2\)", r"\1 squared"),
+    (r"\b(?:np\.)?(log(?:2|10)?)\(([^()]*)\)", r"\1 \2"),
+    (r"\bI\((.*)\)", r"\1"),
+)
+"""A formula's notation, and its words."""
+
+
+def _term_in_words(term: str, labels: dict[str, str]) -> str:
+    words = []
+    for factor in re.findall(r"(?:`[^`]*`|\([^()]*\)|[^:])+", term):
+        if not factor.startswith("`"):
+            for notation, meaning in _TERM_WORDS:
+                factor = re.sub(notation, meaning, factor)
+        words.append(factor.replace("`", ""))
+    written = " × ".join(words)
+    names = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
+    if not names:
+        return written
+    # Whole names only: `age` is no part of `stage`.
+    return re.sub(rf"(?<![\w.])(?:{names})(?![\w.])", lambda found: labels[found[0]], written)
+
+
+def covariates_in_words(cohort: Cohort) -> list[str]:
+    words = [_term_in_words(term, cohort.spec.labels) for term in cohort.terms]
+    return words + ["each response's first value"] * cohort.spec.visits.adjust_for_first
+
+
+def adjusted_for(cohort: Cohort) -> str:
+    """List the covariates and the strata. It is empty if there are none."""
+    return listed([*covariates_in_words(cohort), *filter(None, [strata_name(cohort)])])
+
+
+def we_compared(cohort: Cohort) -> str:
+    """Give the sentence with which both the methods and the results begin."""
+    link = cohort.question.compared(group_sizes(cohort.whole), head_count(cohort.whole))
+    words = covariates_in_words(cohort)
+    adjusted = f"adjusting for {listed(words)}" if words else "without covariates"
+    return f"We compared {counted(len(cohort.responses), 'response')} {link}, {adjusted}."
 
 
 def strata_name(cohort: Cohort) -> str:
     """Name the columns within whose values the rows of any contrast were compared."""
     names = [
-        cohort.spec.participant if contrast.strata_are_people else cohort.spec.strata
-        for contrast in cohort.contrasts
+        member.spec.participant if contrast.strata_are_people else member.spec.strata
+        for member in cohort.members
+        for contrast in member.contrasts
         if contrast.design.strata.any()
     ]
     return " or ".join(dict.fromkeys(filter(None, names)))

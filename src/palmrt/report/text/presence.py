@@ -5,9 +5,8 @@ import numpy as np
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.common.arrays import Floats, Mask
 from palmrt.common.errors import counted
-from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.report.text.wording import number
-from palmrt.report.values import is_a_share, measured
+from palmrt.report.values import fewest_shown, is_a_share, measured
 
 
 def _state(values: Floats, is_off: Mask, is_at: Mask) -> str:
@@ -18,7 +17,7 @@ def _state(values: Floats, is_off: Mask, is_at: Mask) -> str:
 
 
 def _median(study: Study, position: int, values: Floats) -> str:
-    if len(values) < (1 if study.shows_individuals else FEWEST_IN_A_SUMMARY):
+    if len(values) < fewest_shown(study):
         return ""
     median = float(np.median(values))
     if is_a_share(study, position):
@@ -32,7 +31,7 @@ def presence(study: Study, row: ResponseRow) -> str:
     It is empty unless most rows, or all of one group's, are at the response's floor.
     """
     contrast = row.contrast
-    if contrast.row_kind.is_over_time:
+    if contrast.row_kind.is_over_time or row.has_two_values:
         return ""
     has_value = ~np.isnan(row.y)
     is_at = has_value & (contrast.floors[:, row.position] == 1)

@@ -21,7 +21,9 @@ def _tests_left_out(study: Study) -> list[str]:
     by_reason: dict[str, list[RegisteredTest]] = {}
     for test in (TESTS[name] for name in study.spec.tests):
         reason = study.cohort.why_not(test) or test.why_not(study.cohort.design.asks)
-        if not study.cohort.whole.is_tested and test.target == "spread":
+        if study.is_a_screen:
+            reason = study.cohort.why_not(test)
+        elif not study.cohort.whole.is_tested and test.target != "level":
             reason = study.cohort.why_not(test) or "it runs on the contrasts, and has no joint form"
         if reason:
             by_reason.setdefault(reason, []).append(test)
@@ -60,7 +62,7 @@ def _ratios_under_strata(study: Study) -> Iterator[str]:
 def _fold_changes(study: Study) -> Iterator[Message]:
     test = study.spread_test
     found = [row for row in study.effect_rows if row.is_found_by(test)]
-    if test and (explained := sum(bool(fold_change_behind(study, row, test)) for row in found)):
+    if test and (explained := sum(bool(fold_change_behind(row.study, row, test)) for row in found)):
         yield caution(
             "spread-of-a-fold",
             f"Of the {counted(len(found), 'finding')} of spread, {explained} "
@@ -73,7 +75,7 @@ def _fold_changes(study: Study) -> Iterator[Message]:
 def _typical_type_in_doubt(study: Study) -> Iterator[Message]:
     for contrast in study.cohort.effects:
         if counts := most_types_changed(study, contrast):
-            where = f" for {contrast.name}" if contrast.name else ""
+            where = f" for {contrast.title}" if contrast.title else ""
             yield caution(
                 "many-changed",
                 f"{counts[0]} of the {counts[1]} tested types are findings{where}, so there may be "

@@ -9,10 +9,9 @@ from palmrt.analysis.verdicts import floor_shares
 from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.common.errors import listed, some_of
-from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.inference.results import OK
 from palmrt.report.text.wording import number
-from palmrt.report.values import measured
+from palmrt.report.values import fewest_shown, measured
 
 _WITHHELD = {
     "borrowed": "its q-value is small only thanks to those of others that are in doubt",
@@ -111,7 +110,7 @@ def shares_beside(study: Study, row: ResponseRow) -> str:
         return ""
     shares = measured(study, contrast)[:, row.position]
     groups = [shares[rows & ~np.isnan(shares)] for rows in contrast.group_rows]
-    if min(map(len, groups)) < (1 if study.shows_individuals else FEWEST_IN_A_SUMMARY):
+    if min(map(len, groups)) < fewest_shown(study):
         return ""
     in_controls, in_cases = (100 * float(each.mean()) for each in groups)
     agrees = np.sign(in_cases - in_controls) == row.of(study.level_test).direction

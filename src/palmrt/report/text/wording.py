@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from palmrt.common.errors import listed
-from palmrt.inference.registry import TESTS, RegisteredTest
+from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import Outcome
 
 LARGEST_RATIO = 1e6
@@ -60,12 +60,9 @@ def effect(outcome: Outcome, words: str = "") -> str:
     """A shift, or a ratio: `×1.8 (1.3 to 2.4)`, or with `words` in place of the ×."""
     if math.isnan(outcome.estimate):
         return ""
-    values = outcome.estimate, outcome.ci_low, outcome.ci_high
-    if not math.isnan(outcome.fold_change):
-        values = outcome.fold_change, outcome.fold_low, outcome.fold_high
-    elif TESTS[outcome.test].target == "level":
-        return with_ends(*values, is_ratio=False)
-    return ("" if words else "×") + with_ends(*values, is_ratio=True, words=words)
+    if outcome.ratio is None:
+        return with_ends(outcome.estimate, outcome.ci_low, outcome.ci_high, is_ratio=False)
+    return ("" if words else "×") + with_ends(*outcome.ratio, is_ratio=True, words=words)
 
 
 def titles(tests: Iterable[RegisteredTest]) -> str:

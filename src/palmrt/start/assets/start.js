@@ -4,7 +4,7 @@
 const TOKEN = new URLSearchParams(location.search).get("token");
 const PAGE = 12;
 const ROLES = {
-  response: "Response", exposure: "Compared", covariate: "Covariate", strata: "Batch",
+  response: "Response", exposure: "Compared", listed: "Also compared, in turn", event: "Event, for survival", covariate: "Covariate", strata: "Batch",
   participant: "Person or animal", visit: "Visit", id: "Sample's id", none: "Not used",
 };
 const LAYOUTS = {
@@ -136,7 +136,7 @@ function drawColumns() {
   const others = state.reading.columns.filter(([name, role]) => role === "response" && !name.toLowerCase().includes(sought)).map(([name]) => name);
   fill("bulk", sought && found.length && [
     button("only", `Only these ${found.length.toLocaleString("en")} are responses`, () => { give(names, "response"); give(others, "none"); }),
-    ...[["response", "Add as responses"], ["covariate", "Add as covariates"], ["none", "Do not use"]].map(
+    ...[["response", "Add as responses"], ["covariate", "Add as covariates"], ["listed", "Also compare by each"], ["none", "Do not use"]].map(
       ([role, text]) => button(`all-${role}`, text, () => give(names, role))),
   ]);
   const turn = (by) => () => { firstShown += by; byId("preview").scrollLeft = 0; draw(); };
@@ -183,8 +183,8 @@ function drawNames() {
 function drawComparison() {
   const now = state.reading.comparison;
   const change = (changes) => {
-    const ofGroups = now.is_custom ? {} : { kind: now.kind, reference: now.reference, order: now.groups };
-    act({ do: "compare", comparison: { ...ofGroups, summary: now.summary, first_visit: now.first_visit ?? now.visits[0], ...changes } });
+    const ofGroups = now.is_custom || now.kind === "survival" ? {} : { kind: now.kind, reference: now.reference, order: now.groups };
+    act({ do: "compare", comparison: { ...ofGroups, summary: now.summary, first_visit: now.first_visit ?? now.visits[0], adjust_for_first: now.adjust_for_first, ...changes } });
   };
   const are = (test) => now.groups.length > 0 && now.groups.every(test);
   const kinds = {
@@ -201,12 +201,16 @@ function drawComparison() {
     value ? `=${value}` : "", (key) => act(key ? { do: "roles", columns: [key.slice(1)], role } : { do: "roles", columns: [value], role: "none" })));
   fill("comparison",
     ofRole("Compare by", "exposure", now.column),
-    now.column && labelled("How", select("kind", kinds, now.is_custom ? "" : now.kind, (kind) => change({ kind, order: now.groups, reference: now.reference ?? now.groups[0] }))),
+    (now.kind === "survival" || now.kind === "number") && ofRole("If it is a survival time, its event is", "event"),
+    now.column && now.kind !== "survival" && labelled("How", select("kind", kinds, now.is_custom ? "" : now.kind, (kind) => change({ kind, order: now.groups, reference: now.reference ?? now.groups[0] }))),
     now.column && ["reference", "pairs"].includes(now.kind) && labelled("Reference", select("reference", now.groups, now.reference, (reference) => change({ kind: now.kind, reference }))),
     now.kind === "trend" && labelled(`In the order ${now.groups.join(", ")}. Move to the start:`, select("order", now.groups, "", (group) => change({ order: lowered(group) }))),
     ofRole("Samples of one person or animal share", "participant", now.participant),
+    now.participant && ofRole("The visit is in", "visit", now.visit),
     now.visits.length && labelled("Of each one's visits, compare", select("summary-of-visits", summaries, now.summary, (summary) => change({ summary }))),
     now.summary === "change" && labelled("From", select("first-visit", now.visits, now.first_visit, (visit) => change({ first_visit: visit }))),
+    now.summary === "change" && labelled("Adjust for the first value", select("adjust", { no: "No", yes: "Yes, the groups were randomised" },
+      now.adjust_for_first ? "yes" : "no", (key) => change({ adjust_for_first: key === "yes" }))),
     ofRole("Compare within the batches of", "strata"));
 }
 
