@@ -30,7 +30,8 @@ test-slow: .venv/ready-to-develop
 	$(BIN)/pytest -m slow --numprocesses auto --maxprocesses 8 --dist loadgroup
 
 manual: .venv/ready-to-develop
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python docs/gather_pages.py
+	$(BIN)/zensical build --strict --clean
 
 pictures: .venv/ready-to-develop run
 	$(BIN)/python docs/pictures.py

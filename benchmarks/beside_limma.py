@@ -26,7 +26,6 @@ from palmrt.cohort.assembly import assemble
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Floats, Mask
 from palmrt.config.analysis import Analysis
-from palmrt.report.text.partial_effects import partial_responses
 
 Generator = np.random.Generator
 RESPONSES = 30
@@ -206,13 +205,13 @@ def cohort_of(trial: Trial, folder: Path) -> Cohort:
 
 
 def ours(trial: Trial, with_spread: bool) -> tuple[Floats, str, list[float]]:
-    """Give the p-values, their test, and the shares that are flagged or differ in spread."""
+    """Give the p-values, their test, and the shares found in level or tails, and in spread."""
     with tempfile.TemporaryDirectory() as folder:
         cohort = cohort_of(trial, Path(folder))
     test = cohort.spec.findings.level or ""
     # Stopping early gives the same small p-values in far less time.
     quick = {
-        "tests": [test, "adjusted-spread"] if with_spread else [test],
+        "tests": [test, "adjusted-spread", "tails"] if with_spread else [test],
         "intervals": False,
         "permutations": 199,
         "max_permutations": cohort.spec.most_permutations,
@@ -224,11 +223,12 @@ def ours(trial: Trial, with_spread: bool) -> tuple[Floats, str, list[float]]:
     p_values = np.array([row.of(study.level_test).p_value if row else np.nan for row in own])
     if not with_spread:
         return p_values, test, []
-    flagged = [remark.row for group in partial_responses(study) for remark in group.remarks]
     planted = [
         row for row, is_planted in zip(own, trial.planted, strict=True) if row and is_planted
     ]
-    shown = [row in flagged or row.is_found_by(study.level_test) for row in planted]
+    shown = [
+        row.is_found_by(study.tails_test) or row.is_found_by(study.level_test) for row in planted
+    ]
     wider = [row.is_found_by(study.spread_test) for row in planted]
     return p_values, test, [float(np.mean(shown)), float(np.mean(wider))]
 
@@ -274,9 +274,7 @@ def row_of(name: str, count: int) -> str:
         propeller,
         scored(np.array([by_ranks(draw) for draw in ranked]), trials, logs),
     ]
-    extra = (
-        "found or flagged {:.2f}, spread {:.2f}".format(*np.mean(more, axis=0)) if more[0] else ""
-    )
+    extra = "level or tails {:.2f}, spread {:.2f}".format(*np.mean(more, axis=0)) if more[0] else ""
     return f"| {' | '.join(cells)} | {extra}"
 
 

@@ -1,7 +1,8 @@
 """The tests' speed against plain R loops, the cost of intervals, and growth with n.
 
 Usage: OPENBLAS_NUM_THREADS=1 python benchmarks/kernels.py COHORTS [PART...]
-COHORTS is the folder of the public cohorts. The parts are speed, intervals, rows and memory.
+COHORTS is the folder of the public cohorts. The parts are speed, intervals, study, rows and
+memory.
 `speed` needs Debian's r-cran-mass and r-cran-quantreg. Compared timings alternate, so that a
 change in the machine's load meets both.
 """
@@ -13,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -24,7 +26,7 @@ from cohorts import whole_milieu_interieur
 import palmrt
 from palmrt.common.arrays import Floats
 from palmrt.inference.design import Design, ResponseMatrix
-from palmrt.inference.dispatch import Options, compile_kernels, contrast_outcomes
+from palmrt.inference.dispatch import Options, compile_kernels, contrast_outcomes, outcomes_of
 
 N, B, DATA_SETS, TURNS = 176, 1999, 9, 12
 SEEDS = itertools.count()
@@ -118,6 +120,36 @@ def intervals() -> None:
         print(f"{test}: p-value and interval together take {both / alone:.1f} p-values")
 
 
+def _study_seconds(y: Floats, contrasts: list[Design], tests: list[str], intervals: bool) -> float:
+    options = Options(B, next(SEEDS), 0.05, intervals)
+    start = time.process_time()
+    outcomes_of([(ResponseMatrix(y), design) for design in contrasts], tests, options)
+    return time.process_time() - start
+
+
+def study() -> None:
+    """Time the default tests together, as a job runs them, on real responses."""
+    cohort = whole_milieu_interieur(Path(sys.argv[1]))
+    design = cohort.design.take(np.arange(N))
+    y = cohort.y[:N, ::4]
+    names = ["studentised", "adjusted-spread", "huber", "dispersion", "tails"]
+    *usual, tails = (_study_seconds(y, [design], [name], True) for name in names)
+    shares = ", ".join(
+        f"{n} {own / sum(usual):.0%}" for n, own in zip(names, [*usual, tails], strict=True)
+    )
+    print(f"Of the time of the first four, with intervals: {shares}")
+    rng = np.random.default_rng(0)
+    many = [replace(design, exposure=rng.permutation(design.exposure)) for _ in range(30)]
+    one, all_of_them = (_study_seconds(y, own, names[:1], False) for own in (many[:1], many))
+    print(f"The p-values of 30 exposures take {all_of_them / one:.1f} times as long as one's")
+    groups = np.arange(100) % 20
+    rows = [np.isin(groups, pair) for pair in itertools.combinations(range(20), 2)]
+    start = time.process_time()
+    for own in rows:
+        palmrt.moderated_test(cohort.y[:100, :65][own], groups[own] == groups[own].max())
+    print(f"moderated, all pairs of 20 groups, 65 responses: {time.process_time() - start:.0f} s")
+
+
 def rows() -> None:
     for n, permutations in ((N, B), (1000, 499)):
         for test in TESTS:
@@ -150,6 +182,6 @@ if __name__ == "__main__":
     compile_kernels(["huber", "quantile"])
     for name in TESTS:
         seconds(name, synthetic(0), interval=True, permutations=99)
-    for part in (speed, intervals, rows, memory):
+    for part in (speed, intervals, study, rows, memory):
         if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
             part()

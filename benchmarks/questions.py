@@ -69,7 +69,7 @@ def _tails_p(y: Floats, x: Floats, z: Floats, permutations: int, **more: Any) ->
 def _power_of_tails(share: float, cases: int, controls: int, wider: float) -> str:
     false = []
     found = []
-    x = (np.arange(cases + controls) < cases) * 1.0
+    x = (np.arange(cases + controls) < cases).astype(np.float64)
     for _ in range(60):
         y, z = drawn(len(x))
         y[:cases] *= wider
@@ -101,7 +101,7 @@ def tails() -> None:
         print("share, cases, controls, wider:", setting, _power_of_tails(*setting), flush=True)
     blocks = {"Batches of other levels": _BATCHES, "Pairs": np.arange(120) % 60}
     for name, (cases, n, change) in _TAILS_NULLS.items():
-        x = (np.arange(n) < cases) * 1.0
+        x = (np.arange(n) < cases).astype(np.float64)
         p_values = []
         for _ in range(60):
             y, z = drawn(n)

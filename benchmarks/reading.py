@@ -4,6 +4,7 @@ Usage: python benchmarks/reading.py [cells] [markers] [wide] [huge] [untidy]
 """
 
 import csv
+import os
 import resource
 import sys
 import tempfile
@@ -19,6 +20,8 @@ from palmrt.cli.check import describe
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile
 from palmrt.proposal.proposing import propose
+from palmrt.start.desk import Desk
+from palmrt.start.view import view_of
 
 ALTERNATIONS = 4
 
@@ -82,6 +85,20 @@ def init_against_check(path: Path, config: dict[str, Any]) -> float:
     return (time.perf_counter() - start) / timed(path, config)[0]
 
 
+def role_change_against_check(path: Path) -> float:
+    """Give the time from a change of role in `palmrt start` to its card, on 200 rows."""
+    config = wide(path, 200)
+    os.chdir(path.parent)
+    desk = Desk()
+    desk.add_file(path.name)
+    desk.update()
+    start = time.perf_counter()
+    desk.choices = desk.choices.with_roles(["feature 1"], "covariate")
+    desk.update()
+    assert view_of(desk)["reading"]["card"]
+    return (time.perf_counter() - start) / timed(path, config)[0]
+
+
 def timed(path: Path, config: dict[str, Any] | None) -> tuple[float, float]:
     """Seconds, and the peak memory in MB."""
     start = time.perf_counter()
@@ -109,5 +126,7 @@ if __name__ == "__main__":
             if write is wide:
                 ratios = [pool.apply(init_against_check, (table, settings)) for _ in range(3)]
                 print(f"init takes {np.mean(ratios):.1f} times as long as check")
+                ratios = [pool.apply(role_change_against_check, (table,)) for _ in range(3)]
+                print(f"a change of role takes {np.mean(ratios):.1f} times as long as check")
         (theirs, _), (ours, memory) = np.mean(turns, axis=0)
         print(f"{write.__name__}: {ours:.1f} s, {ours / theirs:.1f} times pandas; {memory:.0f} MB")

@@ -19,11 +19,11 @@ dependencies:
   - pooch>=1.8
   - rich>=13.7
   - scipy>=1.15
+  - starlette>=0.49
   - statsmodels>=0.14.5
+  - uvicorn>=0.35
   - xlsxwriter>=3.2
   - pip:   # conda-forge lacks these, or may have only older versions
       - python-calamine>=0.12
       - snakemake>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8
-      - starlette>=0.49
-      - uvicorn>=0.35

@@ -25,6 +25,7 @@ from palmrt.proposal.facts import Wishes
 from palmrt.proposal.proposing import propose
 from palmrt.proposal.starter import starter_config
 from palmrt.report.saving import draw_into, save_with_report
+from palmrt.report.text.headline import headline, small_print
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests/data"
@@ -230,3 +231,8 @@ def started(table, *sheets, choose=(), **wishes):
 def supposed(table, *sheets, **wishes):
     """The config with the first answer to each of `init`'s own questions, and to no stop."""
     return Analysis(**proposal_for(table, *sheets, **wishes).keys)
+
+
+def top_lines(study):
+    """The headline with its small print."""
+    return f"{headline(study)} {small_print(study)}".strip()

@@ -97,7 +97,7 @@ def test_each_layer_has_its_folder_of_tests():
 
 
 def test_the_tree_can_be_read():
-    assert {file.stem for file in PACKAGE.glob("*.py")} == {"__init__", "bundle"}
+    assert {file.stem for file in PACKAGE.glob("*.py")} == {"__init__", "__main__", "bundle"}
     names = Counter(file.stem for file in PACKAGE.rglob("*.py") if file.stem != "__init__")
     assert [name for name, count in names.items() if count > 1] == []
 

@@ -102,6 +102,7 @@ def test_module_example_with_a_table_that_another_rule_makes(tmp_path):
 def test_every_config_key_is_documented(module, page):
     models = [m for m in vars(module).values() if isinstance(m, type) and issubclass(m, Block)]
     keys = {field.alias or name for model in models for name, field in model.model_fields.items()}
+    keys.discard("listed")  # a list of exposures is written without a key
     assert not {key for key in keys if not re.search(rf"`{key}`|\b{key}:", text_of(page))}
 
 
@@ -130,6 +131,8 @@ def follow(page, folder):
             config.write_text(
                 yaml.safe_dump(read_yaml(config) | yaml.safe_load(block)), encoding="utf-8"
             )
+        elif language == "shell":  # a server, which the browser's tests start
+            continue
         elif language == "text":
             assert [line for line in block.splitlines() if line not in printed] == []
         else:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import reference
 from designs import DESIGNS, cohort
-from helpers import DATA, holds_five_percent, proposal_for
+from helpers import DATA, cohort_in, holds_five_percent, proposal_for
 from scipy import stats
 
 import palmrt
@@ -13,6 +13,7 @@ from palmrt.common import limits
 from palmrt.common.errors import InputError
 from palmrt.compare.output import compare
 from palmrt.inference.survival import kaplan_meier, martingale_residuals
+from palmrt.simulation.calibration import calibration_trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 QUICK = {"permutations": 99, "intervals": False, "tests": ["studentised"]}
@@ -176,6 +177,15 @@ def test_a_change_says_where_its_groups_started_and_can_adjust_for_that():
     assert adjusted.results.query("response == 'titre'").estimate.iloc[1] == pytest.approx(expected)
 
 
+def test_a_calibration_tries_each_exposure(tmp_path):
+    trials = {"null_trials": 4, "power_trials": 1, "permutations": 19}
+    keys = DESIGNS["list"] | {"tests": ["huber"], "calibration": trials}
+    screen = cohort_in(tmp_path, cohort(), **keys)
+    made = pd.DataFrame(map(vars, calibration_trials(screen, screen.spec, 0, 1)))
+    expected = dict.fromkeys(["group", "arm", "dose", "age", "months"], 4)
+    assert made.groupby("exposure").p_value.count().to_dict() == expected
+
+
 def test_a_formula_gives_what_the_column_would():
     frame = cohort().rename(columns={"few": "few (%)"})
     keys = DESIGNS["groups"] | {"responses": ["share"], "tests": ["f"]}
@@ -185,3 +195,30 @@ def test_a_formula_gives_what_the_column_would():
     pd.testing.assert_frame_equal(palmrt.analyse(frame, derive=formula, **keys).results, expected)
     with pytest.raises(InputError, match="a formula holds columns, numbers"):
         palmrt.analyse(frame, derive={"share": {"formula": "up.sum() ** 2"}}, **keys)
+
+
+def test_a_study_of_changes_speaks_of_changes_and_a_visit_is_no_second_group():
+    table = DATA / "defaults/level-without-change.csv"
+    keys = {"id": "Label", "participant": "Subject", "responses": "type", "tests": ["moderated"]}
+    exposure = {"column": "Cohort", "case": ["drug"]}
+    visits = {"summary": "change", "column": "Visit", "from": "baseline"}
+    changes = palmrt.analyse(table, exposure=exposure, visits=visits, **keys)
+    assert "between drug and healthy in their change from baseline to late" in changes.summary
+    crossed = palmrt.analyse(table, exposure=exposure | {"by": "Visit"}, **keys)
+    assert not any("varies within" in note for note in crossed.notes)
+
+
+def test_a_finding_says_when_the_adjustment_reverses_its_medians():
+    rng = np.random.default_rng(0)
+    is_case = np.arange(80) % 2
+    age = rng.normal(40 + 15 * is_case, 10).round()
+    naive = np.exp(4 - 0.05 * age + 0.3 * is_case + rng.normal(0, 0.1, 80))
+    frame = pd.DataFrame(
+        {"group": np.where(is_case, "case", "control"), "age": age, "naive": naive}
+    )
+    study = palmrt.analyse(frame, exposure="group", responses=["naive"], covariates="age", **QUICK)
+    in_controls, in_cases = frame.naive.groupby(is_case).median()
+    medians = f"{in_cases:.3g} in case and {in_controls:.3g} in control"
+    for text in (study.summary, study.paragraph):
+        assert "higher in case" in text
+        assert f"the adjustment for age reverses the plain medians, {medians}" in text

@@ -3,7 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, cohort_in, config_in, holds_five_percent, reported, small_cohort
+from helpers import (
+    analyse,
+    cohort_in,
+    config_in,
+    holds_five_percent,
+    reported,
+    small_cohort,
+    top_lines,
+)
 from scipy import special, stats
 
 from palmrt import f_test, moderated_test
@@ -12,7 +20,7 @@ from palmrt.cohort.assembly import assemble
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.report.text.findings import finding_groups
-from palmrt.report.text.headline import headline, summary_text
+from palmrt.report.text.headline import summary_text
 from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.text.run_cautions import banner
 
@@ -89,7 +97,7 @@ def test_what_cannot_be_tested_is_counted_everywhere(tmp_path):
     values = counts()
     values[2:, 0] = 0
     study = reported(config_in(tmp_path, table(values), **QUICK | COUNTS), figures=False)
-    for text in (headline(study), summary_text(study), methods_paragraph(study)[0]):
+    for text in (top_lines(study), summary_text(study), methods_paragraph(study)[0]):
         assert "1 response could not be tested (0 cells)." in text
 
 
@@ -171,7 +179,7 @@ def with_a_zero(values):
     return np.where(np.arange(values.size).reshape(values.shape) == 0, 0, values)
 
 
-MORE = ["adjusted-spread", "huber", "dispersion"]
+MORE = ["adjusted-spread", "huber", "dispersion", "tails"]
 TRAITS = {"age": np.arange(70) % 31, "bmi": np.arange(70) % 13 + 18, "sex": ["F", "M"] * 35}
 
 

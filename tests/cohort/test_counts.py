@@ -15,6 +15,7 @@ from helpers import (
     proposal_for,
     reported,
     supposed,
+    top_lines,
 )
 
 import palmrt
@@ -28,7 +29,6 @@ from palmrt.config.yaml_file import read_yaml
 from palmrt.report.figures.gating_tree import gating_tree_pages
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.findings import finding_groups
-from palmrt.report.text.headline import headline
 from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.text.set_findings import set_rows
 from palmrt.simulation.calibration import calibration_trials
@@ -162,12 +162,12 @@ def test_one_types_rise_lowers_the_others_shares_and_centring_finds_it_alone(cas
 
 def test_a_headline_speaks_of_the_typical_type_only_if_something_was_tested(case, tmp_path):
     config = case("spill-over", transform=None)
-    assert "typical cell type" in headline(analyse(config))
+    assert "typical cell type" in top_lines(analyse(config))
     table = pd.read_csv(config.paths[0])
     table[table.filter(like="type").columns] = 500
     table.to_csv(tmp_path / "flat.csv", index=False)
     flat = case("spill-over", table=str(tmp_path / "flat.csv"), transform=None)
-    assert headline(analyse(flat)) == "No response could be tested. The cautions give the reasons."
+    assert top_lines(analyse(flat)) == "No response could be tested. The cautions give the reasons."
 
 
 def test_a_total_over_a_gate_and_its_child_stops(case):
@@ -233,7 +233,7 @@ def test_a_floor_or_ceiling_gives_no_finding_of_spread(case, tmp_path, sign):
     spreads = folder.results.query("test == 'adjusted-spread'")
     assert (spreads.q_value <= 0.05).any()
     assert not spreads.finding.any()
-    assert "none was found to differ in spread" in headline(folder)
+    assert "in spread" not in top_lines(folder)
     caution = caution_groups(folder)[0]
     assert len(caution.remarks) == (spreads.q_value <= 0.05).sum()
     for remark in caution.remarks:
@@ -246,7 +246,7 @@ def test_unequal_spreads_make_no_set_a_finding(case):
     folder = analyse(case("marker-set-spreads"))
     assert folder.sets.p_value.equals(folder.sets[f"p_{folder.set_test.name}"])
     assert not folder.sets.finding.any()
-    assert headline(folder).endswith("0 of 4.")
+    assert top_lines(folder).endswith("0 of 4.")
     members = read_tsv(folder.path / "set-members.tsv")
     assert list(members) == ["set", "response", "p_adjusted"]
     assert len(members) == 24

@@ -3,7 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, ROOT, analyse, answered, config_in, ids_of, proposal_for, small_cohort
+from helpers import (
+    DATA,
+    ROOT,
+    analyse,
+    answered,
+    config_in,
+    ids_of,
+    proposal_for,
+    small_cohort,
+    top_lines,
+)
 
 from palmrt.cli.check import describe
 from palmrt.cohort.assembly import assemble
@@ -11,7 +21,6 @@ from palmrt.common.errors import InputError
 from palmrt.common.messages import StopError
 from palmrt.config.analysis import Analysis
 from palmrt.config.yaml_file import read_yaml
-from palmrt.report.text.headline import headline
 from palmrt.report.text.methods import methods_paragraph
 
 
@@ -38,7 +47,7 @@ def test_cages_are_noticed_and_then_called_cages(case):
     assert analyse(answered(config, "nested-units", -1)).results.finding.any()
     folder = analyse(answered(config, "nested-units"))
     assert not folder.results.finding.any()
-    texts = [headline(folder), methods_paragraph(folder)[0], describe(folder.spec)]
+    texts = [top_lines(folder), methods_paragraph(folder)[0], describe(folder.spec)]
     assert all("cage" in text and "participant" not in text.casefold() for text in texts)
     assert "3 cages, 15 samples" in texts[1]
 

@@ -83,7 +83,9 @@ def test_an_interaction_is_worded_and_drawn_as_one(tmp_path):
             f"changes of {in_ko / in_wt:.3g}"
         )
     )
-    assert "drug vs vehicle differs between KO and WT in 1 of the 3" in headline(folder)
+    assert "1 showed an effect of drug vs vehicle that differed between KO and WT" in headline(
+        folder
+    )
     assert "KO, drug (8)" in describe(config)
     assert "KO, drug (8 samples)" in methods_paragraph(folder)[0]
     ticks = top_findings_pages(folder)[0].axes[0].get_xticklabels()

@@ -99,7 +99,7 @@ def test_chosen_contrasts_and_the_rest(tmp_path):
     assert (table.level + "/" + table.reference).tolist() == ["Sick90/Sick0", "Sick0 + Sick90/rest"]
     pooled = stats.ttest_ind(of_group(frame, "Sick0", "Sick90"), of_group(frame, "Well"))
     assert table.p_value.iloc[1] == pytest.approx(pooled.pvalue)
-    assert "in at least one of the chosen contrasts" in headline(study)
+    assert "2 differed in the chosen contrasts" in headline(study)
     alone = cohort_in(tmp_path, exposure={"column": "group", "contrasts": chosen[:1]}, **PEOPLE)
     assert [drop.reason for drop in alone.record.drops] == ["group is Well, in no contrast"]
 
@@ -148,7 +148,7 @@ def test_a_courses_figures_mark_what_differs(tmp_path):
     )
     found = study.contrasts.query("finding")
     assert set(found.response) == {"T cells"}
-    assert "in the change to one or more visits" in headline(study)
+    assert "in their change from v0 to each later visit" in headline(study)
     panel = FIGURES["trajectories"](study)[0].axes[0]
     ends = (int(stroke[-1, 0]) for stroke in panel.collections[-1].get_segments())
     assert {panel.get_xticklabels()[k].get_text() for k in ends} == set(found.visit)
@@ -160,14 +160,16 @@ def test_a_courses_figures_mark_what_differs(tmp_path):
 
 def test_the_grid_leaves_no_contrast_out(tmp_path):
     frame = (
-        visits_cohort().drop(columns="person").assign(arm=lambda f: "a" + (f.index % 8).astype(str))
+        visits_cohort()
+        .drop(columns="person")
+        .assign(arm=lambda f: "a" + (f.index % 11).astype(str))
     )
     exposure = {"column": "arm", "pairs": "all"}
     pages = FIGURES["contrast-grid"](
         analyse(config_in(tmp_path, frame, exposure=exposure, covariates="", tests=["f"]))
     )
-    assert sum(len(page.axes[0].get_xticks()) for page in pages) == 28
-    assert "to 28 of 28" in pages[1].get_suptitle().replace("\n", " ")
+    assert sum(len(page.axes[0].get_xticks()) for page in pages) == 55
+    assert "to 55 of 55" in pages[1].get_suptitle().replace("\n", " ")
 
 
 def test_only_later_visits_count_and_the_first_is_needed(tmp_path):

@@ -171,7 +171,9 @@ def test_the_published_long_covid_results_work_as_they_are(compared, shared, tmp
     frame = small_cohort().set_axis([*small_cohort().columns[:4], *published.column[:3]], axis=1)
     tests = ["studentised", "huber", "f", "dispersion"]
     rows, page = compared(path, folder(tmp_path, "new", frame, responses="Flow", tests=tests))
-    rows = rows.set_index("first_test")
+    is_matched = rows.second_response.notna()
+    assert set(rows.verdict[~is_matched]) == {"not measured or not matched"}
+    rows = rows[is_matched].set_index("first_test")
     np.testing.assert_allclose(rows.loc["huber"].first_ci_low, published.huber_ci_low[:3])
     np.testing.assert_allclose(rows.loc["f"].first_estimate, published.ols_estimate[:3])
     assert rows.groupby(level=0).replication_q.count().to_dict() == {

@@ -88,7 +88,8 @@ def test_impact_gets_the_verdicts_of_a_plain_follow_up(authors, shared, tmp_path
         ("huber", published.huber_ci_low * published.huber_ci_high > 0),
         ("dispersion", published.dispersion_p <= 0.05),
     ):
-        own = rows.loc[test]
+        assert rows.loc[test].follow_up_verdict.count() == found.sum()
+        own = rows.loc[test].dropna(subset="second_response")
         claims = own[found[own.index]]
         new = results.loc[test].loc[claims.second_response]
         agrees = new.estimate.to_numpy() * published.huber_estimate[claims.index] > 0
@@ -113,8 +114,14 @@ def test_any_table_of_intervals_is_followed_up(published_first, tmp_path):
         pd.DataFrame(table).to_csv(path, index=False)
     printed = compare(paths if published_first else paths[::-1], tmp_path / "out")
     rows = pd.read_csv(tmp_path / "out/comparison.tsv", sep="\t")
-    np.testing.assert_allclose(rows.follow_up_q, [0.03, 1, 0.06, np.nan])
-    assert rows.follow_up_verdict[:3].tolist() == ["confirmed", "other direction", "not confirmed"]
+    np.testing.assert_allclose(rows.follow_up_q, [0.03, 1, 0.06, np.nan, np.nan])
+    assert rows.verdict.tolist() == [
+        "confirmed",
+        "other direction",
+        "not confirmed",
+        "no published finding",
+        "not measured or not matched",
+    ]
     assert (
         "Of the 4 findings of old.csv, new.csv measured 3 under a matched name. It confirms 1"
         in printed

@@ -64,8 +64,8 @@ def test_dispersion_and_spread_match_the_plain_reference(errors):
     options = {"permutations": rows, "interval": False}
     result = palmrt.dispersion_test(y, x, z, **options)
     assert result.p_value == reference.dispersion_p(y, x, z, rows)
-    widths = reference.widths(y, reference.with_intercept(71, x, z))
-    assert result.estimate == pytest.approx(widths[x == 1].mean() / widths[x == 0].mean())
+    widths = reference.widths(*reference.rescaled(y, x, z, result.estimate))
+    assert widths[x == 1].mean() / widths[x == 0].mean() == pytest.approx(1, abs=1e-3)
     at_two = palmrt.dispersion_test(y, x, z, null_value=2, **options)
     assert at_two.p_value == reference.dispersion_ratio_p(y, x, z, rows, 2.0)
     for ratio in (1.0, 2.0):
@@ -175,3 +175,10 @@ def test_the_adjusted_ratio_makes_the_scores_orthogonal_to_the_adjusted_exposure
     residuals, scale = reference.huber(*reference.rescaled(y, x, z, ratio))
     e = reference.ols_residuals(x, reference.with_intercept(70, z))
     assert np.minimum(np.abs(residuals) / scale, 2) @ e == pytest.approx(0, abs=1e-7)
+
+
+def test_the_ratio_of_ranges_is_centred_on_the_truth_and_lies_in_its_interval():
+    studies = (model(seed, "normal", n=80, ratio=4) for seed in range(40))
+    results = [palmrt.dispersion_test(*study, permutations=99) for study in studies]
+    assert all(result.ci_low <= result.estimate <= result.ci_high for result in results)
+    assert np.median([result.estimate for result in results]) == pytest.approx(4, rel=0.08)

@@ -11,6 +11,7 @@ from helpers import ERRORS, model, some_permutations
 import palmrt
 from palmrt.inference.kernels.dispersion_losses import dispersion_losses
 from palmrt.inference.kernels.huber_statistics import (
+    far_statistics,
     location_losses,
     spread_scores,
     studentised_statistics,
@@ -45,8 +46,9 @@ def both_sides(y, x, z, row):
     return np.vstack(
         [
             location,
-            studentised_statistics(y, exposure, basis, rows, 1.4826),
-            studentised_statistics(y, two_columns, basis, rows, 1.4826),
+            studentised_statistics(y, exposure, basis, rows, 1.4826)[..., 0],
+            studentised_statistics(y, two_columns, basis, rows, 1.4826)[..., 0],
+            far_statistics(y, exposure, basis, rows, 1.4826),
             adjusted.statistics(scores, rows),
             dispersion_losses(y, x, equal, basis, rows, taus),
             dispersion_losses(

@@ -41,7 +41,7 @@ def test_responders_are_a_finding_by_default_and_a_shift_or_a_wider_group_is_non
     rng = np.random.default_rng(0)
     frame = small_cohort(300).iloc[:, :4]
     is_case = frame.group == "Case"
-    noise = rng.normal(size=(4, 300)).clip(-2.2, 2.2)
+    noise = rng.normal(size=(4, 150)).clip(-2.2, 2.2).repeat(2, axis=1)
     responds = is_case & (frame.index < 30)
     frame["high cells"] = noise[0] + 7 * responds
     frame["low cells"] = noise[1] - 7 * np.roll(responds, 1)

@@ -196,6 +196,8 @@ def corrected(stored, study, table, old):
         mark(old.test.isin(["dispersion", "spread"]), ["estimate", *INTERVALS])
     if table == "results" and stored == "1.1.0/strata":
         mark(old.test == "studentised", ESTIMATES)  # it could lie outside its own interval
+    if table != "sets":  # it was that of the plain fits, which the test does not invert
+        mark(old.test == "dispersion", ["estimate"])
     numbers = old.columns.difference([*KEYS, "n"])
     if stored.startswith("1.1.0") and any(study.cohort.offsets):
         # An offset was added to every value of a response with zeros.

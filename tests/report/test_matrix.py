@@ -4,6 +4,7 @@ import html
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import config_in, reported, small_cohort
 
@@ -44,13 +45,11 @@ def test_the_page_follows_from_the_results(design, tests, has_effects, tmp_path)
     text, top = html.unescape(re.sub(r"<[^>]+>", " ", page)), headline(folder)
 
     ran = set(folder.results.test) | set(folder.contrasts.test)
-    for test in ran:
-        target, is_levels = TESTS[test].target, design == "levels"
-        families = [folder.contrasts] if is_levels else [folder.results]
-        families = [folder.results, *families] if is_levels and target == "level" else families
-        found = [((table.test == test) & (table.verdict == "found")).sum() for table in families]
-        said = re.findall(rf"(\d+) differs? in {target}", top)
-        assert list(map(int, said)) == list(filter(None, found))
+    tables = pd.concat([folder.results, folder.contrasts])
+    found = tables.response[tables.finding.astype(bool)].nunique()
+    assert re.findall(r"tested responses, (\d+) (?:differed|varied)", top) == [str(found)] * bool(
+        found
+    )
     assert ("permutation" in text.lower()) == any(TESTS[test].permutes for test in ran)
     assert ("Samples were paired" in text) == (design == "pairs")
     assert ("Fold changes were estimated" in text) == (design == "log" and bool(folder.level_test))
@@ -64,6 +63,6 @@ def test_the_page_follows_from_the_results(design, tests, has_effects, tmp_path)
         assert TESTS[name].title not in text + " ".join(captions(folder).values())
     if design == "numeric":
         assert not re.search(
-            r"\bgroups?\b", re.sub(r"Left out of results.tsv: Dispersion.*", "", text)
+            r"\bgroups?\b", re.sub(r"Left out of results.tsv: Dispersion.*|Not used.*", "", text)
         )
     assert not re.search(r"\b(nan|None|inf)\b", text)

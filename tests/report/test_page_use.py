@@ -20,7 +20,7 @@ NAMED = ["Live/TNFα+", "Live/IL-6+", "Live/CD4+ memory", "Live/CD4- memory"]
 def paired(tmp_path_factory):
     """Thirty pairs and 90 gates, of which the second and third are the first one again."""
     rng = np.random.default_rng(0)
-    frame = small_cohort().iloc[:, :4].assign(donor=np.arange(60) // 2)
+    frame = small_cohort().iloc[:, :2].assign(donor=np.arange(60) // 2)
     values = rng.normal(size=(60, 90)) + 50 + 10 * rng.normal(size=(30, 1)).repeat(2, axis=0)
     values[1::2, 0] += 3
     values[:, 1:3] = values[:, :1] + [1, 2]

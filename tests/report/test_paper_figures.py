@@ -4,7 +4,16 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import DATA, analyse, config_in, proposal_for, reported, small_cohort, visits_cohort
+from helpers import (
+    DATA,
+    analyse,
+    config_in,
+    proposal_for,
+    reported,
+    small_cohort,
+    top_lines,
+    visits_cohort,
+)
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
@@ -20,7 +29,6 @@ from palmrt.report import workbook
 from palmrt.report.axes import ValueAxis, points_of
 from palmrt.report.figures.catalogue import FIGURES, chosen_responses, pages_of
 from palmrt.report.text.account import baseline
-from palmrt.report.text.headline import headline
 from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.text.run_cautions import banner
 from palmrt.report.text.wording import number
@@ -246,7 +254,7 @@ def test_a_shift_is_in_units_of_the_spread_within_the_groups(monkeypatch):
     np.testing.assert_allclose(
         points_of(study, study.rows, study.level_test)[:, 0], estimates / within
     )
-    assert "y_plus50 (higher in Case), y_plus5 (higher in Case)" in headline(study)
+    assert "y_plus50 (higher in Case), y_plus5 (higher in Case)" in top_lines(study)
 
 
 def test_huge_values_get_their_figures(monkeypatch):
@@ -257,7 +265,7 @@ def test_huge_values_get_their_figures(monkeypatch):
 
 def test_a_skipped_parent_is_not_called_the_parent(monkeypatch):
     study = failing("flowjo-skipped-parent", monkeypatch)
-    assert "share of Live" in headline(study)
+    assert "share of Live" in top_lines(study)
     assert "proportion of Live" in methods_paragraph(study)[0]
     assert unit_of(study, 0) == "% of Live"
 

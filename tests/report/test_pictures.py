@@ -92,7 +92,7 @@ def test_every_figure_has_labelled_axes_and_a_key(tmp_path):
         "p-values",  # six have no shape
     }
     for name, figure in drawn.items():
-        axes = figure.axes[0]
+        axes = figure.axes[2 if name == "heatmap" else 0]
         assert figure.legends or axes.get_legend() or axes.images[0].colorbar, name
         for axis, shared in ((axes.xaxis, ""), (axes.yaxis, figure.get_supylabel())):
             ticks = {label.get_text() for label in axis.get_ticklabels() or axes.texts}
@@ -182,7 +182,8 @@ def test_no_names_collide_however_long_or_crowded(tmp_path):
         for name in ("contrast-grid", "top-findings", "heatmap"):
             figure = FIGURES[name](folder)[0]
             figure.draw_without_rendering()
-            texts = [*figure.axes[0].texts, *figure.axes[0].get_xticklabels()]
+            axes = figure.axes[2 if name == "heatmap" else 0]
+            texts = [*axes.texts, *axes.get_xticklabels()]
             boxes = [text.get_window_extent() for text in texts]
             assert len(boxes) >= 3
             assert all(box.count_overlaps(boxes) == 1 for box in boxes), name

@@ -74,9 +74,18 @@ def test_a_numeric_exposure_links_no_values(tmp_path):
     frame = small_cohort().assign(age=np.linspace(20.123, 80.456, 60))
     config = config_in(tmp_path, frame, exposure="age", covariates="sex", **QUICK)
     data = page_data(reported(config, figures=False))
-    assert len(data["groups"]) == 5
-    for plot in data["plots"].values():
-        assert set(plot) == {"sizes", "y", "residualSizes", "r", "axis", "brackets"}
+    assert len(data["contrasts"][0]["drawnGroups"]) == 5
+    for plot in data["plots"]:
+        assert set(plot) == {
+            "sizes",
+            "y",
+            "residualSizes",
+            "r",
+            "axis",
+            "brackets",
+            "middle",
+            "medians",
+        }
         assert min(plot["sizes"]) >= 11
         for key in "yr":
             for band in np.split(np.array(plot[key]), np.cumsum(plot["sizes"])[:-1]):
@@ -92,17 +101,19 @@ def test_without_individual_data_only_summaries_are_left(individuals, tmp_path):
     )
     folder = reported(config, figures=False)
     assert ("holds individual values" in forwarded(folder)) == individuals
-    assert (set(page_data(folder)["plots"]["0"]) == {"boxes", "axis", "brackets"}) != individuals
+    assert (
+        set(page_data(folder)["plots"][0]) == {"boxes", "axis", "brackets", "middle"}
+    ) != individuals
     drawn = {name: pages[0] for name, draw in FIGURES.items() if (pages := draw(folder))}
     assert ({"trajectories", "components"} & set(drawn) != set()) == individuals
     assert bool(drawn["top-findings"].findobj(PathCollection)) == individuals
-    assert (drawn["heatmap"].axes[0].images[0].get_array().shape[1] > 2) == individuals
+    assert (drawn["heatmap"].axes[-2].images[0].get_array().shape[1] > 2) == individuals
 
 
 def test_a_group_of_four_has_no_summary_either(tmp_path):
     frame = small_cohort().assign(group=["Case"] * 4 + ["Control"] * 56)
     config = config_in(tmp_path, frame, report={"individual_data": False}, **QUICK)
     data = page_data(reported(config, figures=False))
-    assert data["plots"]["0"]["boxes"][1] == [None] * 5
-    assert data["medians"][0][1] is None
-    assert data["counts"][0] == [56, 4]
+    assert data["plots"][0]["boxes"][1] == [None] * 5
+    assert data["rows"][0]["medians"][1] is None
+    assert data["rows"][0]["counts"][1] == 4

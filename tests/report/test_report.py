@@ -188,7 +188,7 @@ def test_the_download_holds_the_filtered_rows_with_their_groups(folder, open_pag
             {"exposure": {"column": "arm", "reference": "a"}, "sets": {"<b>all</b>": "cells"}},
             "<b>all</b>",
         ),
-        ({"responses": ["NK cells"], "intervals": False}, "was not enough for a finding"),
+        ({"responses": ["NK cells"], "intervals": False}, "there was no evidence"),
         (
             {"exposure": {"column": "arm", "pairs": "all"}, "transform": "log"},
             "with each other one",
@@ -243,9 +243,8 @@ def test_people_and_samples_are_counted_apart_and_each_course_is_drawn(visits, t
 
 
 def test_findings_cautions_and_methods(folder):
-    assert (
-        "of the 4 tested responses, 1 differs in level and 1 differs in spread (1 in spread alone)"
-        in headline(folder)
+    assert re.search(
+        r"Of 4 tested responses, 2 differed .*: 1 in level and 1 in spread\.", headline(folder)
     )
     assert names_under(finding_groups(folder)) == {
         "Differ in level": NAMES[:1],

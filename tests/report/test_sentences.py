@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import analyse, config_in, names_under, small_cohort
+from helpers import analyse, config_in, names_under, small_cohort, top_lines
 
 from palmrt.cli.check import describe
 from palmrt.common.errors import InputError
@@ -15,7 +15,7 @@ from palmrt.report.text.assurance import assurances
 from palmrt.report.text.cautions import caution_groups
 from palmrt.report.text.disagreements import disagreements
 from palmrt.report.text.findings import finding_groups
-from palmrt.report.text.headline import headline, summary_text
+from palmrt.report.text.headline import summary_text
 from palmrt.report.text.methods import methods_paragraph
 from palmrt.report.text.run_cautions import banner, routine_notes
 from palmrt.report.text.wording import with_ends
@@ -43,7 +43,7 @@ def test_the_report_names_the_tests_behind_its_findings(changes, level, spread, 
     assert said[1].startswith(f"Findings of spread rest on the {spread} test.")
     assert ("only approximately" in said[0]) == (level == "Studentised")
     assert "at most 10% of the time" in said[2]
-    assert ("spread or level" in headline(folder)) == (spread == "Dispersion")
+    assert ("spread or level" in top_lines(folder)) == (spread == "Dispersion")
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_three_against_three_cannot_reach_alpha_and_says_so(tmp_path):
         assert f"can give is about {folder.results.p_value[0]:.2g}" in said
         assert said.count("can give") == 1
         assert "max_permutations" not in said
-    assert "could not have given a finding" in headline(folder)
+    assert "could not have given a finding" in top_lines(folder)
     assert "no difference" not in summary_text(folder)
 
 
@@ -150,13 +150,13 @@ def test_too_few_permutations_are_not_blamed_on_the_study(tmp_path):
         )
     )
     assert "With 9 permutations," in banner(folder)[0]
-    assert "study of this size" not in headline(folder)
+    assert "study of this size" not in top_lines(folder)
 
 
 def test_a_spread_that_could_not_be_tested_is_not_reported_as_equal(tmp_path):
     folder = analyse(config_in(tmp_path, tiny(2, 40), covariates="", tests=["huber", "spread"]))
-    assert "between Case and Control. Spread could not be tested." in headline(folder)
-    assert "in spread" not in headline(folder)
+    assert "Spread could not be tested." in top_lines(folder)
+    assert "in spread" not in top_lines(folder)
 
 
 def test_pairs_are_told_what_their_p_value_of_spread_tests(tmp_path):

@@ -4,8 +4,12 @@ import subprocess
 
 import numpy as np
 import pytest
+from helpers import run, small_cohort
 from matplotlib import font_manager
+from matplotlib.backends.backend_pdf import PdfPages
 
+import palmrt
+from palmrt.report.axes import LOG, ValueAxis
 from palmrt.report.figures.forest import Panel, side_by_side
 from palmrt.report.figures.lettering import width_of, wrapped
 from palmrt.report.figures.style import Page, figure_style, save
@@ -65,3 +69,31 @@ def test_a_pdf_is_valid_and_holds_its_text(text, tmp_path, needs):
     svg = (tmp_path / "name-page-2.svg").read_text(encoding="utf-8")
     assert f">{text}</text>" in svg
     assert "palmrt" not in svg
+
+
+def test_a_long_name_that_is_no_path_keeps_its_population():
+    with figure_style():
+        assert wrapped("Naive CD8 T cells as a share of all live cells", 1.4, 1).startswith(
+            "Naive CD8"
+        )
+
+
+def test_a_log_axis_has_ticks_near_both_of_its_ends():
+    ticks = ValueAxis("", LOG).ticks(np.log([0.09, 90]))
+    assert max(ticks) >= np.log(30)
+
+
+def test_figures_keep_their_letters_in_any_pdf_and_name_a_font_that_exists(tmp_path, needs):
+    needs(shutil.which("pdftotext"), "Poppler is not installed")
+    frame = small_cohort().assign(IFNγ=lambda f: f["B cells"] - 9)
+    study = palmrt.analyse(
+        frame, exposure="group", responses=["IFNγ"], covariates="age + sex", tests="f"
+    )
+    with PdfPages(tmp_path / "all.pdf") as pdf:
+        pdf.savefig(study.plot("IFNγ"))
+    text = run(tmp_path, "pdftotext", "all.pdf", "-")
+    assert "IFNγ" in text
+    assert "−5" in text
+    study.plot("IFNγ").savefig(tmp_path / "one.svg")
+    fonts = set(re.findall(r"font-family: ([^;\"]*)", (tmp_path / "one.svg").read_text()))
+    assert fonts == {"'DejaVu Sans', sans-serif"}

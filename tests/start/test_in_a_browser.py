@@ -4,6 +4,7 @@ import filecmp
 import re
 
 import pytest
+from designs import cohort
 from helpers import BIN, DATA, run, small_cohort
 from playwright.sync_api import expect
 
@@ -77,7 +78,7 @@ def test_impacts_workbook(page, shared, tmp_path):
     press(page, "Only these")
     card_says(page, "against the reference, HCW")
     page.reload()
-    card_says(page, "of 203 people")
+    card_says(page, "against the reference, HCW")
     assert "Live" in str(lands_on_the_report(page, tmp_path)["responses"])
 
 
@@ -86,6 +87,8 @@ def test_three_files_of_a_time_course(page, shared, tmp_path):
     page.set_input_files("#picker", sorted(shared.glob("cohorts/pertussis/2021LD_*")))
     card_says(page, "165 samples of 33 people")
     press(page, "infancy_vac")
+    page.fill("#search", "Temra")
+    press(page, "Only these")
     page.select_option("#summary-of-visits", "change")
     card_says(page, "change")
     visits = lands_on_the_report(page, tmp_path)["visits"]
@@ -131,3 +134,15 @@ def test_bad_input_keeps_the_choices_and_a_header_stays_text(page, tmp_path):
     card_says(page, "Not usedage")
     expect(page.locator("th", has_text=script)).to_be_visible()
     assert page.locator("img, #card b").count() == 0
+
+
+def test_survival_and_a_list_can_be_chosen(page, tmp_path):
+    columns = ["sample", "group", "dose", "months", "died", "age", "up", "down", "flat"]
+    cohort().query("day == 0")[columns].to_csv(tmp_path / "t.csv", index=False)
+    page.set_input_files("#picker", tmp_path / "t.csv")
+    press(page, "Survival: the time 'months'")
+    card_says(page, "With months, the time to died")
+    for name in ("group", "age"):
+        page.get_by_label(f"Role of {name}").select_option("listed")
+    card_says(page, "months (survival), group (Case vs Control), age (number)")
+    card_says(page, "Covariatesage")

@@ -139,6 +139,8 @@ def _of_level(outcome: Outcome, contrast: Contrast, position: int) -> Outcome:
     """Add the other forms of an estimate of level that its question has."""
     question = contrast.question
     test = TESTS[outcome.test]
+    if test.adjusts and contrast.design.kind != "numeric":
+        return outcome
     y, design = contrast.tested_on(position)
     if isinstance(question, Interaction):
         if math.isfinite(outcome.estimate) and math.isnan(outcome.at_limit):
@@ -218,10 +220,16 @@ def _joint(parts: list[Outcome], cohort: Cohort, position: int) -> Outcome:
         return replace(joint, status=parts[0].status)
     if not asked <= covered:
         return replace(joint, status="not every contrast could be tested")
-    tested = (part for part in parts if part.status == OK)
+    return replace(joint, p_value=simes(p_values))
+
+
+def _with_its_strongest(joint: Outcome, parts: list[Outcome], cohort: Cohort) -> Outcome:
+    """Name the contrast with the most evidence, unless the joint test has named a pair itself."""
+    tested = [part for part in parts if part.test == joint.test and part.status == OK]
+    if joint.strongest or joint.status != OK or not tested:
+        return joint
     best = min(tested, key=lambda part: (part.p_value, -abs(np.nan_to_num(part.estimate))))
-    name = next(each.name for each in cohort.parts if each.key == best.key)
-    return replace(joint, p_value=simes(p_values), strongest=name)
+    return replace(joint, strongest=cohort.by_key[best.key].name)
 
 
 def _of_a_response(
@@ -236,10 +244,14 @@ def _of_a_response(
             named = replace(outcome, response=cohort.responses[position])
             own.append(_described(named, contrast, position, cohort))
     combined = [name for name in spec.tests if TESTS[name].target == "level"]
+    parts = [outcome for outcome in own if outcome.is_of_a_part]
+    whole = [outcome for outcome in own if not outcome.is_of_a_part]
     for name in [] if cohort.whole.is_tested else combined:
-        if parts := [outcome for outcome in own if outcome.test == name]:
-            yield _described(_joint(parts, cohort, position), cohort.whole, position, cohort)
-    yield from own
+        if tested_parts := [outcome for outcome in parts if outcome.test == name]:
+            joint = _joint(tested_parts, cohort, position)
+            whole.append(_described(joint, cohort.whole, position, cohort))
+    yield from (_with_its_strongest(outcome, parts, cohort) for outcome in whole)
+    yield from parts
 
 
 def _outcomes(cohort: Cohort, tested: dict[str, Tested]) -> Iterator[Outcome]:

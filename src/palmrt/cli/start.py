@@ -11,7 +11,7 @@ from pathlib import Path
 from palmrt.cli.run import CONFIG_ENDINGS
 from palmrt.common import limits
 from palmrt.common.files import check_input_file
-from palmrt.start import folder
+from palmrt.start import workspace
 from palmrt.start.desk import Desk
 from palmrt.start.server import serve
 
@@ -21,8 +21,8 @@ def _in_the_folder(name: str) -> str:
     if Path(name).resolve().is_relative_to(Path.cwd().resolve()):
         return name
     check_input_file(name, "table", limits.FILE_BYTES)
-    copy = shutil.copyfile(name, folder.uploads_folder() / f".copy-{os.getpid()}")
-    return str(folder.keep_upload(Path(copy), name))
+    copy = shutil.copyfile(name, workspace.uploads_folder() / f".copy-{os.getpid()}")
+    return str(workspace.keep_upload(Path(copy), name))
 
 
 def start(arguments: argparse.Namespace) -> None:

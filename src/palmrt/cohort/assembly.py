@@ -37,10 +37,10 @@ from palmrt.cohort.description import (
     odd_ranges,
     roles_of,
 )
+from palmrt.cohort.exposure_list import merged_messages, screen_of
 from palmrt.cohort.model import Cohort, Record
 from palmrt.cohort.responses import on_their_scale, read_responses, with_too_few_cells
 from palmrt.cohort.samples import Samples
-from palmrt.cohort.screening import merged_messages, screen_of
 from palmrt.cohort.selection import select_samples
 from palmrt.cohort.sources import Files, Sources, edited_sources, read_files
 from palmrt.cohort.summaries import Reduction

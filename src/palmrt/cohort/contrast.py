@@ -60,7 +60,7 @@ class Contrast:
     @property
     def heading(self) -> str:
         """The title above its column of a grid, which must show what a positive effect means."""
-        case = self.question.sides[0]
+        case = self.question.sides[0].removeprefix(f"{self.question.name} ")
         return (
             f"{self.exposure}: {case}" if self.exposure and case and not self.name else self.title
         )

@@ -372,7 +372,7 @@ def _beside(values: Floats, ratios: Floats) -> Floats:
     return np.hstack([values, ratios]) if ratios.size else values
 
 
-def two_values_in(readings: Readings, config: Analysis) -> dict[str, list[float]]:
+def two_values_in(y: Floats, readings: Readings, config: Analysis) -> dict[str, list[float]]:
     """Find the responses that are one of two whole numbers, such as 0 and 1 for no and yes."""
     if (
         config.proportions
@@ -380,7 +380,6 @@ def two_values_in(readings: Readings, config: Analysis) -> dict[str, list[float]
         or len(readings.values) < _FEWEST_OF_TWO_VALUES
     ):
         return {}
-    y = readings.values
     ends = np.array([np.fmin.reduce(y, axis=0), np.fmax.reduce(y, axis=0)])
     is_an_end = (y == ends[0]) | (y == ends[1]) | np.isnan(y)
     are_two = is_an_end.all(axis=0) & (ends[0] < ends[1]) & (ends % 1 == 0).all(axis=0)
@@ -415,7 +414,7 @@ def on_their_scale(
             own, of_parent = (np.where(known, part, np.nan) for part in (as_read, totals))
             counts = Counts(own, of_parent, groups, blocks)
     untransformed = values
-    two_valued = two_values_in(readings, config)
+    two_valued = two_values_in(as_read, readings, config)
     are_two = np.array([name in two_valued for name in names])
     if two_valued:  # they stand aside as a value that suits every scale
         values = np.where(are_two & ~np.isnan(values), np.mean(np.clip(scale.range, 0, 1)), values)

@@ -36,17 +36,17 @@ _MOST_DOUBLINGS = 25
 """An end that is further away than so many doublings of the standard error is unbounded."""
 
 
-def _zeros_of(function: Callable[[Floats, Indices], Floats], count: int, side: int) -> Floats:
-    """For each of `count` responses, the zero nearest to 0: on a side, or on either if that is 0.
+def _zeros_of(function: Callable[[Floats, Indices], Floats], count: int, is_above: bool) -> Floats:
+    """For each of `count` responses, the zero nearest to 0: above it, or on either side.
 
     `function` gets a trial value for each of the responses whose numbers it is given.
     """
     each = (np.arange(count),)
-    limits = {"xmin": 0.0} if side else {}
+    limits = {"xmin": 0.0} if is_above else {}
     bracket = elementwise.bracket_root(
         function,
-        0.0 if side else -0.5,
-        2.5 if side else 0.5,
+        0.0 if is_above else -0.5,
+        2.5 if is_above else 0.5,
         args=each,
         maxiter=_MOST_DOUBLINGS,
         **limits,
@@ -77,22 +77,25 @@ def _estimates(batch: Batch) -> Floats:
         shifted = part.shifted(centres[which] + steps * errors[which])
         return part.regressions.coefficients(huber_scores(shifted, part.regressions.controls))
 
-    return centres + errors * _zeros_of(trend, len(centres), side=0)
+    return centres + errors * _zeros_of(trend, len(centres), is_above=False)
 
 
-def _ends(
-    batch: Batch, estimates: Floats, side: int, prior: Prior, levels: Floats, alpha: float
-) -> Floats:
-    """The shifts below (side -1) or above (1) the estimates at which p falls to alpha."""
-    steps_to_shifts = side * _standard_errors(batch)
+def _ends(batch: Batch, estimates: Floats, prior: Prior, levels: Floats, alpha: float) -> Floats:
+    """The shifts at which p falls to alpha: a row of those below the estimates, and one above.
+
+    Both are searched for at once, as a small study's time goes into the calls and not their sizes.
+    """
+    responses = np.tile(np.arange(len(estimates)), 2)
+    starts = estimates[responses]
+    steps_to_shifts = np.outer([-1, 1], _standard_errors(batch)).ravel()
 
     def excess(steps: Floats, which: Indices) -> Floats:
-        shifts = estimates[which] + steps * steps_to_shifts[which]
-        p_values = _p_values(batch.take(which), shifts, prior, levels)
+        shifts = starts[which] + steps * steps_to_shifts[which]
+        p_values = _p_values(batch.take(responses[which]), shifts, prior, levels)
         # As a normal deviate, p is nearly linear in the shift, which saves half of the trials.
         return special.ndtri(np.maximum(p_values, 1e-300) / 2) - special.ndtri(alpha / 2)
 
-    return estimates + steps_to_shifts * _zeros_of(excess, len(estimates), side)
+    return (starts + steps_to_shifts * _zeros_of(excess, len(starts), is_above=True)).reshape(2, -1)
 
 
 def _levels(y: Floats, tested: Indices, log_scale: bool) -> Floats:
@@ -145,7 +148,7 @@ def _one_contrast(
         for batch in batches_of(panel, own, reasons) if effects != "none" else ():
             shifts = [_estimates(batch)]
             if effects == "interval":
-                shifts += [_ends(batch, shifts[0], side, prior, levels, alpha) for side in (-1, 1)]
+                shifts.extend(_ends(batch, shifts[0], prior, levels, alpha))
             numbers[batch.columns, 1 : 1 + len(shifts)] = (shifts * batch.units).T
     return numbers, reasons
 

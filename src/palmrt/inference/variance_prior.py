@@ -17,6 +17,7 @@ from palmrt.inference.clipped_scores import TILTS
 _EXPECTED = np.array([math.log(4), 0.0, 0.0, 0.0, math.log(0.7)])
 _PRECISIONS = np.array([1.0, 0.0, 1.0, 1.0, 4.0])
 """Weak normal beliefs about log d0, log s0 (none), b, mu and log tau. Few responses need them."""
+_NEGLIGIBLE = 1e-15
 _BOUNDS = ((-8, 12), (None, None), (None, None), (-20, 20), (-4, 4))
 """Far beyond any optimum. They only keep a long trial step from overflowing."""
 
@@ -55,7 +56,14 @@ class Prior:
         total = self.degrees + degrees[:, None]
         weights = special.softmax(self.log_tilts - total / 2 * pooled, axis=1)
         statistics = np.sqrt(total) * np.exp((log_ratios - pooled) / 2)
-        return np.minimum((weights * 2 * special.stdtr(total, -statistics)).sum(axis=1), 1.0)
+        # A tilt whose weight is lost in rounding beside the likeliest one's term needs no stdtr.
+        likeliest = weights.argmax(axis=1, keepdims=True)
+        leading = special.stdtr(total, -np.take_along_axis(statistics, likeliest, axis=1))
+        matters = ~(weights < _NEGLIGIBLE * leading)
+        tails = np.zeros(weights.shape)
+        freedom = np.broadcast_to(total, weights.shape)
+        tails[matters] = special.stdtr(freedom[matters], -statistics[matters])
+        return np.minimum((weights * 2 * tails).sum(axis=1), 1.0)
 
 
 def _loss_and_gradient(
@@ -69,8 +77,11 @@ def _loss_and_gradient(
     pooled = np.logaddexp(log_v, log_squares)
     gammas = special.gammaln((d0 + d) / 2) - special.gammaln(d0 / 2)
     log_weights = prior.log_tilts + gammas + d0 / 2 * log_v - (d0 + d) / 2 * pooled
-    likelihoods = special.logsumexp(log_weights, axis=1, keepdims=True)
-    weights = np.exp(log_weights - likelihoods)
+    largest = log_weights.max(axis=1, keepdims=True)
+    weights = np.exp(log_weights - largest)
+    totals = weights.sum(axis=1, keepdims=True)
+    likelihoods = largest + np.log(totals)
+    weights /= totals
 
     # Each derivative is the posterior mean, over the tilts, of that of a log weight.
     by_log_v = (weights * (d0 - (d0 + d) * np.exp(log_v - pooled)) / 2).sum(axis=1)

@@ -33,7 +33,7 @@ def even_ticks(low: float, high: float) -> Floats:
 def _round_numbers(low: float, high: float) -> Iterator[Floats]:
     """Sets of candidates for ticks, the roundest first."""
     top = math.ceil(math.log10(max(abs(low), abs(high))))
-    for digits in ([1], [1, 3], [1, 2, 5]):
+    for digits in ([1], [1, 3], [1, 2, 5], [1, 2, 3, 4, 6]):
         sizes = np.outer(10.0 ** np.arange(top, top - 13, -1), digits[::-1]).ravel()
         yield np.r_[0, sizes, -sizes]
 

@@ -17,15 +17,15 @@ from palmrt.proposal.facts import Wishes
 from palmrt.proposal.proposing import Proposal, completed, drafted, in_order, of_a_config
 from palmrt.proposal.starter import starter_config
 from palmrt.simulation.demo import write_demo
-from palmrt.start import folder
-from palmrt.start.running import Run
+from palmrt.start import workspace
+from palmrt.start.runs import Run
 from palmrt.tables.reading import remembering_files
 
 
 def _check_inside(config: Analysis) -> None:
     for each in (config, *map(config.comparison, config.comparisons)):
         for path in (*each.paths, each.outdir):
-            folder.inside(path)
+            workspace.inside(path)
 
 
 class Desk:
@@ -53,7 +53,7 @@ class Desk:
 
     def add_file(self, path: str) -> None:
         """The first is the table, and the others describe its samples."""
-        path = str(folder.inside(path))
+        path = str(workspace.inside(path))
         if self.opened:
             self.clear()
         if self.table is None:
@@ -74,9 +74,9 @@ class Desk:
 
     def use_the_demo(self) -> None:
         self.clear()
-        partial = folder.uploads_folder() / f".demo-{os.getpid()}.csv"
+        partial = workspace.uploads_folder() / f".demo-{os.getpid()}.csv"
         write_demo(partial)
-        self.table = str(folder.keep_upload(partial, "synthetic-cohort.csv"))
+        self.table = str(workspace.keep_upload(partial, "synthetic-cohort.csv"))
         self._given = {"synthetic": True}
 
     def open(self, config: Path) -> None:
@@ -107,7 +107,7 @@ class Desk:
             file = validated(TableFile, {"path": self.table} | self.layout, "table")
             sheets = [TableFile(path=path) for path in self.sheets]
             for path in (path for each in (file, *sheets) for path in each.paths):
-                folder.inside(path)
+                workspace.inside(path)
             draft = drafted(file, sheets, wishes)
             draft = replace(draft, keys=draft.keys | self._given)
         self._draft = settings, draft
@@ -145,10 +145,10 @@ class Desk:
             return self.opened
         wanted = Path(as_list(proposal.keys.get("outdir", "results"))[0])
         if self._outdir is None:
-            free = (path for path in folder.numbered(wanted) if not os.path.lexists(path))
+            free = (path for path in workspace.numbered(wanted) if not os.path.lexists(path))
             self._outdir = wanted if self.opened else next(free)
         text = starter_config(replace(proposal, keys=proposal.keys | {"outdir": str(self._outdir)}))
-        beside = folder.numbered(folder.inside(f"{self._outdir}.yaml"))
+        beside = workspace.numbered(workspace.inside(f"{self._outdir}.yaml"))
         config = next(path for path in beside if self._is_ours(path) or not os.path.lexists(path))
         write_text(config, text)
         self._saved = config, text

@@ -32,7 +32,7 @@ from palmrt.common.errors import InputError
 from palmrt.common.files import why_unwritable
 from palmrt.proposal.choices import Comparison, NameParts, Role
 from palmrt.report.page import ASSETS
-from palmrt.start import folder
+from palmrt.start import workspace
 from palmrt.start.desk import Desk
 from palmrt.start.view import view_of
 
@@ -192,11 +192,11 @@ def application(desk: Desk, token: str) -> Starlette:
         if int(length) > limits.FILE_BYTES:
             return PlainTextResponse(_TOO_LARGE, 413)
         try:
-            with tempfile.TemporaryDirectory(prefix=".", dir=folder.uploads_folder()) as scratch:
+            with tempfile.TemporaryDirectory(prefix=".", dir=workspace.uploads_folder()) as scratch:
                 with Path(scratch, "received").open("wb") as file:
                     async for chunk in request.stream():
                         file.write(chunk)
-                path = folder.keep_upload(Path(file.name), request.query_params.get("name", ""))
+                path = workspace.keep_upload(Path(file.name), request.query_params.get("name", ""))
         except (OSError, InputError) as error:
             return PlainTextResponse(f"The file could not be kept: {error}", 500)
         return JSONResponse(await run_in_threadpool(viewed, Action(do="add", path=str(path))))

@@ -11,7 +11,7 @@ from palmrt.proposal.facts import Fact
 from palmrt.proposal.layouts import sheets_of
 from palmrt.proposal.proposing import Proposal
 from palmrt.report.text.card import card_of
-from palmrt.start import folder
+from palmrt.start import workspace
 from palmrt.start.desk import Desk
 from palmrt.tables.cell_values import as_text, extracted, is_missing, natural_order
 from palmrt.tables.headers import mostly_text
@@ -136,7 +136,7 @@ def view_of(desk: Desk) -> dict[str, Any]:
         "table": desk.table,
         "sheets": desk.sheets,
         "opened": str(desk.opened or ""),
-        "files": folder.tables(),
+        "files": workspace.tables(),
         "most_bytes": limits.FILE_BYTES,
         "workbook": workbook,
         "layout": desk.layout | {"is_wide": desk.is_wide},

@@ -108,6 +108,7 @@ def people_with_two_traits(stages: Stages, config: Analysis) -> Iterator[Message
 def _pooled_populations(column: Column, evidence: str, is_the_person: bool = False) -> Message:
     values = list(dict.fromkeys(as_text(cell) for cell in column.cells if not is_missing(cell)))
     others = {"participant": None} if is_the_person else {}
+    could_be_people = not holds_populations(column)
     return stop(
         "pooled-populations",
         f"{column.name!r} repeats {some_of(map(repr, values), 4)}, {evidence}. Rows of different "
@@ -116,6 +117,8 @@ def _pooled_populations(column: Column, evidence: str, is_the_person: bool = Fal
             answer(f"Those of {value}.", keep={column.name: [value]}, **others)
             for value in values[:_MOST_ANSWERS]
         ),
+        *[answer("All of them: each value is one person or pair.", participant=column.name)]
+        * could_be_people,
         answer("All of them, as those values are no populations.", ignore=[column.name]),
     )
 
@@ -123,8 +126,9 @@ def _pooled_populations(column: Column, evidence: str, is_the_person: bool = Fal
 def _labels_in_blocks(stages: Stages, config: Analysis, skipped: set[str]) -> Iterator[Column]:
     """Yield the columns of text whose values each stand about equally often."""
     table = stages.coded.samples.table
-    skipped = {*skipped, *stages.responses.names, *config.ignore}
-    for column in (c for name, c in table.columns.items() if name not in skipped):
+    skipped = {*skipped, *stages.responses.names}
+    unsettled = (c for name, c in table.columns.items() if not config.ignores(name))
+    for column in (column for column in unsettled if column.name not in skipped):
         sizes = Counter(column.cells).values()
         is_even = len(sizes) > 1 and min(sizes) >= max(2, _EVEN * max(sizes))
         if is_even and mostly_text(column.cells):

@@ -69,19 +69,21 @@ def words_in(text: str) -> list[str]:
 
 
 def wrapped(text: str, inches: float, most_lines: int = 9) -> str:
-    """Break a text into lines. If it needs more, it loses its middle, as paths differ last."""
+    """Break a text into lines. If it needs more, it loses its middle.
+
+    Paths of gates differ last, while other names start with their population.
+    """
     words = [_shortened(word, inches) for word in words_in(text)]
     lines = _lines(words, inches)
-    if lines[1:] and most_lines == 1 and "/" not in text:  # its start names it, and is no path
-        return _shortened("".join(words), inches)
-    kept = int(most_lines > 1)  # a single line has no room to spare for the start
+    is_a_path = "/" in text
+    kept = int(most_lines > 1) if is_a_path else max(len(words) - 1, 0)
     start = words[:kept]
     end = words[kept:]
     while len(lines) > most_lines and (start or len(end) > 1):
         if len(end) > 1:
             end = end[1:]
         else:
-            start = []
+            start = start[:-1]
         lines = _lines([*start, "…", *end], inches)
     # If little but a long word had to go, its start says more than the rest does.
     is_gutted = len("".join(lines)) < min(len("".join(words)), len(_shortened(text, inches))) / 2

@@ -158,7 +158,7 @@ def _left_out(cohort: Cohort) -> str:
     for drop in cohort.left_out:
         reasons[cut(drop.reason, _ONE_LINE)] += len(drop.rows)
     if not reasons.total():
-        return "None."
+        return "No row."
     counts = [f"{reason} ({count:,})" for reason, count in reasons.most_common() if count]
     return f"{reasons.total():,} of {record.rows_read:,}: {_fitting(counts, 2 * _ONE_LINE, '; ')}."
 
