@@ -34,7 +34,7 @@ rule simulate:
 # {setting} is the key of the setting, the seed and the code.
 rule simulate_setting:
     input:
-        ancient(expand(PALMRT_WORK / "kernels" / "{family}.txt", family=simulations.kernels)),
+        expand(PALMRT_WORK / "kernels" / "{family}.txt", family=simulations.kernels),
     output:
         PALMRT_WORK / "simulation" / "{setting}.json",
     log:

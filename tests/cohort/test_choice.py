@@ -155,5 +155,5 @@ def test_a_run_with_only_this_test_compiles_nothing(tmp_path):
     write_project(tmp_path, mice(20), tests=["moderated"], covariates="age", transform="log")
     start = ["env", f"PALMRT_CACHE_DIR={tmp_path}/cache", BIN / "palmrt"]
     run(tmp_path, *start, "check", "my.yaml")
-    assert "2 differ in level" in run(tmp_path, *start, "run", "my.yaml")
+    assert "2 differed between Case and Control" in run(tmp_path, *start, "run", "my.yaml")
     assert not list(tmp_path.glob("cache/**/*.nbc"))

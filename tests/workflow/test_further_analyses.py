@@ -18,7 +18,7 @@ def test_comparisons_run_in_one_graph_and_only_what_changed_runs_again(tmp_path)
     frame, out = small_cohort(), tmp_path / "results"
     by_age = {"exposure": "age", "covariates": "sex", "transform": "log"}
     write_project(tmp_path, frame, **SMALL, comparisons={"Women": WOMEN, "By age": by_age})
-    assert "Comparison Women: At a false discovery rate" in snakemake(tmp_path)
+    assert "Comparison Women: Of 3 tested responses, 1 differed" in snakemake(tmp_path)
     for name, changes in (("Women", WOMEN), ("By age", by_age)):
         analyse(config_in(tmp_path, outdir=tmp_path / "alone", **SMALL, **changes))
         folder = out / "comparisons" / name

@@ -127,6 +127,11 @@ def test_a_killed_run_resumes_with_the_same_result(tmp_path):
     assert set(done[:2]) <= finished_jobs(tmp_path).items()
     assert (tmp_path / TABLE).read_bytes() == expected_table(tmp_path)
 
+    # After a kill while compiling, that step's file is there and is due to be made again.
+    for gathered in tmp_path.glob("results/work/*/*/run.json"):
+        gathered.unlink()
+    assert "rule publish" in snakemake(tmp_path, "--dry-run", "--forcerun", "compile_kernels")
+
 
 @pytest.mark.parametrize(
     ("changes", "message"),

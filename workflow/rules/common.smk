@@ -67,7 +67,8 @@ def test_results(wildcards):
 
 
 def compiled(families):
-    return [ancient(PALMRT_WORK / "kernels" / f"{family}.txt") for family in families]
+    """Not `ancient`: if such a file exists and is to be made again, Snakemake plans nothing after it."""
+    return [PALMRT_WORK / "kernels" / f"{family}.txt" for family in families]
 
 
 def need_of(wildcards, name):

@@ -1,16 +1,19 @@
-# Generate the synthetic cohort.
-rule demo_cohort:
-    output:
-        table=DEMO_TABLE,
-    log:
-        "resources/demo/generate.log",
-    localrule: True
-    conda:
-        PALMRT_ENVIRONMENT
-    params:
-        command=palmrt_session.command("demo_cohort.py"),
-    shell:
-        "{params.command} {log:q} {output.table:q}"
+# As with a download, a table that is there has no rule, which could then be due to run again.
+if not Path(DEMO_TABLE).exists():
+
+    # Generate the synthetic cohort.
+    rule demo_cohort:
+        output:
+            table=DEMO_TABLE,
+        log:
+            "resources/demo/generate.log",
+        localrule: True
+        conda:
+            PALMRT_ENVIRONMENT
+        params:
+            command=palmrt_session.command("demo_cohort.py"),
+        shell:
+            "{params.command} {log:q} {output.table:q}"
 
 
 for palmrt_key, palmrt_file in palmrt_session.downloads.items():

@@ -55,7 +55,8 @@ def _note_the_kernels(note: Path) -> None:
     """Without the output of `compile_kernels`, Snakemake would run every test again after it."""
     from palmrt.inference.kernels.cache import cache_folder
 
-    write_text(note, f"{cache_folder()}\n")
+    if not note.exists():  # a newer note would make the finished tests look stale
+        write_text(note, f"{cache_folder()}\n")
 
 
 def run_tests(plan: Plan, jobs: list[str], cores: int, progress: Progress) -> None:
