@@ -95,12 +95,10 @@ def exposures_of(keys: Fix) -> list[dict[str, Any]]:
 
 
 def _with_exposures(keys: Fix, entries: list[dict[str, Any]]) -> dict[str, Any]:
-    stated = [
-        each if each.keys() - {"column"} else each["column"] for each in entries if "column" in each
-    ]
-    return with_lines(
-        {**keys, "exposure": None}, {"exposure": stated if stated[1:] else next(iter(stated), None)}
-    )
+    named = [each for each in entries if "column" in each]
+    stated = [each["column"] if len(each) == 1 else each for each in named]
+    exposure = stated if len(stated) > 1 else next(iter(stated), None)
+    return with_lines({**keys, "exposure": None}, {"exposure": exposure})
 
 
 def _with_the_question(keys: Fix, roles: Mapping[str, Role]) -> dict[str, Any]:

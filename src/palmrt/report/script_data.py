@@ -161,6 +161,9 @@ def _described(study: Study, contrast: Contrast, groups: ShownGroups) -> dict[st
 
 def _row(row: ResponseRow) -> dict[str, Any]:
     record = record_of(row)
+    shade = None
+    if row.contrast.exposure and not row.is_joint:
+        (shade,) = _short(np.array([association_of(row)]))
     return {
         "position": row.position,
         "title": row.title,
@@ -171,9 +174,7 @@ def _row(row: ResponseRow) -> dict[str, Any]:
         "medians": _short(np.array(record.medians)),
         "unit": record.axis.title,
         "isShare": record.axis.is_share,
-        "shade": _short(np.array([association_of(row)]))[0]
-        if row.contrast.exposure and not row.is_joint
-        else None,
+        "shade": shade,
     }
 
 

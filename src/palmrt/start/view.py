@@ -105,17 +105,14 @@ def _reading(proposal: Proposal) -> dict[str, Any]:
     asked = (f for f in (*proposal.facts, *proposal.stops) if f.is_open or f.chosen is not None)
     cohort = proposal.cohort
     block = proposal.keys.get("table")
+    columns = []
+    for name, column in table.columns.items():
+        cells = [as_text(cell)[:_LONGEST_CELL] for cell in column.cells[:_SHOWN_ROWS]]
+        columns.append([name, roles.get(name, "none"), cells])
     return {
         "block": block if isinstance(block, dict) else {},
         "rows": len(table),
-        "columns": [
-            [
-                name,
-                roles.get(name, "none"),
-                [as_text(c)[:_LONGEST_CELL] for c in column.cells[:_SHOWN_ROWS]],
-            ]
-            for name, column in table.columns.items()
-        ],
+        "columns": columns,
         "raw_columns": [
             *(n for n, c in table.columns.items() if c.is_metadata or not table.left_behind),
             *table.left_behind,
