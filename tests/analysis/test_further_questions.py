@@ -55,6 +55,7 @@ def test_a_list_is_saved_loaded_and_compared_exposure_by_exposure(tmp_path):
     assert {"dose", "age", "months"} <= set(table.first_contrast)
 
 
+@pytest.mark.slow
 def test_forty_exposures_by_seventy_responses_fit_one_page_and_too_many_are_refused(monkeypatch):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.lognormal(size=(30, 70))).add_prefix("CD4 T cells of type ")
@@ -143,6 +144,7 @@ def test_init_offers_survival_and_a_list(tmp_path):
     assert "age" in keys["covariates"]
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("test", ["moderated", "studentised", "ols"])
 def test_two_values_give_the_difference_of_the_shares(test):
     keys = {
@@ -155,6 +157,7 @@ def test_two_values_give_the_difference_of_the_shares(test):
     level, spread = study.results.query("response == 'protected'").itertuples()
     assert level.estimate == pytest.approx(39 / 40 - 30 / 40)
     assert np.isnan(level.fold_change)
+    assert not any("limit" in note for note in study.notes)
     assert spread.status == "it has only two values"
     assert "a difference in the share of +0.225" in study.summary
     assert "the value is 1 in 39 of 40 case and 30 of 40 ctrl" in study.summary

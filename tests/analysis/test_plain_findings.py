@@ -107,6 +107,7 @@ def test_the_f_test_has_no_p_value_without_residual_variation():
 
 
 @pytest.mark.parametrize("fold", [1, 4])
+@pytest.mark.slow
 def test_seven_types_give_no_more_false_findings_than_chance(fold, tmp_path):
     misses = []
     for seed in range(60):

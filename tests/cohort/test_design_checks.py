@@ -98,7 +98,7 @@ def test_repeated_people_are_noticed_by_check_and_by_init(case, name, people):
     written = proposal_for("cohort.csv").keys
     for each in (advised, Analysis(**written)):
         assert (
-            assemble(each.model_copy(update={"ignore": "rest"})).reduction.people.max() + 1
+            assemble(each.model_copy(update={"ignore": ["rest"]})).reduction.people.max() + 1
             == people
         )
 

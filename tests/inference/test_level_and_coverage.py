@@ -41,6 +41,7 @@ def test_level(test, errors):
         (palmrt.spread_test, 2, 2),
     ],
 )
+@pytest.mark.slow
 def test_coverage(test, ratio, truth, errors):
     results = [
         test(*model(seed, errors, shift=3, ratio=ratio), permutations=39, seed=seed)

@@ -42,6 +42,7 @@ def in_python(table, **keys):
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slow
 def test_every_way_of_starting_gives_the_same(name, shared):
     paths, exposure = STUDIES[name]
     written = proposal_for(*(shared / "cohorts" / path for path in paths), exposure=exposure).keys
@@ -70,6 +71,7 @@ def test_every_way_of_starting_gives_the_same(name, shared):
     assert (by_hand.digest, by_hand.spec.tests) == (by_init.cohort.digest, by_init.spec.tests)
 
 
+@pytest.mark.slow
 def test_few_questions_are_asked_of_the_real_tables(shared):
     files = ([shared / "cohorts" / path for path in paths] for paths, _ in STUDIES.values())
     counts = [len(proposal_for(*paths).questions) for paths in files]

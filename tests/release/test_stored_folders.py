@@ -133,6 +133,7 @@ def test_a_stored_folder_opens_whole(stored, tmp_path):
 
 
 @pytest.mark.parametrize("stored", FOLDERS)
+@pytest.mark.slow
 def test_its_report_is_rebuilt_with_the_same_findings(stored, copy_of, monkeypatch):
     def save_small(pages, folder, name, formats):
         folder.mkdir(parents=True, exist_ok=True)
@@ -252,6 +253,7 @@ def test_the_workflow_takes_over_a_stored_folder_and_repeats_its_calibration(sto
         ("1.2.0/compared", ["typical-type", "matched-totals"]),
     ],
 )
+@pytest.mark.slow
 def test_two_stored_folders_compare_as_they_did(stored, studies, copy_of):
     path = copy_of(stored)
     run(".", BIN / "palmrt", "compare", *studies, "-o", path)

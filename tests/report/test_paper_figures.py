@@ -73,6 +73,7 @@ def assert_fit_to_print(study, width):
 @pytest.mark.parametrize(
     "figures", [{"width": 183}, {"width": 89, "font_size": 6}, {"width": 120, "font_size": 9}]
 )
+@pytest.mark.slow
 def test_the_figures_of_a_deep_gating_tree_fit_their_width(figures, shared):
     study = of_an_export(shared / "exports/flowjo-frequencies.csv", figures=figures)
     assert_fit_to_print(study, figures["width"])

@@ -202,6 +202,7 @@ def test_the_download_holds_the_filtered_rows_with_their_groups(folder, open_pag
         ({"responses": ["flat"]}, "No response could be tested"),
     ],
 )
+@pytest.mark.slow
 def test_other_kinds_of_run(changes, phrase, tmp_path, open_page):
     page = open_page(
         reported(

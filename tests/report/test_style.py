@@ -91,7 +91,7 @@ def test_figures_keep_their_letters_in_any_pdf_and_name_a_font_that_exists(tmp_p
     )
     with PdfPages(tmp_path / "all.pdf") as pdf:
         pdf.savefig(study.plot("IFNγ"))
-    text = run(tmp_path, "pdftotext", "all.pdf", "-")
+    text = run(tmp_path, "pdftotext", "-layout", "all.pdf", "-")
     assert "IFNγ" in text
     assert "−5" in text
     study.plot("IFNγ").savefig(tmp_path / "one.svg")

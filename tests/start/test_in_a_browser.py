@@ -95,6 +95,7 @@ def test_three_files_of_a_time_course(page, shared, tmp_path):
     assert (visits["summary"], visits["from"]) == ("change", "0")
 
 
+@pytest.mark.slow
 def test_a_table_of_cells_by_the_keyboard_alone(page, tmp_path):
     (tmp_path / "cells.csv").write_bytes((DATA / "reading/cells-as-samples/table.csv").read_bytes())
     page.reload()

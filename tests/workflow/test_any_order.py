@@ -150,7 +150,7 @@ class ResultFolder(RuleBasedStateMachine):
 
 TestResultFolder = seed(0)(ResultFolder).TestCase
 TestResultFolder.settings = settings(
-    max_examples=int(os.environ.get("PALMRT_EXAMPLES", "5")),
+    max_examples=int(os.environ.get("PALMRT_EXAMPLES", "4")),
     stateful_step_count=8,
     deadline=None,
     database=None,

@@ -45,6 +45,7 @@ def test_comparisons_run_in_one_graph_and_only_what_changed_runs_again(tmp_path)
     assert ("comparisons/Men/" in page, "By age" in page) == (True, False)
 
 
+@pytest.mark.slow
 def test_a_mistake_in_a_comparison_is_named_before_any_test_starts(tmp_path):
     write_project(tmp_path, **SMALL, comparisons={"Women": {"keep": {"sex": ["Female"]}}})
     printed = snakemake(tmp_path, "--keep-going", succeeds=False)

@@ -43,6 +43,7 @@ def test_snakemake_may_not_delete_the_results(option, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:The groups differ")
+@pytest.mark.slow
 def test_a_run_reports_its_own_numbers_after_another_analysis_was_saved_there(tmp_path):
     frame = pd.read_csv(DATA / "runs/older-cases.csv")
     keys = {"exposure": "group", "transform": "log", "tests": ["moderated"]}

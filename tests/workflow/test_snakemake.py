@@ -142,6 +142,7 @@ def test_a_killed_run_resumes_with_the_same_result(tmp_path):
         ({"outdir": "."}, "would overwrite figures/volcano.png"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_stops_the_run_before_any_test(changes, message, tmp_path):
     write_project(tmp_path, **changes)
     (tmp_path / "figures").mkdir()
@@ -167,6 +168,7 @@ def test_names_never_become_paths_or_shell_words(tmp_path):
     assert not list(tmp_path.rglob("ran"))
 
 
+@pytest.mark.slow
 def test_init_check_and_run(tmp_path):
     small_cohort().to_excel(tmp_path / "my study.xlsx", index=False, startrow=2)
     run(tmp_path, BIN / "palmrt", "init", "my study.xlsx")

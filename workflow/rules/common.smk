@@ -63,7 +63,7 @@ def await_cohorts(wildcards):
 
 def test_results(wildcards):
     await_cohorts(wildcards)
-    return palmrt_session.plan.test_results(analysis_of(wildcards))
+    return palmrt_session.plan.test_results(analysis_of(wildcards), PALMRT_WORK / wildcards.data)
 
 
 def compiled(families):

@@ -119,7 +119,7 @@ def notes_on_pairing(
     if singles := max((total - varying for varying, total in counts), default=0):
         yield decided(
             "pairs-alone",
-            f"{name!r} varies within participants, so each is compared with themselves. The "
+            "Each participant is compared with themselves. The "
             f"{counted(singles, 'participant')} on only one side of a contrast add nothing to it.",
         )
     varying, total = varying_and_all(SampleSet.of(coded))

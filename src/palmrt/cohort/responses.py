@@ -443,7 +443,10 @@ def on_their_scale(
             readings.values / totals if config.proportions else readings.values, ratios
         )
         marked = np.where(sides, marked, untransformed) if sides.any() else untransformed
-        limits = limits_of(values, untransformed, marked, sides, scale, offsets)
+        # The lower of two values is an answer, and no limit of detection.
+        has_two = np.pad(are_two, (0, ratios.shape[1]))
+        measured = np.where(has_two, np.nan, untransformed) if has_two.any() else untransformed
+        limits = limits_of(values, measured, marked, sides * ~has_two, scale, offsets)
     responses = Responses(
         limits=limits,
         two_valued=two_valued,

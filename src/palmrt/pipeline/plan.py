@@ -102,9 +102,12 @@ class Plan:
         """Give a comparison's name. The config's own analysis has none."""
         return "" if analysis is self.config else Path(analysis.outdir).name
 
-    def test_results(self, analysis: Analysis) -> list[Path]:
-        """They are known once the analysis's cohort has been prepared."""
-        kinds = read_json(work_of(self.data, analysis) / JOB_LIST)["jobs"].values()
+    def test_results(self, analysis: Analysis, data: Path | None = None) -> list[Path]:
+        """They are known once the analysis's cohort has been prepared.
+
+        A cluster's job names its run's `data`, since the table may have been edited meanwhile.
+        """
+        kinds = read_json(work_of(data or self.data, analysis) / JOB_LIST)["jobs"].values()
         return [self.work / "tests" / f"{job}.json" for jobs in kinds for job in jobs]
 
     def _holds(self, analysis: Analysis) -> bool:

@@ -18,7 +18,7 @@ from palmrt.tables import vocabulary as words
 from palmrt.tables.cell_values import as_text, is_missing
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.likeness import RowSets
-from palmrt.tables.people import holds_populations, unit_of
+from palmrt.tables.people import holds_populations, is_named_like_people, unit_of
 from palmrt.tables.table import Column, Table, id_keys
 
 _ROUNDED = re.compile(r"\d(?:[.,]\d{1,5})?E\+\d\d", re.IGNORECASE)
@@ -108,7 +108,11 @@ def people_with_two_traits(stages: Stages, config: Analysis) -> Iterator[Message
 def _pooled_populations(column: Column, evidence: str, is_the_person: bool = False) -> Message:
     values = list(dict.fromkeys(as_text(cell) for cell in column.cells if not is_missing(cell)))
     others = {"participant": None} if is_the_person else {}
-    could_be_people = not holds_populations(column)
+    as_people = []
+    if not holds_populations(column):
+        as_people = [
+            answer("All of them: each value is one person or pair.", participant=column.name)
+        ]
     return stop(
         "pooled-populations",
         f"{column.name!r} repeats {some_of(map(repr, values), 4)}, {evidence}. Rows of different "
@@ -117,8 +121,7 @@ def _pooled_populations(column: Column, evidence: str, is_the_person: bool = Fal
             answer(f"Those of {value}.", keep={column.name: [value]}, **others)
             for value in values[:_MOST_ANSWERS]
         ),
-        *[answer("All of them: each value is one person or pair.", participant=column.name)]
-        * could_be_people,
+        *as_people,
         answer("All of them, as those values are no populations.", ignore=[column.name]),
     )
 
@@ -126,9 +129,8 @@ def _pooled_populations(column: Column, evidence: str, is_the_person: bool = Fal
 def _labels_in_blocks(stages: Stages, config: Analysis, skipped: set[str]) -> Iterator[Column]:
     """Yield the columns of text whose values each stand about equally often."""
     table = stages.coded.samples.table
-    skipped = {*skipped, *stages.responses.names}
-    unsettled = (c for name, c in table.columns.items() if not config.ignores(name))
-    for column in (column for column in unsettled if column.name not in skipped):
+    skipped = {*skipped, *stages.responses.names, *config.ignore}
+    for column in (c for name, c in table.columns.items() if name not in skipped):
         sizes = Counter(column.cells).values()
         is_even = len(sizes) > 1 and min(sizes) >= max(2, _EVEN * max(sizes))
         if is_even and mostly_text(column.cells):
@@ -167,6 +169,9 @@ def blocks_that_explain(stages: Stages, config: Analysis) -> Iterator[Message]:
         if any(map(words.looks_like_controls, map(as_text, set(column.cells)))):
             continue  # it is another factor of the study
         blocks = pd.factorize(np.array(column.cells, dtype=object))[0]
+        are_pairs = len(blocks) <= 2 * len(set(blocks))
+        if config.ignores_the_rest and (are_pairs or is_named_like_people(column.name)):
+            continue  # those are no populations, so the table does not contradict itself
         is_crossed = len(set(zip(blocks, groups, strict=True))) == len(set(blocks)) * len(
             set(groups)
         )

@@ -56,7 +56,8 @@ def calibration_key(study: Study) -> str:
 
 def _exposures_in(table: pd.DataFrame) -> pd.Series:
     """They are empty unless the study has a list."""
-    return table.reindex(columns=["exposure"])["exposure"].fillna("").astype(str)
+    exposures = table.reindex(columns=["exposure"])["exposure"]
+    return exposures.astype(object).fillna("").astype(str)
 
 
 def _titles(table: pd.DataFrame) -> pd.Series:
