@@ -42,6 +42,7 @@ def test_each_entry_of_a_list_is_its_own_analysis_under_one_fdr(tmp_path):
     assert q_values.to_numpy() == pytest.approx(reference.two_step_q_values(p_values.to_numpy()))
 
 
+@pytest.mark.slow
 def test_a_list_is_saved_loaded_and_compared_exposure_by_exposure(tmp_path):
     keys = DESIGNS["list"] | {"tests": ["moderated"], "figures": {"formats": ["png"]}}
     screen = palmrt.analyse(cohort(), **keys)

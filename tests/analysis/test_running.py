@@ -31,6 +31,7 @@ DESIGNS = {
 
 
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.slow
 def test_the_steps_give_the_functions_study(design, tmp_path):
     config = config_in(tmp_path, ARMS, tests=["huber", "moderated", "spread"], **DESIGNS[design])
     out = Path(config.outdir)
@@ -83,6 +84,7 @@ BY = {"column": "half", "reference": "early"}
     ],
     ids=["visits", "visits and groups", "order", "by"],
 )
+@pytest.mark.slow
 def test_a_study_that_was_asked_backwards_is_turned_round(first, second, tmp_path):
     frame = ARMS.assign(half=np.where(ARMS.person < "P24", "early", "late"))
     paths = []

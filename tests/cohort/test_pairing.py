@@ -205,6 +205,7 @@ def test_one_status_for_each_participant(which, cases, tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_ratio_is_a_further_response_and_moves_no_other(keys, tmp_path):
     frame = patients(0).assign(by_hand=lambda f: f["0 cells"] / f["1 cells"])
     common = {"exposure": "group", "covariates": "", "tests": ["f"]}

@@ -131,6 +131,7 @@ def test_each_case(folder, monkeypatch):
         (["reference/input.tsv"], "covid", (126, 8)),
     ],
 )
+@pytest.mark.slow
 def test_each_real_table(files, exposure, shape, shared):
     paths = [shared / file for file in files]
     cohort = first_cohort(*paths, exposure=exposure, stop=STOPS.get(paths[0].name))

@@ -233,6 +233,7 @@ def facts_of(frame, names):
 
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_harmless_respelling_changes_no_fact(design, seed):
     frame = measured(DESIGNS[design], seed)
     rng = np.random.default_rng(seed)

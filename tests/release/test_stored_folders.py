@@ -212,6 +212,7 @@ def corrected(stored, study, table, old):
 
 
 @pytest.mark.parametrize("stored", [f for f in FOLDERS[:-1] if f != "1.3.0/doublings"])
+@pytest.mark.slow
 def test_its_config_gives_the_stored_values(stored, copy_of):
     config = as_it_was(copy_of(stored), "again")
     for analysis in (config, *map(config.comparison, config.comparisons)):

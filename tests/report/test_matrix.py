@@ -35,6 +35,7 @@ def cohort(has_effects):
 @pytest.mark.parametrize("has_effects", [True, False])
 @pytest.mark.parametrize("tests", LISTS, ids="+".join)
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.slow
 def test_the_page_follows_from_the_results(design, tests, has_effects, tmp_path):
     config = config_in(
         tmp_path, cohort(has_effects), tests=tests, intervals=False, **DESIGNS[design]

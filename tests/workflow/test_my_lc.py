@@ -91,6 +91,7 @@ def test_the_case_study_from_download_to_results(server, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "cause"), [("absent", "404"), ("other", "SHA256")])
+@pytest.mark.slow
 def test_a_failed_download_keeps_nothing_and_says_what_to_do(name, cause, server, tmp_path):
     (tmp_path / "other").write_text("a login page")
     with pytest.raises(InputError, match=f"{cause}(.|\n)*by hand(.|\n)*{server}/{name}"):
