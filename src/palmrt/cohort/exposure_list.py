@@ -110,9 +110,12 @@ def merged_messages(by_entry: dict[str, Iterable[Message]]) -> list[Message]:
     ]
 
 
+def _dropped_rows(cohort: Cohort) -> set[Any]:
+    return {row for drop in cohort.record.drops for row in drop.rows}
+
+
 def _dropped_from_all(cohorts: list[Cohort]) -> list[Drop]:
-    dropped = [{row for drop in each.record.drops for row in drop.rows} for each in cohorts]
-    everywhere = set.intersection(*dropped)
+    everywhere = set.intersection(*map(_dropped_rows, cohorts))
     drops = (
         Drop(drop.reason, [row for row in drop.rows if row in everywhere])
         for drop in cohorts[0].record.drops
@@ -152,7 +155,8 @@ def screen_of(config: Analysis, resolve: Callable[[Analysis], Cohort]) -> Cohort
         ],
     }
     question = Screen(name="the exposures", exposures=names)
-    roles = largest.roles | {"Covariates": Covariates(config.covariates).columns}
+    covariates = Covariates(config.covariates)
+    roles = largest.roles | {"Covariates": covariates.columns}
     roles["Not used"] = [n for n in roles.get("Not used", ()) if n not in config.exposure.columns]
     return replace(
         largest,
@@ -160,7 +164,7 @@ def screen_of(config: Analysis, resolve: Callable[[Analysis], Cohort]) -> Cohort
         whole=replace(largest.whole, question=question, exposure="", is_tested=False),
         parts=[],
         entries=entries,
-        terms=Covariates(config.covariates).terms,
+        terms=covariates.terms,
         roles={role: columns for role, columns in roles.items() if columns},
         baseline=[],
         imbalances={},

@@ -80,18 +80,27 @@ class Choices(BaseModel):
         return Comparison(**self.comparison.model_dump(exclude=stale.get(role, set())))
 
 
+def _as_block(value: Any, shorthand: str) -> dict[str, Any]:
+    value = value or {}
+    return dict(value) if isinstance(value, Mapping) else {shorthand: value}
+
+
 def block_under(keys: Fix, key: str, shorthand: str) -> dict[str, Any]:
     """Give a key's block, whichever way it was written."""
-    value = keys.get(key) or {}
-    return dict(value) if isinstance(value, Mapping) else {shorthand: value}
+    return _as_block(keys.get(key), shorthand)
+
+
+def _with_a_column(entry: Any) -> dict[str, Any]:
+    """A survival time is its entry's column."""
+    block = _as_block(entry, "column")
+    return {"column" if key == "time" else key: value for key, value in block.items()}
 
 
 def exposures_of(keys: Fix) -> list[dict[str, Any]]:
     """Give each entry as a block with its `column`. There is a first one, which may be empty."""
     given = keys.get("exposure")
     entries = given if isinstance(given, list) else [given]
-    blocks = (block_under({"entry": entry}, "entry", "column") for entry in entries)
-    return [{"column" if k == "time" else k: v for k, v in block.items()} for block in blocks]
+    return [_with_a_column(entry) for entry in entries]
 
 
 def _with_exposures(keys: Fix, entries: list[dict[str, Any]]) -> dict[str, Any]:

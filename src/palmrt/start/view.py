@@ -109,19 +109,18 @@ def _reading(proposal: Proposal) -> dict[str, Any]:
     for name, column in table.columns.items():
         cells = [as_text(cell)[:_LONGEST_CELL] for cell in column.cells[:_SHOWN_ROWS]]
         columns.append([name, roles.get(name, "none"), cells])
+    in_the_file = [n for n, c in table.columns.items() if c.is_metadata or not table.left_behind]
+    cautions = cohort.record.cautions if cohort else []
     return {
         "block": block if isinstance(block, dict) else {},
         "rows": len(table),
         "columns": columns,
-        "raw_columns": [
-            *(n for n, c in table.columns.items() if c.is_metadata or not table.left_behind),
-            *table.left_behind,
-        ],
+        "raw_columns": [*in_the_file, *table.left_behind],
         "names": _names(table),
         "comparison": _comparison(proposal),
         "questions": list(map(_question, asked)),
         "card": card_of(cohort) if cohort else [],
-        "cautions": [each.sentence for each in cohort.record.cautions] if cohort else [],
+        "cautions": [each.sentence for each in cautions],
     }
 
 
