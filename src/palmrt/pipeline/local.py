@@ -5,12 +5,15 @@ It takes the workflow's steps and writes the same files, so either can go on whe
 
 from collections.abc import Callable
 from concurrent.futures import as_completed
+from importlib import import_module
+from itertools import repeat
 from pathlib import Path
 
 from palmrt.common.files import read_json, write_text
 from palmrt.common.pool import worker_pool
 from palmrt.config.analysis import DEMO_TABLE, Analysis
 from palmrt.pipeline.plan import JOB_LIST, Plan, figures_of, work_of
+from palmrt.pipeline.process import lasting_imports
 
 Progress = Callable[[int, int], None]
 """It is told how many jobs are done, and how many there are."""
@@ -34,7 +37,8 @@ def fetch_tables(plan: Plan) -> None:
 
 
 def prepare_cohorts(plan: Plan) -> None:
-    from palmrt.pipeline.steps.prepare import prepare  # a run with nothing to do needs no pandas
+    with lasting_imports():  # late, as a run with nothing to do needs no pandas
+        from palmrt.pipeline.steps.prepare import prepare
 
     for analysis in plan.analyses:
         if not (work_of(plan.data, analysis) / JOB_LIST).exists():
@@ -80,10 +84,15 @@ def run_tests(plan: Plan, jobs: list[str], cores: int, progress: Progress) -> No
 def finish(plan: Plan, cores: int) -> None:
     from palmrt.pipeline.steps.finish import draw, gather, publish
 
-    for analysis in plan.analyses:
-        if not (work_of(plan.data, analysis) / "run.json").exists():
-            gather(analysis, plan.data)
-    for analysis in plan.analyses:
-        if not figures_of(plan.data, analysis).exists():
-            draw(analysis, plan.data, cores)
+    folders = ((each, work_of(plan.data, each)) for each in plan.analyses)
+    ungathered = [each for each, folder in folders if not (folder / "run.json").exists()]
+    undrawn = [each for each in plan.analyses if not figures_of(plan.data, each).exists()]
+    with worker_pool(min(cores, 2)) as pool:
+        gathering = pool.map(gather, ungathered, repeat(plan.data))
+        if undrawn:  # in a small study, importing Matplotlib takes as long as the gathering
+            with lasting_imports():
+                import_module("palmrt.report.figures.catalogue")
+        list(gathering)
+    for analysis in undrawn:
+        draw(analysis, plan.data, cores)
     publish(plan.config, plan.data, plan.receipt)
