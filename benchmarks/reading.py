@@ -4,6 +4,7 @@ Usage: python benchmarks/reading.py [cells] [markers] [wide] [huge] [untidy]
 """
 
 import csv
+import gc
 import os
 import resource
 import sys
@@ -19,6 +20,7 @@ import pandas as pd
 from palmrt.cli.check import describe
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import TableFile
+from palmrt.pipeline.process import OBJECTS_BETWEEN_COLLECTIONS
 from palmrt.proposal.proposing import propose
 from palmrt.start.desk import Desk
 from palmrt.start.view import view_of
@@ -80,6 +82,7 @@ def untidy(path: Path) -> dict[str, Any]:
 
 def init_against_check(path: Path, config: dict[str, Any]) -> float:
     """Give the time of a proposal with its card, in times that of `check`."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     start = time.perf_counter()
     propose(TableFile(path=str(path)))
     return (time.perf_counter() - start) / timed(path, config)[0]
@@ -87,6 +90,7 @@ def init_against_check(path: Path, config: dict[str, Any]) -> float:
 
 def role_change_against_check(path: Path) -> float:
     """Give the time from a change of role in `palmrt start` to its card, on 200 rows."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     config = wide(path, 200)
     os.chdir(path.parent)
     desk = Desk()
@@ -101,6 +105,7 @@ def role_change_against_check(path: Path) -> float:
 
 def timed(path: Path, config: dict[str, Any] | None) -> tuple[float, float]:
     """Seconds, and the peak memory in MB."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)  # as the command does
     start = time.perf_counter()
     if config is None:
         pd.read_csv(path)

@@ -7,7 +7,7 @@ import numpy as np
 
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.inference.design import Design
-from palmrt.inference.fdr import q_values
+from palmrt.inference.fdr import q_values, simes
 from palmrt.inference.p_values import MAD_FACTOR
 from palmrt.inference.spans import plain_basis_of
 from palmrt.inference.strata import centred_within
@@ -73,7 +73,10 @@ def misled_by_a_bend(y: Floats, design: Design, covariate: Floats) -> Mask:
     bends = curved.T @ (curved @ scores)
     explained = (bends**2).sum(axis=0).clip(max=1 - 1e-12)
     variances = (1 - explained) / degrees
-    is_bent = q_values(special.fdtrc(added, degrees, explained / added / variances)) <= 0.05
+    p_values = special.fdtrc(added, degrees, explained / added / variances)
+    if not p_values.size or simes(p_values) > 0.05:  # so no q-value is that small
+        return np.zeros(len(p_values), dtype=bool)
+    is_bent = q_values(p_values) <= 0.05
 
     # The scores have no trend in x. Given the bend they have one: what the straight line hid.
     x = centred_within(design.x, design.strata)

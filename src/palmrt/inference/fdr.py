@@ -16,8 +16,15 @@ def _step_up(p: Floats, is_strict: bool) -> Floats:
 
 
 def simes(p_values: ArrayLike) -> float:
-    """The p-value of the null that none of these tests has an effect."""
-    return float(_step_up(np.asarray(p_values, dtype=np.float64), is_strict=False).min())
+    """Give the p-value of the null that none of these tests has an effect."""
+    ordered = np.sort(np.asarray(p_values, dtype=np.float64))
+    return float((ordered * (len(ordered) / np.arange(1, len(ordered) + 1))).min())
+
+
+def price_of(method: str, count: int) -> float:
+    """Give the factor by which a method's q-values exceed those of Benjamini and Hochberg."""
+    # Benjamini-Yekutieli pays the harmonic sum, and `strict` doubles each p-value first.
+    return 2 * sum(1 / rank for rank in range(1, count + 1)) if method == "strict" else 1
 
 
 def holm(p_values: Floats) -> Floats:

@@ -14,7 +14,7 @@ from palmrt.common.arrays import Floats, Indices
 from palmrt.common.messages import Message, caution, decided
 from palmrt.config.spec import Spec
 from palmrt.inference.dispatch import Options, smallest_p_value
-from palmrt.inference.fdr import q_values
+from palmrt.inference.fdr import price_of, simes
 from palmrt.inference.permutations import arrangements, relabellings, repeats_of
 from palmrt.inference.registry import TARGETS, RegisteredTest
 from palmrt.inference.weighting import as_permuted
@@ -96,10 +96,7 @@ def _families(cohort: Cohort) -> list[list[Contrast]]:
 
 def _lone_multiple(family: int, spec: Spec) -> float:
     """What the FDR adjustment multiplies a p-value by, if it is the only small one."""
-    # Benjamini-Yekutieli pays the harmonic sum, and `strict` doubles each p-value first.
-    is_strict = spec.fdr_method == "strict"
-    penalty = 2 * sum(1 / rank for rank in range(1, family + 1)) if is_strict else 1
-    return round(penalty * family / spec.fdr, 6)
+    return round(price_of(spec.fdr_method, family) * family / spec.fdr, 6)
 
 
 def _permutations_for(multiple: float, floor: Floor, seed: int) -> int | None:
@@ -162,7 +159,7 @@ def resolution(cohort: Cohort, test: RegisteredTest, tries_it: bool = True) -> R
         p_values.append([max(floor.p_value, by_design) for floor in floors])
     if not families:
         return Resolution([])
-    smallest_q = [q_values(family, method=spec.fdr_method).min() for family in p_values]
+    smallest_q = [simes(family) * price_of(spec.fdr_method, len(family)) for family in p_values]
     smallest = min(p_values[-1])
     size = len(p_values[-1])
     best = min(families[-1], key=lambda floor: floor.p_value)
