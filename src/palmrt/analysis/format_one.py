@@ -70,11 +70,11 @@ def _of_rows(reduction: Reduction, rows: Mask) -> Reduction:
     )
 
 
-def _pair(whole: Contrast, question: Question, exposure: Floats) -> Contrast:
+def _pair(whole: Contrast, question: TwoGroups, exposure: Floats) -> Contrast:
     rows = ~np.isnan(exposure)
     return replace(
         whole,
-        name=question.direction,
+        name=question.contrast_name,
         question=question,
         design=replace(whole.design, kind="groups", exposure=exposure, levels=2).take(rows),
         matrix=whole.matrix[rows],

@@ -180,16 +180,6 @@ class Study:
                 by_estimand.setdefault(test.estimand, test)
         return list(by_estimand.values())[:2]
 
-    @property
-    def scale_name(self) -> str:
-        """The analysed scale in words. Two studies can share an axis only if it is the same."""
-        rule = self.spec.proportions
-        parts = ["untransformed values" if self.scale.is_raw else f"{self.scale.key} values"]
-        parts += ["of proportions of counts"] if rule and not self.scale.is_of_parts else []
-        parts += [f"of the {rule.gates} gate"] if rule and rule.gates else []
-        parts += ["relative to the typical type"] if self.scale.is_centred else []
-        return " ".join(filter(None, [*parts, self.row_kind.scale, self.question.scale]))
-
     def resolution(self, test: RegisteredTest) -> Resolution:
         if test.name not in self._resolutions:
             self._resolutions[test.name] = resolution(self.cohort, test)

@@ -23,6 +23,7 @@ from palmrt.report.text.participants import (
     strata_name,
     who_is_compared,
 )
+from palmrt.report.text.phrases import phrases_of
 from palmrt.tables.table import Table
 
 _SHOWN_ROWS = 4
@@ -68,8 +69,9 @@ def _dropped_rows(cohort: Cohort) -> Iterator[str]:
 def _design_lines(cohort: Cohort) -> Iterator[str]:
     if cohort.reduction or cohort.entries:
         yield "Who is compared with whom:"
+        subject = phrases_of(cohort.question).subject
         for contrast in cohort.effects[:_SHOWN_CONTRASTS]:
-            yield f"  {contrast.title or cohort.question.subject}: {who_is_compared(contrast)}"
+            yield f"  {contrast.title or subject}: {who_is_compared(contrast)}"
         if unshown := cohort.effects[_SHOWN_CONTRASTS:]:
             yield f"  and {len(unshown):,} more"
         yield from _aligned(cohort.attendance) if cohort.attendance else ()

@@ -143,7 +143,7 @@ class Contrasting:
     def _parts(self, question: Question) -> Iterator[Part]:
         """Cross the question's own parts with the visits of a time course."""
         parts = [
-            Part(pair.direction, pair, self._row_kind, self._samples.as_two_groups(is_case))
+            Part(pair.contrast_name, pair, self._row_kind, self._samples.as_two_groups(is_case))
             for pair, is_case in question.parts(self._samples.design.exposure)
         ]
         for part in parts or [Part("", question, self._row_kind, self._samples)]:

@@ -10,8 +10,9 @@ import numpy as np
 from palmrt.analysis.folder import load_study
 from palmrt.inference.registry import TESTS, Target
 from palmrt.inference.results import OK
-from palmrt.report.text.meanings import effect_name
+from palmrt.report.text.meanings import effect_name, scale_name
 from palmrt.report.text.participants import group_sizes, head_count
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.text.run_cautions import threats
 
 UNSTATED = "unstated"
@@ -172,9 +173,9 @@ def study_in_folder(path: Path, name: str) -> ComparedStudy:
         name=name,
         rows=rows,
         tests=[test.name for test in tests],
-        scale=study.scale_name,
+        scale=scale_name(study),
         has_folds=study.has_ratios,
-        direction=study.question.direction + over_time,
+        direction=phrases_of(study.question).direction + over_time,
         confidence=1 - study.spec.alpha,
         synthetic=study.spec.synthetic,
         checksums=checksums,

@@ -15,6 +15,7 @@ from palmrt.common.errors import some_of
 from palmrt.common.messages import Message, caution
 from palmrt.common.palette import GROUP_COLOURS
 from palmrt.report.axes import LINEAR, LOG, ValueAxis
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.text.wording import capitalised, number
 from palmrt.report.units import unit_of
 from palmrt.report.values import (
@@ -214,7 +215,7 @@ def visit_brackets(study: Study, position: int) -> list[Bracket]:
         contrast = row.contrast
         if contrast in study.cohort.effects and (text := q_text(study, row)):
             if len(study.question.levels) > 2:
-                text = f"{contrast.question.direction}: {text}"
+                text = f"{phrases_of(contrast.question).direction}: {text}"
             brackets.append(Bracket(([0], [visits.index(contrast.visit or visits[-1])]), text))
     return brackets
 
@@ -236,6 +237,6 @@ def overall_evidence(study: Study, drawn: Contrast, position: int, has_brackets:
     if row is None or (has_brackets and not row.is_joint):
         return ""
     text = q_text(study, row, only_findings=False)
-    name = "joint test" if row.is_joint else study.question.test_name
+    name = "joint test" if row.is_joint else phrases_of(study.question).test_name
     text = f"{name}: {text}" if name and text else text
     return "\n".join(filter(None, [text, correlation_text(row)]))

@@ -20,6 +20,7 @@ from palmrt.report.survival_curves import curves_of, times_to_name
 from palmrt.report.text.findings import RemarkGroup
 from palmrt.report.text.meanings import measure_of
 from palmrt.report.text.participants import strata_name
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.values import QUANTILE_LINES, ShownGroups, residuals_by_group, trajectories_of
 
 _MOST_PLOTTED_VALUES = 200_000
@@ -154,7 +155,7 @@ def _described(study: Study, contrast: Contrast, groups: ShownGroups) -> dict[st
         "drawnGroups": groups.names,
         "colours": groups.colours,
         "exposure": contrast.question.name,
-        "direction": contrast.question.subject + contrast.row_kind.period,
+        "direction": phrases_of(contrast.question).subject + contrast.row_kind.period,
         "leftOut": strata_name(study.cohort) if contrast.design.strata.any() else "",
     }
 

@@ -17,6 +17,7 @@ from palmrt.report.figures.forest import name_rows
 from palmrt.report.figures.lettering import height_of, line_height, width_of, wrapped
 from palmrt.report.figures.style import Page, scaled, tallest, widest
 from palmrt.report.text.meanings import deviation_name
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.text.wording import number, ratio, signed
 
 _TIGHTEST = 0.87
@@ -57,7 +58,7 @@ def shades_for(changes: Iterable[float], least: float = _LEAST_REACH) -> ScalarM
 def key_title(study: Study) -> str:
     if study.is_a_screen:
         return "Rank correlation with the exposure, given the covariates"
-    title = study.question.axis_title(study.row_kind, study.scale.has_folds)
+    title = phrases_of(study.question).axis_title(study.row_kind, study.scale.has_folds)
     return title if study.has_ratios else f"{title}, in {deviation_name(study)}"
 
 

@@ -16,12 +16,13 @@ from palmrt.report.figures.changes import (
 )
 from palmrt.report.figures.style import Page
 from palmrt.report.records import LEAST_ASSOCIATION, association_of
+from palmrt.report.text.phrases import phrases_of
 
 _MOST_ROWS = 600
 
 
 def _heading(column: Estimates, has_comparisons: bool) -> str:
-    direction = column.contrast.heading or column.study.question.subject
+    direction = column.contrast.heading or phrases_of(column.study.question).subject
     return f"{column.name}: {direction}" if has_comparisons else direction
 
 
@@ -43,7 +44,7 @@ def _page(study: Study, labels: dict[str, str], columns: list[Estimates], part: 
     headings = [_heading(column, bool(study.comparisons)) for column in columns]
     keyed = study if study.is_a_screen else columns[0].study
     page = grid_page(keyed, changes, found, (list(labels.values()), headings), shades)
-    subject = "each contrast" if study.comparisons else study.question.subject
+    subject = "each contrast" if study.comparisons else phrases_of(study.question).subject
     page.entitle(f"Level, {subject}{part}", study.spec.synthetic)
     return page
 

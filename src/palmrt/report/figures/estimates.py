@@ -13,7 +13,8 @@ from palmrt.report.figures import forest
 from palmrt.report.figures.forest import Panel, side_by_side
 from palmrt.report.figures.lettering import width_of, wrapped
 from palmrt.report.figures.style import Page, fitted, scaled, titled
-from palmrt.report.text.meanings import deviation_name, effect_name, spread_name
+from palmrt.report.text.meanings import deviation_name, effect_name, scale_name, spread_name
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.text.wording import capitalised, percent
 
 _MOST_ROWS = 600
@@ -24,7 +25,7 @@ def axis_title(study: Study, test: RegisteredTest, is_per_step: bool = True) -> 
         return capitalised(spread_name(study))
     title = effect_name(study)
     if is_per_step or study.question.has_ratios:
-        title = study.question.axis_title(study.row_kind, study.scale.has_folds)
+        title = phrases_of(study.question).axis_title(study.row_kind, study.scale.has_folds)
     if study.has_ratios:
         return title
     return f"{title}, in {deviation_name(study)}"
@@ -84,7 +85,7 @@ def interval_pages(study: Study, tests: Sequence[RegisteredTest]) -> list[Page]:
     pages = []
     for lines in forest.on_pages(_names(rows, width)):
         page = _forest(study, rows[lines], tests, width, axis_title(study, tests[0]))
-        title = f"{tests[0].target.capitalize()}, {study.question.subject}"
+        title = f"{tests[0].target.capitalize()}, {phrases_of(study.question).subject}"
         if len(rows[lines]) < total:
             title += f"; {lines.start + 1} to {lines.stop} of {total:,} by p-value"
         page.entitle(title, study.spec.synthetic)
@@ -97,8 +98,8 @@ _MOST_SHOWN = 10
 
 def _directions(study: Study, test: RegisteredTest) -> str:
     if test.target == "spread":
-        return f"Right of the line: more variable {study.question.towards}"
-    return f"Right of the line: {study.question.leaning(True, study.row_kind)}"
+        return f"Right of the line: more variable {phrases_of(study.question).towards}"
+    return f"Right of the line: {phrases_of(study.question).leaning(True, study.row_kind)}"
 
 
 def findings_pages(study: Study, test: RegisteredTest | None) -> list[Page]:
@@ -130,16 +131,20 @@ def _panel(column: Estimates, responses: list[str], columns: list[Estimates]) ->
         if row := column.rows.get(response):
             # One SD for all panels on a scale, so that equal shifts look equal.
             first = next(
-                c for c in columns if c.study.scale_name == study.scale_name and response in c.rows
+                c
+                for c in columns
+                if scale_name(c.study) == scale_name(study) and response in c.rows
             )
             deviation = first.study.deviations[first.rows[response].position]
             points[line] = plotted(row.of(test), test, study, deviation)
             found[line] = row.is_found_by(test)
     transform = study.scale.key
     scale = f" on the {transform} scale" if transform not in ("none", "log") else ""
-    direction = column.contrast.name or study.question.direction
+    direction = column.contrast.name or phrases_of(study.question).direction
     title = f"{axis_title(study, test, is_per_step=False)}{scale}, {direction} ({test.title})"
-    return Panel(column.name, title, points, found, study.has_ratios, (study.scale_name, test.name))
+    return Panel(
+        column.name, title, points, found, study.has_ratios, (scale_name(study), test.name)
+    )
 
 
 def comparisons_pages(study: Study) -> list[Page]:

@@ -15,6 +15,7 @@ from palmrt.report.figures import forest
 from palmrt.report.figures.estimates import axis_title
 from palmrt.report.figures.lettering import height_of, width_of, wrapped
 from palmrt.report.figures.style import Page, fitted, scaled
+from palmrt.report.text.phrases import phrases_of
 
 _MOST_NAMED = 6
 _FEWEST_NAMED = 3
@@ -115,7 +116,7 @@ def volcano_pages(study: Study) -> list[Page]:
         axes.axhline(ceiling, color=GREY, lw=0.7, ls=":", label="Smallest possible p")
     axes.set(xlabel=wrapped(axis_title(study, test), inches, 2), ylabel=f"−log10 p ({test.title})")
     name_points(axes, volcano.rows, points, _how_many_named(found.sum()), divide=null)
-    _finish(figure, f"Level, {study.question.subject}", study)
+    _finish(figure, f"Level, {phrases_of(study.question).subject}", study)
     return [figure]
 
 
@@ -160,7 +161,8 @@ def overview_pages(study: Study) -> list[Page]:
             draw_line(floor, color=GREY, linewidth=0.7, linestyle=":", label=label)
         set_limits(-0.1, 1.2 * max(reach, floor))
     name_points(axes, rows, points, _how_many_named(sum(map(any, classes))))
-    _finish(figure, f"Evidence, {study.question.subject}; findings at q ≤ {spec.fdr:g}", study)
+    subject = phrases_of(study.question).subject
+    _finish(figure, f"Evidence, {subject}; findings at q ≤ {spec.fdr:g}", study)
     return [figure]
 
 

@@ -22,6 +22,7 @@ from palmrt.report.figures.changes import (
 )
 from palmrt.report.figures.lettering import line_height, width_of, wrapped
 from palmrt.report.figures.style import Page, scaled, tallest, widest
+from palmrt.report.text.phrases import phrases_of
 
 _INDENT = 0.14
 _BOX_WIDTH = 0.55
@@ -106,7 +107,8 @@ def _trees(study: Study, rows: list[ResponseRow]) -> Iterator[Page]:
             if k in own:
                 _draw_change(axes, k, left, own[k], shades, study)
         statistic = f" ({gates[0].statistic})" if len(own) < len(rows) else ""
-        title = f"Gating tree{statistic}: {rows[0].contrast.name or study.question.direction}"
+        direction = rows[0].contrast.name or phrases_of(study.question).direction
+        title = f"Gating tree{statistic}: {direction}"
         page.entitle(title + which_part("gates", top, len(lines), len(gates)), study.spec.synthetic)
         yield page
 

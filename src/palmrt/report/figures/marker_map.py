@@ -14,6 +14,7 @@ from palmrt.report.figures.changes import (
     which_part,
 )
 from palmrt.report.figures.style import Page
+from palmrt.report.text.phrases import phrases_of
 from palmrt.tables.markers import type_and_marker
 
 
@@ -37,7 +38,8 @@ def _maps(study: Study, rows: list[ResponseRow]) -> Iterator[Page]:
             block = (slice(top, top + down), slice(left, left + across))
             own = (types[block[0]], markers[block[1]])
             page = grid_page(study, changes[block], found[block], own, shades)
-            title = f"Marker medians: {rows[0].contrast.name or study.question.direction}"
+            direction = rows[0].contrast.name or phrases_of(study.question).direction
+            title = f"Marker medians: {direction}"
             title += which_part("types", top, len(own[0]), len(types))
             title += which_part("markers", left, len(own[1]), len(markers))
             page.entitle(title, study.spec.synthetic)

@@ -14,6 +14,7 @@ from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.report.text.card import Line, card_of
 from palmrt.report.text.findings import by_findings
 from palmrt.report.text.participants import head_count
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.text.wording import number
 
 
@@ -37,7 +38,7 @@ def exposures(study: Study) -> list[list[str]]:
     return [
         [
             member.cohort.whole.exposure,
-            member.question.shown_direction,
+            phrases_of(member.question).shown_direction,
             head_count(member.cohort.whole),
             f"{count:,}",
         ]

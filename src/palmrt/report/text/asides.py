@@ -11,6 +11,7 @@ from palmrt.inference.descriptive import far_counts, rank_correlation, shifts_al
 from palmrt.inference.design import Design
 from palmrt.report.records import record_of
 from palmrt.report.text.participants import adjusted_for
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.text.wording import number
 from palmrt.report.values import fewest_shown, in_own_units, is_a_share
 
@@ -63,7 +64,7 @@ def differed_at_first(row: ResponseRow) -> str:
     if math.isnan(correlation) or p_value > study.spec.alpha:
         return ""
     how = "higher" if correlation > 0 else "lower"
-    sentence = f"at the first visit it was already {how} {contrast.question.against}"
+    sentence = f"at the first visit it was already {how} {phrases_of(contrast.question).against}"
     groups = [rows & present for rows in contrast.group_rows]
     if not all(contrast.question.sides) or min(map(np.sum, groups)) < fewest_shown(study):
         return sentence

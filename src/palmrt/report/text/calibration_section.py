@@ -8,6 +8,7 @@ import pandas as pd
 from palmrt.analysis.study import Study
 from palmrt.common.files import digest
 from palmrt.inference.registry import TESTS
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.text.wording import percent
 
 
@@ -125,7 +126,8 @@ def calibration_summary(study: Study, null: pd.DataFrame) -> list[str]:
 def _method(study: Study, nulls: list[_Null]) -> str:
     spec = study.spec
     contrast = study.cohort.calibrated
-    where = "along each exposure in turn" if study.is_a_screen else contrast.question.planted
+    planted = phrases_of(contrast.question).planted
+    where = "along each exposure in turn" if study.is_a_screen else planted
     second_null = (
         " That gives all samples the same spread, so it cannot show what unequal spreads do. A "
         "second null therefore removes only the shift, and draws whole samples with replacement, "

@@ -9,6 +9,7 @@ import numpy as np
 from palmrt.cohort.model import Cohort
 from palmrt.common.errors import counted, listed
 from palmrt.report.text.participants import pair_count, what_is_compared
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.text.shares import whole_of
 from palmrt.report.text.wording import number
 
@@ -88,16 +89,16 @@ def _groups(cohort: Cohort) -> list[str]:
 def _kind_of(entry: Cohort) -> str:
     question = entry.question
     if all(question.sides):
-        return cut(question.direction.replace(f"{question.name} ", ""))
+        return cut(phrases_of(question).direction.replace(f"{question.name} ", ""))
     if entry.parts:
         return counted(len(question.groups), "group")
-    return question.test_name if question.groups else "number"
+    return phrases_of(question).test_name if question.groups else "number"
 
 
 def _who_is_compared(cohort: Cohort) -> str:
     question = cohort.question
     groups = _groups(cohort)
-    name = f"{cut(question.name)}{question.aside}"
+    name = f"{cut(question.name)}{phrases_of(question).aside}"
     references = {contrast.question.sides[1] for contrast in cohort.effects}
     if cohort.entries:
         entries = [f"{cut(each.whole.exposure)} ({_kind_of(each)})" for each in cohort.entries]

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.questions import EffectWords
 from palmrt.cohort.scale import LogitScale
 from palmrt.inference.descriptive import FAR_OUT, level_at_zero, spread_rises
 from palmrt.inference.registry import RegisteredTest
@@ -22,6 +21,7 @@ from palmrt.report.text.meanings import (
     spread_meaning,
     spread_subject,
 )
+from palmrt.report.text.phrases import EffectWords, phrases_of
 from palmrt.report.text.presence import presence
 from palmrt.report.text.shares import shares_beside
 from palmrt.report.text.wording import effect, is_unbounded, number, percent, ratio, signed
@@ -98,13 +98,13 @@ def _level(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
     question = row.contrast.question
     if not outcome.direction:
         behind = f", most clearly for {outcome.strongest}" if outcome.strongest else ""
-        return question.without_an_estimate + row.contrast.row_kind.when + behind
+        return phrases_of(question).without_an_estimate + row.contrast.row_kind.when + behind
     words = effect_words(row, test)
     present = presence(study, row)
     if present and all(question.sides):
         words = replace(words, size=present)
         present = ""
-    finding = question.finding(words, row.contrast.row_kind)
+    finding = phrases_of(question).finding(words, row.contrast.row_kind)
     if question.has_ratios and row.has_two_values and words.has_a_size:
         finding += " between its two values"
     if shares_beside(study, row):
@@ -120,7 +120,7 @@ def _spread(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
     start = f"{subject} are " if subject else ""
     if not math.isnan(outcome.estimate):
         how = "more" if outcome.estimate > 1 else "less"
-        where = question.where_wider(design.exposure.min(), design.exposure.max())
+        where = phrases_of(question).where_wider(design.exposure.min(), design.exposure.max())
         size = effect(outcome)
         if is_unbounded(outcome.estimate):
             size = "by a ratio that tied values leave unmeasurable"
@@ -129,7 +129,7 @@ def _spread(study: Study, row: ResponseRow, test: RegisteredTest) -> str:
         of_what = f" of {subject}" if subject else ""
         return f"the spread{of_what} differs between the groups"
     how = "more" if spread_rises(y, design) else "less"
-    return f"{start}{how} variable {question.towards}"
+    return f"{start}{how} variable {phrases_of(question).towards}"
 
 
 def sentence(row: ResponseRow, test: RegisteredTest) -> str:
@@ -158,14 +158,15 @@ def _with_interval(study: Study, test: RegisteredTest) -> str:
 
 def jointly(study: Study) -> str:
     """Say what a finding of the joint test claims."""
-    return study.question.jointly + study.row_kind.when
+    return phrases_of(study.question).jointly + study.row_kind.when
 
 
 def _level_groups(study: Study, test: RegisteredTest) -> list[RemarkGroup]:
     note = f"{test.title}: {shift_meaning(study, is_per_step=True)}{_with_interval(study, test)}."
     if not test.estimand:
         note = f"{test.title} test, which gives no estimate."
-    groups = [RemarkGroup(study.question.heading, note, _found(study, study.effect_rows, test))]
+    heading = phrases_of(study.question).heading
+    groups = [RemarkGroup(heading, note, _found(study, study.effect_rows, test))]
     if study.cohort.parts:
         joint = _found(study, study.whole_rows, test)
         heading = f"Differ in level {jointly(study)}"

@@ -8,6 +8,7 @@ from palmrt.report.panels import unused_figure_keys
 from palmrt.report.text.findings import by_findings, finding_groups
 from palmrt.report.text.meanings import spread_subject
 from palmrt.report.text.participants import what_is_compared
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.text.run_cautions import run_cautions
 from palmrt.report.text.shares import shares_beside, what_is_measured
 from palmrt.report.text.wording import percent
@@ -70,7 +71,7 @@ def how_many_differ(study: Study) -> str:
     """Count each response once, whatever the kinds and the contrasts of its findings."""
     total = counted(len(_tested(study)), "tested response")
     rate = f"at a false discovery rate of {percent(study.spec.fdr)}"
-    differed = study.question.differed(study.row_kind)
+    differed = phrases_of(study.question).differed(study.row_kind)
     found = {test: own for test in study.finding_tests if (own := found_in(study, test))}
     if not found:
         return f"Of {total}, there was no evidence {rate} that any {differed}."
@@ -101,9 +102,10 @@ def direction_of(row: ResponseRow, test: RegisteredTest) -> str:
         return f"most clearly for {outcome.strongest}" if outcome.strongest else contrast.name
     is_up = outcome.direction > 0
     in_full = question != row.study.question or bool(contrast.exposure)
-    words = question.leaning(is_up, contrast.row_kind, in_full)
+    phrases = phrases_of(question)
+    words = phrases.leaning(is_up, contrast.row_kind, in_full)
     if test.target == "spread":
-        where = question.against if in_full else question.towards
+        where = phrases.against if in_full else phrases.towards
         words = f"{'more' if is_up else 'less'} variable {where}"
     elif shares_beside(row.study, row):
         words = f"relatively {words}"
@@ -161,7 +163,8 @@ def headline(study: Study) -> str:
         sentences = ["No response could be tested. The cautions give the reasons."]
     if sets := study.set_outcomes:
         found = sum(outcome.finding for outcome in sets)
-        sentences.append(f"Marker sets {study.question.of_a_set}: {found} of {len(sets)}.")
+        which = phrases_of(study.question).of_a_set
+        sentences.append(f"Marker sets {which}: {found} of {len(sets)}.")
     return " ".join(sentences)
 
 
@@ -173,7 +176,7 @@ def _by_family(study: Study) -> str:
     joint = sum(row.is_found_by(test) for row in study.whole_rows)
     tested = [row for row in study.effect_rows if row.of(test).status == OK]
     found = sum(row.is_found_by(test) for row in tested)
-    which = "at single visits" if study.row_kind.when else study.question.contrasts
+    which = "at single visits" if study.row_kind.when else phrases_of(study.question).contrasts
     return (
         f"In level, the joint test found {counted(joint, 'response')}, and {found or 'none'} of "
         f"the {counted(len(tested), 'contrast')} {which} {'were' if found > 1 else 'was'} found. "

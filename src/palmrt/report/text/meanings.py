@@ -8,6 +8,7 @@ from palmrt.analysis.study import ResponseRow, Study
 from palmrt.cohort.contrast import Contrast
 from palmrt.inference.descriptive import huber_level
 from palmrt.inference.registry import RegisteredTest
+from palmrt.report.text.phrases import phrases_of
 
 
 def shift_meaning(
@@ -21,11 +22,12 @@ def shift_meaning(
     contrast = contrast or study.cohort.whole
     question = contrast.question
     adjusted = "adjusted " if study.cohort.is_adjusted else ""
-    effect = question.effect(contrast.row_kind, study.scale.has_folds)
+    phrases = phrases_of(question)
+    effect = phrases.effect(contrast.row_kind, study.scale.has_folds)
     is_plain = not (contrast.row_kind.is_over_time or contrast.design.is_interaction)
     is_share = bool(spec.proportions) or spec.values == "parts"
     of_what = study.scale.yardstick or (" of the share" if is_share and is_plain else "")
-    direction = question.shown_direction if is_per_step else question.direction
+    direction = phrases.shown_direction if is_per_step else phrases.direction
     if question.has_ratios:
         return f"the {adjusted}{effect} {direction}"
     meaning = f"the {adjusted}{effect}{of_what}, {direction}"
@@ -39,7 +41,7 @@ def shift_meaning(
 
 
 def effect_name(study: Study) -> str:
-    return study.question.effect_name(study.row_kind, study.scale.has_folds)
+    return phrases_of(study.question).effect_name(study.row_kind, study.scale.has_folds)
 
 
 def measure_of(row: ResponseRow) -> str:
@@ -70,7 +72,7 @@ def spread_name(study: Study) -> str:
 
 def spread_meaning(study: Study, contrast: Contrast | None = None) -> str:
     question = contrast.question if contrast else study.question
-    return f"the {spread_name(study)}, {question.spread_direction}"
+    return f"the {spread_name(study)}, {phrases_of(question).spread_direction}"
 
 
 def medians_note(study: Study) -> str:
@@ -114,3 +116,15 @@ def fold_change_behind(study: Study, row: ResponseRow, test: RegisteredTest) -> 
         high = spread.estimate * margin
     # An interval that holds 1 would let no change at all pass for a fold change.
     return fold if low <= fold <= high and not low <= 1 <= high else None
+
+
+def scale_name(study: Study) -> str:
+    """Name the analysed scale. Two studies can share an axis only if it is the same."""
+    scale = study.scale
+    rule = study.spec.proportions
+    parts = ["untransformed values" if scale.is_raw else f"{scale.key} values"]
+    parts += ["of proportions of counts"] if rule and not scale.is_of_parts else []
+    parts += [f"of the {rule.gates} gate"] if rule and rule.gates else []
+    parts += ["relative to the typical type"] if scale.is_centred else []
+    parts += [study.row_kind.scale, phrases_of(study.question).scale]
+    return " ".join(filter(None, parts))

@@ -21,6 +21,7 @@ from palmrt.report.text.participants import (
     we_compared,
     who_is_compared,
 )
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.text.set_findings import set_sentences
 from palmrt.report.text.shares import count_sentences, ratios_sentence
 from palmrt.report.text.wording import percent
@@ -76,9 +77,8 @@ def _participant_sentences(study: Study) -> list[str]:
     sentences = []
     is_reduced = any(len(each.y) < len(each.samples) for each in cohort.effects)
     if rows.summary and (is_reduced or not reduction.is_within_people):
-        where = (
-            f" at each value of {study.question.conditions}" if reduction.is_within_people else ""
-        )
+        conditions = phrases_of(study.question).conditions
+        where = f" at each value of {conditions}" if reduction.is_within_people else ""
         sentences.append(f"Each {rows.unit}'s samples{where} were reduced to their {rows.method}.")
         if cohort.is_adjusted:
             sentences.append(f"The covariates were {rows.covariates}.")
@@ -108,7 +108,7 @@ def _data_sentences(study: Study) -> list[str]:
     whole = cohort.whole
     sentences = ["The data are synthetic."] if spec.synthetic else []
     sentences.append(we_compared(cohort))
-    sentences += dict.fromkeys(each.question.method for each in (study, *study.members))
+    sentences += dict.fromkeys(phrases_of(each.question).method for each in (study, *study.members))
     sentences.append(untested_sentence(study))
     sentences += _exclusion_sentences(study)
     if whole.has_pairs:
@@ -149,7 +149,7 @@ def _level_sentences(study: Study) -> list[str]:
     cited = f" ({test.citation.in_text})" if test.citation else ""
     name = effect_name(study).lower()
     effects = re.sub(r"^(ratio|difference|shift|fold change)", r"\1s", name).capitalize()
-    step = study.question.step_name
+    step = phrases_of(study.question).step_name
     each = f" per {step}" if step else ""
     sentences = [f"Differences in level were tested with {test.method}{cited}."]
     if test.estimand and not (study.question.has_ratios or study.is_a_screen):

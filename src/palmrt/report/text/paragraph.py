@@ -15,6 +15,7 @@ from palmrt.report.text.asides import both_medians, far_out
 from palmrt.report.text.findings import asides, by_findings, effect_words
 from palmrt.report.text.meanings import measure_of, spread_subject
 from palmrt.report.text.participants import we_compared
+from palmrt.report.text.phrases import phrases_of
 from palmrt.report.text.presence import presence
 from palmrt.report.text.shares import what_is_measured
 from palmrt.report.text.wording import is_unbounded, number, percent, ratios, signed
@@ -48,18 +49,19 @@ def _subject(row: ResponseRow) -> str:
 def _of_level(row: ResponseRow, test: RegisteredTest) -> str:
     study = row.study
     question = row.contrast.question
+    phrases = phrases_of(question)
     rows = row.contrast.row_kind
     outcome = per_step(study, row.of(test))
     if not outcome.direction:
         behind = f", most clearly for {outcome.strongest}" if outcome.strongest else ""
-        differed = question.differed(rows).replace("in their", "in its")
+        differed = phrases.differed(rows).replace("in their", "in its")
         return _with_numbers(f"{_subject(row)} {differed}{behind}", outcome)
     is_relative = study.scale.yardstick and row.position < study.cohort.first_ratio
     subject = _subject(row) + (f",{study.scale.yardstick}," if is_relative else "")
-    claim = f"{subject} {question.claim(effect_words(row, test), rows)}{rows.period}"
+    claim = f"{subject} {phrases.claim(effect_words(row, test), rows)}{rows.period}"
     name = measure_of(row)[0].lower() + measure_of(row)[1:]
-    if question.step_name and not question.has_ratios:
-        name = f"{name.partition(' per ')[0]} per {question.step_name}:"
+    if phrases.step_name and not question.has_ratios:
+        name = f"{name.partition(' per ')[0]} per {phrases.step_name}:"
     beside = asides(row)
     present = presence(study, row)
     medians = "" if beside or present or rows.is_over_time else both_medians(row)
@@ -71,14 +73,15 @@ def _of_level(row: ResponseRow, test: RegisteredTest) -> str:
 def _of_spread(row: ResponseRow, test: RegisteredTest) -> str:
     outcome = row.of(test)
     question = row.contrast.question
+    phrases = phrases_of(question)
     subject = spread_subject(row.study)
     what = "spread or level" if test.reacts_to_shifts else "spread"
     start = f"The {what} of {f'{subject} of ' if subject else ''}{row.label}"
-    claim = f"{start} differed {question.between}"
+    claim = f"{start} differed {phrases.between}"
     if outcome.direction and not test.reacts_to_shifts:
         exposure = row.tested_on[1].exposure
-        where = question.against if question.levels else ""
-        where = where or question.where_wider(exposure.min(), exposure.max())
+        where = phrases.against if question.levels else ""
+        where = where or phrases.where_wider(exposure.min(), exposure.max())
         claim = f"{start} was {'wider' if outcome.direction > 0 else 'narrower'} {where}"
     is_measurable = not is_unbounded(outcome.estimate)
     estimate = _estimate("ratio of spreads", outcome, row.study) if is_measurable else ""
@@ -145,7 +148,8 @@ def _what_was_missed(study: Study) -> str:
     if not 1.1 <= reach < 1000:
         return ""
     noun = "contrasts" if study.cohort.parts else "responses"
-    per = f" per {study.question.step_name}" if study.question.step_name else ""
+    step = phrases_of(study.question).step_name
+    per = f" per {step}" if step else ""
     return (
         f"Among the {len(rest):,} {noun} without a finding of level, the intervals of at least "
         f"half still allowed a {math.floor(10 * reach) / 10:g}-fold effect{per}."

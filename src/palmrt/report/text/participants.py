@@ -8,6 +8,7 @@ from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
 from palmrt.common.errors import counted, listed, plural_of
 from palmrt.inference.weighting import Projection
+from palmrt.report.text.phrases import phrases_of
 
 _TERM_WORDS = (
     (r"Q\(['\"](.*?)['\"]\)", r"\1"),
@@ -48,7 +49,7 @@ def adjusted_for(cohort: Cohort) -> str:
 
 def we_compared(cohort: Cohort) -> str:
     """Give the sentence with which both the methods and the results begin."""
-    link = cohort.question.compared(group_sizes(cohort.whole), head_count(cohort.whole))
+    link = phrases_of(cohort.question).compared(group_sizes(cohort.whole), head_count(cohort.whole))
     words = covariates_in_words(cohort)
     adjusted = f"adjusting for {listed(words)}" if words else "without covariates"
     return f"We compared {counted(len(cohort.responses), 'response')} {link}, {adjusted}."
@@ -109,7 +110,7 @@ def what_is_compared(cohort: Cohort) -> str:
         return f"The tests compare each {unit}'s own samples."
     return (
         f"The tests compare each {unit}'s {rows.description} at each value of "
-        f"{cohort.question.conditions}, within that {unit}."
+        f"{phrases_of(cohort.question).conditions}, within that {unit}."
     )
 
 
