@@ -68,7 +68,7 @@ def test_only_the_kernels_import_numba():
 
 def test_each_dependencys_internals_are_used_in_one_place():
     assert importers_of("numba.core") == set()
-    assert importers_of("formulaic.parser") == {"cohort/formulaic_private.py"}
+    assert importers_of("formulaic.parser") == {"cohort/asked/formulaic_private.py"}
     snakemakes = importers_of("snakemake", "snakemake_interface_executor_plugins")
     assert snakemakes == set()
     files = [*PACKAGE.rglob("*.py"), *ROOT.glob("workflow/rules/*"), ROOT / "workflow/Snakefile"]

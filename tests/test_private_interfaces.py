@@ -11,7 +11,7 @@ from formulaic import Formula
 from helpers import BIN, run
 from numba.core.cpu import CPUTargetOptions
 
-from palmrt.cohort.formulaic_private import formula_of, is_code, is_column, words_of
+from palmrt.cohort.asked.formulaic_private import formula_of, is_code, is_column, words_of
 from palmrt.common.errors import InputError
 from palmrt.inference.kernels import cache, numba_private
 from palmrt.inference.kernels.linear import orthonormalise

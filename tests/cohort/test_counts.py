@@ -22,7 +22,7 @@ import palmrt
 from palmrt.analysis.tsv import read_tsv
 from palmrt.cli.check import describe
 from palmrt.cohort.assembly import assemble
-from palmrt.cohort.counts import Counts, at_matched_totals
+from palmrt.cohort.measured.counts import Counts, at_matched_totals
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.config.yaml_file import read_yaml

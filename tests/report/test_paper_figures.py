@@ -20,7 +20,7 @@ from matplotlib.text import Text
 
 from palmrt.analysis.running import study_of
 from palmrt.cli.check import describe
-from palmrt.cohort.scale import scale_of
+from palmrt.cohort.measured.scale import scale_of
 from palmrt.common.errors import InputError
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import Transform

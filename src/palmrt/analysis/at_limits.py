@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.arrays import Floats, Indices
 from palmrt.config.spec import Spec
 from palmrt.inference.censored import censored_shift

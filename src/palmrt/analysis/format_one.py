@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from palmrt.cohort.contrast import Contrast
-from palmrt.cohort.counts import floor_of
-from palmrt.cohort.questions import (
+from palmrt.cohort.asked.questions import (
     AllPairs,
     AlongNumber,
     Interaction,
@@ -22,8 +20,10 @@ from palmrt.cohort.questions import (
     TwoGroups,
     round_step,
 )
-from palmrt.cohort.row_kinds import row_kind_of
-from palmrt.cohort.summaries import Reduction
+from palmrt.cohort.measured.counts import floor_of
+from palmrt.cohort.sides.contrast import Contrast
+from palmrt.cohort.sides.row_kinds import row_kind_of
+from palmrt.cohort.sides.summaries import Reduction
 from palmrt.common.arrays import Floats, Mask
 from palmrt.config.analysis import Analysis
 from palmrt.config.blocks import as_list

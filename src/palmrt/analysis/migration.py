@@ -25,8 +25,8 @@ from palmrt.cohort.defaults.of_the_tests import (
     supports_a_spread,
     why_small,
 )
+from palmrt.cohort.measured.scale import Scale, scale_of
 from palmrt.cohort.model import Cohort
-from palmrt.cohort.scale import Scale, scale_of
 from palmrt.cohort.storage import cohort_from, stored_contrast
 from palmrt.common.arrays import Floats
 from palmrt.common.files import read_json

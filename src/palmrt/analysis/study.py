@@ -15,8 +15,8 @@ from palmrt.analysis.privacy import Redactor
 from palmrt.analysis.tabulation import Results
 from palmrt.analysis.tsv import outcomes_in
 from palmrt.cohort.checks.attainable_p import Resolution, resolution
-from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort, Record
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError
 from palmrt.common.files import FORMAT_VERSION

@@ -14,9 +14,9 @@ from palmrt.analysis.at_limits import censored_estimate, with_censored_estimate
 from palmrt.analysis.job import Tested
 from palmrt.analysis.tsv import outcomes_in
 from palmrt.analysis.verdicts import families_of, judged, q_values_of
-from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.asked.questions import Interaction
 from palmrt.cohort.model import Cohort
-from palmrt.cohort.questions import Interaction
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.config.spec import Spec
 from palmrt.inference.descriptive import (
     effects_within,

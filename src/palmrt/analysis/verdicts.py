@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.arrays import Floats
 from palmrt.inference.descriptive import is_wider_on_both_sides
 from palmrt.inference.fdr import two_step_q_values

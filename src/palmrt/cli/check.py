@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from palmrt.cohort.assembly import cohort_and_table
-from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.errors import InputError, counted, some_of
 from palmrt.common.messages import with_severity
 from palmrt.config.analysis import Analysis

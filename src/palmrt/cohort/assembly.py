@@ -9,6 +9,9 @@ from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import replace
 
+from palmrt.cohort.asked.coding import code_samples
+from palmrt.cohort.asked.covariates import Covariates
+from palmrt.cohort.asked.exposure_list import merged_messages, screen_of
 from palmrt.cohort.baseline import Baseline
 from palmrt.cohort.checks import (
     Stages,
@@ -23,9 +26,6 @@ from palmrt.cohort.checks import (
 from palmrt.cohort.checks.all_problems import all_problems
 from palmrt.cohort.checks.attainable_p import attainable_p_values, enough_permutations
 from palmrt.cohort.checks.outlook import uneven_missingness
-from palmrt.cohort.coding import code_samples
-from palmrt.cohort.contrasting import Contrasting
-from palmrt.cohort.covariates import Covariates
 from palmrt.cohort.defaults.of_the_design import about_the_exposure, about_the_units
 from palmrt.cohort.defaults.of_the_scale import SCALE_DECISIONS
 from palmrt.cohort.defaults.of_the_tests import about_the_tests
@@ -37,13 +37,13 @@ from palmrt.cohort.description import (
     odd_ranges,
     roles_of,
 )
-from palmrt.cohort.exposure_list import merged_messages, screen_of
+from palmrt.cohort.measured.responses import on_their_scale, read_responses, with_too_few_cells
 from palmrt.cohort.model import Cohort, Record
-from palmrt.cohort.responses import on_their_scale, read_responses, with_too_few_cells
-from palmrt.cohort.samples import Samples
-from palmrt.cohort.selection import select_samples
-from palmrt.cohort.sources import Files, Sources, edited_sources, read_files
-from palmrt.cohort.summaries import Reduction
+from palmrt.cohort.rows.samples import Samples
+from palmrt.cohort.rows.selection import select_samples
+from palmrt.cohort.rows.sources import Files, Sources, edited_sources, read_files
+from palmrt.cohort.sides.contrasting import Contrasting
+from palmrt.cohort.sides.summaries import Reduction
 from palmrt.common.errors import InputError
 from palmrt.common.messages import Message, Notes, StopError, stops_of, with_severity
 from palmrt.config.analysis import Analysis

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from palmrt.cohort.contrast import Contrast
-from palmrt.cohort.counts import Counts
-from palmrt.cohort.variables import Variable
+from palmrt.cohort.asked.variables import Variable
+from palmrt.cohort.measured.counts import Counts
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.errors import plural_of
 from palmrt.config.analysis import Analysis

@@ -5,13 +5,13 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from palmrt.cohort.contrast import Contrast
-from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.asked.covariates import Covariates
+from palmrt.cohort.asked.variables import Variable
+from palmrt.cohort.measured.responses import Responses, design_roles
 from palmrt.cohort.model import Batches, Identifiers
-from palmrt.cohort.responses import Responses, design_roles
-from palmrt.cohort.stated_once import rows_of_people
-from palmrt.cohort.variables import Variable
-from palmrt.cohort.visits import known_order, visits_in
+from palmrt.cohort.rows.stated_once import rows_of_people
+from palmrt.cohort.sides.contrast import Contrast
+from palmrt.cohort.sides.visits import known_order, visits_in
 from palmrt.common.arrays import Mask
 from palmrt.common.errors import listed, plural_of
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY

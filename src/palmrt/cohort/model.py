@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from palmrt.cohort.contrast import Contrast
-from palmrt.cohort.counts import Counts
-from palmrt.cohort.questions import Question
-from palmrt.cohort.row_kinds import RowKind
-from palmrt.cohort.scale import Scale
-from palmrt.cohort.summaries import Reduction
+from palmrt.cohort.asked.questions import Question
+from palmrt.cohort.measured.counts import Counts
+from palmrt.cohort.measured.scale import Scale
+from palmrt.cohort.sides.contrast import Contrast
+from palmrt.cohort.sides.row_kinds import RowKind
+from palmrt.cohort.sides.summaries import Reduction
 from palmrt.common.arrays import Floats, Mask
 from palmrt.common.errors import counted, some_of
 from palmrt.common.files import digest

@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from palmrt.cohort.contrast import Contrast
-from palmrt.cohort.counts import Counts
+from palmrt.cohort.asked.questions import Question
+from palmrt.cohort.measured.counts import Counts
+from palmrt.cohort.measured.scale import Scale
 from palmrt.cohort.model import Batches, Cohort, Gate, Identifiers, Record
-from palmrt.cohort.questions import Question
-from palmrt.cohort.row_kinds import RowKind
-from palmrt.cohort.scale import Scale
-from palmrt.cohort.summaries import Reduction
+from palmrt.cohort.sides.contrast import Contrast
+from palmrt.cohort.sides.row_kinds import RowKind
+from palmrt.cohort.sides.summaries import Reduction
 from palmrt.common.arrays import arrays_of, put_arrays
 from palmrt.common.files import PathLike, read_json, replacing, write_json
 from palmrt.config.spec import Spec

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
+from palmrt.cohort.asked.covariates import Covariates
 from palmrt.cohort.checks.formulas import written
-from palmrt.cohort.covariates import Covariates
 from palmrt.common.messages import Fix
 from palmrt.config.blocks import as_list
 from palmrt.config.spec import with_lines

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from itertools import filterfalse, pairwise
 from typing import Any
 
-from palmrt.cohort.fates import event_columns, names_a_survival_time
+from palmrt.cohort.asked.fates import event_columns, names_a_survival_time
 from palmrt.common import limits
 from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.common.messages import Answer

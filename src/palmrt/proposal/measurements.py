@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
-from palmrt.cohort.gating import tree_of
+from palmrt.cohort.measured.gating import tree_of
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import counted, some_of
 from palmrt.common.messages import answer

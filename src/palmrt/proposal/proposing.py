@@ -16,8 +16,8 @@ import numpy as np
 from palmrt.cohort.assembly import assemble
 from palmrt.cohort.checks.formulas import written
 from palmrt.cohort.model import Cohort
-from palmrt.cohort.selection import select_samples
-from palmrt.cohort.sources import edited_sources, read_files
+from palmrt.cohort.rows.selection import select_samples
+from palmrt.cohort.rows.sources import edited_sources, read_files
 from palmrt.common.errors import InputError
 from palmrt.common.messages import Fix, Message, Notes, answer, stops_of
 from palmrt.config.analysis import Analysis

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.inference.registry import RegisteredTest, Target
 
 MAIN = "Main analysis"

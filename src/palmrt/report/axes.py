@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.scale import ArcsineScale, LogScale, Scale
+from palmrt.cohort.measured.scale import ArcsineScale, LogScale, Scale
 from palmrt.common.arrays import Floats
 from palmrt.config.blocks import Figures
 from palmrt.inference.registry import RegisteredTest

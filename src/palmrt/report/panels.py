@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
-from palmrt.cohort.row_kinds import OverTime
+from palmrt.cohort.sides.contrast import Contrast
+from palmrt.cohort.sides.row_kinds import OverTime
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import some_of
 from palmrt.common.messages import Message, caution

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.descriptive import rank_correlation
 from palmrt.inference.results import OK

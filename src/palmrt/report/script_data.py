@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.arrays import Floats
 from palmrt.inference.registry import TARGETS
 from palmrt.inference.results import Outcome

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from palmrt.analysis.study import Study
-from palmrt.cohort.contrast import Contrast
-from palmrt.cohort.counts import sum_to_a_whole
+from palmrt.cohort.measured.counts import sum_to_a_whole
 from palmrt.cohort.model import Cohort
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.inference.descriptive import residuals_of

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from palmrt.cohort.counts import Counts
+from palmrt.cohort.measured.counts import Counts
 from palmrt.cohort.model import Cohort
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError

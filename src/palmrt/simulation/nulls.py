@@ -4,10 +4,10 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from palmrt.cohort.composition import Composition
-from palmrt.cohort.counts import Counts, at_matched_totals, floor_of
+from palmrt.cohort.measured.composition import Composition
+from palmrt.cohort.measured.counts import Counts, at_matched_totals, floor_of
+from palmrt.cohort.measured.scale import LogScale
 from palmrt.cohort.model import Cohort
-from palmrt.cohort.scale import LogScale
 from palmrt.common.arrays import Floats, Indices
 from palmrt.inference.clipped_scores import Controls
 from palmrt.inference.design import Design, ResponseMatrix

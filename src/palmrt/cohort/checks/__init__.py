@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # the checks of a stored cohort must not import the readers
-    from palmrt.cohort.coding import CodedSamples
-    from palmrt.cohort.reduction import ReducedSamples
-    from palmrt.cohort.responses import Responses
+    from palmrt.cohort.asked.coding import CodedSamples
+    from palmrt.cohort.measured.responses import Responses
+    from palmrt.cohort.sides.reduction import ReducedSamples
 
 
 @dataclass(frozen=True)

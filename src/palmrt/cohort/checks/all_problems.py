@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 
+from palmrt.cohort.asked.covariates import Covariates
+from palmrt.cohort.asked.exposure import check_exposure_values, read_exposure
 from palmrt.cohort.checks.stray_text import stray_text
-from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.exposure import check_exposure_values, read_exposure
-from palmrt.cohort.filters import exclusions
-from palmrt.cohort.responses import design_roles, select_responses
-from palmrt.cohort.selection import select_samples
-from palmrt.cohort.sources import Sources
+from palmrt.cohort.measured.responses import design_roles, select_responses
+from palmrt.cohort.rows.filters import exclusions
+from palmrt.cohort.rows.selection import select_samples
+from palmrt.cohort.rows.sources import Sources
 from palmrt.common.errors import InputError
 from palmrt.common.messages import Message, Notes, stops_of
 from palmrt.config.analysis import Analysis

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.defaults.of_the_tests import why_small
 from palmrt.cohort.model import Cohort
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.messages import Message, caution, decided

@@ -6,12 +6,12 @@ from itertools import combinations
 
 import numpy as np
 
+from palmrt.cohort.asked.covariates import Covariates
+from palmrt.cohort.asked.exposure import group_names
+from palmrt.cohort.asked.variables import Variable
 from palmrt.cohort.checks import Stages
 from palmrt.cohort.checks.formulas import written
 from palmrt.cohort.checks.outlook import are_uneven, uneven_responses
-from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.exposure import group_names
-from palmrt.cohort.variables import Variable
 from palmrt.common.arrays import Mask
 from palmrt.common.errors import counted, listed, some_of
 from palmrt.common.messages import Message, caution, decided

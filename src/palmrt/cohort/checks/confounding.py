@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from palmrt.cohort.asked.covariates import Covariates
 from palmrt.cohort.checks import Stages
 from palmrt.cohort.checks.formulas import written
-from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.pairing import varying_and_all
-from palmrt.cohort.responses import design_roles
+from palmrt.cohort.measured.responses import design_roles
+from palmrt.cohort.sides.pairing import varying_and_all
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import listed
 from palmrt.common.messages import Answer, Message, Notes, answer, caution, decided, stop

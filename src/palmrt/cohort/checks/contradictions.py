@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from palmrt.cohort.checks import Stages
-from palmrt.cohort.responses import design_roles
+from palmrt.cohort.measured.responses import design_roles
 from palmrt.common import limits
 from palmrt.common.errors import counted, some_of
 from palmrt.common.messages import Message, StopError, answer, stop

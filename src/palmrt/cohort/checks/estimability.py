@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from palmrt.cohort.asked.coding import CodedSamples
+from palmrt.cohort.asked.covariates import Covariates
+from palmrt.cohort.asked.fates import event_columns, names_a_survival_time
 from palmrt.cohort.checks import Stages
-from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.fates import event_columns, names_a_survival_time
 from palmrt.common.errors import counted, some_of
 from palmrt.common.messages import Answer, Message, StopError, answer, caution, stop
 from palmrt.config.analysis import Analysis

@@ -11,8 +11,8 @@ from itertools import pairwise
 
 from formulaic import SimpleFormula
 
-from palmrt.cohort.formulaic_private import Word, words_of
-from palmrt.cohort.variables import Variable
+from palmrt.cohort.asked.formulaic_private import Word, words_of
+from palmrt.cohort.asked.variables import Variable
 from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.tables.cell_values import cleaned
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from palmrt.cohort.asked.covariates import Covariates
 from palmrt.cohort.checks import Stages
-from palmrt.cohort.covariates import Covariates
 from palmrt.common import limits
 from palmrt.common.errors import listed, some_of
 from palmrt.common.messages import Message, answer, stop

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from palmrt.cohort.asked.covariates import Covariates
+from palmrt.cohort.asked.variables import Variable
 from palmrt.cohort.checks import Stages, contradictions
 from palmrt.cohort.checks.nesting import nested_units
-from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.variables import Variable
 from palmrt.common.errors import InputError, counted, yaml_text
 from palmrt.common.messages import Answer, Message, StopError, answer, decided, stop
 from palmrt.config.analysis import Analysis

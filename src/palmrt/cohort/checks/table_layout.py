@@ -1,6 +1,6 @@
 """A long table, or one with a row for each cell, is never taken for a wide one in silence."""
 
-from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.asked.covariates import Covariates
 from palmrt.common.errors import listed
 from palmrt.common.messages import StopError, answer, stop
 from palmrt.config.analysis import Analysis

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from palmrt.cohort.exposure import read_exposure
-from palmrt.cohort.visits import known_order
+from palmrt.cohort.asked.exposure import read_exposure
+from palmrt.cohort.sides.visits import known_order
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import listed, some_of
 from palmrt.common.messages import Fix, Message, Notes, answer, decided, stop

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from palmrt.cohort.checks.totals import unequal_medians
-from palmrt.cohort.counts import sum_to_a_whole
-from palmrt.cohort.responses import Readings, counts_and_totals
-from palmrt.cohort.transforms import MOST_CELLS
+from palmrt.cohort.measured.counts import sum_to_a_whole
+from palmrt.cohort.measured.responses import Readings, counts_and_totals
+from palmrt.cohort.measured.transforms import MOST_CELLS
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, counted, some_of
 from palmrt.common.messages import Message, StopError, answer, caution, decided, stop

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.errors import counted
 from palmrt.common.messages import Message, Notes, decided
 from palmrt.config.analysis import Analysis

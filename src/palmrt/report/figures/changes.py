@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.arrays import Floats, Mask
 from palmrt.report.axes import has_a_point
 from palmrt.report.figures.forest import name_rows

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.arrays import Floats
 from palmrt.common.limits import FEWEST_IN_A_SUMMARY
 from palmrt.common.palette import BLUE, GREY

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.scale import LogitScale
+from palmrt.cohort.measured.scale import LogitScale
 from palmrt.inference.descriptive import FAR_OUT, level_at_zero, spread_rises
 from palmrt.inference.registry import RegisteredTest
 from palmrt.inference.results import Outcome, exponential

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
-from palmrt.cohort.contrast import Contrast
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.inference.descriptive import huber_level
 from palmrt.inference.registry import RegisteredTest
 from palmrt.report.text.phrases import phrases_of

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from palmrt.analysis.study import Study
-from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Record
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common import citations
 from palmrt.common.citations import Citation
 from palmrt.common.errors import counted, listed, plural_of

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.errors import counted, listed, plural_of
 from palmrt.inference.weighting import Projection
 from palmrt.report.text.phrases import phrases_of

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from palmrt.cohort import questions
-from palmrt.cohort.row_kinds import RowKind
+from palmrt.cohort.asked import questions
+from palmrt.cohort.sides.row_kinds import RowKind
 from palmrt.common.errors import listed
 from palmrt.tables.vocabulary import plain_control
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from palmrt.analysis.study import ResponseRow, Study
 from palmrt.analysis.verdicts import floor_shares
-from palmrt.cohort.contrast import Contrast
 from palmrt.cohort.model import Cohort
+from palmrt.cohort.sides.contrast import Contrast
 from palmrt.common.errors import listed, some_of
 from palmrt.inference.results import OK
 from palmrt.report.text.wording import number

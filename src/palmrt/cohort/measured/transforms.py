@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from palmrt.cohort.scale import Scale
+from palmrt.cohort.measured.scale import Scale
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, counted, nearest, some_of
 from palmrt.common.messages import Notes

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.row_kinds import RowKind, WeightedRows
-from palmrt.cohort.summaries import Reduction
-from palmrt.cohort.variables import Variable
-from palmrt.cohort.visits import Schedule
+from palmrt.cohort.asked.coding import CodedSamples
+from palmrt.cohort.asked.variables import Variable
+from palmrt.cohort.sides.row_kinds import RowKind, WeightedRows
+from palmrt.cohort.sides.summaries import Reduction
+from palmrt.cohort.sides.visits import Schedule
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.errors import InputError
 from palmrt.inference.design import Design

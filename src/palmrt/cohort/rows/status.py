@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from palmrt.cohort.stated_once import rows_of_people
-from palmrt.cohort.visits import order_of
+from palmrt.cohort.rows.stated_once import rows_of_people
+from palmrt.cohort.sides.visits import order_of
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, counted
 from palmrt.common.messages import Notes

@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.cohort.asking import question_of
-from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.composition import Composition
-from palmrt.cohort.contrast import Contrast
-from palmrt.cohort.fates import with_risks
-from palmrt.cohort.matching_totals import groups_and_blocks
-from palmrt.cohort.pairing import Pairing, Way, notes_on_pairing
-from palmrt.cohort.questions import Question
-from palmrt.cohort.reduction import (
+from palmrt.cohort.asked.asking import question_of
+from palmrt.cohort.asked.coding import CodedSamples
+from palmrt.cohort.asked.fates import with_risks
+from palmrt.cohort.asked.questions import Question
+from palmrt.cohort.measured.composition import Composition
+from palmrt.cohort.measured.responses import Responses
+from palmrt.cohort.sides.contrast import Contrast
+from palmrt.cohort.sides.matching_totals import groups_and_blocks
+from palmrt.cohort.sides.pairing import Pairing, Way, notes_on_pairing
+from palmrt.cohort.sides.reduction import (
     ReducedSamples,
     SampleSet,
     check_product,
     reduce_samples,
     with_product,
 )
-from palmrt.cohort.responses import Responses
-from palmrt.cohort.row_kinds import MeanRows, RowKind, WeightedRows, row_kind_of
+from palmrt.cohort.sides.row_kinds import MeanRows, RowKind, WeightedRows, row_kind_of
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from palmrt.cohort.asked.exposure import check_exposure_values
 from palmrt.cohort.checks.contradictions import check_rounded_ids
 from palmrt.cohort.checks.table_layout import check_layout
-from palmrt.cohort.exposure import check_exposure_values
-from palmrt.cohort.filters import check_values_occur, exclusions
 from palmrt.cohort.model import Drop
-from palmrt.cohort.samples import Samples
-from palmrt.cohort.sources import Sources
+from palmrt.cohort.rows.filters import check_values_occur, exclusions
+from palmrt.cohort.rows.samples import Samples
+from palmrt.cohort.rows.sources import Sources
 from palmrt.common.errors import InputError, counted, some_of
 from palmrt.common.messages import Message, Notes, StopError, answer, stop
 from palmrt.config.analysis import Analysis

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.pairing import Way
-from palmrt.cohort.reduction import SampleSet
+from palmrt.cohort.asked.coding import CodedSamples
+from palmrt.cohort.sides.pairing import Way
+from palmrt.cohort.sides.reduction import SampleSet
 from palmrt.common.arrays import Floats, Indices
 from palmrt.config.analysis import Analysis
 

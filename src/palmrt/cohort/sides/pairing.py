@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.reduction import SampleSet
+from palmrt.cohort.asked.coding import CodedSamples
+from palmrt.cohort.sides.reduction import SampleSet
 from palmrt.common.arrays import Floats, Indices
 from palmrt.common.errors import InputError, counted
 from palmrt.common.messages import Message, answer, decided, stop

@@ -4,11 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.cohort.checks.balance import uneven_losses
-from palmrt.cohort.checks.formulas import check_column_names
-from palmrt.cohort.checks.repeats import check_repeated_ids, same_partition
-from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.exposure import (
+from palmrt.cohort.asked.covariates import Covariates
+from palmrt.cohort.asked.exposure import (
     CodedExposure,
     check_labels,
     code_exposure,
@@ -16,11 +13,14 @@ from palmrt.cohort.exposure import (
     pooled,
     read_exposure,
 )
-from palmrt.cohort.fates import read_fates, without_a_fate
-from palmrt.cohort.samples import Samples
-from palmrt.cohort.status import with_one_status
-from palmrt.cohort.variables import Variable, as_factor, as_variable
-from palmrt.cohort.visits import Schedule, at_first_visits, read_schedule
+from palmrt.cohort.asked.fates import read_fates, without_a_fate
+from palmrt.cohort.asked.variables import Variable, as_factor, as_variable
+from palmrt.cohort.checks.balance import uneven_losses
+from palmrt.cohort.checks.formulas import check_column_names
+from palmrt.cohort.checks.repeats import check_repeated_ids, same_partition
+from palmrt.cohort.rows.samples import Samples
+from palmrt.cohort.rows.status import with_one_status
+from palmrt.cohort.sides.visits import Schedule, at_first_visits, read_schedule
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, some_of
 from palmrt.common.messages import Notes

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from palmrt.cohort.variables import as_factor
+from palmrt.cohort.asked.variables import as_factor
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, counted, some_of
 from palmrt.common.messages import Notes, StopError, answer, stop

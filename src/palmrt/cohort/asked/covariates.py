@@ -15,6 +15,8 @@ import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
 
+from palmrt.cohort.asked.formulaic_private import formula_of, is_code, is_column
+from palmrt.cohort.asked.variables import Variable
 from palmrt.cohort.checks.formulas import (
     QUOTED,
     check_comparisons,
@@ -22,8 +24,6 @@ from palmrt.cohort.checks.formulas import (
     check_quotients,
     written,
 )
-from palmrt.cohort.formulaic_private import formula_of, is_code, is_column
-from palmrt.cohort.variables import Variable
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import InputError, some_of
 from palmrt.common.messages import Notes, StopError, answer, stop

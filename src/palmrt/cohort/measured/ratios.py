@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from palmrt.cohort.counts import Counts
-from palmrt.cohort.scale import Scale
-from palmrt.cohort.transforms import refuse_first
+from palmrt.cohort.measured.counts import Counts
+from palmrt.cohort.measured.scale import Scale
+from palmrt.cohort.measured.transforms import refuse_first
 from palmrt.common.arrays import Floats
 from palmrt.common.messages import Notes
 from palmrt.config.analysis import Analysis

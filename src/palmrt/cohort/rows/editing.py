@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from palmrt.cohort.arithmetic import calculated
-from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.asked.covariates import Covariates
+from palmrt.cohort.rows.arithmetic import calculated
 from palmrt.common import limits
 from palmrt.common.errors import InputError, counted, listed, some_of
 from palmrt.common.messages import Message, Notes, answer, stop

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palmrt.cohort.counts import FEWEST_PARTS, Counts, at_matched_totals
+from palmrt.cohort.measured.counts import FEWEST_PARTS, Counts, at_matched_totals
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.inference.descriptive import shifts_along
 from palmrt.inference.design import Design

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from palmrt.cohort.questions import Question
-from palmrt.cohort.row_kinds import RowKind
-from palmrt.cohort.summaries import Reduction
+from palmrt.cohort.asked.questions import Question
+from palmrt.cohort.sides.row_kinds import RowKind
+from palmrt.cohort.sides.summaries import Reduction
 from palmrt.common.arrays import Floats, Indices, Mask, Sides
 from palmrt.inference.design import Design, ResponseMatrix
 from palmrt.inference.feasibility import obstacles

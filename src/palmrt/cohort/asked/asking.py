@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from palmrt.cohort.coding import CodedSamples
-from palmrt.cohort.exposure import CodedExposure, group_names
-from palmrt.cohort.questions import (
+from palmrt.cohort.asked.coding import CodedSamples
+from palmrt.cohort.asked.exposure import CodedExposure, group_names
+from palmrt.cohort.asked.questions import (
     AllPairs,
     AlongDoublings,
     AlongNumber,

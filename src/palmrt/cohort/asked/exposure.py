@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from palmrt.cohort.filters import check_values_occur
-from palmrt.cohort.variables import Variable, as_factor, as_variable
+from palmrt.cohort.asked.variables import Variable, as_factor, as_variable
+from palmrt.cohort.rows.filters import check_values_occur
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Mask
 from palmrt.common.errors import InputError, some_of

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from palmrt.cohort.summaries import Reduction
+from palmrt.cohort.sides.summaries import Reduction
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import listed
 from palmrt.config.analysis import Analysis

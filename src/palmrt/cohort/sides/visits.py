@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from palmrt.cohort.variables import Variable
+from palmrt.cohort.asked.variables import Variable
 from palmrt.common import limits
 from palmrt.common.arrays import Floats, Indices, Mask
 from palmrt.common.errors import InputError, counted, some_of

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from palmrt.cohort.scale import Scale
+from palmrt.cohort.measured.scale import Scale
 from palmrt.common.arrays import Floats, Mask, Sides
 
 _FEWEST_IN_A_PILE = 3

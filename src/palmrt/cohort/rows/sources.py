@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+from palmrt.cohort.asked.covariates import Covariates
 from palmrt.cohort.checks.pooling import cells_counted_together
-from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.editing import (
+from palmrt.cohort.rows.editing import (
     EVERY_COLUMN,
     adopt_spellings,
     derive,
@@ -12,8 +12,8 @@ from palmrt.cohort.editing import (
     mark_identifiers,
     recode,
 )
-from palmrt.cohort.filters import exclusions
-from palmrt.cohort.stated_once import check_stated_columns, with_stated_values
+from palmrt.cohort.rows.filters import exclusions
+from palmrt.cohort.rows.stated_once import check_stated_columns, with_stated_values
 from palmrt.common.errors import InputError, counted
 from palmrt.common.messages import Notes
 from palmrt.config.analysis import Analysis

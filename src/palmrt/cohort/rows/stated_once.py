@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.asked.covariates import Covariates
 from palmrt.common.errors import InputError, counted, listed
 from palmrt.common.messages import Notes, StopError, answer, decided, stop
 from palmrt.config.analysis import Analysis

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from palmrt.cohort.composition import Composition
-from palmrt.cohort.counts import Counts, at_matched_totals, floor_of
-from palmrt.cohort.covariates import Covariates
-from palmrt.cohort.gating import (
+from palmrt.cohort.asked.covariates import Covariates
+from palmrt.cohort.measured.composition import Composition
+from palmrt.cohort.measured.counts import Counts, at_matched_totals, floor_of
+from palmrt.cohort.measured.gating import (
     drawn_gates,
     gate_name,
     gate_parents,
@@ -18,17 +18,17 @@ from palmrt.cohort.gating import (
     past_their_parents,
     tree_of,
 )
-from palmrt.cohort.limits_of_detection import Limits, limits_of
-from palmrt.cohort.model import Gate
-from palmrt.cohort.ratios import matched_ratios, ratios_of
-from palmrt.cohort.scale import LogScale, Scale, scale_of
-from palmrt.cohort.transforms import (
+from palmrt.cohort.measured.limits_of_detection import Limits, limits_of
+from palmrt.cohort.measured.ratios import matched_ratios, ratios_of
+from palmrt.cohort.measured.scale import LogScale, Scale, scale_of
+from palmrt.cohort.measured.transforms import (
     as_proportions,
     check_counts,
     check_scale,
     parents_of,
     totals_of,
 )
+from palmrt.cohort.model import Gate
 from palmrt.common.arrays import Floats, Indices, Mask, Sides
 from palmrt.common.errors import InputError, nearest, some_of
 from palmrt.common.messages import Message, Notes, answer, stop

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from palmrt.cohort.covariates import Covariates
+from palmrt.cohort.asked.covariates import Covariates
+from palmrt.cohort.asked.questions import Screen
 from palmrt.cohort.model import Cohort, Drop
-from palmrt.cohort.questions import Screen
 from palmrt.common import limits
 from palmrt.common.errors import InputError, some_of
 from palmrt.common.messages import Answer, Message, StopError

@@ -1,0 +1,1 @@
+"""What is asked: the exposure, the covariates, and the question that they make."""

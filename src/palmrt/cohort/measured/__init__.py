@@ -1,0 +1,1 @@
+"""What was measured: the responses, their counts and gates, and their scale."""

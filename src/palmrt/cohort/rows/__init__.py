@@ -1,0 +1,1 @@
+"""Which rows are analysed: the config's files, its edits and filters, and the joins."""

@@ -1,0 +1,1 @@
+"""Who is compared with whom: people, visits, the rows that they make, and the contrasts."""
