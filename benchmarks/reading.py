@@ -25,7 +25,7 @@ from palmrt.proposal.proposing import propose
 from palmrt.start.desk import Desk
 from palmrt.start.view import view_of
 
-ALTERNATIONS = 4
+ALTERNATIONS = 6
 
 
 def cells(path: Path) -> dict[str, Any]:

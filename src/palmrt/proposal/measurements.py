@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from palmrt.cohort.measured.gating import tree_of
+from palmrt.common import limits
 from palmrt.common.arrays import Floats
 from palmrt.common.errors import counted, some_of
 from palmrt.common.messages import answer
@@ -14,6 +15,7 @@ from palmrt.proposal.facts import Inquiry
 from palmrt.proposal.groupings import levels_of
 from palmrt.tables import vocabulary as words
 from palmrt.tables.assay_marks import as_measured, range_mark
+from palmrt.tables.cell_values import Cell
 from palmrt.tables.gates import count_ancestors, path_and_statistic
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.likeness import RowSets
@@ -83,10 +85,16 @@ def _stem(name: str) -> str:
     return re.sub(r"\d+", "0", name)
 
 
+def _has_many_values(cells: Sequence[Cell]) -> bool:
+    """The first cells of a measurement show that already."""
+    return any(len(set(some)) > limits.FEW_CATEGORIES for some in (cells[:50], cells))
+
+
 def _without_codes(numbers: Mapping[Column, Floats]) -> list[Column]:
     """A column of a few distinct numbers may be codes, or a rare type. Its place and name tell."""
     columns = list(numbers)
-    plain = {k for k, c in enumerate(columns) if len(set(c.cells)) > 20 or not levels_of(c.cells)}
+    are_plain = (_has_many_values(c.cells) or not levels_of(c.cells) for c in columns)
+    plain = {k for k, is_plain in enumerate(are_plain) if is_plain}
     stems = {_stem(columns[k].name) for k in plain}
     are_counts = 2 * sum(not (numbers[columns[k]] % 1 > 0).any() for k in plain) > len(plain)
 

@@ -17,6 +17,8 @@ from palmrt.tables.table import Column, Source, Table, column_letters
 
 SAMPLE_COLUMN = "sample"
 _LINE_OF_A_NUMBER = re.compile(r"^-?[0-9]{1,20}(?:[.,][0-9]+)?$", re.MULTILINE)
+_COLUMNS_AT_ONCE = 64
+"""So many cells of each row stay in the processor's cache while they are turned."""
 
 
 def _filled(row: Sequence[Cell]) -> int:
@@ -25,12 +27,17 @@ def _filled(row: Sequence[Cell]) -> int:
 
 def transposed(rows: Sequence[Sequence[Cell]], width: int) -> list[Sequence[Cell]]:
     """Give the `width` columns, with short rows filled up."""
-    return [list(down[1:]) for down in zip_longest([""] * width, *rows, fillvalue="")]
+    columns: list[Sequence[Cell]] = []
+    for start in range(0, width, _COLUMNS_AT_ONCE):
+        strip = (row[start : start + _COLUMNS_AT_ONCE] for row in rows)
+        columns += map(list, zip_longest(*strip, fillvalue=""))
+    return columns + [[""] * len(rows) for _ in range(width - len(columns))]
 
 
 def mostly_text(cells: Sequence[Cell]) -> bool:
     first = cells[:200]
-    if len(_LINE_OF_A_NUMBER.findall(joined(first))) >= len(first) / 2:
+    most = first[: 3 * len(first) // 5 + 1]
+    if len(_LINE_OF_A_NUMBER.findall(joined(most))) >= len(first) / 2:
         return False  # as nearly all columns of a wide table are, without a look at each cell
     present = [cell for cell in first if not is_missing(cell)]
     return sum(read_number(cell) is None for cell in present) > len(present) / 2

@@ -20,8 +20,9 @@ def odd_columns(names: Sequence[str], values: Floats) -> dict[str, str]:
         return {}
     highest = np.fmax.reduce(values, axis=0)
     lowest = np.fmin.reduce(values, axis=0)
-    means = np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
-    is_whole = ~(values % 1 > 0).any(axis=0) & (highest > 0)
+    present = np.isfinite(values)
+    means = values.sum(axis=0, where=present) / np.maximum(present.sum(axis=0), 1)
+    is_whole = ~(values > np.floor(values)).any(axis=0) & (highest > 0)
     signs = {
         "negative": _if_rare(np.asarray(lowest < 0)),
         "whole numbers": _if_rare(np.asarray(is_whole)),

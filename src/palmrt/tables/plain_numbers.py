@@ -49,7 +49,8 @@ def plain_numbers(column: Column) -> PlainNumbers | None:
     mark = _expected_mark(column.source)
     if not cells:
         return None
-    if float in set(map(type, cells)):  # a workbook's numbers, and any text among them
+    is_of_text = column.source.separator is not None
+    if not is_of_text and float in set(map(type, cells)):  # numbers, and any text among them
         values = np.array([math.nan if isinstance(cell, str) else cell for cell in cells])
         is_number = ~np.isnan(values)
         numbers: PlainNumbers | None = PlainNumbers(values[is_number], [])

@@ -1,8 +1,5 @@
 """From the files of one config block to one table, in the layout that they have."""
 
-import gzip
-import io
-import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -20,12 +17,12 @@ from palmrt.tables.block_keys import check_keys_apply
 from palmrt.tables.filling import filled_down
 from palmrt.tables.formats.columnar import frames_of
 from palmrt.tables.formats.delimited import read_delimited
-from palmrt.tables.formats.detection import GZIP, Format, format_of
+from palmrt.tables.formats.detection import Format, content_of, format_of
 from palmrt.tables.formats.excel import Workbook
 from palmrt.tables.formats.frames import Frames, grid_of
 from palmrt.tables.formats.grid import Grid, check_size
 from palmrt.tables.formats.in_memory import HeldTables
-from palmrt.tables.formats.text_stream import decoded_head, head_of
+from palmrt.tables.formats.text_stream import decoded_head
 from palmrt.tables.headers import tabulate
 from palmrt.tables.joins import stacked, with_constant
 from palmrt.tables.markers import MarkerEdits
@@ -43,7 +40,7 @@ from palmrt.tables.unpivoting import (
     values_by_group,
 )
 
-_CELLS_FOR_DECIMAL_MARK = 200_000
+_CELLS_FOR_DECIMAL_MARK = 50_000
 Parsed = TypeVar("Parsed")
 _remembered: ContextVar[dict[object, object] | None] = ContextVar("parsed files", default=None)
 
@@ -66,7 +63,7 @@ class Expected:
 def checked_format(path: str, file: TableFile, key: str) -> Format:
     """The content decides, as exports often carry the wrong extension."""
     check_input_file(path, key, limits.CELL_FILE_BYTES)
-    kind = format_of(head_of(path), path)
+    kind = format_of(path)
     check_input_file(path, key, limits.FILE_BYTES if kind == "workbook" else file.most_bytes)
     if file.sha256 and (found := checksum(path)) != file.sha256:
         raise InputError(
@@ -76,14 +73,8 @@ def checked_format(path: str, file: TableFile, key: str) -> Format:
     return kind
 
 
-def content_of(path: str) -> bytes:
-    data = Path(path).read_bytes()
-    if not data.startswith(GZIP):
-        return data
-    try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path} cannot be unpacked ({error}). Copy it again.") from None
+def _whole(path: str) -> bytes:
+    data = content_of(path, limits.FILE_BYTES + 1)
     if len(data) > limits.FILE_BYTES:
         raise TooLargeError(
             f"{path} unpacks to more than the limit of {limits.FILE_BYTES >> 20} MB. "
@@ -145,12 +136,12 @@ def _once(parse: Callable[[], Parsed], path: str, *settings: object) -> Parsed:
 
 
 def workbook_at(path: str, is_long: bool) -> Workbook:
-    return _once(lambda: Workbook(content_of(path), path, is_long), path, is_long)
+    return _once(lambda: Workbook(_whole(path), path, is_long), path, is_long)
 
 
 def _text_grid(path: str, file: TableFile, names: Collection[str]) -> tuple[Grid, str]:
     def parse() -> tuple[Grid, str]:
-        text, encoding = decode(content_of(path), path, file.encoding)
+        text, encoding = decode(_whole(path), path, file.encoding)
         return read_delimited(text, path, file.separator, names, file.layout is not None), encoding
 
     return _once(parse, path, file.encoding, file.separator, file.layout is not None)

@@ -75,15 +75,18 @@ def _floors(contrast: Contrast, spec: Spec) -> list[Floor]:
     floors = []
     for present in np.ascontiguousarray(~np.isnan(contrast.y).T)[is_tested]:
         rows = present.tobytes()
+        if rows in by_rows:
+            floors.append(by_rows[rows])
+            continue
         sizes = np.bincount(kinds[present]).tobytes()
-        floor = by_rows.get(rows) or by_sizes.get(sizes)
+        floor = by_sizes.get(sizes)
         if floor is None:
             _, own = as_permuted(np.zeros(present.sum()), design.take(present))
             floor = Floor.of(own.x, own.strata, spec.most_permutations, spec.seed)
-            by_rows[rows] = floor
             # Only the repeats depend on which rows are missing, and not just on how many of a kind.
             if not floor.may_repeat and not contrast.is_weighted:
                 by_sizes[sizes] = floor
+        by_rows[rows] = floor
         floors.append(floor)
     return floors
 

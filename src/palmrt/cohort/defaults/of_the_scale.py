@@ -106,9 +106,9 @@ def _have_their_percentages(counts: Floats, others: Floats) -> bool:
 def _check_one_kind(readings: Readings, config: Analysis) -> None:
     """Counts that stand among percentages would be compared as they are."""
     y = readings.values
-    is_whole = np.asarray(~(y % 1 > 0).any(axis=0) & (y > 1).any(axis=0))
+    has_fractions = np.asarray((y > np.floor(y)).any(axis=0))
+    is_whole = np.asarray(~has_fractions & (y > 1).any(axis=0))
     is_whole[is_whole] = [not words.names_no_count(n) for n in compress(readings.names, is_whole)]
-    has_fractions = np.asarray((y % 1 > 0).any(axis=0))
     if config.values == "amounts" or config.markers or not (is_whole.any() and has_fractions.any()):
         return
     counts = list(compress(readings.names, is_whole))
@@ -179,7 +179,6 @@ def _values(readings: Readings, design: Design, config: Analysis) -> Iterator[Me
 
     y = readings.values
     headers = _headers(readings, config)
-    totals = np.nansum(y, axis=1)
     if np.isnan(y).all():
         raise InputError(
             f"responses: every cell of {some_of(map(repr, readings.names), 3)} is empty in the "
@@ -202,10 +201,11 @@ def _values(readings: Readings, design: Design, config: Analysis) -> Iterator[Me
         yield they_are("signed", "No response has more than two values.")
     elif _are_named_gates(readings.names) and look_like_counts(y):
         yield they_are("counts", "By their headers, the values are counts of cells.")
-    elif sum_to_a_whole(np.nan_to_num(y)):
+    elif sum_to_a_whole(np.where(np.isnan(y), 0, y)):
         yield they_are("parts", "The responses sum to one whole.")
     elif look_like_counts(y) and not are_no_counts(headers) and not config.markers:
         is_named = headers != readings.names and all(map(words.names_a_count, headers))
+        totals = np.nansum(y, axis=1)
         if not is_named and np.ptp(totals[totals > 0]):
             raise _counts_or_amounts(readings, design)
         yield they_are("counts", "The values are counts of cells.")

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from palmrt.common.arrays import Floats
+from palmrt.common.arrays import Floats, Mask
 from palmrt.common.errors import counted
 from palmrt.config.blocks import Transform
 
@@ -38,9 +38,9 @@ class Scale:
         """The least and the greatest value that it can take, given an offset."""
         return -np.inf, np.inf
 
-    def edge_distances(self, y: Floats) -> Floats:
+    def is_at_an_edge(self, y: Floats) -> Mask:
         low, high = self.range
-        return np.minimum(y - low, high - y)
+        return np.asarray((y == low) | (y == high))
 
     def offsets(self, y: Floats) -> Floats:
         """Give one for each response. They look at no group, so they cannot favour one."""
@@ -48,13 +48,19 @@ class Scale:
             return np.zeros(y.shape[1])
         if self.offset is not None:
             return np.full(y.shape[1], self.offset)
-        distances = self.edge_distances(y)
+        needs_one = self.is_at_an_edge(y).any(axis=0)
+        low, high = self.range
+        distances = np.minimum(y[:, needs_one] - low, high - y[:, needs_one])
         smallest = np.where(distances > 0, distances, np.inf).min(axis=0)
         # A response of nothing but zeros stays constant, whatever stands in for them.
         smallest[np.isinf(smallest)] = 1.0
-        return np.where((distances == 0).any(axis=0), smallest / 2, 0.0)
+        offsets = np.zeros(y.shape[1])
+        offsets[needs_one] = smallest / 2
+        return offsets
 
     def _raised(self, distances: Floats, offsets: Floats) -> Floats:
+        if not np.any(offsets):
+            return distances
         if self.is_added:
             return distances + offsets
         return np.where(distances == 0, offsets, distances)

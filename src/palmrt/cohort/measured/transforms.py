@@ -124,7 +124,7 @@ def check_scale(y: Floats, table: Table, names: list[str], scale: Scale, notes: 
         refuse_first(table, names, (y < low) | (y > high), cause)
     if scale.has_edges and scale.offset == 0 and not scale.matches_totals:
         cause = f"has no {scale.key}. Remove the transform's offset, so that zeros are replaced."
-        refuse_first(table, names, scale.edge_distances(y) == 0, cause)
+        refuse_first(table, names, scale.is_at_an_edge(y), cause)
     offsets = zip(names, scale.offsets(y), strict=True)
     replaced = [f"{name} ({offset:.3g})" for name, offset in offsets if offset]
     if replaced and scale.offset is None:

@@ -18,6 +18,7 @@ from itertools import takewhile
 from pathlib import Path
 
 import llvmlite.binding as llvm
+import platformdirs
 
 from palmrt.common.files import replacing
 
@@ -62,9 +63,8 @@ def _take_over(prebuilt: Path, folder: Path) -> None:
 @cache
 def cache_folder() -> Path:
     """A writable folder for this build's machine code, with what a read-only one has of it."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     chosen = os.environ.get("PALMRT_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    roots = filter(None, (chosen, user_cache, ".snakemake"))
+    roots = filter(None, (chosen, platformdirs.user_cache_dir(), ".snakemake"))
     key = _build_key()
     candidates = [Path(root).absolute() / "palmrt-kernels" / key for root in roots]
     folder = _writable(candidates)

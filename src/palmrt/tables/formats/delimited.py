@@ -18,8 +18,8 @@ _SEPARATORS = ",\t;|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _SAMPLE_CHARACTERS = 1_000_000
 _LABELS = 20
-_NEEDS_CLEANING = re.compile(r"[^!-<>-^`-~]")
-"""Any character that `cleaned` might not leave as it is."""
+_PLAIN = bytes(code for code in range(ord("!"), ord("~") + 1) if code not in b"=_")
+"""The characters that `cleaned` always leaves as they are."""
 
 
 def _lines(text: str) -> io.TextIOWrapper:
@@ -29,7 +29,8 @@ def _lines(text: str) -> io.TextIOWrapper:
 
 def _cleaned_row(row: list[str]) -> Sequence[Cell]:
     """In most rows only the first few cells hold more than numbers."""
-    plain_from = _LABELS if not _NEEDS_CLEANING.search("".join(row[_LABELS:])) else len(row)
+    others = "".join(row[_LABELS:]).encode().translate(None, _PLAIN)
+    plain_from = len(row) if others else _LABELS
     row[:plain_from] = map(cleaned, row[:plain_from])
     return row
 

@@ -1,14 +1,18 @@
 """Telling a file's format from its first bytes, and naming those that are not read."""
 
+import gzip
 import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from palmrt.common.errors import InputError
 
 Format = Literal["text", "workbook", "parquet", "h5ad"]
 
-GZIP = b"\x1f\x8b"
+_GZIP = b"\x1f\x8b"
 ZIP = b"PK\x03\x04"
 OLE = b"\xd0\xcf\x11\xe0"
 _SIGNATURES: dict[bytes, Format] = {
@@ -55,10 +59,27 @@ _NOT_READ = (
 )
 
 
-def format_of(head: bytes, path: str) -> Format:
-    """`head` is the start of the content, unpacked if it was gzipped."""
+@contextmanager
+def unpacked(path: str, mode: str = "rb", **options: Any) -> Iterator[Any]:
+    """Open a file's content, which may be gzipped whatever its name."""
+    with Path(path).open("rb") as file:
+        opener: Any = gzip.open if file.read(2) == _GZIP else open
+    try:
+        with opener(path, mode, **options) as content:
+            yield content
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} cannot be unpacked ({error}). Copy it again.") from None
+
+
+def content_of(path: str, most_bytes: int) -> bytes:
+    with unpacked(path) as content:
+        return bytes(content.read(most_bytes))
+
+
+def format_of(path: str) -> Format:
+    head = content_of(path, 2000)
     known = next((name for start, name in _SIGNATURES.items() if head.startswith(start)), None)
-    is_binary = head.startswith(ZIP) or bool(re.search(rb"[\x00-\x08]", head[:2000]))
+    is_binary = head.startswith(ZIP) or bool(re.search(rb"[\x00-\x08]", head))
     for start, extensions, what, export in _NOT_READ:
         if re.match(start, head) or (is_binary and Path(path).suffix.lower() in extensions):
             raise InputError(f"{path} is {what}, which palmrt does not read. {export}")

@@ -137,7 +137,6 @@ def _opening(path: str) -> Iterator[None]:
 
 class Workbook:
     def __init__(self, data: bytes, path: str, is_long: bool = False) -> None:
-        self._data = data
         self._path = path
         self._is_long = is_long
         self._grid = cache(self._read_sheet)

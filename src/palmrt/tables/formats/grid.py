@@ -32,8 +32,9 @@ def names_in(row: Sequence[Cell], expected: Collection[str]) -> int:
     """How many of the names that the config uses stand in this row."""
     names = {name.casefold() for name in expected}
     text = joined(row).casefold()
-    # Most rows of a wide table hold numbers alone, and need not be split to see that.
-    if not any(letter in text for letter in {name[:1] for name in names}):
+    # Most rows of a wide table lack a letter of each name, and need not be split to see that.
+    letters = {letter for letter in set("".join(names)) if letter in text}
+    if not any(map(letters.issuperset, names)):
         return 0
     return len(names.intersection(text.split("\n")))
 

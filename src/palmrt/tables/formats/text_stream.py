@@ -1,13 +1,10 @@
 """A text table that is too large to hold, as a stream of data frames."""
 
-import gzip
 import re
 import warnings
-import zlib
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TextIO
 
 import pandas as pd
@@ -17,7 +14,7 @@ from palmrt.common.errors import InputError
 from palmrt.config.blocks import TableFile
 from palmrt.tables.cell_values import as_text
 from palmrt.tables.formats.delimited import read_delimited
-from palmrt.tables.formats.detection import GZIP
+from palmrt.tables.formats.detection import content_of, unpacked
 from palmrt.tables.formats.frames import Frames, rows_at_once
 from palmrt.tables.headers import header_index
 from palmrt.tables.numbers import usual_mark
@@ -27,21 +24,9 @@ _LINE_NUMBER = re.compile(r"(?<=in line )\d+|(?<=at row )\d+")
 """In a message of pandas, which counts from the first row that it is given."""
 
 
-def head_of(path: str) -> bytes:
-    """The start of the file's content."""
-    with Path(path).open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    try:
-        return (
-            zlib.decompressobj(wbits=31).decompress(head, _HEAD_BYTES) if head[:2] == GZIP else head
-        )
-    except zlib.error as error:
-        raise InputError(f"{path} cannot be unpacked ({error}). Copy it again.") from None
-
-
 def decoded_head(path: str, file: TableFile) -> tuple[str, str]:
     """Give the file's first whole lines, and their encoding."""
-    head = head_of(path)
+    head = content_of(path, _HEAD_BYTES)
     if len(head) == _HEAD_BYTES:
         head = head[: max(head.rfind(b"\n"), head.rfind(b"\r"))]
     return decode(head, path, file.encoding)
@@ -79,10 +64,9 @@ class TextLayout:
         return cls(encoding, grid.separator or ",", grid.lines[index + 1], headers, decimal or ".")
 
     @contextmanager
-    def _rows_in(self, path: str, is_packed: bool) -> Iterator[TextIO]:
+    def _rows_in(self, path: str) -> Iterator[TextIO]:
         """The file from its first row. pandas counts lines in its own way, and could skip a row."""
-        opener = gzip.open if is_packed else open
-        with opener(path, "rt", encoding=self.encoding, newline="") as text:
+        with unpacked(path, "rt", encoding=self.encoding, newline="") as text:
             for _ in range(self.first_line - 1):
                 text.readline()
             yield text
@@ -105,12 +89,10 @@ class TextLayout:
         }
         kinds[len(self.headers)] = object  # or a separator that ends each row would be refused
         chosen = [name for name in self.headers if name in wanted or name in numeric]
-        with Path(path).open("rb") as file:
-            is_packed = file.read(2) == GZIP
         try:
             with (
                 warnings.catch_warnings(action="error", category=pd.errors.ParserWarning),
-                self._rows_in(path, is_packed) as text,
+                self._rows_in(path) as text,
                 pd.read_csv(
                     text,
                     sep=self.separator,
@@ -125,13 +107,7 @@ class TextLayout:
                 ) as reader,
             ):
                 yield from (frame[chosen] for frame in reader)
-        except (
-            ValueError,
-            EOFError,
-            zlib.error,
-            gzip.BadGzipFile,
-            pd.errors.ParserWarning,
-        ) as error:
+        except (ValueError, pd.errors.ParserWarning) as error:
             if isinstance(error, UnicodeError):
                 raise InputError(
                     f"{path} starts as {self.encoding} text, but does not go on so. Save it again "
