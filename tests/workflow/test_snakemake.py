@@ -245,4 +245,7 @@ def test_a_users_own_rule_and_key_never_see_stale_results(use, tmp_path):
     analyse(config_in(tmp_path, tests=["f"], covariates=""))
     run(tmp_path, *command)
     assert (tmp_path / "counted.txt").read_bytes() == expected
+    (tmp_path / "counted.txt").unlink()
+    run(tmp_path, *command, "--forcerun", "m_publish" if "module" in use else "publish")
+    assert (tmp_path / "counted.txt").read_bytes() == expected
     assert "'covariates'" in run(tmp_path, *command, "--config", "covariate=age", succeeds=False)

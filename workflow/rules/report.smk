@@ -44,7 +44,7 @@ rule publish:
 # Lets a published file be asked for by its path. Snakemake deletes no output of a rule that runs nothing.
 rule result_file:
     input:
-        lambda wildcards: ancient(receipt_of_publishing(wildcards)),
+        receipt_of_publishing,
         if_the_folder_is_stale,
     output:
         report(PALMRT_OUT / "{result_file}", caption="../report/results.rst", category="Results"),
@@ -55,7 +55,7 @@ rule result_file:
 
 rule figures_folder:
     input:
-        lambda wildcards: ancient(receipt_of_publishing(wildcards)),
+        receipt_of_publishing,
         if_the_folder_is_stale,
     output:
         report(
