@@ -113,6 +113,22 @@ def test_a_likely_misspelling_is_named_and_a_real_level_is_not(levels, stray, me
     assert len(assemble(config).design_columns) == 3
 
 
+@pytest.mark.parametrize("cell", ["Case (repeat)", "Case\nsee notes", "Case\tx", "<b>Case</b>"])
+@pytest.mark.parametrize("exposure", ["group", {"column": "group", "case": "Case"}])
+def test_a_remark_in_a_groups_cell_moves_nobody_in_silence(cell, exposure, tmp_path):
+    frame = FRAME.assign(group=[cell, *["Control", "Case"] * 29, "Control"])
+    config = config_in(tmp_path, frame, exposure=exposure)
+    assert assemble(answered(config, "misspelt-value")).group_sizes == [30, 30]
+    apart = assemble(answered(config, "misspelt-value", 1))
+    assert sorted(apart.group_sizes) == ([1, 29, 30] if exposure == "group" else [29, 31])
+
+
+def test_a_lone_value_that_the_config_names_is_no_slip(tmp_path):
+    frame = FRAME.assign(group=["Case (mild)", *["Control", "Case"] * 29, "Control"])
+    exposure = {"column": "group", "case": ["Case", "Case (mild)"]}
+    assert cohort_in(tmp_path, frame, exposure=exposure).group_sizes == [30, 30]
+
+
 def test_labels_land_only_where_the_groups_are_known(tmp_path):
     labels = {"case_label": "Ill", "control_label": "Well"}
     for values in ([0, 1], ["no", "yes"], ["Healthy", "Patient"]):

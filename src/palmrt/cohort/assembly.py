@@ -54,6 +54,7 @@ from palmrt.tables.reading import remembering_files
 from palmrt.tables.table import Table
 
 CHECKS = (
+    contradictions.group_with_a_remark,
     contradictions.lone_reference,
     contradictions.people_with_two_traits,
     estimability.covariates_leave_room,

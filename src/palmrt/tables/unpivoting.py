@@ -178,13 +178,10 @@ def unpivoted(table: Table, pattern: str, part: str, key: str, notes: Notes) -> 
     notes.add(_near_misses(table.name, key, pattern, others, [*by_response, *labels]))
     places = [(row, label) for row in range(len(table)) for label in labels]
     if part == GROUP:  # a smaller group leaves its lower rows empty
-        filled = {
-            (row, label)
-            for own in by_response.values()
-            for label, column in own.items()
-            for row, cell in enumerate(column.cells)
-            if cell != ""
-        }
+        filled: set[tuple[int, str]] = set()
+        for own in by_response.values():
+            for label, column in own.items():
+                filled.update((row, label) for row, cell in enumerate(column.cells) if cell != "")
         places = [place for place in places if place in filled]
     lines = list(range(len(places)))
     rows = [row for row, _ in places]

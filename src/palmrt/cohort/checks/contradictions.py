@@ -18,6 +18,7 @@ from palmrt.tables import vocabulary as words
 from palmrt.tables.cell_values import as_text, is_missing
 from palmrt.tables.headers import mostly_text
 from palmrt.tables.likeness import RowSets
+from palmrt.tables.numbers import read_number
 from palmrt.tables.people import holds_populations, is_named_like_people, unit_of
 from palmrt.tables.table import Column, Table, id_keys
 
@@ -181,6 +182,30 @@ def blocks_that_explain(stages: Stages, config: Analysis) -> Iterator[Message]:
         ):
             yield _pooled_populations(column, "and explains most of how the values vary")
             return
+
+
+def group_with_a_remark(stages: Stages, config: Analysis) -> Iterator[Message]:
+    """A cell such as `Case (repeat)` would make a further group, or be pooled with the controls."""
+    rule = config.exposure
+    column = stages.coded.samples.table.columns[rule.column]
+    texts = list(map(as_text, column.cells))
+    sizes = Counter(texts)
+    if not stages.coded.exposure.levels or column.exact_case or len(sizes) > limits.FEW_CATEGORIES:
+        return
+    named = set(map(column.key, [*rule.named, *rule.chosen]))
+    groups = [text for text, size in sizes.items() if size > 2 and not read_number(text)]
+    for lone in (text for text, size in sizes.items() if size == 1):
+        held = [g for g in groups if re.search(rf"(?i)(?<!\w){re.escape(g)}(?!\w)", lone)]
+        is_known = column.key(lone) in {*named, *map(column.key, groups)}
+        if held and not is_known:
+            group = max(held, key=len)
+            yield stop(
+                "misspelt-value",
+                f"{column.place(texts.index(lone))}: {lone!r} stands in no other row, and holds "
+                f"the name {group!r}. Is it of that group?",
+                answer("It is.", recode={column.name: {lone: group}}),
+                answer("It is not.", case_sensitive=[column.name]),
+            )
 
 
 def lone_reference(stages: Stages, config: Analysis) -> Iterator[Message]:
