@@ -5,14 +5,17 @@ import pandas as pd
 import pytest
 import reference
 from designs import DESIGNS, cohort
-from helpers import DATA, cohort_in, holds_five_percent, proposal_for
+from helpers import DATA, analyse, answered, cohort_in, config_in, holds_five_percent, proposal_for
 from scipy import stats
 
 import palmrt
+from palmrt.cohort.assembly import assemble
 from palmrt.common import limits
 from palmrt.common.errors import InputError
 from palmrt.compare.output import compare
+from palmrt.inference.p_values import Rule
 from palmrt.inference.survival import kaplan_meier, martingale_residuals
+from palmrt.report.survival_curves import curves_of, times_to_name
 from palmrt.simulation.calibration import calibration_trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -43,6 +46,72 @@ def test_each_entry_of_a_list_is_its_own_analysis_under_one_fdr(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "keys", [{}, {"strata": "arm"}, {"permutations": 39, "max_permutations": 399}], ids=str
+)
+def test_exposures_that_share_their_fits_get_the_numbers_of_their_own(keys, monkeypatch):
+    shared = []
+    together = Rule.compared_together
+
+    def counting(rule, losses, count):
+        shared.append(count)
+        return together(rule, losses, count)
+
+    monkeypatch.setattr(Rule, "compared_together", counting)
+    keys = DESIGNS["list"] | QUICK | {"intervals": True, "max_permutations": 99} | keys
+    names = ["sex", "dose", "months"]
+    keys |= {"ignore": ["person", "months"], "exposure": names}
+    screen = palmrt.analyse(cohort(), **keys).results
+    assert shared.count(3) == 4
+    for name in names:
+        alone = palmrt.analyse(cohort(), **keys | {"exposure": name}).results
+        listed = screen[screen.exposure == name]
+        for column in ("n", "permutations", "p_value", "estimate", "ci_low", "ci_high"):
+            assert listed[column].tolist() == pytest.approx(alone[column].tolist(), rel=1e-6)
+
+
+def test_the_answer_to_one_entrys_stop_keeps_the_rest_of_the_list(tmp_path):
+    frame = first_visits().assign(code=lambda rows: rows.index // 3 % 4)
+    config = config_in(tmp_path, frame, **DESIGNS["list"] | {"exposure": ["group", "code", "dose"]})
+    entries = assemble(answered(config, "codes-or-number")).entries
+    assert [len(entry.question.levels) for entry in entries] == [2, 4, 0]
+
+
+def test_without_individual_data_a_curve_shows_no_single_event(tmp_path):
+    keys = SURVIVAL | {"report": {"individual_data": False}}
+    full, private = (analyse(config_in(tmp_path, cohort(), **own)) for own in (SURVIVAL, keys))
+    for every, some in zip(curves_of(full, 0), curves_of(private, 0), strict=True):
+        times, shares = every.corners.T
+        assert set(some.corners[:, 0]) <= set(times_to_name(private))
+        expected = [shares[times <= time][-1] for time in some.corners[:, 0]]
+        assert some.corners[:, 1].tolist() == expected
+
+
+@pytest.mark.parametrize("design", ["batches", "change"])
+def test_an_estimate_at_a_limit_holds_the_planted_fold(design):
+    rng = np.random.default_rng(0)
+    person = np.arange(600) // 2
+    is_late = np.arange(600) % 2
+    batch = person % 6
+    is_case = rng.random(300)[person] < 0.2 + 0.12 * batch
+    shifted = is_case * is_late if design == "change" else is_case
+    logs = np.log(2) * shifted + 0.3 * batch + 0.3 * is_late + rng.normal(0, 0.5, 600)
+    limit = np.quantile(np.exp(logs), 0.4)
+    cells = [f"{value:.4f}" if value > limit else f"<{limit:.4f}" for value in np.exp(logs)]
+    frame = pd.DataFrame({"group": np.where(is_case, "Case", "Control"), "IL-6": cells})
+    keys = {"strata": "batch"}
+    if design == "change":
+        frame = frame.assign(person=person, visit=np.where(is_late, "post", "pre"))
+        visits = {"summary": "change", "column": "visit", "from": "pre", "to": "post"}
+        keys = {"participant": "person", "visits": visits, "covariates": "batch"}
+    study = palmrt.analyse(
+        frame.assign(batch=batch), exposure="group", responses=["IL-6"], tests=["f"], **keys
+    )
+    (row,) = study.results.itertuples()
+    assert row.at_limit == pytest.approx(0.4)
+    assert np.log(1.4) < row.ci_low < np.log(2) < row.ci_high < np.log(2.9)
+
+
 def test_a_list_is_saved_loaded_and_compared_exposure_by_exposure(tmp_path):
     keys = DESIGNS["list"] | {"tests": ["moderated"], "figures": {"formats": ["png"]}}
     screen = palmrt.analyse(cohort(), **keys)

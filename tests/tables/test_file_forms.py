@@ -3,6 +3,8 @@
 import csv
 import gzip
 import re
+import shlex
+import sys
 import unicodedata
 import zipfile
 
@@ -10,7 +12,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import DATA, cautions_of, cohort_in, small_cohort, started
+from helpers import BIN, DATA, cautions_of, cohort_in, run, small_cohort, started, write_project
 
 from palmrt.cohort.assembly import assemble
 from palmrt.common import limits
@@ -178,6 +180,26 @@ def test_numbers_are_read_or_refused_but_not_guessed(cells, separator, expected,
 def test_broken_files_get_a_message(content, message, tmp_path):
     with pytest.raises(InputError, match=message):
         saved(tmp_path, content)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+@pytest.mark.parametrize(
+    ("rows", "columns", "limit"),
+    [
+        (4100, 5000, "20,000,000 cells"),
+        (2_500_000, 9, "100,000 rows"),
+        (9, 2_500_000, "50,000 col"),
+    ],
+)
+def test_a_table_beyond_a_limit_is_refused_within_less_memory_than_its_cells_take(
+    rows, columns, limit, tmp_path
+):
+    write_project(tmp_path)
+    line = ",".join(["12"] * columns) + "\n"
+    (tmp_path / "cohort.csv").write_bytes(gzip.compress(line.encode() * rows, 1))
+    capped = f"ulimit -d {2**20} && exec {shlex.quote(str(BIN / 'palmrt'))} check my.yaml"
+    assert f"more than the limit of {limit}" in run(tmp_path, "bash", "-c", capped, succeeds=False)
 
 
 def test_workbooks_that_would_exhaust_memory_are_refused(tmp_path, monkeypatch):

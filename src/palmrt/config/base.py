@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-import yaml
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -62,12 +61,6 @@ Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1)]
 Seed = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
 PermutationCount = Annotated[Count, Field(le=limits.PERMUTATIONS)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
-
-
-def flow(keys: Mapping[str, Any]) -> str:
-    """A block as one line of YAML."""
-    style: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 10**9}
-    return str(yaml.safe_dump(dict(keys), default_flow_style=True, **style)).strip()
 
 
 class Block(BaseModel):

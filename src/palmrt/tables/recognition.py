@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.common.messages import as_yaml
 from palmrt.config.blocks import CellLayout, LongLayout
 from palmrt.tables import vocabulary as words
 from palmrt.tables.cell_values import Cell, as_text, id_key, is_missing
@@ -106,11 +105,6 @@ class Recognised:
         kind = "cells" if isinstance(self.layout, CellLayout) else "long"
         written = self.layout.written().items()
         return {kind: {key: v[0] if len(v) == 1 else v for key, v in written}}
-
-    @property
-    def yaml(self) -> str:
-        ((key, block),) = self.keys.items()
-        return as_yaml(key, block)
 
 
 Key = tuple[Column, ...]
