@@ -1,6 +1,7 @@
 import re
 import shutil
 import sys
+import sysconfig
 import tomllib
 
 import pandas as pd
@@ -40,15 +41,12 @@ def test_an_installed_package_runs_the_demo_and_a_cohort_anywhere(source, tmp_pa
         constraints = tmp_path / "lowest.txt"
         constraints.write_text("\n".join(n.split(",")[0].replace(">=", "==") for n in needed))
     run(tmp_path, sys.executable, "-m", "venv", "env")
-    run(
-        tmp_path,
-        "env/bin/pip",
-        "install",
-        "--quiet",
-        "--constraint",
-        constraints,
-        package,
-    )
+    if source != "lowest wheel":  # the pinned versions are installed already, beside these tests
+        (packages,) = tmp_path.glob("env/lib/*/site-packages")
+        (packages / "pinned.pth").write_text(sysconfig.get_path("purelib"))
+    run(tmp_path, "env/bin/pip", "install", "--quiet", "--constraint", constraints, package)
+    imported = run(tmp_path, "env/bin/python", "-c", "import palmrt; print(palmrt.__file__)")
+    assert imported.startswith(str(tmp_path / "env"))
     before = {file: file.stat().st_mtime_ns for file in (tmp_path / "env").rglob("*")}
     command = ["env", f"PALMRT_CACHE_DIR={tmp_path}/cache", tmp_path / "env/bin/palmrt", "run"]
 

@@ -154,7 +154,7 @@ def calibration_trials(wildcards):
     data = data_folder()
     analysis = palmrt_session.plan.config
     checkpoints.prepare.get(data=data.name, settings=digest(palmrt_plan.numbers_of(analysis)))
-    parts = range(palmrt_resources.CALIBRATION_PARTS)
+    parts = range(palmrt_resources.calibration_parts(analysis.calibration))
     return [palmrt_plan.trials_of(data, analysis, part) for part in parts]
 
 

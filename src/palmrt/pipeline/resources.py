@@ -10,7 +10,8 @@ STATISTICS_CODE = ("inference/**/*.py", "analysis/job.py")
 """The files on which a test's result depends."""
 
 
-CALIBRATION_PARTS = 8
+_MOST_CALIBRATION_PARTS = 8
+_TRIALS_WORTH_A_JOB = 100
 
 # For the six default permutation tests at 6 covariate columns; see docs/performance.md.
 _SECONDS_PER_ROW_AND_PERMUTATION = 0.6e-6
@@ -42,13 +43,19 @@ def needs_without_permutations(n: int, repeats: int) -> dict[str, Any]:
     return _needs(1 + repeats * (0.01 + 5e-5 * n), 30 * n * repeats)
 
 
+def calibration_parts(settings: Calibration) -> int:
+    """Count the jobs that share the trials. A few trials take less time than a job's start."""
+    trials = settings.null_trials + settings.power_trials
+    return min(math.ceil(trials / _TRIALS_WORTH_A_JOB), _MOST_CALIBRATION_PARTS)
+
+
 def calibration_needs(shape: list[int], settings: Calibration) -> dict[str, Any]:
     """Give what one part of a calibration needs. `shape` has a fit's rows and columns."""
     n, columns = shape
     sizes = [n, *settings.sizes]
     # A null trial tests two nulls, and a power trial eight planted effects.
     trials = 2 * settings.null_trials + 8 * settings.power_trials * len(sizes)
-    repeats = trials // CALIBRATION_PARTS + 1
+    repeats = trials // calibration_parts(settings) + 1
     return estimate_needs(max(sizes), columns, repeats, settings.permutations)
 
 

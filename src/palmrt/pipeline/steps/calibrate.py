@@ -15,7 +15,7 @@ from palmrt.common.arrays import Floats
 from palmrt.common.files import PathLike, read_json, write_json, write_text
 from palmrt.config.analysis import Analysis
 from palmrt.pipeline.plan import trials_of, work_of
-from palmrt.pipeline.resources import CALIBRATION_PARTS
+from palmrt.pipeline.resources import calibration_parts
 from palmrt.pipeline.steps.finish import gathered, save_gathered
 from palmrt.report.figures.calibration_curves import write_calibration_figures
 from palmrt.report.text.calibration_section import (
@@ -31,7 +31,8 @@ POWER = 0.8
 
 def run_part(config: Analysis, data: Path, part: int) -> None:
     cohort = load_cohort(work_of(data, config) / "cohort")
-    trials = calibration_trials(cohort, cohort.spec.presented_as(config), part, CALIBRATION_PARTS)
+    parts = calibration_parts(config.calibration)
+    trials = calibration_trials(cohort, cohort.spec.presented_as(config), part, parts)
     write_json(trials_of(data, config, part), [vars(trial) for trial in trials])
 
 
@@ -71,7 +72,8 @@ def _trials_in(parts: Iterable[PathLike]) -> pd.DataFrame:
 def sum_up(config: Analysis, data: Path) -> None:
     """Write the calibration's tables and figures, and add its section to the report."""
     study = gathered(config, data)
-    trials = _trials_in(trials_of(data, config, part) for part in range(CALIBRATION_PARTS))
+    parts = range(calibration_parts(config.calibration))
+    trials = _trials_in(trials_of(data, config, part) for part in parts)
     null = trials.dropna(subset=["p_value", "own_totals_p_value"], how="all")
     power = trials.dropna(subset="threshold")
     rates = pd.DataFrame(
