@@ -129,6 +129,26 @@ def test_a_lone_value_that_the_config_names_is_no_slip(tmp_path):
     assert cohort_in(tmp_path, frame, exposure=exposure).group_sizes == [30, 30]
 
 
+def test_one_signed_column_among_skewed_amounts_is_asked_about(tmp_path):
+    rng = np.random.default_rng(0)
+    amounts = {f"IL-{k}": rng.lognormal(0, 1.5, 60) for k in range(5)}
+    frame = FRAME.assign(**amounts, **{"IL-score": rng.normal(size=60)})
+    config = config_in(tmp_path, frame, responses="^IL", transform=None)
+    cohorts = [assemble(answered(config, "negative-values", k)) for k in range(3)]
+    scales = [(each.scale.key, len(each.responses)) for each in cohorts]
+    assert scales == [("log", 5), ("asinh", 6), ("none", 6)]
+
+
+def test_cells_with_barcodes_are_not_counted_as_people(tmp_path):
+    rng = np.random.default_rng(0)
+    donor = np.arange(1200) % 12
+    barcodes = ["".join(rng.choice(list("ACGT"), 16)) + "-1" for _ in donor]
+    about = {"barcode": barcodes, "donor": donor, "group": np.where(donor < 6, "Case", "Control")}
+    frame = pd.DataFrame(about | {"CD38": rng.lognormal(size=1200)})
+    keys = {"id": "barcode", "responses": ["CD38"], "covariates": ""}
+    assert assemble(answered(config_in(tmp_path, frame, **keys), "layout")).group_sizes == [6, 6]
+
+
 def test_labels_land_only_where_the_groups_are_known(tmp_path):
     labels = {"case_label": "Ill", "control_label": "Well"}
     for values in ([0, 1], ["no", "yes"], ["Healthy", "Patient"]):

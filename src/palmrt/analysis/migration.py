@@ -102,6 +102,10 @@ def _cohort(folder: Path, stored_config: dict[str, Any]) -> Cohort:
         "record": kept | {"messages": messages, "changes": record.get("changes", [])},
     }
     cohort = cohort_from(since_version_one | described | new, arrays)
+    # They stored only the names of the analysed rows, and version 1.0 not even those.
+    names = cohort.row_names or [""] * len(cohort.y)
+    rows = cohort.reduction.rows.tolist() if cohort.reduction else range(len(names))
+    cohort = replace(cohort, sample_names=[names[row] for row in rows])
     if not scale.is_of_parts or cohort.counts:
         return cohort
     parts = np.exp(cohort.sample_values[:, : cohort.first_ratio])

@@ -160,11 +160,8 @@ class Cohort:
     def unused(self) -> list[Drop]:
         """The samples that were kept, and yet take part in no test."""
         reduction = self.reduction
-        rows = reduction.rows if reduction else np.arange(len(self.y))
         is_measured = reduction.has_values if reduction else self.has_values
-        # Earlier versions stored only the names of the analysed rows, or none.
-        of_rows = self.row_names or [""] * len(self.y)
-        names = np.array(self.sample_names or [of_rows[row] for row in rows.tolist()], dtype=object)
+        names = np.array(self.sample_names, dtype=object)
         lacking = f"its {self.row_kind.unit} has values at too few visits"
         drops = [
             Drop("no response has a value", names[~is_measured].tolist()),

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,27 +22,12 @@ from palmrt.inference.design import Design, ResponseMatrix
 
 Kind = TypeVar("Kind", bound=Question | RowKind | Scale)
 
-_DESCRIBED = (
-    "responses",
-    "labels",
-    "sets",
-    "design_columns",
-    "baseline",
-    "offsets",
-    "terms",
-    "row_names",
-    "imbalances",
-    "attendance",
-    "ratios",
-    "wholes",
-    "past_their_parents",
-    "uneven_medians",
-    "roles",
-    "odd_ranges",
-    "busiest",
-    "sample_names",
-    "two_valued",
-)
+_OF_THEIR_OWN_FORM = {
+    *("spec", "scale", "whole", "parts", "record", "identifiers"),
+    *("batches", "gates", "counts", "fractions", "entries"),
+}
+_DESCRIBED = [each.name for each in fields(Cohort) if each.name not in _OF_THEIR_OWN_FORM]
+"""The fields that JSON holds as they are."""
 
 
 def _subclasses(base: type) -> list[Any]:

@@ -90,7 +90,7 @@ def sample_record(study: Study) -> pd.DataFrame:
         lines += [(name, f"{what} for {entry.whole.exposure}", why) for name, what, why in own]
     unmatched = cohort.record.unmatched_metadata
     lines += [(row, "not analysed", "in the metadata only") for row in unmatched]
-    names = [] if study.is_a_screen else cohort.row_names  # version 1.0 did not store them
+    names = [] if study.is_a_screen else cohort.row_names
     if names and (components := principal_components(cohort.y, cohort.design)):
         lines += [
             (names[row], "outlying, and analysed", f"number {k} in the principal components")

@@ -116,7 +116,7 @@ def _is_a_bare_mark(cell: Cell) -> bool:
 
 
 def as_measured(column: Column) -> Column:
-    """For a guess at a config: with a number wherever `out_of_range` would put one."""
+    """Put a number in place of each of an assay's marks, for a guess at a config."""
     if plain_numbers(column):
         return column
     cells = [mark.limit or "0" if (mark := range_mark(c)) else _unstarred(c) for c in column.cells]

@@ -125,11 +125,6 @@ def _dropped_from_all(cohorts: list[Cohort]) -> list[Drop]:
 
 def screen_of(config: Analysis, resolve: Callable[[Analysis], Cohort]) -> Cohort:
     """Give a cohort that holds the entries. Its own rows are those of the largest of them."""
-    if config.sets:
-        raise InputError(
-            "sets: a marker set is tested against one exposure. Move `sets` and that exposure "
-            "into one of the `comparisons`."
-        )
     names = config.exposure.names
     cohorts = _entries(config, resolve)
     for name, cohort in zip(names, cohorts, strict=True):
