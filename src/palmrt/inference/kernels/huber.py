@@ -18,7 +18,7 @@ from palmrt.inference.kernels.curvature import (
     new_curvature_scratch,
     widen,
 )
-from palmrt.inference.kernels.jit import allocating, helper, routine
+from palmrt.inference.kernels.jit import allocating, helper
 from palmrt.inference.kernels.lanes import (
     ZEROS,
     Lanes,
@@ -157,7 +157,7 @@ def _is_exact(curvature: Curvature, squared_move: float, bound: float) -> bool:
     return squared_move < bound**2 and not curvature.has_ridge[0]
 
 
-@routine
+@helper
 def fit_at_scale(
     fit: Fit, basis: Floats, settled: int, rank: int, scale: float, scratch: HuberScratch
 ) -> bool:
@@ -216,7 +216,7 @@ def _scale_derivative(fit: Fit, basis: Floats, rank: int, scratch: HuberScratch)
     respond_to(pull, fit.curvature.inverse, basis, rank, scratch)
 
 
-@routine
+@helper
 def _reweight(fit: Fit, basis: Floats, rank: int, mad_factor: float, scratch: HuberScratch) -> None:
     """Follow A1's own steps from least-squares residuals until they have all but settled."""
     residuals = fit.residuals
@@ -251,7 +251,7 @@ def _reweight(fit: Fit, basis: Floats, rank: int, mad_factor: float, scratch: Hu
             return
 
 
-@routine
+@helper
 def fit_with_mad(
     fit: Fit, basis: Floats, rank: int, mad_factor: float, scratch: HuberScratch
 ) -> float:

@@ -33,7 +33,10 @@ def routine(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """A short `routine`, which is copied into its callers, as a call would cost as much as it."""
+    """Compile a `routine` that is copied into its callers, which takes longer to compile.
+
+    That pays if it is short, or if it is given a fit's many arrays at each permutation.
+    """
     return _compiled(function, forceinline=True, **WITHOUT_REFERENCE_COUNTS)
 
 

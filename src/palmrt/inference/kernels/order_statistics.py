@@ -3,7 +3,7 @@
 import math
 
 from palmrt.common.arrays import Floats
-from palmrt.inference.kernels.jit import helper, routine
+from palmrt.inference.kernels.jit import helper
 from palmrt.inference.kernels.lanes import Rows, blocks, how_many, list_rows
 
 _FEW = 12
@@ -27,7 +27,7 @@ def _select_in_turn(
     return high
 
 
-@routine
+@helper
 def weighted_select(keys: Floats, weights: Floats, rows: Rows, count: int, needed: float) -> int:
     """Find the smallest key at which the running weight of `rows[:count]` reaches `needed`.
 
@@ -70,7 +70,7 @@ def count_below(keys: Floats, bound: float) -> int:
     return count
 
 
-@routine
+@helper
 def middle_rows(keys: Floats, n: int, guess: float, ones: Floats, rows: Rows) -> tuple[int, int]:
     """The two rows whose mean is the median of n non-negative keys (one row twice if n is odd).
 

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from palmrt.common.arrays import Floats
-from palmrt.inference.kernels.jit import allocating, helper, routine
+from palmrt.inference.kernels.jit import allocating, helper
 from palmrt.inference.kernels.lanes import Rows, blocks, how_many, list_rows
 from palmrt.inference.kernels.linear import subtract_combination
 from palmrt.inference.kernels.simplex import SimplexScratch, Vertex, change_side, descend
@@ -112,7 +112,7 @@ def _catch_up(
     return strays == 0
 
 
-@routine
+@helper
 def optimise(
     vertex: Vertex, basis: Floats, rank: int, tau: float, scratch: SimplexScratch, near: NearRows
 ) -> bool:

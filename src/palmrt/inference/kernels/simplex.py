@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from palmrt.common.arrays import Floats, Indices
-from palmrt.inference.kernels.jit import allocating, helper, routine
+from palmrt.inference.kernels.jit import allocating, helper
 from palmrt.inference.kernels.lanes import (
     ZEROS,
     Rows,
@@ -118,7 +118,7 @@ def start(vertex: Vertex, y: Floats, n: int, tau: float) -> None:
         vertex.psi[i] = tau if y[i] >= 0.0 else tau - 1.0
 
 
-@routine
+@helper
 def extend(vertex: Vertex, smaller: Vertex, basis: Floats, old_rank: int, rank: int) -> None:
     """Start from a vertex on the first `old_rank` basis rows; the new edges have no anchor yet."""
     edges = vertex.edges
@@ -180,7 +180,7 @@ def fit_anchors(
     subtract_combination(out, basis, rank, coefficients)
 
 
-@routine
+@helper
 def start_at(
     vertex: Vertex,
     rows: Indices,
@@ -300,7 +300,7 @@ def change_side(vertex: Vertex, row: int, basis: Floats, rank: int, tau: float) 
     set_psi(vertex, row, tau - 1.0 if vertex.psi[row] > 0.0 else tau, basis, rank)
 
 
-@routine
+@helper
 def descend(vertex: Vertex, basis: Floats, rank: int, tau: float, scratch: SimplexScratch) -> bool:
     """Pivot to an optimal vertex, whose prices stay in the scratch space. False on failure."""
     residuals, _, _, anchors, is_anchored, edges = vertex
