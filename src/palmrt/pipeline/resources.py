@@ -10,7 +10,7 @@ STATISTICS_CODE = ("inference/**/*.py", "analysis/job.py")
 """The files on which a test's result depends."""
 
 
-_MOST_CALIBRATION_PARTS = 8
+MOST_CALIBRATION_PARTS = 8
 _TRIALS_WORTH_A_JOB = 100
 
 # For the six default permutation tests at 6 covariate columns; see docs/performance.md.
@@ -46,7 +46,7 @@ def needs_without_permutations(n: int, repeats: int) -> dict[str, Any]:
 def calibration_parts(settings: Calibration) -> int:
     """Count the jobs that share the trials. A few trials take less time than a job's start."""
     trials = settings.null_trials + settings.power_trials
-    return min(math.ceil(trials / _TRIALS_WORTH_A_JOB), _MOST_CALIBRATION_PARTS)
+    return min(math.ceil(trials / _TRIALS_WORTH_A_JOB), MOST_CALIBRATION_PARTS)
 
 
 def calibration_needs(shape: list[int], settings: Calibration) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from palmrt.common.arrays import Floats
 from palmrt.common.files import PathLike, read_json, write_json, write_text
 from palmrt.config.analysis import Analysis
 from palmrt.pipeline.plan import trials_of, work_of
-from palmrt.pipeline.resources import calibration_parts
+from palmrt.pipeline.resources import MOST_CALIBRATION_PARTS, calibration_parts
 from palmrt.pipeline.steps.finish import gathered, save_gathered
 from palmrt.report.figures.calibration_curves import write_calibration_figures
 from palmrt.report.text.calibration_section import (
@@ -31,8 +31,12 @@ POWER = 0.8
 
 def run_part(config: Analysis, data: Path, part: int) -> None:
     cohort = load_cohort(work_of(data, config) / "cohort")
-    parts = calibration_parts(config.calibration)
-    trials = calibration_trials(cohort, cohort.spec.presented_as(config), part, parts)
+    spec = cohort.spec.presented_as(config)
+    # The trials are always dealt into as many lots, so that their order is the same with any jobs.
+    lots = np.array_split(range(MOST_CALIBRATION_PARTS), calibration_parts(config.calibration))
+    trials = []
+    for lot in lots[part].tolist():
+        trials += calibration_trials(cohort, spec, lot, MOST_CALIBRATION_PARTS)
     write_json(trials_of(data, config, part), [vars(trial) for trial in trials])
 
 
