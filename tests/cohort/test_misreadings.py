@@ -149,6 +149,15 @@ def test_cells_with_barcodes_are_not_counted_as_people(tmp_path):
     assert assemble(answered(config_in(tmp_path, frame, **keys), "layout")).group_sizes == [6, 6]
 
 
+def test_a_change_of_decimal_mark_far_down_leaves_an_ambiguous_column_in_doubt(tmp_path):
+    marks = np.repeat([".", ","], 700)
+    others = {f"other {k}": [f"{k}{mark}5" for mark in marks] for k in range(80)}
+    about = {"id": range(1400), "group": ["Case", "Control"] * 700}
+    frame = pd.DataFrame(about | {"IL-6": [f"1,{100 + k % 800}" for k in range(1400)]} | others)
+    config = config_in(tmp_path, frame, responses=["IL-6"], covariates="")
+    assert ids_of(stops_for(config)) == ["decimal-mark"]
+
+
 def test_labels_land_only_where_the_groups_are_known(tmp_path):
     labels = {"case_label": "Ill", "control_label": "Well"}
     for values in ([0, 1], ["no", "yes"], ["Healthy", "Patient"]):

@@ -40,7 +40,7 @@ from palmrt.tables.unpivoting import (
     values_by_group,
 )
 
-_CELLS_FOR_DECIMAL_MARK = 50_000
+_CELLS_FOR_DECIMAL_MARK = 200_000
 Parsed = TypeVar("Parsed")
 _remembered: ContextVar[dict[object, object] | None] = ContextVar("parsed files", default=None)
 
