@@ -82,7 +82,6 @@ def untidy(path: Path) -> dict[str, Any]:
 
 def init_against_check(path: Path, config: dict[str, Any]) -> float:
     """Give the time of a proposal with its card, in times that of `check`."""
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     start = time.perf_counter()
     propose(TableFile(path=str(path)))
     return (time.perf_counter() - start) / timed(path, config)[0]
@@ -90,7 +89,6 @@ def init_against_check(path: Path, config: dict[str, Any]) -> float:
 
 def role_change_against_check(path: Path) -> float:
     """Give the time from a change of role in `palmrt start` to its card, on 200 rows."""
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     config = wide(path, 200)
     os.chdir(path.parent)
     desk = Desk()
@@ -103,9 +101,12 @@ def role_change_against_check(path: Path) -> float:
     return (time.perf_counter() - start) / timed(path, config)[0]
 
 
+def collect_as_the_command_does() -> None:
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+
+
 def timed(path: Path, config: dict[str, Any] | None) -> tuple[float, float]:
     """Seconds, and the peak memory in MB."""
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)  # as the command does
     start = time.perf_counter()
     if config is None:
         pd.read_csv(path)
@@ -120,7 +121,7 @@ if __name__ == "__main__":
     for write in (writers[name] for name in sys.argv[1:] or writers):
         with (
             tempfile.TemporaryDirectory() as folder,
-            get_context("spawn").Pool(1, maxtasksperchild=1) as pool,
+            get_context("spawn").Pool(1, collect_as_the_command_does, maxtasksperchild=1) as pool,
         ):
             table = Path(folder) / "synthetic.csv"
             settings = pool.apply(write, (table,))

@@ -127,14 +127,12 @@ def _panel(column: Estimates, responses: list[str], columns: list[Estimates]) ->
     test = column.test
     points = np.full((len(responses), 3), np.nan)
     found = [False] * len(responses)
+    name = scale_name(study)
+    on_its_scale = [each for each in columns if scale_name(each.study) == name]
     for line, response in enumerate(responses):
         if row := column.rows.get(response):
             # One SD for all panels on a scale, so that equal shifts look equal.
-            first = next(
-                c
-                for c in columns
-                if scale_name(c.study) == scale_name(study) and response in c.rows
-            )
+            first = next(each for each in on_its_scale if response in each.rows)
             deviation = first.study.deviations[first.rows[response].position]
             points[line] = plotted(row.of(test), test, study, deviation)
             found[line] = row.is_found_by(test)
@@ -142,9 +140,7 @@ def _panel(column: Estimates, responses: list[str], columns: list[Estimates]) ->
     scale = f" on the {transform} scale" if transform not in ("none", "log") else ""
     direction = column.contrast.name or phrases_of(study.question).direction
     title = f"{axis_title(study, test, is_per_step=False)}{scale}, {direction} ({test.title})"
-    return Panel(
-        column.name, title, points, found, study.has_ratios, (scale_name(study), test.name)
-    )
+    return Panel(column.name, title, points, found, study.has_ratios, (name, test.name))
 
 
 def comparisons_pages(study: Study) -> list[Page]:
